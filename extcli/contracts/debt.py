@@ -1,0 +1,44 @@
+"""Loans with an extendible call inside: Longstaff (1990), sections II.B, II.E and IV."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from extcli.contracts.declaration import NO_PAYOUTS, Product, option_chain
+from extcli.engines.contract import Contract, Rule
+from extcli.engines.lender import best_period, extension_gain
+from extcli.numerics.arrays import Array, Terms
+
+
+def _bond(terms: Terms) -> Contract:
+    return replace(option_chain(terms), scale=-1.0, asset_units=1.0)
+
+
+def _equity_and_spread(terms: Terms, price: Array) -> Terms:
+    """The spread is the yield to the next maturity's face value, less the rate."""
+    with np.errstate(all="ignore"):
+        spread = np.log(terms["strike"] / price) / terms["t1"] - terms["rate"]
+    return {"equity_value": terms["spot"] - price, "credit_spread": np.where(np.isfinite(spread), spread, np.nan)}
+
+
+def _mortgage(terms: Terms) -> Contract:
+    repaid = "extensions_used" in terms
+    return replace(option_chain(terms), scale=terms["share"], cash=0.0 if repaid else terms["strike"])
+
+
+def _flexible(terms: Terms) -> Contract:
+    chain = option_chain(terms)
+    return chain if "extensions_used" in terms else replace(chain, rule=Rule.LENDERS_PERIOD, recovery=terms["recovery"])
+
+
+def _lenders_choice(terms: Terms) -> Terms:
+    firm = terms["spot"], terms["strike"], terms["recovery"], terms["rate"], terms["vol"]
+    period = best_period(*firm)
+    return {"best_extension": period, "extension_gain": extension_gain(*firm, period)}
+
+
+EXTENDIBLE_BOND = Product(_bond, (), has_fee=True, conditions=NO_PAYOUTS, price_details=_equity_and_spread)
+SHARED_EQUITY_MORTGAGE = Product(_mortgage, ("share",), has_fee=True)
+FLEXIBLE = Product(
+    _flexible, ("recovery",), range(1, 2), strikes=range(1), conditions=NO_PAYOUTS, decision_details=_lenders_choice
+)

@@ -1,0 +1,73 @@
+"""How a product presents itself to the route table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from extcli.engines.contract import Contract
+from extcli.engines.terms import MOST_PERIODS, by_period, column_of, count_periods
+from extcli.numerics.arrays import Array, Terms
+
+_FAMILIES = ("t", "strike", "fee", "rate", "dividend", "vol")
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Terms that a product refuses, or prices with a caveat."""
+
+    column: str
+    applies: Callable[[Terms], Array]
+    reason: str
+    refuses: bool = True
+
+
+def later_terms(terms: Terms, used: int) -> Terms:
+    """The terms once `used` extensions are taken: each later period's columns move up to the front."""
+    later = dict(terms)
+    for family in _FAMILIES:
+        names = [column_of(family, period) for period in range(MOST_PERIODS)]
+        remaining = [terms[name] for name in names[used:] if name in terms]
+        if remaining:
+            later = {name: column for name, column in later.items() if name not in names}
+            later |= zip(names, remaining, strict=False)
+    return later
+
+
+def nothing_more(terms: Terms, price: Array | None = None) -> Terms:
+    return {}
+
+
+@dataclass(frozen=True)
+class Product:
+    """`define` gets the columns as arrays, with calls as 1 and puts as -1. For a trade that has been extended it
+    gets `after_extension` of them, and the column `extensions_used`."""
+
+    define: Callable[[Terms], Contract]
+    columns: tuple[str, ...] = ("option_type",)
+    """Beyond the spot, the model's, and those that come once a period."""
+    periods: range = range(2, 3)
+    strikes: range = range(MOST_PERIODS)
+    """The periods that have a strike column of their own."""
+    has_fee: bool = False
+    conditions: tuple[Condition, ...] = ()
+    after_extension: Callable[[Terms, int], Terms] = later_terms
+    price_details: Callable[[Terms, Array], Terms] = nothing_more
+    decision_details: Callable[[Terms], Terms] = nothing_more
+
+
+def option_chain(terms: Terms) -> Contract:
+    """A holder's chain on the trade's own strikes, with whatever fees it has."""
+    periods, none = count_periods(terms), np.zeros_like(terms["spot"])
+    fees = by_period(terms, "fee", periods - 1) if "fee" in terms else np.tile(none, (periods - 1, 1))
+    return Contract(terms.get("option_type", none + 1), by_period(terms, "strike", periods), fees)
+
+
+NO_PAYOUTS = tuple(
+    Condition(
+        column,
+        lambda terms, column=column: terms.get(column, terms["dividend"]) != 0,  # type: ignore[misc]
+        "expected 0 or empty: the firm pays no dividend",
+    )
+    for column in ("dividend", "dividend2")
+)

@@ -1,0 +1,23 @@
+"""Wu's external writer-extendible option: the extension is on a second asset."""
+
+from dataclasses import replace
+
+from extcli.contracts.declaration import Product, option_chain
+from extcli.engines.contract import Contract, Rule, SecondAsset
+from extcli.numerics.arrays import Terms
+
+_SECOND_ASSET = ("option_type2", "asset2_spot", "asset2_vol", "asset2_dividend", "asset_corr")
+
+
+def _define(terms: Terms) -> Contract:
+    other = SecondAsset(*(terms[column] for column in _SECOND_ASSET))
+    return replace(option_chain(terms), rule=Rule.OUT_OF_THE_MONEY, second_asset=other)
+
+
+def _certain_extension(terms: Terms, used: int) -> Terms:
+    """What remains is the second asset's option: a decision today, at a strike that is out of the money."""
+    first = {family: terms[f"{family}2"] for family in ("rate", "dividend", "vol")}
+    return terms | first | {"t1": 0 * terms["t2"], "strike": terms["spot"] * 4.0 ** terms["option_type"]}
+
+
+EXTERNAL = Product(_define, ("option_type", *_SECOND_ASSET), after_extension=_certain_extension)

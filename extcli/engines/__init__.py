@@ -1,0 +1,1 @@
+"""Pricing methods. They see a contract and a model only through the descriptions in this package."""

@@ -1,0 +1,1 @@
+"""Black-Scholes closed forms for one and two periods, vectorised over trades."""

@@ -1,0 +1,99 @@
+"""Wu's extension clause: out of the money at the first date, the holder gets an option on a second asset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from extcli.engines.closed_form.intervals import First
+from extcli.engines.dynamics import Lognormal
+from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.black import deviation_of, moneyness_score
+from extcli.numerics.normal import bivariate_cdf, normal_pdf
+
+
+@dataclass(frozen=True)
+class Clause:
+    """sign * (asset * N2(extends + shift, ends + sign * deviation) - strike * N2(extends, ends)).
+
+    One formula with two signs gives Wu's (7), (9) and the corrected (12).
+    """
+
+    sign: Array
+    asset: Array
+    strike: Array
+    deviation: Array
+    extends: Array
+    ends: Array
+    correlation: Array
+    asset_leg: Array
+    cash_leg: Array
+
+    @classmethod
+    def of(cls, problem: Problem[Lognormal], first: First) -> "Clause":
+        other, times = problem.contract.second_asset, problem.market.times
+        assert other is not None
+        asset = other.spot * np.exp(-other.dividend * times[1])
+        strike = problem.contract.strikes[1] * problem.market.discounts[1]
+        deviation = deviation_of(other.vol**2 * times[1])
+        extends = -moneyness_score(first.sign, first.log_moneyness, first.deviation)
+        ends = moneyness_score(other.sign, np.log(asset / strike), deviation)
+        correlation = -first.sign * other.sign * other.correlation * np.sqrt(times[0] / times[1])
+        shift = other.sign * deviation
+        both = bivariate_cdf(
+            np.stack([extends + correlation * shift, extends]), np.stack([ends + shift, ends]), correlation
+        )
+        legs = other.sign * asset * both[0], -other.sign * strike * both[1]
+        return cls(other.sign, asset, strike, deviation, extends, ends, correlation, *legs)
+
+    @property
+    def value(self) -> Array:
+        return np.maximum(self.asset_leg + self.cash_leg, 0)
+
+
+def clause_greeks(problem: Problem[Lognormal], first: First) -> Terms:
+    """The clause's part of each Greek. The first asset acts only through the score h of being extended."""
+    other, market, clause = problem.contract.second_asset, problem.market, Clause.of(problem, first)
+    assert other is not None
+    (t1, t2), spot, vol = market.times, market.spot, problem.model.vols[0]
+    h, k, r, s, sign = clause.extends, clause.ends, clause.correlation, clause.deviation, clause.sign
+    residual = np.sqrt((1 - r) * (1 + r))
+
+    # Each leg's density at the boundary, times its chance of ending in the money from there.
+    inner = (k - r * h) / residual
+    asset_edge = clause.asset * normal_pdf(h + sign * r * s) * ndtr(inner + sign * s * residual)
+    by_h = sign * (asset_edge - clause.strike * normal_pdf(h) * ndtr(inner))
+    by_hh = -h * by_h - r * s * asset_edge
+    by_s = clause.strike * normal_pdf(k) * ndtr((h - r * k) / residual) + r * asset_edge
+    by_r = s * asset_edge
+
+    # h = -sign1 * (ln(forward / strike) / s1 - s1 / 2)
+    s1, root_t1 = first.deviation, np.sqrt(t1)
+    h_x = -first.sign / s1
+    h_s = first.sign - h / s1
+    h_ss = (h / s1 - h_s) / s1
+    by_x = by_h * h_x
+    per_year = 0.5 / np.maximum(t1, 1e-100)
+    by_time = (
+        by_x * (market.rates[0] - market.dividends[0])
+        + by_h * h_s * vol**2 / (2 * s1)
+        + by_s * s / (2 * t2)
+        + by_r * r * (per_year - 0.5 / t2)
+        - other.dividend * clause.asset_leg
+        - market.rates[1] * clause.cash_leg
+    )
+    return {
+        "price": clause.value,
+        "delta": by_x / spot,
+        "gamma": (by_hh * h_x**2 - by_x) / spot**2,
+        "vega": by_h * h_s * root_t1,
+        "theta": -by_time,
+        "rho_rate": by_x * t1 - t2 * clause.cash_leg,
+        "rho_dividend": -by_x * t1,
+        "vanna": (by_hh * h_s * h_x - by_x / s1) * root_t1 / spot,
+        "volga": (by_hh * h_s**2 + by_h * h_ss) * t1,
+        "d_asset2_spot": clause.asset_leg / other.spot,
+        "d_asset2_vol": by_s * np.sqrt(t2),
+        "d_asset_corr": -first.sign * sign * by_r * np.sqrt(t1 / t2),
+    }

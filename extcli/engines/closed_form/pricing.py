@@ -1,0 +1,71 @@
+"""Prices and decisions from the interval integral."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from extcli.engines.closed_form import external
+from extcli.engines.closed_form.boundaries import EXACT, ROUGH
+from extcli.engines.closed_form.intervals import (
+    First,
+    HalfLine,
+    Second,
+    choice_boundaries,
+    choice_regions,
+    final_scores,
+    half_lines,
+    integrate,
+)
+from extcli.engines.contract import Rule
+from extcli.engines.dynamics import Lognormal
+from extcli.engines.outcomes import Accuracy, Decisions, Estimate
+from extcli.engines.problem import Problem
+from extcli.engines.regions import strike_regions
+from extcli.numerics.arrays import Array, take
+from extcli.numerics.black import moneyness_score
+
+ROUNDING = 1e-12
+"""Bounds the error relative to the amounts that are netted: rounding, and the boundaries' last digits."""
+
+
+def vanilla(first: First) -> Array:
+    line = HalfLine(np.empty(0), first.log_moneyness, exercise=1)
+    return np.maximum(integrate(line, first, None).value, 0)
+
+
+def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
+    first = First.of(problem)
+    plain = vanilla(first)
+    netted = first.asset + plain
+    if problem.contract.periods == 1:
+        return Estimate(plain, plain, ROUNDING * netted)
+    if problem.contract.second_asset is not None:
+        clause = external.Clause.of(problem, first)
+        return Estimate(plain + clause.value, plain, ROUNDING * (netted + clause.asset + clause.value))
+
+    second = Second.of(problem, first)
+    final = final_scores(first.sign, second)
+    total = np.zeros_like(plain)
+    for line in half_lines(problem, first, second, ROUGH):
+        rows = line.rows
+        if line.extend:
+            total[rows] += integrate(line, take(first, rows), take(second, rows), take(final, rows)).value
+        else:
+            total[rows] += plain[rows]
+    netted += second.asset + second.strike * final[3]
+    return Estimate(total, plain, ROUNDING * netted)
+
+
+def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+    contract, first = problem.contract, First.of(problem)
+
+    def chance_beyond(log_moneyness: Array) -> Array:
+        return ndtr(moneyness_score(first.sign, log_moneyness, first.deviation))
+
+    if contract.rule is not Rule.BEST:
+        in_the_money = chance_beyond(first.log_moneyness)
+        chance = in_the_money if contract.rule is Rule.IN_THE_MONEY else 1 - in_the_money
+        return Decisions([strike_regions(contract, 0)], chance)
+    bounds = choice_boundaries(problem, first, Second.of(problem, first), EXACT)
+    beyond = chance_beyond(bounds)
+    chance = beyond[0] - beyond[1] + beyond[2]
+    return Decisions([choice_regions(problem, bounds)], np.where(np.asarray(contract.outer_sign) > 0, chance, 1 - chance))

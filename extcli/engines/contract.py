@@ -1,0 +1,81 @@
+"""The one description of a contract that every engine prices."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from extcli.numerics.arrays import Array
+
+
+class Rule(Enum):
+    """When a contract is extended at a decision date."""
+
+    BEST = auto()
+    OUT_OF_THE_MONEY = auto()
+    IN_THE_MONEY = auto()
+    LENDERS_PERIOD = auto()
+    """Out of the money, for the period that suits a lender who recovers `recovery` in a liquidation."""
+
+
+@dataclass(frozen=True)
+class SecondAsset:
+    """The asset that an extended option is written on instead of the first."""
+
+    sign: Array
+    spot: Array
+    vol: Array
+    dividend: Array
+    correlation: Array
+
+
+@dataclass(frozen=True)
+class Contract:
+    """A chain of options, one a period, for n trades. Arrays are (n,), or (periods, n) where plural.
+
+    At the end of period i the contract stops and pays max(X, 0), with X = sign * (S - strikes[i]), or is extended
+    and worth outer_sign * (C(kept * S + proceeds[i]) - fees[i]), with C the value of the periods that remain.
+    The position is `scale` such chains, `asset_units` of the asset, and `cash` at the first date.
+    """
+
+    sign: Array
+    strikes: Array
+    fees: Array
+    rule: Rule = Rule.BEST
+    exercisable: bool = True
+    """False where stopping at the first date pays nothing."""
+    american: bool = False
+    frozen_boundary: bool = False
+    """The holder decides as if the volatility state were still today's."""
+    outer_sign: Array | float = 1.0
+    kept: Array | float = 1.0
+    proceeds: Array | None = None
+    second_asset: SecondAsset | None = None
+    recovery: Array | None = None
+    scale: Array | float = 1.0
+    asset_units: float = 0.0
+    cash: Array | float = 0.0
+
+    @property
+    def periods(self) -> int:
+        return len(self.strikes)
+
+    def exercise_value(self, date: int, spot: Array) -> Array:
+        return self.sign * (spot - self.strikes[date])
+
+    def spot_after_extension(self, date: int, spot: Array) -> Array:
+        return self.kept * spot + (0.0 if self.proceeds is None else self.proceeds[date])
+
+    @property
+    def moves_spot(self) -> bool:
+        return self.proceeds is not None or bool(np.any(self.kept != 1))
+
+    def first_period(self) -> "Contract":
+        """The option without its extensions."""
+        return Contract(self.sign, self.strikes[:1], self.fees[:0], american=self.american)
+
+    def later_periods(self) -> "Contract":
+        """What an extension at the first date leads to."""
+        proceeds = None if self.proceeds is None else self.proceeds[1:]
+        later = replace(self, strikes=self.strikes[1:], fees=self.fees[1:], proceeds=proceeds)
+        return replace(later, exercisable=True, outer_sign=1.0, kept=1.0)

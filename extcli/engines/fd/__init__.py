@@ -1,0 +1,1 @@
+"""Finite differences in spot and, where the model has one, its volatility state."""

@@ -1,0 +1,56 @@
+"""The spot mesh, in z = S / (forward * exp(-jump compensator * t)), where rates and dividends leave no drift."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from extcli.engines.dynamics import Diffusing
+from extcli.engines.grid_choice import spot_moves
+from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array
+
+_COARSEST_STEP = 0.22
+_WIDEST_FOCUS = 1.0
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """ln z = focus * sinh(k * step) for k from -below to above: dense near today's spot, and sparse far from it."""
+
+    focus: float
+    step: float
+    below: int
+    above: int
+    level: int = 1
+
+    @classmethod
+    def covering(cls, problem: Problem[Diffusing], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":
+        """The coarsest mesh that resolves the spot's law at `date`."""
+        model, forwards = problem.model, problem.market.forwards
+        low, high = model.log_range(forwards[:, 0], max(-np.log(tolerance), 9.0) + 1)
+        down, up = spot_moves(problem.contract, forwards)
+        drift = jump_compensator(problem) * problem.market.times[-1, 0]
+        whole = float(model.deviation(problem.contract.periods - 1))
+        focus = min(max(float(model.deviation(date)), 0.01 * whole, 1e-6), _WIDEST_FOCUS)
+        reaches = np.clip([margin - low - down - min(drift, 0), margin + high + up + max(drift, 0)], 3 * focus, 40)
+        below, above = np.ceil(np.arcsinh(reaches / focus) / _COARSEST_STEP).astype(int)
+        return cls(focus, _COARSEST_STEP, below, above)
+
+    def refined(self, factor: int) -> "Mesh":
+        return Mesh(self.focus, self.step / factor, self.below * factor, self.above * factor, self.level * factor)
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.node_at(np.arange(self.below + self.above + 1))
+
+    def node_at(self, index: Array) -> Array:
+        return np.exp(self.focus * np.sinh((index - self.below) * self.step))
+
+    def index(self, z: Array) -> Array:
+        return np.arcsinh(np.log(z) / self.focus) / self.step + self.below
+
+
+def jump_compensator(problem: Problem[Diffusing]) -> float:
+    jumps = problem.model.coefficients(0, np.atleast_1d(problem.model.state)).jumps
+    return 0.0 if jumps is None else float(jumps.compensator)

@@ -1,0 +1,52 @@
+"""Difference and integral operators on uneven nodes."""
+
+import numpy as np
+
+from extcli.engines.dynamics import Jumps
+from extcli.numerics.arrays import Array
+from extcli.numerics.black import black, deviation_of
+
+
+def derivative_bands(nodes: Array) -> tuple[Array, Array]:
+    """First and second derivatives as (lower, main, upper) bands. The function is taken as linear at both ends."""
+    gaps = np.diff(nodes)
+    left, right = gaps[:-1], gaps[1:]
+    first, second = np.zeros((2, 3, nodes.size))
+    first[0, 1:-1], first[2, 1:-1] = -right / (left * (left + right)), left / (right * (left + right))
+    first[2, 0], first[0, -1] = 1 / gaps[0], -1 / gaps[-1]
+    second[0, 1:-1], second[2, 1:-1] = 2 / (left * (left + right)), 2 / (right * (left + right))
+    first[1], second[1] = -first[0] - first[2], -second[0] - second[2]
+    return first, second
+
+
+def apply_bands(bands: Array, values: Array) -> Array:
+    result = bands[1] * values
+    result[..., 1:] += bands[0][..., 1:] * values[..., :-1]
+    result[..., :-1] += bands[2][..., :-1] * values[..., 1:]
+    return result
+
+
+def local_weights(nodes: Array, points: Array, width: int, derivative: int) -> Array:
+    """The matrix that gives a derivative at each point from the polynomial through the `width` nearest nodes."""
+    width = min(width, nodes.size)
+    starts = np.clip(np.searchsorted(nodes, points) - width // 2, 0, nodes.size - width)
+    around = starts[:, None] + np.arange(width)
+    distances = nodes[around] - points[:, None]
+    scales = np.maximum(np.abs(distances).max(axis=1, keepdims=True), 1e-300)
+    inverses = np.linalg.inv((distances / scales)[..., None] ** np.arange(width))
+    matrix = np.zeros((points.size, nodes.size))
+    np.put_along_axis(matrix, around, max(derivative, 1) * inverses[:, derivative] / scales**derivative, axis=1)
+    return matrix
+
+
+def jump_matrix(nodes: Array, jumps: Jumps) -> Array:
+    """M such that values @ M is intensity * (E[U(z * jump)] - U(z)), for U linear between and beyond the nodes.
+
+    Such a U is a line plus an out-of-the-money option at every inner node, and Black's formula prices those.
+    """
+    size, growth = nodes.size, np.exp(jumps.mean + 0.5 * jumps.vol**2)
+    slopes = np.diff(np.eye(size), axis=0) / np.diff(nodes)[:, None]
+    here, inner = np.arange(size)[:, None], np.arange(1, size - 1)
+    options = black(np.where(inner >= here, 1.0, -1.0), growth * nodes[:, None], nodes[inner], deviation_of(jumps.vol**2))
+    line = (growth - 1) * nodes[:, None] * slopes[np.maximum(here[:, 0] - 1, 0)]
+    return np.ascontiguousarray(jumps.intensity * (line + options @ np.diff(slopes, axis=0)).T)

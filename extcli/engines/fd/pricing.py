@@ -1,0 +1,91 @@
+"""Prices and decisions by finite differences, extrapolated over meshes that halve every step."""
+
+import numpy as np
+
+from extcli.engines.contract import Rule
+from extcli.engines.dynamics import Diffusing
+from extcli.engines.fd.induction import Induction, step_counts
+from extcli.engines.fd.mesh import Mesh
+from extcli.engines.grid_choice import Choice
+from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
+from extcli.engines.problem import Problem
+from extcli.engines.regions import side_by_side, strike_regions
+from extcli.numerics.arrays import Array
+
+_MOST_WORK = 3e8
+"""Nodes times steps on the finest mesh that is tried."""
+_MOST_SPOTS = 4000
+_SEARCHED = 8.0
+"""Critical values are sought this far in log spot beyond where the asset can go from the strike."""
+
+
+def default_mesh(trade: Problem[Diffusing], coarsest: Mesh) -> Mesh:
+    """One dimension is cheap, so it starts finer."""
+    return coarsest.refined(4 if trade.model.state_grid(2).size > 1 else 8)
+
+
+def _extrapolated(coarse: Array, fine: Array) -> Array:
+    return fine + (fine - coarse) / 3
+
+
+def _converge(trade: Problem[Diffusing], tolerance: float, steps: list[int]) -> tuple[Array, Mesh]:
+    """The vanilla, the price and their error, with the mesh before the finest."""
+    coarsest = Mesh.covering(trade, tolerance)
+    level = default_mesh(trade, coarsest).level // 4
+    values: list[Array] = []
+    while True:
+        induction = Induction(trade, coarsest.refined(level), steps)
+        values.append(induction.vanilla_and_price())
+        if len(values) >= 3:
+            earlier, best = _extrapolated(*values[-3:-1]), _extrapolated(*values[-2:])
+            # Two extrapolations can agree by chance, so part of the last correction always counts.
+            error = np.max(np.abs(best - earlier) + 0.25 * np.abs(best - values[-1]))
+            spots, two_factor = induction.mesh.nodes.size, induction.states.size > 1
+            next_work = spots * induction.states.size * sum(induction.steps) * (8 if two_factor else 4)
+            if not error > tolerance * trade.market.spot[0] or next_work > _MOST_WORK or 2 * spots > _MOST_SPOTS:
+                return np.append(best, error), coarsest.refined(level // 2)
+        level *= 2
+
+
+def price(problem: Problem[Diffusing], accuracy: Accuracy) -> Estimate:
+    assert accuracy.tolerance is not None
+    results = np.empty((3, len(problem)))
+    for row in range(len(problem)):
+        trade = problem.one(row)
+        if row == 0 or not accuracy.nudged:
+            steps = step_counts(trade)
+            results[:, row], mesh = _converge(trade, accuracy.tolerance, steps)
+        else:
+            pair = (Induction(trade, mesh.refined(factor), steps).vanilla_and_price() for factor in (1, 2))
+            results[:, row] = np.append(_extrapolated(*pair), results[2, 0])
+    vanilla, whole, error = results
+    return Estimate(whole, vanilla, error + 1e-12 * problem.market.spot)
+
+
+def _holder_regions(trade: Problem[Diffusing], variance: float | None) -> list[Regions]:
+    mesh = default_mesh(trade, Mesh.covering(trade, 1e-4, date=1, margin=_SEARCHED)).refined(2)
+    induction = Induction(trade, mesh, step_counts(trade))
+    state = trade.model.state if variance is None else trade.model.state_at_variance(variance)
+    trusted = 2 * mesh.level, mesh.nodes.size - 2 * mesh.level
+
+    def regions(date: int, extended: Array) -> Regions:
+        choice = Choice(trade.contract, date, induction.exercise(date), induction.at_state(extended, state))
+        return choice.regions(lambda index: induction.scale(date) * mesh.node_at(index), trusted)
+
+    return [regions(date, extended) for date, _, extended, _ in induction.decision_dates()][::-1]
+
+
+def _extension_probability(trade: Problem[Diffusing]) -> float:
+    if trade.market.times[0, 0] == 0:
+        return np.nan
+    induction = Induction(trade, default_mesh(trade, Mesh.covering(trade, 1e-4)).refined(2), step_counts(trade))
+    *_, (_, choice, _, _) = induction.decision_dates()
+    return float(induction.today(choice.indicator(), early_exercise=False)[0])
+
+
+def decisions(problem: Problem[Diffusing], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+    contract, trades = problem.contract, [problem.one(row) for row in range(len(problem))]
+    chances = np.array([_extension_probability(trade) for trade in trades])
+    if contract.rule is not Rule.BEST:
+        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances)
+    return Decisions(side_by_side([_holder_regions(trade.at_strike(), variance) for trade in trades]), chances)

@@ -1,0 +1,1 @@
+"""Backward induction by FFT convolution, for models with a transform."""

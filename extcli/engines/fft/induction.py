@@ -1,0 +1,63 @@
+"""Rolling payoffs back through the decision dates on a lattice."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from extcli.engines.dynamics import Transformable
+from extcli.engines.fft.lattice import Lattice
+from extcli.engines.grid_choice import Choice, Exercise, exercise_on_grid, net_of_fee
+from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array
+from extcli.numerics.stencil import stencil_of
+
+_ORDER = 12
+
+
+def period_transforms(problem: Problem[Transformable], lattice: Lattice, states: Array) -> list[Array]:
+    """For each period after the first, the transform of x's move from each state: (states, frequencies)."""
+    z = lattice.power + 1j * lattice.frequencies
+    logs = (problem.model.log_transform(i, i, z, states[:, None]) for i in range(1, problem.contract.periods))
+    return [np.exp(np.atleast_2d(log)) for log in logs]
+
+
+def exercise_at(problem: Problem[Transformable], lattice: Lattice, date: int) -> Exercise:
+    contract, forwards = problem.contract, problem.market.forwards[date]
+    strike_index = lattice.index(contract.strikes[date] / forwards)
+    spots = forwards[:, None] * lattice.growth
+    return exercise_on_grid(contract, date, spots, strike_index, stencil_of(_ORDER), lattice.unit)
+
+
+def roll_back(
+    problem: Problem[Transformable], lattice: Lattice, transforms: list[Array], frozen: Array | None = None
+) -> Iterator[tuple[Choice, Array]]:
+    """The choice and the worth of extending at each decision date, latest first, in money of that date.
+
+    `frozen` is the transform that the holder decides by, where that is not the true one.
+    """
+    contract, discounts = problem.contract, problem.market.discounts
+    payoff = exercise_at(problem, lattice, contract.periods - 1).payoff()
+    for date in reversed(range(contract.periods - 1)):
+        spectrum = np.fft.rfft(payoff * lattice.window) * (discounts[date + 1] / discounts[date])[:, None, None]
+        extended = _extension_worth(problem, lattice, date, spectrum, transforms[date])
+        believed = extended
+        if frozen is not None:
+            believed = np.broadcast_to(_extension_worth(problem, lattice, date, spectrum, frozen), extended.shape)
+        exercise = exercise_at(problem, lattice, date)
+        choice = Choice(contract, date, exercise, believed)
+        yield choice, extended
+        if date:
+            payoff = exercise.payoff() + choice.gain(extended)
+
+
+def _extension_worth(
+    problem: Problem[Transformable], lattice: Lattice, date: int, spectrum: Array, transform: Array
+) -> Array:
+    contract = problem.contract
+    continuation = np.fft.irfft(spectrum * transform[:, : spectrum.shape[-1]], lattice.size)
+    if contract.moves_spot:
+        forwards = problem.market.forwards[date]
+        growth = (contract.spot_after_extension(date, lattice.growth[:, None] * forwards) / forwards).T
+        continuation = stencil_of(_ORDER).interpolate(continuation, lattice.index(growth))
+        continuation *= (growth**lattice.power * lattice.unit)[:, None]
+    return net_of_fee(contract, date, continuation, lattice.unit)

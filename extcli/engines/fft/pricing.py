@@ -1,0 +1,68 @@
+"""Prices and decisions by FFT."""
+
+import numpy as np
+
+from extcli.engines.contract import Rule
+from extcli.engines.dynamics import Transformable
+from extcli.engines.fft.expectation import converge, evaluate
+from extcli.engines.fft.induction import period_transforms, roll_back
+from extcli.engines.fft.lattice import Lattice, resolving_step, span, value_power
+from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
+from extcli.engines.problem import Problem
+from extcli.engines.regions import side_by_side, strike_regions
+from extcli.numerics.arrays import Array, equal_rows, stacked
+
+_PROBABILITY_TOLERANCE = 1e-4
+_SEARCHED = 14.0
+"""Critical values are sought this far in log spot beyond where the asset can go from the strike."""
+
+
+def _sharing_transforms(problem: Problem[Transformable]) -> list[Array]:
+    contract = problem.contract
+    return equal_rows(np.vstack([stacked(problem.model), contract.sign, contract.sign * contract.outer_sign]))
+
+
+def price(problem: Problem[Transformable], accuracy: Accuracy) -> Estimate:
+    assert accuracy.tolerance is not None
+    discounts = problem.market.discounts[0]
+    targets = accuracy.tolerance * problem.market.spot / discounts
+    results = np.empty((3, len(problem)))
+    if accuracy.nudged:
+        base, plan = converge(problem.one(0), targets[:1])
+        results[2] = base[2]
+    for rows in _sharing_transforms(problem):
+        if accuracy.nudged:
+            sums = evaluate(problem.sharing_model(rows), plan, with_error=False)
+            results[:2, rows] = sums.vanilla, sums.gain
+        else:
+            results[:, rows] = converge(problem.sharing_model(rows), targets[rows])[0]
+    vanilla, gain, error = results * discounts
+    return Estimate(vanilla + gain, vanilla, error)
+
+
+def _holder_regions(trade: Problem[Transformable], variance: float | None) -> list[Regions]:
+    power, model = value_power(trade), trade.model
+    low, high = span(trade, {power}, 33)
+    reach = _SEARCHED + high - low
+    lattice = Lattice.covering(low - reach, high + reach, resolving_step(trade, first=1) / 3, power)
+    state = np.atleast_1d(model.state if variance is None else model.state_at_variance(variance))
+    trusted = lattice.origin - int(reach / lattice.step), lattice.origin + int(reach / lattice.step)
+    choices = [choice for choice, _ in roll_back(trade, lattice, period_transforms(trade, lattice, state))]
+
+    def regions(date: int) -> Regions:
+        forward = trade.market.forwards[date]
+        return choices[-1 - date].regions(lambda i: forward * np.exp((i - lattice.origin) * lattice.step), trusted)
+
+    return [regions(date) for date in range(len(choices))]
+
+
+def decisions(problem: Problem[Transformable], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+    contract, chances = problem.contract, np.full(len(problem), np.nan)
+    for rows in _sharing_transforms(problem):
+        if problem.market.times[0, rows[0]] > 0:
+            targets = np.full(rows.size, _PROBABILITY_TOLERANCE)
+            chances[rows] = converge(problem.sharing_model(rows), targets, probability=True)[0][1]
+    if contract.rule is not Rule.BEST:
+        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances)
+    trades = (problem.one(row).at_strike() for row in range(len(problem)))
+    return Decisions(side_by_side([_holder_regions(trade, variance) for trade in trades]), chances)

@@ -1,0 +1,1 @@
+"""Conditional Monte Carlo with control variates."""

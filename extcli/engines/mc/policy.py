@@ -1,0 +1,40 @@
+"""The holder's decisions along a path, read from a finite-difference solution.
+
+The simulation follows the decisions and earns its own payoffs. An error in a boundary costs only its square,
+so the result still checks the other methods.
+"""
+
+import numpy as np
+
+from extcli.engines.dynamics import Diffusing
+from extcli.engines.fd.induction import Induction, step_counts
+from extcli.engines.fd.mesh import Mesh
+from extcli.engines.fd.pricing import default_mesh
+from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array
+
+
+class Policy:
+    def __init__(self, trade: Problem[Diffusing], like: Problem[Diffusing]) -> None:
+        """Solve `trade` on the mesh that suits `like`."""
+        self.induction = Induction(trade, default_mesh(like, Mesh.covering(like, 1e-5)), step_counts(like))
+        dates = list(self.induction.decision_dates())
+        self._true = {date: extended[0] for date, _, extended, _ in dates}
+        self._believed = {date: believed[0] for date, _, _, believed in dates}
+
+    def worth(self, date: int, spots: Array, states: Array) -> tuple[Array, Array]:
+        """The worth of extending, in money of today: truly, and as the holder believes."""
+        mesh, grid = self.induction.mesh, self.induction.states
+        z = np.maximum(spots / self.induction.scale(date), 1e-300)
+        cells = np.clip(mesh.index(z).astype(int), 0, mesh.nodes.size - 2)
+        along = (z - mesh.nodes[cells]) / np.diff(mesh.nodes)[cells]
+        position = np.interp(states, grid, np.arange(grid.size))
+        lower = position.astype(int)
+        upper, across = np.minimum(lower + 1, grid.size - 1), position - lower
+
+        def read(table: Array) -> Array:
+            below, above = ((1 - along) * table[row, cells] + along * table[row, cells + 1] for row in (lower, upper))
+            return below + across * (above - below)
+
+        true = read(self._true[date])
+        return true, read(self._believed[date]) if self.induction.contract.frozen_boundary else true

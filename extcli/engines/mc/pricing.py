@@ -1,0 +1,69 @@
+"""Prices by simulation. A trade's random numbers come from the seed alone, so no other row can change its result."""
+
+import numpy as np
+
+from extcli.engines.contract import Rule
+from extcli.engines.dynamics import Simulable
+from extcli.engines.mc.paths import simulate_batch
+from extcli.engines.mc.policy import Policy
+from extcli.engines.outcomes import Accuracy, Estimate
+from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array
+
+_BATCH = 8192
+_MOST_STEPS = 5000
+_MOST_PATHS_FOR_TOLERANCE = 20_000_000
+_PATHS_A_CONTROL = 500
+
+
+def _controlled_means(count: int, means: Array, covariance: Array) -> Array:
+    """The vanilla, the price and its standard error, after regression on the controls."""
+    # Too many controls for the paths would fit noise, and understate the error.
+    scales = np.sqrt(np.maximum(np.diag(covariance), 0))
+    used = 2 + np.flatnonzero(scales[2:] > 1e-12)[: count // _PATHS_A_CONTROL]
+    # A control whose mean is far from zero was hit by too few paths to be trusted.
+    used = used[np.abs(means[used]) < 6 * scales[used] / np.sqrt(count)]
+    correlation = covariance[np.ix_(used, used)] / np.outer(scales[used], scales[used])
+    cross = covariance[used, :2] / scales[used, None]
+    slopes = np.linalg.pinv(correlation, rcond=1e-9, hermitian=True) @ cross if used.size else cross
+    residual = covariance[1, 1] - cross[:, 1] @ slopes[:, 1]
+    error = np.sqrt(max(residual, 1e-14 * covariance[1, 1], 0) / (count - used.size - 1))
+    return np.append(means[:2] - (means[used] / scales[used]) @ slopes, error)
+
+
+def _run(
+    trade: Problem[Simulable], like: Problem[Simulable], paths: int, accuracy: Accuracy, policy: Policy | None
+) -> Array:
+    # The bias falls as the step squared, and has to keep pace with the standard error.
+    finer, spot = max((paths / 100_000) ** 0.25, 0.5), like.market.spot[0]
+    steps = [int(min(np.ceil(like.model.steps(i, spot) * finer), _MOST_STEPS)) for i in range(like.contract.periods)]
+    random = np.random.Generator(np.random.SFC64(accuracy.seed))
+    for start in range(0, paths, _BATCH):
+        samples = simulate_batch(trade, random, min(_BATCH, paths - start), steps, policy, accuracy.nudged)
+        if start == 0:
+            centre = samples.mean(axis=1, keepdims=True)
+            sums, products = np.zeros(len(samples)), np.zeros((len(samples),) * 2)
+        samples -= centre
+        sums += samples.sum(axis=1)
+        products += samples @ samples.T
+    return _controlled_means(paths, centre[:, 0] + sums / paths, products / paths - np.outer(sums, sums) / paths**2)
+
+
+def price(problem: Problem[Simulable], accuracy: Accuracy) -> Estimate:
+    results = np.empty((3, len(problem)))
+    chooses = problem.contract.rule is Rule.BEST and problem.contract.periods > 1
+    for row in range(len(problem)):
+        trade, leads = problem.one(row), row == 0 or not accuracy.nudged
+        if leads:
+            like, paths = trade, accuracy.paths
+        policy = Policy(trade, like) if chooses else None
+        results[:, row] = _run(trade, like, paths, accuracy, policy)
+        while leads and accuracy.tolerance is not None:
+            excess = results[2, row] / (accuracy.tolerance * trade.market.spot[0])
+            needed = 1.2 * paths * excess**2
+            if not excess > 1 or needed > _MOST_PATHS_FOR_TOLERANCE:
+                break
+            paths = int(needed)
+            results[:, row] = _run(trade, like, paths, accuracy, policy)
+    vanilla, whole, error = results
+    return Estimate(whole, vanilla, error + 1e-12 * problem.market.spot)

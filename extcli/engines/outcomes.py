@@ -1,0 +1,44 @@
+"""What engines are asked for and what they return."""
+
+from dataclasses import dataclass
+
+from extcli.numerics.arrays import Array
+
+EXPIRE, EXTEND, EXERCISE = range(3)
+ACTIONS = ("expire", "extend", "exercise")
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    tolerance: float | None
+    """Relative to spot. Only simulation runs without one."""
+    paths: int
+    seed: int
+    nudged: bool = False
+    """The trades are small changes to the first, and are valued on its grid so that their differences are smooth."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One chain of options for each trade, before the contract's scale, asset units and cash."""
+
+    price: Array
+    vanilla: Array
+    error: Array
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The decision at one date by spot: `actions` is (k + 1, n), between the ascending `edges`, (k, n).
+
+    Edges may coincide or be 0 or infinity; the empty regions mean nothing.
+    """
+
+    edges: Array
+    actions: Array
+
+
+@dataclass(frozen=True)
+class Decisions:
+    dates: list[Regions]
+    extension_probability: Array

@@ -1,0 +1,56 @@
+"""A contract, its market and its model, for some trades."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from extcli.engines.contract import Contract
+from extcli.engines.market import Market
+from extcli.numerics.arrays import Array, take
+
+Model = TypeVar("Model", covariant=True)
+
+
+def _for_periods(record: Any, which: slice) -> Any:
+    """Markets and models keep what varies by date in arrays shaped like `times`."""
+    arrays = {field.name: getattr(record, field.name) for field in fields(record)}
+    dated = {name: array[which] for name, array in arrays.items() if np.ndim(array) == record.times.ndim}
+    return replace(record, **dated)
+
+
+@dataclass(frozen=True)
+class Problem(Generic[Model]):
+    contract: Contract
+    market: Market
+    model: Model
+
+    def __len__(self) -> int:
+        return self.market.spot.size
+
+    def _restricted(self, contract: Contract, which: slice) -> "Problem[Model]":
+        return Problem(contract, _for_periods(self.market, which), _for_periods(self.model, which))
+
+    def without_extension(self) -> "Problem[Model]":
+        return self._restricted(self.contract.first_period(), slice(1))
+
+    def once_extended(self) -> "Problem[Model]":
+        """The later periods, valued today from the unchanged spot."""
+        return self._restricted(self.contract.later_periods(), slice(1, None))
+
+    def one(self, row: int) -> "Problem[Model]":
+        """A single trade: its contract and market keep their trade axis, and its model's arrays lose it."""
+        return self.sharing_model(np.array([row]))
+
+    def sharing_model(self, rows: Array) -> "Problem[Model]":
+        """Trades whose models are equal, with that model once."""
+        return replace(self.among(rows), model=take(self.model, int(rows[0])))
+
+    def among(self, rows: Array) -> "Problem[Model]":
+        """Some of the trades of a problem that has its model once."""
+        return Problem(take(self.contract, rows), take(self.market, rows), self.model)
+
+    def at_strike(self) -> "Problem[Model]":
+        """With the first forward at the strike: decision regions do not depend on today's spot."""
+        spot = self.market.spot * self.contract.strikes[0] / self.market.forwards[0]
+        return replace(self, market=replace(self.market, spot=spot))

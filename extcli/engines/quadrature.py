@@ -1,0 +1,97 @@
+"""Black-Scholes contracts whose payoff at the first date has no closed integral: diluted warrants, flexible debt."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from extcli.engines.closed_form import pricing as closed_form
+from extcli.engines.closed_form.boundaries import EXACT
+from extcli.engines.closed_form.intervals import First, Second, choice_boundaries, choice_regions
+from extcli.engines.contract import Rule
+from extcli.engines.dynamics import Lognormal
+from extcli.engines.lender import equity_after_default
+from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate, Regions
+from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array
+from extcli.numerics.black import black, moneyness_score
+from extcli.numerics.normal import normal_pdf
+from extcli.numerics.quadrature import panel_rule
+
+_REACH = 8.5
+_ORDERS = (12, 8)
+"""The rule that gives the price, and the one that it is compared with for the error."""
+
+
+def _score_of(first: First, forward: Array, spots: Array) -> Array:
+    """The normal shock that takes the asset to each spot, within the range that carries any value."""
+    with np.errstate(divide="ignore"):
+        score = -moneyness_score(1.0, np.log(forward / np.maximum(spots, 0)), first.deviation)
+    return np.clip(score, -_REACH, _REACH + first.deviation)
+
+
+def _expected(first: First, forward: Array, breaks: Array, gain: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """E[gain(spot)] and its error, with panels that end at the spots `breaks`, where the gain is not smooth."""
+    even = -_REACH + np.linspace(0, 1, 9)[:, None] * (2 * _REACH + first.deviation)
+    edges = np.sort(np.concatenate([even, _score_of(first, forward, breaks)]), axis=0)
+    sums = []
+    for order in _ORDERS:
+        shocks, weights = panel_rule(edges, order)
+        spots = forward * np.exp(first.deviation * (shocks - 0.5 * first.deviation))
+        sums.append(np.sum(weights * normal_pdf(shocks) * gain(spots), axis=0))
+    return sums[0], np.abs(sums[0] - sums[1])
+
+
+def _warrant_regions(problem: Problem[Lognormal]) -> Regions:
+    """In terms of spot + proceeds, the choice is an ordinary holder's with the first strike raised as much."""
+    contract = problem.contract
+    assert contract.proceeds is not None
+    strikes = np.stack([contract.strikes[0] + contract.proceeds[0], contract.strikes[1]])
+    raised = replace(problem, contract=replace(contract, strikes=strikes))
+    first = First.of(raised)
+    regions = choice_regions(raised, choice_boundaries(raised, first, Second.of(raised, first), EXACT))
+    return replace(regions, edges=np.maximum(regions.edges - contract.proceeds[0], 0))
+
+
+def _warrant_gain(problem: Problem[Lognormal], first: First) -> tuple[Array, Callable[[Array], Array]]:
+    contract, market, second = problem.contract, problem.market, Second.of(problem, first)
+    assert contract.proceeds is not None
+    discount = market.discounts[0]
+    carry, strike = second.asset / first.asset, second.strike / discount
+
+    def gain(spots: Array) -> Array:
+        extended = black(1.0, carry * contract.spot_after_extension(0, spots), strike, second.deviation)
+        return np.maximum(extended - contract.fees[0] - np.maximum(contract.exercise_value(0, spots), 0), 0)
+
+    bend = strike / carry * np.exp(np.array([-7, -3, 0, 3, 7])[:, None] * second.deviation) - contract.proceeds[0]
+    return np.concatenate([_warrant_regions(problem).edges, contract.strikes[:1], bend]), gain
+
+
+def _default_gain(problem: Problem[Lognormal]) -> tuple[Array, Callable[[Array], Array]]:
+    face, recovery = problem.contract.strikes[0], problem.contract.recovery
+    assert recovery is not None
+
+    def gain(spots: Array) -> Array:
+        return equity_after_default(spots, face, recovery, problem.market.rates[0], problem.model.vols[0])
+
+    # The gain has a square-root cusp at the face value, which panels that shrink towards it absorb.
+    return face * np.exp(-np.append(0.0, 4.0 ** np.arange(-9, 2)))[:, None], gain
+
+
+def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
+    first, market = First.of(problem), problem.market
+    lender = problem.contract.rule is Rule.LENDERS_PERIOD
+    breaks, gain = _default_gain(problem) if lender else _warrant_gain(problem, first)
+    expected, error = _expected(first, market.forwards[0], breaks, gain)
+    plain, discount = closed_form.vanilla(first), market.discounts[0]
+    return Estimate(plain + discount * expected, plain, discount * error + closed_form.ROUNDING * first.asset)
+
+
+def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+    if problem.contract.rule is Rule.LENDERS_PERIOD:
+        return closed_form.decisions(problem, accuracy)
+    regions = _warrant_regions(problem)
+    below = ndtr(_score_of(First.of(problem), problem.market.forwards[0], regions.edges))
+    chances = np.diff(below, axis=0, prepend=0.0, append=1.0)
+    return Decisions([regions], np.sum(chances * (regions.actions == EXTEND), axis=0))

@@ -1,0 +1,103 @@
+"""Schöbel and Zhu (1999): the volatility is an Ornstein-Uhlenbeck process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from extcli.engines.dynamics import Coefficients, Transition
+from extcli.models.declaration import ModelKind
+from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, StochasticVol, decay_integral
+from extcli.numerics.arrays import Array, Terms
+
+_COLUMNS = ("vol", "kappa", "theta", "vol_of_vol", "rho")
+
+
+@dataclass(frozen=True)
+class SchobelZhu(StochasticVol):
+    """The state is the volatility, which may turn negative."""
+
+    def state_at_variance(self, variance: float) -> float:
+        return float(np.sqrt(variance))
+
+    def deviation(self, date: int) -> Array:
+        years, gap = self.times[date], self.state - self.theta
+        slow, fast = decay_integral(self.kappa, years), decay_integral(2 * self.kappa, years)
+        noise = self.vol_of_vol**2 * years * decay_integral(2 * self.kappa, years / 2)
+        return np.sqrt(np.maximum(self.theta**2 * years + 2 * self.theta * gap * slow + gap**2 * fast + noise, 0))
+
+    def _normal_law(self, z: Array, years: float, state: Array) -> tuple[Array, Array, Array]:
+        """E[Y^z exp(w vol)] = exp(level + mean * w + variance * w^2 / 2).
+
+        With psi = cosh(gamma t) + beta sinh(gamma t) / gamma = n exp(gamma t), every part is a ratio to psi.
+        """
+        q, beta, gamma, ratio = self.rates(z)
+        decay, g = np.exp(-gamma * years), -np.expm1(-gamma * years) / gamma
+        sinh, cosh_less_one = g * (1 + decay) / 2, g * g / 2
+        n, pull = 1 + self.noise**2 * ratio * sinh, self.kappa * self.theta
+        drift_part = q * (pull / gamma) ** 2 * (years - (sinh + 2 * beta * cosh_less_one) / n)
+        level = 0.5 * (self.noise**2 * ratio * years - np.log(n) + drift_part)
+        level = level + state * (q * (pull * cosh_less_one + 0.5 * state * sinh) / n)
+        mean = (state * decay + pull * (sinh + beta * cosh_less_one)) / n
+        return level, mean, self.noise**2 * sinh / n
+
+    def log_transform(self, first: int, last: int, z: Array, state: Array) -> Array:
+        return self._normal_law(z, self.years(first, last), state)[0]
+
+    def log_moments(self, last: int, powers: Array) -> Array:
+        finite = self.log_transform(0, last, powers, self.state).real
+        return np.where(self.has_exploded(powers, self.years(0, last)), np.inf, finite)
+
+    def state_nodes(self, power: float, tail: float, spacing: float, count: int | None) -> tuple[Array, Array]:
+        _, mean, variance = (part[0].real for part in self._normal_law(np.array([power]), self.years(0, 0), self.state))
+        if variance <= (NEGLIGIBLE_NOISE * max(abs(mean), 0.01)) ** 2:
+            return np.array([mean]), np.ones(1)
+        scores, step = np.linspace(-tail, tail, count or int(2 * tail / spacing) + 2, retstep=True)
+        return mean + np.sqrt(variance) * scores, np.full(scores.size, np.sqrt(variance) * step)
+
+    def joint_transform(self, z: Array, nodes: Array) -> Array:
+        level, mean, variance = self._normal_law(z, self.years(0, 0), self.state)
+        return np.exp(level - (nodes[:, None] - mean) ** 2 / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+    def state_grid(self, intervals: int) -> Array:
+        reach = 4.5 * self.noise * np.sqrt(decay_integral(2 * self.kappa, self.times[-1])) + 0.02
+        low, high = sorted((float(self.state), float(self.theta)))
+        centre, focus = (low + high) / 2, (high - low) / 2 + reach / 3
+        end = np.arcsinh((high + reach - centre) / focus)
+        return centre + focus * np.sinh(np.linspace(-end, end, intervals + 1))
+
+    def coefficients(self, period: int, states: Array) -> Coefficients:
+        drift, noise = self.kappa * (self.theta - states), self.vol_of_vol
+        return Coefficients(states**2, drift, np.full(states.size, noise**2), self.rho * noise * states)
+
+    def steps(self, period: int, spot: float) -> float:
+        return 8 + self.years(period, period) * (6 + 5 * float(self.kappa) + 20 * self.noise)
+
+    def simulate(
+        self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
+    ) -> Transition:
+        """Exact steps of the volatility, with its integrals from the Brownian bridge between them."""
+        step, noise = self.years(period, period) / steps, float(self.vol_of_vol)
+        decay, width = float(np.exp(-self.kappa * step)), float(np.sqrt(decay_integral(2 * self.kappa, step)))
+        explained = self.step_regression(step)[1]
+        vol, (shock, integral, quadratic) = state, np.zeros((3, spot.size))
+        for _ in range(steps):
+            normals = random.standard_normal(spot.size)
+            mean = self.theta + (vol - self.theta) * decay
+            following = mean + noise * width * normals
+            middle = (vol + mean) / 2
+            shock += middle * normals + 0.5 * noise * width * (normals * normals - 1)
+            quadratic += middle * middle
+            integral += vol * (vol + following) + following * following
+            vol = following
+        controls = [shock, shock * shock - quadratic - 0.5 * steps * (noise * width) ** 2]
+        integral = integral * (step / 3) + steps * (noise * step) ** 2 * explained / 6
+        share = self.rho**2 * explained
+        log_mean = self.rho * np.sqrt(explained * step) * shock - 0.5 * share * integral
+        return Transition.of_martingale(spot, log_growth, log_mean, (1 - share) * integral, vol, controls)
+
+
+def _build(terms: Terms, times: Array) -> SchobelZhu:
+    return SchobelZhu(times, *(terms[column] for column in _COLUMNS))
+
+
+SCHOBEL_ZHU = ModelKind(_build, _COLUMNS, stochastic_vol=True)

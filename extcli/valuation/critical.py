@@ -1,0 +1,62 @@
+"""Critical values and decision regions of the trades on one route."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from extcli.engines.outcomes import ACTIONS, EXTEND, Regions
+from extcli.engines.regions import strike_regions
+from extcli.numerics.arrays import Terms, take
+from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
+from extcli.valuation.routes import PRODUCTS, Route, chosen_method
+
+CRITICAL_COLUMNS = ("critical_1", "critical_2", "critical_3")
+_BASE = len(ACTIONS) + 1
+
+
+def date_suffix(date: int) -> str:
+    """Of the columns for a decision date, counted from the next one."""
+    return f"_t{date + 1}" if date else ""
+
+
+def spell_regions(code: int) -> str:
+    """Regions travel as one number, a digit an action."""
+    return "|".join(ACTIONS[int(digit) - 1] for digit in np.base_repr(code, _BASE))
+
+
+def _summarise(regions: Regions) -> Terms:
+    """Drop the empty regions, merge equal neighbours, and keep the edges where extension starts or stops."""
+    count = regions.edges.shape[1]
+    lower = np.vstack([np.zeros(count), regions.edges])
+    upper = np.vstack([regions.edges, np.full(count, np.inf)])
+    criticals = np.full((len(CRITICAL_COLUMNS) + 1, count), np.nan)
+    code, found, previous = np.zeros(count), np.zeros(count, int), np.full(count, -1)
+    for start, end, action in zip(lower, upper, np.broadcast_to(regions.actions, lower.shape), strict=True):
+        changes = (end > start) & (action != previous)
+        rows = np.flatnonzero(changes & (previous >= 0) & ((action == EXTEND) | (previous == EXTEND)))
+        criticals[np.minimum(found[rows], len(CRITICAL_COLUMNS)), rows] = start[rows]
+        found[rows] += 1
+        code = np.where(changes, code * _BASE + action + 1, code)
+        previous = np.where(changes, action, previous)
+    return dict(zip(CRITICAL_COLUMNS, criticals, strict=False)) | {"regions": code, "critical_count": found}
+
+
+def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
+    if route.method == "mc":
+        route = replace(route, method=chosen_method(route, "auto") or route.method)
+    terms = remaining_terms(route, terms)
+    problem, accuracy = problem_of(route, terms), settings.accuracy(route)
+    if not route.decision_ahead:
+        last = problem.contract if problem.contract.second_asset is None else None
+        regions = {} if last is None else _summarise(strike_regions(last, 0))
+        return regions | {"extension_probability": np.zeros(len(problem))}
+
+    decisions = route.engine.decisions(problem, accuracy, settings.variance)
+    chances = np.clip(decisions.extension_probability, 0, 1)
+    today = np.flatnonzero(problem.market.times[0] == 0)
+    if today.size:
+        chances[today] = value_problem(route, take(problem, today), accuracy)["decision"] == EXTEND
+    results = {"extension_probability": chances} | PRODUCTS[route.product].decision_details(terms)
+    for date, regions_then in enumerate(decisions.dates):
+        results |= {name + date_suffix(date): column for name, column in _summarise(regions_then).items()}
+    return results

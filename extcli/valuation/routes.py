@@ -1,0 +1,146 @@
+"""The route table: which method prices which product under which model."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+from extcli.contracts.american_dividend import AMERICAN_DIVIDEND
+from extcli.contracts.compound import COMPOUND
+from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTGAGE
+from extcli.contracts.external import EXTERNAL
+from extcli.contracts.options import HOLDER, VANILLA, WRITER, WRITER_ITM
+from extcli.engines.terms import MOST_PERIODS
+from extcli.models.heston import BATES, HESTON
+from extcli.models.lognormal import BLACK_SCHOLES, MERTON
+from extcli.models.mean_reverting import MEAN_REVERTING
+from extcli.models.schobel_zhu import SCHOBEL_ZHU
+
+PRODUCTS = {
+    "vanilla": VANILLA,
+    "holder": HOLDER,
+    "writer": WRITER,
+    "writer_itm": WRITER_ITM,
+    "compound": COMPOUND,
+    "external": EXTERNAL,
+    "american_dividend": AMERICAN_DIVIDEND,
+    "extendible_bond": EXTENDIBLE_BOND,
+    "shared_equity_mortgage": SHARED_EQUITY_MORTGAGE,
+    "flexible": FLEXIBLE,
+}
+MODELS = {
+    "bs": BLACK_SCHOLES,
+    "merton": MERTON,
+    "heston": HESTON,
+    "bates": BATES,
+    "schobel_zhu": SCHOBEL_ZHU,
+    "mean_reverting": MEAN_REVERTING,
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    engine: str
+    """A module with `price` and, but for simulation, `decisions`; imported on first use."""
+    tolerance: float | None
+    seconds: float
+    """Roughly, for one trade. It sizes the tasks that workers get."""
+    nudge: float
+    """Steps for numerical Greeks, as a share of each input's natural scale: larger where prices are noisier."""
+    vectorised: bool = False
+
+
+METHODS = {
+    "closed_form": Method("extcli.engines.closed_form.pricing", 1e-6, 1e-6, 0.004, vectorised=True),
+    "quadrature": Method("extcli.engines.quadrature", 1e-6, 2e-4, 0.004),
+    "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
+    "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03),
+    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1),
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    method: str
+    products: tuple[str, ...]
+    models: tuple[str, ...]
+    periods: int = 2
+    exercise: tuple[str, ...] = ("european",)
+    fee_dilutes: tuple[bool, ...] = (False, True)
+    """Whether a warrant's fee raises the firm's value, which leaves no closed form."""
+
+
+_LOGNORMAL_ONLY = ("external", "flexible")
+_ANY_MODEL = tuple(name for name in PRODUCTS if name not in _LOGNORMAL_ONLY)
+_ONE_FACTOR = tuple(name for name, model in MODELS.items() if model.has_transform and not model.stochastic_vol)
+_TWO_FACTOR = tuple(name for name, model in MODELS.items() if model.has_transform and model.stochastic_vol)
+
+# Fastest first: `auto` takes the first line that fits.
+TABLE = (
+    Line("closed_form", (*_ANY_MODEL, "external"), ("bs",), fee_dilutes=(False,)),
+    Line("quadrature", ("holder",), ("bs",), fee_dilutes=(True,)),
+    Line("quadrature", ("flexible",), ("bs",)),
+    Line("fft", _ANY_MODEL, _ONE_FACTOR, MOST_PERIODS),
+    Line("fft", _ANY_MODEL, _TWO_FACTOR),
+    Line("fd", _ANY_MODEL, tuple(MODELS), MOST_PERIODS),
+    Line("fd", ("vanilla", "holder", "writer", "american_dividend"), tuple(MODELS), MOST_PERIODS, ("american",)),
+    Line("mc", _ANY_MODEL, tuple(MODELS), MOST_PERIODS),
+    Line("mc", _LOGNORMAL_ONLY, ("bs",)),
+)
+
+
+@dataclass(frozen=True)
+class Route:
+    """Everything about a trade that decides how it is valued. Trades on one route are valued together."""
+
+    product: str
+    model: str
+    periods: int
+    """As booked, those already past included."""
+    used: int = 0
+    exercise: str = "european"
+    frozen_boundary: bool = False
+    fee_dilutes: bool = False
+    method: str = "auto"
+
+    @property
+    def decision_ahead(self) -> bool:
+        return self.product != "vanilla" and (self.used == 0 or self.used < self.periods - 1)
+
+    @property
+    def engine(self) -> ModuleType:
+        return import_module(METHODS[self.method].engine)
+
+
+@cache
+def available_methods(route: Route) -> tuple[str, ...]:
+    """Fastest first, whatever the route's own method."""
+    return tuple(
+        line.method
+        for line in TABLE
+        if route.product in line.products
+        and route.model in line.models
+        and route.periods - route.used <= line.periods
+        and route.exercise in line.exercise
+        and route.fee_dilutes in line.fee_dilutes
+    )
+
+
+def chosen_method(route: Route, asked: str) -> str | None:
+    """The method that answers a request. Quadrature stands in for a closed form, and the other way round."""
+    wanted = {"closed_form", "quadrature"} if asked in ("closed_form", "quadrature") else {asked}
+    return next((method for method in available_methods(route) if asked == "auto" or method in wanted), None)
+
+
+def why_unavailable(route: Route) -> tuple[str, str]:
+    """The column to blame when no method answers, and what is available instead."""
+    if methods := available_methods(route):
+        several = f" over {route.periods - route.used} periods" if route.periods - route.used > 2 else ""
+        what = f"{route.product} ({route.exercise}) under {route.model}{several}"
+        return "method", f"{what} is priced by {', '.join(methods)}"
+    lines = [line for line in TABLE if route.product in line.products]
+    models = dict.fromkeys(model for line in lines for model in line.models)
+    if route.model not in models:
+        return "model", f"{route.product} is priced under {', '.join(models)} only"
+    products = (product for line in TABLE if route.exercise in line.exercise for product in line.products)
+    return "exercise", f"{route.product} is european only; {route.exercise} is for {', '.join(products)}"
