@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from extcli.contracts.declaration import Condition, Product, option_chain
 from extcli.engines.contract import Contract
 from extcli.numerics.arrays import Array, Terms
@@ -12,12 +14,18 @@ def _define(terms: Terms) -> Contract:
     return chain if "extensions_used" in terms else replace(chain, kept=1 - terms["payout"])
 
 
+def _lowest_forward(terms: Terms, family: str, sign: float) -> Array:
+    """Of the two periods' amounts of a rate or yield, times `sign`."""
+    first = sign * terms[family] * terms["t1"]
+    return np.minimum(first, sign * terms[f"{family}2"] * terms["t2"] - first)
+
+
 def _negative_rate(terms: Terms) -> Array:
-    return (terms.get("rate", terms["rate2"]) < 0) | (terms["rate2"] < 0)
+    return _lowest_forward(terms, "rate", 1) < 0
 
 
 def _positive_yield(terms: Terms) -> Array:
-    return (terms.get("dividend", terms["dividend2"]) > 0) | (terms["dividend2"] > 0)
+    return _lowest_forward(terms, "dividend", -1) < 0
 
 
 _OTHER_DATES = "exercise on other days than t1 and t2 may then pay, and is priced only with exercise=american"
@@ -26,6 +34,7 @@ AMERICAN_DIVIDEND = Product(
     _define,
     ("option_type", "payout"),
     strikes=range(1),
+    defaults={"option_type": "call"},
     conditions=(
         Condition("option_type", lambda terms: terms["option_type"] < 0, "expected call"),
         Condition("rate", _negative_rate, f"with a negative rate, {_OTHER_DATES}", refuses=False),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.declaration import NO_PAYOUTS, Product, option_chain
+from extcli.contracts.declaration import Condition, Product, option_chain
 from extcli.engines.contract import Contract, Rule
 from extcli.engines.lender import best_period, extension_gain
 from extcli.numerics.arrays import Array, Terms
@@ -37,8 +37,14 @@ def _lenders_choice(terms: Terms) -> Terms:
     return {"best_extension": period, "extension_gain": extension_gain(*firm, period)}
 
 
-EXTENDIBLE_BOND = Product(_bond, (), has_fee=True, conditions=NO_PAYOUTS, price_details=_equity_and_spread)
+_PAYS_NOTHING = "expected 0 or empty: the firm pays no dividend"
+_NO_PAYOUTS = (
+    Condition("dividend", lambda terms: terms["dividend"] != 0, _PAYS_NOTHING),
+    Condition("dividend2", lambda terms: (terms["dividend2"] != 0) & (terms.get("dividend", 0) == 0), _PAYS_NOTHING),
+)
+
+EXTENDIBLE_BOND = Product(_bond, (), has_fee=True, conditions=_NO_PAYOUTS, price_details=_equity_and_spread)
 SHARED_EQUITY_MORTGAGE = Product(_mortgage, ("share",), has_fee=True)
 FLEXIBLE = Product(
-    _flexible, ("recovery",), range(1, 2), strikes=range(1), conditions=NO_PAYOUTS, decision_details=_lenders_choice
+    _flexible, ("recovery",), range(1, 2), strikes=range(1), conditions=_NO_PAYOUTS, decision_details=_lenders_choice
 )

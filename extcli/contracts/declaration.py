@@ -1,7 +1,7 @@
 """How a product presents itself to the route table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Product:
     strikes: range = range(MOST_PERIODS)
     """The periods that have a strike column of their own."""
     has_fee: bool = False
+    defaults: dict[str, str] = field(default_factory=dict)
     conditions: tuple[Condition, ...] = ()
     after_extension: Callable[[Terms, int], Terms] = later_terms
     price_details: Callable[[Terms, Array], Terms] = nothing_more
@@ -61,13 +62,3 @@ def option_chain(terms: Terms) -> Contract:
     periods, none = count_periods(terms), np.zeros_like(terms["spot"])
     fees = by_period(terms, "fee", periods - 1) if "fee" in terms else np.tile(none, (periods - 1, 1))
     return Contract(terms.get("option_type", none + 1), by_period(terms, "strike", periods), fees)
-
-
-NO_PAYOUTS = tuple(
-    Condition(
-        column,
-        lambda terms, column=column: terms.get(column, terms["dividend"]) != 0,  # type: ignore[misc]
-        "expected 0 or empty: the firm pays no dividend",
-    )
-    for column in ("dividend", "dividend2")
-)

@@ -71,7 +71,9 @@ class Choice:
         exercise, (_, states, size) = self.exercise, self.shape
         flat = self.extends.reshape(-1)
         changes = flat[1:] != flat[:-1]
-        strike_cells = ((exercise.trades[:, None] * states + np.arange(states)) * size + exercise.cells[:, None]).ravel()
+        strike_cells = (
+            (exercise.trades[:, None] * states + np.arange(states)) * size + exercise.cells[:, None]
+        ).ravel()
         changes[strike_cells] = False
         whole = np.flatnonzero(changes)
         whole = whole[exercise.has_stencil(whole % size)]

@@ -82,4 +82,6 @@ def _build(terms: Terms, times: Array) -> MeanReverting:
     )
 
 
-MEAN_REVERTING = ModelKind(_build, ("vol", "kappa", "long_run_spot", *JUMP_COLUMNS), vol_curve=True, has_transform=False)
+MEAN_REVERTING = ModelKind(
+    _build, ("vol", "kappa", "long_run_spot", *JUMP_COLUMNS), vol_curve=True, has_transform=False
+)

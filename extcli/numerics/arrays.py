@@ -40,5 +40,7 @@ def equal_rows(keys: Array) -> list[Array]:
 def stacked(record: Any) -> Array:
     """Every array in a dataclass, as the rows of one (parts, trades) array."""
     if is_dataclass(record):
-        return np.vstack([stacked(part) for field in fields(record) if (part := getattr(record, field.name)) is not None])
+        return np.vstack(
+            [stacked(part) for field in fields(record) if (part := getattr(record, field.name)) is not None]
+        )
     return np.atleast_2d(record)

@@ -16,7 +16,9 @@ class Stencil:
         self.offsets = np.arange(1 - self.reach, self.reach + 1)
         nodes = self.offsets - 0.5
         others = [np.delete(nodes, index) for index in range(order)]
-        basis = [polynomial.polyfromroots(rest) / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)]
+        basis = [
+            polynomial.polyfromroots(rest) / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)
+        ]
         self._basis = np.array(basis).T
         primitives = polynomial.polyint(self._basis)
         upper, lower = polynomial.polyval(0.5, primitives), polynomial.polyval(-0.5, primitives)

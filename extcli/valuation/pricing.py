@@ -60,7 +60,9 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tu
     engine = replace(route, method="closed_form").engine if route.method == "quadrature" else route.engine
     remainder = engine.price(later, accuracy)
     extended = contract.outer_sign * (np.maximum(remainder.price, 0) - contract.fees[0])
-    extends = extended > vanilla if contract.rule is Rule.BEST else (vanilla > 0) == (contract.rule is Rule.IN_THE_MONEY)
+    extends = (
+        extended > vanilla if contract.rule is Rule.BEST else (vanilla > 0) == (contract.rule is Rule.IN_THE_MONEY)
+    )
     return Estimate(np.where(extends, extended, vanilla), vanilla, remainder.error), np.where(extends, EXTEND, stops)
 
 
@@ -72,7 +74,9 @@ def _chain_values(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     values = {name: np.empty(len(problem)) for name in ("price", "vanilla", "error")}
     rows, others = np.flatnonzero(today), np.flatnonzero(~today)
     estimate, decision[rows] = _decide_today(route, take(problem, rows), accuracy)
-    parts = [(rows, estimate)] + ([(others, route.engine.price(take(problem, others), accuracy))] if others.size else [])
+    parts = [(rows, estimate)] + (
+        [(others, route.engine.price(take(problem, others), accuracy))] if others.size else []
+    )
     for where, part in parts:
         for name, column in values.items():
             column[where] = getattr(part, name)

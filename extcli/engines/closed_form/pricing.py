@@ -68,4 +68,6 @@ def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float |
     bounds = choice_boundaries(problem, first, Second.of(problem, first), EXACT)
     beyond = chance_beyond(bounds)
     chance = beyond[0] - beyond[1] + beyond[2]
-    return Decisions([choice_regions(problem, bounds)], np.where(np.asarray(contract.outer_sign) > 0, chance, 1 - chance))
+    return Decisions(
+        [choice_regions(problem, bounds)], np.where(np.asarray(contract.outer_sign) > 0, chance, 1 - chance)
+    )

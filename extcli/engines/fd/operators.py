@@ -47,6 +47,8 @@ def jump_matrix(nodes: Array, jumps: Jumps) -> Array:
     size, growth = nodes.size, np.exp(jumps.mean + 0.5 * jumps.vol**2)
     slopes = np.diff(np.eye(size), axis=0) / np.diff(nodes)[:, None]
     here, inner = np.arange(size)[:, None], np.arange(1, size - 1)
-    options = black(np.where(inner >= here, 1.0, -1.0), growth * nodes[:, None], nodes[inner], deviation_of(jumps.vol**2))
+    options = black(
+        np.where(inner >= here, 1.0, -1.0), growth * nodes[:, None], nodes[inner], deviation_of(jumps.vol**2)
+    )
     line = (growth - 1) * nodes[:, None] * slopes[np.maximum(here[:, 0] - 1, 0)]
     return np.ascontiguousarray(jumps.intensity * (line + options @ np.diff(slopes, axis=0)).T)

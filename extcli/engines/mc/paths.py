@@ -39,7 +39,9 @@ def _lognormal_extension(trade: Problem[Any], spots: Array, random: np.random.Ge
         shocks = random.standard_normal(spots.size)
     known = other.correlation * other.vol * np.sqrt(t1)
     asset = other.spot * np.exp(known * (shocks - known / 2) - other.dividend * t2)
-    return black(other.sign, asset, contract.strikes[1] * market.discounts[1], deviation_of(other.vol**2 * t2 - known**2))
+    return black(
+        other.sign, asset, contract.strikes[1] * market.discounts[1], deviation_of(other.vol**2 * t2 - known**2)
+    )
 
 
 def simulate_batch(

@@ -1,0 +1,3 @@
+from extcli.cli.main import main
+
+main()

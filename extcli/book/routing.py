@@ -1,0 +1,157 @@
+"""Sorting a batch's trades by route, from their product, model, dates and lifecycle."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from extcli.book.day_counts import DAY_COUNTS
+from extcli.book.fields import TRADE_FIELDS
+from extcli.book.findings import ERROR
+from extcli.book.market import MarketData
+from extcli.book.ranges import check_range
+from extcli.book.spelling.interpreter import Rows
+from extcli.engines.terms import MOST_PERIODS, column_of, columns_of
+from extcli.numerics.arrays import Array, Terms, equal_rows
+from extcli.valuation.routes import MODELS, PRODUCTS, Route, chosen_method, why_unavailable
+
+_KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a run adds to its trade file."""
+
+    market: MarketData | None = None
+    as_of: date | None = None
+    method: str | None = None
+
+
+class Booking:
+    """A batch with its dates turned to years and its underlyings located."""
+
+    def __init__(self, rows: Rows, context: Context) -> None:
+        self.rows, self.context, self.values = rows, context, dict(rows.values)
+        self.underlyings: Terms = {}
+        self.overrides = 0
+        """Cells of the trades that won over a value in the market file."""
+        if context.market is not None:
+            self.underlyings = {column: context.market.locate(rows, column) for column in ("underlying", "underlying2")}
+        for period in range(MOST_PERIODS):
+            if column_of("expiry", period) in self.values:
+                self._count_days(period)
+
+    def _count_days(self, period: int) -> None:
+        expiry, time = column_of("expiry", period), column_of("t", period)
+        days, years = self.values[expiry], self.cells(time).copy()
+        dated = np.flatnonzero(np.isfinite(days))
+        self.rows.findings.add(dated[~np.isnan(years[dated])], expiry, f"{time} is filled too; keep one of them")
+        if self.context.as_of is None:
+            self.rows.findings.add(dated, expiry, "a date needs --as-of, the valuation date")
+            return
+        start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.with_default("day_count")
+        for code, year_fraction in enumerate(DAY_COUNTS.values()):
+            rows = dated[conventions[dated] == code]
+            ends = days[rows].astype(int).astype("datetime64[D]")
+            fractions = year_fraction(start, ends)
+            # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
+            years[rows] = np.where(fractions == 0, 1e-12 * (ends - start).astype(int), fractions)
+        self.values[time] = years
+
+    def cells(self, column: str) -> Array:
+        return self.values[column] if column in self.values else np.full(len(self.rows), np.nan)
+
+    def from_market(
+        self, column: str, rows: Array, years: Array | None = None, key: str = "underlying"
+    ) -> Array | None:
+        market = self.context.market
+        return (
+            None
+            if market is None or column not in market.columns
+            else market.values(column, self.underlyings[key][rows], years)
+        )
+
+    def with_default(self, column: str) -> Array:
+        declared, values = TRADE_FIELDS[column], self.cells(column)
+        if (quoted := self.from_market(column, np.arange(len(self.rows)))) is not None:
+            values = np.where(np.isnan(values), quoted, values)
+        return (
+            values
+            if declared.default is None
+            else np.where(np.isnan(values), declared.encode(declared.default), values)
+        )
+
+    def routes(self) -> tuple[list[tuple[Route, Array]], Array]:
+        """Each route with its rows, and the rows of the trades that have ended. The other rows have an error."""
+        count, findings, every = len(self.rows), self.rows.findings, np.arange(len(self.rows))
+        market_columns = self.context.market.columns if self.context.market else []
+        parts = {key: self.with_default(key) for key in _KEYS if key in (*self.values, *market_columns, "product")}
+        if self.context.method is not None:
+            parts.pop("method", None)
+        for key, codes in parts.items():
+            check_range(TRADE_FIELDS[key], codes, every, findings)
+        parts["periods"] = np.zeros(count)
+        for period, column in enumerate(columns_of("t", MOST_PERIODS), 1):
+            if column in self.values:
+                np.putmask(parts["periods"], np.isfinite(self.values[column]), period)
+        if "extensions_used" in self.values:
+            parts["used"] = np.where(np.isnan(self.values["extensions_used"]), -1, self.values["extensions_used"])
+            filled = np.flatnonzero(~np.isnan(self.values["extensions_used"]))
+            check_range(TRADE_FIELDS["extensions_used"], parts["used"][filled], filled, findings)
+        if "dilution" in self.values:
+            fees = np.fmax.reduce([self.cells(column) for column in columns_of("fee", MOST_PERIODS - 1)])
+            parts["fee_dilutes"] = ((self.values["dilution"] > 0) & (fees > 0)).astype(float)
+
+        # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
+        routable = np.ones(count, bool)
+        for finding in findings.items:
+            if finding.severity == ERROR and finding.column in (None, "extensions_used", *_KEYS):
+                routable[finding.rows] = False
+        usable, key_numbers = np.flatnonzero(routable), np.zeros(count)
+        for codes in parts.values():
+            key_numbers = 16 * key_numbers + codes
+        routed, ended = [], [every[:0]]
+        for members in equal_rows(key_numbers[usable]):
+            rows = usable[members]
+            shared = {key: float(codes[rows[0]]) for key, codes in parts.items()}
+            if shared.get("lifecycle", 0) >= TRADE_FIELDS["lifecycle"].encode("exercised"):
+                ended.append(rows)
+            elif (route := self._route(shared, rows)) is not None:
+                routed.append((route, rows))
+        return routed, np.concatenate(ended)
+
+    def _route(self, shared: dict[str, float], rows: Array) -> Route | None:
+        words = {
+            key: TRADE_FIELDS[key].decode(shared[key]) if key in shared else str(TRADE_FIELDS[key].default)
+            for key in _KEYS
+        }
+        product, findings = PRODUCTS[words["product"]], self.rows.findings
+        extended, said_used = words["lifecycle"] == "extended", int(shared.get("used", -1))
+        periods = min(max(int(shared["periods"]), product.periods[0]), product.periods[-1])
+        if extended and words["product"] == "vanilla":
+            findings.add(rows, "lifecycle", "a vanilla cannot be extended; expected live, exercised or expired")
+            return None
+        periods = max(periods, 2) if extended else periods
+        used = 1 if said_used < 0 and extended else max(said_used, 0)
+        if not (0 < used < periods if extended else used == 0):
+            reason = (
+                f"expected 1 to {periods - 1} for this extended trade"
+                if extended
+                else "lifecycle must then be extended"
+            )
+            findings.add(rows, "extensions_used", reason)
+            return None
+        frozen = words["boundary"] == "fixed" and MODELS[words["model"]].stochastic_vol
+        dilutes = bool(shared.get("fee_dilutes")) and product.has_fee and "dilution" in product.columns
+        route = Route(
+            words["product"], words["model"], periods, used, words["exercise"], frozen, dilutes and used < periods - 1
+        )
+        asked = self.context.method or words["method"]
+        if (method := chosen_method(route, asked)) is not None:
+            return replace(route, method=method)
+        column, reason = why_unavailable(route)
+        if column == "method" and self.context.method:
+            findings.add(rows, None, f"--method is '{asked}'; {reason}")
+        else:
+            findings.add(rows, column, reason)
+        return None

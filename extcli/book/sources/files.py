@@ -1,0 +1,170 @@
+"""Opening files, folders and pipes, and telling their format from their first bytes."""
+
+import gzip
+import hashlib
+import io
+import os
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+
+from extcli.book.headers import Vocabulary
+from extcli.book.sources.delimited import read_delimited
+from extcli.book.sources.table import Cells, Table
+from extcli.book.sources.text import CHUNK_BYTES, line_chunks
+from extcli.book.sources.typed import read_frame, read_parquet
+from extcli.errors import InputError
+
+STANDARD_INPUT = "-"
+_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".pq", ".xlsx", ".jsonl", ".gz")
+
+
+class _Peeked(io.BufferedIOBase):
+    """A stream whose first bytes can be looked at, and which can checksum what is read."""
+
+    def __init__(self, stream: Any, digest: Any = None) -> None:
+        self._stream, self._digest = stream, digest
+        self.head = self._unread = self._read(8)
+
+    def _read(self, size: int) -> bytes:
+        data: bytes = self._stream.read(size)
+        if self._digest is not None:
+            self._digest.update(data)
+        return data
+
+    def read(self, size: int | None = -1) -> bytes:
+        assert size is not None and size >= 0
+        start, self._unread = self._unread[:size], self._unread[size:]
+        return start + self._read(size - len(start))
+
+
+def files_of(sources: Sequence[str | os.PathLike[str]]) -> list[str]:
+    """Each folder replaced by the data files below it, in order of name. Hidden and marker files are passed over."""
+    files = []
+    for source in map(os.fspath, sources):
+        if not os.path.isdir(source):
+            files.append(source)
+            continue
+        inside = [
+            str(path)
+            for path in sorted(Path(source).rglob("*"))
+            if path.is_file()
+            and path.suffix.lower() in _SUFFIXES
+            and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(source).parts)
+        ]
+        if not inside:
+            raise InputError(f"the folder {source} has no file that ends in {', '.join(_SUFFIXES)}")
+        files += inside
+    return files
+
+
+def _name_of(path: str) -> str:
+    return "standard input" if path == STANDARD_INPUT else os.fsencode(path).decode(errors="replace")
+
+
+@contextmanager
+def _named_faults(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{name} is a truncated or damaged gzip file: {error}") from error
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror or error}") from error
+
+
+class Opener:
+    """Opens one kind of file. `checksums`, if given, gets each file's SHA-256 once it has been read to its end."""
+
+    def __init__(self, vocabulary: Vocabulary, encoding: str | None, checksums: dict[str, str] | None) -> None:
+        self.vocabulary, self.encoding, self.checksums = vocabulary, encoding, checksums
+
+    def _by_format(self, file: IO[bytes], name: str, digest: Any, stack: ExitStack) -> Table:
+        stream: Any = _Peeked(file, digest)
+        zipped = stream.head.startswith(b"\x1f\x8b")
+        if zipped:
+            stream = _Peeked(gzip.GzipFile(fileobj=stream))
+        if stream.head.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{name} is an old or encrypted Excel file; save it as xlsx or CSV")
+        if stream.head.startswith(b'{"'):
+            from extcli.book.sources.json_lines import read_json_lines
+
+            return read_json_lines(line_chunks(stream, name, self.encoding), name, self.vocabulary)
+        if not stream.head.startswith((b"PAR1", b"PK\x03\x04")):
+            return read_delimited(line_chunks(stream, name, self.encoding), name, self.vocabulary)
+
+        # These formats keep their index at the end, so a pipe goes to a nameless file first.
+        if zipped or not file.seekable():
+            file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(stream, file)
+        while digest is not None and stream.read(CHUNK_BYTES):
+            pass
+        if stream.head.startswith(b"PAR1"):
+            return read_parquet(file, name, self.vocabulary)
+        from extcli.book.sources.workbook import read_workbook
+
+        return read_workbook(file, name, self.vocabulary)
+
+    def _open(self, path: str, stack: ExitStack) -> Table:
+        name, digest = _name_of(path), None if self.checksums is None else hashlib.sha256()
+        with _named_faults(name):
+            file = sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(open(path, "rb"))  # noqa: SIM115
+            table = self._by_format(file, name, digest, stack)
+
+        def batches() -> Iterator[Cells]:
+            with _named_faults(name):
+                yield from table.batches
+            if self.checksums is not None and digest is not None:
+                self.checksums[name] = digest.hexdigest()
+
+        return replace(table, batches=batches())
+
+    def _reopened(self, path: str) -> Table:
+        """Closed after its header and opened again in its turn, so that a large folder needs one descriptor."""
+
+        def batches() -> Iterator[Cells]:
+            with ExitStack() as stack:
+                yield from self._open(path, stack).batches
+
+        with ExitStack() as stack:
+            return replace(self._open(path, stack), batches=batches())
+
+    def open(self, source: Any, label: str, stack: ExitStack) -> Table:
+        """A frame, a path, or a list of paths, as one table with the columns of them all."""
+        sources = [source] if isinstance(source, str | os.PathLike) else source
+        if not (isinstance(sources, list | tuple) and sources and isinstance(sources[0], str | os.PathLike)):
+            return read_frame(source, label, self.vocabulary)
+        paths = files_of(sources)
+        if len(paths) == 1:
+            return self._open(paths[0], stack)
+        return _joined([self._reopened(path) if os.path.isfile(path) else self._open(path, stack) for path in paths])
+
+
+def _joined(tables: list[Table]) -> Table:
+    """A column whose type differs between the files becomes text."""
+    schema: dict[str, pl.DataType] = {}
+    for table in tables:
+        for name, dtype in table.schema.items():
+            schema[name] = dtype if schema.get(name, dtype) == dtype else pl.String()
+
+    def conformed(cells: Cells) -> Cells:
+        frame, height = cells.frame, cells.frame.height
+        try:
+            columns = [
+                frame[name].cast(dtype) if name in frame.columns else pl.Series(name, [], dtype).clear(height)
+                for name, dtype in schema.items()
+            ]
+        except pl.exceptions.PolarsError as error:
+            raise InputError(
+                f"{cells.place} 1: a column's type does not fit that in the other files: {error}"
+            ) from error
+        return replace(cells, frame=pl.DataFrame(columns))
+
+    return Table(schema, (conformed(cells) for table in tables for cells in table.batches))

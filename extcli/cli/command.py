@@ -1,0 +1,63 @@
+"""Declaring a command: its own parameters, then the shared options that it takes."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from extcli.cli import options
+from extcli.cli.exits import reported
+from extcli.errors import UsageError
+
+Given = dict[str, Any]
+"""The shared options by name; None where one was not given."""
+
+DIALECT = {
+    "rename": options.Rename,
+    "decimal": options.Decimal,
+    "date_order": options.DateOrder,
+    "encoding": options.Encoding,
+}
+INPUT = {"market": options.Market, "as_of": options.AsOf, "set": options.Set, **DIALECT, "method": options.Method}
+ACCURACY = {"tolerance": options.Tolerance, "paths": options.Paths, "seed": options.Seed}
+WORKERS = {"workers": options.Workers, "scheduler": options.Scheduler}
+OUTPUT = {"output": options.Output, "format": options.OutputFormat}
+MESSAGES = {"quiet": options.Quiet, "verbose": options.Verbose}
+REPORT = {**OUTPUT, "summary_json": options.SummaryJson, **MESSAGES}
+VALUING = {**INPUT, **ACCURACY, **WORKERS, "due_days": options.DueDays, **REPORT}
+
+
+def _pairs(flag: str, texts: Sequence[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts:
+        left, _, right = (part.strip() for part in (text.rpartition if flag == "rename" else text.partition)("="))
+        if not left or not right or pairs.setdefault(left, right) != right:
+            raise UsageError(f"--{flag} is '{text}'; expected NAME=VALUE, once for each name")
+    return pairs
+
+
+def command(shared: dict[str, Any], *examples: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The function's first parameter gets the `shared` options; Typer sees those and its other parameters."""
+
+    def declare(function: Callable[..., None]) -> Callable[..., None]:
+        def call(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in shared}
+            with reported(given.get("verbose", False)):
+                given |= {flag: _pairs(flag, given[flag]) for flag in ("set", "rename") if given.get(flag)}
+                function(given, **arguments)
+
+        own = list(inspect.signature(function).parameters.values())[1:]
+        added = [
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=False if name in MESSAGES else None
+            )
+            for name, annotation in shared.items()
+        ]
+        call.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+        call.__name__ = function.__name__
+        call.__doc__ = f"{inspect.getdoc(function)}\n\n\b\nExamples:\n" + "\n".join(
+            f"  extcli {example}" for example in examples
+        )
+        return call
+
+    return declare

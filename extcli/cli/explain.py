@@ -1,0 +1,22 @@
+from typing import Annotated
+
+import typer
+
+from extcli.cli.command import ACCURACY, REPORT, WORKERS, Given, command
+
+
+@command(ACCURACY | WORKERS | REPORT, "explain friday.csv monday.csv -o pnl.csv")
+def explain(
+    given: Given,
+    yesterday: Annotated[str, typer.Argument(metavar="YESTERDAY", help="Results of `extcli price`.")],
+    today: Annotated[str, typer.Argument(metavar="TODAY", help="Later results for the same book.")],
+) -> None:
+    """Split each trade's change in value into its causes.
+
+    Give the --tolerance, --paths and --seed that the two files were priced with.
+    """
+    from extcli.cli.running import execute, options_of
+    from extcli.pipeline.explain import ExplainRun
+
+    options = options_of(given)
+    execute("explain", [yesterday, today], given, options, lambda heard: ExplainRun(yesterday, today, options, heard))

@@ -1,0 +1,18 @@
+from typing import Annotated
+
+import typer
+
+from extcli.cli.command import VALUING, Given, command
+from extcli.cli.options import Trades
+
+
+@command(VALUING, "greeks book.csv -o risk.csv", "greeks book.csv --market market.csv --as-of 2026-12-21")
+def greeks(
+    given: Given,
+    trades: Trades,
+    main_only: Annotated[bool, typer.Option("--main-only", help="Only the six main Greeks, which is faster.")] = False,
+) -> None:
+    """Give each trade's price and Greeks, and total them by underlying."""
+    from extcli.cli.running import run_book
+
+    run_book("greeks", trades, given, main_only=main_only)

@@ -1,0 +1,69 @@
+"""The `extcli` program."""
+
+import gc
+import os
+import sys
+from contextlib import suppress
+from typing import Annotated, NoReturn
+
+import typer
+
+from extcli import __version__
+from extcli.cli.exits import FAILED, READER_LEFT
+from extcli.cli.explain import explain
+from extcli.cli.greeks import greeks
+from extcli.cli.methods import methods
+from extcli.cli.plot import plot
+from extcli.cli.price import price
+from extcli.cli.reproduce_paper import reproduce_paper
+from extcli.cli.solve_critical import solve_critical
+from extcli.cli.validate import validate
+
+app = typer.Typer(
+    no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]}
+)
+for subcommand in (price, greeks, solve_critical, validate, explain, plot, methods, reproduce_paper):
+    app.command()(subcommand)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"extcli {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Price extendible options in batch.
+
+    \b
+    Examples:
+      extcli price book.csv -o results.csv
+      extcli greeks book.csv --market market.csv --as-of today
+      extcli reproduce-paper shevchenko
+
+    Exit status: 0 every row valued; 1 nothing usable was produced; 2 wrong usage; 3 some rows failed.
+    """
+
+
+def main() -> NoReturn:
+    # Workers take the cores, and starting idle BLAS threads slows every import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    status = 0
+    try:
+        app(prog_name="extcli")
+    except SystemExit as ending:
+        status = ending.code if isinstance(ending.code, int) else int(ending.code is not None)
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        status = status or (READER_LEFT if isinstance(error, BrokenPipeError) else FAILED)
+    with suppress(OSError):
+        sys.stderr.flush()
+    # Everything is closed by now. A normal exit would wait for threads that a stopped run left in mid-task.
+    os._exit(status)

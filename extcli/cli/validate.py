@@ -1,0 +1,10 @@
+from extcli.cli.command import INPUT, REPORT, Given, command
+from extcli.cli.options import Trades
+
+
+@command(INPUT | REPORT, "validate book.csv", "validate book.csv --market market.csv --as-of today -o checked.csv")
+def validate(given: Given, trades: Trades) -> None:
+    """Check a book without pricing it."""
+    from extcli.cli.running import run_book
+
+    run_book("validate", trades, given)

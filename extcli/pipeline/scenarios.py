@@ -1,0 +1,58 @@
+"""`price --scenarios`: every trade again under each set of shifts."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from extcli.book import result_fields
+from extcli.book.checking import Checked, verify
+from extcli.book.fields import Field
+from extcli.book.findings import ERROR, Finding, Findings
+from extcli.book.scenarios import Shift
+from extcli.book.spelling.interpreter import Rows
+from extcli.pipeline.commands import Command, Outcome, price_batch
+from extcli.pipeline.options import Options
+from extcli.pipeline.valuer import Valuer
+
+
+def _as_shifted(finding: Finding, scenario: str) -> Finding:
+    """The cell holds the unshifted value, so the message gives the shifted one itself."""
+    values = [""] * finding.rows.size if finding.values is None else [f" at {value:.6g}" for value in finding.values]
+    reason = str(finding.reason).partition(". Was percent")[0]
+    reasons = [f"scenario {scenario} leaves {finding.column}{value}; {reason}" for value in values]
+    return Finding(finding.rows, None, reasons, finding.severity)
+
+
+class Scenarios(Command):
+    def __init__(self, options: Options, inputs: Collection[str], scenarios: dict[str, list[Shift]]) -> None:
+        super().__init__(options, inputs)
+        self.scenarios, self.outcomes_a_row = scenarios, len(scenarios)
+        self.unseen = {shift.underlying for shifts in scenarios.values() for shift in shifts} - {None}
+        """Underlyings that are shifted and that no trade so far is on."""
+
+    def fields(self) -> tuple[Field, ...]:
+        return result_fields.SCENARIO
+
+    def evaluate(self, rows: Rows, checked: Checked, valuer: Valuer) -> Iterator[Outcome]:
+        self.unseen.difference_update(rows.text("underlying").unique(), rows.text("underlying2").unique())
+        base = price_batch(checked, valuer, rows.findings)
+        for name, shifts in self.scenarios.items():
+            groups, faults = checked.groups, Findings()
+            for shift in shifts:
+                groups = [shift.applied(group, rows) for group in groups]
+            for group in groups:
+                verify(group, faults)
+            findings = Findings(rows.findings.items + [_as_shifted(fault, name) for fault in faults.items])
+            failed = findings.severities(len(rows)) == ERROR
+            sound = [kept for group in groups if (kept := group.without(failed)).rows.size]
+            results = price_batch(replace(checked, groups=sound), valuer, findings)
+            amounts = {
+                "base_value": np.where(np.isnan(results["value"]), np.nan, base["value"]),
+                "scenario_value": results["value"],
+                "difference": results["value"] - base["value"],
+            }
+            results.update(amounts)
+            label = {"scenario": pl.Series([name]).new_from_index(0, len(rows))}
+            yield Outcome(results, findings, label, [(label, amounts)])
