@@ -4,17 +4,13 @@ from extcli.cli.command import OUTPUT, Given, command
 @command(OUTPUT, "methods", "methods --format csv")
 def methods(given: Given) -> None:
     """Show which methods price each product under each model."""
-    import io
-
     from extcli.cli.output import chosen_format, output_stream, write_frame
-    from extcli.cli.tables import console_for, table
+    from extcli.cli.tables import console_on, table
     from extcli.pipeline.route_listing import route_matrix, route_rows
 
     with output_stream(given) as stream:
         if (format := chosen_format(given, stream, in_a_pipe="table")) != "table":
             write_frame(route_rows(), stream, format)
             return
-        text = io.TextIOWrapper(stream, encoding="utf-8", write_through=True)  # type: ignore[type-var]
-        console = console_for(text)
-        console.print(table(("products", "models", "methods, fastest first"), route_matrix(), ruled=True))
-        text.detach()
+        with console_on(stream) as console:
+            console.print(table(("products", "models", "methods, fastest first"), route_matrix(), ruled=True))

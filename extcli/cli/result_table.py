@@ -1,12 +1,12 @@
 """Results as a table for a person."""
 
-import io
 from typing import IO, Any
 
 import polars as pl
+from rich.console import Console
 from rich.text import Text
 
-from extcli.cli.tables import console_for, natural_width, table
+from extcli.cli.tables import console_on, natural_width, table
 from extcli.cli.text import printable
 
 _MOST_ROWS = 2000
@@ -29,8 +29,10 @@ class TableWriter:
         self._count += encoded.height
 
     def finish(self) -> None:
-        text = io.TextIOWrapper(self._stream, encoding="utf-8", write_through=True)  # type: ignore[type-var]
-        console, frame = console_for(text), self._kept
+        with console_on(self._stream) as console:
+            self._print(console, self._kept)
+
+    def _print(self, console: Console, frame: pl.DataFrame) -> None:
         names = [name for name in _IDENTITY if name in frame.columns]
         if "trade_id" not in names:
             frame, names = frame.select(*names, *self._results, *_LAST).with_row_index("row", 1), ["row", *names]
@@ -51,4 +53,3 @@ class TableWriter:
             console.print(Text(printable(message)))
         if self._count > frame.height:
             console.print(f"... and {self._count - frame.height:,} more rows; -o FILE writes them all")
-        text.detach()

@@ -1,7 +1,9 @@
 """Rich tables in one style. Every cell goes in as plain text, never as markup."""
 
+import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import IO
 
 from rich import box
@@ -15,15 +17,29 @@ _STYLES = {"ok": "green", "matches": "green", "warning": "yellow", "erratum": "y
 _UNBOUNDED = 10_000
 
 
-def console_for(stream: IO[str]) -> Console:
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError
+
+
+def _console_for(stream: IO[str]) -> Console:
     """Off a terminal nothing is wrapped, so a log keeps one message a line."""
-    return Console(
+    return _Console(
         file=stream, width=None if stream.isatty() else _UNBOUNDED, markup=False, highlight=False, emoji=False
     )
 
 
+@contextmanager
+def console_on(stream: IO[bytes]) -> Iterator[Console]:
+    text = io.TextIOWrapper(stream, encoding="utf-8", write_through=True)  # type: ignore[type-var]
+    try:
+        yield _console_for(text)
+    finally:
+        text.detach()
+
+
 def error_console() -> Console:
-    return console_for(sys.stderr)
+    return _console_for(sys.stderr)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 6, ruled: bool = False) -> Table:
@@ -40,7 +56,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], digits: int 
     for index, header in enumerate(headers):
         numeric = any(isinstance(row[index], int | float) for row in rows)
         widest = max([len(row[index]) for row in texts] + [len(word) for word in header.split()] + [0])
-        whole = numeric or header in ("status", "verdict")
+        whole = numeric or header == "status"
         result.add_column(
             Text(header),
             justify="right" if numeric else "left",
@@ -50,8 +66,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], digits: int 
         )
     for row in texts:
         styles = (
-            _STYLES.get(text, "") if header in ("status", "verdict") else ""
-            for header, text in zip(headers, row, strict=True)
+            _STYLES.get(text, "") if header == "status" else "" for header, text in zip(headers, row, strict=True)
         )
         result.add_row(*(Text(text, style) for text, style in zip(row, styles, strict=True)))
     return result

@@ -116,6 +116,18 @@ class Choice:
         """Corrected samples of the extension region's indicator."""
         return self._weigh(np.ones(self.shape), 0.0)
 
+    def unresolved(self, extended: Array, weights: Array) -> Array:
+        """For each trade, how far a sum of the gain with `weights`, (states, spots), may be off because `extended`
+        bends too sharply for the grid just where the decision changes."""
+        exercise, (trades, states, size) = self.exercise, self.shape
+        around, stencil = self._crossings[0].reshape(-1, len(exercise.stencil.offsets)), exercise.stencil
+        starts = around[:, stencil.reach - 1]
+        errors = stencil.roughness(extended.reshape(-1)[around]) * weights.reshape(-1)[starts % (states * size)]
+        total = np.bincount(starts // (states * size), errors, trades).astype(float)
+        jumps = (self._inside != self._outside) * weights[:, exercise.cells].T
+        total[exercise.trades] += np.sum(stencil.roughness(extended[self._near_strike]) * jumps, axis=1)
+        return total
+
     def regions(self, spot_at: Callable[[Array], Array], trusted: tuple[int, int]) -> Regions:
         """A holder's regions for a single trade and state, from the changes between the nodes `trusted`."""
         _, _, roots, direction, cells = self._crossings

@@ -113,8 +113,8 @@ class Heston(StochasticVol):
         shock = surprises * ((1 + self.kappa * slope) / noise)
         expected_square = (1 + self.kappa * slope) ** 2 * lasting * (decay * starts + steps * inflow / 2)
         controls = [shock, integral - self._mean_integral(state, years), shock * shock - expected_square]
-        share = self.rho**2 * explained
-        log_mean, residual = self.rho * shock - 0.5 * share * integral, (1 - share) * integral
+        drawn = self.rho**2 * (expected_square + explained * slope * surprises)
+        log_mean, residual = self.rho * shock - 0.5 * drawn, np.maximum(integral - drawn, 0)
         if self.jumps is not None:
             jump_mean, jump_variance = self.jumps.sample(random.random(spot.size), years)
             log_mean, residual = log_mean + jump_mean, residual + jump_variance

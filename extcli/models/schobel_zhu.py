@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from extcli.engines.dynamics import Coefficients, Transition
 from extcli.models.declaration import ModelKind
@@ -70,27 +71,29 @@ class SchobelZhu(StochasticVol):
         return Coefficients(states**2, drift, np.full(states.size, noise**2), self.rho * noise * states)
 
     def steps(self, period: int, spot: float) -> float:
-        return 8 + self.years(period, period) * (6 + 5 * float(self.kappa) + 20 * self.noise)
+        return 8 + self.years(period, period) * (6 + 6 * float(self.kappa) + 30 * self.noise)
 
     def simulate(
         self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
     ) -> Transition:
-        """Exact steps of the volatility, with its integrals from the Brownian bridge between them."""
+        """Exact steps of the volatility, with its integrals by Simpson's rule on the bridge between them."""
         step, noise = self.years(period, period) / steps, float(self.vol_of_vol)
         decay, width = float(np.exp(-self.kappa * step)), float(np.sqrt(decay_integral(2 * self.kappa, step)))
         explained = self.step_regression(step)[1]
+        average_decay, bridge = float(exprel(-self.kappa * step)), np.sqrt(decay) / (1 + decay)
         vol, (shock, integral, quadratic) = state, np.zeros((3, spot.size))
         for _ in range(steps):
             normals = random.standard_normal(spot.size)
             mean = self.theta + (vol - self.theta) * decay
             following = mean + noise * width * normals
-            middle = (vol + mean) / 2
+            middle = self.theta + (vol - self.theta) * average_decay
             shock += middle * normals + 0.5 * noise * width * (normals * normals - 1)
             quadratic += middle * middle
-            integral += vol * (vol + following) + following * following
+            halfway = self.theta + (vol + following - 2 * self.theta) * bridge
+            integral += vol * vol + 4 * halfway * halfway + following * following
             vol = following
         controls = [shock, shock * shock - quadratic - 0.5 * steps * (noise * width) ** 2]
-        integral = integral * (step / 3) + steps * (noise * step) ** 2 * explained / 6
+        integral = integral * (step / 6) + steps * (noise * step) ** 2 * explained / 6
         share = self.rho**2 * explained
         log_mean = self.rho * np.sqrt(explained * step) * shock - 0.5 * share * integral
         return Transition.of_martingale(spot, log_growth, log_mean, (1 - share) * integral, vol, controls)

@@ -24,6 +24,7 @@ class Stencil:
         upper, lower = polynomial.polyval(0.5, primitives), polynomial.polyval(-0.5, primitives)
         whole_cells = np.cumsum(upper - lower) - (upper - lower)
         self._step = -primitives
+        self._highest_difference = polynomial.polypow([-0.5, 0.5], order - 1)
         self._step[0] += upper + whole_cells - (self.offsets > 0)
 
     def weights(self, fractions: Array) -> Array:
@@ -33,6 +34,10 @@ class Stencil:
     def step_corrections(self, fractions: Array) -> Array:
         """What to add to a 0-to-1 step's samples so that sums over them integrate smooth functions exactly."""
         return np.vander(fractions - 0.5, len(self._step), increasing=True) @ self._step
+
+    def roughness(self, samples: Array) -> Array:
+        """The size of the part of each stencil's samples that alternates from node to node."""
+        return np.abs(samples @ self._highest_difference)
 
     def roots(self, samples: Array, low: Array, high: Array) -> Array:
         """The fraction of a cell, between `low` and `high`, where each row of `samples` crosses zero."""

@@ -13,9 +13,10 @@ _WIDEST = 1e4
 def chernoff_range(log_moments: Callable[[Array], Array], power: float, log_tail: float) -> tuple[float, float]:
     """Bounds on ln Y that hold with probability 1 - exp(-log_tail) on each side, under the measure tilted by Y^power.
 
-    Y is a martingale, so by Doob's inequality they hold along the whole path.
+    Y is a martingale, so by Doob's inequality they hold along the whole path. That takes no credit for a moment
+    below 1, which is larger at earlier dates.
     """
     with np.errstate(all="ignore"):
         moments = log_moments(power + np.concatenate([-_SLOPES, _SLOPES])).reshape(2, -1)
-        below, above = np.fmin.reduce((moments + log_tail) / _SLOPES, axis=1, initial=_WIDEST)
+        below, above = np.fmin.reduce((np.maximum(moments, 0) + log_tail) / _SLOPES, axis=1, initial=_WIDEST)
     return -float(below), float(above)

@@ -45,6 +45,16 @@ def problem_of(route: Route, terms: Terms) -> Problem[Any]:
     return Problem(contract, Market(terms["spot"], times, rates, dividends), MODELS[route.model].build(terms, times))
 
 
+def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Array, Array]:
+    """What extending today is worth after its fee, and the error in that."""
+    contract, spot = problem.contract, problem.market.spot
+    later = problem.once_extended()
+    later = replace(later, market=replace(later.market, spot=contract.spot_after_extension(0, spot)))
+    engine = replace(route, method="closed_form").engine if route.method == "quadrature" else route.engine
+    remainder = engine.price(later, accuracy)
+    return contract.outer_sign * (np.maximum(remainder.price, 0) - contract.fees[0]), remainder.error
+
+
 def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Estimate, Array]:
     """With the first date today there is nothing to integrate: value what remains, and apply the rule."""
     contract, spot = problem.contract, problem.market.spot
@@ -55,15 +65,11 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tu
     if contract.periods == 1:
         return Estimate(vanilla, vanilla, np.zeros_like(spot)), stops
 
-    later = problem.once_extended()
-    later = replace(later, market=replace(later.market, spot=contract.spot_after_extension(0, spot)))
-    engine = replace(route, method="closed_form").engine if route.method == "quadrature" else route.engine
-    remainder = engine.price(later, accuracy)
-    extended = contract.outer_sign * (np.maximum(remainder.price, 0) - contract.fees[0])
+    extended, error = extension_worth(route, problem, accuracy)
     extends = (
         extended > vanilla if contract.rule is Rule.BEST else (vanilla > 0) == (contract.rule is Rule.IN_THE_MONEY)
     )
-    return Estimate(np.where(extends, extended, vanilla), vanilla, remainder.error), np.where(extends, EXTEND, stops)
+    return Estimate(np.where(extends, extended, vanilla), vanilla, error), np.where(extends, EXTEND, stops)
 
 
 def _chain_values(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Terms:

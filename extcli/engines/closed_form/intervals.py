@@ -23,17 +23,17 @@ class First:
     asset: Array
     strike: Array
     deviation: Array
+    log_moneyness: Array
 
     @classmethod
     def of(cls, problem: Problem[Lognormal]) -> "First":
         market, time = problem.market, problem.market.times[0]
         asset = market.spot * np.exp(-market.dividends[0] * time)
         strike = problem.contract.strikes[0] * np.exp(-market.rates[0] * time)
-        return cls(problem.contract.sign, asset, strike, deviation_of(problem.model.vols[0] ** 2 * time))
-
-    @property
-    def log_moneyness(self) -> Array:
-        return np.log(self.asset / self.strike)
+        log_moneyness = (
+            np.log(market.spot / problem.contract.strikes[0]) + (market.rates[0] - market.dividends[0]) * time
+        )
+        return cls(problem.contract.sign, asset, strike, deviation_of(problem.model.vols[0] ** 2 * time), log_moneyness)
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ def half_lines(problem: Problem[Lognormal], first: First, second: Second | None,
     around_strike = bounds[0] != bounds[1]
     plain = np.flatnonzero(~around_strike)
     return [
-        HalfLine(plain, np.log(first.asset[plain] / first.strike[plain]), exercise=1),
+        HalfLine(plain, first.log_moneyness[plain], exercise=1),
         line(0, around_strike, 1, 1, 0),
         line(1, around_strike & np.isfinite(bounds[1]), 1, -1, 1),
         line(2, np.isfinite(bounds[2]), 1, 1, -1),

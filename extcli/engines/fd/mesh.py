@@ -33,7 +33,7 @@ class Mesh:
         drift = jump_compensator(problem) * problem.market.times[-1, 0]
         whole = float(model.deviation(problem.contract.periods - 1))
         focus = min(max(float(model.deviation(date)), 0.01 * whole, 1e-6), _WIDEST_FOCUS)
-        reaches = np.clip([margin - low - down - min(drift, 0), margin + high + up + max(drift, 0)], 3 * focus, 40)
+        reaches = np.clip([margin - low - down - min(drift, 0), margin + high + up + max(drift, 0)], 3 * focus, 100)
         below, above = np.ceil(np.arcsinh(reaches / focus) / _COARSEST_STEP).astype(int)
         return cls(focus, _COARSEST_STEP, below, above)
 

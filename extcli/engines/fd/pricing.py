@@ -15,6 +15,8 @@ from extcli.numerics.arrays import Array
 _MOST_WORK = 3e8
 """Nodes times steps on the finest mesh that is tried."""
 _MOST_SPOTS = 4000
+_TRUNCATION = 1e-3
+"""The share of the tolerance allowed for the mesh's ends, which refining does not move."""
 _SEARCHED = 8.0
 """Critical values are sought this far in log spot beyond where the asset can go from the strike."""
 
@@ -37,9 +39,12 @@ def _converge(trade: Problem[Diffusing], tolerance: float, steps: list[int]) -> 
         induction = Induction(trade, coarsest.refined(level), steps)
         values.append(induction.vanilla_and_price())
         if len(values) >= 3:
-            earlier, best = _extrapolated(*values[-3:-1]), _extrapolated(*values[-2:])
-            # Two extrapolations can agree by chance, so part of the last correction always counts.
-            error = np.max(np.abs(best - earlier) + 0.25 * np.abs(best - values[-1]))
+            extrapolations = _extrapolated(np.array(values[:-1]), np.array(values[1:]))
+            best, moves = extrapolations[-1], np.abs(np.diff(extrapolations, axis=0))
+            # Two extrapolations can agree by chance, so part of the move before them counts too: that of an earlier
+            # extrapolation if there is one, else the last correction.
+            before = moves[-2] if len(moves) > 1 else np.abs(best - values[-1])
+            error = np.max(moves[-1] + 0.25 * before)
             spots, two_factor = induction.mesh.nodes.size, induction.states.size > 1
             next_work = spots * induction.states.size * sum(induction.steps) * (8 if two_factor else 4)
             if not error > tolerance * trade.market.spot[0] or next_work > _MOST_WORK or 2 * spots > _MOST_SPOTS:
@@ -59,7 +64,7 @@ def price(problem: Problem[Diffusing], accuracy: Accuracy) -> Estimate:
             pair = (Induction(trade, mesh.refined(factor), steps).vanilla_and_price() for factor in (1, 2))
             results[:, row] = np.append(_extrapolated(*pair), results[2, 0])
     vanilla, whole, error = results
-    return Estimate(whole, vanilla, error + 1e-12 * problem.market.spot)
+    return Estimate(whole, vanilla, error + _TRUNCATION * accuracy.tolerance * problem.market.spot)
 
 
 def _holder_regions(trade: Problem[Diffusing], variance: float | None) -> list[Regions]:

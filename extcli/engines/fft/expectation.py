@@ -81,20 +81,20 @@ def evaluate(problem: Problem[Transformable], plan: Plan, with_error: bool = Tru
     if problem.contract.frozen_boundary:
         frozen = period_transforms(problem, lattice, np.atleast_1d(model.state))[0]
 
-    def on(grid: Lattice) -> tuple[Array, Array]:
+    def on(grid: Lattice) -> list[Array]:
         weights = grid.probabilities(laws)
         if not plan.probability and plan.power != grid.power:
             weights = weights * grid.growth
         block = max(_POINTS_IN_CACHE // weights.size, 1)
         blocks = [np.arange(start, min(start + block, len(problem))) for start in range(0, len(problem), block)]
         parts = [_first_date(problem.among(rows), plan, grid, weights, transforms, frozen) for rows in blocks]
-        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+        return [np.concatenate(blocks_of_one) for blocks_of_one in zip(*parts, strict=True)]
 
-    vanilla, by_state = on(lattice)
-    gain, spot_error = by_state.sum(axis=1), np.zeros(len(problem))
+    vanilla, by_state, spot_error = on(lattice)
+    gain = by_state.sum(axis=1)
     if with_error:
-        coarse_vanilla, coarse_by_state = on(lattice.scaled(0.5))
-        spot_error = np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
+        coarse_vanilla, coarse_by_state, _ = on(lattice.scaled(0.5))
+        spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
     # The trapezoid's error is the summand's content at twice the highest frequency that the nodes resolve. A kink in
     # the state is the slowest case, and leaves there under a fifth of the content just below that frequency.
     band = np.abs(by_state[:, 1:] @ np.exp(1j * np.outer(np.arange(nodes.size - 1), _HIGH_BAND)))
@@ -108,19 +108,23 @@ def _first_date(
     weights: Array,
     transforms: list[Array],
     frozen: Array | None,
-) -> tuple[Array, Array]:
-    """The vanilla, and each state's part of the gain.
+) -> tuple[Array, Array, Array]:
+    """The vanilla, each state's part of the gain, and an error that two step sizes could share by chance.
 
     The lowest state's gain is weighed with the whole law and the others add only their excess over it, so the mass
     that a variance piles up at zero needs no nodes of its own.
     """
+    none = np.zeros(len(problem))
     if problem.contract.periods == 1:
-        return exercise_at(problem, lattice, 0).payoff()[:, 0] @ weights[0], np.zeros((len(problem), 1))
+        return exercise_at(problem, lattice, 0).payoff()[:, 0] @ weights[0], none[:, None], none.copy()
     *_, (choice, extended) = roll_back(problem, lattice, transforms, frozen)
     gain = choice.indicator() if plan.probability else choice.gain(extended)
     by_state = np.einsum("tsn,sn->ts", gain, weights)
     by_state[:, 1:] -= gain[:, 0] @ weights[1:].T
-    return np.zeros(len(problem)) if plan.probability else choice.exercise.payoff()[:, 0] @ weights[0], by_state
+    if plan.probability:
+        return none, by_state, none.copy()
+    masses = np.abs(np.vstack([weights[0] - weights[1:].sum(axis=0), weights[1:]]))
+    return choice.exercise.payoff()[:, 0] @ weights[0], by_state, 2 * choice.unresolved(extended, masses)
 
 
 def converge(problem: Problem[Transformable], targets: Array, probability: bool = False) -> tuple[Array, Plan]:

@@ -14,6 +14,8 @@ _BATCH = 8192
 _MOST_STEPS = 5000
 _MOST_PATHS_FOR_TOLERANCE = 20_000_000
 _PATHS_A_CONTROL = 500
+_STEP_BIAS = 3e-5
+"""What a model's `steps` aim for, relative to spot times the deviation of its logarithm."""
 
 
 def _controlled_means(count: int, means: Array, covariance: Array) -> Array:
@@ -46,7 +48,11 @@ def _run(
         samples -= centre
         sums += samples.sum(axis=1)
         products += samples @ samples.T
-    return _controlled_means(paths, centre[:, 0] + sums / paths, products / paths - np.outer(sums, sums) / paths**2)
+    results = _controlled_means(paths, centre[:, 0] + sums / paths, products / paths - np.outer(sums, sums) / paths**2)
+    if max(steps) > 1:
+        # Controls can take out nearly all the noise, but none of the bias.
+        results[2] = np.hypot(results[2], _STEP_BIAS * spot * float(like.model.deviation(len(steps) - 1)) / finer**2)
+    return results
 
 
 def price(problem: Problem[Simulable], accuracy: Accuracy) -> Estimate:

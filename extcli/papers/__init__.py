@@ -1,0 +1,1 @@
+"""The papers: their inputs, what they print, and how each figure is recomputed."""

@@ -1,0 +1,173 @@
+"""Longstaff (1990): the tables, bounds, special cases, shapes and misprints."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from extcli.numerics.arrays import Array
+from extcli.papers import longstaff_tables, misprints
+from extcli.papers.evidence import Line, Trade, book, claimed, compared, disputed, payoff_panel, prices, vanilla
+from extcli.pipeline import api
+from extcli.pipeline.charts import Chart, Panel
+
+TITLE = "Longstaff (1990), Pricing options with extendible maturities: analysis and applications"
+
+_FIGURE_2 = {"product": "holder", "option_type": "call", "strike": 10, "t1": 0.2, "t2": 1, "rate": 0.06, "vol": 0.2}
+_FEES_AND_STRIKES = ((0.03, 11), (0.04, 12), (0.05, 13))
+_FIGURE_3 = _FIGURE_2 | {"fee": 0.03, "strike2": 11}
+_FIGURE_4 = {
+    "product": "writer",
+    "option_type": "call",
+    "strike": 20,
+    "strike2": 20,
+    "t1": 0.25,
+    "rate": 0.07,
+    "vol": 0.2,
+}
+_EXPIRIES = (1, 3, 5)
+_NEAR_10, _NEAR_20 = np.linspace(6, 14, 161), np.linspace(10, 28, 181)
+_CALL = _FIGURE_2 | {
+    "spot": 100,
+    "strike": 100,
+    "strike2": 105,
+    "t1": 0.5,
+    "t2": 0.75,
+    "fee": 1,
+    "rate": 0.08,
+    "vol": 0.25,
+}
+_PUT = _CALL | {"option_type": "put"}
+_INPUTS = "Our inputs: spot 100, strikes 100 and 105, expiries 0.5 and 0.75, fee 1, rate 0.08, volatility 0.25"
+
+
+def _compound(trade: Trade) -> Trade:
+    return {**trade, "product": "compound", "outer_type": "call", "strike": None}
+
+
+def _writer(trade: Trade) -> Trade:
+    return {**trade, "product": "writer", "fee": None}
+
+
+def _bounds() -> Iterator[Line]:
+    section, note = "Rational bounds", "Computed: the least margin over 2,000 seeded random trades."
+    random = np.random.default_rng(1990)
+    ranges = {
+        "strike": (70, 130),
+        "strike2": (70, 130),
+        "t1": (0.1, 2),
+        "t2": (2.1, 5),
+        "fee": (0.1, 6),
+        "rate": (0, 0.1),
+        "vol": (0.1, 0.6),
+    }
+    drawn = {name: random.uniform(*ends, 2000) for name, ends in ranges.items()}
+    call, put, fee = _CALL | drawn, _PUT | drawn, drawn["fee"]
+    first, second = (np.exp(-drawn["rate"] * drawn[time]) for time in ("t1", "t2"))
+    break_even = api.solve_critical(book(_compound(call)))["critical_1"].to_numpy()
+    ceiling = np.maximum(drawn["strike"] * first, drawn["strike2"] * second - fee * first)
+    margins = {
+        "A <= I1": break_even - fee,
+        "I1 <= A + discounted K2": fee + drawn["strike2"] * second / first - break_even,
+        "holder call >= call": prices(call) - prices(vanilla(call)),
+        "holder call >= call on the call": prices(call) - prices(_compound(call)),
+        "holder call <= spot": 100 - prices(call),
+        "holder put >= put": prices(put) - prices(vanilla(put)),
+        "holder put >= call on the put": prices(put) - prices(_compound(put)),
+        "holder put <= the better discounted strike": ceiling - prices(put),
+        "writer call >= call": prices(_writer(call)) - prices(vanilla(call)),
+        "writer call >= spot - discounted K1": prices(_writer(call)) - (100 - drawn["strike"] * first),
+        "writer call <= spot": 100 - prices(_writer(call)),
+    }
+    return (claimed(section, item, margin.min(), note) for item, margin in margins.items())
+
+
+def _special_cases() -> Iterator[Line]:
+    cheap, dear, writer = {"strike2": 90}, {"strike2": 120}, _writer(_CALL)
+    dividend = _CALL | {"product": "american_dividend", "strike2": None, "fee": None, "payout": 0.0}
+    cases: dict[str, tuple[Trade, Trade]] = {
+        "always extended: the later call": (_CALL | cheap | {"fee": 0}, vanilla(_CALL | cheap, second=True)),
+        "never exercised: a call on a call": (_CALL | cheap, _compound(_CALL | cheap)),
+        "I1 above K1: the plain call": (_CALL | {"fee": 10}, vanilla(_CALL)),
+        "no fee, K2 infinite: the plain call": (_CALL | {"fee": 0, "strike2": 1e9}, vanilla(_CALL)),
+        "always extended: the later put": (_PUT | dear | {"fee": 0}, vanilla(_PUT | dear, second=True)),
+        "never exercised: a call on a put": (_PUT | dear, _compound(_PUT | dear)),
+        "never extended: the plain put": (_PUT | {"fee": 10}, vanilla(_PUT)),
+        "writer call, K1 near 0: the plain call": ({**writer, "strike": 1e-6}, vanilla(_CALL | {"strike": 1e-6})),
+        "(13) with no payout: the later call": (dividend, vanilla(_CALL | {"t1": 0.75})),
+    }
+    note = f"Printed: the value of the contract that he reduces it to. {_INPUTS}, changed as each case needs."
+    for item, (trade, reduced) in cases.items():
+        yield compared("Special cases", item, prices(reduced)[0], prices(trade)[0], 1e-9, note)
+
+
+def _privileges() -> dict[str, Array]:
+    return {
+        f"fee {fee}, second strike {strike}": prices(
+            _FIGURE_2 | {"spot": _NEAR_10, "fee": fee, "strike2": strike}, "extension_value"
+        )
+        for fee, strike in _FEES_AND_STRIKES
+    }
+
+
+def _writer_calls() -> dict[str, Array]:
+    return {f"extended to year {end}": prices(_FIGURE_4 | {"spot": _NEAR_20, "t2": end}) for end in _EXPIRIES}
+
+
+def _shapes() -> Iterator[Line]:
+    section, note = "Shapes in Figures 2 to 4", "Computed: the margin by which the claim holds."
+    curves = np.array(list(_privileges().values()))
+    humps = curves.max(axis=1) - np.maximum(curves[:, 0], curves[:, -1])
+    both = _FIGURE_3 | {"spot": np.array([8.5, 11.5])}
+    extra_delta = (api.greeks(book(both))["delta"] - api.greeks(book(vanilla(both)))["delta"]).to_numpy()
+    writer = api.greeks(book(_FIGURE_4 | {"spot": _NEAR_20, "t2": _EXPIRIES[-1]}))
+    delta, gamma = writer["delta"].to_numpy(), writer["gamma"].to_numpy()
+    vega = api.greeks(book(_FIGURE_4 | {"spot": _NEAR_20, "t2": _EXPIRIES[-1], "vol": 0.1}))["vega"].to_numpy()
+    margins = {
+        "the privilege rises, then falls, with spot": humps.min(),
+        "the privilege falls with the fee and K2": -np.diff(curves, axis=0).max(),
+        "delta above the call's out of the money": extra_delta[0],
+        "delta below the call's in the money": -extra_delta[1],
+        "the writer call has a hump and a trough": min(delta[0], -delta.min(), delta[-1]),
+        "the writer call is convex and concave": min(gamma.max(), -gamma.min()),
+        "the writer call can fall with volatility (at 0.1)": -vega.min(),
+        "the writer call rises with T2": np.diff(list(_writer_calls().values()), axis=0).min(),
+    }
+    return (claimed(section, item, margin, note) for item, margin in margins.items())
+
+
+def _misprints() -> Iterator[Line]:
+    for item, trade, formula, why in (
+        (
+            "(12), the holder put",
+            _PUT,
+            misprints.longstaff_12,
+            "(12) has wrong signs on gamma_3 and rho, and a wrong discount factor.",
+        ),
+        (
+            "(19), the writer put",
+            _writer(_PUT),
+            misprints.longstaff_19,
+            "(19) starts with P(X, K2, T2 - T1) for P(X, K1, T1).",
+        ),
+    ):
+        ours = prices(trade)[0], prices(trade, method="fft")[0]
+        yield disputed(
+            "Misprinted formulas", item, formula(trade), *ours, 1e-4, 1e-6, f"{why} Second: by FFT. {_INPUTS}."
+        )
+
+
+def lines() -> Iterator[Line]:
+    for part in (longstaff_tables.lines, _bounds, _special_cases, _shapes, _misprints):
+        yield from part()
+
+
+def figures() -> Iterator[Chart]:
+    call = _FIGURE_3 | {"spot": _NEAR_10}
+    calls = {"extendible call": prices(call), "call": prices(vanilla(call))}
+    panels = (
+        payoff_panel(_FIGURE_3 | {"spot": 10}, "The extendible call's payoff, with the inputs of Figure 3", _NEAR_10),
+        Panel("The extension privilege", "spot", "value", _NEAR_10, _privileges()),
+        Panel("An extendible and an ordinary call", "spot", "value", _NEAR_10, calls),
+        Panel("Writer-extendible calls", "spot", "value", _NEAR_20, _writer_calls()),
+    )
+    return (Chart(f"Longstaff (1990), Figure {number}", [panel]) for number, panel in enumerate(panels, 1))
