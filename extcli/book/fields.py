@@ -53,7 +53,7 @@ class Field:
         if self.kind is Kind.CHOICE:
             return f"one of {', '.join(self.choices)}"
         if self.kind is Kind.DATE:
-            return "a date such as 2027-06-21"
+            return "a date such as 2027-06-21 (not a spreadsheet's day number)"
         if self.kind is Kind.TEXT:
             return "text"
         number = "a whole number" if self.whole else "a number"

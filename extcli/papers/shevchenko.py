@@ -20,7 +20,7 @@ EXAMPLES = {
 }
 # Panels (a) to (e). The paper gives inputs for (a) and (c) only; the others are ours, for the cases it describes.
 _PANELS = {
-    "call": ((0.95, 0.0), (0.8, 0.0), (1.4, -0.28), (1.8, -0.38), (1.4, 0.0)),
+    "call": ((0.95, 0.0), (0.8, 0.0), (1.4, -0.28), (2.1, -0.45), (1.4, 0.0)),
     "put": ((0.9, 0.0), (1.05, 0.0), (1.1, -0.28), (1.05, -0.5), (0.65, 0.0)),
 }
 

@@ -52,7 +52,7 @@ class Method:
 
 METHODS = {
     "closed_form": Method("extcli.engines.closed_form.pricing", 1e-6, 1e-6, 0.004, vectorised=True),
-    "quadrature": Method("extcli.engines.quadrature", 1e-6, 2e-4, 0.004),
+    "quadrature": Method("extcli.engines.quadrature", 1e-6, 2e-4, 0.001),
     "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
     "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03),
     "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1),

@@ -39,7 +39,7 @@ def _decoded(stream: IO[bytes], source: str, encoding: str | None) -> Iterator[b
     block = stream.read(CHUNK_BYTES)
     encoding = _declared_encoding(block) or encoding
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")("strict" if encoding else "extcli.windows-1252")
-    if encoding is None and b"\0" in block[:4096]:
+    if encoding is None and block.count(0, 0, 4096) > 8:
         raise InputError(f"{source} is not a text, Parquet, gzip or xlsx file")
     try:
         while block:

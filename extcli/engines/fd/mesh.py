@@ -12,6 +12,8 @@ from extcli.numerics.arrays import Array
 
 _COARSEST_STEP = 0.22
 _WIDEST_FOCUS = 1.0
+TRUNCATION = 0.02
+"""The share of the tolerance allowed for the mesh's ends, which refining does not move."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Mesh:
     def covering(cls, problem: Problem[Diffusing], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":
         """The coarsest mesh that resolves the spot's law at `date`."""
         model, forwards = problem.model, problem.market.forwards
-        low, high = model.log_range(forwards[:, 0], max(-np.log(tolerance), 9.0) + 1)
+        low, high = model.log_range(forwards[:, 0], -np.log(TRUNCATION * min(tolerance, 1e-4) / 2))
         down, up = spot_moves(problem.contract, forwards)
         drift = jump_compensator(problem) * problem.market.times[-1, 0]
         whole = float(model.deviation(problem.contract.periods - 1))

@@ -5,7 +5,7 @@ import numpy as np
 from extcli.engines.contract import Rule
 from extcli.engines.dynamics import Diffusing
 from extcli.engines.fd.induction import Induction, step_counts
-from extcli.engines.fd.mesh import Mesh
+from extcli.engines.fd.mesh import TRUNCATION, Mesh
 from extcli.engines.grid_choice import Choice
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
@@ -15,8 +15,6 @@ from extcli.numerics.arrays import Array
 _MOST_WORK = 3e8
 """Nodes times steps on the finest mesh that is tried."""
 _MOST_SPOTS = 4000
-_TRUNCATION = 1e-3
-"""The share of the tolerance allowed for the mesh's ends, which refining does not move."""
 _SEARCHED = 8.0
 """Critical values are sought this far in log spot beyond where the asset can go from the strike."""
 
@@ -34,7 +32,7 @@ def _converge(trade: Problem[Diffusing], tolerance: float, steps: list[int]) -> 
     """The vanilla, the price and their error, with the mesh before the finest."""
     coarsest = Mesh.covering(trade, tolerance)
     level = default_mesh(trade, coarsest).level // 4
-    values: list[Array] = []
+    values, target = list[Array](), tolerance * trade.market.spot[0]
     while True:
         induction = Induction(trade, coarsest.refined(level), steps)
         values.append(induction.vanilla_and_price())
@@ -44,10 +42,10 @@ def _converge(trade: Problem[Diffusing], tolerance: float, steps: list[int]) -> 
             # Two extrapolations can agree by chance, so part of the move before them counts too: that of an earlier
             # extrapolation if there is one, else the last correction.
             before = moves[-2] if len(moves) > 1 else np.abs(best - values[-1])
-            error = np.max(moves[-1] + 0.25 * before)
+            error = np.max(moves[-1] + 0.25 * before) + TRUNCATION * target
             spots, two_factor = induction.mesh.nodes.size, induction.states.size > 1
             next_work = spots * induction.states.size * sum(induction.steps) * (8 if two_factor else 4)
-            if not error > tolerance * trade.market.spot[0] or next_work > _MOST_WORK or 2 * spots > _MOST_SPOTS:
+            if not error > target or next_work > _MOST_WORK or 2 * spots > _MOST_SPOTS:
                 return np.append(best, error), coarsest.refined(level // 2)
         level *= 2
 
@@ -64,7 +62,7 @@ def price(problem: Problem[Diffusing], accuracy: Accuracy) -> Estimate:
             pair = (Induction(trade, mesh.refined(factor), steps).vanilla_and_price() for factor in (1, 2))
             results[:, row] = np.append(_extrapolated(*pair), results[2, 0])
     vanilla, whole, error = results
-    return Estimate(whole, vanilla, error + _TRUNCATION * accuracy.tolerance * problem.market.spot)
+    return Estimate(whole, vanilla, error)
 
 
 def _holder_regions(trade: Problem[Diffusing], variance: float | None) -> list[Regions]:

@@ -11,6 +11,7 @@ from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 
 _FIRST_SPACING = 0.45
+_ROUNDING = 1e-13
 _MOST_POINTS = 2**21
 _MOST_STATES = 600
 _POINTS_IN_CACHE = 2**16
@@ -130,7 +131,9 @@ def _first_date(
 def converge(problem: Problem[Transformable], targets: Array, probability: bool = False) -> tuple[Array, Plan]:
     """The vanilla, the gain and their error, (3, trades), with the last plan used."""
     plan = first_plan(problem, targets, probability)
-    truncation = 2 * np.exp(-plan.log_tail) * (np.ones(len(problem)) if probability else largest_payoff(problem))
+    truncation = (2 * np.exp(-plan.log_tail) + _ROUNDING) * (
+        np.ones(len(problem)) if probability else largest_payoff(problem)
+    )
     results, rows = np.empty((3, len(problem))), np.arange(len(problem))
     while True:
         sums = evaluate(problem.among(rows), plan)

@@ -1,0 +1,25 @@
+"""Speed, memory and accuracy beside the peers: python -m benchmarks [SECTION ...]"""
+
+import platform
+import sys
+import tempfile
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+SECTIONS = ("closed_form", "command", "products", "heston", "scale")
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(SECTIONS):
+        sys.exit(f"unknown section {unknown.pop()}; expected some of {', '.join(SECTIONS)}")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "polars", "QuantLib"))
+    print(f"Python {platform.python_version()}, {libraries}\n")
+    print("| measure | result | target | met | from |\n| --- | --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in names or SECTIONS:
+            for row in import_module(f"benchmarks.{name}").measure(Path(folder)):
+                print(row, flush=True)
+
+
+main(sys.argv[1:])

@@ -1,0 +1,73 @@
+"""The whole command: CSV to CSV, start-up, and what tolerant reading costs."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import polars as pl
+
+from benchmarks.holder_book import MILLION, SAMPLE, holder_book, holder_file, quantlib_prices
+from benchmarks.measuring import EXTCLI, Row, best_seconds, peak_mebibytes, process
+from extcli.book.fields import TRADE_FIELDS
+from extcli.book.reading import Dialect, read
+from extcli.book.repeats import RepeatedIds
+
+_READ_AND_WRITE = """
+import sys, polars as pl
+book, share = pl.read_csv(sys.argv[1]), pl.col("spot") * pl.col("vol") / 3
+numbers = dict(price=share, value=share, vanilla_price=share / 1.1, extension_value=share / 11, error_estimate=share / 7e10)
+empty = dict.fromkeys(["decision", "equity_value", "credit_spread", "message"], pl.lit(None, pl.String))
+book.with_columns(**numbers, priced_by=pl.lit("closed_form"), status=pl.lit("ok"), **empty).write_csv(sys.argv[2])
+"""
+
+
+def _tolerant_read(path: Path) -> None:
+    with ExitStack() as stack:
+        repeats = RepeatedIds()
+        for rows in read(path, "", TRADE_FIELDS, Dialect(), stack).batches:
+            repeats.warn(rows)
+
+
+def _strict_read(path: Path) -> None:
+    """What a reader for clean files only must still do: keep the text to echo, and parse it."""
+    words = [pl.col(name).cast(pl.Enum(TRADE_FIELDS[name].choices)) for name in ("product", "option_type")]
+    pl.read_csv(path, infer_schema=False).select(
+        *words, pl.exclude("trade_id", "product", "option_type").cast(pl.Float64)
+    )
+
+
+def measure(folder: Path) -> Iterator[Row]:
+    book, output, sample = holder_file(folder, 1), folder / "results.csv", holder_book(SAMPLE)
+    command = EXTCLI, "price", book, "-o", output
+    script = process(sys.executable, "-c", _READ_AND_WRITE, book, folder / "copy.csv")
+    ours, polars, theirs = best_seconds(process(*command), script, lambda: quantlib_prices(sample), rounds=5)
+    theirs *= MILLION / SAMPLE
+    yield Row(
+        "The same, CSV to CSV, times faster than QuantLib's pricing alone",
+        theirs / ours,
+        f"{ours:.2f} s, {theirs:.1f} s",
+        at_least=10,
+    )
+    yield Row(
+        "The same over a Polars script that only reads and writes",
+        ours / polars,
+        f"{ours:.2f} s, {polars:.2f} s",
+        at_most=2,
+    )
+    yield Row("Its peak memory, MiB", peak_mebibytes(*command), at_most=1024)
+    tolerant, strict = best_seconds(lambda: _tolerant_read(book), lambda: _strict_read(book), rounds=5)
+    share = 100 * (tolerant - strict) / (ours - (tolerant - strict))
+    yield Row(
+        "What tolerant reading adds to it, percent",
+        share,
+        f"reading {tolerant:.2f} s, strictly {strict:.2f} s",
+        at_most=10,
+    )
+
+    sample.head(1).write_csv(folder / "one.csv")
+    imports = process(sys.executable, "-c", "import numpy, scipy.special, polars, typer")
+    ours, bare = best_seconds(process(EXTCLI, "price", folder / "one.csv"), imports, rounds=10)
+    yield Row(
+        "One trade, whole command, over the bare imports", ours / bare, f"{ours:.2f} s, {bare:.2f} s", at_most=1.3
+    )

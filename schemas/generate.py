@@ -1,0 +1,132 @@
+"""Write the JSON Schemas and docs/columns.md from the field declarations: python schemas/generate.py"""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from extcli.book import result_fields as results
+from extcli.book.checking import columns_used
+from extcli.book.fields import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS, Field, Kind
+from extcli.engines.terms import MOST_PERIODS, columns_of
+from extcli.valuation.routes import MODELS, PRODUCTS, Route
+
+ROOT = Path(__file__).resolve().parent.parent
+FAMILIES = ("strike", "t", "expiry", "fee", "rate", "dividend", "vol")
+RESULTS = {
+    "All commands": (*results.STATUS, results.AS_OF),
+    "`price`": results.PRICE + results.CROSS_CHECK,
+    "`price --scenarios`": results.SCENARIO,
+    "`greeks`": (*results.GREEKS, *results.SECOND_ORDER, *results.OWN_GREEKS.values(), *results.ACCURACY),
+    "`solve-critical`": results.CRITICAL,
+}
+
+
+def _property(field: Field, required: bool) -> dict[str, Any]:
+    kind = ("integer" if field.whole else "number") if field.kind is Kind.NUMBER else "string"
+    described: dict[str, Any] = {"description": field.help, "type": kind if required else [kind, "null"]}
+    if field.choices:
+        described["enum"] = [*field.choices] + ([] if required else [None])
+    if field.kind is Kind.DATE:
+        described["format"] = "date"
+    words = ("exclusiveMinimum", "exclusiveMaximum") if field.open_ends else ("minimum", "maximum")
+    described |= {
+        word: end for word, end in zip(words, (field.low, field.high), strict=True) if abs(end) < float("inf")
+    }
+    return described | ({} if field.default is None else {"default": field.default})
+
+
+def _schema(title: str, fields: Iterable[Field], required: tuple[str, ...]) -> str:
+    properties: dict[str, Any] = {}
+    for field in fields:
+        properties.setdefault(field.name, _property(field, field.name in required))
+    schema = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": title,
+        "description": "One row, in its plain spelling. Other columns pass through.",
+        "type": "object",
+        "required": required,
+        "properties": properties,
+    }
+    return json.dumps(schema, indent=2) + "\n"
+
+
+def _used_by(column: str) -> str:
+    pairs = [(p, m) for p in PRODUCTS for m in MODELS if column in columns_used(Route(p, m, PRODUCTS[p].periods[0]))]
+    products, models = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True)) if pairs else ([], [])
+    parts = []
+    for names, everything in ((products, PRODUCTS), (models, MODELS)):
+        others = [name for name in everything if name not in names]
+        if names and others:
+            parts.append(", ".join(names) if len(names) <= len(others) else f"all but {', '.join(others)}")
+    return "; ".join(parts) or ("all" if pairs else "")
+
+
+def _table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in (headers, ("---",) * len(headers), *rows))
+
+
+def _input_row(field: Field) -> tuple[str, ...]:
+    default = f"`{field.follows}`" if field.follows else "" if field.default is None else str(field.default)
+    accepted = field.accepted.removeprefix("one of ").removeprefix("a number ")
+    aliases = f" Also read as {', '.join(f'`{alias}`' for alias in field.aliases)}." if field.aliases else ""
+    return f"`{field.name}`", field.help + aliases, accepted, default
+
+
+def _meanings(fields: Iterable[Field]) -> str:
+    return _table(("column", "meaning"), ((f"`{field.name}`", field.help) for field in fields))
+
+
+def column_reference() -> str:
+    later = {column for family in FAMILIES for column in columns_of(family, MOST_PERIODS)[2:]}
+    headers = ("column", "meaning", "accepted", "default")
+    trades = ((*_input_row(field), _used_by(name)) for name, field in TRADE_FIELDS.items() if name not in later)
+    quotes = ", ".join(f"`{name}`" for name in list(MARKET_FIELDS)[2:] if name not in later)
+    parts = [
+        "# Columns\n",
+        "`python schemas/generate.py` writes this page and the JSON Schemas from the declarations in `extcli/book/`.\n",
+        "## Trades\n",
+        "One trade a row. Times are years from the valuation date, and rates are continuously compounded decimals.\n"
+        f"The numbered columns go on to period {MOST_PERIODS}. A cell that a row does not use must be empty (see\n"
+        "[Files](files.md#cells-that-a-row-does-not-use)), and any other column passes through.\n",
+        _table((*headers, "used by"), trades),
+        "## Market\n",
+        _table(headers, map(_input_row, list(MARKET_FIELDS.values())[:2])),
+        f"Then any of {quotes}.\n",
+        "## Scenarios\n",
+        _table(headers, map(_input_row, SCENARIO_FIELDS.values())),
+        "## Results\n",
+        "One row out for each row in, in the same order: the input's columns, then the results, at full precision.\n"
+        "An input column that bears a result's name is kept with `input_` in front. Each input that came from the\n"
+        f"market file or from a date is recorded with `{results.USED}` in front. With several extensions,\n"
+        "`solve-critical` adds `critical_1_t2`, `regions_t2` and so on for the decisions after the next.\n",
+        *(f"### {title}\n\n{_meanings(fields)}" for title, fields in RESULTS.items()),
+        f"### `explain`\n\n{_meanings(results.EXPLAIN[:-2])}",
+    ]
+    return "\n".join(parts)
+
+
+def generated() -> dict[Path, str]:
+    every_result = [field for fields in RESULTS.values() for field in fields]
+    every_result += [field for date in range(1, MOST_PERIODS - 1) for field in results.later_decision(date)]
+    recorded = [
+        name for name, field in TRADE_FIELDS.items() if field.in_market or name in columns_of("t", MOST_PERIODS)
+    ]
+    schemas = {
+        "trades": _schema("extcli trade", TRADE_FIELDS.values(), ("product",)),
+        "market": _schema("extcli market data", MARKET_FIELDS.values(), ("underlying",)),
+        "scenarios": _schema(
+            "extcli scenario shift", SCENARIO_FIELDS.values(), ("scenario", "column", "shift", "shift_type")
+        ),
+        "results": _schema(
+            "extcli result", every_result + [results.used_input(name) for name in recorded], ("status",)
+        ),
+        "explain": _schema("extcli explained change", results.EXPLAIN, ("status",)),
+    }
+    files = {ROOT / "schemas" / f"{name}.schema.json": text for name, text in schemas.items()}
+    return files | {ROOT / "docs" / "columns.md": column_reference()}
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        path.write_text(text, encoding="utf-8")

@@ -1,0 +1,44 @@
+"""The same trades in QuantLib."""
+
+import polars as pl
+import QuantLib as ql
+
+TODAY = ql.Date(4, 1, 2027)
+SIDES = {"call": ql.Option.Call, "put": ql.Option.Put}
+
+
+def date_at(years):
+    """`years` must be a whole number of days over 360."""
+    ql.Settings.instance().evaluationDate = TODAY
+    return TODAY + round(360 * years)
+
+
+def curve(rate):
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, ql.Actual360()))
+
+
+def lognormal_process(trade):
+    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), trade["vol"], ql.Actual360()))
+    return ql.BlackScholesMertonProcess(
+        ql.makeQuoteHandle(trade["spot"]), curve(trade["dividend"]), curve(trade["rate"]), vol
+    )
+
+
+def heston_process(trade):
+    market = curve(trade["rate"]), curve(trade["dividend"]), ql.makeQuoteHandle(trade["spot"])
+    variance = [trade[name] for name in ("v0", "kappa", "theta", "vol_of_vol", "rho")]
+    if "jump_intensity" in trade:
+        return ql.BatesProcess(*market, *variance, trade["jump_intensity"], trade["jump_mean"], trade["jump_vol"])
+    return ql.HestonProcess(*market, *variance)
+
+
+def vanilla(trade, engine, american=False):
+    expiry = date_at(trade["t1"])
+    exercise = ql.AmericanExercise(TODAY, expiry) if american else ql.EuropeanExercise(expiry)
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(SIDES[trade["option_type"]], trade["strike"]), exercise)
+    option.setPricingEngine(engine)
+    return option
+
+
+def on_whole_days(book):
+    return book.with_columns((pl.col("^t[0-9]+$") * 360).round() / 360)

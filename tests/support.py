@@ -1,0 +1,49 @@
+"""Running the product as a user does."""
+
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import extcli
+
+ROOT = Path(__file__).resolve().parent.parent
+SAMPLES = ROOT / "sample_trades"
+END_OF_DAY = SAMPLES / "end_of_day"
+COMMAND = [sys.executable, "-m", "extcli"]
+
+
+def reference(name):
+    return pl.read_csv(ROOT / "tests" / "reference" / f"{name}.csv", infer_schema_length=None)
+
+
+def run(*arguments, stdin=b"", **options):
+    """The real command in its own process."""
+    done = subprocess.run([*COMMAND, *map(str, arguments)], input=stdin, capture_output=True, timeout=300, **options)
+    done.stderr = done.stderr.decode()
+    assert "Traceback" not in done.stderr or "--verbose" in arguments, done.stderr
+    return done
+
+
+def table_of(done):
+    return pl.read_csv(io.BytesIO(done.stdout), infer_schema_length=None)
+
+
+def valued(book, **options):
+    """Results that must all be ok."""
+    results = extcli.price(book, **options)
+    assert (results["status"] == "ok").all(), results["message"].drop_nulls().to_list()
+    return results
+
+
+def prices(book, **options):
+    return valued(book, **options)["price"].to_numpy()
+
+
+def assert_within(actual, expected, allowed):
+    actual, expected, allowed = (np.asarray(values, float) for values in (actual, expected, allowed))
+    excess = np.abs(actual - expected) - allowed
+    assert np.all(excess <= 0), f"row {np.argmax(~(excess <= 0))}: off by {np.nanmax(excess):.3g} more than allowed"
