@@ -1,5 +1,6 @@
 """Speed, memory and accuracy beside the peers: python -m benchmarks [SECTION ...]"""
 
+import compileall
 import platform
 import sys
 import tempfile
@@ -7,12 +8,16 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+import extcli
+
 SECTIONS = ("closed_form", "command", "products", "heston", "scale")
 
 
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"unknown section {unknown.pop()}; expected some of {', '.join(SECTIONS)}")
+    # As an installer does; without byte code, start-up would measure the compiler.
+    compileall.compile_dir(Path(extcli.__file__).parent, quiet=1)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "polars", "QuantLib"))
     print(f"Python {platform.python_version()}, {libraries}\n")
     print("| measure | result | target | met | from |\n| --- | --- | --- | --- | --- |")

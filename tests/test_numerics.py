@@ -25,7 +25,7 @@ def exact_bivariate(h, k, rho):
 
 
 @pytest.mark.parametrize(
-    "strength", [0.01, 0.26, 0.45, 0.6, 0.71, 0.79, 0.85, 0.92, 0.95, 0.9501, 0.99, 0.9999, 1 - 1e-10]
+    "strength", [0.01, 0.31, 0.52, 0.68, 0.785, 0.855, 0.9, 0.95, 0.9501, 0.99, 0.9999, 1 - 1e-10]
 )
 def test_bivariate_normal_is_good_to_1e_14(strength):
     random = np.random.default_rng(1)

@@ -63,7 +63,7 @@ class Findings:
 
         A cell is reported once, for the first fault found in it, and a row with errors is spared its warnings.
         """
-        messages = pl.Series("message", [], pl.String).extend_constant(None, cells.height)
+        messages = pl.Series("message", [], pl.String).clear(cells.height)
         if not self.items:
             return messages
         row, label = pl.col("row"), key.removesuffix("_id")

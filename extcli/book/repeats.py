@@ -19,7 +19,7 @@ class RepeatedIds:
         if "trade_id" not in rows.cells.columns:
             return
         ids = rows.text("trade_id")
-        hashes = ids.drop_nulls().hash().to_numpy()
+        hashes = (ids.drop_nulls() if ids.has_nulls() else ids).hash().to_numpy()
         run = np.sort(hashes)
         seen = np.concatenate(
             [run[:0]] + [run[old.take(old.searchsorted(run), mode="clip") == run] for old in self._runs]

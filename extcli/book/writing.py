@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import IO, Any, Protocol
 
 import polars as pl
@@ -64,7 +65,7 @@ class CsvWriter(_TextWriter):
             column = as_text(column)
             return guarded(column.cast(pl.String)) if column.dtype in (pl.String, pl.Enum) else column
 
-        return self._bytes(lambda buffer: pl.DataFrame(map(safe, frame)).write_csv(buffer, include_header=False))
+        return self._bytes(partial(pl.DataFrame(map(safe, frame)).write_csv, include_header=False, batch_size=2**16))
 
     def write(self, encoded: Any) -> None:
         # The header waits for the first rows, so that a file which cannot be read leaves nothing in a pipe.

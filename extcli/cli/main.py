@@ -19,11 +19,10 @@ from extcli.cli.reproduce_paper import reproduce_paper
 from extcli.cli.solve_critical import solve_critical
 from extcli.cli.validate import validate
 
-app = typer.Typer(
-    no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]}
-)
-for subcommand in (price, greeks, solve_critical, validate, explain, plot, methods, reproduce_paper):
-    app.command()(subcommand)
+SUBCOMMANDS = {
+    function.__name__.replace("_", "-"): function
+    for function in (price, greeks, solve_critical, validate, explain, plot, methods, reproduce_paper)
+}
 
 
 def _print_version(asked: bool) -> None:
@@ -32,7 +31,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _program(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
@@ -50,13 +48,22 @@ def _program(
     """
 
 
+def application(first_argument: str = "") -> typer.Typer:
+    """Typer builds a validator for every option of every command, so only the one that is called is added."""
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]})
+    app.callback()(_program)
+    for name in [first_argument] if first_argument in SUBCOMMANDS else SUBCOMMANDS:
+        app.command(name)(SUBCOMMANDS[name])
+    return app
+
+
 def main() -> NoReturn:
     # Workers take the cores, and starting idle BLAS threads slows every import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
     status = 0
     try:
-        app(prog_name="extcli")
+        application(*sys.argv[1:2])(prog_name="extcli")
     except SystemExit as ending:
         status = ending.code if isinstance(ending.code, int) else int(ending.code is not None)
     try:

@@ -9,10 +9,10 @@ from extcli.numerics.quadrature import gauss_legendre
 TAIL = 38.0
 """Standard deviations beyond which a normal probability underflows."""
 
-# Gauss-Legendre orders that keep the error under 2e-15 up to each correlation.
-_CORRELATIONS = np.array([0.26, 0.45, 0.60, 0.71, 0.79, 0.85, 0.92, 0.95])
-_ORDERS = (6, 8, 10, 12, 14, 16, 20, 24)
-_ORDER_NEAR_ONE = 18
+# Gauss-Legendre orders that keep the error under 5e-15 up to each correlation.
+_CORRELATIONS = np.array([0.31, 0.52, 0.68, 0.785, 0.855, 0.90, 0.95])
+_ORDERS = (6, 8, 10, 12, 14, 16, 20)
+_ORDER_NEAR_ONE = 16
 
 
 def normal_pdf(z: Array) -> Array:
@@ -46,22 +46,21 @@ def bivariate_cdf(h: Array, k: Array, rho: Array, marginals: tuple[Array, Array]
 def _density_integral_from_zero(h: Array, k: Array, rho: Array, order: int) -> Array:
     """The density at (h, k) integrated over correlations r from 0 to rho.
 
-    In u = sqrt((1 - r) / (1 + r)) the nodes need no trigonometry:
-    the integrand is exp(-(1 + u^2) ((h - k)^2 / u^2 + (h + k)^2) / 8) / (pi (1 + u^2)).
+    In v = ((1 - r) / (1 + r))^(1/4) the nodes need no trigonometry, and fewer of them do: with u = v^4, the
+    integrand is 2 v exp(-(1 + u) ((h - k)^2 / u + (h + k)^2) / 8) / (pi (1 + u)).
     """
-    apart, together = -0.125 * (h - k) ** 2, -0.125 * (h + k) ** 2
-    width = 1 - np.sqrt((1 - rho) / (1 + rho))
-    total, term = np.zeros_like(apart), np.empty_like(apart)
-    for node, weight in zip(*gauss_legendre(order), strict=True):
-        square = (1 - width * node) ** 2
-        np.divide(apart, square, out=term)
-        term += together
-        square += 1
-        term *= square
-        np.exp(term, out=term)
-        term *= weight / square
-        total += term
-    return total * (width / np.pi)
+    apart, together = -0.125 * (h - k)[..., None, :] ** 2, -0.125 * (h + k)[..., None, :] ** 2
+    width, (nodes, weights) = 1 - np.sqrt(np.sqrt((1 - rho) / (1 + rho))), gauss_legendre(order)
+    v = 1 - nodes[:, None] * width
+    u = v * v
+    u *= u
+    terms = apart / u
+    terms += together
+    u += 1
+    terms *= u
+    np.exp(terms, out=terms)
+    v /= u
+    return np.einsum("j,jn,...jn->...n", weights, v, terms) * (width * (2 / np.pi))
 
 
 def _density_integral_to_one(h: Array, k: Array, rho: Array) -> Array:
@@ -76,10 +75,11 @@ def _density_integral_to_one(h: Array, k: Array, rho: Array) -> Array:
     total *= series + second * end_squared / 3 + fourth * end_squared * (3 * end_squared - gap_squared) / 15
     # Where the exponential would overflow, the normal tail beside it is exactly zero.
     total -= np.exp(np.minimum(-0.5 * product, 300)) * np.sqrt(2 * np.pi) * ndtr(-gap / end) * gap * series
-    for node, weight in zip(*gauss_legendre(_ORDER_NEAR_ONE), strict=True):
-        square = end_squared * node**2
-        r = np.sqrt(1 - square)
-        decay = -0.5 * gap_squared / square
-        exact = np.exp(decay - product / (1 + r)) / r
-        total += weight * end * (exact - np.exp(decay - 0.5 * product) * (1 + square * (second + fourth * square)))
-    return total / (2 * np.pi)
+    nodes, weights = gauss_legendre(_ORDER_NEAR_ONE)
+    square = nodes[:, None] ** 2 * end_squared
+    r = np.sqrt(1 - square)
+    product, second, fourth = product[..., None, :], second[..., None, :], fourth[..., None, :]
+    decay = gap_squared[..., None, :] * (-0.5 / square)
+    exact = np.exp(decay - product / (1 + r)) / r
+    left = exact - np.exp(decay - 0.5 * product) * (1 + square * (second + fourth * square))
+    return (total + end * np.einsum("j,...jn->...n", weights, left)) / (2 * np.pi)

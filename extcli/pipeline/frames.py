@@ -31,6 +31,8 @@ def _column(declared: Field, values: Array | pl.Series | None, failed: Array | N
         return values.alias(declared.name)
     if values is None:
         return pl.Series(declared.name, [], schema_of([declared])[declared.name]).clear(count)
+    if declared.kind is Kind.CHOICE and failed is None and values.size and values.min() == values.max():
+        return pl.Series(declared.name, [declared.choices[int(values[0])]]).new_from_index(0, count)
     column = pl.Series(declared.name, values if failed is None else np.where(failed, np.nan, values), nan_to_null=True)
     if declared.kind is Kind.CHOICE:
         return pl.Series(declared.name, declared.choices).gather(column.cast(pl.UInt32))

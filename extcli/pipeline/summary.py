@@ -13,6 +13,12 @@ from extcli.numerics.arrays import Array
 
 FIRST_MESSAGES = 5
 FIRST_DUE = 20
+_MOST_PARTS = 64
+
+
+def _summed(frame: pl.DataFrame) -> pl.DataFrame:
+    keys = [name for name, dtype in frame.schema.items() if dtype == pl.String]
+    return frame.group_by(keys, maintain_order=True).sum() if frame.height > 1 else frame
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Summary:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-    totals: pl.DataFrame | None = None
+    _parts: list[pl.DataFrame] = field(default_factory=list)
     due_count: int = 0
     due: list[Due] = field(default_factory=list)
     decisions: list[dict[str, Any]] = field(default_factory=list)
@@ -52,13 +58,13 @@ class Summary:
             frame = pl.DataFrame({name: key.head(1) for name, key in keys.items()} | sums).head(int(counted.any()))
         else:
             frame = pl.DataFrame(keys | amounts, nan_to_null=True).filter(counted)
-        self._add_totals(frame)
+        self._parts.append(_summed(frame))
 
-    def _add_totals(self, frame: pl.DataFrame) -> None:
-        if self.totals is not None:
-            frame = pl.concat([self.totals, frame], how="diagonal")
-        keys = [name for name, dtype in frame.schema.items() if dtype == pl.String]
-        self.totals = frame.group_by(keys, maintain_order=True).sum() if frame.height > 1 else frame
+    @property
+    def totals(self) -> pl.DataFrame | None:
+        if len(self._parts) > 1:
+            self._parts = [_summed(pl.concat(self._parts, how="diagonal"))]
+        return self._parts[0] if self._parts else None
 
     def merge(self, later: "Summary") -> None:
         self.statuses.update(later.statuses)
@@ -69,8 +75,9 @@ class Summary:
         self.warnings = (self.warnings + later.warnings)[:FIRST_MESSAGES]
         self.due_count += later.due_count
         self.due = sorted(self.due + later.due, key=lambda due: due.days)[:FIRST_DUE]
-        if later.totals is not None:
-            self._add_totals(later.totals)
+        self._parts += later._parts
+        if len(self._parts) > _MOST_PARTS:
+            self._parts = [_summed(pl.concat(self._parts, how="diagonal"))]
 
     def as_json(self) -> dict[str, Any]:
         return {

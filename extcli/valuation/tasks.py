@@ -12,7 +12,7 @@ from extcli.valuation.routes import METHODS, MODELS, Route
 
 Work = Callable[[Route, Terms, Settings], Terms]
 
-_VECTOR_ROWS = 32_768
+_VECTOR_ROWS = 65_536
 _TASK_SECONDS = 0.1
 _SHARED_COST = 0.06
 """Of an FFT trade whose transforms another has paid for."""

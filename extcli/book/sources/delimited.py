@@ -138,7 +138,7 @@ def _read_regular(chunk: bytes, delimiter: str, grid: Grid) -> pl.DataFrame | No
         frame = pl.read_csv(chunk, has_header=False, separator=delimiter, schema=schema)
     except pl.exceptions.PolarsError:
         return None
-    if b'""' in chunk:
+    if b'"' in chunk:
         frame = frame.select(pl.all().replace("", None))
     named, padding = frame.get_columns()[: len(grid.names)], frame.get_columns()[len(grid.names) :]
     if frame.height != count or any(column.null_count() < count for column in padding):

@@ -44,8 +44,8 @@ class Rows:
         cells = self.cells[column]
         if cells.dtype.is_float():
             cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-        stripped = cells.cast(pl.String).str.strip_chars()
-        return stripped.set(stripped == "", None)
+        stripped = pl.col(column).cast(pl.String).str.strip_chars()
+        return cells.to_frame().select(pl.when(stripped != "").then(stripped)).to_series()
 
     def slices(self, size: int) -> Iterator["Rows"]:
         if len(self) <= size:
@@ -104,8 +104,7 @@ class Interpreter:
             return None
         if declared.kind is Kind.NUMBER and dtype.is_numeric():
             # Through text, a float32 0.05 is 0.05 and not 0.0500000007.
-            exact = cells if dtype == pl.Float64 or dtype.is_integer() else cells.cast(pl.String)
-            rows.values[declared.name] = _array(exact.cast(pl.Float64))
+            rows.values[declared.name] = _array(cells if dtype == pl.Float64 or dtype.is_integer() else cells.cast(pl.String))
             return None
         if declared.kind is Kind.DATE and dtype.is_temporal():
             rows.values[declared.name] = _array(cells.dt.date())
@@ -190,14 +189,15 @@ _DOUBTS = {
 
 
 def _array(values: pl.Series) -> Array:
-    floats = values.to_physical().cast(pl.Float64)
+    floats = values if values.dtype == pl.Float64 else values.to_physical().cast(pl.Float64)
     array = floats.to_numpy()
     return floats.fill_nan(np.inf).to_numpy() if np.count_nonzero(np.isnan(array)) > floats.null_count() else array
 
 
 def _codes(declared: Field, choices: pl.Series) -> Array:
     table = np.array([*map(declared.encode, declared.choices), np.nan])
-    return table.take(choices.to_physical().fill_null(len(declared.choices)).to_numpy())
+    indices = choices.to_physical()
+    return table.take((indices.fill_null(len(declared.choices)) if indices.has_nulls() else indices).to_numpy())
 
 
 def _choices(declared: Field, text: pl.Series, rows: Rows) -> pl.Series:

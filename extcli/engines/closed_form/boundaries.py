@@ -13,7 +13,7 @@ from extcli.numerics.arrays import Array
 from extcli.numerics.normal import TAIL, normal_pdf
 from extcli.numerics.roots import solve_increasing
 
-ROUGH = 4e-3
+ROUGH = 8e-3
 """Last step, in standard deviations, that is enough for a price, which is flat in an optimal boundary."""
 EXACT = 1e-6
 
