@@ -26,7 +26,8 @@ def measure(folder: Path) -> Iterator[Row]:
         exact = np.array([integrated_price(trade) for trade in sample.rows(named=True)])
         for name, prices in (("extcli", extcli.price(sample)["price"]), ("QuantLib", quantlib_prices(sample))):
             errors = np.abs(np.asarray(prices) - exact) / sample["spot"].to_numpy()
-            spread = f"median {np.nanmedian(errors):.0e}; {np.sum(errors > 1e-4)} of 1,000 over 1e-4; {np.isnan(errors).sum()} not priced"
+            wrong, missing = np.sum(errors > 1e-4), np.isnan(errors).sum()
+            spread = f"median {np.nanmedian(errors):.0e}; of 1,000, {wrong} off by over 1e-4 and {missing} not priced"
             yield Row(
                 f"Holder {side}s, {name}: worst error over spot",
                 np.nanmax(errors),

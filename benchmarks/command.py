@@ -16,7 +16,8 @@ from extcli.book.repeats import RepeatedIds
 _READ_AND_WRITE = """
 import sys, polars as pl
 book, share = pl.read_csv(sys.argv[1]), pl.col("spot") * pl.col("vol") / 3
-numbers = dict(price=share, value=share, vanilla_price=share / 1.1, extension_value=share / 11, error_estimate=share / 7e10)
+numbers = dict(price=share, value=share, vanilla_price=share / 1.1, extension_value=share / 11)
+numbers["error_estimate"] = share / 7e10
 empty = dict.fromkeys(["decision", "equity_value", "credit_spread", "message"], pl.lit(None, pl.String))
 book.with_columns(**numbers, priced_by=pl.lit("closed_form"), status=pl.lit("ok"), **empty).write_csv(sys.argv[2])
 """

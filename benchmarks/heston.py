@@ -42,14 +42,14 @@ def _their_mc(book: pl.DataFrame, errors: list[float]) -> None:
 
 
 def _by_fft(vanillas: pl.DataFrame) -> Iterator[Row]:
-    book = random_book(4000, model="heston")
+    book = random_book(2000, model="heston")
     works = (
         partial(extcli.price, book, workers=1),
         partial(extcli.price, book, workers=2),
         partial(_their_fd, vanillas, _GRIDS[2]),
     )
     one, two, theirs = (
-        time / count for time, count in zip(best_seconds(*works, rounds=2), (4000, 4000, len(vanillas)), strict=True)
+        time / count for time, count in zip(best_seconds(*works, rounds=2), (2000, 2000, len(vanillas)), strict=True)
     )
     source = f"{1e3 * two:.2f} ms on two workers, {1e3 * one:.2f} ms on one, {1e3 * theirs:.0f} ms"
     yield Row("A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source, at_least=25)
@@ -81,9 +81,10 @@ def _by_fd(vanillas: pl.DataFrame) -> Iterator[Row]:
         if theirs <= ours:
             break
     our_time, their_time = best_seconds(price, partial(_their_fd, vanillas, grid), rounds=2)
-    source = f"error {ours:.1e} in {1e3 * our_time / len(vanillas):.0f} ms; {theirs:.1e} in {1e3 * their_time / len(vanillas):.0f} ms on {grid}"
+    our_ms, their_ms = (1e3 * time / len(vanillas) for time in (our_time, their_time))
+    source = f"error {ours:.1e} in {our_ms:.0f} ms; {theirs:.1e} in {their_ms:.0f} ms on {grid}"
     yield Row(
-        "A vanilla by fd on one worker, times faster than QuantLib at no larger error",
+        "A vanilla by fd on one worker, times faster than QuantLib at no smaller error",
         their_time / our_time,
         source,
         at_least=1,
@@ -105,6 +106,9 @@ def _by_mc(vanillas: pl.DataFrame) -> Iterator[Row]:
 
 
 def measure(folder: Path) -> Iterator[Row]:
-    vanillas = peer.on_whole_days(random_book(12, "vanilla", "heston"))
+    # QuantLib's mesh can end below a variance that starts far above its mean, and it then raises an error.
+    vanillas = (
+        peer.on_whole_days(random_book(40, "vanilla", "heston")).filter(pl.col("v0") < 1.5 * pl.col("theta")).head(10)
+    )
     for part in (_by_fft, _by_fd, _by_mc):
         yield from part(vanillas)

@@ -20,7 +20,9 @@ def holder_book(count: int, side: str = "call", seed: int = 0) -> pl.DataFrame:
     Dividends are positive, because QuantLib's root search never ends on some calls with a negative one.
     """
     book = random_book(count, seed=seed).drop("model").with_columns(option_type=pl.lit(side))
-    book = book.with_columns(spot=np.random.default_rng(seed + 1).uniform(90, 110, count), dividend=pl.col("dividend").abs())
+    book = book.with_columns(
+        spot=np.random.default_rng(seed + 1).uniform(90, 110, count), dividend=pl.col("dividend").abs()
+    )
     book = book.with_columns(
         pl.col("spot", "strike", "strike2", "fee").round(4), pl.col("rate", "dividend", "vol").round(6)
     )

@@ -24,9 +24,7 @@ def exact_bivariate(h, k, rho):
         )
 
 
-@pytest.mark.parametrize(
-    "strength", [0.01, 0.31, 0.52, 0.68, 0.785, 0.855, 0.9, 0.95, 0.9501, 0.99, 0.9999, 1 - 1e-10]
-)
+@pytest.mark.parametrize("strength", [0.01, 0.31, 0.52, 0.68, 0.785, 0.855, 0.9, 0.95, 0.9501, 0.99, 0.9999, 1 - 1e-10])
 def test_bivariate_normal_is_good_to_1e_14(strength):
     random = np.random.default_rng(1)
     h, sign = random.normal(0, 2, 16), np.tile([1, -1], 8)

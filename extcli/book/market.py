@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 
 from extcli.book.fields import MARKET_FIELDS
 from extcli.book.findings import ERROR
@@ -100,7 +101,7 @@ class MarketData:
             return np.full(len(rows), -1)
         names = rows.text(column)
         indices = (
-            names.replace_strict(self._indices, default=-1, return_dtype=int).to_numpy()
+            names.replace_strict(self._indices, default=-1, return_dtype=pl.Int64).to_numpy()
             if self._indices
             else np.full(len(rows), -1)
         )

@@ -56,8 +56,8 @@ def read_scenarios(reading: Reading) -> dict[str, list[Shift]]:
     scenarios: dict[str, list[Shift]] = {}
     for rows in reading.batches:
         values = {name: rows.values.get(name, np.full(len(rows), np.nan)) for name in ("column", "shift", "shift_type")}
-        for name, column in values.items():
-            check_range(SCENARIO_FIELDS[name], column, np.arange(len(rows)), rows.findings)
+        for name, cells in values.items():
+            check_range(SCENARIO_FIELDS[name], cells, np.arange(len(rows)), rows.findings)
         rows.findings.add(np.flatnonzero(rows.text("scenario").is_null()), "scenario", "expected a name")
         for row in np.flatnonzero(rows.findings.severities(len(rows)) == ERROR)[:1]:
             raise InputError(rows.messages(key="scenario")[int(row)])

@@ -5,6 +5,7 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 import typer
 
@@ -16,15 +17,7 @@ _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") i
 
 
 class _Stopped(BaseException):
-    def __init__(self, number: int) -> None:
-        self.number = number
-
-
-def _stop(number: int, frame: object) -> None:
-    # A second signal must not cut the clean-up short.
-    for other in _STOPPING:
-        signal.signal(other, signal.SIG_IGN)
-    raise _Stopped(number)
+    """Raised by a signal, so that the run unwinds."""
 
 
 def _explained(error: BaseException) -> str:
@@ -39,17 +32,30 @@ def _explained(error: BaseException) -> str:
 def reported(verbose: bool = False) -> Iterator[None]:
     """Run a command so that whatever ends it unwinds, cleans up, and gives one line and the right status."""
     # A signal that the caller ignores, as under nohup, stays ignored.
-    handled = [number for number in _STOPPING if signal.getsignal(number) is not signal.SIG_IGN]
-    previous = {number: signal.signal(number, _stop) for number in handled}
+    previous = {number: handler for number in _STOPPING if (handler := signal.getsignal(number)) is not signal.SIG_IGN}
+    received: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        # A second signal must not cut the clean-up short.
+        received.append(number)
+        if len(received) == 1:
+            raise _Stopped
+
+    def listen() -> None:
+        for number in previous:
+            signal.signal(number, stop)
+
     try:
+        listen()
+        # Polars takes Ctrl-C over as it loads, in a way that does not interrupt a wait or a read.
+        import_module("polars")
+        listen()
         yield
     except typer.Exit:
         raise
-    except _Stopped as stopped:
-        raise typer.Exit(128 + stopped.number) from None
-    except BrokenPipeError:
-        raise typer.Exit(READER_LEFT) from None
-    except BaseException as error:  # a Polars panic is no Exception
+    except BaseException as error:  # a Polars panic is no Exception, and a library may have wrapped _Stopped
+        if received or isinstance(error, BrokenPipeError):
+            raise typer.Exit(128 + received[0] if received else READER_LEFT) from None
         if verbose:
             traceback.print_exc()
         print(f"extcli: error: {printable(_explained(error))}", file=sys.stderr)

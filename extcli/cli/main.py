@@ -50,7 +50,9 @@ def _program(
 
 def application(first_argument: str = "") -> typer.Typer:
     """Typer builds a validator for every option of every command, so only the one that is called is added."""
-    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]})
+    app = typer.Typer(
+        no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]}
+    )
     app.callback()(_program)
     for name in [first_argument] if first_argument in SUBCOMMANDS else SUBCOMMANDS:
         app.command(name)(SUBCOMMANDS[name])

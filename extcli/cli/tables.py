@@ -31,7 +31,7 @@ def _console_for(stream: IO[str]) -> Console:
 
 @contextmanager
 def console_on(stream: IO[bytes]) -> Iterator[Console]:
-    text = io.TextIOWrapper(stream, encoding="utf-8", write_through=True)  # type: ignore[type-var]
+    text = io.TextIOWrapper(stream, encoding="utf-8", write_through=True)
     try:
         yield _console_for(text)
     finally:

@@ -73,7 +73,7 @@ class Jumps:
         with np.errstate(over="ignore"):
             return self.intensity * np.expm1(z * (self.mean + 0.5 * z * self.vol**2)) - z * self.compensator
 
-    def sample(self, uniforms: Array, duration: Array) -> tuple[Array, Array]:
+    def sample(self, uniforms: Array, duration: Array | float) -> tuple[Array, Array]:
         """ln E[Y] and the variance of ln Y, given the number of jumps that each uniform stands for."""
         expected = self.intensity * duration
         counts = np.searchsorted(pdtr(np.arange(int(expected + 9 * np.sqrt(expected)) + 12), expected), uniforms)

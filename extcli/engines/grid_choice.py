@@ -95,8 +95,8 @@ class Choice:
 
     def _weigh(self, values: Array, forgoes: float) -> Array:
         exercise = self.exercise
-        samples = np.ascontiguousarray(values - forgoes * exercise.positive_part)
-        samples *= self.extends
+        samples = np.zeros(self.shape)
+        np.subtract(values, forgoes * exercise.positive_part, out=samples, where=self.extends)
         near = values[self._near_strike]
         forgone = forgoes * exercise.values[exercise.trades[:, None], 0, exercise.around][:, None]
         across = self._inside[..., None] * (near - forgone) - self._outside[..., None] * near
@@ -156,8 +156,11 @@ def exercise_on_grid(
 
 
 def net_of_fee(contract: Contract, date: int, continuation: Array, unit: Array | float = 1.0) -> Array:
-    extended = continuation - (contract.fees[date][:, None] * unit)[:, None]
-    return extended if np.ndim(contract.outer_sign) == 0 else np.reshape(contract.outer_sign, (-1, 1, 1)) * extended
+    """The worth of extending, in the place of `continuation`."""
+    continuation -= (contract.fees[date][:, None] * unit)[:, None]
+    if np.ndim(contract.outer_sign):
+        continuation *= np.reshape(contract.outer_sign, (-1, 1, 1))
+    return continuation
 
 
 def spot_moves(contract: Contract, forwards: Array) -> tuple[float, float]:

@@ -82,6 +82,8 @@ def _default_gain(problem: Problem[Lognormal]) -> tuple[Array, Callable[[Array],
 def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
     first, market = First.of(problem), problem.market
     lender = problem.contract.rule is Rule.LENDERS_PERIOD
+    if not lender and problem.contract.periods == 1:
+        return closed_form.price(problem, accuracy)
     breaks, gain = _default_gain(problem) if lender else _warrant_gain(problem, first)
     expected, error = _expected(first, market.forwards[0], breaks, gain)
     plain, discount = closed_form.vanilla(first), market.discounts[0]

@@ -8,6 +8,15 @@ from numpy.polynomial import polynomial
 from extcli.numerics.arrays import Array
 
 
+def _powers(base: Array, count: int) -> Array:
+    """(count, points), by doubling, which is several times quicker than `np.vander`."""
+    powers, done = np.ones((count, base.size)), 1
+    while done < count:
+        np.multiply(powers[: min(done, count - done)], base, out=powers[done : 2 * done])
+        base, done = base * base, 2 * done
+    return powers
+
+
 class Stencil:
     """Lagrange polynomials through the `order` nodes around a cell, in u, the distance from the cell's middle."""
 
@@ -29,11 +38,11 @@ class Stencil:
 
     def weights(self, fractions: Array) -> Array:
         """Interpolation weights, (points, order), at `fractions` of a cell."""
-        return np.vander(fractions - 0.5, len(self._basis), increasing=True) @ self._basis
+        return _powers(fractions - 0.5, len(self._basis)).T @ self._basis
 
     def step_corrections(self, fractions: Array) -> Array:
         """What to add to a 0-to-1 step's samples so that sums over them integrate smooth functions exactly."""
-        return np.vander(fractions - 0.5, len(self._step), increasing=True) @ self._step
+        return _powers(fractions - 0.5, len(self._step)).T @ self._step
 
     def roughness(self, samples: Array) -> Array:
         """The size of the part of each stencil's samples that alternates from node to node."""
@@ -41,14 +50,14 @@ class Stencil:
 
     def roots(self, samples: Array, low: Array, high: Array) -> Array:
         """The fraction of a cell, between `low` and `high`, where each row of `samples` crosses zero."""
-        coefficients = samples @ self._basis.T
-        slopes = coefficients[:, 1:] * np.arange(1, len(self._basis))
+        coefficients = self._basis @ samples.T
+        slopes = coefficients[1:] * np.arange(1, len(self._basis))[:, None]
         left, right = samples[:, self.reach - 1], samples[:, self.reach]
         with np.errstate(all="ignore"):
             fractions = np.fmin(np.fmax(left / (left - right), low), high)
             for _ in range(2):
-                powers = np.vander(fractions - 0.5, len(self._basis), increasing=True)
-                step = np.einsum("ij,ij->i", powers, coefficients) / np.einsum("ij,ij->i", powers[:, :-1], slopes)
+                powers = _powers(fractions - 0.5, len(self._basis))
+                step = np.einsum("ij,ij->j", powers, coefficients) / np.einsum("ij,ij->j", powers[:-1], slopes)
                 fractions = np.fmin(np.fmax(fractions - step, low), high)
         return fractions
 

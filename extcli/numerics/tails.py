@@ -6,7 +6,7 @@ import numpy as np
 
 from extcli.numerics.arrays import Array
 
-_SLOPES = 2.0 ** np.arange(-10, 20, 0.4)
+_SLOPES = 2.0 ** np.concatenate([np.arange(-10, -1), np.arange(-1, 5, 0.4), np.arange(5, 21)])
 _WIDEST = 1e4
 
 

@@ -86,8 +86,8 @@ def _table_3(runs: dict[tuple[str, str], _Priced]) -> Iterator[Line]:
         checker = "fd" if method == "fft" else "fft"
         other, section = runs[checker, boundary], f"Table 3: Heston prices by {method}, {boundary} boundary"
         why = (
-            f"The printed price is above even the optimal rule's, which no exercise rule can beat. Second: by {checker}. "
-            f"The paper takes {_THEIR_SECONDS[method] / SPOTS.size:.0f} seconds a price."
+            "The printed price is above even the optimal rule's, which no exercise rule can beat. "
+            f"Second: by {checker}. The paper takes {_THEIR_SECONDS[method] / SPOTS.size:.0f} seconds a price."
         )
         for index, spot in enumerate(SPOTS):
             values = TABLE_3[method][index], ours.price[index], other.price[index]
@@ -101,8 +101,8 @@ def _own_decomposition(fixed: _Priced, criticals: list[float]) -> Iterator[Line]
     low, high = criticals
     coarse, fine = (decomposition(_HESTON, SPOTS, low, high, *grid) for grid in ((0.3, 60), (0.2, 90)))
     why = (
-        f"On a converged grid (a coarser one moves it by {np.abs(fine - coarse).max():.0e}) the paper's own formula gives "
-        "our fixed-boundary price, shown second. The paper fitted its grid and damping to its benchmarks, by its (3.1)."
+        f"On a converged grid (a coarser one moves it by {np.abs(fine - coarse).max():.0e}) the paper's own formula "
+        "gives our fixed-boundary price, shown second. The paper fitted its grid and damping to its benchmarks."
     )
     for spot, *values in zip(SPOTS, TABLE_3["fft"], fine, fixed.price, strict=True):
         printed, computed, second = values

@@ -1,4 +1,4 @@
-"""The fixed-boundary price of Ibrahim et al. (2019) by their own (2.1), with transforms that share no code with ours."""
+"""The fixed-boundary price of Ibrahim et al. (2019) by their own (2.1), sharing no code with our engines."""
 
 import numpy as np
 

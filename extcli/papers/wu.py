@@ -34,7 +34,7 @@ _RANGES = {
     "asset_corr": (-1, 1),
 }
 # Each claim of monotony is tried at our inputs, and with the second option in the money.
-_VARIANTS = {"call": ({}, {"strike2": 40}), "put": ({}, {"strike2": 65})}
+_VARIANTS: dict[str, tuple[dict[str, float], ...]] = {"call": ({}, {"strike2": 40}), "put": ({}, {"strike2": 65})}
 _DIRECTIONS = {
     "call": {
         "spot": -1,
@@ -75,10 +75,10 @@ def _integrated(trade: Trade) -> float:
     spread, known = trade["vol"] * np.sqrt(t1), trade["asset_corr"] * vol2 * np.sqrt(t1)
     at_strike = (np.log(trade["strike"] / trade["spot"]) - (rate - trade["dividend"]) * t1) / spread + spread / 2
 
-    def weighted(shock: Array) -> float:
+    def weighted(shock: float) -> float:
         asset = trade["asset2_spot"] * np.exp(known * (shock - known / 2) - trade["asset2_dividend"] * t2)
         option = black(second, asset, trade["strike2"] * np.exp(-rate * t2), np.sqrt(vol2**2 * t2 - known**2))
-        return float(option * normal_pdf(shock))
+        return float(option * normal_pdf(np.array(shock)))
 
     return float(abs(quad(weighted, -12 * first, at_strike, epsabs=1e-12)[0]))
 
@@ -151,8 +151,8 @@ def lines() -> Iterator[Line]:
     trade = _TRADE | {"option_type2": "put"}
     call = prices(trade, "vanilla_price")[0]
     why = (
-        f"x2 and the correlation need the opposite sign in both terms; as printed it is below the plain call's {call:.4f}. "
-        f"Second: by integration. {_INPUTS}"
+        "x2 and the correlation need the opposite sign in both terms; "
+        f"as printed it is below the plain call's {call:.4f}. Second: by integration. {_INPUTS}"
     )
     ours = prices(trade)[0], call + _integrated(trade)
     yield disputed(

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -104,6 +104,9 @@ class BookRun(Run):
 
         def finished(at_most_left: int) -> Iterator[Any]:
             while pending and (len(pending) > at_most_left or pending[0].done()):
+                # A signal that lands on another thread is noticed only when this one wakes.
+                while wait([pending[0]], timeout=0.2).not_done:
+                    pass
                 encoded, summary = pending.popleft().result()
                 self.summary.merge(summary)
                 yield encoded

@@ -13,8 +13,8 @@ from extcli.valuation.routes import METHODS, MODELS, Route
 Work = Callable[[Route, Terms, Settings], Terms]
 
 _VECTOR_ROWS = 65_536
-_TASK_SECONDS = 0.1
-_SHARED_COST = 0.06
+_TASK_SECONDS = 0.12
+_SHARED_COST = 0.04
 """Of an FFT trade whose transforms another has paid for."""
 
 
@@ -32,7 +32,7 @@ class Task:
         try:
             with np.errstate(all="ignore"):
                 return self.work(self.route, self.terms, self.settings)
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, LookupError, ValueError):
             if count == 1:
                 return {}
         results: Terms = {}

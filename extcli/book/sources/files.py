@@ -49,7 +49,7 @@ class _Peeked(io.BufferedIOBase):
 def files_of(sources: Sequence[str | os.PathLike[str]]) -> list[str]:
     """Each folder replaced by the data files below it, in order of name. Hidden and marker files are passed over."""
     files = []
-    for source in map(os.fspath, sources):
+    for source in [os.fspath(source) for source in sources]:
         if not os.path.isdir(source):
             files.append(source)
             continue

@@ -104,7 +104,9 @@ class Interpreter:
             return None
         if declared.kind is Kind.NUMBER and dtype.is_numeric():
             # Through text, a float32 0.05 is 0.05 and not 0.0500000007.
-            rows.values[declared.name] = _array(cells if dtype == pl.Float64 or dtype.is_integer() else cells.cast(pl.String))
+            rows.values[declared.name] = _array(
+                cells if dtype == pl.Float64 or dtype.is_integer() else cells.cast(pl.String)
+            )
             return None
         if declared.kind is Kind.DATE and dtype.is_temporal():
             rows.values[declared.name] = _array(cells.dt.date())

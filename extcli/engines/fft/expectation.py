@@ -1,20 +1,18 @@
-"""Expectations at the first date, conditioned on the volatility state and refined until they meet a tolerance."""
+"""Expectations at the first date, conditioned on the volatility state, for trades that share a model and dates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from extcli.engines.dynamics import Transformable
+from extcli.engines.fft.final_option import FinalOption, log_strikes
 from extcli.engines.fft.induction import exercise_at, period_transforms, roll_back
-from extcli.engines.fft.lattice import MOST_NODES, Lattice, resolving_step, span, value_power
+from extcli.engines.fft.lattice import Lattice
+from extcli.engines.grid_choice import Choice, net_of_fee
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 
-_FIRST_SPACING = 0.45
-_ROUNDING = 1e-13
-_MOST_POINTS = 2**21
-_MOST_STATES = 600
-_POINTS_IN_CACHE = 2**16
+_POINTS_A_BLOCK = 2**18
 _HIGH_BAND = np.pi * np.linspace(0.8, 1, 5)
 
 
@@ -23,18 +21,19 @@ class Plan:
     """How finely to work. Equal plans give results that are smooth in the trade's terms."""
 
     lattice: Lattice
+    first_span: tuple[float, float]
+    """Where x is at the first date."""
     probability: bool
     """Find the chance of extension in place of the price."""
     power: float
     """Tilts the measure in which the first date's expectation is taken."""
-    log_tail: float
-    spacing: float = _FIRST_SPACING
-    states: int | None = None
+    states: Array
+    widths: Array
 
 
 @dataclass(frozen=True)
 class Sums:
-    """For each trade, relative to the first discount factor."""
+    """For each trade, in money of the first date."""
 
     vanilla: Array
     gain: Array
@@ -42,109 +41,86 @@ class Sums:
     state_error: Array
 
 
-def largest_payoff(problem: Problem[Transformable]) -> Array:
-    """Bounds a payoff divided by exp(power * x), in money of the first date."""
-    contract, market = problem.contract, problem.market
-    amounts = np.where(contract.sign > 0, market.forwards, contract.strikes) * market.discounts
-    premium = contract.fees[:1].sum(axis=0) * (np.asarray(contract.outer_sign) < 0)
-    return amounts.max(axis=0) / market.discounts[0] + premium
-
-
-def first_plan(problem: Problem[Transformable], targets: Array, probability: bool) -> Plan:
-    values = value_power(problem)
-    # An indicator and a put on a call are bounded as they are, and unbounded once divided by exp(x).
-    power = 0.0 if probability or np.min(problem.contract.outer_sign) < 0 else values
-    bound = 1.0 if probability else largest_payoff(problem)
-    log_tail = float(np.clip(np.ceil(np.log(100 * np.max(bound / targets))), 15, 60))
-    step = resolving_step(problem)
-    if problem.contract.periods == 1 or problem.model.state_nodes(power, 5.0, 1.0, None)[0].size == 1:
-        # With no state to condition on, more accuracy than was asked for is nearly free.
-        step, log_tail = step / 1.5, log_tail + 5
-    return Plan(Lattice.covering(*span(problem, {values, power}, log_tail), step, values), probability, power, log_tail)
-
-
-def state_nodes(problem: Problem[Transformable], plan: Plan) -> tuple[Array, Array]:
-    if problem.contract.periods == 1:
-        return np.atleast_1d(problem.model.state), np.ones(1)
-    return problem.model.state_nodes(plan.power, np.sqrt(2 * (plan.log_tail - 4)), plan.spacing, plan.states)
-
-
-def evaluate(problem: Problem[Transformable], plan: Plan, with_error: bool = True) -> Sums:
-    """The trades share one model, so the transforms are computed once for them all, and for both step sizes."""
-    model, lattice = problem.model, plan.lattice
-    nodes, widths = state_nodes(problem, plan)
-    z = plan.power + 1j * lattice.frequencies
-    laws = np.exp(model.log_transform(0, 0, z, model.state))[None]
-    if nodes.size > 1:
-        laws = np.concatenate([laws, widths[1:, None] * model.joint_transform(z, nodes[1:])])
-    transforms = period_transforms(problem, lattice, nodes)
-    frozen = None
-    if problem.contract.frozen_boundary:
-        frozen = period_transforms(problem, lattice, np.atleast_1d(model.state))[0]
-
-    def on(grid: Lattice) -> list[Array]:
-        weights = grid.probabilities(laws)
-        if not plan.probability and plan.power != grid.power:
-            weights = weights * grid.growth
-        block = max(_POINTS_IN_CACHE // weights.size, 1)
-        blocks = [np.arange(start, min(start + block, len(problem))) for start in range(0, len(problem), block)]
-        parts = [_first_date(problem.among(rows), plan, grid, weights, transforms, frozen) for rows in blocks]
-        return [np.concatenate(blocks_of_one) for blocks_of_one in zip(*parts, strict=True)]
-
-    vanilla, by_state, spot_error = on(lattice)
-    gain = by_state.sum(axis=1)
-    if with_error:
-        coarse_vanilla, coarse_by_state, _ = on(lattice.scaled(0.5))
-        spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
-    # The trapezoid's error is the summand's content at twice the highest frequency that the nodes resolve. A kink in
-    # the state is the slowest case, and leaves there under a fifth of the content just below that frequency.
-    band = np.abs(by_state[:, 1:] @ np.exp(1j * np.outer(np.arange(nodes.size - 1), _HIGH_BAND)))
-    return Sums(vanilla, gain, spot_error, band.max(axis=1) / 2)
-
-
-def _first_date(
-    problem: Problem[Transformable],
-    plan: Plan,
-    lattice: Lattice,
-    weights: Array,
-    transforms: list[Array],
-    frozen: Array | None,
-) -> tuple[Array, Array, Array]:
-    """The vanilla, each state's part of the gain, and an error that two step sizes could share by chance.
+class _FirstDate:
+    """The sums on one lattice.
 
     The lowest state's gain is weighed with the whole law and the others add only their excess over it, so the mass
     that a variance piles up at zero needs no nodes of its own.
     """
-    none = np.zeros(len(problem))
-    if problem.contract.periods == 1:
-        return exercise_at(problem, lattice, 0).payoff()[:, 0] @ weights[0], none[:, None], none.copy()
-    *_, (choice, extended) = roll_back(problem, lattice, transforms, frozen)
-    gain = choice.indicator() if plan.probability else choice.gain(extended)
-    by_state = np.einsum("tsn,sn->ts", gain, weights)
-    by_state[:, 1:] -= gain[:, 0] @ weights[1:].T
-    if plan.probability:
-        return none, by_state, none.copy()
-    masses = np.abs(np.vstack([weights[0] - weights[1:].sum(axis=0), weights[1:]]))
-    return choice.exercise.payoff()[:, 0] @ weights[0], by_state, 2 * choice.unresolved(extended, masses)
+
+    def __init__(
+        self, problem: Problem[Transformable], plan: Plan, lattice: Lattice, laws: Array, transforms: list[Array]
+    ) -> None:
+        self.plan, self.lattice, self.transforms, self.final = plan, lattice, transforms, None
+        self.part, weights = lattice, lattice.probabilities(laws)
+        if problem.contract.periods == 2 and problem.contract.proceeds is None:
+            self.final = FinalOption(problem.among(np.zeros(1, int)), lattice, transforms[0])
+            self.part = lattice.part(*plan.first_span)
+            weights = np.ascontiguousarray(weights[:, lattice.origin - self.part.origin :][:, : self.part.size])
+        self.weights = weights * self.part.growth if plan.power != lattice.power and not plan.probability else weights
+        self.masses = np.abs(self.weights)
+        self.masses[0] = np.abs(self.weights[0] - self.weights[1:].sum(axis=0))
+
+    def _decision(self, problem: Problem[Transformable]) -> tuple[Choice, Array]:
+        contract = problem.contract
+        if self.final is None:
+            *_, (_, exercise, extended) = roll_back(problem, self.lattice, self.transforms)
+        else:
+            exercise = exercise_at(problem, self.part, 0)
+            extended = net_of_fee(contract, 0, self.final.values(problem, self.part), self.part.unit)
+        if not contract.frozen_boundary:
+            return Choice(contract, 0, exercise, extended), extended
+        # The last state is today's, which the holder decides by.
+        return Choice(contract, 0, exercise, np.broadcast_to(extended[:, -1:], extended[:, :-1].shape)), extended[
+            :, :-1
+        ]
+
+    def _block(self, problem: Problem[Transformable]) -> Array:
+        weights, sums = self.weights, np.zeros((len(problem), 2 + len(self.weights)))
+        if problem.contract.periods == 1:
+            sums[:, 0] = exercise_at(problem, self.part, 0).payoff()[:, 0] @ weights[0]
+            return sums
+        choice, extended = self._decision(problem)
+        gain = choice.indicator() if self.plan.probability else choice.gain(extended)
+        sums[:, 2:] = np.einsum("tsn,sn->ts", gain, weights)
+        sums[:, 3:] -= gain[:, 0] @ weights[1:].T
+        if not self.plan.probability:
+            sums[:, 0] = choice.exercise.payoff()[:, 0] @ weights[0]
+            sums[:, 1] = 2 * choice.unresolved(extended, self.masses)
+        return sums
+
+    def sums(self, problem: Problem[Transformable]) -> tuple[Array, Array, Array]:
+        """The vanilla, an error that two step sizes could share by chance, and each state's part of the gain."""
+        count = len(problem)
+        blocks = -(-count * self.weights.size // _POINTS_A_BLOCK)
+        if count == 1 or blocks == 1:
+            sums = self._block(problem)
+        else:
+            sums = np.empty((count, 2 + len(self.weights)))
+            for rows in np.array_split(np.argsort(log_strikes(problem)), min(blocks, count)):
+                sums[rows] = self._block(problem.among(rows))
+        return sums[:, 0], sums[:, 1], sums[:, 2:]
 
 
-def converge(problem: Problem[Transformable], targets: Array, probability: bool = False) -> tuple[Array, Plan]:
-    """The vanilla, the gain and their error, (3, trades), with the last plan used."""
-    plan = first_plan(problem, targets, probability)
-    truncation = (2 * np.exp(-plan.log_tail) + _ROUNDING) * (
-        np.ones(len(problem)) if probability else largest_payoff(problem)
+def evaluate(problem: Problem[Transformable], plan: Plan, with_error: bool = True) -> Sums:
+    """The transforms are computed once for all the trades, and for both step sizes."""
+    model, lattice, states = problem.model, plan.lattice, plan.states
+    z = plan.power + 1j * lattice.frequencies
+    laws = np.exp(model.log_transform(0, 0, z, model.state))[None]
+    if states.size > 1:
+        laws = np.concatenate([laws, plan.widths[1:, None] * model.joint_transform(z, states[1:])])
+    transforms = period_transforms(
+        problem, lattice, np.append(states, model.state) if problem.contract.frozen_boundary else states
     )
-    results, rows = np.empty((3, len(problem))), np.arange(len(problem))
-    while True:
-        sums = evaluate(problem.among(rows), plan)
-        results[:, rows] = sums.vanilla, sums.gain, sums.spot_error + sums.state_error + truncation[rows]
-        missed = results[2, rows] > targets[rows]
-        rows, states = rows[missed], state_nodes(problem, plan)[0].size
-        finer_spots = np.any(sums.spot_error[missed] > 0.4 * targets[rows]) and plan.lattice.size < MOST_NODES
-        finer_states = np.any(sums.state_error[missed] > 0.4 * targets[rows]) and states < _MOST_STATES
-        if not (finer_spots or finer_states) or 2 * states * plan.lattice.size > _MOST_POINTS:
-            return results, replace(plan, states=states if states > 1 else None)
-        if finer_spots:
-            plan = replace(plan, lattice=plan.lattice.scaled(2))
-        if finer_states:
-            plan = replace(plan, spacing=plan.spacing / 1.7)
+
+    vanilla, spot_error, by_state = _FirstDate(problem, plan, lattice, laws, transforms).sums(problem)
+    gain = by_state.sum(axis=1)
+    if with_error:
+        coarse_vanilla, _, coarse_by_state = _FirstDate(problem, plan, lattice.scaled(0.5), laws, transforms).sums(
+            problem
+        )
+        spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
+    # The trapezoid's error is the summand's content at twice the highest frequency that the nodes resolve. A kink in
+    # the state is the slowest case, and leaves there under a fifth of the content just below that frequency.
+    band = np.abs(by_state[:, 1:] @ np.exp(1j * np.outer(np.arange(states.size - 1), _HIGH_BAND)))
+    return Sums(vanilla, gain, spot_error, band.max(axis=1) / 2)

@@ -11,7 +11,7 @@ from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
 
-_ORDER = 12
+ORDER = 12
 
 
 def period_transforms(problem: Problem[Transformable], lattice: Lattice, states: Array) -> list[Array]:
@@ -25,29 +25,22 @@ def exercise_at(problem: Problem[Transformable], lattice: Lattice, date: int) ->
     contract, forwards = problem.contract, problem.market.forwards[date]
     strike_index = lattice.index(contract.strikes[date] / forwards)
     spots = forwards[:, None] * lattice.growth
-    return exercise_on_grid(contract, date, spots, strike_index, stencil_of(_ORDER), lattice.unit)
+    return exercise_on_grid(contract, date, spots, strike_index, stencil_of(ORDER), lattice.unit)
 
 
 def roll_back(
-    problem: Problem[Transformable], lattice: Lattice, transforms: list[Array], frozen: Array | None = None
-) -> Iterator[tuple[Choice, Array]]:
-    """The choice and the worth of extending at each decision date, latest first, in money of that date.
-
-    `frozen` is the transform that the holder decides by, where that is not the true one.
-    """
+    problem: Problem[Transformable], lattice: Lattice, transforms: list[Array]
+) -> Iterator[tuple[int, Exercise, Array]]:
+    """Each decision date, latest first, with the worth of exercising and of extending, in money of that date."""
     contract, discounts = problem.contract, problem.market.discounts
     payoff = exercise_at(problem, lattice, contract.periods - 1).payoff()
     for date in reversed(range(contract.periods - 1)):
         spectrum = np.fft.rfft(payoff * lattice.window) * (discounts[date + 1] / discounts[date])[:, None, None]
         extended = _extension_worth(problem, lattice, date, spectrum, transforms[date])
-        believed = extended
-        if frozen is not None:
-            believed = np.broadcast_to(_extension_worth(problem, lattice, date, spectrum, frozen), extended.shape)
         exercise = exercise_at(problem, lattice, date)
-        choice = Choice(contract, date, exercise, believed)
-        yield choice, extended
+        yield date, exercise, extended
         if date:
-            payoff = exercise.payoff() + choice.gain(extended)
+            payoff = exercise.payoff() + Choice(contract, date, exercise, extended).gain(extended)
 
 
 def _extension_worth(
@@ -58,6 +51,6 @@ def _extension_worth(
     if contract.moves_spot:
         forwards = problem.market.forwards[date]
         growth = (contract.spot_after_extension(date, lattice.growth[:, None] * forwards) / forwards).T
-        continuation = stencil_of(_ORDER).interpolate(continuation, lattice.index(growth))
+        continuation = stencil_of(ORDER).interpolate(continuation, lattice.index(growth))
         continuation *= (growth**lattice.power * lattice.unit)[:, None]
     return net_of_fee(contract, date, continuation, lattice.unit)

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from extcli.engines.dynamics import Transformable
-from extcli.engines.grid_choice import spot_moves
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 from extcli.numerics.tails import chernoff_range
 
 MOST_NODES = 2**18
 _FADE_CELLS = 16
-_FREQUENCIES = 2.0 ** np.arange(-4, 24, 0.25)
+_PROBES = 2.0 ** np.arange(0.5, 12, 0.25)
+"""Frequencies, over the standard deviation of the whole life, at which a transform's decay is looked at."""
 _WIDEST_STEP = 0.125
 
 
@@ -43,6 +43,12 @@ class Lattice:
     def scaled(self, factor: float) -> "Lattice":
         """The same span with `factor` times the nodes."""
         return replace(self, step=self.step / factor, size=int(self.size * factor), origin=int(self.origin * factor))
+
+    def part(self, low: float, high: float) -> "Lattice":
+        """The nodes from x = `low` to `high`, and enough beyond them for a stencil. It is not periodic."""
+        start = max(self.origin + int(low / self.step) - _FADE_CELLS // 2, 0)
+        end = min(self.origin + int(high / self.step) + _FADE_CELLS // 2, self.size)
+        return replace(self, size=end - start, origin=self.origin - start)
 
     @cached_property
     def growth(self) -> Array:
@@ -76,22 +82,21 @@ def value_power(problem: Problem[Transformable]) -> float:
     return float(problem.contract.sign[0] > 0)
 
 
-def span(problem: Problem[Transformable], powers: set[float], log_tail: float) -> tuple[float, float]:
-    """Where x stays over the contract's life, under the measure of each power."""
-    moments = partial(problem.model.log_moments, problem.contract.periods - 1)
+def span(problem: Problem[Transformable], powers: set[float], log_tail: float, date: int) -> tuple[float, float]:
+    """Where x stays up to a date, under the measure of each power."""
+    moments = partial(problem.model.log_moments, date)
     lows, highs = zip(*(chernoff_range(moments, power, log_tail) for power in powers), strict=True)
-    down, up = spot_moves(problem.contract, problem.market.forwards)
-    return min(lows) + down, max(highs) + up
+    return min(lows), max(highs)
 
 
 def resolving_step(problem: Problem[Transformable], first: int = 0) -> float:
     """A step of a quarter of the standard deviation for a normal law, and as fine for others, in every period."""
-    model, z = problem.model, value_power(problem) + 1j * _FREQUENCIES
+    model, periods = problem.model, problem.contract.periods
+    frequencies = _PROBES / max(float(model.deviation(periods - 1)), 1e-6)
+    z, highest = value_power(problem) + 1j * frequencies, frequencies[0]
     # Later laws only smooth a kink, whose own transform already falls as the frequency squared.
-    kink = np.log1p((_FREQUENCIES * float(model.deviation(first)) / 8) ** 2)
-    highest = 0.0
-    for period in range(first, problem.contract.periods):
+    kink = np.log1p((frequencies * float(model.deviation(first)) / 8) ** 2)
+    for period in range(first, periods):
         size = model.log_transform(period, period, z, model.state).real - (kink if period else 0)
-        highest = max(highest, _FREQUENCIES[size > np.log(1e-3)].max(initial=_FREQUENCIES[0]))
-    whole = float(model.deviation(problem.contract.periods - 1))
-    return min(max(0.85 / highest, whole / 2000, 1e-9), _WIDEST_STEP)
+        highest = frequencies[size > np.log(1e-3)].max(initial=highest)
+    return min(0.85 / float(highest), _WIDEST_STEP)

@@ -1,0 +1,59 @@
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from extcli.cli.main import application
+from extcli.papers import shevchenko
+from extcli.papers.evidence import claimed, disputed
+from tests.support import run, table_of
+
+
+@pytest.fixture(scope="module")
+def everything(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("figures")
+    done = run("reproduce-paper", "--format", "csv", "--figures", folder)
+    assert done.returncode == 0
+    return table_of(done), folder
+
+
+def test_every_paper_reproduces_and_is_redrawn(everything):
+    lines, folder = everything
+    assert set(lines["status"]) == {"matches", "erratum"}
+    counts = {paper: len(list(folder.glob(f"{paper}-*.png"))) for paper in lines["paper"].unique()}
+    assert counts == {"shevchenko": 2, "longstaff": 4, "wu": 4, "ibrahim": 5}
+    errata = lines.filter(status="erratum")
+    assert errata["second"].null_count() == errata["note"].null_count() == 0 and "shevchenko" not in errata["paper"]
+
+
+@pytest.mark.parametrize(
+    ("item", "printed", "right"),
+    [("(12), the holder put", -2.9364, 7.2042184187), ("(12), the call that turns into a put", 8.0425, 12.8432121261)],
+)
+def test_misprints_stand_beside_the_right_values(everything, item, printed, right):
+    line = everything[0].filter(item=item).row(0, named=True)
+    assert line["printed"] == pytest.approx(printed, abs=5e-5) and line["computed"] == pytest.approx(right, abs=1e-9)
+
+
+def test_ibrahims_own_decomposition_gives_the_fixed_boundary_price(everything):
+    lines = everything[0].filter(pl.col("section").str.contains("decomposition"))
+    assert lines["computed"].to_list() == pytest.approx(
+        [0.0544769, 0.0813144, 0.1126027, 0.1474936, 0.1852471], abs=1e-7
+    )
+    assert set(lines["status"]) == {"erratum"}
+
+
+def test_a_mismatch_exits_1(monkeypatch):
+    monkeypatch.setitem(shevchenko.EXAMPLES, "3.1", ("call", 0.95, 0.0, 0.131, {}))
+    result = CliRunner().invoke(application(), ["reproduce-paper", "shevchenko"])
+    assert result.exit_code == 1 and "fails" in result.stdout
+
+
+def test_an_erratum_needs_two_computations_that_agree():
+    assert [disputed("", "", 1.0, 2.0, second, 0.1, 0.01, "why").status for second in (2.0, 2.5)] == [
+        "erratum",
+        "fails",
+    ]
+    assert [claimed("", "", -1.0, None, (lambda s=second: s, "why")).status for second in (-1.0, 1.0)] == [
+        "erratum",
+        "fails",
+    ]
