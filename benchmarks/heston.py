@@ -42,14 +42,14 @@ def _their_mc(book: pl.DataFrame, errors: list[float]) -> None:
 
 
 def _by_fft(vanillas: pl.DataFrame) -> Iterator[Row]:
-    book = random_book(2000, model="heston")
+    book = random_book(4000, model="heston")
     works = (
         partial(extcli.price, book, workers=1),
         partial(extcli.price, book, workers=2),
         partial(_their_fd, vanillas, _GRIDS[2]),
     )
     one, two, theirs = (
-        time / count for time, count in zip(best_seconds(*works, rounds=2), (2000, 2000, len(vanillas)), strict=True)
+        time / count for time, count in zip(best_seconds(*works, rounds=2), (4000, 4000, len(vanillas)), strict=True)
     )
     source = f"{1e3 * two:.2f} ms on two workers, {1e3 * one:.2f} ms on one, {1e3 * theirs:.0f} ms"
     yield Row("A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source, at_least=25)

@@ -1,6 +1,7 @@
 """Spot, rates and dividends over a contract's dates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Market:
     def durations(self) -> Array:
         return per_period(self.times)
 
-    @property
+    @cached_property
     def discounts(self) -> Array:
         return np.exp(-self.rates * self.times)
 
@@ -33,6 +34,6 @@ class Market:
     def log_growths(self) -> Array:
         return (self.rates - self.dividends) * self.times
 
-    @property
+    @cached_property
     def forwards(self) -> Array:
         return self.spot * np.exp(self.log_growths)

@@ -48,6 +48,8 @@ class Problem(Generic[Model]):
 
     def among(self, rows: Array) -> "Problem[Model]":
         """Some of the trades of a problem that has its model once."""
+        if rows.size == len(self) == 1:
+            return self
         return Problem(take(self.contract, rows), take(self.market, rows), self.model)
 
     def at_strike(self) -> "Problem[Model]":

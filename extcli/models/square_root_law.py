@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, log1p, xlogy
 
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, powers, pruned_exp
 
 _BELL_SHAPED = 60
 
@@ -45,9 +45,9 @@ class SquareRootLaw:
         poisson = xlogy(counts, arrivals) - arrivals - gammaln(counts + 1)
         real_terms = np.exp(poisson + (shapes - 1) * np.log(reduced) - reduced - gammaln(shapes)) / scale
         narrowing = scale / self.scale
-        powers = np.vander(np.exp(self.log_memory - self.log_memory[0]) * narrowing**2, counts.size, increasing=True)
+        ratios = powers(np.exp(self.log_memory - self.log_memory[0]) * narrowing**2, counts.size)
         shift = self.log_mass + arrivals - self.remembered / self.scale + self.shape * np.log(narrowing)
-        return np.exp(shift - reduced * (narrowing - 1)) * (real_terms @ powers.T)
+        return pruned_exp(shift - reduced * (narrowing - 1)) * (real_terms @ ratios.view(float)).view(complex)
 
     def _by_inversion(self, frequencies: Array, variances: Array) -> Array:
         """A Fourier sum in w, centred for each z where the correlation moves the transform's peak."""

@@ -1,4 +1,4 @@
-"""Array types, and row selection from records of arrays."""
+"""Array types, row selection from records of arrays, and two quicker elementwise functions."""
 
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
@@ -44,3 +44,17 @@ def stacked(record: Any) -> Array:
             [stacked(part) for field in fields(record) if (part := getattr(record, field.name)) is not None]
         )
     return np.atleast_2d(record)
+
+
+def pruned_exp(exponents: Array) -> Array:
+    """exp of complex exponents, with zero for results under 1e-13: most of a transform is, and exp is dear."""
+    return np.exp(exponents, out=np.zeros_like(exponents), where=~(exponents.real < -30))
+
+
+def powers(base: Array, count: int) -> Array:
+    """base^0 to base^(count - 1) as rows, by doubling, which is several times quicker than `np.vander`."""
+    table, done = np.ones((count, base.size), base.dtype), 1
+    while done < count:
+        np.multiply(table[: min(done, count - done)], base, out=table[done : 2 * done])
+        base, done = base * base, 2 * done
+    return table

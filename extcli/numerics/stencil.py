@@ -5,16 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from extcli.numerics.arrays import Array
-
-
-def _powers(base: Array, count: int) -> Array:
-    """(count, points), by doubling, which is several times quicker than `np.vander`."""
-    powers, done = np.ones((count, base.size)), 1
-    while done < count:
-        np.multiply(powers[: min(done, count - done)], base, out=powers[done : 2 * done])
-        base, done = base * base, 2 * done
-    return powers
+from extcli.numerics.arrays import Array, powers
 
 
 class Stencil:
@@ -38,11 +29,11 @@ class Stencil:
 
     def weights(self, fractions: Array) -> Array:
         """Interpolation weights, (points, order), at `fractions` of a cell."""
-        return _powers(fractions - 0.5, len(self._basis)).T @ self._basis
+        return powers(fractions - 0.5, len(self._basis)).T @ self._basis
 
     def step_corrections(self, fractions: Array) -> Array:
         """What to add to a 0-to-1 step's samples so that sums over them integrate smooth functions exactly."""
-        return _powers(fractions - 0.5, len(self._step)).T @ self._step
+        return powers(fractions - 0.5, len(self._step)).T @ self._step
 
     def roughness(self, samples: Array) -> Array:
         """The size of the part of each stencil's samples that alternates from node to node."""
@@ -56,8 +47,8 @@ class Stencil:
         with np.errstate(all="ignore"):
             fractions = np.fmin(np.fmax(left / (left - right), low), high)
             for _ in range(2):
-                powers = _powers(fractions - 0.5, len(self._basis))
-                step = np.einsum("ij,ij->j", powers, coefficients) / np.einsum("ij,ij->j", powers[:-1], slopes)
+                terms = powers(fractions - 0.5, len(self._basis))
+                step = np.einsum("ij,ij->j", terms, coefficients) / np.einsum("ij,ij->j", terms[:-1], slopes)
                 fractions = np.fmin(np.fmax(fractions - step, low), high)
         return fractions
 

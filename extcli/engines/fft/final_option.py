@@ -32,8 +32,10 @@ class FinalOption:
         lattice, stencil, discounts = self._lattice, stencil_of(ORDER), problem.market.discounts
         slides = log_strikes(problem) - self._log_strike
         starts = lattice.origin - part.origin - slides / lattice.step
-        cells = np.floor(starts).astype(int)
         scales = problem.contract.strikes[1] * discounts[1] / discounts[0] * np.exp(-lattice.power * slides)
+        if not slides.any():
+            return scales[:, None, None] * self._table[:, lattice.origin - part.origin :][:, : part.size]
+        cells = np.floor(starts).astype(int)
         # Sliding is a short filter, and for many trades at once a matrix product with the table's shifted copies.
         shifts = np.arange(cells.min() + stencil.offsets[0], cells.max() + stencil.offsets[-1] + 1)
         filters = np.zeros((len(problem), shifts.size))

@@ -8,7 +8,7 @@ from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.grid_choice import Choice, Exercise, exercise_on_grid, net_of_fee
 from extcli.engines.problem import Problem
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, pruned_exp
 from extcli.numerics.stencil import stencil_of
 
 ORDER = 12
@@ -18,7 +18,7 @@ def period_transforms(problem: Problem[Transformable], lattice: Lattice, states:
     """For each period after the first, the transform of x's move from each state: (states, frequencies)."""
     z = lattice.power + 1j * lattice.frequencies
     logs = (problem.model.log_transform(i, i, z, states[:, None]) for i in range(1, problem.contract.periods))
-    return [np.exp(np.atleast_2d(log)) for log in logs]
+    return [pruned_exp(np.atleast_2d(log)) for log in logs]
 
 
 def exercise_at(problem: Problem[Transformable], lattice: Lattice, date: int) -> Exercise:

@@ -90,7 +90,7 @@ def span(problem: Problem[Transformable], powers: set[float], log_tail: float, d
 
 
 def resolving_step(problem: Problem[Transformable], first: int = 0) -> float:
-    """A step of a quarter of the standard deviation for a normal law, and as fine for others, in every period."""
+    """A step of a fifth of the standard deviation for a normal law, and as fine for others, in every period."""
     model, periods = problem.model, problem.contract.periods
     frequencies = _PROBES / max(float(model.deviation(periods - 1)), 1e-6)
     z, highest = value_power(problem) + 1j * frequencies, frequencies[0]
@@ -99,4 +99,4 @@ def resolving_step(problem: Problem[Transformable], first: int = 0) -> float:
     for period in range(first, periods):
         size = model.log_transform(period, period, z, model.state).real - (kink if period else 0)
         highest = frequencies[size > np.log(1e-3)].max(initial=highest)
-    return min(0.85 / float(highest), _WIDEST_STEP)
+    return min(0.7 / float(highest), _WIDEST_STEP)

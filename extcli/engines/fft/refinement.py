@@ -12,7 +12,7 @@ from extcli.engines.grid_choice import spot_moves
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 
-_FIRST_SPACING = 0.4
+_FIRST_SPACING = 0.32
 _ROUNDING = 1e-13
 _MOST_POINTS = 2**21
 _MOST_STATES = 600
@@ -57,13 +57,13 @@ def _first_plan(problem: Problem[Transformable], log_tail: float, tail: float, p
     step = resolving_step(problem)
     if states.size == 1:
         # With no state to condition on, more accuracy than was asked for is nearly free.
-        step, log_tail = step / 1.5, log_tail + 5
+        step, log_tail = step / 1.25, log_tail + 5
     low, high = first_span = span(problem, {values, power}, log_tail, contract.periods - 1)
     if contract.periods > 1:
         first_span = span(problem, {power}, log_tail, 0)
         down, up = spot_moves(contract, problem.market.forwards)
-        slides = log_strikes(problem) - log_strikes(problem)[0] if contract.periods == 2 else np.zeros(1)
-        low, high = low + down - np.ptp(slides), high + up + np.ptp(slides)
+        slide = float(np.ptp(log_strikes(problem))) if contract.periods == 2 and len(problem) > 1 else 0.0
+        low, high = low + down - slide, high + up + slide
     return Plan(Lattice.covering(low, high, step, values), first_span, probability, power, states, widths)
 
 
@@ -75,8 +75,11 @@ def converge(problem: Problem[Transformable], targets: Array, probability: bool 
     tail, spacing = float(np.sqrt(2 * (log_tail - 2.5))), _FIRST_SPACING
     plan = _first_plan(problem, log_tail, tail, probability)
     results, rows = np.empty((3, len(problem))), np.arange(len(problem))
+    spot_errors = None
     while True:
-        sums = evaluate(problem if rows.size == len(problem) else problem.among(rows), plan)
+        sums = evaluate(problem if rows.size == len(problem) else problem.among(rows), plan, spot_errors is None)
+        if spot_errors is not None:
+            sums = replace(sums, spot_error=np.maximum(sums.spot_error, spot_errors))
         results[:, rows] = sums.vanilla, sums.gain, sums.spot_error + sums.state_error + floor[rows]
         missed = results[2, rows] > targets[rows]
         rows, states, size = rows[missed], plan.states.size, plan.lattice.size
@@ -84,6 +87,8 @@ def converge(problem: Problem[Transformable], targets: Array, probability: bool 
         finer_states = states < _MOST_STATES and np.any(sums.state_error[missed] > 0.4 * targets[rows])
         if not (finer_spots or finer_states) or 2 * states * size > _MOST_POINTS:
             return Converged(results, plan, tail, spacing)
+        # More states alone leave the lattice's error as it was.
+        spot_errors = None if finer_spots else sums.spot_error[missed]
         if finer_spots:
             plan = replace(plan, lattice=plan.lattice.scaled(2))
         if finer_states:
