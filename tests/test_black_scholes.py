@@ -73,6 +73,8 @@ def test_flexible_limits():
     full, still, call = prices(
         trades(debt | {"recovery": 1.0}, debt | {"recovery": 0.5, "vol": 0.0}, VANILLA | {"spot": 90.0})
     )
+    liquidated = extcli.solve_critical(trades(debt | {"recovery": 1.0})).select("regions", "extension_probability")
+    assert liquidated.row(0) == ("expire|exercise", 0)
     assert full == call and still == pytest.approx(0, abs=1e-6)
 
 

@@ -95,6 +95,17 @@ def test_a_fault_in_the_market_fails_only_its_trades(rows, words):
     assert results["status"].to_list() == ["error", "ok"] and words in results["message"][0]
 
 
+def test_names_match_whatever_their_case():
+    assert prices(trades(FROM_MARKET), market=CURVES.with_columns(underlying=pl.Series(["X", " x", "Y"]))) == prices(
+        trades(FROM_MARKET), market=CURVES
+    )
+    shifts = market("scenario,underlying,column,shift,shift_type\nUp,x,spot,1,abs\nup,X,spot,1,abs\n")
+    results = valued(trades({"underlying": "X"}), scenarios=shifts)
+    assert results.select("scenario", "scenario_value").rows() == [("Up", prices(trades({"spot": 102.0}))[0])]
+    with pytest.raises(extcli.InputError, match="no such underlying"):
+        extcli.price(trades(), market=CURVES.tail(1), scenarios=shifts)
+
+
 def test_two_rows_for_one_tenor_are_refused():
     with pytest.raises(extcli.InputError, match="duplicate row for 'X'"):
         extcli.price(trades(), market=market("underlying,tenor,vol\nX,12M,0.2\nX,1Y,0.2\n"))
@@ -243,7 +254,9 @@ def test_each_cause_lands_in_its_own_part(tmp_path):
         "other": HESTON,
         "amended": {"t2": 1.0},
     }
-    extcli.price(trades(*({"trade_id": name} for name in [*causes, "ended", "bad"]))).write_csv(tmp_path / "a.csv")
+    extcli.price(trades(*({"trade_id": name, "Value": 1} for name in [*causes, "ended", "bad"]))).write_csv(
+        tmp_path / "a.csv"
+    )
     today = [change | {"trade_id": name} for name, change in (causes | {"new": {}, "bad": {"spot": None}}).items()]
     extcli.price(trades(*today)).write_csv(tmp_path / "b.csv")
     done = run("explain", tmp_path / "a.csv", tmp_path / "b.csv")

@@ -236,6 +236,14 @@ def test_critical_values_move_with_the_variance():
         assert by_mesh[name] == pytest.approx(calm[name], abs=1e-3)
 
 
+def test_critical_values_far_from_todays_variance():
+    exact, by_mesh = (
+        extcli.solve_critical(trades(HESTON | {"strike2": 125.0}), variance=3.0, method=name) for name in ("fft", "fd")
+    )
+    for name in ("critical_1", "critical_2"):
+        assert by_mesh[name][0] == pytest.approx(exact[name][0], rel=2e-3)
+
+
 def test_a_frozen_boundary_that_loses_money_says_so():
     fading = HESTON | {
         "v0": 0.8,

@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyarrow import parquet
 
 import extcli
 from extcli.book.sources import text
@@ -224,6 +225,16 @@ def test_parquet_of_any_types_in_several_files(tmp_path):
     (parts / "_SUCCESS").touch()
     for source in (parts, [parts / "a.parquet", parts / "b.csv"]):
         assert_same_book(extcli.price(source, as_of="2026-12-21"))
+
+
+def test_a_partitioned_folder_keeps_its_columns(tmp_path):
+    parquet.write_to_dataset(
+        parquet.read_table(SAMPLES / "book.parquet"), tmp_path, partition_cols=["currency", "option_type"]
+    )
+    results, expected = (
+        extcli.price(source).sort("trade_id").select("currency", "price") for source in (tmp_path, SAMPLES / "book.csv")
+    )
+    assert results.equals(expected)
 
 
 def test_line_numbers_are_those_of_the_file(folder):

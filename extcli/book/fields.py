@@ -35,6 +35,8 @@ class Field:
     in_market: bool = False
     aliases: tuple[str, ...] = ()
     """Other headers for the column."""
+    exact: bool = False
+    """Only this very spelling means the column, as for a result beside a user's own `Price`."""
     synonyms: dict[str, str] = field(default_factory=dict)
     """Other words for the choices."""
 

@@ -27,7 +27,12 @@ class Vocabulary:
 
     @cached_property
     def _known(self) -> dict[str, str]:
-        return {squash(word): name for name, field in self.fields.items() for word in (name, *field.aliases)}
+        return {
+            squash(word): name
+            for name, field in self.fields.items()
+            if not field.exact
+            for word in (name, *field.aliases)
+        }
 
     @cached_property
     def _renamed(self) -> dict[str, str]:

@@ -78,11 +78,13 @@ class MarketData:
             filled = np.flatnonzero(~np.isnan(values))
             check_range(MARKET_FIELDS[column], values[filled], filled, rows.findings)
         severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
-        for row, (name, tenor) in enumerate(zip(rows.text("underlying"), tenors, strict=True)):
+        for row, (name, key, tenor) in enumerate(
+            zip(rows.text("underlying"), rows.keys("underlying"), tenors, strict=True)
+        ):
             place = f"{rows.place} {rows.lines[row]}"
             if name is None:
                 raise InputError(f"{place}: underlying is empty; every market row needs one")
-            underlying = self._by_name.setdefault(name, Underlying())
+            underlying = self._by_name.setdefault(key, Underlying())
             if severities[row] == ERROR or tenor is None:
                 underlying.fault = underlying.fault or messages[row]
                 continue
@@ -95,11 +97,14 @@ class MarketData:
                 if not np.isnan(values[row]):
                     underlying.quotes.setdefault(column, {})[tenor] = values[row]
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._indices
+
     def locate(self, rows: Rows, column: str) -> Array:
         """Each trade's underlying as an index: -1 where it names none, -2 where the market file lacks it."""
         if column not in rows.cells.columns:
             return np.full(len(rows), -1)
-        names = rows.text(column)
+        names = rows.keys(column)
         indices = (
             names.replace_strict(self._indices, default=-1, return_dtype=pl.Int64).to_numpy()
             if self._indices

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
+import polars as pl
 
 from extcli.book.checking import Group
 from extcli.book.fields import SCENARIO_FIELDS
 from extcli.book.findings import ERROR
-from extcli.book.market import CURVES
+from extcli.book.market import CURVES, MarketData
 from extcli.book.ranges import check_range
 from extcli.book.reading import Reading
-from extcli.book.spelling.interpreter import Rows
 from extcli.engines.terms import MOST_PERIODS, columns_of
 from extcli.errors import InputError
 from extcli.numerics.arrays import Array
@@ -30,7 +30,7 @@ class Shift:
     def _moved(self, values: Array) -> Array:
         return values * (1 + self.size) if self.relative else values + self.size
 
-    def applied(self, group: Group, rows: Rows) -> Group:
+    def applied(self, group: Group, underlyings: dict[str, pl.Series]) -> Group:
         """A curve moves in parallel, a second asset moves with its own underlying, and `vol` is what vega is by."""
         terms, model = dict(group.terms), MODELS[group.route.model]
 
@@ -38,7 +38,7 @@ class Shift:
             hit = (
                 True
                 if self.underlying is None
-                else (rows.text(key) == self.underlying).fill_null(False).to_numpy()[group.rows]
+                else (underlyings[key] == self.underlying).fill_null(False).to_numpy()[group.rows]
             )
             for column in terms.keys() & columns:
                 moved = self._moved(np.sqrt(terms[column]) if of_root else terms[column])
@@ -51,18 +51,25 @@ class Shift:
         return Group(group.route, group.rows, terms)
 
 
-def read_scenarios(reading: Reading) -> dict[str, list[Shift]]:
+def read_scenarios(reading: Reading, market: MarketData | None) -> dict[str, list[Shift]]:
     """A faulty row refuses the file: a scenario without one of its shifts would be a different scenario."""
     scenarios: dict[str, list[Shift]] = {}
+    first_spellings: dict[str, str] = {}
     for rows in reading.batches:
         values = {name: rows.values.get(name, np.full(len(rows), np.nan)) for name in ("column", "shift", "shift_type")}
         for name, cells in values.items():
             check_range(SCENARIO_FIELDS[name], cells, np.arange(len(rows)), rows.findings)
         rows.findings.add(np.flatnonzero(rows.text("scenario").is_null()), "scenario", "expected a name")
+        underlyings = rows.keys("underlying")
+        unknown = [market is not None and key is not None and key not in market for key in underlyings]
+        rows.findings.add(np.flatnonzero(unknown), "underlying", "the market file has no such underlying")
         for row in np.flatnonzero(rows.findings.severities(len(rows)) == ERROR)[:1]:
             raise InputError(rows.messages(key="scenario")[int(row)])
-        for row, (name, underlying) in enumerate(zip(rows.text("scenario"), rows.text("underlying"), strict=True)):
-            column, kind = (SCENARIO_FIELDS[key].decode(values[key][row]) for key in ("column", "shift_type"))
+        for row, (key, text, underlying) in enumerate(
+            zip(rows.keys("scenario"), rows.text("scenario"), underlyings, strict=True)
+        ):
+            name = first_spellings.setdefault(key, text)
+            column, kind = (SCENARIO_FIELDS[one].decode(values[one][row]) for one in ("column", "shift_type"))
             scenarios.setdefault(name, []).append(Shift(underlying, column, values["shift"][row], kind == "relative"))
         if len(scenarios) > MOST_SCENARIOS:
             raise InputError(f"the scenario file has more than the limit of {MOST_SCENARIOS:,} scenarios")

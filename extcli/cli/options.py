@@ -18,7 +18,7 @@ def _option(panel: str, help: str, *names: str, metavar: str | None = None) -> A
 
 
 Trades = Annotated[
-    list[str], typer.Argument(metavar="TRADES...", help="CSV, Parquet or xlsx files, folders, or - for standard input.")
+    list[str], typer.Argument(metavar="TRADES", help="CSV, Parquet or xlsx files, folders, or - for standard input.")
 ]
 
 Market = Annotated[str | None, _option("Input", "Spots, curves and model parameters by underlying.", metavar="FILE")]

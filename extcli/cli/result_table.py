@@ -33,6 +33,7 @@ class TableWriter:
             self._print(console, self._kept)
 
     def _print(self, console: Console, frame: pl.DataFrame) -> None:
+        frame = frame.with_columns(pl.col(name).round_sig_figs(2) for name in self._results if "error" in name)
         names = [name for name in _IDENTITY if name in frame.columns]
         if "trade_id" not in names:
             frame, names = frame.select(*names, *self._results, *_LAST).with_row_index("row", 1), ["row", *names]

@@ -12,7 +12,9 @@ def printable(text: str) -> str:
 
 def number(value: float, digits: int = 6) -> str:
     """At least `digits` significant digits, and no exponent on an amount of money."""
-    return f"{value + 0.0:,.2f}" if 10.0 ** (digits - 2) <= abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"
+    return (
+        f"{value + 0.0:,.2f}" if min(10.0 ** (digits - 2), 1000) <= abs(value) < 1e15 else f"{value + 0.0:,.{digits}g}"
+    )
 
 
 def cell(value: object, digits: int = 6) -> str:

@@ -6,7 +6,7 @@ Except where noted, the methods are called on a model of one trade.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.special import pdtr
@@ -25,8 +25,8 @@ class Dynamics(Protocol):
     def state(self) -> Array:
         """Today's state."""
 
-    def state_at_variance(self, variance: float) -> float:
-        """The state in which the asset has this instantaneous variance."""
+    def at_variance(self, variance: float) -> Self:
+        """The model from the state with this instantaneous variance; itself where it has no state."""
 
     def deviation(self, date: int) -> Array:
         """Roughly the standard deviation of ln S at a date. Also called on many trades."""

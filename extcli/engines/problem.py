@@ -52,7 +52,11 @@ class Problem(Generic[Model]):
             return self
         return Problem(take(self.contract, rows), take(self.market, rows), self.model)
 
-    def at_strike(self) -> "Problem[Model]":
-        """With the first forward at the strike: decision regions do not depend on today's spot."""
+    def for_regions(self, variance: float | None) -> "Problem[Model]":
+        """One trade with its first forward at the strike, since regions do not depend on today's spot, and at
+        `variance` if that is given."""
+        model: Any = self.model
         spot = self.market.spot * self.contract.strikes[0] / self.market.forwards[0]
-        return replace(self, market=replace(self.market, spot=spot))
+        return Problem(
+            self.contract, replace(self.market, spot=spot), model if variance is None else model.at_variance(variance)
+        )

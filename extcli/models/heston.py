@@ -1,6 +1,7 @@
 """Heston (1993), and Bates (1996), which adds lognormal jumps to it."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import expit, log1p, ndtr
@@ -20,8 +21,8 @@ class Heston(StochasticVol):
 
     jumps: Jumps | None = None
 
-    def state_at_variance(self, variance: float) -> float:
-        return variance
+    def at_variance(self, variance: float) -> Self:
+        return replace(self, state=np.array(variance))
 
     def _mean_integral(self, start: Array, years: Array | float) -> Array:
         return self.theta * years + (start - self.theta) * decay_integral(self.kappa, years)

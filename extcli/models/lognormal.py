@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -23,8 +24,8 @@ class JumpDiffusion:
     def state(self) -> Array:
         return np.zeros(())
 
-    def state_at_variance(self, variance: float) -> float:
-        return 0.0
+    def at_variance(self, variance: float) -> Self:
+        return self
 
     def _accrued(self, first: int, last: int) -> tuple[Array, Array]:
         """Years and diffusion variance over some periods."""

@@ -1,6 +1,7 @@
 """Schöbel and Zhu (1999): the volatility is an Ornstein-Uhlenbeck process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import exprel
@@ -17,8 +18,8 @@ _COLUMNS = ("vol", "kappa", "theta", "vol_of_vol", "rho")
 class SchobelZhu(StochasticVol):
     """The state is the volatility, which may turn negative."""
 
-    def state_at_variance(self, variance: float) -> float:
-        return float(np.sqrt(variance))
+    def at_variance(self, variance: float) -> Self:
+        return replace(self, state=np.sqrt(variance))
 
     def deviation(self, date: int) -> Array:
         years, gap = self.times[date], self.state - self.theta

@@ -76,7 +76,7 @@ class BookRun(Run):
             self.command = COMMANDS[self._name](options, inputs)
         else:
             self.command = Scenarios(
-                options, inputs, read_scenarios(self._read(options.scenarios, "scenarios", SCENARIO_FIELDS))
+                options, inputs, read_scenarios(self._read(options.scenarios, "scenarios", SCENARIO_FIELDS), market)
             )
         dated = (AS_OF,) if options.as_of else ()
         self._fields = (*self.command.fields(), *STATUS, *dated, *map(used_input, self._supplied))

@@ -34,7 +34,7 @@ _STEPS = {
     "rates": [*columns_of("rate", MOST_PERIODS), *columns_of("dividend", MOST_PERIODS), "asset2_dividend"],
 }
 _RESULT_FILE: dict[str, Field] = TRADE_FIELDS | {
-    declared.name: declared
+    declared.name: replace(declared, exact=True)
     for declared in (
         *PRICE,
         STATUS[0],

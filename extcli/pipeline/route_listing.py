@@ -41,7 +41,7 @@ def route_matrix() -> list[tuple[str, str, str]]:
         key = variant, tuple((", ".join(models), methods) for methods, models in lines.items())
         shared.setdefault(key, []).append(product)
     return [
-        (", ".join(products) + (f" with {variant}" if variant else ""), models, methods)
+        ((f"with {variant}: " if variant else "") + ", ".join(products), models, methods)
         for (variant, pairs), products in shared.items()
         for models, methods in pairs
     ]

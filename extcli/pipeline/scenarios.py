@@ -36,12 +36,13 @@ class Scenarios(Command):
         return result_fields.SCENARIO
 
     def evaluate(self, rows: Rows, checked: Checked, valuer: Valuer) -> Iterator[Outcome]:
-        self.unseen.difference_update(rows.text("underlying").unique(), rows.text("underlying2").unique())
+        underlyings = {column: rows.keys(column) for column in ("underlying", "underlying2")}
+        self.unseen.difference_update(*(keys.unique() for keys in underlyings.values()))
         base = price_batch(checked, valuer, rows.findings)
         for name, shifts in self.scenarios.items():
             groups, faults = checked.groups, Findings()
             for shift in shifts:
-                groups = [shift.applied(group, rows) for group in groups]
+                groups = [shift.applied(group, underlyings) for group in groups]
             for group in groups:
                 verify(group, faults)
             findings = Findings(rows.findings.items + [_as_shifted(fault, name) for fault in faults.items])

@@ -9,6 +9,7 @@ from extcli.engines.contract import Rule
 from extcli.engines.market import Market
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Accuracy, Estimate
 from extcli.engines.problem import Problem
+from extcli.engines.regions import strike_regions
 from extcli.engines.terms import by_period, count_periods
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
@@ -61,7 +62,8 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tu
     vanilla = contract.exercisable * np.maximum(contract.exercise_value(0, spot), 0)
     stops = np.where(vanilla > 0, EXERCISE, EXPIRE)
     if contract.second_asset is not None or contract.rule is Rule.LENDERS_PERIOD:
-        return route.engine.price(problem, accuracy), np.where(vanilla > 0, EXERCISE, EXTEND)
+        extends = (vanilla == 0) & np.any(strike_regions(contract, 0).actions == EXTEND, axis=0)
+        return route.engine.price(problem, accuracy), np.where(extends, EXTEND, stops)
     if contract.periods == 1:
         return Estimate(vanilla, vanilla, np.zeros_like(spot)), stops
 

@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -24,6 +25,7 @@ from extcli.book.sources.typed import read_frame, read_parquet
 from extcli.errors import InputError
 
 STANDARD_INPUT = "-"
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".pq", ".xlsx", ".jsonl", ".gz")
 
 
@@ -142,9 +144,25 @@ class Opener:
         if not (isinstance(sources, list | tuple) and sources and isinstance(sources[0], str | os.PathLike)):
             return read_frame(source, label, self.vocabulary)
         paths = files_of(sources)
-        if len(paths) == 1:
+        if len(paths) == 1 and not os.path.isdir(sources[0]):
             return self._open(paths[0], stack)
-        return _joined([self._reopened(path) if os.path.isfile(path) else self._open(path, stack) for path in paths])
+        tables = []
+        for given in map(str, sources):
+            for path in files_of([given]):
+                table = self._reopened(path) if os.path.isfile(path) else self._open(path, stack)
+                tables.append(self._with_partitions(table, Path(path).relative_to(given).parts[:-1]))
+        return _joined(tables)
+
+    def _with_partitions(self, table: Table, folders: tuple[str, ...]) -> Table:
+        """In a partitioned data set, a folder such as `currency=EUR` holds a column that its files may leave out."""
+        pairs = (unquote(folder).split("=", 1) for folder in folders if "=" in folder)
+        keys = {self.vocabulary.name_for(name): value for name, value in pairs}
+        keys = {name: value for name, value in keys.items() if name not in table.schema}
+        columns = [
+            pl.lit(None if value == _NULL_PARTITION else value, pl.String).alias(name) for name, value in keys.items()
+        ]
+        batches = (replace(cells, frame=cells.frame.with_columns(columns)) for cells in table.batches)
+        return Table(table.schema | dict.fromkeys(keys, pl.String()), batches)
 
 
 def _joined(tables: list[Table]) -> Table:

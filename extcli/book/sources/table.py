@@ -79,10 +79,11 @@ class Grid:
             if record.fault:
                 faults[index] = record.fault
             elif len(cells) > self.width or "".join(cells[count:]).strip():
+                left_over = ",".join(cells[count:]).strip(",")[:60]
                 faults[index] = (
                     f"too many cells, {len(cells)} under {count} column names; put quotes around a cell that holds the "
-                    f"delimiter. Left over: '{','.join(cells[count:])[:60]}'"
-                )
+                    "delimiter"
+                ) + (f". Left over: '{left_over}'" if left_over else "")
             elif len(cells) < count:
                 short[index] = f"only {len(cells)} cells under {count} column names; the rest were read as empty"
             rows.append(cells if len(cells) == count else (cells + [""] * count)[:count])

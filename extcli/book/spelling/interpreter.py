@@ -47,6 +47,11 @@ class Rows:
         stripped = pl.col(column).cast(pl.String).str.strip_chars()
         return cells.to_frame().select(pl.when(stripped != "").then(stripped)).to_series()
 
+    def keys(self, column: str) -> pl.Series:
+        """Names as they are matched with each other: without case, spacing or a final full stop."""
+        folded = self.text(column).str.normalize("NFKC").str.to_lowercase()
+        return folded.str.replace_all(r"[\s\x00]+|\.$", "")
+
     def slices(self, size: int) -> Iterator["Rows"]:
         if len(self) <= size:
             yield self

@@ -17,7 +17,7 @@ from extcli.engines.closed_form.intervals import (
 )
 from extcli.engines.contract import Rule
 from extcli.engines.dynamics import Lognormal
-from extcli.engines.outcomes import Accuracy, Decisions, Estimate
+from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
 from extcli.numerics.arrays import Array, take
@@ -64,7 +64,8 @@ def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float |
     if contract.rule is not Rule.BEST:
         in_the_money = chance_beyond(first.log_moneyness)
         chance = in_the_money if contract.rule is Rule.IN_THE_MONEY else 1 - in_the_money
-        return Decisions([strike_regions(contract, 0)], chance)
+        regions = strike_regions(contract, 0)
+        return Decisions([regions], chance * np.any(regions.actions == EXTEND, axis=0))
     bounds = choice_boundaries(problem, first, Second.of(problem, first), EXACT)
     beyond = chance_beyond(bounds)
     chance = beyond[0] - beyond[1] + beyond[2]

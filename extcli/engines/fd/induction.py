@@ -58,11 +58,11 @@ class Induction:
         spots = scale * mesh.nodes[None]
         return exercise_on_grid(self.contract, date, spots, strike_index, stencil_of(_ORDER), self.discount(date))
 
-    def at_state(self, values: Array, state: Array | float) -> Array:
-        """Values at one state, keeping that axis."""
+    def at_state(self, values: Array) -> Array:
+        """Values at today's state, keeping that axis."""
         if self.states.size == 1:
             return values
-        return local_weights(self.states, np.atleast_1d(state), 5, 0) @ values
+        return local_weights(self.states, np.atleast_1d(self.model.state), 5, 0) @ values
 
     def through(self, period: int, payoffs: Array, early_exercise: bool = True) -> Array:
         """`payoffs` at the period's end, as values at its start."""
@@ -88,7 +88,7 @@ class Induction:
                 continuation = stencil_of(_ORDER).interpolate(continuation, self.mesh.index(moved)[None])
             believed = extended = net_of_fee(contract, date, continuation, self.discount(date))
             if contract.frozen_boundary:
-                believed = np.broadcast_to(self.at_state(extended, self.model.state), extended.shape)
+                believed = np.broadcast_to(self.at_state(extended), extended.shape)
             exercise = self.exercise(date)
             choice = Choice(contract, date, exercise, believed)
             yield date, choice, extended, believed
@@ -96,7 +96,7 @@ class Induction:
 
     def today(self, payoffs: Array, early_exercise: bool = True) -> Array:
         """The value now of each payoff at the first date."""
-        return self.at_state(self.through(0, payoffs, early_exercise), self.model.state)[:, 0, self.mesh.below]
+        return self.at_state(self.through(0, payoffs, early_exercise))[:, 0, self.mesh.below]
 
     def vanilla_and_price(self) -> Array:
         payoff = self.exercise(0).payoff()

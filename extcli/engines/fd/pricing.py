@@ -65,14 +65,13 @@ def price(problem: Problem[Diffusing], accuracy: Accuracy) -> Estimate:
     return Estimate(whole, vanilla, error)
 
 
-def _holder_regions(trade: Problem[Diffusing], variance: float | None) -> list[Regions]:
+def _holder_regions(trade: Problem[Diffusing]) -> list[Regions]:
     mesh = default_mesh(trade, Mesh.covering(trade, 1e-4, date=1, margin=_SEARCHED)).refined(2)
     induction = Induction(trade, mesh, step_counts(trade))
-    state = trade.model.state if variance is None else trade.model.state_at_variance(variance)
     trusted = 2 * mesh.level, mesh.nodes.size - 2 * mesh.level
 
     def regions(date: int, extended: Array) -> Regions:
-        choice = Choice(trade.contract, date, induction.exercise(date), induction.at_state(extended, state))
+        choice = Choice(trade.contract, date, induction.exercise(date), induction.at_state(extended))
         return choice.regions(lambda index: induction.scale(date) * mesh.node_at(index), trusted)
 
     return [regions(date, extended) for date, _, extended, _ in induction.decision_dates()][::-1]
@@ -91,4 +90,4 @@ def decisions(problem: Problem[Diffusing], accuracy: Accuracy, variance: float |
     chances = np.array([_extension_probability(trade) for trade in trades])
     if contract.rule is not Rule.BEST:
         return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances)
-    return Decisions(side_by_side([_holder_regions(trade.at_strike(), variance) for trade in trades]), chances)
+    return Decisions(side_by_side([_holder_regions(trade.for_regions(variance)) for trade in trades]), chances)

@@ -49,12 +49,12 @@ def price(problem: Problem[Transformable], accuracy: Accuracy) -> Estimate:
     return Estimate(vanilla + gain, vanilla, error)
 
 
-def _holder_regions(trade: Problem[Transformable], variance: float | None) -> list[Regions]:
+def _holder_regions(trade: Problem[Transformable]) -> list[Regions]:
     power, model = value_power(trade), trade.model
     low, high = span(trade, {power}, 33, trade.contract.periods - 1)
     reach, (down, up) = _SEARCHED + high - low, spot_moves(trade.contract, trade.market.forwards)
     lattice = Lattice.covering(low + down - reach, high + up + reach, resolving_step(trade, first=1) / 3, power)
-    state = np.atleast_1d(model.state if variance is None else model.state_at_variance(variance))
+    state = np.atleast_1d(model.state)
     trusted = lattice.origin - int(reach / lattice.step), lattice.origin + int(reach / lattice.step)
     dates = roll_back(trade, lattice, period_transforms(trade, lattice, state))
     choices = [Choice(trade.contract, date, exercise, extended) for date, exercise, extended in dates]
@@ -74,5 +74,5 @@ def decisions(problem: Problem[Transformable], accuracy: Accuracy, variance: flo
             chances[rows] = converge(problem.sharing_model(rows), targets, probability=True).results[1]
     if contract.rule is not Rule.BEST:
         return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances)
-    trades = (problem.one(row).at_strike() for row in range(len(problem)))
-    return Decisions(side_by_side([_holder_regions(trade, variance) for trade in trades]), chances)
+    trades = (problem.one(row).for_regions(variance) for row in range(len(problem)))
+    return Decisions(side_by_side([_holder_regions(trade) for trade in trades]), chances)
