@@ -244,6 +244,19 @@ def test_critical_values_far_from_todays_variance():
         assert by_mesh[name][0] == pytest.approx(exact[name][0], rel=2e-3)
 
 
+def test_a_tie_far_in_the_money_gives_no_critical_values():
+    tied = trades({"strike2": 100.0, "fee": 0.0, "rate": 0.0})
+    assert extcli.solve_critical(tied, method="fft").select("regions", "status").row(0) == ("extend", "ok")
+
+
+def test_a_rough_critical_value_says_so():
+    remote = trades({"fee": 1e-12})
+    assert [extcli.solve_critical(remote, method=name)["status"][0] for name in ("closed_form", "fd")] == [
+        "ok",
+        "warning",
+    ]
+
+
 def test_a_frozen_boundary_that_loses_money_says_so():
     fading = HESTON | {
         "v0": 0.8,

@@ -14,6 +14,8 @@ from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import Stencil
 
+_TIE = 1e-13
+
 
 class Exercise:
     """The exercise value X, (trades, 1, spots), and the fractional index where each trade's is zero."""
@@ -47,7 +49,7 @@ class Choice:
     """Where a contract is extended, given `extended`, what extending is believed to be worth net of its fee."""
 
     def __init__(self, contract: Contract, date: int, exercise: Exercise, extended: Array) -> None:
-        self.exercise, self.shape = exercise, extended.shape
+        self.exercise, self.shape, self._extended = exercise, extended.shape, extended
         self._near_strike = exercise.trades[:, None, None], np.arange(self.shape[1])[:, None], exercise.around[:, None]
         at_strike_shape = (len(exercise.trades), self.shape[1])
         self._crossings: tuple[Array, ...] = (np.empty(0, int),) * 5
@@ -131,14 +133,18 @@ class Choice:
     def regions(self, spot_at: Callable[[Array], Array], trusted: tuple[int, int]) -> Regions:
         """A holder's regions for a single trade and state, from the changes between the nodes `trusted`."""
         _, _, roots, direction, cells = self._crossings
-        kept = (cells >= trusted[0]) & (cells < trusted[1])
         strike = self.exercise.strike_index[0]
+        # Far in the money, exercise and extension can tie to rounding error; the search ends where they first do.
+        gain, exercise = self._extended[0, 0] - self.exercise.positive_part[0, 0], self.exercise.positive_part[0, 0]
+        ties = cells[np.abs(gain[cells + 1] - gain[cells]) < _TIE * exercise[cells]]
+        first, last = ties[ties < strike].max(initial=trusted[0]), ties[ties > strike].min(initial=trusted[1])
+        kept = (cells > first) & (cells < last)
         if not self.exercise.trades.size:
             strike = -np.inf if 2 * strike < self.shape[-1] else np.inf
         indices = np.append((cells + roots)[kept], strike)
         order = np.argsort(indices)
         turns = np.append(direction[kept], 0)[order]
-        extends = self.extends[0, 0, trusted[0]] + np.cumsum(np.append(0, turns)) > 0
+        extends = self.extends[0, 0, first + 1] + np.cumsum(np.append(0, turns)) > 0
         above_strike = np.cumsum(np.append(0, turns == 0)) > 0
         stops = np.where(above_strike == (self.exercise.sign[0] > 0), EXERCISE, EXPIRE)
         return Regions(spot_at(indices[order])[:, None], np.where(extends, EXTEND, stops)[:, None])

@@ -42,3 +42,5 @@ class Regions:
 class Decisions:
     dates: list[Regions]
     extension_probability: Array
+    error: Array | float = 0.0
+    """The larger of the probability's and the critical values' relative error."""

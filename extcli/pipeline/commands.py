@@ -18,6 +18,7 @@ from extcli.pipeline.valuer import Results, Valuer
 from extcli.valuation import critical, greeks, pricing
 from extcli.valuation.routes import METHODS, chosen_method, why_unavailable
 
+_DECISION_TOLERANCE = 2e-3
 _STANDARD_ERRORS = 4
 """How many of them a simulation may be off before a cross-check counts as a disagreement."""
 
@@ -157,6 +158,12 @@ class SolveCritical(Command):
         results = valuer.run(critical.solve_critical, checked.groups, len(rows))
         valuer.judge(checked.groups, results, ("extension_probability",), rows.findings)
         results["extension_probability"][checked.ended] = 0
+        rough = np.flatnonzero(results["decision_error"] > _DECISION_TOLERANCE)
+        reasons = [
+            f"the critical values or the probability may be off by {error:.1%}"
+            for error in results["decision_error"][rough]
+        ]
+        rows.findings.add(rough, None, reasons, WARNING)
         texts = {}
         for suffix in map(critical.date_suffix, self._dates()):
             texts["regions" + suffix] = spelled_regions(results["regions" + suffix])

@@ -56,7 +56,8 @@ def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
     today = np.flatnonzero(problem.market.times[0] == 0)
     if today.size:
         chances[today] = value_problem(route, take(problem, today), accuracy)["decision"] == EXTEND
-    results = {"extension_probability": chances} | PRODUCTS[route.product].decision_details(terms)
+    results = {"extension_probability": chances, "decision_error": decisions.error + 0 * chances}
+    results |= PRODUCTS[route.product].decision_details(terms)
     for date, regions_then in enumerate(decisions.dates):
         results |= {name + date_suffix(date): column for name, column in _summarise(regions_then).items()}
     return results

@@ -65,8 +65,8 @@ def price(problem: Problem[Diffusing], accuracy: Accuracy) -> Estimate:
     return Estimate(whole, vanilla, error)
 
 
-def _holder_regions(trade: Problem[Diffusing]) -> list[Regions]:
-    mesh = default_mesh(trade, Mesh.covering(trade, 1e-4, date=1, margin=_SEARCHED)).refined(2)
+def _holder_regions(trade: Problem[Diffusing], finer: int) -> list[Regions]:
+    mesh = default_mesh(trade, Mesh.covering(trade, 1e-4, date=1, margin=_SEARCHED)).refined(finer)
     induction = Induction(trade, mesh, step_counts(trade))
     trusted = 2 * mesh.level, mesh.nodes.size - 2 * mesh.level
 
@@ -77,17 +77,27 @@ def _holder_regions(trade: Problem[Diffusing]) -> list[Regions]:
     return [regions(date, extended) for date, _, extended, _ in induction.decision_dates()][::-1]
 
 
-def _extension_probability(trade: Problem[Diffusing]) -> float:
+def _extension_probability(trade: Problem[Diffusing], finer: int) -> float:
     if trade.market.times[0, 0] == 0:
-        return np.nan
-    induction = Induction(trade, default_mesh(trade, Mesh.covering(trade, 1e-4)).refined(2), step_counts(trade))
+        return 0.0
+    induction = Induction(trade, default_mesh(trade, Mesh.covering(trade, 1e-4)).refined(finer), step_counts(trade))
     *_, (_, choice, _, _) = induction.decision_dates()
     return float(induction.today(choice.indicator(), early_exercise=False)[0])
 
 
+def _edge_gap(coarse: Regions, fine: Regions) -> float:
+    if not np.array_equal(coarse.actions, fine.actions):
+        return 1.0
+    return float(np.nan_to_num(np.abs(coarse.edges / fine.edges - 1)).max())
+
+
 def decisions(problem: Problem[Diffusing], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+    """On the default mesh twice as fine, with the gap to the default one for the error."""
     contract, trades = problem.contract, [problem.one(row) for row in range(len(problem))]
-    chances = np.array([_extension_probability(trade) for trade in trades])
+    rough, chances = (np.array([_extension_probability(trade, finer) for trade in trades]) for finer in (1, 2))
+    gaps = np.abs(chances - rough)
     if contract.rule is not Rule.BEST:
-        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances)
-    return Decisions(side_by_side([_holder_regions(trade.for_regions(variance)) for trade in trades]), chances)
+        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances, gaps / 2)
+    coarse, fine = ([_holder_regions(trade.for_regions(variance), finer) for trade in trades] for finer in (1, 2))
+    gaps = np.maximum(gaps, [max(map(_edge_gap, *pair)) for pair in zip(coarse, fine, strict=True)])
+    return Decisions(side_by_side(fine), chances, gaps / 2)

@@ -67,12 +67,12 @@ def _holder_regions(trade: Problem[Transformable]) -> list[Regions]:
 
 
 def decisions(problem: Problem[Transformable], accuracy: Accuracy, variance: float | None = None) -> Decisions:
-    contract, chances = problem.contract, np.full(len(problem), np.nan)
+    contract, found = problem.contract, np.zeros((3, len(problem)))
     for rows in _sharing_transforms(problem):
         if problem.market.times[0, rows[0]] > 0:
             targets = np.full(rows.size, _PROBABILITY_TOLERANCE)
-            chances[rows] = converge(problem.sharing_model(rows), targets, probability=True).results[1]
+            found[:, rows] = converge(problem.sharing_model(rows), targets, probability=True).results
     if contract.rule is not Rule.BEST:
-        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances)
+        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], *found[1:])
     trades = (problem.one(row).for_regions(variance) for row in range(len(problem)))
-    return Decisions(side_by_side([_holder_regions(trade) for trade in trades]), chances)
+    return Decisions(side_by_side([_holder_regions(trade) for trade in trades]), *found[1:])
