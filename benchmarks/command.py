@@ -31,11 +31,11 @@ def _tolerant_read(path: Path) -> None:
 
 
 def _strict_read(path: Path) -> None:
-    """What a reader for clean files only must still do: keep the text to echo, and parse it."""
+    """What a reader for clean files only must still do: keep the text to echo, and parse it into arrays."""
     words = [pl.col(name).cast(pl.Enum(TRADE_FIELDS[name].choices)) for name in ("product", "option_type")]
-    pl.read_csv(path, infer_schema=False).select(
-        *words, pl.exclude("trade_id", "product", "option_type").cast(pl.Float64)
-    )
+    numbers = pl.exclude("trade_id", "product", "option_type").cast(pl.Float64)
+    for column in pl.read_csv(path, infer_schema=False).select(*words, numbers):
+        column.to_physical().to_numpy()
 
 
 def measure(folder: Path) -> Iterator[Row]:

@@ -1,35 +1,42 @@
 """Noticing a repeated trade_id in a book of any length, at eight bytes a trade."""
 
 import numpy as np
+import polars as pl
 
 from extcli.book.findings import WARNING
 from extcli.book.spelling.interpreter import Rows
 from extcli.numerics.arrays import Array
 
-_LONGEST_RUN = 2**23
+_FILTER_BITS = 24
 
 
 class RepeatedIds:
-    """Keeps the hashes of the ids seen as a few sorted runs, each at least four times as long as the next."""
+    """Keeps the ids' hashes as a few sorted runs, and searches them only for a hash whose first bits were seen."""
 
     def __init__(self) -> None:
         self._runs: list[Array] = []
+        self._begun = np.zeros(2**_FILTER_BITS, bool)
+        self._unnamed = pl.Series([None, ""]).hash().to_numpy()
 
     def warn(self, rows: Rows) -> None:
         if "trade_id" not in rows.cells.columns:
             return
-        ids = rows.text("trade_id")
-        hashes = (ids.drop_nulls() if ids.has_nulls() else ids).hash().to_numpy()
-        run = np.sort(hashes)
-        seen = np.concatenate(
-            [run[:0]] + [run[old.take(old.searchsorted(run), mode="clip") == run] for old in self._runs]
-        )
-        if seen.size or np.any(run[1:] == run[:-1]):
-            repeats = np.isin(hashes, seen) | ~ids.drop_nulls().is_first_distinct().to_numpy()
-            named = np.flatnonzero(ids.is_not_null())
-            rows.findings.add(named[repeats], "trade_id", "a duplicate: an earlier row has the same trade_id", WARNING)
-        while self._runs and self._runs[-1].size < min(4 * run.size, _LONGEST_RUN):
-            run = np.concatenate([self._runs.pop(), run])
-            run.sort(kind="stable")
+        hashes = rows.cells.select(pl.col("trade_id").cast(pl.String).str.strip_chars().hash()).to_series().to_numpy()
+        named = (hashes != self._unnamed[0]) & (hashes != self._unnamed[1])
+        run = np.sort(hashes[named])
+        starts = (run >> (64 - _FILTER_BITS)).view(np.int64)
+        suspects = run[self._begun[starts]]
+        self._begun[starts] = True
+        seen = [suspects[old.take(old.searchsorted(suspects), mode="clip") == suspects] for old in self._runs]
+        if any(map(np.size, seen)) or np.any(run[1:] == run[:-1]):
+            repeats = (
+                np.isin(hashes, np.concatenate([run[:0], *seen])) | ~pl.Series(hashes).is_first_distinct().to_numpy()
+            )
+            reason = "a duplicate: an earlier row has the same trade_id"
+            rows.findings.add(np.flatnonzero(repeats & named), "trade_id", reason, WARNING)
         if run.size:
             self._runs.append(run)
+        # Eight runs of about one length become one, so each hash is merged only a few times.
+        while len(self._runs) >= 8 and self._runs[-8].size < 4 * self._runs[-1].size:
+            self._runs[-8:] = [np.concatenate(self._runs[-8:])]
+            self._runs[-1].sort()
