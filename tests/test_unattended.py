@@ -1,5 +1,6 @@
 """What cron can do to a run, and a cluster that loses a worker."""
 
+import gc
 import gzip
 import os
 import resource
@@ -13,8 +14,14 @@ import polars as pl
 import psutil
 import pytest
 
+import extcli
+from extcli.book.checking import Group
+from extcli.book.sources.table import Cells
+from extcli.book.spelling.interpreter import Rows
+from extcli.engines.fd.induction import Induction
+from extcli.pipeline.valuer import Results
 from tests.books import random_book
-from tests.support import COMMAND, SAMPLES, run
+from tests.support import COMMAND, END_OF_DAY, SAMPLES, run
 
 BOOK = SAMPLES / "book.csv"
 
@@ -178,3 +185,21 @@ def test_a_cluster_that_loses_a_worker_gives_identical_output(tmp_path):
         assert not remote.done()
         done = remote.result()
     assert done.returncode == 0 and done.stdout == run(*arguments).stdout
+
+
+def test_a_batch_is_freed_without_the_garbage_collector():
+    """A reference cycle would keep every batch of a long book in memory."""
+    options = {"market": END_OF_DAY / "market_2026-12-21.csv", "as_of": "2026-12-21"}
+    batches = (Rows, Cells, Group, Results, Induction)
+    gc.collect()
+    before = sum(type(kept) in batches for kept in gc.get_objects())
+    gc.disable()
+    try:
+        for work in (extcli.price, extcli.greeks, extcli.solve_critical):
+            work(END_OF_DAY / "book_2026-12-21.csv", **options)
+        extcli.price(END_OF_DAY / "book_2026-12-21.csv", scenarios=END_OF_DAY / "scenarios.csv", **options)
+        extcli.price(SAMPLES / "mistakes.csv")
+        extcli.price(SAMPLES / "models.csv", cross_check="mc", paths=1000)
+        assert sum(type(kept) in batches for kept in gc.get_objects()) <= before
+    finally:
+        gc.enable()

@@ -65,6 +65,12 @@ def columns_used(route: Route) -> tuple[str, ...]:
     )
 
 
+def _chain(column: str) -> list[str]:
+    """A column, the one that it follows when empty, and so on."""
+    follows = TRADE_FIELDS[column].follows
+    return [column] if follows is None else [column, *_chain(follows)]
+
+
 def _first_filled(*sources: Array | None) -> Array | None:
     values = None
     for source in sources:
@@ -78,12 +84,10 @@ def _first_filled(*sources: Array | None) -> Array | None:
 def _gather(booking: Booking, route: Route, rows: Array) -> Terms:
     everyone, terms = rows.size == len(booking.rows), dict[str, Array]()
 
-    def own(column: str | None) -> Array | None:
-        """The trade's cell, or the one that it follows."""
-        if column is None:
-            return None
-        cells = booking.values.get(column)
-        return _first_filled(cells if cells is None or everyone else cells[rows], own(TRADE_FIELDS[column].follows))
+    def own(column: str) -> Array | None:
+        """The trade's cell, or the nearest one that it follows."""
+        filled = (booking.values[name] for name in _chain(column) if name in booking.values)
+        return _first_filled(*(cells if everyone else cells[rows] for cells in filled))
 
     def quoted(column: str) -> Array | None:
         family, period = _FAMILY_OF.get(column, (column, 0))
@@ -99,9 +103,7 @@ def _gather(booking: Booking, route: Route, rows: Array) -> Terms:
         given, market = own(column), quoted(column)
         if column in booking.values and market is not None:
             booking.overrides += int(np.count_nonzero(~np.isnan(booking.values[column][rows]) & ~np.isnan(market)))
-        declared = TRADE_FIELDS[column]
-        while declared.follows is not None:
-            declared = TRADE_FIELDS[declared.follows]
+        declared = TRADE_FIELDS[_chain(column)[-1]]
         default = PRODUCTS[route.product].defaults.get(column, declared.default)
         fallback = np.broadcast_to(np.nan if default is None else declared.encode(default), rows.shape)
         values = _first_filled(given, market, fallback)

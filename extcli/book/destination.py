@@ -1,6 +1,5 @@
 """Where output goes: a file that is replaced whole or not at all, or a stream."""
 
-import io
 import os
 import re
 import stat
@@ -34,15 +33,6 @@ def is_standard_output(path: str | None) -> bool:
     return path in (None, "-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
-class _EagerFile(io.BufferedWriter):
-    """Starts each flushed batch on its way to the disk, so that the final fsync has little to wait for."""
-
-    def flush(self) -> None:
-        super().flush()
-        with suppress(AttributeError, OSError):
-            os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 @contextmanager
 def _replacing(path: str) -> Iterator[IO[bytes]]:
     """Write beside the target and rename over it. The new file keeps the old one's mode, or else follows the umask."""
@@ -50,7 +40,7 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
     folder, name = os.path.split(target)
     temporary = os.path.join(folder, f".{name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
-        with _EagerFile(io.FileIO(temporary, "x")) as file:
+        with open(temporary, "xb") as file:
             with suppress(FileNotFoundError):
                 old = os.stat(target)
                 os.chmod(temporary, stat.S_IMODE(old.st_mode))

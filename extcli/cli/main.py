@@ -62,6 +62,7 @@ def application(first_argument: str = "") -> typer.Typer:
 def main() -> NoReturn:
     # Workers take the cores, and starting idle BLAS threads slows every import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage. Batches must leave no cycles, which would now linger.
     gc.set_threshold(200_000)
     status = 0
     try:
