@@ -8,11 +8,10 @@ from typing import Any
 from extcli.book import result_fields as results
 from extcli.book.checking import columns_used
 from extcli.book.fields import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS, Field, Kind
-from extcli.engines.terms import MOST_PERIODS, columns_of
+from extcli.engines.terms import FAMILIES, MOST_PERIODS, columns_of
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 ROOT = Path(__file__).resolve().parent.parent
-FAMILIES = ("strike", "t", "expiry", "fee", "rate", "dividend", "vol")
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF),
     "`price`": results.PRICE + results.CROSS_CHECK,

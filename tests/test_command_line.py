@@ -144,7 +144,7 @@ def test_methods_lists_the_route_table():
         "fd",
         "mc",
     ]
-    assert b"mean_reverting" in run("methods").stdout
+    assert "mean_reverting" in on_terminal("methods")
 
 
 @pytest.mark.parametrize(

@@ -173,6 +173,20 @@ def test_with_several_extensions_the_rest_can_still_be_extended():
     assert prices(trades(booked)) == prices(trades())
 
 
+def test_a_warrant_whose_only_fee_is_past():
+    booked = {
+        "lifecycle": "extended",
+        "t1": -1.0,
+        "strike2": 100.0,
+        "t2": 0.5,
+        "strike3": 105.0,
+        "t3": 0.75,
+        "dilution": 0.1,
+    }
+    assert prices(trades(booked)) == prices(trades({"fee": 0.0, "dilution": 0.1}))
+    assert extcli.solve_critical(trades(booked))["regions"][0] == "extend|exercise"
+
+
 def test_lifecycle_must_fit_the_dates():
     changes = [{"lifecycle": word, "t1": -1.0, "spot": None} for word in ("exercised", "expired")]
     changes += [{"t1": -0.1}, {"lifecycle": "extended"}, {"lifecycle": "extended", "t1": -1.0, "t2": -0.5}]

@@ -189,7 +189,7 @@ def test_a_tighter_tolerance_refines(method, tolerance):
 
 @pytest.mark.parametrize("method", ["closed_form", "fft", "fd", "mc"])
 def test_a_missed_tolerance_is_a_warning_with_numbers(method):
-    row = extcli.price(trades(), method=method, tolerance=1e-14).row(0, named=True)
+    row = extcli.price(trades(), method=method, tolerance=1e-18).row(0, named=True)
     assert row["status"] == "warning" and "tolerance not met" in row["message"]
     assert row["price"] == pytest.approx(9.4233, abs=0.05)
 

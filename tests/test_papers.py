@@ -44,7 +44,7 @@ def test_ibrahims_own_decomposition_gives_the_fixed_boundary_price(everything):
 
 def test_a_mismatch_exits_1(monkeypatch):
     monkeypatch.setitem(shevchenko.EXAMPLES, "3.1", ("call", 0.95, 0.0, 0.131, {}))
-    result = CliRunner().invoke(application(), ["reproduce-paper", "shevchenko"])
+    result = CliRunner().invoke(application(), ["reproduce-paper", "shevchenko", "--format", "table"])
     assert result.exit_code == 1 and "fails" in result.stdout
 
 

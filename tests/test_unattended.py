@@ -114,6 +114,11 @@ def test_permissions_follow_the_umask_or_the_old_file(tmp_path):
     assert stat.S_IMODE(output.stat().st_mode) == 0o664
 
 
+def test_closed_standard_streams(tmp_path):
+    done = subprocess.run([*COMMAND, "price", BOOK, "-o", tmp_path / "out.csv"], preexec_fn=lambda: os.closerange(0, 3))
+    assert done.returncode == 0 and (tmp_path / "out.csv").read_bytes() == run("price", BOOK).stdout
+
+
 def test_a_fifo_and_dev_stdout(tmp_path):
     expected = run("price", BOOK).stdout
     os.mkfifo(fifo := tmp_path / "fifo")

@@ -11,27 +11,10 @@ from extcli.book.findings import ERROR, WARNING, Findings
 from extcli.book.market import CURVES
 from extcli.book.ranges import check_range
 from extcli.book.routing import Booking
-from extcli.engines.terms import MOST_PERIODS, column_of, columns_of
+from extcli.book.unused_cells import check_unused
+from extcli.engines.terms import column_of, family_of
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
-
-_FAMILY_OF = {
-    column: (family, period)
-    for family in ("t", "expiry", "strike", "fee", *CURVES)
-    for period, column in enumerate(columns_of(family, MOST_PERIODS))
-}
-_ALWAYS_READ = (
-    "product",
-    "model",
-    "method",
-    "quantity",
-    "exercise",
-    "day_count",
-    "lifecycle",
-    "extensions_used",
-    "boundary",
-)
-_NEUTRAL_AT_ZERO = ("fee", "dilution", "payout", "jump_intensity", "jump_mean", "jump_vol", "asset2_dividend")
 
 
 @dataclass(frozen=True)
@@ -90,11 +73,11 @@ def _gather(booking: Booking, route: Route, rows: Array) -> Terms:
         return _first_filled(*(cells if everyone else cells[rows] for cells in filled))
 
     def quoted(column: str) -> Array | None:
-        family, period = _FAMILY_OF.get(column, (column, 0))
+        family, period = family_of(column)
         if family.startswith("asset2_"):
             second = booking.from_market(family.removeprefix("asset2_"), rows, terms["t2"], "underlying2")
             return _first_filled(second, booking.from_market(column, rows))
-        if family not in CURVES or (family == "vol" and not MODELS[route.model].vol_curve):
+        if period is None or family not in CURVES or (family == "vol" and not MODELS[route.model].vol_curve):
             return booking.from_market(column, rows)
         by_date = (booking.from_market(column_of(family, earlier), rows) for earlier in range(period, 0, -1))
         return _first_filled(*by_date, booking.from_market(family, rows, terms[column_of("t", period)]))
@@ -135,52 +118,17 @@ def _check_lifecycle(booking: Booking, route: Route, rows: Array, terms: Terms) 
         report(period, terms[later] <= terms[earlier], f"expected {later} to be after {earlier}")
 
 
-def _check_ignored(booking: Booking, route: Route, rows: Array, terms: Terms) -> None:
-    """A filled cell that the route would not read is a booking mistake, unless it can change nothing."""
-    model = MODELS[route.model]
-    for column, cells in booking.rows.values.items():
-        family, period = _FAMILY_OF.get(column, (column, MOST_PERIODS))
-        as_read = column_of("t", period) if family == "expiry" else column
-        is_quote = family in CURVES and (
-            period >= route.periods > 1 or "vol" not in model.needs or route.product == "vanilla"
-        )
-        if as_read in terms or column in _ALWAYS_READ or period < route.used or is_quote:
-            continue
-        values = cells[rows]
-        filled = np.isfinite(values)
-        if family in _NEUTRAL_AT_ZERO or column == "option_type":
-            filled &= values != (column == "option_type")
-        if family in (*CURVES, "strike") and family in terms and (family in CURVES or route.periods == 2):
-            filled &= values != terms[family]
-        if column in booking.rows.preset:
-            filled &= ~booking.rows.preset[column][rows]
-        reason = f"{route.product} under {route.model} does not use it; empty the cell, or correct the product or model"
-        if route.product == "vanilla" and period == 1 - (family == "fee"):
-            booking.rows.findings.add(rows[filled], column, "a vanilla has no extension, so this was ignored", WARNING)
-            continue
-        if (
-            family in ("strike", "fee")
-            and PRODUCTS[route.product].periods[-1] > 2
-            and (family == "strike" or PRODUCTS[route.product].has_fee)
-        ):
-            reason = (
-                f"it belongs to a period that has no end; fill t{period + 1 + (family == 'fee')} or empty this cell"
-            )
-        booking.rows.findings.add(rows[filled], column, reason)
-
-
 def verify(group: Group, findings: Findings) -> None:
     """The checks that hold for any terms, shifted ones included."""
     route, rows, terms = group.route, group.rows, group.terms
     for column, values in terms.items():
-        follows = TRADE_FIELDS[column].follows
-        own = slice(None)
-        if follows in terms and values is terms[follows]:
-            continue
-        if follows in terms:
+        copied = terms.get(TRADE_FIELDS[column].follows or "")
+        if copied is None:
+            check_range(TRADE_FIELDS[column], values, rows, findings)
+        elif values is not copied:
             # A cell that only copies another is not reported beside it.
-            own = np.flatnonzero((values != terms[follows]) & ~(np.isnan(values) & np.isnan(terms[follows])))  # type: ignore[assignment]
-        check_range(TRADE_FIELDS[column], values[own], rows[own], findings)
+            own = (values != copied) & ~(np.isnan(values) & np.isnan(copied))
+            check_range(TRADE_FIELDS[column], values[own], rows[own], findings)
     with np.errstate(all="ignore"):
         for earlier, later in pairwise(range(route.used, route.periods) if MODELS[route.model].vol_curve else ()):
             before, after = (terms[column_of("vol", i)] ** 2 * terms[column_of("t", i)] for i in (earlier, later))
@@ -234,7 +182,7 @@ def check(booking: Booking) -> Checked:
         late = np.zeros(len(rows), bool)
         late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
         verify(group.without(late), rows.findings)
-        _check_ignored(booking, group.route, group.rows, group.terms)
+        check_unused(rows, group.route, group.rows, group.terms)
     failed = rows.findings.severities(len(rows)) == ERROR
     sound = [kept for group in groups if (kept := group.without(failed)).rows.size]
     return Checked(sound, gathered.ended[~failed[gathered.ended]], gathered.quantities)

@@ -64,6 +64,10 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage. Batches must leave no cycles, which would now linger.
     gc.set_threshold(200_000)
+    # A daemon may start us with a standard stream closed.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     status = 0
     try:
         application(*sys.argv[1:2])(prog_name="extcli")

@@ -9,7 +9,7 @@ def methods(given: Given) -> None:
     from extcli.pipeline.route_listing import route_matrix, route_rows
 
     with output_stream(given) as stream:
-        if (format := chosen_format(given, stream, in_a_pipe="table")) != "table":
+        if (format := chosen_format(given, stream)) != "table":
             write_frame(route_rows(), stream, format)
             return
         with console_on(stream) as console:

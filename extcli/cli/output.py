@@ -16,11 +16,11 @@ from extcli.errors import UsageError
 _BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 
 
-def chosen_format(given: Given, stream: IO[bytes], in_a_pipe: str = "csv") -> str:
+def chosen_format(given: Given, stream: IO[bytes]) -> str:
     if given["format"] == "parquet" and stream.isatty():
         raise UsageError("Parquet is not for a terminal; give -o FILE or a pipe")
     if given["format"] is not None or given["output"] is None:
-        return str(given["format"] or ("table" if stream.isatty() else in_a_pipe))
+        return str(given["format"] or ("table" if stream.isatty() else "csv"))
     suffix = PurePath(given["output"].lower().removesuffix(".gz")).suffix
     if suffix in (".xlsx", ".xls"):
         raise UsageError(f"-o {given['output']}: results are written as csv, parquet or jsonl; a spreadsheet opens csv")

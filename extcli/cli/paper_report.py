@@ -57,7 +57,7 @@ def report(names: list[str], figures: str | None, given: Given) -> None:
             raise ExtcliError(f"cannot make the folder {figures}: {error.strerror}") from error
     found: list[dict[str, object]] = []
     with output_stream(given) as stream:
-        format = chosen_format(given, stream, in_a_pipe="table")
+        format = chosen_format(given, stream)
         for name, paper in papers.items():
             lines = list(paper.lines())
             found += [{"paper": name} | vars(line) for line in lines]

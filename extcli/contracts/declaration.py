@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from extcli.engines.contract import Contract
-from extcli.engines.terms import MOST_PERIODS, by_period, column_of, count_periods
+from extcli.engines.terms import FAMILIES, MOST_PERIODS, by_period, columns_of, count_periods
 from extcli.numerics.arrays import Array, Terms
-
-_FAMILIES = ("t", "strike", "fee", "rate", "dividend", "vol")
 
 
 @dataclass(frozen=True)
@@ -25,8 +23,8 @@ class Condition:
 def later_terms(terms: Terms, used: int) -> Terms:
     """The terms once `used` extensions are taken: each later period's columns move up to the front."""
     later = dict(terms)
-    for family in _FAMILIES:
-        names = [column_of(family, period) for period in range(MOST_PERIODS)]
+    for family in FAMILIES:
+        names = columns_of(family, MOST_PERIODS)
         remaining = [terms[name] for name in names[used:] if name in terms]
         if remaining:
             later = {name: column for name, column in later.items() if name not in names}
@@ -34,7 +32,7 @@ def later_terms(terms: Terms, used: int) -> Terms:
     return later
 
 
-def nothing_more(terms: Terms, price: Array | None = None) -> Terms:
+def _nothing_more(terms: Terms, price: Array | None = None) -> Terms:
     return {}
 
 
@@ -53,8 +51,8 @@ class Product:
     defaults: dict[str, str] = field(default_factory=dict)
     conditions: tuple[Condition, ...] = ()
     after_extension: Callable[[Terms, int], Terms] = later_terms
-    price_details: Callable[[Terms, Array], Terms] = nothing_more
-    decision_details: Callable[[Terms], Terms] = nothing_more
+    price_details: Callable[[Terms, Array], Terms] = _nothing_more
+    decision_details: Callable[[Terms], Terms] = _nothing_more
 
 
 def option_chain(terms: Terms) -> Contract:

@@ -82,7 +82,7 @@ def _default_gain(problem: Problem[Lognormal]) -> tuple[Array, Callable[[Array],
 def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
     first, market = First.of(problem), problem.market
     lender = problem.contract.rule is Rule.LENDERS_PERIOD
-    if not lender and problem.contract.periods == 1:
+    if not lender and problem.contract.proceeds is None:
         return closed_form.price(problem, accuracy)
     breaks, gain = _default_gain(problem) if lender else _warrant_gain(problem, first)
     expected, error = _expected(first, market.forwards[0], breaks, gain)
@@ -91,7 +91,7 @@ def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
 
 
 def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float | None = None) -> Decisions:
-    if problem.contract.rule is Rule.LENDERS_PERIOD:
+    if problem.contract.proceeds is None:
         return closed_form.decisions(problem, accuracy)
     regions = _warrant_regions(problem)
     below = ndtr(_score_of(First.of(problem), problem.market.forwards[0], regions.edges))

@@ -5,6 +5,7 @@ import numpy as np
 from extcli.numerics.arrays import Array, Terms
 
 MOST_PERIODS = 12
+FAMILIES = ("t", "expiry", "strike", "fee", "rate", "dividend", "vol")
 
 
 def column_of(family: str, period: int) -> str:
@@ -14,6 +15,14 @@ def column_of(family: str, period: int) -> str:
 
 def columns_of(family: str, periods: int) -> list[str]:
     return [column_of(family, period) for period in range(periods)]
+
+
+_PLACES = {column: (family, i) for family in FAMILIES for i, column in enumerate(columns_of(family, MOST_PERIODS))}
+
+
+def family_of(column: str) -> tuple[str, int | None]:
+    """A column's family and period; itself and None if it comes only once."""
+    return _PLACES.get(column, (column, None))
 
 
 def by_period(terms: Terms, family: str, periods: int) -> Array:

@@ -21,7 +21,7 @@ from extcli.book.routing import Booking, Context
 from extcli.book.scenarios import read_scenarios
 from extcli.book.sources.table import BATCH_ROWS
 from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import MOST_PERIODS, column_of
+from extcli.engines.terms import MOST_PERIODS, column_of, family_of
 from extcli.errors import InputError
 from extcli.pipeline.commands import Command, Greeks, Outcome, Price, SolveCritical, term_column
 from extcli.pipeline.due import note_due, solve_due
@@ -41,7 +41,7 @@ def _supplied(columns: list[str], market: MarketData | None) -> list[str]:
     periods = [i for i in range(MOST_PERIODS) if column_of("t", i) in columns or column_of("expiry", i) in columns]
     supplied = {column_of("t", period) for period in periods if column_of("expiry", period) in columns}
     for column in market.columns if market else ():
-        family = column.rstrip("0123456789")
+        family = family_of(column)[0]
         supplied |= {column_of(family, period) for period in periods} if family in CURVES else {column}
         if "underlying2" in columns:
             supplied.add(f"asset2_{column}")
@@ -62,16 +62,7 @@ class BookRun(Run):
         schema = self._presets.schema(self._reading.schema) if self._presets else self._reading.schema
         self._supplied = _supplied(list(schema), market)
         inputs = {*schema, *self._supplied}
-        self._misspelt = {ours: theirs for ours, theirs in self._reading.near_misses.items() if ours not in options.set}
-        self._misspelt |= {
-            ours: theirs for ours, theirs in (market.near_misses if market else {}).items() if ours not in inputs
-        }
-        self._beyond_limit = [
-            name for name in schema if re.fullmatch(r"(t|strike|expiry)1[3-9]|fee1[2-9]", squash(name))
-        ]
-        if "product" not in schema:
-            hint = f"; is '{self._misspelt['product']}' meant?" if "product" in self._misspelt else ""
-            raise InputError(f"the trades have no column 'product'{hint} (add one, or give --set product=...)")
+        self._note_odd_columns(list(schema), inputs)
         if options.scenarios is None:
             self.command = COMMANDS[self._name](options, inputs)
         else:
@@ -85,6 +76,19 @@ class BookRun(Run):
         self.template = pl.DataFrame(
             schema={self._renamed.get(name, name): schema[name] for name in schema} | schema_of(self._fields)
         )
+
+    def _note_odd_columns(self, columns: list[str], inputs: set[str]) -> None:
+        options, market = self.options, self.context.market
+        self._misspelt = {ours: theirs for ours, theirs in self._reading.near_misses.items() if ours not in options.set}
+        self._misspelt |= {
+            ours: theirs for ours, theirs in (market.near_misses if market else {}).items() if ours not in inputs
+        }
+        self._beyond_limit = [
+            name for name in columns if re.fullmatch(r"(t|strike|expiry)1[3-9]|fee1[2-9]", squash(name))
+        ]
+        if "product" not in columns:
+            hint = f"; is '{self._misspelt['product']}' meant?" if "product" in self._misspelt else ""
+            raise InputError(f"the trades have no column 'product'{hint} (add one, or give --set product=...)")
         self.summary.notices += [
             f"the column '{theirs}' is not known; is {ours} meant?" for ours, theirs in self._misspelt.items()
         ]

@@ -16,8 +16,8 @@ from extcli.valuation.pricing import DEFAULT_PATHS, Settings
 from extcli.valuation.routes import METHODS
 
 _RANGES = {
-    "tolerance": (1e-14, 1.0),
-    "paths": (100, 1_000_000_000),
+    "tolerance": (1e-30, 1.0),
+    "paths": (10, 1_000_000_000),
     "seed": (0, 2**63),
     "workers": (1, 256),
     "variance": (0.0, 9.0),

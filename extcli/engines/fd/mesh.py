@@ -30,7 +30,7 @@ class Mesh:
     def covering(cls, problem: Problem[Diffusing], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":
         """The coarsest mesh that resolves the spot's law at `date`."""
         model, forwards = problem.model, problem.market.forwards
-        low, high = model.log_range(forwards[:, 0], -np.log(TRUNCATION * min(tolerance, 1e-4) / 2))
+        low, high = model.log_range(forwards[:, 0], -np.log(TRUNCATION * np.clip(tolerance, 1e-12, 1e-4) / 2))
         down, up = spot_moves(problem.contract, forwards)
         drift = jump_compensator(problem) * problem.market.times[-1, 0]
         whole = float(model.deviation(problem.contract.periods - 1))

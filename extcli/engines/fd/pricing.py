@@ -15,6 +15,7 @@ from extcli.numerics.arrays import Array
 _MOST_WORK = 3e8
 """Nodes times steps on the finest mesh that is tried."""
 _MOST_SPOTS = 4000
+_FAIR_ERROR = 1e-4
 _SEARCHED = 8.0
 """Critical values are sought this far in log spot beyond where the asset can go from the strike."""
 
@@ -28,11 +29,18 @@ def _extrapolated(coarse: Array, fine: Array) -> Array:
     return fine + (fine - coarse) / 3
 
 
+def _levels_left(induction: Induction) -> int:
+    spots, states = induction.mesh.nodes.size, induction.states.size
+    by_work = np.log2(_MOST_WORK / (spots * states * sum(induction.steps))) / (3 if states > 1 else 2)
+    return int(min(by_work, np.log2(_MOST_SPOTS / spots)))
+
+
 def _converge(trade: Problem[Diffusing], tolerance: float, steps: list[int]) -> tuple[Array, Mesh]:
     """The vanilla, the price and their error, with the mesh before the finest."""
     coarsest = Mesh.covering(trade, tolerance)
     level = default_mesh(trade, coarsest).level // 4
-    values, target = list[Array](), tolerance * trade.market.spot[0]
+    values, spot = list[Array](), trade.market.spot[0]
+    target = tolerance * spot
     while True:
         induction = Induction(trade, coarsest.refined(level), steps)
         values.append(induction.vanilla_and_price())
@@ -42,10 +50,10 @@ def _converge(trade: Problem[Diffusing], tolerance: float, steps: list[int]) -> 
             # Two extrapolations can agree by chance, so part of the move before them counts too: that of an earlier
             # extrapolation if there is one, else the last correction.
             before = moves[-2] if len(moves) > 1 else np.abs(best - values[-1])
-            error = np.max(moves[-1] + 0.25 * before) + TRUNCATION * target
-            spots, two_factor = induction.mesh.nodes.size, induction.states.size > 1
-            next_work = spots * induction.states.size * sum(induction.steps) * (8 if two_factor else 4)
-            if not error > target or next_work > _MOST_WORK or 2 * spots > _MOST_SPOTS:
+            error = np.max(moves[-1] + 0.25 * before) + TRUNCATION * max(target, 1e-12 * spot)
+            # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
+            left = _levels_left(induction)
+            if left <= 0 or not error > target or target * 16.0**left < error < _FAIR_ERROR * spot:
                 return np.append(best, error), coarsest.refined(level // 2)
         level *= 2
 
