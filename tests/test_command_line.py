@@ -21,7 +21,11 @@ BOOK = SAMPLES / "book.csv"
 def on_terminal(*arguments, **environment):
     """What an 80-column terminal shows."""
     screen, device = pty.openpty()
-    settings = os.environ | {"COLUMNS": "80", "TERM": "xterm"} | environment
+    settings = (
+        {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
+        | {"COLUMNS": "80", "TERM": "xterm"}
+        | environment
+    )
     with subprocess.Popen([*COMMAND, *map(str, arguments)], stdin=device, stdout=device, stderr=device, env=settings):
         os.close(device)
         shown = b""
@@ -91,7 +95,7 @@ def test_an_empty_book(command, format):
 def test_a_terminal_gets_a_table_that_fits():
     shown = on_terminal("price", BOOK, NO_COLOR="1")
     assert "9.4233" in shown and "…" not in shown and "\x1b[32m" not in shown
-    assert "\x1b[32mok" in on_terminal("price", BOOK, NO_COLOR="")
+    assert "\x1b[32mok" in on_terminal("price", BOOK)
 
 
 def test_long_work_shows_progress(tmp_path):

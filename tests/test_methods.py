@@ -172,12 +172,14 @@ def test_a_simulated_trade_depends_only_on_its_terms_and_the_seed():
 
 
 def test_simulation_memory_does_not_grow_with_the_paths():
-    prices(trades(), method="mc", paths=1000)
-    tracemalloc.start()
-    prices(trades(), method="mc", paths=2_000_000, workers=1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * 2**20
+    def peak(paths):
+        tracemalloc.start()
+        prices(trades(), method="mc", paths=paths, workers=1)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(20_000) + 2**20 > peak(2_000_000)
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [("fft", 1e-9), ("fd", 1e-7), ("mc", 2e-5)])

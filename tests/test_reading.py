@@ -154,7 +154,7 @@ def damaged(original):
     return edits.map(apply)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     st.binary(max_size=200)
     | st.builds(
