@@ -8,7 +8,7 @@ import polars as pl
 from extcli.numerics.arrays import Array, take
 
 STATUSES = ("ok", "warning", "error")
-OK, WARNING, ERROR = range(3)
+WARNING, ERROR = 1, 2
 _LONGEST_QUOTE = 60
 
 

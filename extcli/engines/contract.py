@@ -70,10 +70,6 @@ class Contract:
     def moves_spot(self) -> bool:
         return self.proceeds is not None or bool(np.any(self.kept != 1))
 
-    def first_period(self) -> "Contract":
-        """The option without its extensions."""
-        return Contract(self.sign, self.strikes[:1], self.fees[:0], american=self.american)
-
     def later_periods(self) -> "Contract":
         """What an extension at the first date leads to."""
         proceeds = None if self.proceeds is None else self.proceeds[1:]

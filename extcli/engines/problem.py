@@ -12,10 +12,10 @@ from extcli.numerics.arrays import Array, take
 Model = TypeVar("Model", covariant=True)
 
 
-def _for_periods(record: Any, which: slice) -> Any:
+def _after_first(record: Any) -> Any:
     """Markets and models keep what varies by date in arrays shaped like `times`."""
     arrays = {field.name: getattr(record, field.name) for field in fields(record)}
-    dated = {name: array[which] for name, array in arrays.items() if np.ndim(array) == record.times.ndim}
+    dated = {name: array[1:] for name, array in arrays.items() if np.ndim(array) == record.times.ndim}
     return replace(record, **dated)
 
 
@@ -28,15 +28,9 @@ class Problem(Generic[Model]):
     def __len__(self) -> int:
         return self.market.spot.size
 
-    def _restricted(self, contract: Contract, which: slice) -> "Problem[Model]":
-        return Problem(contract, _for_periods(self.market, which), _for_periods(self.model, which))
-
-    def without_extension(self) -> "Problem[Model]":
-        return self._restricted(self.contract.first_period(), slice(1))
-
     def once_extended(self) -> "Problem[Model]":
         """The later periods, valued today from the unchanged spot."""
-        return self._restricted(self.contract.later_periods(), slice(1, None))
+        return Problem(self.contract.later_periods(), _after_first(self.market), _after_first(self.model))
 
     def one(self, row: int) -> "Problem[Model]":
         """A single trade: its contract and market keep their trade axis, and its model's arrays lose it."""
