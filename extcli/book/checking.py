@@ -153,6 +153,11 @@ class Checked:
     ended: Array
     quantities: Array
 
+    def without_errors(self, findings: Findings) -> "Checked":
+        failed = findings.severities(self.quantities.size) == ERROR
+        sound = [kept for group in self.groups if (kept := group.without(failed)).rows.size]
+        return Checked(sound, self.ended[~failed[self.ended]], self.quantities)
+
 
 def gather_groups(booking: Booking) -> Checked:
     """Every route's terms, unchecked."""
@@ -183,6 +188,4 @@ def check(booking: Booking) -> Checked:
         late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
         verify(group.without(late), rows.findings)
         check_unused(rows, group.route, group.rows, group.terms)
-    failed = rows.findings.severities(len(rows)) == ERROR
-    sound = [kept for group in groups if (kept := group.without(failed)).rows.size]
-    return Checked(sound, gathered.ended[~failed[gathered.ended]], gathered.quantities)
+    return Checked(groups, gathered.ended, gathered.quantities).without_errors(rows.findings)

@@ -36,7 +36,7 @@ def _typed(column: pl.Series) -> pl.Series:
 
 
 class _TextWriter:
-    def __init__(self, stream: IO[bytes]) -> None:
+    def __init__(self, stream: IO[bytes], template: pl.DataFrame) -> None:
         self.stream = stream
 
     def write(self, encoded: Any) -> None:
@@ -55,7 +55,7 @@ class _TextWriter:
 
 class CsvWriter(_TextWriter):
     def __init__(self, stream: IO[bytes], template: pl.DataFrame) -> None:
-        super().__init__(stream)
+        super().__init__(stream, template)
         self._header = pl.DataFrame(schema=guarded(pl.Series(template.columns)).to_list()).write_csv().encode()
 
     def encode(self, frame: pl.DataFrame, plain: set[str]) -> memoryview:
@@ -78,9 +78,6 @@ class CsvWriter(_TextWriter):
 
 
 class JsonLinesWriter(_TextWriter):
-    def __init__(self, stream: IO[bytes], template: pl.DataFrame) -> None:
-        super().__init__(stream)
-
     def encode(self, frame: pl.DataFrame, plain: set[str]) -> memoryview:
         columns = (as_text(column) if column.dtype == pl.Binary else _typed(column) for column in frame)
         return self._bytes(pl.DataFrame(columns).write_ndjson)

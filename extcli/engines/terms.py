@@ -1,5 +1,7 @@
 """The columns that come once a period: `t1`, `t2`, ... and `strike`, `strike2`, ..."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from extcli.numerics.arrays import Array, Terms
@@ -30,6 +32,11 @@ def by_period(terms: Terms, family: str, periods: int) -> Array:
     if periods == 0:
         return np.empty((0, terms["spot"].size))
     return np.stack([terms[column] for column in columns_of(family, periods)])
+
+
+def booked_periods(columns: Collection[str]) -> list[int]:
+    """The periods whose end has a column, in years or as a date."""
+    return [i for i in range(MOST_PERIODS) if column_of("t", i) in columns or column_of("expiry", i) in columns]
 
 
 def count_periods(terms: Terms) -> int:

@@ -21,7 +21,7 @@ from extcli.book.routing import Booking, Context
 from extcli.book.scenarios import read_scenarios
 from extcli.book.sources.table import BATCH_ROWS
 from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import MOST_PERIODS, column_of, family_of
+from extcli.engines.terms import MOST_PERIODS, booked_periods, column_of, family_of
 from extcli.errors import InputError
 from extcli.pipeline.commands import Command, Greeks, Outcome, Price, SolveCritical, term_column
 from extcli.pipeline.due import note_due, solve_due
@@ -38,7 +38,7 @@ _MOST_THREADS = 8
 
 def _supplied(columns: list[str], market: MarketData | None) -> list[str]:
     """The inputs that results must record because the trade's own cells may not hold them."""
-    periods = [i for i in range(MOST_PERIODS) if column_of("t", i) in columns or column_of("expiry", i) in columns]
+    periods = booked_periods(columns)
     supplied = {column_of("t", period) for period in periods if column_of("expiry", period) in columns}
     for column in market.columns if market else ():
         family = family_of(column)[0]

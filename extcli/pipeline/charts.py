@@ -15,7 +15,7 @@ from extcli.pipeline.options import Options
 from extcli.pipeline.run import Listeners
 from extcli.valuation import pricing
 from extcli.valuation.profile import choices, over_spots
-from extcli.valuation.routes import MODELS, chosen_method
+from extcli.valuation.routes import MODELS, without_simulation
 
 _POINTS = 81
 
@@ -58,11 +58,7 @@ def find_trade(trades: Any, trade_id: str | None, options: Options) -> Group:
         raise InputError(f"{len(found) or 'no'} trades have the trade_id '{trade_id}'; expected one")
     if found[0] is None:
         raise InputError(f"the trade '{trade_id}' has ended, so there is nothing to draw")
-    route = found[0].route
-    # Simulation noise would only roughen the curves.
-    return replace(
-        found[0], route=replace(route, method=chosen_method(route, "auto") or "") if route.method == "mc" else route
-    )
+    return replace(found[0], route=without_simulation(found[0].route))
 
 
 def _regions(trade: Group, settings: pricing.Settings) -> Regions:

@@ -11,7 +11,7 @@ from extcli.book.checking import Checked, Group
 from extcli.book.fields import Field
 from extcli.book.findings import WARNING, Findings
 from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import MOST_PERIODS, column_of
+from extcli.engines.terms import booked_periods
 from extcli.numerics.arrays import Array
 from extcli.pipeline.options import Options
 from extcli.pipeline.valuer import Results, Valuer
@@ -145,10 +145,7 @@ class Greeks(Command):
 
 class SolveCritical(Command):
     def _dates(self) -> range:
-        booked = (
-            i for i in range(MOST_PERIODS) if column_of("t", i) in self.inputs or column_of("expiry", i) in self.inputs
-        )
-        return range(max([1, *booked]))
+        return range(max([1, *booked_periods(self.inputs)]))
 
     def fields(self) -> tuple[Field, ...]:
         later = (declared for date in self._dates()[1:] for declared in result_fields.later_decision(date))

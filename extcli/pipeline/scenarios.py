@@ -9,7 +9,7 @@ import polars as pl
 from extcli.book import result_fields
 from extcli.book.checking import Checked, verify
 from extcli.book.fields import Field
-from extcli.book.findings import ERROR, Finding, Findings
+from extcli.book.findings import Finding, Findings
 from extcli.book.scenarios import Shift
 from extcli.book.spelling.interpreter import Rows
 from extcli.pipeline.commands import Command, Outcome, price_batch
@@ -46,9 +46,7 @@ class Scenarios(Command):
             for group in groups:
                 verify(group, faults)
             findings = Findings(rows.findings.items + [_as_shifted(fault, name) for fault in faults.items])
-            failed = findings.severities(len(rows)) == ERROR
-            sound = [kept for group in groups if (kept := group.without(failed)).rows.size]
-            results = price_batch(replace(checked, groups=sound), valuer, findings)
+            results = price_batch(replace(checked, groups=groups).without_errors(findings), valuer, findings)
             amounts = {
                 "base_value": np.where(np.isnan(results["value"]), np.nan, base["value"]),
                 "scenario_value": results["value"],

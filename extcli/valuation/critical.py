@@ -1,14 +1,12 @@
 """Critical values and decision regions of the trades on one route."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from extcli.engines.outcomes import ACTIONS, EXTEND, Regions
 from extcli.engines.regions import strike_regions
 from extcli.numerics.arrays import Terms, take
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
-from extcli.valuation.routes import PRODUCTS, Route, chosen_method
+from extcli.valuation.routes import PRODUCTS, Route, without_simulation
 
 CRITICAL_COLUMNS = ("critical_1", "critical_2", "critical_3")
 _BASE = len(ACTIONS) + 1
@@ -42,8 +40,7 @@ def _summarise(regions: Regions) -> Terms:
 
 
 def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
-    if route.method == "mc":
-        route = replace(route, method=chosen_method(route, "auto") or route.method)
+    route = without_simulation(route)
     terms = remaining_terms(route, terms)
     problem, accuracy = problem_of(route, terms), settings.accuracy(route)
     if not route.decision_ahead:

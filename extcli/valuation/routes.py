@@ -1,6 +1,6 @@
 """The route table: which method prices which product under which model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -130,6 +130,11 @@ def chosen_method(route: Route, asked: str) -> str | None:
     """The method that answers a request. Quadrature stands in for a closed form, and the other way round."""
     wanted = {"closed_form", "quadrature"} if asked in ("closed_form", "quadrature") else {asked}
     return next((method for method in available_methods(route) if asked == "auto" or method in wanted), None)
+
+
+def without_simulation(route: Route) -> Route:
+    """For boundaries and curves, which simulation does not give: the fastest method in the place of `mc`."""
+    return replace(route, method=available_methods(route)[0]) if route.method == "mc" else route
 
 
 def why_unavailable(route: Route) -> tuple[str, str]:
