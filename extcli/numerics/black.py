@@ -23,7 +23,9 @@ def moneyness_score(sign: Array | float, log_moneyness: Array, deviation: Array)
     return np.clip(score, -TAIL - deviation, TAIL + deviation)
 
 
-def black(sign: Array | float, forward: Array, strike: Array | float, deviation: Array) -> Array:
+def black(
+    sign: Array | float, forward: Array, strike: Array | float, deviation: Array, log_moneyness: Array | None = None
+) -> Array:
     """A call (sign 1) or put (sign -1) on a lognormal `forward`; discount both amounts for a present value."""
-    score = moneyness_score(sign, np.log(forward / strike), deviation)
+    score = moneyness_score(sign, np.log(forward / strike) if log_moneyness is None else log_moneyness, deviation)
     return np.maximum(sign * (forward * ndtr(score + sign * deviation) - strike * ndtr(score)), 0)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from extcli.engines.closed_form.boundaries import EXACT
 from extcli.engines.closed_form.external import clause_greeks
-from extcli.engines.closed_form.intervals import First, HalfLine, Second, final_scores, half_lines, integrate
+from extcli.engines.closed_form.intervals import First, HalfLines, Second, half_lines, integrate
 from extcli.engines.closed_form.pricing import ROUNDING
 from extcli.engines.dynamics import Lognormal
 from extcli.engines.problem import Problem
@@ -21,8 +21,9 @@ from extcli.numerics.normal import normal_pdf
 _SUMS = ("p", "Dp", "asset2", "cash2", "Lp", "DLp", "DDLp", "G", "DG", "DDG", "G_edge")
 
 
-def _half_line_sums(line: HalfLine, first: First, second: Second | None, final: Array | None) -> Terms:
-    legs = integrate(line, first, second, final)
+def _half_line_sums(line: HalfLines, first: First, second: Second | None) -> Terms:
+    """With a first axis, of boundaries, that is left to add up."""
+    legs = integrate(line, first, second)
     sign, s1, z = first.sign, first.deviation, legs.score
     facing = line.side * sign
     density = facing * normal_pdf(z) / s1
@@ -34,13 +35,13 @@ def _half_line_sums(line: HalfLine, first: First, second: Second | None, final: 
     # The payoff and its slope in x at the boundary. At an infinite boundary the density is zero.
     log_moneyness = np.clip(line.log_moneyness, -200, 200)
     moved = np.exp(-log_moneyness)
-    slope = line.exercise * sign * first.asset * moved
-    jump: Array | float = 0.0
-    zero = np.zeros_like(z)
-    sums = dict.fromkeys(_SUMS, zero) | {"p": legs.value, "asset2": zero + legs.asset2, "cash2": zero + legs.cash2}
+    zero = jump = np.zeros_like(z)
+    slope = zero if line.exercise is None else line.exercise * sign * first.asset * moved
+    sums = dict.fromkeys(_SUMS, zero) | {"p": legs.value[None], "asset2": zero + legs.asset2, "cash2": zero + legs.cash2}
 
-    if line.extend and second is not None and final is not None:
-        s12, s2, k = second.deviation, second.whole_deviation, final[1]
+    if line.extend is not None and second is not None:
+        s12, s2 = second.deviation, second.whole_deviation
+        k = moneyness_score(sign, second.log_moneyness, s2)
         edge_score = moneyness_score(sign, second.log_moneyness - log_moneyness, s12)
         option_slope = line.extend * sign * second.asset * moved * ndtr(edge_score + sign * s12)
         slope = slope + option_slope
@@ -73,13 +74,12 @@ def greeks(problem: Problem[Lognormal]) -> Terms:
     first = First.of(problem)
     same_asset = contract.periods == 2 and contract.second_asset is None
     second = Second.of(problem, first) if same_asset else None
-    final = None if second is None else final_scores(first.sign, second)
 
     total = {name: np.zeros(len(problem)) for name in _SUMS}
     for line in half_lines(problem, first, second, EXACT):
         rows = line.rows
-        for name, amount in _half_line_sums(line, take(first, rows), take(second, rows), take(final, rows)).items():
-            total[name][rows] += amount
+        for name, amount in _half_line_sums(line, take(first, rows), take(second, rows)).items():
+            total[name][rows] += amount.sum(axis=0)
     p, dp, asset2, cash2, lp, dlp, ddlp, g, dg, ddg, g_edge = total.values()
 
     (t1, t2), (r1, r2), (q1, q2), (vol1, vol2) = (

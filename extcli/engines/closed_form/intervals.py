@@ -1,6 +1,6 @@
 """The interval integral: a two-period payoff as a sum of half-lines in the spot at the first date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,6 +13,8 @@ from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import deviation_of, moneyness_score
 from extcli.numerics.normal import bivariate_cdf
+
+_ONCE = np.ones((1, 1))
 
 
 @dataclass(frozen=True)
@@ -60,26 +62,29 @@ class Second:
 
 
 @dataclass(frozen=True)
-class HalfLine:
-    """For the trades `rows`, the spots at the first date beyond a boundary b pay extend * (V - fee) + exercise * X."""
+class HalfLines:
+    """For the trades `rows`, the spots at the first date beyond each boundary b pay extend * (V - fee) + exercise * X.
+
+    One trade's boundaries share a correlation and a final score, so they are valued together.
+    """
 
     rows: Array
     log_moneyness: Array
-    """ln(forward / b)."""
+    """ln(forward / b): (boundaries, rows)."""
     side: float = 1.0
     """1 for the side that lies further in the money, -1 for the other."""
-    extend: float = 0.0
-    exercise: float = 0.0
+    extend: Array | None = None
+    exercise: Array | None = None
+    """These two are (boundaries, 1)."""
     optimal: bool = False
-    """The boundary is the holder's choice, so the payoff is continuous across it."""
+    """The boundaries are the holder's choice, so the payoff is continuous across them."""
 
 
 @dataclass(frozen=True)
 class Legs:
-    """Present values of the asset and cash paid on a half-line at each date."""
+    """Present values of the asset and cash paid on each half-line at each date."""
 
     score: Array
-    probability: Array
     asset1: Array | float = 0.0
     cash1: Array | float = 0.0
     asset2: Array | float = 0.0
@@ -87,31 +92,30 @@ class Legs:
 
     @property
     def value(self) -> Array:
-        return np.asarray((self.asset1 + self.cash1) + (self.asset2 + self.cash2))
+        return np.sum((self.asset1 + self.cash1) + (self.asset2 + self.cash2), axis=0)
 
 
-def integrate(line: HalfLine, first: First, second: Second | None, final: Array | None = None) -> Legs:
-    """Value one half-line. `first`, `second` and `final` are for the line's rows."""
-    sign = first.sign
-    score = line.side * moneyness_score(sign, line.log_moneyness, first.deviation)
-    scores = np.stack([score + line.side * sign * first.deviation, score])
-    chances = ndtr(scores)
-    asset1 = line.exercise * sign * first.asset * chances[0] if line.exercise else 0.0
-    cash1 = -line.exercise * sign * first.strike * chances[1] if line.exercise else 0.0
-    if not line.extend or second is None or final is None:
-        return Legs(score, chances[1], asset1, cash1)
-    correlation = line.side * first.deviation / second.whole_deviation
-    both = bivariate_cdf(scores, final[:2], correlation, (chances, final[2:]))
-    cash1 = cash1 - line.extend * second.fee * chances[1]
-    weight = line.extend * sign
-    return Legs(score, chances[1], asset1, cash1, weight * second.asset * both[0], -weight * second.strike * both[1])
+def _scores(sign: Array, log_moneyness: Array, deviation: Array) -> Array:
+    """Of ending in the money, under the asset's measure and then the cash measure."""
+    score = moneyness_score(sign, log_moneyness, deviation)
+    return np.stack([score + sign * deviation, score])
 
 
-def final_scores(sign: Array, second: Second) -> Array:
-    """Scores of ending in the money at the second date, under the asset and cash measures, and their chances."""
-    score = moneyness_score(sign, second.log_moneyness, second.whole_deviation)
-    scores = np.stack([score + sign * second.whole_deviation, score])
-    return np.concatenate([scores, ndtr(scores)])
+def integrate(lines: HalfLines, first: First, second: Second | None) -> Legs:
+    """`first` and `second` are for the lines' rows."""
+    sign, scores = first.sign, _scores(first.sign, lines.log_moneyness, first.deviation)
+    if lines.side < 0:
+        scores = -scores
+    chances, legs = ndtr(scores), Legs(scores[1])
+    if lines.exercise is not None:
+        weight = lines.exercise * sign
+        legs = Legs(scores[1], weight * first.asset * chances[0], -weight * first.strike * chances[1])
+    if lines.extend is None or second is None:
+        return legs
+    final = _scores(sign, second.log_moneyness, second.whole_deviation)[:, None]
+    both = bivariate_cdf(scores, final, lines.side * first.deviation / second.whole_deviation, (chances, ndtr(final)))
+    cash1, weight = legs.cash1 - lines.extend * second.fee * chances[1], lines.extend * sign
+    return replace(legs, cash1=cash1, asset2=weight * second.asset * both[0], cash2=-weight * second.strike * both[1])
 
 
 def choice_boundaries(problem: Problem[Lognormal], first: First, second: Second, precision: float) -> Array:
@@ -129,34 +133,35 @@ def choice_boundaries(problem: Problem[Lognormal], first: First, second: Second,
     return second.log_moneyness - sign * np.stack(roots)
 
 
-def half_lines(problem: Problem[Lognormal], first: First, second: Second | None, precision: float) -> list[HalfLine]:
+def half_lines(problem: Problem[Lognormal], first: First, second: Second | None, precision: float) -> list[HalfLines]:
     """The contract's payoff at the first date."""
-    contract, every = problem.contract, np.arange(len(problem))
+    contract, every, at_strike = problem.contract, np.arange(len(problem)), first.log_moneyness[None]
     if second is None:
-        return [HalfLine(every, first.log_moneyness, exercise=1)]
+        return [HalfLines(every, at_strike, exercise=_ONCE)]
     if contract.rule is Rule.IN_THE_MONEY:
-        return [HalfLine(every, first.log_moneyness, extend=1)]
+        return [HalfLines(every, at_strike, extend=_ONCE)]
     if contract.rule is Rule.OUT_OF_THE_MONEY:
-        at_strike = first.log_moneyness
-        return [HalfLine(every, at_strike, exercise=1), HalfLine(every, at_strike, side=-1, extend=1)]
+        return [HalfLines(every, at_strike, exercise=_ONCE), HalfLines(every, at_strike, side=-1, extend=_ONCE)]
 
     bounds = choice_boundaries(problem, first, second, precision)
 
-    def line(bound: int, where: Array, side: float, extend: float, exercise: float) -> HalfLine:
+    def chosen(which: Array, where: Array, side: float, extend: Array, exercise: Array | None = None) -> HalfLines:
         rows = np.flatnonzero(where)
-        return HalfLine(rows, bounds[bound].take(rows), side, extend, exercise, optimal=True)
+        return HalfLines(rows, which.take(rows, axis=1), side, extend, exercise, optimal=True)
 
     if not contract.exercisable:
         buys = np.broadcast_to(np.asarray(contract.outer_sign) > 0, every.shape)
-        return [line(0, buys, 1, 1, 0), line(0, ~buys, -1, -1, 0)]
-    around_strike = bounds[0] != bounds[1]
-    plain = np.flatnonzero(~around_strike)
-    return [
-        HalfLine(plain, first.log_moneyness[plain], exercise=1),
-        line(0, around_strike, 1, 1, 0),
-        line(1, around_strike & np.isfinite(bounds[1]), 1, -1, 1),
-        line(2, np.isfinite(bounds[2]), 1, 1, -1),
-    ]
+        lines = [chosen(bounds[:1], buys, 1, _ONCE), chosen(bounds[:1], ~buys, -1, -_ONCE)]
+    else:
+        around_strike, ends = bounds[0] != bounds[1], np.isfinite(bounds[1])
+        plain = np.flatnonzero(~around_strike)
+        lines = [
+            HalfLines(plain, at_strike.take(plain, axis=1), exercise=_ONCE),
+            chosen(bounds[:1], around_strike & ~ends, 1, _ONCE),
+            chosen(bounds[:2], around_strike & ends, 1, np.array([[1.0], [-1.0]]), np.array([[0.0], [1.0]])),
+            chosen(bounds[2:], np.isfinite(bounds[2]), 1, _ONCE, -_ONCE),
+        ]
+    return [some for some in lines if some.rows.size]
 
 
 def choice_regions(problem: Problem[Lognormal], bounds: Array) -> Regions:

@@ -7,11 +7,9 @@ from extcli.engines.closed_form import external
 from extcli.engines.closed_form.boundaries import EXACT, ROUGH
 from extcli.engines.closed_form.intervals import (
     First,
-    HalfLine,
     Second,
     choice_boundaries,
     choice_regions,
-    final_scores,
     half_lines,
     integrate,
 )
@@ -21,15 +19,14 @@ from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
 from extcli.numerics.arrays import Array, take
-from extcli.numerics.black import moneyness_score
+from extcli.numerics.black import black, moneyness_score
 
 ROUNDING = 1e-12
 """Bounds the error relative to the amounts that are netted: rounding, and the boundaries' last digits."""
 
 
 def vanilla(first: First) -> Array:
-    line = HalfLine(np.empty(0), first.log_moneyness, exercise=1)
-    return np.maximum(integrate(line, first, None).value, 0)
+    return black(first.sign, first.asset, first.strike, first.deviation, first.log_moneyness)
 
 
 def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
@@ -43,15 +40,14 @@ def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
         return Estimate(plain + clause.value, plain, ROUNDING * (netted + clause.asset + clause.value))
 
     second = Second.of(problem, first)
-    final = final_scores(first.sign, second)
     total = np.zeros_like(plain)
-    for line in half_lines(problem, first, second, ROUGH):
-        rows = line.rows
-        if line.extend:
-            total[rows] += integrate(line, take(first, rows), take(second, rows), take(final, rows)).value
-        else:
-            total[rows] += plain[rows]
-    netted += second.asset + second.strike * final[3]
+    for lines in half_lines(problem, first, second, ROUGH):
+        rows = lines.rows
+        total[rows] += (
+            plain[rows] if lines.extend is None else integrate(lines, take(first, rows), take(second, rows)).value
+        )
+    # A call's strike is paid only where the asset is worth more.
+    netted += second.asset + np.where(first.sign > 0, np.minimum(second.strike, second.asset), second.strike)
     return Estimate(total, plain, ROUNDING * netted)
 
 
