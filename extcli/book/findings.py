@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from extcli.book.constant_columns import repeated
 from extcli.numerics.arrays import Array, take
 
 STATUSES = ("ok", "warning", "error")
@@ -63,7 +64,7 @@ class Findings:
 
         A cell is reported once, for the first fault found in it, and a row with errors is spared its warnings.
         """
-        messages = pl.Series("message", [], pl.String).clear(cells.height)
+        messages = repeated("message", None, cells.height)
         if not self.items:
             return messages
         row, label = pl.col("row"), key.removesuffix("_id")

@@ -7,6 +7,8 @@ that already starts with apostrophes before such text gets one more, so every te
 import polars as pl
 
 _FORMULA = r"^'*(?:[\t\r\n]|\s*[=+\-@])"
+MAY_BE_FORMULA = r"^['\s=+\-@]"
+"""A quicker test, which every cell that needs a guard passes."""
 _NUMBER = r"^[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?%?$"
 
 

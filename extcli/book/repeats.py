@@ -39,4 +39,4 @@ class RepeatedIds:
         # Eight runs of about one length become one, so each hash is merged only a few times.
         while len(self._runs) >= 8 and self._runs[-8].size < 4 * self._runs[-1].size:
             self._runs[-8:] = [np.concatenate(self._runs[-8:])]
-            self._runs[-1].sort()
+            self._runs[-1].sort(kind="stable")  # which finds the sorted runs, and only merges them

@@ -1,14 +1,13 @@
 """Results as CSV, JSON Lines or Parquet. `encode` may run on any thread; `write` gets its batches in order."""
 
-import io
 from collections.abc import Callable
-from functools import partial
 from typing import IO, Any, Protocol
 
 import polars as pl
 
+from extcli.book.constant_columns import is_constant
 from extcli.book.fields import TRADE_FIELDS, Kind
-from extcli.book.formulas import guarded
+from extcli.book.formulas import MAY_BE_FORMULA, guarded
 
 
 class Writer(Protocol):
@@ -20,11 +19,11 @@ class Writer(Protocol):
     def finish(self) -> None: ...
 
 
-def as_text(column: pl.Series) -> pl.Series:
+def _as_text(column: pl.Series) -> pl.Series:
     """For the types that a text format has no form for."""
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Duration):
         return pl.Series(column.name, [None if cell is None else str(cell) for cell in column.to_list()], pl.String)
-    return column.cast(pl.String) if column.dtype == pl.Categorical else column
+    return column.cast(pl.String) if column.dtype in (pl.Categorical, pl.Enum) else column
 
 
 def _typed(column: pl.Series) -> pl.Series:
@@ -35,22 +34,32 @@ def _typed(column: pl.Series) -> pl.Series:
     return column.str.to_date("%Y-%m-%d", strict=False) if kind is Kind.DATE else column
 
 
+class _Pieces(list[bytes]):
+    """A file that keeps what is written to it, without the copies that a growing buffer makes."""
+
+    def write(self, piece: bytes) -> int:
+        self.append(piece)
+        return len(piece)
+
+    def flush(self) -> None:
+        pass
+
+
+def _written(write: Callable[..., Any], **options: Any) -> list[bytes]:
+    write(pieces := _Pieces(), **options)
+    return pieces
+
+
 class _TextWriter:
     def __init__(self, stream: IO[bytes], template: pl.DataFrame) -> None:
         self.stream = stream
 
-    def write(self, encoded: Any) -> None:
-        self.stream.write(encoded)
+    def write(self, encoded: list[bytes]) -> None:
+        self.stream.writelines(encoded)
         self.stream.flush()
 
     def finish(self) -> None:
-        self.stream.flush()
-
-    @staticmethod
-    def _bytes(write: Callable[[io.BytesIO], Any]) -> memoryview:
-        buffer = io.BytesIO()
-        write(buffer)
-        return buffer.getbuffer()
+        self.write([])
 
 
 class CsvWriter(_TextWriter):
@@ -58,29 +67,35 @@ class CsvWriter(_TextWriter):
         super().__init__(stream, template)
         self._header = pl.DataFrame(schema=guarded(pl.Series(template.columns)).to_list()).write_csv().encode()
 
-    def encode(self, frame: pl.DataFrame, plain: set[str]) -> memoryview:
-        def safe(column: pl.Series) -> pl.Series:
-            if column.name in plain or column.null_count() == len(column) and not column.dtype.is_nested():
-                return column.cast(pl.String) if column.dtype in (pl.Binary, pl.Duration) else column
-            column = as_text(column)
-            return guarded(column.cast(pl.String)) if column.dtype in (pl.String, pl.Enum) else column
+    def encode(self, frame: pl.DataFrame, plain: set[str]) -> list[bytes]:
+        columns, quoting = [], "never"
+        for column in map(_as_text, frame):
+            if column.dtype == pl.String and column.name not in plain and _needs_care(column):
+                column, quoting = guarded(column), "necessary"
+            columns.append(column)
+        # Most batches end in the same few cells on every row, which then go out as part of the line's end.
+        ending: list[pl.Series] = []
+        while quoting == "never" and len(columns) > 2 and frame.height and is_constant(columns[-1]):
+            ending.insert(0, columns.pop())
+        line_end = "".join(f",{column[0] or ''}" for column in ending) + "\n"
+        options = {"include_header": False, "batch_size": 2**16, "quote_style": quoting, "line_terminator": line_end}
+        return _written(pl.DataFrame(columns).write_csv, **options)
 
-        return self._bytes(partial(pl.DataFrame(map(safe, frame)).write_csv, include_header=False, batch_size=2**16))
-
-    def write(self, encoded: Any) -> None:
+    def write(self, encoded: list[bytes]) -> None:
         # The header waits for the first rows, so that a file which cannot be read leaves nothing in a pipe.
-        self.stream.write(self._header)
+        super().write([self._header, *encoded])
         self._header = b""
-        super().write(encoded)
 
-    def finish(self) -> None:
-        self.write(b"")
+
+def _needs_care(text: pl.Series) -> bool:
+    """Whether a cell may need quotes or a guard. Looking once here is quicker than the writer's look at every cell."""
+    return text.null_count() < len(text) and bool(text.str.contains(f'{MAY_BE_FORMULA}|^$|[",\\r\\n]').any())
 
 
 class JsonLinesWriter(_TextWriter):
-    def encode(self, frame: pl.DataFrame, plain: set[str]) -> memoryview:
-        columns = (as_text(column) if column.dtype == pl.Binary else _typed(column) for column in frame)
-        return self._bytes(pl.DataFrame(columns).write_ndjson)
+    def encode(self, frame: pl.DataFrame, plain: set[str]) -> list[bytes]:
+        columns = (_as_text(column) if column.dtype == pl.Binary else _typed(column) for column in frame)
+        return _written(pl.DataFrame(columns).write_ndjson)
 
 
 class ParquetWriter:

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from extcli.book.checking import Checked, check
+from extcli.book.constant_columns import repeated
 from extcli.book.fields import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS, Kind
 from extcli.book.findings import ERROR, WARNING
 from extcli.book.headers import squash
@@ -175,7 +176,7 @@ class BookRun(Run):
             for name in self._supplied
         }
         if self.options.as_of:
-            recorded[AS_OF.name] = pl.Series([self.options.as_of]).new_from_index(0, count)
+            recorded[AS_OF.name] = repeated(AS_OF.name, self.options.as_of, count, pl.Date)
         return recorded
 
     def _assemble(self, rows: Rows, outcome: Outcome, recorded: dict[str, Any], summary: Summary) -> pl.DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from extcli.book.constant_columns import repeated
 from extcli.book.fields import Field, Kind
 from extcli.book.findings import ERROR
 from extcli.numerics.arrays import Array
@@ -29,10 +30,10 @@ def input_names(columns: Sequence[str], results: Iterable[str]) -> dict[str, str
 def _column(declared: Field, values: Array | pl.Series | None, failed: Array | None, count: int) -> pl.Series:
     if isinstance(values, pl.Series):
         return values.alias(declared.name)
-    if values is None:
-        return pl.Series(declared.name, [], schema_of([declared])[declared.name]).clear(count)
-    if declared.kind is Kind.CHOICE and failed is None and values.size and values.min() == values.max():
-        return pl.Series(declared.name, [declared.choices[int(values[0])]]).new_from_index(0, count)
+    if values is None or np.isnan(values).all():
+        return repeated(declared.name, None, count, schema_of([declared])[declared.name])
+    if declared.kind is Kind.CHOICE and failed is None and values.min() == values.max():
+        return repeated(declared.name, declared.choices[int(values[0])], count)
     column = pl.Series(declared.name, values if failed is None else np.where(failed, np.nan, values), nan_to_null=True)
     if declared.kind is Kind.CHOICE:
         return pl.Series(declared.name, declared.choices).gather(column.cast(pl.UInt32))

@@ -9,6 +9,7 @@ import polars as pl
 
 from extcli.book.fields import Field
 from extcli.book.reading import Reading, read
+from extcli.pipeline.allocator import keep_freed_memory
 from extcli.pipeline.options import Options
 from extcli.pipeline.summary import Summary
 from extcli.pipeline.valuer import Progress, Valuer
@@ -38,6 +39,7 @@ class Run:
         self.options, self.listeners, self.summary, self._stack = options, listeners, Summary(), ExitStack()
 
     def __enter__(self) -> Self:
+        keep_freed_memory()
         with ExitStack() as self._stack:
             self._open()
             workers = self._start_workers()

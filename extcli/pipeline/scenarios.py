@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from extcli.book import result_fields
 from extcli.book.checking import Checked, verify
+from extcli.book.constant_columns import repeated
 from extcli.book.fields import Field
 from extcli.book.findings import Finding, Findings
 from extcli.book.scenarios import Shift
@@ -53,5 +53,5 @@ class Scenarios(Command):
                 "difference": results["value"] - base["value"],
             }
             results.update(amounts)
-            label = {"scenario": pl.Series([name]).new_from_index(0, len(rows))}
+            label = {"scenario": repeated("scenario", name, len(rows))}
             yield Outcome(results, findings, label, [(label, amounts)])

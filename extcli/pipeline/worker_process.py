@@ -8,6 +8,7 @@ import threading
 from typing import Any
 
 import extcli.valuation.tasks  # noqa: F401  (loaded before the worker says that it is ready)
+from extcli.pipeline.allocator import keep_freed_memory
 
 
 def _listen(tasks: "queue.SimpleQueue[Any]") -> None:
@@ -20,6 +21,7 @@ def _listen(tasks: "queue.SimpleQueue[Any]") -> None:
 
 
 def serve() -> None:
+    keep_freed_memory()
     tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
     reply: Any = None

@@ -112,12 +112,16 @@ def _find_header(head: list[str], vocabulary: Vocabulary, source: str) -> tuple[
 def _regular_rows(chunk: bytes, delimiter: str, width: int) -> int:
     """The number of lines, if each holds one row and the cells add up to `width` a row; else 0."""
     data = np.frombuffer(chunk, np.uint8)
-    ends, delimiters = np.flatnonzero(data == _LINE_FEED), data == ord(delimiter)
-    if np.diff(ends, prepend=0).max() > LONGEST_CELL or ends.size * width > 2 * len(chunk):
+    count, stride = int(np.count_nonzero(data == _LINE_FEED)), LONGEST_CELL // 2
+    # A line that could hold too long a cell spans a whole stride.
+    if count * width > 2 * len(chunk) or any(
+        chunk.find(b"\n", at, at + stride) < 0 for at in range(0, data.size, stride)
+    ):
         return 0
+    delimiters = data == ord(delimiter)
     separators = np.count_nonzero(delimiters)
     if b'"' in chunk:
-        quotes = np.flatnonzero(data == _QUOTE)
+        quotes, ends = np.flatnonzero(data == _QUOTE), np.flatnonzero(data == _LINE_FEED)
         neighbours = np.concatenate([data[quotes[0::2] - 1], data[quotes[1::2] + 1]])
         if (
             np.any(np.searchsorted(quotes, ends) % 2)
@@ -126,7 +130,7 @@ def _regular_rows(chunk: bytes, delimiter: str, width: int) -> int:
             return 0
         positions = np.searchsorted(np.flatnonzero(delimiters), quotes)
         separators -= int(positions[1::2].sum() - positions[0::2].sum())
-    return ends.size if separators == ends.size * (width - 1) else 0
+    return count if separators == count * (width - 1) else 0
 
 
 def _read_regular(chunk: bytes, delimiter: str, grid: Grid) -> pl.DataFrame | None:

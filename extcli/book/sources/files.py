@@ -17,6 +17,7 @@ from urllib.parse import unquote
 
 import polars as pl
 
+from extcli.book.constant_columns import repeated
 from extcli.book.headers import Vocabulary
 from extcli.book.sources.delimited import read_delimited
 from extcli.book.sources.table import Cells, Table
@@ -176,7 +177,7 @@ def _joined(tables: list[Table]) -> Table:
         frame, height = cells.frame, cells.frame.height
         try:
             columns = [
-                frame[name].cast(dtype) if name in frame.columns else pl.Series(name, [], dtype).clear(height)
+                frame[name].cast(dtype) if name in frame.columns else repeated(name, None, height, dtype)
                 for name, dtype in schema.items()
             ]
         except pl.exceptions.PolarsError as error:

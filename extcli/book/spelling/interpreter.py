@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from extcli.book.constant_columns import is_constant, repeated
 from extcli.book.fields import Field, Kind
 from extcli.book.findings import Findings
 from extcli.book.headers import squash
@@ -40,12 +41,9 @@ class Rows:
     def text(self, column: str) -> pl.Series:
         """A text column without padding; null where empty or absent."""
         if column not in self.cells.columns:
-            return pl.Series(column, [], pl.String).clear(len(self))
-        cells = self.cells[column]
-        if cells.dtype.is_float():
-            cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-        stripped = pl.col(column).cast(pl.String).str.strip_chars()
-        return cells.to_frame().select(pl.when(stripped != "").then(stripped)).to_series()
+            return repeated(column, None, len(self))
+        stripped = pl.col(column).str.strip_chars()
+        return _spelled(self.cells[column]).to_frame().select(pl.when(stripped != "").then(stripped)).to_series()
 
     def keys(self, column: str) -> pl.Series:
         """Names as they are matched with each other: without case, spacing or a final full stop."""
@@ -116,9 +114,11 @@ class Interpreter:
         if declared.kind is Kind.DATE and dtype.is_temporal():
             rows.values[declared.name] = _array(cells.dt.date())
             return None
-        if dtype.is_float():
-            return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-        return cells.cast(pl.String)
+        if declared.kind is Kind.CHOICE and is_constant(cells) and cells[0] in declared.choices:
+            rows.values[declared.name] = np.full(len(cells), declared.encode(cells[0]))
+            rows.plain.add(declared.name)
+            return None
+        return _spelled(cells)
 
     def _take_plain(self, columns: list[tuple[Field, pl.Series]], rows: Rows) -> list[tuple[Field, pl.Series]]:
         """The fast path: take the columns that a cast reads whole, and give back the others."""
@@ -193,6 +193,13 @@ _DOUBTS = {
     Kind.NUMBER: "the mark is ambiguous, decimal or thousands, and the column does not settle it; "
     "give --decimal point or comma",
 }
+
+
+def _spelled(cells: pl.Series) -> pl.Series:
+    """As text. A whole number is a float where pandas had empty cells beside it, and gets no decimal point."""
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return cells.cast(pl.String)
 
 
 def _array(values: pl.Series) -> Array:
