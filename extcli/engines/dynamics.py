@@ -34,7 +34,10 @@ class Dynamics(Protocol):
 
 class Transformable(Dynamics, Protocol):
     def log_transform(self, first: int, last: int, z: Array, state: Array) -> Array:
-        """ln E[(Y_end / Y_start)^z] over the periods `first` to `last`, for complex z, from `state`."""
+        """ln E[(Y_end / Y_start)^z] over the periods `first` to `last`, for complex z, from `state`.
+
+        This and `log_moments` are also called on many trades, which then lie along the last axis of z.
+        """
 
     def log_moments(self, last: int, powers: Array) -> Array:
         """The same from today for real powers, and infinity where the moment does not exist."""
@@ -45,8 +48,11 @@ class Transformable(Dynamics, Protocol):
         They reach `tail` standard deviations and are about `spacing` of one apart; `count` fixes their number.
         """
 
-    def joint_transform(self, z: Array, nodes: Array) -> Array:
-        """E[Y^z] at the first date jointly with the state's density at each node: (nodes, z). z[0] is real."""
+    def first_transforms(self, z: Array, nodes: Array) -> Array:
+        """E[Y^z] at the first date, then the same jointly with the state's density at each node: (1 + nodes, z).
+
+        z[0] is real, and there may be no nodes.
+        """
 
 
 @dataclass(frozen=True)
@@ -68,10 +74,10 @@ class Jumps:
 
     def exponent(self, z: Array) -> Array:
         """ln E[Y^z] a year from compensated jumps alone."""
-        if self.intensity == 0:
-            return np.zeros_like(z)
+        # Without arrivals the jumps' size must not overflow, since zero times infinity is no number.
+        one_jump = z * (self.mean + 0.5 * z * self.vol**2) * (self.intensity > 0)
         with np.errstate(over="ignore"):
-            return self.intensity * np.expm1(z * (self.mean + 0.5 * z * self.vol**2)) - z * self.compensator
+            return self.intensity * np.expm1(one_jump) - z * self.compensator
 
     def sample(self, uniforms: Array, duration: Array | float) -> tuple[Array, Array]:
         """ln E[Y] and the variance of ln Y, given the number of jumps that each uniform stands for."""
@@ -95,8 +101,8 @@ class Coefficients:
 
 
 class Diffusing(Dynamics, Protocol):
-    def log_range(self, forwards: Array, log_tail: float) -> tuple[float, float]:
-        """Bounds that ln Y leaves, over all periods, with a probability of about exp(-log_tail)."""
+    def log_range(self, forwards: Array, log_tail: float) -> Array:
+        """The two bounds that ln Y leaves, over all periods, with a probability of about exp(-log_tail)."""
 
     def state_grid(self, intervals: int) -> Array:
         """Ascending states for finite differences; doubling `intervals` keeps the old nodes."""

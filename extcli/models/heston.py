@@ -31,7 +31,7 @@ class Heston(StochasticVol):
         jumps = 0.0 if self.jumps is None else self.jumps.variance_rate * self.times[date]
         return np.sqrt(np.maximum(self._mean_integral(self.state, self.times[date]), 0) + jumps)
 
-    def _riccati(self, z: Array, years: float) -> tuple[Array, Array, Array, Array, Array]:
+    def _riccati(self, z: Array, years: Array) -> tuple[Array, Array, Array, Array, Array]:
         """A and B of ln E[Y^z] = A + B v, in the form that stays on one branch; and g, ln N and gamma behind them."""
         q, _, gamma, ratio = self.rates(z)
         g = -np.expm1(-gamma * years) / gamma
@@ -55,7 +55,7 @@ class Heston(StochasticVol):
         level, slope, g, log_n, gamma = self._riccati(z, years)
         return SquareRootLaw(
             log_mass=level + slope * self.state,
-            shape=float(2 * self.kappa * self.theta) / self.noise**2,
+            shape=float(2 * self.kappa * self.theta / self.noise**2),
             scale=0.5 * self.noise**2 * g * np.exp(-log_n),
             start=float(self.state),
             log_memory=-gamma * years - 2 * log_n,
@@ -71,12 +71,16 @@ class Heston(StochasticVol):
         gap = 0.7 * spacing * unit
         lowest = max((np.sqrt(max(mean - unit**2, 0)) - tail * unit) / gap, np.exp(-5))
         start, end = lowest + np.log(-np.expm1(-lowest)), (np.sqrt(mean) + tail * unit) / gap
-        y, step = np.linspace(start, end, count or int(end - start) + 2, retstep=True)
+        count = count or int(end - start) + 2
+        step = (end - start) / (count - 1)
+        y = start + step * np.arange(count)
         vols = gap * np.logaddexp(0, y)
         return vols**2, 2 * vols * gap * expit(y) * step
 
-    def joint_transform(self, z: Array, nodes: Array) -> Array:
-        return self._variance_law(z).density(z.imag, nodes)
+    def first_transforms(self, z: Array, nodes: Array) -> Array:
+        law = self._variance_law(z)
+        whole = np.exp(law.log_mass)[None]
+        return np.concatenate([whole, law.density(z.imag, nodes)]) if nodes.size else whole
 
     def state_grid(self, intervals: int) -> Array:
         level = max(float(self.state), float(self.theta), 1e-8)
@@ -90,15 +94,15 @@ class Heston(StochasticVol):
         return Coefficients(states, drift, noise**2 * states, self.rho * noise * states, self.jumps)
 
     def steps(self, period: int, spot: float) -> float:
-        years = self.years(period, period)
+        years = float(self.years(period, period))
         level = max(float(self._mean_integral(self.state, self.times[period]) / max(self.times[period], 1e-12)), 1e-4)
-        return 6 + years * (4 + 3 * float(self.kappa) + min(1.5 * self.noise**2 / level, 100))
+        return 6 + years * (4 + 3 * float(self.kappa) + min(1.5 * float(self.noise) ** 2 / level, 100))
 
     def simulate(
         self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
     ) -> Transition:
         """Andersen's (2008) QE steps for the variance; given them, the spot is lognormal (Romano and Touzi, 1997)."""
-        years, noise = self.years(period, period), max(self.noise, 1e-8)
+        years, noise = float(self.years(period, period)), max(float(self.noise), 1e-8)
         step = years / steps
         decay, lasting = float(np.exp(-self.kappa * step)), float(decay_integral(self.kappa, step))
         inflow = float(self.kappa * self.theta) * lasting

@@ -50,11 +50,11 @@ class JumpDiffusion:
     def state_nodes(self, power: float, tail: float, spacing: float, count: int | None) -> tuple[Array, Array]:
         return np.zeros(1), np.ones(1)
 
-    def joint_transform(self, z: Array, nodes: Array) -> Array:
+    def first_transforms(self, z: Array, nodes: Array) -> Array:
         return np.exp(self.log_transform(0, 0, z, self.state))[None]
 
-    def log_range(self, forwards: Array, log_tail: float) -> tuple[float, float]:
-        return chernoff_range(partial(self.log_moments, len(self.times) - 1), 0, log_tail)
+    def log_range(self, forwards: Array, log_tail: float) -> Array:
+        return chernoff_range(partial(self.log_moments, len(self.times) - 1), 0, log_tail)[:, 0]
 
     def state_grid(self, intervals: int) -> Array:
         return np.zeros(1)

@@ -30,10 +30,9 @@ class MeanReverting(JumpDiffusion):
         settled = np.sqrt(exprel(-2 * self.kappa * self.long_run_spot * years))
         return np.hypot(super().deviation(date) * settled, self._travel(self.start, years))
 
-    def log_range(self, forwards: Array, log_tail: float) -> tuple[float, float]:
-        low, high = super().log_range(forwards, log_tail)
+    def log_range(self, forwards: Array, log_tail: float) -> Array:
         travels = [0.0, *self._travel(forwards, self.times), *self._travel(self.start, self.times)]
-        return low + min(travels), high + max(travels)
+        return super().log_range(forwards, log_tail) + [min(travels), max(travels)]
 
     def coefficients(self, period: int, states: Array) -> Coefficients:
         reversion = (float(self.kappa), float(self.long_run_spot)) if self.kappa > 0 else None

@@ -10,6 +10,7 @@ from extcli.engines.dynamics import Coefficients, Transition
 from extcli.models.declaration import ModelKind
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.elementwise import pruned_exp
 
 _COLUMNS = ("vol", "kappa", "theta", "vol_of_vol", "rho")
 
@@ -27,7 +28,7 @@ class SchobelZhu(StochasticVol):
         noise = self.vol_of_vol**2 * years * decay_integral(2 * self.kappa, years / 2)
         return np.sqrt(np.maximum(self.theta**2 * years + 2 * self.theta * gap * slow + gap**2 * fast + noise, 0))
 
-    def _normal_law(self, z: Array, years: float, state: Array) -> tuple[Array, Array, Array]:
+    def _normal_law(self, z: Array, years: Array, state: Array) -> tuple[Array, Array, Array]:
         """E[Y^z exp(w vol)] = exp(level + mean * w + variance * w^2 / 2).
 
         With psi = cosh(gamma t) + beta sinh(gamma t) / gamma = n exp(gamma t), every part is a ratio to psi.
@@ -56,9 +57,10 @@ class SchobelZhu(StochasticVol):
         scores, step = np.linspace(-tail, tail, count or int(2 * tail / spacing) + 2, retstep=True)
         return mean + np.sqrt(variance) * scores, np.full(scores.size, np.sqrt(variance) * step)
 
-    def joint_transform(self, z: Array, nodes: Array) -> Array:
+    def first_transforms(self, z: Array, nodes: Array) -> Array:
         level, mean, variance = self._normal_law(z, self.years(0, 0), self.state)
-        return np.exp(level - (nodes[:, None] - mean) ** 2 / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+        joint = pruned_exp(level - (nodes[:, None] - mean) ** 2 / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+        return np.concatenate([np.exp(level)[None], joint])
 
     def state_grid(self, intervals: int) -> Array:
         reach = 4.5 * self.noise * np.sqrt(decay_integral(2 * self.kappa, self.times[-1])) + 0.02
@@ -72,13 +74,13 @@ class SchobelZhu(StochasticVol):
         return Coefficients(states**2, drift, np.full(states.size, noise**2), self.rho * noise * states)
 
     def steps(self, period: int, spot: float) -> float:
-        return 8 + self.years(period, period) * (6 + 6 * float(self.kappa) + 30 * self.noise)
+        return float(8 + self.years(period, period) * (6 + 6 * self.kappa + 30 * self.noise))
 
     def simulate(
         self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
     ) -> Transition:
         """Exact steps of the volatility, with its integrals by Simpson's rule on the bridge between them."""
-        step, noise = self.years(period, period) / steps, float(self.vol_of_vol)
+        step, noise = float(self.years(period, period)) / steps, float(self.vol_of_vol)
         decay, width = float(np.exp(-self.kappa * step)), float(np.sqrt(decay_integral(2 * self.kappa, step)))
         explained = self.step_regression(step)[1]
         average_decay, bridge = float(exprel(-self.kappa * step)), np.sqrt(decay) / (1 + decay)

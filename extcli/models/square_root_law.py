@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, log1p, xlogy
 
-from extcli.numerics.arrays import Array, powers, pruned_exp
+from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import powers, pruned_exp
 
 _BELL_SHAPED = 60
 

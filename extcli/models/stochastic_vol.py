@@ -1,7 +1,7 @@
 """What the stochastic-volatility models share."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,23 +23,25 @@ class StochasticVol:
     vol_of_vol: Array
     rho: Array
 
-    @property
-    def noise(self) -> float:
+    @cached_property
+    def noise(self) -> Array:
         """`vol_of_vol`, kept off zero so that the limit needs no formulas of its own."""
-        return max(float(self.vol_of_vol), 1e-10)
+        return np.maximum(self.vol_of_vol, 1e-10)
 
-    def years(self, first: int, last: int) -> float:
-        return float(self.times[last] - (self.times[first - 1] if first else 0))
+    def years(self, first: int, last: int) -> Array:
+        return self.times[last] - (self.times[first - 1] if first else 0)
 
     def rates(self, z: Array) -> tuple[Array, Array, Array, Array]:
         """q = z (z - 1), beta and gamma of the Riccati equation, and (beta - gamma) / noise^2 without cancellation."""
-        q = z * (z - 1) + 0j
-        beta = self.kappa - self.rho * self.noise * z + 0j
+        z = z.astype(complex, copy=False)
+        q, beta = z * (z - 1), self.kappa - self.rho * self.noise * z
         gamma = np.sqrt(beta * beta - self.noise**2 * q) + 1e-30
         stable = beta.real > 0
+        if stable.all():
+            return q, beta, gamma, q / (beta + gamma)
         return q, beta, gamma, np.where(stable, q, beta - gamma) / np.where(stable, beta + gamma, self.noise**2)
 
-    def has_exploded(self, powers: Array, angle: float) -> Array:
+    def has_exploded(self, powers: Array, angle: Array) -> Array:
         """Whether cosh(gamma s) + beta sinh(gamma s) / gamma has reached zero for some s up to `angle`."""
         beta = self.kappa - self.rho * self.noise * powers
         square = beta * beta - self.noise**2 * powers * (powers - 1)
@@ -50,8 +52,8 @@ class StochasticVol:
     def log_moments(self, last: int, powers: Array) -> Array:
         raise NotImplementedError
 
-    def log_range(self, forwards: Array, log_tail: float) -> tuple[float, float]:
-        return chernoff_range(partial(self.log_moments, len(self.times) - 1), 0, log_tail)
+    def log_range(self, forwards: Array, log_tail: float) -> Array:
+        return chernoff_range(partial(self.log_moments, len(self.times) - 1), 0, log_tail)[:, 0]
 
     def step_regression(self, step: float) -> tuple[float, float]:
         """Over one time step: the slope of the state's integral on its surprise at the step's end, and the share of

@@ -1,6 +1,7 @@
-"""Array types, row selection from records of arrays, and two quicker elementwise functions."""
+"""Array types, and selecting and grouping the trades in records of arrays."""
 
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,21 +21,26 @@ def take(record: Record, rows: Any) -> Record:
         source = source.take(rows, axis=-1) if isinstance(rows, np.ndarray) else source[..., rows][()]
     elif isinstance(source, dict):
         source = {name: take(column, rows) for name, column in source.items()}
-    elif is_dataclass(source) and not isinstance(source, type):
-        source = replace(source, **{field.name: take(getattr(source, field.name), rows) for field in fields(source)})
+    elif names := _field_names(source.__class__):
+        source = type(source)(**{name: take(getattr(source, name), rows) for name in names})
     return source
 
 
+@cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind)) if is_dataclass(kind) else ()
+
+
 def equal_rows(keys: Array) -> list[Array]:
-    """Indices of the trades that share a key; `keys` is (trades,) of integers or (parts, trades)."""
-    if keys.ndim == 2:
-        keys = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+    """Indices of the trades that share a key; `keys` is (trades,) or (parts, trades)."""
+    keys = np.atleast_2d(keys)
     if not keys.size:
         return []
-    if keys.min() == keys.max():
-        return [np.arange(keys.size)]
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+    keys = keys[keys.min(axis=1) != keys.max(axis=1)]
+    if not keys.size:
+        return [np.arange(keys.shape[1])]
+    order = np.lexsort(keys[::-1])
+    return np.split(order, np.flatnonzero(np.diff(keys.take(order, axis=1)).any(axis=0)) + 1)
 
 
 def stacked(record: Any) -> Array:
@@ -44,17 +50,3 @@ def stacked(record: Any) -> Array:
             [stacked(part) for field in fields(record) if (part := getattr(record, field.name)) is not None]
         )
     return np.atleast_2d(record)
-
-
-def pruned_exp(exponents: Array) -> Array:
-    """exp of complex exponents, with zero for results under 1e-13: most of a transform is, and exp is dear."""
-    return np.exp(exponents, out=np.zeros_like(exponents), where=~(exponents.real < -30))
-
-
-def powers(base: Array, count: int) -> Array:
-    """base^0 to base^(count - 1) as rows, by doubling, which is several times quicker than `np.vander`."""
-    table, done = np.ones((count, base.size), base.dtype), 1
-    while done < count:
-        np.multiply(table[: min(done, count - done)], base, out=table[done : 2 * done])
-        base, done = base * base, 2 * done
-    return table

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from extcli.numerics.arrays import Array, powers
+from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import powers
 
 
 class Stencil:
@@ -20,12 +21,18 @@ class Stencil:
             polynomial.polyfromroots(rest) / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)
         ]
         self._basis = np.array(basis).T
+        self._slopes = np.arange(1, order)[:, None]
         primitives = polynomial.polyint(self._basis)
         upper, lower = polynomial.polyval(0.5, primitives), polynomial.polyval(-0.5, primitives)
         whole_cells = np.cumsum(upper - lower) - (upper - lower)
         self._step = -primitives
         self._highest_difference = polynomial.polypow([-0.5, 0.5], order - 1)
         self._step[0] += upper + whole_cells - (self.offsets > 0)
+
+    def windows(self, samples: Array) -> Array:
+        """Row i is the stencil of cell i + reach - 1 in the flattened samples; a view if they are contiguous."""
+        order, flat = self.offsets.size, samples.ravel()
+        return np.ndarray((max(flat.size - order + 1, 0), order), flat.dtype, flat, strides=(flat.itemsize,) * 2)
 
     def weights(self, fractions: Array) -> Array:
         """Interpolation weights, (points, order), at `fractions` of a cell."""
@@ -42,7 +49,7 @@ class Stencil:
     def roots(self, samples: Array, low: Array, high: Array) -> Array:
         """The fraction of a cell, between `low` and `high`, where each row of `samples` crosses zero."""
         coefficients = self._basis @ samples.T
-        slopes = coefficients[1:] * np.arange(1, len(self._basis))[:, None]
+        slopes = coefficients[1:] * self._slopes
         left, right = samples[:, self.reach - 1], samples[:, self.reach]
         with np.errstate(all="ignore"):
             fractions = np.fmin(np.fmax(left / (left - right), low), high)

@@ -7,16 +7,16 @@ import numpy as np
 from extcli.numerics.arrays import Array
 
 _SLOPES = 2.0 ** np.concatenate([np.arange(-10, -1), np.arange(-1, 5, 0.4), np.arange(5, 21)])
+_SIDES = np.array([[-1.0], [1.0]])
 _WIDEST = 1e4
 
 
-def chernoff_range(log_moments: Callable[[Array], Array], power: float, log_tail: float) -> tuple[float, float]:
+def chernoff_range(log_moments: Callable[[Array], Array], power: Array | float, log_tail: Array | float) -> Array:
     """Bounds on ln Y that hold with probability 1 - exp(-log_tail) on each side, under the measure tilted by Y^power.
 
     Y is a martingale, so by Doob's inequality they hold along the whole path. That takes no credit for a moment
-    below 1, which is larger at earlier dates.
+    below 1, which is larger at earlier dates. The result is (2, n), for n laws side by side.
     """
     with np.errstate(all="ignore"):
-        moments = log_moments(power + np.concatenate([-_SLOPES, _SLOPES])).reshape(2, -1)
-        below, above = np.fmin.reduce((np.maximum(moments, 0) + log_tail) / _SLOPES, axis=1, initial=_WIDEST)
-    return -float(below), float(above)
+        moments = log_moments(power + _SIDES[..., None] * _SLOPES[:, None])
+        return _SIDES * np.fmin.reduce((np.maximum(moments, 0) + log_tail) / _SLOPES[:, None], axis=1, initial=_WIDEST)

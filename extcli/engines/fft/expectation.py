@@ -1,6 +1,7 @@
 """Expectations at the first date, conditioned on the volatility state, for trades that share a model and dates."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -8,27 +9,12 @@ from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.final_option import FinalOption, log_strikes
 from extcli.engines.fft.induction import exercise_at, period_transforms, roll_back
 from extcli.engines.fft.lattice import Lattice
+from extcli.engines.fft.planning import Plan
 from extcli.engines.grid_choice import Choice, net_of_fee
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 
 _POINTS_A_BLOCK = 2**18
-_HIGH_BAND = np.pi * np.linspace(0.8, 1, 5)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How finely to work. Equal plans give results that are smooth in the trade's terms."""
-
-    lattice: Lattice
-    first_span: tuple[float, float]
-    """Where x is at the first date."""
-    probability: bool
-    """Find the chance of extension in place of the price."""
-    power: float
-    """Tilts the measure in which the first date's expectation is taken."""
-    states: Array
-    widths: Array
 
 
 @dataclass(frozen=True)
@@ -54,10 +40,11 @@ class _FirstDate:
         self.plan, self.lattice, self.transforms, self.final = plan, lattice, transforms, None
         self.part, weights = lattice, lattice.probabilities(laws)
         if problem.contract.periods == 2 and problem.contract.proceeds is None:
-            self.final = FinalOption(problem.among(np.zeros(1, int)), lattice, transforms[0])
             self.part = lattice.part(*plan.first_span)
+            self.final = FinalOption(problem.among(np.zeros(1, int)), lattice, self.part, transforms[0])
             weights = np.ascontiguousarray(weights[:, lattice.origin - self.part.origin :][:, : self.part.size])
-        self.weights = weights * self.part.growth if plan.power != lattice.power and not plan.probability else weights
+        untilted = plan.states.power != lattice.power and not plan.probability
+        self.weights = weights * self.part.growth if untilted else weights
         self.masses = np.abs(self.weights)
         self.masses[0] = np.abs(self.weights[0] - self.weights[1:].sum(axis=0))
 
@@ -67,13 +54,12 @@ class _FirstDate:
             *_, (_, exercise, extended) = roll_back(problem, self.lattice, self.transforms)
         else:
             exercise = exercise_at(problem, self.part, 0)
-            extended = net_of_fee(contract, 0, self.final.values(problem, self.part), self.part.unit)
+            extended = net_of_fee(contract, 0, self.final.values(problem), self.part.unit)
         if not contract.frozen_boundary:
             return Choice(contract, 0, exercise, extended), extended
         # The last state is today's, which the holder decides by.
-        return Choice(contract, 0, exercise, np.broadcast_to(extended[:, -1:], extended[:, :-1].shape)), extended[
-            :, :-1
-        ]
+        true, believed = extended[:, :-1], extended[:, -1:]
+        return Choice(contract, 0, exercise, np.broadcast_to(believed, true.shape)), true
 
     def _block(self, problem: Problem[Transformable]) -> Array:
         weights, sums = self.weights, np.zeros((len(problem), 2 + len(self.weights)))
@@ -82,7 +68,7 @@ class _FirstDate:
             return sums
         choice, extended = self._decision(problem)
         gain = choice.indicator() if self.plan.probability else choice.gain(extended)
-        sums[:, 2:] = np.einsum("tsn,sn->ts", gain, weights)
+        sums[:, 2:] = np.vecdot(gain, weights)
         sums[:, 3:] -= gain[:, 0] @ weights[1:].T
         if not self.plan.probability:
             sums[:, 0] = choice.exercise.payoff()[:, 0] @ weights[0]
@@ -102,25 +88,27 @@ class _FirstDate:
         return sums[:, 0], sums[:, 1], sums[:, 2:]
 
 
+@cache
+def _high_waves(nodes: int) -> Array:
+    return np.exp(1j * np.pi * np.outer(np.arange(nodes), np.linspace(0.8, 1, 5)))
+
+
 def evaluate(problem: Problem[Transformable], plan: Plan, with_error: bool = True) -> Sums:
     """The transforms are computed once for all the trades, and for both step sizes."""
-    model, lattice, states = problem.model, plan.lattice, plan.states
-    z = plan.power + 1j * lattice.frequencies
-    laws = np.exp(model.log_transform(0, 0, z, model.state))[None]
-    if states.size > 1:
-        laws = np.concatenate([laws, plan.widths[1:, None] * model.joint_transform(z, states[1:])])
-    transforms = period_transforms(
-        problem, lattice, np.append(states, model.state) if problem.contract.frozen_boundary else states
-    )
+    model, lattice, states = problem.model, plan.lattice, plan.states.nodes
+    z = plan.states.power + 1j * lattice.frequencies
+    laws = model.first_transforms(z, states[1:])
+    laws[1:] *= plan.states.widths[1:, None]
+    starts = np.append(states, model.state) if problem.contract.frozen_boundary else states
+    transforms = period_transforms(problem, lattice, starts)
 
     vanilla, spot_error, by_state = _FirstDate(problem, plan, lattice, laws, transforms).sums(problem)
     gain = by_state.sum(axis=1)
     if with_error:
-        coarse_vanilla, _, coarse_by_state = _FirstDate(problem, plan, lattice.scaled(0.5), laws, transforms).sums(
-            problem
-        )
+        coarse = _FirstDate(problem, plan, lattice.scaled(0.5), laws, transforms)
+        coarse_vanilla, _, coarse_by_state = coarse.sums(problem)
         spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
     # The trapezoid's error is the summand's content at twice the highest frequency that the nodes resolve. A kink in
     # the state is the slowest case, and leaves there under a fifth of the content just below that frequency.
-    band = np.abs(by_state[:, 1:] @ np.exp(1j * np.outer(np.arange(states.size - 1), _HIGH_BAND)))
+    band = np.abs(by_state[:, 1:] @ _high_waves(states.size - 1))
     return Sums(vanilla, gain, spot_error, band.max(axis=1) / 2)

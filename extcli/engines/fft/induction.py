@@ -8,7 +8,8 @@ from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.grid_choice import Choice, Exercise, exercise_on_grid, net_of_fee
 from extcli.engines.problem import Problem
-from extcli.numerics.arrays import Array, pruned_exp
+from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import pruned_exp
 from extcli.numerics.stencil import stencil_of
 
 ORDER = 12

@@ -1,21 +1,16 @@
-"""The periodic grid in x = ln(S / forward), sized from the model's moments and the decay of its transform."""
+"""The periodic grid in x = ln(S / forward)."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.engines.dynamics import Transformable
-from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
-from extcli.numerics.tails import chernoff_range
+from extcli.numerics.elementwise import clipped
 
 MOST_NODES = 2**18
 _FADE_CELLS = 16
-_PROBES = 2.0 ** np.arange(0.5, 12, 0.25)
-"""Frequencies, over the standard deviation of the whole life, at which a transform's decay is looked at."""
-_WIDEST_STEP = 0.125
 
 
 @dataclass(frozen=True)
@@ -53,7 +48,7 @@ class Lattice:
     @cached_property
     def growth(self) -> Array:
         """exp(x). Where that would overflow, every payoff is already at its limit."""
-        return np.exp(np.clip((np.arange(self.size) - self.origin) * self.step, -250, 250))
+        return np.exp(clipped(np.arange(-self.origin, self.size - self.origin) * self.step, -250, 250))
 
     @cached_property
     def unit(self) -> Array:
@@ -76,27 +71,3 @@ class Lattice:
         count = self.size // 2 + 1
         shift = np.exp(-2j * np.pi * self.origin / self.size * np.arange(count))
         return np.fft.irfft(np.conj(transform[..., :count]) * shift, self.size)
-
-
-def value_power(problem: Problem[Transformable]) -> float:
-    return float(problem.contract.sign[0] > 0)
-
-
-def span(problem: Problem[Transformable], powers: set[float], log_tail: float, date: int) -> tuple[float, float]:
-    """Where x stays up to a date, under the measure of each power."""
-    moments = partial(problem.model.log_moments, date)
-    lows, highs = zip(*(chernoff_range(moments, power, log_tail) for power in powers), strict=True)
-    return min(lows), max(highs)
-
-
-def resolving_step(problem: Problem[Transformable], first: int = 0) -> float:
-    """A step of a fifth of the standard deviation for a normal law, and as fine for others, in every period."""
-    model, periods = problem.model, problem.contract.periods
-    frequencies = _PROBES / max(float(model.deviation(periods - 1)), 1e-6)
-    z, highest = value_power(problem) + 1j * frequencies, frequencies[0]
-    # Later laws only smooth a kink, whose own transform already falls as the frequency squared.
-    kink = np.log1p((frequencies * float(model.deviation(first)) / 8) ** 2)
-    for period in range(first, periods):
-        size = model.log_transform(period, period, z, model.state).real - (kink if period else 0)
-        highest = frequencies[size > np.log(1e-3)].max(initial=highest)
-    return min(0.7 / float(highest), _WIDEST_STEP)

@@ -1,0 +1,136 @@
+"""A first lattice and states for each model, from its moments and the decay of its transform.
+
+The models are looked at side by side, since each needs only a few points.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from extcli.engines.dynamics import Transformable
+from extcli.engines.fft.final_option import log_strikes
+from extcli.engines.fft.lattice import Lattice
+from extcli.engines.grid_choice import spot_moves
+from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array, take
+from extcli.numerics.tails import chernoff_range
+
+_FIRST_SPACING = 0.32
+_PROBES = 2.0 ** np.arange(0.5, 12, 0.25)[:, None]
+"""Frequencies, over the standard deviation of the whole life, at which a transform's decay is looked at."""
+_WIDEST_STEP = 0.125
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class States:
+    """The nodes for the state at the first date, and the rule that placed them."""
+
+    nodes: Array
+    widths: Array
+    power: float
+    """Tilts the measure in which the first date's expectation is taken."""
+    tail: float
+    spacing: float
+
+    @classmethod
+    def of(
+        cls, problem: Problem[Transformable], power: float, tail: float, spacing: float, count: int | None = None
+    ) -> "States":
+        if problem.contract.periods == 1:
+            return cls(np.atleast_1d(problem.model.state), np.ones(1), power, tail, spacing)
+        return cls(*problem.model.state_nodes(power, tail, spacing, count), power, tail, spacing)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How finely to work. Equal plans give results that are smooth in the trade's terms."""
+
+    lattice: Lattice
+    first_span: tuple[float, float]
+    """Where x is at the first date."""
+    states: States
+    probability: bool
+    """Find the chance of extension in place of the price."""
+
+    def with_closer_states(self, problem: Problem[Transformable]) -> "Plan":
+        states = self.states
+        return replace(self, states=States.of(problem, states.power, states.tail, states.spacing / 1.7))
+
+    def moved_to(self, problem: Problem[Transformable]) -> "Plan":
+        """For a slightly different model: the same lattice, and as many states, moved with their law."""
+        states, count = self.states, self.states.nodes.size
+        moved = States.of(problem, states.power, states.tail, states.spacing, count if count > 1 else None)
+        return replace(self, states=moved)
+
+
+def value_powers(problem: Problem[Transformable]) -> Array:
+    return 1.0 * (problem.contract.sign > 0)
+
+
+def spans(problem: Problem[Transformable], powers: Array, log_tails: Array | float, date: int) -> Array:
+    """Where x stays up to a date, under the measure of each trade's power: (2, trades)."""
+    return chernoff_range(partial(problem.model.log_moments, date), powers, log_tails)
+
+
+def resolving_steps(problem: Problem[Transformable], first: int = 0) -> Array:
+    """A step of a fifth of the standard deviation for a normal law, and as fine for others, in every period."""
+    model, periods = problem.model, problem.contract.periods
+    frequencies = _PROBES / np.maximum(model.deviation(periods - 1), 1e-6)
+    z, highest = value_powers(problem) + 1j * frequencies, frequencies[0]
+    # Later laws only smooth a kink, whose own transform already falls as the frequency squared.
+    kink = np.log1p((frequencies * model.deviation(first) / 8) ** 2)
+    for period in range(first, periods):
+        size = model.log_transform(period, period, z, model.state).real - (kink if period else 0)
+        highest = np.maximum(highest, np.max(frequencies * (size > np.log(1e-3)), axis=0))
+    return np.minimum(0.7 / highest, _WIDEST_STEP)
+
+
+def _largest_payoffs(problem: Problem[Transformable]) -> Array:
+    """Bounds a payoff divided by exp(power * x), in money of the first date."""
+    contract, discounts = problem.contract, problem.market.discounts
+    amounts = np.where(contract.sign > 0, problem.market.forwards, contract.strikes) * discounts
+    premium = contract.fees[:1].sum(axis=0) * (np.asarray(contract.outer_sign) < 0)
+    return amounts.max(axis=0) / discounts[0] + premium
+
+
+def _room(alike: Problem[Transformable]) -> tuple[float, float]:
+    """What the lattice needs below and above the model's span, for the extensions' moves and the slid strikes."""
+    contract = alike.contract
+    down, up = spot_moves(contract, alike.market.forwards)
+    slide = float(np.ptp(log_strikes(alike))) if contract.periods == 2 and len(alike) > 1 else 0.0
+    return down - slide, up + slide
+
+
+def first_plans(
+    problem: Problem[Transformable], groups: list[Array], targets: Array, probability: bool
+) -> list[tuple[Problem[Transformable], Plan, Array]]:
+    """For each group of rows that share their transforms: those trades, a plan, and the error of its cut tails."""
+    bounds = np.ones(len(problem)) if probability else _largest_payoffs(problem)
+    needed = np.clip(np.ceil(np.log(20 * bounds / targets)), 15, 60)
+    log_tails = np.array([needed[rows].max() for rows in groups])
+    leaders, last = take(problem, np.array([rows[0] for rows in groups])), problem.contract.periods - 1
+    values = value_powers(leaders)
+    # An indicator and a put on a call are bounded as they are, and unbounded once divided by exp(x).
+    powers = values * (not probability) * (np.asarray(leaders.contract.outer_sign) > 0)
+    # The states' tails carry only the gain's excess over the lowest state's, a small part of the payoff.
+    members, tails = [problem.sharing_model(rows) for rows in groups], np.sqrt(2 * (log_tails - 2.5))
+    states = [States.of(*one, _FIRST_SPACING) for one in zip(members, powers.tolist(), tails.tolist(), strict=True)]
+
+    # With no state to condition on, more accuracy than was asked for is nearly free.
+    single = np.array([one.nodes.size == 1 for one in states])
+    steps, wider_tails = resolving_steps(leaders) / np.where(single, 1.25, 1), log_tails + 5 * single
+    lows, highs = spans(leaders, values, wider_tails, last)
+    if np.any(powers != values):
+        low, high = spans(leaders, powers, wider_tails, last)
+        lows, highs = np.minimum(lows, low), np.maximum(highs, high)
+    first_spans = spans(leaders, powers, wider_tails, 0).T.tolist()
+
+    plans = []
+    for index, (rows, alike) in enumerate(zip(groups, members, strict=True)):
+        below, above = _room(alike)
+        lattice = Lattice.covering(lows[index] + below, highs[index] + above, steps[index], values[index])
+        plan = Plan(lattice, tuple(first_spans[index]), states[index], probability)
+        plans.append((alike, plan, (2 * np.exp(-log_tails[index]) + _ROUNDING) * bounds[rows]))
+    return plans
