@@ -1,5 +1,6 @@
 """Where output goes: a file that is replaced whole or not at all, or a stream."""
 
+import io
 import os
 import re
 import stat
@@ -33,6 +34,20 @@ def is_standard_output(path: str | None) -> bool:
     return path in (None, "-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
+class _EagerFile(io.BufferedWriter):
+    """Sends each flushed stretch on to the disk, so that the final `fsync` has little left to wait for."""
+
+    _sent = 0
+
+    def flush(self) -> None:
+        super().flush()
+        if hasattr(os, "posix_fadvise") and (end := self.tell()) > self._sent:
+            # Linux starts writing the stretch, and keeps its pages, since they are not yet clean.
+            with suppress(OSError):
+                os.posix_fadvise(self.fileno(), self._sent, end - self._sent, os.POSIX_FADV_DONTNEED)
+            self._sent = end
+
+
 @contextmanager
 def _replacing(path: str) -> Iterator[IO[bytes]]:
     """Write beside the target and rename over it. The new file keeps the old one's mode, or else follows the umask."""
@@ -40,7 +55,7 @@ def _replacing(path: str) -> Iterator[IO[bytes]]:
     folder, name = os.path.split(target)
     temporary = os.path.join(folder, f".{name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
-        with open(temporary, "xb") as file:
+        with _EagerFile(io.FileIO(temporary, "x")) as file:
             with suppress(FileNotFoundError):
                 old = os.stat(target)
                 os.chmod(temporary, stat.S_IMODE(old.st_mode))

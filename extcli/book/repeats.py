@@ -10,6 +10,11 @@ from extcli.numerics.arrays import Array
 _FILTER_BITS = 24
 
 
+def _sorted(hashes: Array) -> Array:
+    """Hashes are even, so a radix pass over their first bits leaves little to do, whatever the processor."""
+    return np.sort(hashes.take(np.argsort((hashes >> 48).astype(np.uint16), kind="stable")), kind="stable")
+
+
 class RepeatedIds:
     """Keeps the ids' hashes as a few sorted runs, and searches them only for a hash whose first bits were seen."""
 
@@ -23,7 +28,7 @@ class RepeatedIds:
             return
         hashes = rows.cells.select(pl.col("trade_id").cast(pl.String).str.strip_chars().hash()).to_series().to_numpy()
         named = (hashes != self._unnamed[0]) & (hashes != self._unnamed[1])
-        run = np.sort(hashes[named])
+        run = _sorted(hashes[named])
         starts = (run >> (64 - _FILTER_BITS)).view(np.int64)
         suspects = run[self._begun[starts]]
         self._begun[starts] = True
