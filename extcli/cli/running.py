@@ -12,7 +12,7 @@ import typer
 
 from extcli import __version__
 from extcli.book.destination import open_destination, protect_inputs
-from extcli.book.sources.files import files_of
+from extcli.book.sources.folders import files_of
 from extcli.book.writing import WRITERS, Writer
 from extcli.cli.command import REPORT, Given
 from extcli.cli.exits import SOME_ROWS_FAILED

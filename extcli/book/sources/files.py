@@ -1,4 +1,4 @@
-"""Opening files, folders and pipes, and telling their format from their first bytes."""
+"""Opening files and pipes, and telling their format from their first bytes."""
 
 import gzip
 import hashlib
@@ -8,26 +8,22 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
-from urllib.parse import unquote
 
-import polars as pl
-
-from extcli.book.constant_columns import repeated
 from extcli.book.headers import Vocabulary
 from extcli.book.sources.delimited import read_delimited
+from extcli.book.sources.folders import files_of, joined, with_partitions
 from extcli.book.sources.table import Cells, Table
 from extcli.book.sources.text import CHUNK_BYTES, line_chunks
 from extcli.book.sources.typed import read_frame, read_parquet
 from extcli.errors import InputError
 
 STANDARD_INPUT = "-"
-_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".pq", ".xlsx", ".jsonl", ".gz")
 
 
 class _Peeked(io.BufferedIOBase):
@@ -49,26 +45,6 @@ class _Peeked(io.BufferedIOBase):
         return start + self._read(size - len(start))
 
 
-def files_of(sources: Sequence[str | os.PathLike[str]]) -> list[str]:
-    """Each folder replaced by the data files below it, in order of name. Hidden and marker files are passed over."""
-    files = []
-    for source in [os.fspath(source) for source in sources]:
-        if not os.path.isdir(source):
-            files.append(source)
-            continue
-        inside = [
-            str(path)
-            for path in sorted(Path(source).rglob("*"))
-            if path.is_file()
-            and path.suffix.lower() in _SUFFIXES
-            and not any(part.startswith((".", "_", "~$")) for part in path.relative_to(source).parts)
-        ]
-        if not inside:
-            raise InputError(f"the folder {source} has no file that ends in {', '.join(_SUFFIXES)}")
-        files += inside
-    return files
-
-
 def _name_of(path: str) -> str:
     return "standard input" if path == STANDARD_INPUT else os.fsencode(path).decode(errors="replace")
 
@@ -81,6 +57,15 @@ def _named_faults(name: str) -> Iterator[None]:
         raise InputError(f"{name} is a truncated or damaged gzip file: {error}") from error
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from error
+
+
+def _one_ahead(batches: Iterator[Cells], stack: ExitStack) -> Iterator[Cells]:
+    """Each batch is split into cells on another thread, while the one before it is being used."""
+    thread = stack.enter_context(ThreadPoolExecutor(1))
+    coming = thread.submit(next, batches, None)
+    while (cells := coming.result()) is not None:
+        coming = thread.submit(next, batches, None)
+        yield cells
 
 
 class Opener:
@@ -123,7 +108,8 @@ class Opener:
 
         def batches() -> Iterator[Cells]:
             with _named_faults(name):
-                yield from table.batches
+                # A thread that waits on a pipe could not be stopped.
+                yield from _one_ahead(table.batches, stack) if file.seekable() else table.batches
             if self.checksums is not None and digest is not None:
                 self.checksums[name] = digest.hexdigest()
 
@@ -151,39 +137,5 @@ class Opener:
         for given in map(str, sources):
             for path in files_of([given]):
                 table = self._reopened(path) if os.path.isfile(path) else self._open(path, stack)
-                tables.append(self._with_partitions(table, Path(path).relative_to(given).parts[:-1]))
-        return _joined(tables)
-
-    def _with_partitions(self, table: Table, folders: tuple[str, ...]) -> Table:
-        """In a partitioned data set, a folder such as `currency=EUR` holds a column that its files may leave out."""
-        pairs = (unquote(folder).split("=", 1) for folder in folders if "=" in folder)
-        keys = {self.vocabulary.name_for(name): value for name, value in pairs}
-        keys = {name: value for name, value in keys.items() if name not in table.schema}
-        columns = [
-            pl.lit(None if value == _NULL_PARTITION else value, pl.String).alias(name) for name, value in keys.items()
-        ]
-        batches = (replace(cells, frame=cells.frame.with_columns(columns)) for cells in table.batches)
-        return Table(table.schema | dict.fromkeys(keys, pl.String()), batches)
-
-
-def _joined(tables: list[Table]) -> Table:
-    """A column whose type differs between the files becomes text."""
-    schema: dict[str, pl.DataType] = {}
-    for table in tables:
-        for name, dtype in table.schema.items():
-            schema[name] = dtype if schema.get(name, dtype) == dtype else pl.String()
-
-    def conformed(cells: Cells) -> Cells:
-        frame, height = cells.frame, cells.frame.height
-        try:
-            columns = [
-                frame[name].cast(dtype) if name in frame.columns else repeated(name, None, height, dtype)
-                for name, dtype in schema.items()
-            ]
-        except pl.exceptions.PolarsError as error:
-            raise InputError(
-                f"{cells.place} 1: a column's type does not fit that in the other files: {error}"
-            ) from error
-        return replace(cells, frame=pl.DataFrame(columns))
-
-    return Table(schema, (conformed(cells) for table in tables for cells in table.batches))
+                tables.append(with_partitions(table, Path(path).relative_to(given).parts[:-1], self.vocabulary))
+        return joined(tables)
