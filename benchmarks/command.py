@@ -3,12 +3,13 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from benchmarks.holder_book import MILLION, SAMPLE, holder_book, holder_file, quantlib_prices
-from benchmarks.measuring import EXTCLI, Row, best_seconds, peak_mebibytes, process
+from benchmarks.measuring import EXTCLI, Row, best_seconds, peak_mebibytes, process, processor_time
 from extcli.book.fields import TRADE_FIELDS
 from extcli.book.reading import Dialect, read
 from extcli.book.repeats import RepeatedIds
@@ -38,6 +39,14 @@ def _strict_read(path: Path) -> None:
         column.to_physical().to_numpy()
 
 
+def _cost_of_tolerance(measure: str, tolerant: float, strict: float, whole: float) -> Row:
+    extra = tolerant - strict
+    source = f"reading {tolerant:.2f} s, strictly {strict:.2f} s, of {whole:.2f} s"
+    return Row(
+        f"What tolerant reading adds to its {measure}, percent", 100 * extra / (whole - extra), source, at_most=10
+    )
+
+
 def measure(folder: Path) -> Iterator[Row]:
     book, output, sample = holder_file(folder, 1), folder / "results.csv", holder_book(SAMPLE)
     command = EXTCLI, "price", book, "-o", output
@@ -57,14 +66,10 @@ def measure(folder: Path) -> Iterator[Row]:
         at_most=2,
     )
     yield Row("Its peak memory, MiB", peak_mebibytes(*command), at_most=1024)
-    tolerant, strict = best_seconds(lambda: _tolerant_read(book), lambda: _strict_read(book), rounds=5)
-    share = 100 * (tolerant - strict) / (ours - (tolerant - strict))
-    yield Row(
-        "What tolerant reading adds to it, percent",
-        share,
-        f"reading {tolerant:.2f} s, strictly {strict:.2f} s",
-        at_most=10,
-    )
+    reads = partial(_tolerant_read, book), partial(_strict_read, book)
+    yield _cost_of_tolerance("time", *best_seconds(*reads, rounds=5), ours)
+    # Reading runs on two threads, so elapsed time alone could hide work that the whole command has no core for.
+    yield _cost_of_tolerance("processor time", *best_seconds(*reads, process(*command), rounds=5, clock=processor_time))
 
     sample.head(1).write_csv(folder / "one.csv")
     imports = process(sys.executable, "-c", "import numpy, scipy.special, polars, typer")

@@ -1,5 +1,6 @@
 """Timing, and the rows of the report."""
 
+import resource
 import subprocess
 import sys
 import time
@@ -33,14 +34,22 @@ class Row:
         return f"| {self.measure} | {self.result:.3g} | {target} | {met} | {self.source} |"
 
 
-def best_seconds(*works: Callable[[], object], rounds: int = 3) -> list[float]:
+def processor_time() -> float:
+    """Of this process and of those that it has waited for."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def best_seconds(
+    *works: Callable[[], object], rounds: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """The best time of each. They take turns, so that a slow spell of the machine hits them alike."""
     best = [float("inf")] * len(works)
     for _ in range(rounds):
         for index, work in enumerate(works):
-            start = time.perf_counter()
+            start = clock()
             work()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
     return best
 
 

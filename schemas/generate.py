@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from extcli.book import result_fields as results
-from extcli.book.checking import columns_used
 from extcli.book.fields import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS, Field, Kind
+from extcli.book.gathering import columns_used
 from extcli.engines.terms import FAMILIES, MOST_PERIODS, columns_of
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 

@@ -89,3 +89,24 @@ def extreme_book(count, product="holder", seed=0):
     book |= {"t2": t1 + spread(1e-4, 15), "rate": signed(1e-6, 0.15, 0.15), "dividend": signed(1e-9, 0.15, 0.2)}
     book["vol"] = np.where(random.random(count) < 0.8, spread(0.02, 2), spread(1e-8, 0.02, 0.3))
     return pl.DataFrame(book | ({"fee": spot * spread(1e-9, 2, 0.15)} if product == "holder" else {}))
+
+
+def vast_book(count, product="holder", seed=0):
+    """The far ends of the accepted ranges: deviations up to 15, and strikes and fees that those make matter."""
+    random = np.random.default_rng(seed)
+
+    def u(low, high):
+        return random.uniform(low, high, count)
+
+    t2, vol = u(5, 60), u(0.05, 2)
+    t1 = t2 * u(0.02, 0.99)
+
+    def amount(years):
+        deviation = vol * np.sqrt(years)
+        reach = np.where(u(0, 1) < 0.7, u(-0.6, 0.6) * deviation**2 + u(-2, 2) * deviation, u(-60, 60))
+        return 100 * np.exp(np.clip(reach, -60, 60))
+
+    book = random_book(count, product, seed=seed)
+    columns = {"t1": t1, "t2": t2, "vol": vol, "strike": amount(t1), "strike2": amount(t2)}
+    columns |= {"fee": amount(t1) * (u(0, 1) < 0.8), "dividend": u(-0.05, 0.06) * (u(0, 1) < 0.8)}
+    return book.with_columns(**{name: column for name, column in columns.items() if name in book.columns})

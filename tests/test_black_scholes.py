@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 import extcli
 from extcli.valuation.routes import PRODUCTS
-from tests.books import TRADE, extreme_book, random_book, trades
+from tests.books import TRADE, extreme_book, random_book, trades, vast_book
 from tests.oracles import black, expectation, integrated_price, lenders_period
 from tests.support import assert_within, prices, valued
 
@@ -35,6 +35,31 @@ def test_products_match_integration(product):
 def test_extreme_terms_match_integration(product):
     book = extreme_book(500, product)
     assert_within(prices(book), integrated(book), 1e-10 * book["spot"])
+
+
+@pytest.mark.parametrize("product", ["holder", "writer", "writer_itm"])
+def test_a_huge_strike_does_not_multiply_the_quadrature_error(product):
+    """With so much variance, calls struck at 1e5 to 1e26 times the spot are still worth a good part of it."""
+    random = np.random.default_rng(5)
+    deviation, share = random.uniform(5, 11, 60), random.uniform(0.1, 0.98, 60)
+    book = random_book(60, product).with_columns(
+        option_type=pl.lit("call"),
+        vol=deviation / 5,
+        t1=25 * share,
+        t2=25.0,
+        strike=100 * np.exp(deviation**2 * share * random.uniform(0.3, 0.6, 60)),
+        strike2=100 * np.exp(deviation**2 / 2),
+    )
+    results = valued(book)
+    assert_within(results["price"], integrated(book), results["error_estimate"])
+
+
+@pytest.mark.parametrize("product", ["holder", "writer", "compound", "american_dividend", "extendible_bond"])
+def test_the_error_estimate_holds_at_the_far_ends_of_the_ranges(product):
+    book = vast_book(300 if product == "holder" else 80, product)
+    expected = integrated(book)
+    for results in (extcli.price(book), extcli.greeks(book)):
+        assert_within(results["price"], expected, results["error_estimate"])
 
 
 def test_no_extreme_trade_is_refused_or_breaks_a_bound():

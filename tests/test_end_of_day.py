@@ -47,6 +47,12 @@ def test_day_counts_match_quantlib_on_month_ends_and_leap_days(name, counter):
     np.testing.assert_allclose(DAY_COUNTS[name](starts, ends), expected, rtol=0, atol=1e-13)
 
 
+@pytest.mark.parametrize("word", ["N/A", "NULL", "#N/A", "none", "--"])
+def test_a_tenor_is_empty_in_the_words_of_any_other_cell(word):
+    quotes = market(f"underlying,tenor,spot,rate,vol\nX,{word},100,0.08,0.25\n")
+    assert prices(trades(FROM_MARKET), market=quotes) == prices(trades())
+
+
 def test_dates_price_as_their_years():
     dated = {"t1": None, "t2": None, "expiry": date(2027, 6, 21), "expiry2": date(2027, 9, 21), "day_count": "30/360"}
     assert prices(trades(dated), as_of="2026-12-21") == prices(trades())

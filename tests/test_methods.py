@@ -208,6 +208,25 @@ def test_trades_that_share_transforms_get_their_own_prices():
         assert_within(alone["price"], together["price"][row], alone["error_estimate"] + together["error_estimate"][row])
 
 
+@pytest.mark.parametrize("changes", [{}, {"product": "writer", "fee": None}, {"boundary": "fixed"}])
+def test_a_large_book_on_one_underlying_prices_as_its_parts(changes):
+    """Enough trades for many blocks, which pass the table's shifted copies on."""
+    columns = HESTON | {"t1": 0.5, "t2": 1.25, "option_type": "put"} | changes
+    book = random_book(400).with_columns(**{name: pl.lit(value) for name, value in columns.items()})
+    together, few = extcli.price(book).gather_every(50), extcli.price(book.gather_every(50))
+    assert_within(few["price"], together["price"], few["error_estimate"] + together["error_estimate"])
+
+
+@pytest.mark.parametrize("model", ["merton", "bates", "schobel_zhu"])
+def test_models_that_are_planned_together_get_their_own_grids(model):
+    book = random_book(6, "compound", model).with_columns(t1=pl.col("t1") * pl.Series([1.0, 0.01, 1, 0.1, 1, 1]))
+    if model != "merton":
+        book = book.with_columns(vol_of_vol=pl.col("vol_of_vol") * pl.Series([0, 1, 1, 1, 0, 1]))
+    if model != "schobel_zhu":
+        book = book.with_columns(jump_intensity=pl.col("jump_intensity") * pl.Series([1, 0, 1, 0, 0, 1]))
+    assert_within(prices(book), [prices(book[row])[0] for row in range(6)], 1e-11)
+
+
 def test_cross_check_adds_the_second_price_and_warns_of_disagreement(monkeypatch):
     book = trades({}, HESTON, {"exercise": "american"})
     results = extcli.price(book, cross_check="fft", workers=1)

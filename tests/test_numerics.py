@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from extcli.numerics.normal import bivariate_cdf
+from extcli.numerics.arrays import equal_rows
+from extcli.numerics.elementwise import powers, pruned_exp
+from extcli.numerics.normal import _CORRELATIONS, bivariate_cdf
 from extcli.numerics.roots import solve_increasing
 from extcli.numerics.stencil import Stencil
 
@@ -24,7 +26,7 @@ def exact_bivariate(h, k, rho):
         )
 
 
-@pytest.mark.parametrize("strength", [0.01, 0.31, 0.52, 0.68, 0.785, 0.855, 0.9, 0.95, 0.9501, 0.99, 0.9999, 1 - 1e-10])
+@pytest.mark.parametrize("strength", [0.01, *_CORRELATIONS, *np.add(_CORRELATIONS[-3:], 1e-9), 0.9999, 1 - 1e-10])
 def test_bivariate_normal_is_good_to_1e_14(strength):
     random = np.random.default_rng(1)
     h, sign = random.normal(0, 2, 16), np.tile([1, -1], 8)
@@ -37,6 +39,21 @@ def test_bivariate_normal_is_good_to_1e_14(strength):
 def test_bivariate_normal_adds_up_to_its_marginal(h, k, rho):
     both = bivariate_cdf(np.array([h, h]), np.array([k, -k]), np.array([rho, -rho]))
     assert abs(both.sum() - ndtr(h)) < 1e-14
+
+
+@pytest.mark.parametrize("rho", [-0.99, -0.85, -0.5, 0.5, 0.85, 0.99])
+def test_bivariate_normal_keeps_its_digits_beside_a_small_marginal(rho):
+    """A far strike multiplies the probability, so an absolute 1e-14 would not do."""
+    h, k = np.sign(rho) * np.array([-7.5, -6, -3]), np.full(3, -6.0)
+    expected = [exact_bivariate(*point, rho) for point in zip(h, k, strict=True)]
+    assert np.abs(bivariate_cdf(h, k, np.full(3, rho)) - expected).max() < 1e-12 * ndtr(-6)
+
+
+def test_points_that_share_a_correlation_get_their_own_probabilities():
+    random = np.random.default_rng(2)
+    h, k, rho = random.normal(size=(2, 3, 50)), random.normal(size=(2, 1, 50)), random.uniform(-1, 1, 50)
+    alone = [bivariate_cdf(*np.array(point)[:, None])[0] for point in np.broadcast(h, k, rho)]
+    assert bivariate_cdf(h, k, rho).ravel() == pytest.approx(alone, abs=1e-15)
 
 
 def test_bivariate_normal_at_perfect_correlation():
@@ -63,3 +80,24 @@ def test_corrected_step_integrates_a_smooth_function(fraction):
     weights[53 + stencil.offsets] += stencil.step_corrections(np.array([fraction]))[0]
     density = np.exp(-((nodes * step) ** 2) / 2) / np.sqrt(2 * np.pi)
     assert step * weights @ density == pytest.approx(ndtr(-(3 + fraction) * step), abs=1e-9)
+
+
+def test_pruned_exp_is_exp_where_it_matters():
+    angles = np.append(np.random.default_rng(3).uniform(-1e4, 1e4, 200), np.pi * np.arange(-4, 5) / 2)
+    exponents = np.array([[2.0], [-29.0], [-31.0], [-np.inf]]) + 1j * angles
+    found = pruned_exp(exponents)
+    assert np.abs(found[:2] / np.exp(exponents[:2]) - 1).max() < 1e-15
+    assert not found[2:].any()
+    assert np.isnan(pruned_exp(np.array([complex(np.nan, 1)]))).all()
+
+
+@pytest.mark.parametrize("size", [0, 1, 500])
+def test_powers(size):
+    base = np.linspace(-0.5, 0.6, size)
+    np.testing.assert_allclose(powers(base, 13), np.vander(base, 13, increasing=True).T, rtol=1e-14)
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.just(7), st.integers(-1, 1)), max_size=20))
+def test_equal_rows_groups_as_a_dict_does(keys):
+    expected = [[row for row, other in enumerate(keys) if other == key] for key in sorted(set(keys))]
+    assert [rows.tolist() for rows in equal_rows(np.array(keys, float).reshape(-1, 3).T)] == expected

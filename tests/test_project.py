@@ -15,8 +15,8 @@ import jsonschema
 import polars as pl
 import pytest
 
-from extcli.book.checking import columns_used
 from extcli.book.fields import TRADE_FIELDS
+from extcli.book.gathering import columns_used
 from extcli.pipeline import api
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 from tests.support import END_OF_DAY, ROOT, SAMPLES, run

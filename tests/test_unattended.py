@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import extcli
-from extcli.book.checking import Group
+from extcli.book.gathering import Group
 from extcli.book.sources.table import Cells
 from extcli.book.spelling.interpreter import Rows
 from extcli.engines.fd.induction import Induction

@@ -1,98 +1,19 @@
-"""Gathering each route's terms from the trade, the market and the defaults, and refusing those that make no sense."""
+"""Refusing the terms that make no sense."""
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from extcli.book.fields import TRADE_FIELDS, Kind
 from extcli.book.findings import ERROR, WARNING, Findings
-from extcli.book.market import CURVES
+from extcli.book.gathering import Gathered, Group, gather_groups
 from extcli.book.ranges import check_range
 from extcli.book.routing import Booking
 from extcli.book.unused_cells import check_unused
-from extcli.engines.terms import column_of, family_of
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.engines.terms import MOST_PERIODS, column_of, columns_of
+from extcli.numerics.arrays import Array, Terms
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
-
-
-@dataclass(frozen=True)
-class Group:
-    """Trades on one route, with every term that it needs."""
-
-    route: Route
-    rows: Array
-    terms: Terms
-
-    def without(self, excluded: Array) -> "Group":
-        """`excluded` is a mask over the whole batch."""
-        kept = np.flatnonzero(~excluded[self.rows])
-        return self if kept.size == self.rows.size else Group(self.route, self.rows[kept], take(self.terms, kept))
-
-
-@cache
-def columns_used(route: Route) -> tuple[str, ...]:
-    """Times come first, since curves are read at them. Periods that are past need nothing."""
-    product, model, ahead = PRODUCTS[route.product], MODELS[route.model], range(route.used, route.periods)
-    strikes = [period for period in ahead if period in product.strikes] or product.strikes[-1:]
-    curves = CURVES if model.vol_curve else ("rate", "dividend")
-    return (
-        *(column_of("t", period) for period in ahead),
-        "spot",
-        *(column_of("strike", period) for period in strikes),
-        *(column_of("fee", period) for period in ahead[:-1] if product.has_fee),
-        *(column_of(family, period) for family in curves for period in ahead),
-        *(column for column in model.needs if column not in curves),
-        *product.columns,
-    )
-
-
-def _chain(column: str) -> list[str]:
-    """A column, the one that it follows when empty, and so on."""
-    follows = TRADE_FIELDS[column].follows
-    return [column] if follows is None else [column, *_chain(follows)]
-
-
-def _first_filled(*sources: Array | None) -> Array | None:
-    values = None
-    for source in sources:
-        if source is not None:
-            values = source if values is None else np.where(np.isnan(values), source, values)
-            if not np.isnan(values).any():
-                break
-    return values
-
-
-def _gather(booking: Booking, route: Route, rows: Array) -> Terms:
-    everyone, terms = rows.size == len(booking.rows), dict[str, Array]()
-
-    def own(column: str) -> Array | None:
-        """The trade's cell, or the nearest one that it follows."""
-        filled = (booking.values[name] for name in _chain(column) if name in booking.values)
-        return _first_filled(*(cells if everyone else cells[rows] for cells in filled))
-
-    def quoted(column: str) -> Array | None:
-        family, period = family_of(column)
-        if family.startswith("asset2_"):
-            second = booking.from_market(family.removeprefix("asset2_"), rows, terms["t2"], "underlying2")
-            return _first_filled(second, booking.from_market(column, rows))
-        if period is None or family not in CURVES or (family == "vol" and not MODELS[route.model].vol_curve):
-            return booking.from_market(column, rows)
-        by_date = (booking.from_market(column_of(family, earlier), rows) for earlier in range(period, 0, -1))
-        return _first_filled(*by_date, booking.from_market(family, rows, terms[column_of("t", period)]))
-
-    for column in columns_used(route):
-        given, market = own(column), quoted(column)
-        if column in booking.values and market is not None:
-            booking.overrides += int(np.count_nonzero(~np.isnan(booking.values[column][rows]) & ~np.isnan(market)))
-        declared = TRADE_FIELDS[_chain(column)[-1]]
-        default = PRODUCTS[route.product].defaults.get(column, declared.default)
-        fallback = np.broadcast_to(np.nan if default is None else declared.encode(default), rows.shape)
-        values = _first_filled(given, market, fallback)
-        assert values is not None
-        terms[column] = values
-    return terms
 
 
 def _check_lifecycle(booking: Booking, route: Route, rows: Array, terms: Terms) -> None:
@@ -147,45 +68,21 @@ def verify(group: Group, findings: Findings) -> None:
             )
 
 
-@dataclass(frozen=True)
-class Checked:
-    groups: list[Group]
-    ended: Array
-    quantities: Array
-
-    def without_errors(self, findings: Findings) -> "Checked":
-        failed = findings.severities(self.quantities.size) == ERROR
-        sound = [kept for group in self.groups if (kept := group.without(failed)).rows.size]
-        return Checked(sound, self.ended[~failed[self.ended]], self.quantities)
-
-
-def gather_groups(booking: Booking) -> Checked:
-    """Every route's terms, unchecked."""
-    routed, ended = booking.routes()
-    return Checked(
-        [Group(route, rows, _gather(booking, route, rows)) for route, rows in routed],
-        ended,
-        booking.with_default("quantity"),
-    )
-
-
-def check(booking: Booking) -> Checked:
+def check(booking: Booking) -> Gathered:
     """The trades that can be valued. The findings on the rest are in the batch."""
     rows, market, gathered = booking.rows, booking.context.market, gather_groups(booking)
     check_range(TRADE_FIELDS["quantity"], gathered.quantities, np.arange(len(rows)), rows.findings)
-    groups = []
-    for group in gathered.groups:
-        if market is not None:
+    if market is not None:
+        for group in gathered.groups:
             for key in ("underlying", "underlying2") if "asset2_spot" in group.terms else ("underlying",):
                 market.report(rows, key, booking.underlyings[key], group.rows)
-        # Without its market data or its dates, everything else about a trade would be reported missing too.
-        blocked = np.zeros(len(rows), bool)
-        for finding in rows.findings.items:
-            blocked[finding.rows] |= str(finding.column).startswith(("underlying", "expiry"))
-        groups.append(group := group.without(blocked))
+    # Without its market data or its dates, everything else about a trade would be reported missing too.
+    blocked = rows.findings.errors_in(("underlying", "underlying2", *columns_of("expiry", MOST_PERIODS)), len(rows))
+    groups = [group.without(blocked) for group in gathered.groups]
+    for group in groups:
         _check_lifecycle(booking, group.route, group.rows, group.terms)
         late = np.zeros(len(rows), bool)
         late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
         verify(group.without(late), rows.findings)
         check_unused(rows, group.route, group.rows, group.terms)
-    return Checked(groups, gathered.ended, gathered.quantities).without_errors(rows.findings)
+    return replace(gathered, groups=groups).without_errors(rows.findings)

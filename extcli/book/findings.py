@@ -1,5 +1,6 @@
 """Errors and warnings about rows, and the status and message that they add up to."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,6 +59,10 @@ class Findings:
         for item in self.items:
             worst[item.rows] = np.maximum(worst[item.rows], item.severity)
         return worst
+
+    def errors_in(self, columns: Collection[str | None], count: int) -> Array:
+        """Whether each row has an error in one of these columns; None stands for the row as a whole."""
+        return Findings([item for item in self.items if item.column in columns]).severities(count) == ERROR
 
     def messages(self, cells: pl.DataFrame, place: str, lines: Array, key: str = "trade_id") -> pl.Series:
         """One a row: file, line and trade, then each column, its value, and what would be accepted.

@@ -11,16 +11,17 @@ from extcli.book.findings import ERROR
 from extcli.book.ranges import check_range
 from extcli.book.reading import Reading
 from extcli.book.spelling.interpreter import Rows
+from extcli.book.spelling.readings import EMPTY_WORDS
+from extcli.engines.terms import CURVES
 from extcli.errors import InputError
 from extcli.numerics.arrays import Array, equal_rows
 
-CURVES = ("rate", "dividend", "vol")
 _UNITS_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1, "": 1}
 _NO_TENOR = -1.0
 
 
 def _tenor(text: str | None) -> float | None:
-    if text is None or text.lower() in ("n/a", "na", "-"):
+    if text is None or text.lower() in EMPTY_WORDS:
         return _NO_TENOR
     match = re.fullmatch(r"([0-9]*[.,]?[0-9]+)\s*([dwmy]?)", text.lower())
     return round(float(match[1].replace(",", ".")) / _UNITS_A_YEAR[match[2]], 14) if match else None

@@ -7,7 +7,6 @@ import numpy as np
 
 from extcli.book.day_counts import DAY_COUNTS
 from extcli.book.fields import TRADE_FIELDS
-from extcli.book.findings import ERROR
 from extcli.book.market import MarketData
 from extcli.book.ranges import check_range
 from extcli.book.spelling.interpreter import Rows
@@ -103,10 +102,7 @@ class Booking:
             parts["fee_dilutes"] = ((self.values["dilution"] > 0) & (fees > 0)).astype(float)
 
         # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
-        routable = np.ones(count, bool)
-        for finding in findings.items:
-            if finding.severity == ERROR and finding.column in (None, "extensions_used", *_KEYS):
-                routable[finding.rows] = False
+        routable = ~findings.errors_in((None, "extensions_used", *_KEYS), count)
         usable, key_numbers = np.flatnonzero(routable), np.zeros(count)
         for codes in parts.values():
             key_numbers = 16 * key_numbers + codes

@@ -6,13 +6,13 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
-from extcli.book.checking import Group
 from extcli.book.fields import SCENARIO_FIELDS
 from extcli.book.findings import ERROR
-from extcli.book.market import CURVES, MarketData
+from extcli.book.gathering import Group
+from extcli.book.market import MarketData
 from extcli.book.ranges import check_range
 from extcli.book.reading import Reading
-from extcli.engines.terms import MOST_PERIODS, columns_of
+from extcli.engines.terms import CURVES, MOST_PERIODS, columns_of
 from extcli.errors import InputError
 from extcli.numerics.arrays import Array
 from extcli.valuation.routes import MODELS

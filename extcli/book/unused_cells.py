@@ -3,9 +3,8 @@
 import numpy as np
 
 from extcli.book.findings import ERROR, WARNING
-from extcli.book.market import CURVES
 from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import column_of, family_of
+from extcli.engines.terms import CURVES, column_of, family_of
 from extcli.numerics.arrays import Array, Terms
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 

@@ -18,7 +18,7 @@ def plot(
 
     from extcli.cli.drawing import draw, picture_format, require_matplotlib
     from extcli.cli.running import guard_files, options_of
-    from extcli.pipeline.charts import find_trade, trade_chart
+    from extcli.pipeline.trade_charts import find_trade, trade_chart
 
     options = options_of(given)
     picture_format(output)

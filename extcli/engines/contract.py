@@ -60,6 +60,11 @@ class Contract:
     def periods(self) -> int:
         return len(self.strikes)
 
+    @property
+    def buys(self) -> Array:
+        """False where extending sells the remaining periods, as a put on an option does."""
+        return np.asarray(self.outer_sign) > 0
+
     def exercise_value(self, date: int, spot: Array) -> Array:
         return self.sign * (spot - self.strikes[date])
 

@@ -87,7 +87,8 @@ def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
     breaks, gain = _default_gain(problem) if lender else _warrant_gain(problem, first)
     expected, error = _expected(first, market.forwards[0], breaks, gain)
     plain, discount = closed_form.vanilla(first), market.discounts[0]
-    return Estimate(plain + discount * expected, plain, discount * error + closed_form.ROUNDING * first.asset)
+    total = plain + discount * expected
+    return Estimate(total, plain, discount * error + closed_form.rounding_error(first, total))
 
 
 def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float | None = None) -> Decisions:

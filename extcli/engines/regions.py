@@ -1,4 +1,6 @@
-"""Decision regions that need no model."""
+"""Decision regions: those that need no model, and reading and joining any."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,6 +23,27 @@ def strike_regions(contract: Contract, date: int) -> Regions:
     call = contract.sign > 0
     actions = np.stack([np.where(call, outside, inside), np.where(call, inside, outside)])
     return Regions(contract.strikes[date][None], actions)
+
+
+def stretches(regions: Regions) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """From low spot to high, without the empty regions and with equal neighbours merged.
+
+    Each item has the trades on which a stretch starts, and for those its start, the action before it (-1 at the
+    first) and its own.
+    """
+    count = regions.edges.shape[1]
+    lower = np.vstack([np.zeros(count), regions.edges])
+    upper = np.vstack([regions.edges, np.full(count, np.inf)])
+    previous = np.full(count, -1)
+    for start, end, action in zip(lower, upper, np.broadcast_to(regions.actions, lower.shape), strict=True):
+        if (rows := np.flatnonzero((end > start) & (action != previous))).size:
+            yield rows, start[rows], previous[rows], action[rows]
+            previous[rows] = action[rows]
+
+
+def is_critical(before: Array, after: Array) -> Array:
+    """Whether extension starts or stops between two stretches."""
+    return (before >= 0) & ((before == EXTEND) | (after == EXTEND))
 
 
 def side_by_side(trades: list[list[Regions]]) -> list[Regions]:

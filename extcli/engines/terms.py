@@ -7,7 +7,8 @@ import numpy as np
 from extcli.numerics.arrays import Array, Terms
 
 MOST_PERIODS = 12
-FAMILIES = ("t", "expiry", "strike", "fee", "rate", "dividend", "vol")
+CURVES = ("rate", "dividend", "vol")
+FAMILIES = ("t", "expiry", "strike", "fee", *CURVES)
 
 
 def column_of(family: str, period: int) -> str:

@@ -11,11 +11,13 @@ from extcli.numerics.quadrature import gauss_legendre
 TAIL = 38.0
 """Standard deviations beyond which a normal probability underflows."""
 
-# Gauss-Legendre orders that keep the error under 5e-15 up to each correlation. The strong ones, in the last bands,
-# are traded for their complement sqrt(1 - rho^2).
+# Gauss-Legendre orders that keep the error under 5e-15 up to each correlation. The strong ones, in the later bands,
+# are traded for their complement sqrt(1 - rho^2). The first and last bands are for a k in the far tail, where a huge
+# strike multiplies the probability, so that the error must be small beside N(k).
 _CORRELATIONS = (0.32, 0.526, 0.61, 0.682, 0.741, 0.793, 0.851, 0.948)
-_ORDERS = (6, 8, 9, 10, 11, 13, 9, 8, 6)
-_WEAK_BANDS = 6
+_ORDERS = (48, 6, 8, 9, 10, 11, 13, 9, 8, 6, 36)
+_WEAK_BANDS = 7
+_FAR_TAIL = -3.5
 
 
 def normal_pdf(z: Array) -> Array:
@@ -44,9 +46,11 @@ def _excess(h: Array, k: Array, rho: Array, below_h: Array | None, below_k: Arra
     With Y = rho X + s Z and z = (k - rho h) / s, the quadrant is {X < h, Z < z} and {Y < k, Z > z}. The first is a
     product and the second has the correlation -s, so a strong correlation costs no more than a weak one.
     """
-    bands = np.zeros(rho.shape, np.uint8)
+    bands = np.ones(rho.shape, np.uint8)
     for edge in _CORRELATIONS:
         bands += rho > edge
+    far = np.any(k < _FAR_TAIL, axis=tuple(range(k.ndim - 1)))
+    bands[far] = np.where(bands[far] < _WEAK_BANDS, 0, len(_ORDERS) - 1)
     order = np.argsort(bands, kind="stable")
     starts = np.searchsorted(bands.take(order), np.arange(len(_ORDERS) + 1, dtype=np.uint8))
     h, k = (np.clip(part.take(order, axis=-1), -TAIL, TAIL) for part in (h, k))

@@ -9,8 +9,9 @@ import polars as pl
 
 from extcli.numerics.arrays import Array
 from extcli.pipeline import api
-from extcli.pipeline.charts import Panel, choices_panel, find_trade
+from extcli.pipeline.charts import Panel
 from extcli.pipeline.options import Options
+from extcli.pipeline.trade_charts import choices_panel, find_trade
 from extcli.valuation.pricing import Settings
 
 VERDICTS = MATCHES, ERRATUM, FAILS = "matches", "erratum", "fails"

@@ -1,23 +1,8 @@
-"""What to draw, as data: charts in general, and those of one trade."""
+"""What to draw, as data."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from extcli.book.checking import Group
-from extcli.book.findings import ERROR
-from extcli.engines.outcomes import ACTIONS, EXTEND, Regions
-from extcli.errors import InputError
-from extcli.numerics.arrays import Array, take
-from extcli.pipeline.book_run import BookRun
-from extcli.pipeline.options import Options
-from extcli.pipeline.run import Listeners
-from extcli.valuation import pricing
-from extcli.valuation.profile import choices, over_spots
-from extcli.valuation.routes import MODELS, without_simulation
-
-_POINTS = 81
+from extcli.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -38,88 +23,3 @@ class Panel:
 class Chart:
     title: str
     panels: list[Panel]
-
-
-def find_trade(trades: Any, trade_id: str | None, options: Options) -> Group:
-    """The checked trade with this id; without an id, the first."""
-    found = []
-    with BookRun("validate", trades, options, Listeners()) as run:
-        for rows in run.batches():
-            wanted = np.flatnonzero((rows.text("trade_id") == trade_id).fill_null(False)) if trade_id else np.arange(1)
-            if not wanted.size:
-                continue
-            groups = run.checked(rows)[1].groups
-            for row in wanted:
-                if rows.findings.severities(len(rows))[row] == ERROR:
-                    raise InputError(rows.messages()[int(row)])
-                places = ((group, np.flatnonzero(group.rows == row)) for group in groups)
-                found.append(next((Group(g.route, at, take(g.terms, at)) for g, at in places if at.size), None))
-    if len(found) != 1:
-        raise InputError(f"{len(found) or 'no'} trades have the trade_id '{trade_id}'; expected one")
-    if found[0] is None:
-        raise InputError(f"the trade '{trade_id}' has ended, so there is nothing to draw")
-    return replace(found[0], route=without_simulation(found[0].route))
-
-
-def _regions(trade: Group, settings: pricing.Settings) -> Regions:
-    problem = pricing.problem_of(trade.route, pricing.remaining_terms(trade.route, trade.terms))
-    return trade.route.engine.decisions(problem, settings.accuracy(trade.route), settings.variance).dates[0]
-
-
-def _stretches(regions: Regions) -> list[tuple[float, float, int]]:
-    """The regions that are not empty, with equal neighbours merged."""
-    edges, merged = [0.0, *regions.edges[:, 0], np.inf], list[tuple[float, float, int]]()
-    for low, high, action in zip(edges, edges[1:], regions.actions[:, 0], strict=False):
-        if high > low:
-            merged.append((merged.pop()[0] if merged and merged[-1][2] == action else low, high, action))
-    return merged
-
-
-def choices_panel(trade: Group, settings: pricing.Settings, title: str, spots: Array | None = None) -> Panel:
-    terms, stretches = pricing.remaining_terms(trade.route, trade.terms), _stretches(_regions(trade, settings))
-    pairs = zip(stretches, stretches[1:], strict=False)
-    criticals = [low for (*_, before), (low, _, after) in pairs if EXTEND in (before, after)]
-    if spots is None:
-        anchors = [terms["spot"][0], terms.get("strike", terms["spot"])[0]]
-        anchors += [value for value in criticals if min(anchors) / 5 < value < 5 * max(anchors)]
-        spots = np.linspace(0.7 * min(anchors), 1.25 * max(anchors), 2 * _POINTS)
-    lines = choices(trade.route, terms, spots, settings)
-    marks = {f"{value:.5g}": value for value in criticals if spots[0] < value < spots[-1]}
-    bands = [(low, high, ACTIONS[action]) for low, high, action in stretches]
-    floor = min(-0.1 * max(line.max() for line in lines.values()), 1.5 * lines["extend"].min())
-    return Panel(title, "spot at the decision date", "worth", spots, lines, marks, bands, floor)
-
-
-def _boundary_panel(trade: Group, settings: pricing.Settings, spots: Array) -> Panel:
-    """Spot on the vertical axis, since each critical value is a function of the variance."""
-    model = pricing.problem_of(trade.route, pricing.remaining_terms(trade.route, trade.terms)).one(0).model
-    today = float(model.coefficients(0, np.atleast_1d(model.state)).variance[0])
-    variances = np.linspace(0, 3 * max(today, float(model.deviation(0) ** 2 / max(model.times[0], 1e-9)), 0.01), 25)
-    lines: dict[str, Array] = {}
-    for index, variance in enumerate(variances):
-        deciding = today if trade.route.frozen_boundary else variance
-        stretches = _stretches(_regions(trade, replace(settings, variance=deciding)))
-        for (*_, below), (edge, _, above) in zip(stretches, stretches[1:], strict=False):
-            line = lines.setdefault(f"{ACTIONS[below]} below, {ACTIONS[above]} above", np.full(variances.size, np.nan))
-            line[index] = edge if edge < 2 * spots[-1] else np.nan
-    return Panel(
-        "Boundary in spot and variance", "variance at the decision date", "spot", variances, lines, {"today": today}
-    )
-
-
-def trade_chart(trade: Group, settings: pricing.Settings, name: str) -> Chart:
-    route, spot = trade.route, float(trade.terms["spot"][0])
-    panels = [choices_panel(trade, settings, "Choices at the decision date")] if route.decision_ahead else []
-    low, high = panels[0].x[[0, -1]] if panels else (0.6 * spot, 1.4 * spot)
-    spots = np.linspace(low, high, _POINTS if route.method == "fd" else 4 * _POINTS)
-    priced = pricing.price(route, over_spots(trade.terms, spots), settings)
-    prices = {"price": priced["price"]} | ({"without the extension": priced["vanilla_price"]} if panels else {})
-    deltas = {label: np.gradient(line, spots, edge_order=2) for label, line in prices.items()}
-    marks = {"spot": spot}
-    panels += [
-        Panel("Price today", "spot", "price", spots, prices, marks),
-        Panel("Delta today", "spot", "delta", spots, deltas, marks),
-    ]
-    if route.decision_ahead and MODELS[route.model].stochastic_vol:
-        panels.append(_boundary_panel(trade, settings, spots))
-    return Chart(f"{name}: {route.product} under {route.model}", panels)

@@ -1,26 +1,24 @@
 """What `price`, `greeks`, `solve-critical` and `validate` each do with a checked batch."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from extcli.book import result_fields
-from extcli.book.checking import Checked, Group
 from extcli.book.fields import Field
 from extcli.book.findings import WARNING, Findings
+from extcli.book.gathering import Gathered
 from extcli.book.spelling.interpreter import Rows
 from extcli.engines.terms import booked_periods
 from extcli.numerics.arrays import Array
+from extcli.pipeline.cross_check import cross_check
 from extcli.pipeline.options import Options
 from extcli.pipeline.valuer import Results, Valuer
 from extcli.valuation import critical, greeks, pricing
-from extcli.valuation.routes import METHODS, chosen_method, why_unavailable
 
 _DECISION_TOLERANCE = 2e-3
-_STANDARD_ERRORS = 4
-"""How many of them a simulation may be off before a cross-check counts as a disagreement."""
 
 
 @dataclass
@@ -35,22 +33,34 @@ class Outcome:
 
 
 class Command:
-    """Checks only: `validate`."""
-
     outcomes_a_row = 1
+    values_trades = True
 
     def __init__(self, options: Options, inputs: Collection[str]) -> None:
         """`inputs` are the columns that the trades or the market have."""
         self.options, self.inputs = options, inputs
 
     def fields(self) -> tuple[Field, ...]:
+        raise NotImplementedError
+
+    def evaluate(self, rows: Rows, checked: Gathered, valuer: Valuer) -> Iterator[Outcome]:
+        raise NotImplementedError
+
+    def closing_notices(self) -> list[str]:
+        return []
+
+
+class Validate(Command):
+    values_trades = False
+
+    def fields(self) -> tuple[Field, ...]:
         return ()
 
-    def evaluate(self, rows: Rows, checked: Checked, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: Rows, checked: Gathered, valuer: Valuer) -> Iterator[Outcome]:
         yield Outcome(Results(len(rows)), rows.findings)
 
 
-def price_batch(checked: Checked, valuer: Valuer, findings: Findings) -> Results:
+def price_batch(checked: Gathered, valuer: Valuer, findings: Findings) -> Results:
     results = valuer.run(pricing.price, checked.groups, checked.quantities.size)
     valuer.judge(checked.groups, results, ("price", "vanilla_price", "error_estimate"), findings)
     for name in ("price", "vanilla_price", "error_estimate"):
@@ -65,47 +75,11 @@ class Price(Command):
     def fields(self) -> tuple[Field, ...]:
         return result_fields.PRICE + (result_fields.CROSS_CHECK if self.options.cross_check else ())
 
-    def evaluate(self, rows: Rows, checked: Checked, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: Rows, checked: Gathered, valuer: Valuer) -> Iterator[Outcome]:
         results = price_batch(checked, valuer, rows.findings)
         if self.options.cross_check:
-            _cross_check(self.options.cross_check, checked.groups, results, valuer, rows.findings)
+            cross_check(self.options.cross_check, checked.groups, results, valuer, rows.findings)
         yield Outcome(results, rows.findings, totals=[({}, {"value": results["value"]})])
-
-
-def _cross_check(asked: str, groups: list[Group], results: Results, valuer: Valuer, findings: Findings) -> None:
-    again = []
-    for group in groups:
-        if (method := chosen_method(group.route, asked)) is None:
-            findings.add(group.rows, None, f"not cross-checked by {asked}: {why_unavailable(group.route)[1]}", WARNING)
-        else:
-            again.append(replace(group, route=replace(group.route, method=method)))
-    second = valuer.run(pricing.price, again, results.count)
-    difference = second["price"] - results["price"]
-    simulated = list(METHODS).index("mc")
-    allowed = sum(
-        one["error_estimate"] * np.where(one["priced_by"] == simulated, _STANDARD_ERRORS, 1)
-        for one in (results, second)
-    )
-    for group in again:
-        apart = group.rows[~(np.abs(difference) <= allowed)[group.rows]]
-        reasons = [
-            f"the cross-check by {asked} differs by {gap:.3g}, beyond the error estimates" for gap in difference[apart]
-        ]
-        findings.add(apart, None, reasons, WARNING)
-    results.update(
-        cross_check_price=second["price"],
-        cross_check_difference=difference,
-        cross_check_error_estimate=second["error_estimate"],
-        cross_checked_by=second["priced_by"],
-    )
-
-
-def term_column(groups: list[Group], name: str, count: int) -> Array:
-    """A term for the whole batch; NaN where a row's route has none."""
-    column = np.full(count, np.nan)
-    for group in groups:
-        column[group.rows] = group.terms.get(name, np.nan)
-    return column
 
 
 class Greeks(Command):
@@ -114,14 +88,14 @@ class Greeks(Command):
         beyond_main = () if self.options.main_only else (*result_fields.SECOND_ORDER, *own)
         return result_fields.GREEKS + beyond_main + result_fields.ACCURACY
 
-    def evaluate(self, rows: Rows, checked: Checked, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: Rows, checked: Gathered, valuer: Valuer) -> Iterator[Outcome]:
         results = valuer.run(greeks.greeks, checked.groups, len(rows))
         needed = ("price", *greeks.MAIN_GREEKS, "error_estimate")
         valuer.judge(checked.groups, results, needed, rows.findings)
         for name in (*needed, "vanna", "volga"):
             results[name][checked.ended] = 0
         held = np.where(np.isfinite(checked.quantities), checked.quantities, np.nan)
-        spot = term_column(checked.groups, "spot", len(rows))
+        spot = checked.term("spot")
         positions = {
             "delta": held * results["delta"],
             "cash_delta": held * results["delta"] * spot,
@@ -136,7 +110,7 @@ class Greeks(Command):
             delta = held * results["d_asset2_spot"]
             second = {
                 "delta": delta,
-                "cash_delta": delta * term_column(checked.groups, "asset2_spot", len(rows)),
+                "cash_delta": delta * checked.term("asset2_spot"),
                 "vega_per_point": held * results["d_asset2_vol"] / 100,
             }
             totals.append(({"underlying": rows.text("underlying2").fill_null("(second assets)")}, second))
@@ -151,7 +125,7 @@ class SolveCritical(Command):
         later = (declared for date in self._dates()[1:] for declared in result_fields.later_decision(date))
         return (*result_fields.CRITICAL, *later)
 
-    def evaluate(self, rows: Rows, checked: Checked, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: Rows, checked: Gathered, valuer: Valuer) -> Iterator[Outcome]:
         results = valuer.run(critical.solve_critical, checked.groups, len(rows))
         valuer.judge(checked.groups, results, ("extension_probability",), rows.findings)
         results["extension_probability"][checked.ended] = 0

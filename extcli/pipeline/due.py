@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from extcli.book.checking import Group
+from extcli.book.gathering import Group
 from extcli.book.routing import Booking
 from extcli.engines.terms import column_of
 from extcli.numerics.arrays import take
@@ -22,9 +22,8 @@ def note_due(summary: Summary, booking: Booking, groups: list[Group], within_day
             continue
         days = group.terms[column_of("t", group.route.used)] * 365
         if as_of is not None:
-            by_date = booking.cells(column_of("expiry", group.route.used))[group.rows] - np.datetime64(as_of).astype(
-                int
-            )
+            expiries = booking.cells(column_of("expiry", group.route.used))[group.rows]
+            by_date = expiries - np.datetime64(as_of).astype(int)
             days = np.where(np.isnan(by_date), days, by_date)
         near = np.flatnonzero(days <= within_days + 1e-9)
         summary.due_count += near.size

@@ -5,20 +5,18 @@ it makes. What the steps leave is `other`, so the parts add up exactly.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from extcli.book.checking import Group, gather_groups
-from extcli.book.fields import TRADE_FIELDS, Field, Kind
-from extcli.book.findings import ERROR, STATUSES, WARNING, Findings
-from extcli.book.result_fields import EXPLAIN, EXPLAIN_PARTS, PRICE, STATUS, USED, used_input
-from extcli.book.routing import Booking, Context
-from extcli.book.spelling.interpreter import Rows
+from extcli.book.fields import TRADE_FIELDS
+from extcli.book.findings import ERROR, WARNING
+from extcli.book.gathering import Group
+from extcli.book.result_fields import EXPLAIN, EXPLAIN_PARTS
+from extcli.book.result_file import RESULT_FIELDS, read_day
 from extcli.engines.terms import MOST_PERIODS, columns_of
-from extcli.errors import InputError
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.pipeline.frames import result_columns, schema_of
 from extcli.pipeline.options import Options
@@ -33,52 +31,8 @@ _STEPS = {
     "volatility": [*columns_of("vol", MOST_PERIODS), "v0", "asset2_vol"],
     "rates": [*columns_of("rate", MOST_PERIODS), *columns_of("dividend", MOST_PERIODS), "asset2_dividend"],
 }
-_RESULT_FILE: dict[str, Field] = TRADE_FIELDS | {
-    declared.name: replace(declared, exact=True)
-    for declared in (
-        *PRICE,
-        STATUS[0],
-        *(used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT),
-    )
-}
 _ROUNDED_YEARS = 2e-4
 """Times typed as years may be rounded this much without their difference counting as an amendment."""
-
-
-@dataclass
-class _Day:
-    """A result file. `trades` has each row's value and the index of its group, and `groups` the terms priced."""
-
-    trades: pl.DataFrame
-    groups: list[Group]
-
-
-def _as_priced(rows: Rows, groups: list[Group]) -> pl.DataFrame:
-    """Add a batch's groups to `groups`, and describe its rows."""
-    values, empty = rows.values, np.full(len(rows), np.nan)
-    inputs = {name: column for name, column in values.items() if name in TRADE_FIELDS and name not in _EXPIRIES}
-    for name in TRADE_FIELDS:
-        if USED + name in values:
-            inputs[name] = np.where(np.isnan(values[USED + name]), inputs.get(name, empty), values[USED + name])
-    # `priced_by` lacks the first of the methods, `auto`.
-    inputs["method"] = values.get("priced_by", empty) + 1
-    checked = gather_groups(Booking(replace(rows, values=inputs), Context()))
-    group_of, position = np.full(len(rows), -1), np.zeros(len(rows), int)
-    for group in checked.groups:
-        dates = {name: values[name][group.rows] for name in _EXPIRIES if name in values}
-        group_of[group.rows], position[group.rows] = len(groups), np.arange(group.rows.size)
-        groups.append(replace(group, terms=group.terms | dates))
-    ended = np.isin(np.arange(len(rows)), checked.ended)
-    columns = {name: rows.text(name) for name in ("trade_id", "underlying", "underlying2", "currency")}
-    return pl.DataFrame(columns).with_columns(
-        value=np.where(ended | (group_of >= 0), values.get("value", empty), np.nan),
-        quantity=checked.quantities,
-        caveat=values.get("status", empty) == STATUSES.index("warning"),
-        ended=ended,
-        group=group_of,
-        position=position,
-        place=pl.concat_str(pl.lit(f"{rows.place} "), pl.Series(rows.lines)),
-    )
 
 
 def _amended(route: Route, before: Terms, later: Route, after: Terms) -> Array:
@@ -101,21 +55,11 @@ class ExplainRun(Run):
         self._sources = yesterday, today
 
     def _open(self) -> None:
-        self._yesterday, self._today = map(self._load, self._sources)
+        self._yesterday, self._today = (
+            read_day(self._read(source, "results", RESULT_FIELDS), source) for source in self._sources
+        )
         self.template = pl.DataFrame(schema=schema_of(EXPLAIN))
         self.shown = ["change", *EXPLAIN_PARTS]
-
-    def _load(self, source: Any) -> _Day:
-        reading, groups = self._read(source, "results", _RESULT_FILE), list[Group]()
-        for needed in ("trade_id", "value"):
-            if needed not in reading.schema:
-                raise InputError(
-                    f"{source} has no column '{needed}'; explain compares results of `extcli price` by trade_id"
-                )
-        nothing = Rows(pl.DataFrame(schema=["trade_id"]), "", np.empty(0, int), Findings())
-        return _Day(
-            pl.concat([_as_priced(rows, groups) for rows in reading.batches] or [_as_priced(nothing, groups)]), groups
-        )
 
     def _paired(self) -> pl.DataFrame:
         """Today's trades in order, then those that have left. A row that cannot be paired says why in `fault`."""

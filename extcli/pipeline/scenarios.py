@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.book import result_fields
-from extcli.book.checking import Checked, verify
+from extcli.book.checking import verify
 from extcli.book.constant_columns import repeated
 from extcli.book.fields import Field
 from extcli.book.findings import Finding, Findings
+from extcli.book.gathering import Gathered
 from extcli.book.scenarios import Shift
 from extcli.book.spelling.interpreter import Rows
 from extcli.pipeline.commands import Command, Outcome, price_batch
@@ -29,15 +30,18 @@ class Scenarios(Command):
     def __init__(self, options: Options, inputs: Collection[str], scenarios: dict[str, list[Shift]]) -> None:
         super().__init__(options, inputs)
         self.scenarios, self.outcomes_a_row = scenarios, len(scenarios)
-        self.unseen = {shift.underlying for shifts in scenarios.values() for shift in shifts} - {None}
+        self._unseen = {shift.underlying for shifts in scenarios.values() for shift in shifts} - {None}
         """Underlyings that are shifted and that no trade so far is on."""
 
     def fields(self) -> tuple[Field, ...]:
         return result_fields.SCENARIO
 
-    def evaluate(self, rows: Rows, checked: Checked, valuer: Valuer) -> Iterator[Outcome]:
+    def closing_notices(self) -> list[str]:
+        return [f"a scenario shifts '{name}', which no trade is on" for name in sorted(map(str, self._unseen))]
+
+    def evaluate(self, rows: Rows, checked: Gathered, valuer: Valuer) -> Iterator[Outcome]:
         underlyings = {column: rows.keys(column) for column in ("underlying", "underlying2")}
-        self.unseen.difference_update(*(keys.unique() for keys in underlyings.values()))
+        self._unseen.difference_update(*(keys.unique() for keys in underlyings.values()))
         base = price_batch(checked, valuer, rows.findings)
         for name, shifts in self.scenarios.items():
             groups, faults = checked.groups, Findings()

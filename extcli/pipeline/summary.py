@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.book.checking import Group
 from extcli.book.findings import ERROR, STATUSES, WARNING
+from extcli.book.gathering import Group
 from extcli.numerics.arrays import Array
 
 FIRST_MESSAGES = 5

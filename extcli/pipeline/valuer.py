@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extcli.book.checking import Group
 from extcli.book.findings import WARNING, Findings
+from extcli.book.gathering import Group
 from extcli.numerics.arrays import Terms
 from extcli.pipeline.workers import Workers
 from extcli.valuation.pricing import Settings
-from extcli.valuation.routes import METHODS
+from extcli.valuation.routes import METHOD_CODES
 from extcli.valuation.tasks import Work, split
 
 Progress = Callable[[int, int], None]
@@ -36,7 +36,7 @@ class Valuer:
     progress: Progress
 
     def run(self, work: Work, groups: list[Group], count: int) -> Results:
-        """`count` is the number of rows in the batch. `priced_by` comes back as the method's index."""
+        """`count` is the number of rows in the batch."""
         parts = [
             (group, rows, task)
             for group in groups
@@ -48,7 +48,7 @@ class Valuer:
             where = rows if group.rows.size == count else group.rows[rows]
             for name, column in wait().items():
                 results[name][where] = column
-            results["priced_by"][where] = list(METHODS).index(group.route.method)
+            results["priced_by"][where] = METHOD_CODES[group.route.method]
             self.progress(0, task.terms["spot"].size)
         return results
 

@@ -22,7 +22,7 @@ from extcli.valuation.tasks import Task
 
 _WORTH_A_PROCESS = 0.5
 """Seconds of waiting work, about what a process takes to start."""
-ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Workers(Protocol):
@@ -66,7 +66,7 @@ class LocalWorkers:
             # The matrices are small: more threads only fight the other workers.
             self._cleanup.enter_context(threadpool_limits(1, "blas"))
         else:
-            environment = os.environ | ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            environment = os.environ | _ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
             command = [sys.executable, "-P", "-m", "extcli.pipeline.worker_process"]
             pipe = subprocess.PIPE
             # Its own session keeps Ctrl-C from it; it ends when its input closes.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from extcli.engines.outcomes import ACTIONS, EXTEND, Regions
-from extcli.engines.regions import strike_regions
+from extcli.engines.regions import is_critical, stretches, strike_regions
 from extcli.numerics.arrays import Terms, take
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
 from extcli.valuation.routes import PRODUCTS, Route, without_simulation
@@ -23,19 +23,15 @@ def spell_regions(code: int) -> str:
 
 
 def _summarise(regions: Regions) -> Terms:
-    """Drop the empty regions, merge equal neighbours, and keep the edges where extension starts or stops."""
     count = regions.edges.shape[1]
-    lower = np.vstack([np.zeros(count), regions.edges])
-    upper = np.vstack([regions.edges, np.full(count, np.inf)])
     criticals = np.full((len(CRITICAL_COLUMNS) + 1, count), np.nan)
-    code, found, previous = np.zeros(count), np.zeros(count, int), np.full(count, -1)
-    for start, end, action in zip(lower, upper, np.broadcast_to(regions.actions, lower.shape), strict=True):
-        changes = (end > start) & (action != previous)
-        rows = np.flatnonzero(changes & (previous >= 0) & ((action == EXTEND) | (previous == EXTEND)))
-        criticals[np.minimum(found[rows], len(CRITICAL_COLUMNS)), rows] = start[rows]
+    code, found = np.zeros(count), np.zeros(count, int)
+    for rows, start, before, action in stretches(regions):
+        code[rows] = code[rows] * _BASE + action + 1
+        critical = is_critical(before, action)
+        rows = rows[critical]
+        criticals[np.minimum(found[rows], len(CRITICAL_COLUMNS)), rows] = start[critical]
         found[rows] += 1
-        code = np.where(changes, code * _BASE + action + 1, code)
-        previous = np.where(changes, action, previous)
     return dict(zip(CRITICAL_COLUMNS, criticals, strict=False)) | {"regions": code, "critical_count": found}
 
 

@@ -57,6 +57,8 @@ METHODS = {
     "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03),
     "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1),
 }
+METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
+"""How `priced_by` travels among the numbers."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ extending is monotone, and in the money it is convex in spot. This covers every 
 Amounts are in units of the discounted second strike.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -18,12 +20,11 @@ ROUGH = 8e-3
 EXACT = 1e-6
 
 
-def _option(y: Array, sign: Array, deviation: Array, side: float) -> tuple[Array, Array, Array, Array]:
+def _option(y: Array, sign: Array, deviation: Array, side: Array | float) -> tuple[Array, Array, Array, Array]:
     """The extended option (side 1) or its opposite (side -1): value, two derivatives in y, and the forward."""
     forward = np.exp(sign * y)
-    score = y / deviation - 0.5 * sign * deviation
-    if side < 0:
-        score, sign = -score, -sign
+    sign = side * sign
+    score = side * y / deviation - 0.5 * sign * deviation
     asset = forward * ndtr(score + sign * deviation)
     value = sign * (asset - ndtr(score))
     return value, side * asset, sign * asset + normal_pdf(score) / deviation, forward
@@ -37,12 +38,15 @@ def _log_cover(y: Array, sign: Array, deviation: Array, fee: Array) -> tuple[Arr
 
 
 def _gain(
-    y: Array, sign: Array, deviation: Array, growth: Array, level: Array, direction: Array | float
+    y: Array, sign: Array, deviation: Array, growth: Array, strike: Array, fee: Array, direction: float = 1.0
 ) -> tuple[Array, Array, Array]:
-    """V - fee - X, by put-call parity the opposite option + growth * forward + level, which does not cancel."""
-    value, slope, curvature, forward = _option(y, sign, deviation, -1)
-    linear = growth * forward
-    return direction * (value + linear + level), direction * (slope + sign * linear), direction * (curvature + linear)
+    """V - fee - X, as a line plus whichever of V and its opposite is out of the money, so that nothing cancels."""
+    side = np.copysign(1.0, -y)
+    value, slope, curvature, forward = _option(y, sign, deviation, side)
+    by_parity = 0.5 - 0.5 * side
+    linear = (growth + sign * (by_parity - 1)) * forward
+    value += linear + (sign * (strike - by_parity) - fee)
+    return direction * value, direction * (slope + sign * linear), direction * (curvature + linear)
 
 
 def _bachelier_score(value: Array) -> Array:
@@ -78,7 +82,7 @@ def holder_boundaries(
     """
     at_strike = sign * (np.log(strike) - log_yield)
     growth, level = -sign * np.expm1(log_yield), sign * (strike - 1) - fee
-    gain, slope, curvature = _gain(at_strike, sign, deviation, growth, level, 1.0)
+    gain, slope, curvature = _gain(at_strike, sign, deviation, growth, strike, fee)
     extends_at_strike = (gain > 0) | (fee == 0)
 
     with np.errstate(all="ignore"):
@@ -97,7 +101,9 @@ def holder_boundaries(
     share = -np.expm1(log_yield[rows])
     turn = spread * (-ndtri(share) - 0.5 * side * spread)
     lowest_at[rows] = np.maximum(turn, at_strike[rows])
-    at_turn = level[rows] + side * ndtr(ndtri(share) + side * spread)
+    score = ndtri(share) + side * spread
+    tail = ndtr(-np.abs(score))
+    at_turn = side * np.where(score > 0, strike[rows] - tail, strike[rows] - 1 + tail) - fee[rows]
     lowest[rows] = np.where(turn > at_strike[rows], at_turn, gain[rows])
     exercises = (lowest < 0) | ~extends_at_strike
 
@@ -107,8 +113,9 @@ def holder_boundaries(
     second[~exercises] = np.inf
 
     def solve(rows: Array, low: Array, high: Array, start: Array, direction: float) -> Array:
-        parameters = sign[rows], deviation[rows], growth[rows], level[rows], np.full(rows.size, direction)
-        return solve_increasing(_gain, low, high, start, _tolerance(deviation[rows], precision), parameters)
+        parameters = [array[rows] for array in (sign, deviation, growth, strike, fee)]
+        tolerance = _tolerance(deviation[rows], precision)
+        return solve_increasing(partial(_gain, direction=direction), low, high, start, tolerance, parameters)
 
     rows = np.flatnonzero(extends_at_strike & exercises)
     low, asymptote = at_strike[rows], linear_root[rows]

@@ -52,9 +52,9 @@ class Clause:
         return np.maximum(self.asset_leg + self.cash_leg, 0)
 
 
-def clause_greeks(problem: Problem[Lognormal], first: First) -> Terms:
+def clause_greeks(problem: Problem[Lognormal], first: First, clause: Clause) -> Terms:
     """The clause's part of each Greek. The first asset acts only through the score h of being extended."""
-    other, market, clause = problem.contract.second_asset, problem.market, Clause.of(problem, first)
+    other, market = problem.contract.second_asset, problem.market
     assert other is not None
     (t1, t2), spot, vol = market.times, market.spot, problem.model.vols[0]
     h, k, r, s, sign = clause.extends, clause.ends, clause.correlation, clause.deviation, clause.sign

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from extcli.engines.closed_form.boundaries import EXACT
-from extcli.engines.closed_form.external import clause_greeks
+from extcli.engines.closed_form.external import Clause, clause_greeks
 from extcli.engines.closed_form.intervals import First, HalfLines, Second, half_lines, integrate
-from extcli.engines.closed_form.pricing import ROUNDING
+from extcli.engines.closed_form.pricing import rounding_error
 from extcli.engines.dynamics import Lognormal
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Terms, take
@@ -93,7 +93,6 @@ def greeks(problem: Problem[Lognormal]) -> Terms:
     by_time = r1 * (dp - p) - q1 * dp - (r2 - r1) * cash2 - (q2 - q1) * asset2
     result = {
         "price": np.maximum(p, 0),
-        "error_estimate": ROUNDING * (first.asset + np.abs(p) + np.abs(asset2) + np.abs(cash2)),
         "delta": dp / market.spot,
         "gamma": lp / market.spot**2,
         "vega": early * lp + late * g,
@@ -107,7 +106,10 @@ def greeks(problem: Problem[Lognormal]) -> Terms:
         + late * (2 * early + late) * (ddg - dg)
         + late**2 * g_edge,
     }
+    later = None if second is None else (first.sign, second.asset, second.strike)
     if contract.second_asset is not None:
-        for name, amount in clause_greeks(problem, first).items():
+        clause = Clause.of(problem, first)
+        later = clause.sign, clause.asset, clause.strike
+        for name, amount in clause_greeks(problem, first, clause).items():
             result[name] = result.get(name, 0.0) + amount
-    return result
+    return result | {"error_estimate": rounding_error(first, result["price"], later)}

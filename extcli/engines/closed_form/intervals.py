@@ -150,7 +150,7 @@ def half_lines(problem: Problem[Lognormal], first: First, second: Second | None,
         return HalfLines(rows, which.take(rows, axis=1), side, extend, exercise, optimal=True)
 
     if not contract.exercisable:
-        buys = np.broadcast_to(np.asarray(contract.outer_sign) > 0, every.shape)
+        buys = np.broadcast_to(contract.buys, every.shape)
         lines = [chosen(bounds[:1], buys, 1, _ONCE), chosen(bounds[:1], ~buys, -1, -_ONCE)]
     else:
         around_strike, ends = bounds[0] != bounds[1], np.isfinite(bounds[1])
@@ -170,6 +170,6 @@ def choice_regions(problem: Problem[Lognormal], bounds: Array) -> Regions:
     with np.errstate(over="ignore"):
         edges = problem.market.forwards[0] * np.exp(-bounds)
     buying, selling = np.array([[EXPIRE, EXTEND, EXERCISE, EXTEND], [EXTEND, EXPIRE, EXPIRE, EXPIRE]])[:, :, None]
-    actions = np.where(np.asarray(contract.outer_sign) > 0, buying, selling)
+    actions = np.where(contract.buys, buying, selling)
     call = contract.sign > 0
     return Regions(np.where(call, edges, edges[::-1]), np.where(call, actions, actions[::-1]))

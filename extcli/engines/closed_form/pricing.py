@@ -21,8 +21,19 @@ from extcli.engines.regions import strike_regions
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black, moneyness_score
 
-ROUNDING = 1e-12
-"""Bounds the error relative to the amounts that are netted: rounding, and the boundaries' last digits."""
+_ROUNDING = 1e-12
+
+
+def rounding_error(first: First, price: Array, later: tuple[Array, Array, Array] | None = None) -> Array:
+    """A bound from the amounts that are netted, which also covers the boundaries' last digits.
+
+    `later` is the second option's sign, asset and strike. A call's strike is paid only where the asset is worth more.
+    """
+    netted = first.asset + np.abs(price)
+    if later is not None:
+        sign, asset, strike = later
+        netted += asset + np.where(sign > 0, np.minimum(strike, asset), strike)
+    return _ROUNDING * netted
 
 
 def vanilla(first: First) -> Array:
@@ -32,12 +43,12 @@ def vanilla(first: First) -> Array:
 def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
     first = First.of(problem)
     plain = vanilla(first)
-    netted = first.asset + plain
     if problem.contract.periods == 1:
-        return Estimate(plain, plain, ROUNDING * netted)
+        return Estimate(plain, plain, rounding_error(first, plain))
     if problem.contract.second_asset is not None:
         clause = external.Clause.of(problem, first)
-        return Estimate(plain + clause.value, plain, ROUNDING * (netted + clause.asset + clause.value))
+        total = plain + clause.value
+        return Estimate(total, plain, rounding_error(first, total, (clause.sign, clause.asset, clause.strike)))
 
     second = Second.of(problem, first)
     total = np.zeros_like(plain)
@@ -46,9 +57,7 @@ def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
         total[rows] += (
             plain[rows] if lines.extend is None else integrate(lines, take(first, rows), take(second, rows)).value
         )
-    # A call's strike is paid only where the asset is worth more.
-    netted += second.asset + np.where(first.sign > 0, np.minimum(second.strike, second.asset), second.strike)
-    return Estimate(total, plain, ROUNDING * netted)
+    return Estimate(total, plain, rounding_error(first, total, (first.sign, second.asset, second.strike)))
 
 
 def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float | None = None) -> Decisions:
@@ -65,6 +74,4 @@ def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float |
     bounds = choice_boundaries(problem, first, Second.of(problem, first), EXACT)
     beyond = chance_beyond(bounds)
     chance = beyond[0] - beyond[1] + beyond[2]
-    return Decisions(
-        [choice_regions(problem, bounds)], np.where(np.asarray(contract.outer_sign) > 0, chance, 1 - chance)
-    )
+    return Decisions([choice_regions(problem, bounds)], np.where(contract.buys, chance, 1 - chance))

@@ -9,7 +9,8 @@ from extcli.engines.dynamics import Diffusing
 from extcli.engines.fd.mesh import Mesh, jump_compensator
 from extcli.engines.fd.operators import local_weights
 from extcli.engines.fd.stepping import Stepper
-from extcli.engines.grid_choice import Choice, Exercise, exercise_on_grid, net_of_fee
+from extcli.engines.grid_choice import Choice, net_of_fee
+from extcli.engines.grid_exercise import Exercise, exercise_on_grid
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of

@@ -91,7 +91,7 @@ def _largest_payoffs(problem: Problem[Transformable]) -> Array:
     """Bounds a payoff divided by exp(power * x), in money of the first date."""
     contract, discounts = problem.contract, problem.market.discounts
     amounts = np.where(contract.sign > 0, problem.market.forwards, contract.strikes) * discounts
-    premium = contract.fees[:1].sum(axis=0) * (np.asarray(contract.outer_sign) < 0)
+    premium = contract.fees[:1].sum(axis=0) * ~contract.buys
     return amounts.max(axis=0) / discounts[0] + premium
 
 
@@ -113,7 +113,7 @@ def first_plans(
     leaders, last = take(problem, np.array([rows[0] for rows in groups])), problem.contract.periods - 1
     values = value_powers(leaders)
     # An indicator and a put on a call are bounded as they are, and unbounded once divided by exp(x).
-    powers = values * (not probability) * (np.asarray(leaders.contract.outer_sign) > 0)
+    powers = values * (not probability) * leaders.contract.buys
     # The states' tails carry only the gain's excess over the lowest state's, a small part of the payoff.
     members, tails = [problem.sharing_model(rows) for rows in groups], np.sqrt(2 * (log_tails - 2.5))
     states = [States.of(*one, _FIRST_SPACING) for one in zip(members, powers.tolist(), tails.tolist(), strict=True)]

@@ -1,0 +1,122 @@
+"""Each route's terms, from the trade, then the market, then the defaults."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from extcli.book.fields import TRADE_FIELDS
+from extcli.book.findings import ERROR, Findings
+from extcli.book.routing import Booking
+from extcli.engines.terms import CURVES, column_of, family_of
+from extcli.numerics.arrays import Array, Terms, take
+from extcli.valuation.routes import MODELS, PRODUCTS, Route
+
+
+@dataclass(frozen=True)
+class Group:
+    """Trades on one route, with every term that it needs."""
+
+    route: Route
+    rows: Array
+    terms: Terms
+
+    def without(self, excluded: Array) -> "Group":
+        """`excluded` is a mask over the whole batch."""
+        kept = np.flatnonzero(~excluded[self.rows])
+        return self if kept.size == self.rows.size else Group(self.route, self.rows[kept], take(self.terms, kept))
+
+
+@cache
+def columns_used(route: Route) -> tuple[str, ...]:
+    """Times come first, since curves are read at them. Periods that are past need nothing."""
+    product, model, ahead = PRODUCTS[route.product], MODELS[route.model], range(route.used, route.periods)
+    strikes = [period for period in ahead if period in product.strikes] or product.strikes[-1:]
+    curves = CURVES if model.vol_curve else ("rate", "dividend")
+    return (
+        *(column_of("t", period) for period in ahead),
+        "spot",
+        *(column_of("strike", period) for period in strikes),
+        *(column_of("fee", period) for period in ahead[:-1] if product.has_fee),
+        *(column_of(family, period) for family in curves for period in ahead),
+        *(column for column in model.needs if column not in curves),
+        *product.columns,
+    )
+
+
+def _chain(column: str) -> list[str]:
+    """A column, the one that it follows when empty, and so on."""
+    follows = TRADE_FIELDS[column].follows
+    return [column] if follows is None else [column, *_chain(follows)]
+
+
+def _first_filled(*sources: Array | None) -> Array | None:
+    values = None
+    for source in sources:
+        if source is not None:
+            values = source if values is None else np.where(np.isnan(values), source, values)
+            if not np.isnan(values).any():
+                break
+    return values
+
+
+def _gather(booking: Booking, route: Route, rows: Array) -> Terms:
+    everyone, terms = rows.size == len(booking.rows), dict[str, Array]()
+
+    def own(column: str) -> Array | None:
+        """The trade's cell, or the nearest one that it follows."""
+        filled = (booking.values[name] for name in _chain(column) if name in booking.values)
+        return _first_filled(*(cells if everyone else cells[rows] for cells in filled))
+
+    def quoted(column: str) -> Array | None:
+        family, period = family_of(column)
+        if family.startswith("asset2_"):
+            second = booking.from_market(family.removeprefix("asset2_"), rows, terms["t2"], "underlying2")
+            return _first_filled(second, booking.from_market(column, rows))
+        if period is None or family not in CURVES or (family == "vol" and not MODELS[route.model].vol_curve):
+            return booking.from_market(column, rows)
+        by_date = (booking.from_market(column_of(family, earlier), rows) for earlier in range(period, 0, -1))
+        return _first_filled(*by_date, booking.from_market(family, rows, terms[column_of("t", period)]))
+
+    for column in columns_used(route):
+        given, market = own(column), quoted(column)
+        if column in booking.values and market is not None:
+            booking.overrides += int(np.count_nonzero(~np.isnan(booking.values[column][rows]) & ~np.isnan(market)))
+        declared = TRADE_FIELDS[_chain(column)[-1]]
+        default = PRODUCTS[route.product].defaults.get(column, declared.default)
+        fallback = np.broadcast_to(np.nan if default is None else declared.encode(default), rows.shape)
+        values = _first_filled(given, market, fallback)
+        assert values is not None
+        terms[column] = values
+    return terms
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """A batch: its groups, the rows of the trades that have ended, and every row's quantity."""
+
+    groups: list[Group]
+    ended: Array
+    quantities: Array
+
+    def term(self, name: str) -> Array:
+        """For the whole batch; NaN where a row's route has none."""
+        column = np.full(self.quantities.size, np.nan)
+        for group in self.groups:
+            column[group.rows] = group.terms.get(name, np.nan)
+        return column
+
+    def without_errors(self, findings: Findings) -> "Gathered":
+        failed = findings.severities(self.quantities.size) == ERROR
+        sound = [kept for group in self.groups if (kept := group.without(failed)).rows.size]
+        return Gathered(sound, self.ended[~failed[self.ended]], self.quantities)
+
+
+def gather_groups(booking: Booking) -> Gathered:
+    """Every route's terms, unchecked."""
+    routed, ended = booking.routes()
+    return Gathered(
+        [Group(route, rows, _gather(booking, route, rows)) for route, rows in routed],
+        ended,
+        booking.with_default("quantity"),
+    )

@@ -1,0 +1,53 @@
+"""The exercise value on a grid of spots, shared by the FFT and finite-difference engines.
+
+A payoff has kinks or jumps where the decision changes. Sampling it plainly would leave an error that wanders with
+their place in a cell, so the samples beside each one are corrected until sums over them integrate to high order.
+"""
+
+import numpy as np
+
+from extcli.engines.contract import Contract
+from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import clipped
+from extcli.numerics.stencil import Stencil
+
+
+class Exercise:
+    """The exercise value X, (trades, 1, spots), and the fractional index where each trade's is zero."""
+
+    def __init__(self, values: Array, strike_index: Array, sign: Array, stencil: Stencil) -> None:
+        self.values, self.sign, self.stencil = values, sign, stencil
+        self.size = values.shape[-1]
+        self.strike_index = clipped(strike_index, -1, self.size)
+        cells = np.floor(self.strike_index).astype(int)
+        self.in_the_money = ((np.arange(self.size) > cells[:, None]) == (sign > 0)[:, None])[:, None]
+        self.positive_part = values * self.in_the_money
+        (self.trades,) = self.has_stencil(cells).nonzero()
+        """The trades whose strike is on the grid; the attributes below are for these."""
+        self.cells = cells[self.trades]
+        self.fractions = self.strike_index[self.trades] - self.cells
+        self.step = sign[self.trades, None] * stencil.step_corrections(self.fractions)
+        """Corrects the samples of the indicator of being in the money."""
+        self._windows = self.trades * self.size + self.cells + stencil.offsets[0]
+        self.kink = self.step * stencil.windows(values)[self._windows]
+        """Corrects those of max(X, 0)."""
+
+    def has_stencil(self, cells: Array) -> Array:
+        return (cells >= self.stencil.reach - 1) & (cells < self.size - self.stencil.reach)
+
+    def payoff(self) -> Array:
+        """Corrected samples of max(X, 0)."""
+        samples = self.positive_part.copy()
+        self.stencil.windows(samples)[self._windows] += self.kink
+        return samples
+
+
+def exercise_on_grid(
+    contract: Contract, date: int, spots: Array, strike_index: Array, stencil: Stencil, unit: Array | float = 1.0
+) -> Exercise:
+    """`spots` is (trades, nodes); values are multiplied by `unit`."""
+    sign = contract.sign
+    if date == 0 and not contract.exercisable:
+        strike_index = sign * np.inf
+    values = sign[:, None] * (spots - contract.strikes[date][:, None]) * unit
+    return Exercise(values[:, None], strike_index, sign, stencil)
