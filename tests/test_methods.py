@@ -10,7 +10,7 @@ import QuantLib as ql
 import extcli
 from extcli.pipeline.route_listing import route_rows
 from tests import quantlib_peer as peer
-from tests.books import HESTON, JUMPS, random_book, trades
+from tests.books import HESTON, JUMPS, random_book, trades, vast_book
 from tests.support import assert_within, prices, reference, valued
 
 ROUTES = route_rows().filter(pl.col("variant").ne_missing("exercise=american"))
@@ -64,6 +64,16 @@ def test_a_boundary_beside_an_unresolved_kink_is_noticed():
     )
     results = valued(book)
     assert_within(results["price"], extcli.price(book, tolerance=1e-8)["price"], results["error_estimate"] + 1e-6)
+
+
+@pytest.mark.parametrize("method", ["fft", "fd", "mc"])
+def test_a_vast_variance_is_priced_or_has_a_warning(method):
+    book = pl.concat([vast_book(25, product, seed=1) for product in ("vanilla", "holder")], how="diagonal")
+    exact, results = extcli.price(book), extcli.price(book, method=method, paths=20_000)
+    allowed = pl.Series(bound(results) + exact["error_estimate"]).clip(1e-6 * 100)
+    trusted = results["status"] == "ok"
+    assert trusted.sum() >= 5 and "error" not in results["status"]
+    assert_within(*(column.filter(trusted) for column in (results["price"], exact["price"], allowed)))
 
 
 def test_mesh_covers_paths_that_wander_before_they_drift_down():

@@ -102,7 +102,10 @@ class Coefficients:
 
 class Diffusing(Dynamics, Protocol):
     def log_range(self, forwards: Array, log_tail: float) -> Array:
-        """The two bounds that ln Y leaves, over all periods, with a probability of about exp(-log_tail)."""
+        """The two bounds that ln Y leaves, over all periods, with a probability of about exp(-log_tail).
+
+        The upper one holds under the asset's measure too, where a call with much variance has all its value.
+        """
 
     def state_grid(self, intervals: int) -> Array:
         """Ascending states for finite differences; doubling `intervals` keeps the old nodes."""

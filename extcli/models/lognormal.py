@@ -11,7 +11,7 @@ from extcli.engines.market import per_period
 from extcli.engines.terms import by_period
 from extcli.models.declaration import JUMP_COLUMNS, ModelKind, jumps_of
 from extcli.numerics.arrays import Array, Terms
-from extcli.numerics.tails import chernoff_range
+from extcli.numerics.tails import valued_range
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class JumpDiffusion:
         return np.exp(self.log_transform(0, 0, z, self.state))[None]
 
     def log_range(self, forwards: Array, log_tail: float) -> Array:
-        return chernoff_range(partial(self.log_moments, len(self.times) - 1), 0, log_tail)[:, 0]
+        return valued_range(partial(self.log_moments, len(self.times) - 1), log_tail)
 
     def state_grid(self, intervals: int) -> Array:
         return np.zeros(1)

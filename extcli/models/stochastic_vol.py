@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from extcli.numerics.arrays import Array
-from extcli.numerics.tails import chernoff_range
+from extcli.numerics.tails import valued_range
 
 NEGLIGIBLE_NOISE = 1e-7
 """A state whose standard deviation is under this share of its level is treated as known."""
@@ -53,7 +53,7 @@ class StochasticVol:
         raise NotImplementedError
 
     def log_range(self, forwards: Array, log_tail: float) -> Array:
-        return chernoff_range(partial(self.log_moments, len(self.times) - 1), 0, log_tail)[:, 0]
+        return valued_range(partial(self.log_moments, len(self.times) - 1), log_tail)
 
     def step_regression(self, step: float) -> tuple[float, float]:
         """Over one time step: the slope of the state's integral on its surprise at the step's end, and the share of

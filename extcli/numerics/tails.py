@@ -20,3 +20,9 @@ def chernoff_range(log_moments: Callable[[Array], Array], power: Array | float, 
     with np.errstate(all="ignore"):
         moments = log_moments(power + _SIDES[..., None] * _SLOPES[:, None])
         return _SIDES * np.fmin.reduce((np.maximum(moments, 0) + log_tail) / _SLOPES[:, None], axis=1, initial=_WIDEST)
+
+
+def valued_range(log_moments: Callable[[Array], Array], log_tail: float) -> Array:
+    """The two bounds on one law outside which neither cash nor Y itself has any value to speak of."""
+    lows, highs = chernoff_range(log_moments, np.array([0.0, 1.0]), log_tail)
+    return np.array([lows[0], highs.max()])

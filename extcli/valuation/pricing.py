@@ -46,6 +46,14 @@ def problem_of(route: Route, terms: Terms) -> Problem[Any]:
     return Problem(contract, Market(terms["spot"], times, rates, dividends), MODELS[route.model].build(terms, times))
 
 
+def too_volatile(route: Route, terms: Terms) -> Array:
+    """The trades on which the route's method may be off by far more than its error estimate."""
+    if (widest := METHODS[route.method].widest_deviation) is None:
+        return np.zeros(terms["spot"].size, bool)
+    problem = problem_of(route, remaining_terms(route, terms))
+    return problem.model.deviation(problem.contract.periods - 1) > widest
+
+
 def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Array, Array]:
     """What extending today is worth after its fee, and the error in that."""
     contract, spot = problem.contract, problem.market.spot
