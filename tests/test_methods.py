@@ -174,6 +174,19 @@ def test_standard_errors_are_honest():
     assert np.all(np.abs(scores.mean(axis=0)) < 0.7) and np.all(np.abs(scores.std(axis=0) - 1) < 0.45)
 
 
+FAST_REVERSION = {"model": "schobel_zhu", "vol": 0.29, "kappa": 10.6, "theta": 0.025, "vol_of_vol": 0.3, "rho": -0.75}
+HEAVY_TAIL = HESTON | {"v0": 0.005, "kappa": 0.2, "theta": 0.012, "vol_of_vol": 0.9, "rho": 0.7, "t1": 7.7, "t2": 12.0}
+RARE_JUMP = JUMPS | {"model": "merton", "jump_intensity": 0.01, "option_type": "put", "strike": 114.0, "t1": 0.003}
+
+
+@pytest.mark.parametrize("terms", [FAST_REVERSION | {"dividend": 0.08, "t1": 1.8, "t2": 2.0}, HEAVY_TAIL, RARE_JUMP])
+def test_standard_errors_hold_where_the_controls_are_strained(terms):
+    exact = extcli.price(trades(terms), method="fd", tolerance=3e-5)
+    for seed in range(4):
+        results = valued(trades(terms), method="mc", paths=20_000, seed=seed)
+        assert_within(results["price"], exact["price"], bound(results) + exact["error_estimate"])
+
+
 def test_a_simulated_trade_depends_only_on_its_terms_and_the_seed():
     book = random_book(4, model="heston")
     together = prices(book, method="mc", paths=2000)

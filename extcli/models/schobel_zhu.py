@@ -79,27 +79,40 @@ class SchobelZhu(StochasticVol):
     def simulate(
         self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
     ) -> Transition:
-        """Exact steps of the volatility, with its integrals by Simpson's rule on the bridge between them."""
+        """Exact steps of the volatility, with its integrals by Simpson's rule on the bridge between them.
+
+        A step adds slope * Z + bend * Z^2 to ln E[Y], for its normal Z, and a drift that makes Y an exact martingale.
+        Y is a control, and the regression would multiply any error in its mean.
+        """
         step, noise = float(self.years(period, period)) / steps, float(self.vol_of_vol)
-        decay, width = float(np.exp(-self.kappa * step)), float(np.sqrt(decay_integral(2 * self.kappa, step)))
+        decay, width = float(np.exp(-self.kappa * step)), noise * float(np.sqrt(decay_integral(2 * self.kappa, step)))
         explained = self.step_regression(step)[1]
         average_decay, bridge = float(exprel(-self.kappa * step)), np.sqrt(decay) / (1 + decay)
-        vol, (shock, integral, quadratic) = state, np.zeros((3, spot.size))
+        loading, spread = self.rho * np.sqrt(explained * step), (4 * bridge**2 + 1) * width**2
+        bend = loading * width / 2 - loading**2 * spread / 12
+        vol, (shock, quadratic, log_mean, squares, mean_squares) = state, np.zeros((5, spot.size))
         for _ in range(steps):
             normals = random.standard_normal(spot.size)
-            mean = self.theta + (vol - self.theta) * decay
-            following = mean + noise * width * normals
-            middle = self.theta + (vol - self.theta) * average_decay
-            shock += middle * normals + 0.5 * noise * width * (normals * normals - 1)
+            mean, middle = (self.theta + (vol - self.theta) * kept for kept in (decay, average_decay))
+            mean_halfway = self.theta + (vol + mean - 2 * self.theta) * bridge
+            following, halfway = mean + width * normals, mean_halfway + bridge * width * normals
+            slope = loading * middle - loading**2 * width / 6 * (4 * bridge * mean_halfway + mean)
+            log_mean += (slope + bend * normals) * normals - slope * slope / (2 - 4 * bend)
+            shock += middle * normals + 0.5 * width * (normals * normals - 1)
             quadratic += middle * middle
-            halfway = self.theta + (vol + following - 2 * self.theta) * bridge
-            integral += vol * vol + 4 * halfway * halfway + following * following
+            squares += vol * vol + 4 * halfway * halfway + following * following
+            mean_squares += vol * vol + 4 * mean_halfway * mean_halfway + mean * mean
             vol = following
-        controls = [shock, shock * shock - quadratic - 0.5 * steps * (noise * width) ** 2]
-        integral = integral * (step / 6) + steps * (noise * step) ** 2 * explained / 6
-        share = self.rho**2 * explained
-        log_mean = self.rho * np.sqrt(explained * step) * shock - 0.5 * share * integral
-        return Transition.of_martingale(spot, log_growth, log_mean, (1 - share) * integral, vol, controls)
+        log_mean += 0.5 * steps * np.log1p(-2 * bend)
+        quadratic += 0.5 * steps * width**2
+        mean_squares += steps * spread
+        integral, expected = (
+            (sums + steps * noise**2 * step * explained) * step / 6 for sums in (squares, mean_squares)
+        )
+        # What the shocks' variance falls short of the integral's share stays undrawn, with the uncorrelated part.
+        share, controls = self.rho**2 * explained, [shock, shock * shock - quadratic]
+        residual = (1 - share) * integral + share * np.maximum(expected - step * quadratic, 0)
+        return Transition.of_martingale(spot, log_growth, log_mean, residual, vol, controls)
 
 
 def _build(terms: Terms, times: Array) -> SchobelZhu:
