@@ -183,8 +183,35 @@ RARE_JUMP = JUMPS | {"model": "merton", "jump_intensity": 0.01, "option_type": "
 def test_standard_errors_hold_where_the_controls_are_strained(terms):
     exact = extcli.price(trades(terms), method="fd", tolerance=3e-5)
     for seed in range(4):
-        results = valued(trades(terms), method="mc", paths=20_000, seed=seed)
+        results = extcli.price(trades(terms), method="mc", paths=20_000, seed=seed)
         assert_within(results["price"], exact["price"], bound(results) + exact["error_estimate"])
+
+
+def test_a_tail_that_the_paths_miss_shows_in_the_error_and_the_status():
+    book = trades(HEAVY_TAIL | {"v0": 1.0, "vol_of_vol": 2.0, "t2": 7.8})
+    results = extcli.price(book, method="mc", paths=10_000)
+    assert results["status"][0] == "warning" and "too rare" in results["message"][0]
+    assert_within(results["price"], extcli.price(book, method="fd")["price"], bound(results))
+
+
+def test_fft_owns_up_to_a_tail_that_it_cannot_bound():
+    """The put has no such tail, and parity gives the call."""
+    terms = HEAVY_TAIL | {"v0": 1.6, "vol_of_vol": 2.0, "rho": 0.58, "t1": 8.8}
+    terms |= {"product": "vanilla", "t2": None, "strike2": None, "fee": None}
+    call = extcli.price(trades(terms), tolerance=1e-4)
+    by_parity = prices(trades(terms | {"option_type": "put"})) + 100 - 100 * np.exp(-0.08 * 8.8)
+    assert_within(call["price"], by_parity, call["error_estimate"])
+    assert call["status"][0] == "warning"
+
+
+def test_controls_that_few_paths_reach_add_no_bias():
+    """Only a jump leads to an extension, and the last period is too short for any of those paths to jump again."""
+    terms = {"product": "writer", "fee": None, "model": "merton", "vol": 0.02, "strike": 65.0, "t1": 0.025}
+    terms |= {"t2": 0.44, "strike2": 80.0, "t3": 0.46, "strike3": 120.0}
+    book = trades(terms | {"jump_intensity": 0.3, "jump_mean": -0.37, "jump_vol": 0.056})
+    for seed in range(10):
+        results = valued(book, method="mc", paths=30_000, seed=seed)
+        assert_within(results["price"], prices(book), bound(results))
 
 
 def test_a_simulated_trade_depends_only_on_its_terms_and_the_seed():

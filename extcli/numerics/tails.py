@@ -8,7 +8,8 @@ from extcli.numerics.arrays import Array
 
 _SLOPES = 2.0 ** np.concatenate([np.arange(-10, -1), np.arange(-1, 5, 0.4), np.arange(5, 21)])
 _SIDES = np.array([[-1.0], [1.0]])
-_WIDEST = 1e4
+WIDEST = 1e4
+"""Given in place of a bound that the moments leave further out."""
 
 
 def chernoff_range(log_moments: Callable[[Array], Array], power: Array | float, log_tail: Array | float) -> Array:
@@ -19,7 +20,7 @@ def chernoff_range(log_moments: Callable[[Array], Array], power: Array | float, 
     """
     with np.errstate(all="ignore"):
         moments = log_moments(power + _SIDES[..., None] * _SLOPES[:, None])
-        return _SIDES * np.fmin.reduce((np.maximum(moments, 0) + log_tail) / _SLOPES[:, None], axis=1, initial=_WIDEST)
+        return _SIDES * np.fmin.reduce((np.maximum(moments, 0) + log_tail) / _SLOPES[:, None], axis=1, initial=WIDEST)
 
 
 def valued_range(log_moments: Callable[[Array], Array], log_tail: float) -> Array:

@@ -9,7 +9,7 @@ from extcli.book.findings import WARNING, Findings
 from extcli.book.gathering import Group
 from extcli.numerics.arrays import Terms
 from extcli.pipeline.workers import Workers
-from extcli.valuation.pricing import Settings, too_volatile
+from extcli.valuation.pricing import Settings, too_wild_to_simulate
 from extcli.valuation.routes import METHOD_CODES
 from extcli.valuation.tasks import Work, split
 
@@ -66,9 +66,10 @@ class Valuer:
                     f"tolerance not met: {method} reached {e:.1e} of spot, not {tolerance:g}" for e in errors[missed]
                 ]
                 findings.add(rows[missed], None, reasons, WARNING)
-            if "error_estimate" in needed:
-                reason = f"with so much variance, {method} may be far outside its error_estimate; try another --method"
-                findings.add(rows[too_volatile(group.route, group.terms)], None, reason, WARNING)
+            if "error_estimate" in needed and method == "mc":
+                numbers = results["price"][rows], results["error_estimate"][rows], self.settings.paths
+                reason = "too much of the value lies in paths too rare for mc to draw; try another --method"
+                findings.add(rows[too_wild_to_simulate(group.route, group.terms, *numbers)], None, reason, WARNING)
             if group.route.frozen_boundary and "vanilla_price" in results:
                 losing = results["price"][rows] < results["vanilla_price"][rows] - results["error_estimate"][rows]
                 reason = "deciding at today's variance loses money here, so the price is below the vanilla's"

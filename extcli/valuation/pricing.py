@@ -15,6 +15,8 @@ from extcli.numerics.arrays import Array, Terms, take
 from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
 
 DEFAULT_PATHS = 100_000
+_WIDEST_SIMULATED = 2.5
+"""A standard deviation: of the log spot, or of one path's value over the spot."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,11 @@ def problem_of(route: Route, terms: Terms) -> Problem[Any]:
     return Problem(contract, Market(terms["spot"], times, rates, dividends), MODELS[route.model].build(terms, times))
 
 
-def too_volatile(route: Route, terms: Terms) -> Array:
-    """The trades on which the route's method may be off by far more than its error estimate."""
-    if (widest := METHODS[route.method].widest_deviation) is None:
-        return np.zeros(terms["spot"].size, bool)
+def too_wild_to_simulate(route: Route, terms: Terms, prices: Array, errors: Array, paths: int) -> Array:
+    """The trades whose value lies in paths too rare to draw, by their model or by what the paths showed."""
     problem = problem_of(route, remaining_terms(route, terms))
-    return problem.model.deviation(problem.contract.periods - 1) > widest
+    a_path = errors * np.sqrt(paths) / np.maximum(terms["spot"], np.abs(prices))
+    return np.maximum(problem.model.deviation(problem.contract.periods - 1), a_path) > _WIDEST_SIMULATED
 
 
 def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Array, Array]:

@@ -48,8 +48,6 @@ class Method:
     nudge: float
     """Steps for numerical Greeks, as a share of each input's natural scale: larger where prices are noisier."""
     vectorised: bool = False
-    widest_deviation: float | None = None
-    """Of the log spot. Beyond it the value lies in paths too rare to draw, which no standard error shows."""
 
 
 METHODS = {
@@ -57,7 +55,7 @@ METHODS = {
     "quadrature": Method("extcli.engines.quadrature", 1e-6, 2e-4, 0.001),
     "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
     "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03),
-    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1, widest_deviation=2.5),
+    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1),
 }
 METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
 """How `priced_by` travels among the numbers."""

@@ -14,12 +14,14 @@ from extcli.engines.fft.lattice import Lattice
 from extcli.engines.grid_choice import spot_moves
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array, take
-from extcli.numerics.tails import chernoff_range
+from extcli.numerics.tails import WIDEST, chernoff_range
 
 _FIRST_SPACING = 0.32
 _PROBES = 2.0 ** np.arange(0.5, 12, 0.25)[:, None]
 """Frequencies, over the standard deviation of the whole life, at which a transform's decay is looked at."""
 _WIDEST_STEP = 0.125
+_LEVELLED_OFF = 10.0
+"""In x, beyond the strike."""
 _ROUNDING = 1e-13
 
 
@@ -126,11 +128,15 @@ def first_plans(
         low, high = spans(leaders, powers, wider_tails, last)
         lows, highs = np.minimum(lows, low), np.maximum(highs, high)
     first_spans = spans(leaders, powers, wider_tails, 0).T.tolist()
+    # A tail that is not bounded wraps around the lattice. That is harmless where the payoff has levelled off, so the
+    # error is the share of the lattice where it has not.
+    wrapped = (np.maximum(-lows, highs) >= WIDEST) * (np.minimum(-lows, highs) + _LEVELLED_OFF) / (highs - lows)
+    tail_errors = 2 * np.exp(-log_tails) + wrapped + _ROUNDING
 
     plans = []
     for index, (rows, alike) in enumerate(zip(groups, members, strict=True)):
         below, above = _room(alike)
         lattice = Lattice.covering(lows[index] + below, highs[index] + above, steps[index], values[index])
         plan = Plan(lattice, tuple(first_spans[index]), states[index], probability)
-        plans.append((alike, plan, (2 * np.exp(-log_tails[index]) + _ROUNDING) * bounds[rows]))
+        plans.append((alike, plan, tail_errors[index] * bounds[rows]))
     return plans

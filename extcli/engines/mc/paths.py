@@ -51,19 +51,19 @@ def simulate_batch(
     steps: list[int],
     policy: Policy | None,
     smooth: bool,
-) -> tuple[Array, int]:
-    """Rows of samples: the vanilla, the price, then controls with a mean of zero; and how many of the last controls
-    are a stop's payoff less its expectation.
+) -> tuple[Array, Array]:
+    """Rows of samples: the vanilla, the price, then controls with a mean of zero; and each control's `reach`.
 
     `smooth` reads a holder's first extension from the policy, which makes each path continuous in the trade's terms.
     """
     contract, market, model = trade.contract, trade.market, trade.model
     spots, states = np.full(count, market.spot[0]), np.full(count, model.state)
-    weights, total, controls, stop_gaps = np.ones(count), np.zeros(count), [], []
+    weights, total, controls, reach = np.ones(count), np.zeros(count), [], []
     for date, log_growth in enumerate(per_period(market.log_growths)[:, 0]):
         move = model.simulate(random, date, steps[date], spots, states, log_growth)
         discount, deviation = market.discounts[date], deviation_of(move.variance)
         controls += [weights * control for control in move.controls]
+        reach += [np.abs(weights).sum() if date else np.inf] * len(move.controls)
         pays = contract.exercisable or date > 0
         stop = pays * discount * black(contract.sign, move.forward, contract.strikes[date], deviation)
         if date == 0:
@@ -86,8 +86,8 @@ def simulate_batch(
         if policy is not None:
             forgone = pays * discount * np.maximum(contract.exercise_value(date, spots), 0)
             worth, believed = policy.worth(date, spots, states)
-            controls.append(weights * (spots - move.forward))
-            stop_gaps.append(weights * (forgone - stop))
+            controls += [weights * (spots - move.forward), weights * (forgone - stop)]
+            reach += [np.abs(weights).sum()] * 2
             weights = weights * (believed > forgone)
             if smooth:
                 total += weights * (worth - forgone)
@@ -96,4 +96,4 @@ def simulate_batch(
             weights = weights * contract.outer_sign
             total -= weights * discount * contract.fees[date]
         spots = contract.spot_after_extension(date, spots)
-    return np.stack([vanilla, total, *controls, *stop_gaps]), len(stop_gaps)
+    return np.stack([vanilla, total, *controls]), np.array(reach)

@@ -4,6 +4,7 @@ import numpy as np
 
 from extcli.engines.contract import Rule
 from extcli.engines.dynamics import Simulable
+from extcli.engines.mc.controls import controlled_means
 from extcli.engines.mc.paths import simulate_batch
 from extcli.engines.mc.policy import Policy
 from extcli.engines.outcomes import Accuracy, Estimate
@@ -13,27 +14,10 @@ from extcli.numerics.arrays import Array
 _BATCH = 8192
 _MOST_STEPS = 5000
 _MOST_PATHS_FOR_TOLERANCE = 20_000_000
-_PATHS_A_CONTROL = 500
 _STEP_BIAS = 3e-5
 """What a model's `steps` aim for, relative to spot times the deviation of its logarithm."""
 _UNSEEN = 0.25
 """On the same scale, the worth of an outcome that is as rare as one of the paths."""
-
-
-def _controlled_means(count: int, means: Array, covariance: Array, stop_gaps: int) -> Array:
-    """The vanilla, the price and its standard error, after regression on the controls."""
-    # Too many controls for the paths would fit noise, and understate the error.
-    scales = np.sqrt(np.maximum(np.diag(covariance), 0))
-    used = 2 + np.flatnonzero(scales[2:] > 1e-12)[: count // _PATHS_A_CONTROL]
-    # A stop whose gap is far from zero was hit by too few paths to be trusted. An asset control that is far from zero
-    # has missed a heavy tail, and is just what makes up for that.
-    used = used[(used < means.size - stop_gaps) | (np.abs(means[used]) < 6 * scales[used] / np.sqrt(count))]
-    correlation = covariance[np.ix_(used, used)] / np.outer(scales[used], scales[used])
-    cross = covariance[used, :2] / scales[used, None]
-    slopes = np.linalg.pinv(correlation, rcond=1e-9, hermitian=True) @ cross if used.size else cross
-    residual = covariance[1, 1] - cross[:, 1] @ slopes[:, 1]
-    error = np.sqrt(max(residual, 1e-14 * covariance[1, 1], 0) / (count - used.size - 1))
-    return np.append(means[:2] - (means[used] / scales[used]) @ slopes, error)
 
 
 def _run(
@@ -44,15 +28,16 @@ def _run(
     steps = [int(min(np.ceil(like.model.steps(i, spot) * finer), _MOST_STEPS)) for i in range(like.contract.periods)]
     random = np.random.Generator(np.random.SFC64(accuracy.seed))
     for start in range(0, paths, _BATCH):
-        samples, stop_gaps = simulate_batch(trade, random, min(_BATCH, paths - start), steps, policy, accuracy.nudged)
+        samples, reached = simulate_batch(trade, random, min(_BATCH, paths - start), steps, policy, accuracy.nudged)
         if start == 0:
             centre = samples.mean(axis=1, keepdims=True)
-            sums, products = np.zeros(len(samples)), np.zeros((len(samples),) * 2)
+            sums, products, reach = np.zeros(len(samples)), np.zeros((len(samples),) * 2), np.zeros(reached.size)
+        reach += reached
         samples -= centre
         sums += samples.sum(axis=1)
         products += samples @ samples.T
     covariance = products / paths - np.outer(sums, sums) / paths**2
-    results = _controlled_means(paths, centre[:, 0] + sums / paths, covariance, stop_gaps)
+    results = controlled_means(paths, centre[:, 0] + sums / paths, covariance, reach)
     # Controls can take out nearly all the noise, but not the steps' bias or what no path happened to reach.
     unseen = _UNSEEN / paths + (_STEP_BIAS / finer**2 if max(steps) > 1 else 0.0)
     results[2] = np.hypot(results[2], unseen * spot * float(like.model.deviation(len(steps) - 1)))

@@ -1,0 +1,54 @@
+"""Regression on control variates, and knowing when not to trust one."""
+
+import numpy as np
+
+from extcli.numerics.arrays import Array
+
+_PATHS_A_CONTROL = 500
+"""With fewer, the regression fits noise and understates the error."""
+_COLLINEAR = 1e-9
+_DOUBTFUL_SCORE = 4.5
+
+
+class _Residuals:
+    """The means and covariance of the samples, less what the controls taken out so far explain."""
+
+    def __init__(self, count: int, means: Array, covariance: Array) -> None:
+        self.count, self.means, self.covariance, self.taken = count, means, covariance, 0
+        self._least = np.maximum(_COLLINEAR * np.diag(covariance), 1e-24)
+
+    def score(self, control: int) -> float:
+        """How many standard errors its mean is from zero; NaN if it adds nothing to those taken out."""
+        variance = self.covariance[control, control]
+        return abs(self.means[control]) * np.sqrt(self.count / variance) if variance > self._least[control] else np.nan
+
+    def take_out(self, control: int) -> float:
+        """Returns how far that moves the price."""
+        if np.isnan(self.score(control)):
+            return 0.0
+        slopes, mean = self.covariance[control] / self.covariance[control, control], self.means[control]
+        self.means = self.means - slopes * mean
+        self.covariance = self.covariance - np.outer(slopes, self.covariance[control])
+        self.taken += 1
+        return float(slopes[1] * mean)
+
+
+def controlled_means(count: int, means: Array, covariance: Array, reach: Array) -> Array:
+    """The vanilla, the price and its standard error. They lead `means`, and the controls follow.
+
+    `reach` has the paths that get as far as each control, and infinity for the model's own in the first period. A
+    control whose mean is far from zero has missed a rare outcome, and what it changes goes into the error. Only the
+    first period's then stay in the price, since they make up for most of a heavy tail.
+    """
+    residuals, doubtful, changes = _Residuals(count, means, covariance), [], []
+    for control in (2 + np.flatnonzero(reach >= _PATHS_A_CONTROL))[: count // _PATHS_A_CONTROL]:
+        if not residuals.score(control) > _DOUBTFUL_SCORE:
+            residuals.take_out(control)
+        elif np.isinf(reach[control - 2]):
+            changes.append(residuals.take_out(control))
+        else:
+            doubtful.append(control)
+    vanilla, price = residuals.means[:2]
+    variance = max(residuals.covariance[1, 1], 1e-14 * covariance[1, 1], 0) / (count - residuals.taken - 1)
+    changes += [residuals.take_out(control) for control in doubtful]
+    return np.array([vanilla, price, np.sqrt(variance + np.sum(np.square(changes)))])
