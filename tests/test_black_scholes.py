@@ -62,6 +62,12 @@ def test_the_error_estimate_holds_at_the_far_ends_of_the_ranges(product):
         assert_within(results["price"], expected, results["error_estimate"])
 
 
+@pytest.mark.parametrize("product", ["holder", "writer", "compound", "external"])
+def test_a_price_does_not_depend_on_the_other_rows_to_the_last_bit(product):
+    book = pl.concat([random_book(50, product), vast_book(15, product)])
+    assert extcli.price(book)["price"].to_list() == [extcli.price(row)["price"][0] for row in book.iter_slices(1)]
+
+
 def test_no_extreme_trade_is_refused_or_breaks_a_bound():
     book = extreme_book(100_000, seed=7)
     results = valued(book)

@@ -90,6 +90,6 @@ def _density_integral(h: Array, k: Array, rho: Array, starts: Array) -> Array:
         terms *= u
         np.exp(terms, out=terms)
         v /= u
-        v *= weights[:, None]
-        np.einsum("jn,...jn->...n", v, terms, out=total[band])
+        # With two operands, a band of one row is summed in another order, and its last bit would depend on the others.
+        np.einsum("j,jn,...jn->...n", weights, v, terms, out=total[band])
     return total * (width * (2 / np.pi))
