@@ -43,23 +43,22 @@ def _their_mc(book: pl.DataFrame, errors: list[float]) -> None:
 
 def _by_fft(vanillas: pl.DataFrame) -> Iterator[Row]:
     book = random_book(4000, model="heston")
-    works = (
-        partial(extcli.price, book, workers=1),
-        partial(extcli.price, book, workers=2),
-        partial(_their_fd, vanillas, _GRIDS[2]),
-    )
-    one, two, theirs = (
-        time / count for time, count in zip(best_seconds(*works, rounds=2), (4000, 4000, len(vanillas)), strict=True)
-    )
-    source = f"{1e3 * two:.2f} ms on two workers, {1e3 * one:.2f} ms on one, {1e3 * theirs:.0f} ms"
-    yield Row("A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source, at_least=25)
-    yield Row("Two workers against one", one / two, at_least=1.7)
     # Ten underlyings in turn, so that no one model's ease decides the figure.
     alike = [
         book.head(1000).with_columns(pl.lit(book[name][row]).alias(name) for name in _PARAMETERS) for row in range(10)
     ]
-    (shared,) = best_seconds(lambda: [extcli.price(trades, workers=1) for trades in alike], rounds=2)
-    shared /= 1000 * len(alike)
+    works = (
+        partial(extcli.price, book, workers=1),
+        partial(extcli.price, book, workers=2),
+        lambda: [extcli.price(trades, workers=1) for trades in alike],
+        partial(_their_fd, vanillas, _GRIDS[2]),
+    )
+    one, two, shared, theirs = (
+        time / count for time, count in zip(best_seconds(*works), (4000, 4000, 10_000, len(vanillas)), strict=True)
+    )
+    source = f"{1e3 * two:.2f} ms on two workers, {1e3 * one:.2f} ms on one, {1e3 * theirs:.0f} ms"
+    yield Row("A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source, at_least=25)
+    yield Row("Two workers against one", one / two, at_least=1.7)
     yield Row(
         "1,000 trades on one underlying: cost a trade over that",
         shared / one,
