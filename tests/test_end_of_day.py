@@ -37,7 +37,9 @@ CURVES = market(
 def test_day_counts_match_quantlib_on_month_ends_and_leap_days(name, counter):
     months = np.arange("2027-11", "2029-05", dtype="datetime64[M]").astype("datetime64[D]")
     days = np.sort(
-        np.concatenate([months - shift for shift in (0, 1, 2)] + [np.array(["2100-02-28"], "datetime64[D]")])
+        np.concatenate(
+            [months - np.timedelta64(shift, "D") for shift in (0, 1, 2)] + [np.array(["2100-02-28"], "datetime64[D]")]
+        )
     )
     starts, ends = np.array(list(combinations(days, 2))).T
     expected = [

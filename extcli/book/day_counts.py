@@ -12,7 +12,7 @@ def _actual_actual(start: Array, end: Array) -> Array:
 
     def year_and_part(dates: Array) -> tuple[Array, Array]:
         years = dates.astype("datetime64[Y]")
-        first, following = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
+        first, following = years.astype("datetime64[D]"), (years + np.timedelta64(1, "Y")).astype("datetime64[D]")
         return years.astype(int), (dates - first) / (following - first)
 
     (start_year, start_part), (end_year, end_part) = year_and_part(start), year_and_part(end)
