@@ -15,6 +15,7 @@ TRADE = {
     "rate": 0.08,
     "vol": 0.25,
 }
+VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 HESTON = {"model": "heston", "vol": None, "v0": 0.05, "kappa": 2.0, "theta": 0.06, "vol_of_vol": 0.5, "rho": -0.6}
 JUMPS = {"jump_intensity": 0.6, "jump_mean": -0.08, "jump_vol": 0.12}
 

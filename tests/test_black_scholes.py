@@ -11,11 +11,10 @@ from scipy.interpolate import CubicSpline
 
 import extcli
 from extcli.valuation.routes import PRODUCTS
-from tests.books import TRADE, extreme_book, random_book, trades, vast_book
+from tests.books import TRADE, VANILLA, extreme_book, random_book, trades, vast_book
 from tests.oracles import black, expectation, integrated_price, lenders_period
 from tests.support import assert_within, prices, valued
 
-VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 WRITER = {"product": "writer", "fee": None}
 
 

@@ -6,10 +6,9 @@ import polars as pl
 import pytest
 
 import extcli
-from tests.books import HESTON, TRADE, trades
+from tests.books import HESTON, TRADE, VANILLA, trades
 from tests.support import SAMPLES, prices, valued
 
-VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 EXTERNAL = {"product": "external", "fee": None, "asset2_spot": 50.0, "asset2_vol": 0.2, "asset_corr": 0.5}
 
 

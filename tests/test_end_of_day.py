@@ -12,11 +12,10 @@ import QuantLib as ql
 import extcli
 from extcli.book.day_counts import DAY_COUNTS
 from extcli.book.result_fields import EXPLAIN_PARTS
-from tests.books import HESTON, trades
+from tests.books import HESTON, VANILLA, trades
 from tests.support import END_OF_DAY, prices, run, table_of, valued
 
 FROM_MARKET = {"underlying": "X", "spot": None, "rate": None, "vol": None}
-VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 EXTERNAL = {"product": "external", "fee": None, "asset2_spot": 110.0, "asset2_vol": 0.3, "asset_corr": 0.5}
 
 

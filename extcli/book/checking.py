@@ -11,7 +11,7 @@ from extcli.book.gathering import Gathered, Group, gather_groups
 from extcli.book.ranges import check_range
 from extcli.book.routing import Booking
 from extcli.book.unused_cells import check_unused
-from extcli.engines.terms import MOST_PERIODS, column_of, columns_of
+from extcli.engines.terms import EXPIRIES, column_of
 from extcli.numerics.arrays import Array, Terms
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
@@ -77,7 +77,7 @@ def check(booking: Booking) -> Gathered:
             for key in ("underlying", "underlying2") if "asset2_spot" in group.terms else ("underlying",):
                 market.report(rows, key, booking.underlyings[key], group.rows)
     # Without its market data or its dates, everything else about a trade would be reported missing too.
-    blocked = rows.findings.errors_in(("underlying", "underlying2", *columns_of("expiry", MOST_PERIODS)), len(rows))
+    blocked = rows.findings.errors_in(("underlying", "underlying2", *EXPIRIES), len(rows))
     groups = [group.without(blocked) for group in gathered.groups]
     for group in groups:
         _check_lifecycle(booking, group.route, group.rows, group.terms)

@@ -12,10 +12,9 @@ from extcli.book.reading import Reading
 from extcli.book.result_fields import PRICE, STATUS, USED, used_input
 from extcli.book.routing import Booking, Context
 from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import MOST_PERIODS, columns_of
+from extcli.engines.terms import EXPIRIES
 from extcli.errors import InputError
 
-_EXPIRIES = columns_of("expiry", MOST_PERIODS)
 RESULT_FIELDS: dict[str, Field] = TRADE_FIELDS | {
     declared.name: replace(declared, exact=True)
     for declared in (
@@ -37,7 +36,7 @@ class Day:
 def _as_priced(rows: Rows, groups: list[Group]) -> pl.DataFrame:
     """Add a batch's groups to `groups`, and describe its rows."""
     values, empty = rows.values, np.full(len(rows), np.nan)
-    inputs = {name: column for name, column in values.items() if name in TRADE_FIELDS and name not in _EXPIRIES}
+    inputs = {name: column for name, column in values.items() if name in TRADE_FIELDS and name not in EXPIRIES}
     for name in TRADE_FIELDS:
         if USED + name in values:
             inputs[name] = np.where(np.isnan(values[USED + name]), inputs.get(name, empty), values[USED + name])
@@ -46,7 +45,7 @@ def _as_priced(rows: Rows, groups: list[Group]) -> pl.DataFrame:
     checked = gather_groups(Booking(replace(rows, values=inputs), Context()))
     group_of, position = np.full(len(rows), -1), np.zeros(len(rows), int)
     for group in checked.groups:
-        dates = {name: values[name][group.rows] for name in _EXPIRIES if name in values}
+        dates = {name: values[name][group.rows] for name in EXPIRIES if name in values}
         group_of[group.rows], position[group.rows] = len(groups), np.arange(group.rows.size)
         groups.append(replace(group, terms=group.terms | dates))
     ended = np.isin(np.arange(len(rows)), checked.ended)

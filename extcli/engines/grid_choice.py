@@ -36,7 +36,6 @@ class Choice:
         self.exercise, self.shape, self._believed = exercise, extended.shape, extended
         stencil, (_, states, size) = exercise.stencil, self.shape
         self._strike_cells = (exercise.trades[:, None] * states + np.arange(states)) * size + exercise.cells[:, None]
-        self._near_strike = self._strike_cells + stencil.offsets[0]
         self._crossings: _Crossings | None = None
         if contract.rule is Rule.BEST:
             # Without a fee, extending beats expiry however small the option's value, which rounding would hide.
@@ -44,15 +43,14 @@ class Choice:
             self.extends = extended > exercise.positive_part
             if free.any():
                 self.extends |= free[:, None, None] & ~exercise.in_the_money
-            windows = stencil.windows(extended)
-            at_strike = windows[self._near_strike] @ stencil.weights(exercise.fractions)[..., None]
+            at_strike = stencil.around(extended, self._strike_cells) @ stencil.weights(exercise.fractions)[..., None]
             self._at_strike = (at_strike[..., 0] > 0) | free[exercise.trades, None]
-            self._crossings = self._find_crossings(windows)
+            self._crossings = self._find_crossings()
         else:
             self._inside = contract.rule is Rule.IN_THE_MONEY
             self.extends = np.broadcast_to(exercise.in_the_money == self._inside, self.shape)
 
-    def _find_crossings(self, windows: Array) -> _Crossings:
+    def _find_crossings(self) -> _Crossings:
         """The strike's cell has a kink, so its two parts are searched apart."""
         exercise, stencil, (_, states, size) = self.exercise, self.exercise.stencil, self.shape
         flat, strike_cells, at_strike = self.extends.reshape(-1), self._strike_cells.ravel(), self._at_strike.ravel()
@@ -69,8 +67,8 @@ class Choice:
         in_trade = starts // (states * size) * size + starts % size
         in_the_money = exercise.in_the_money.reshape(-1)[in_trade]
         in_the_money[last:] ^= True
-        forgone = stencil.windows(exercise.values)[in_trade + stencil.offsets[0]] * in_the_money[:, None]
-        extended = windows[starts + stencil.offsets[0]]
+        forgone = stencil.around(exercise.values, in_trade) * in_the_money[:, None]
+        extended = stencil.around(self._believed, starts)
         return _Crossings(starts, stencil.roots(extended - forgone, low, high), 2.0 * begins - 1, extended, forgone)
 
     def _weigh(self, values: Array, forgoes: bool) -> Array:
@@ -78,25 +76,22 @@ class Choice:
         samples = np.zeros(self.shape)
         np.subtract(values, exercise.positive_part if forgoes else 0.0, out=samples, where=self.extends)
         if crossings is None:
-            jump = exercise.step[:, None] * self._around(values, self._strike_cells)
-            stencil.windows(samples)[self._near_strike] += (
-                jump - forgoes * exercise.kink[:, None] if self._inside else -jump
-            )
+            jump = exercise.step[:, None] * stencil.around(values, self._strike_cells)
+            across = jump - forgoes * exercise.kink[:, None] if self._inside else -jump
+            stencil.add_around(samples, self._strike_cells, across)
             return samples
         if forgoes:
-            stencil.windows(samples)[self._near_strike] -= self._at_strike[..., None] * exercise.kink[:, None]
+            stencil.add_around(samples, self._strike_cells, self._at_strike[..., None] * -exercise.kink[:, None])
         there = self._at_crossings(values) - crossings.forgone if forgoes else self._at_crossings(values)
         corrections = crossings.direction[:, None] * stencil.step_corrections(crossings.fractions) * there
         np.add.at(samples.reshape(-1), (crossings.starts[:, None] + stencil.offsets).ravel(), corrections.ravel())
         return samples
 
-    def _around(self, values: Array, cells: Array) -> Array:
-        stencil = self.exercise.stencil
-        return stencil.windows(values)[cells + stencil.offsets[0]]
-
     def _at_crossings(self, values: Array) -> Array:
         assert self._crossings is not None
-        return self._crossings.extended if values is self._believed else self._around(values, self._crossings.starts)
+        if values is self._believed:
+            return self._crossings.extended
+        return self.exercise.stencil.around(values, self._crossings.starts)
 
     def gain(self, extended: Array) -> Array:
         """Corrected samples of what the decision adds to max(X, 0)."""
@@ -111,7 +106,7 @@ class Choice:
         bends too sharply for the grid just where the decision changes."""
         if self._crossings is None:
             cells = self._strike_cells.ravel()
-            samples = self._around(extended, cells)
+            samples = self.exercise.stencil.around(extended, cells)
         else:
             cells, samples = self._crossings.starts, self._at_crossings(extended)
         trades, places = np.divmod(cells, weights.size)
@@ -148,7 +143,7 @@ def net_of_fee(contract: Contract, date: int, continuation: Array, unit: Array |
 
 def spot_moves(contract: Contract, forwards: Array) -> tuple[float, float]:
     """How far down and up in log spot the extensions themselves can move the asset."""
-    down = float(np.log(np.asarray(contract.kept).min()))
+    down = float(np.log(np.min(contract.kept)))
     if contract.proceeds is None:
         return down, 0.0
     return down, float(np.max(np.log1p(contract.proceeds.sum(axis=0) / forwards.min(axis=0))))

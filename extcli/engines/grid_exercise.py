@@ -28,8 +28,8 @@ class Exercise:
         self.fractions = self.strike_index[self.trades] - self.cells
         self.step = sign[self.trades, None] * stencil.step_corrections(self.fractions)
         """Corrects the samples of the indicator of being in the money."""
-        self._windows = self.trades * self.size + self.cells + stencil.offsets[0]
-        self.kink = self.step * stencil.windows(values)[self._windows]
+        self._flat_cells = self.trades * self.size + self.cells
+        self.kink = self.step * stencil.around(values, self._flat_cells)
         """Corrects those of max(X, 0)."""
 
     def has_stencil(self, cells: Array) -> Array:
@@ -38,7 +38,7 @@ class Exercise:
     def payoff(self) -> Array:
         """Corrected samples of max(X, 0)."""
         samples = self.positive_part.copy()
-        self.stencil.windows(samples)[self._windows] += self.kink
+        self.stencil.add_around(samples, self._flat_cells, self.kink)
         return samples
 
 

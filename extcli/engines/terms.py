@@ -20,6 +20,7 @@ def columns_of(family: str, periods: int) -> list[str]:
     return [column_of(family, period) for period in range(periods)]
 
 
+EXPIRIES = columns_of("expiry", MOST_PERIODS)
 _PLACES = {column: (family, i) for family in FAMILIES for i, column in enumerate(columns_of(family, MOST_PERIODS))}
 
 

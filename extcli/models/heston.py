@@ -71,9 +71,7 @@ class Heston(StochasticVol):
         gap = 0.7 * spacing * unit
         lowest = max((np.sqrt(max(mean - unit**2, 0)) - tail * unit) / gap, np.exp(-5))
         start, end = lowest + np.log(-np.expm1(-lowest)), (np.sqrt(mean) + tail * unit) / gap
-        count = count or int(end - start) + 2
-        step = (end - start) / (count - 1)
-        y = start + step * np.arange(count)
+        y, step = np.linspace(start, end, count or int(end - start) + 2, retstep=True)
         vols = gap * np.logaddexp(0, y)
         return vols**2, 2 * vols * gap * expit(y) * step
 

@@ -37,8 +37,6 @@ class StochasticVol:
         q, beta = z * (z - 1), self.kappa - self.rho * self.noise * z
         gamma = np.sqrt(beta * beta - self.noise**2 * q) + 1e-30
         stable = beta.real > 0
-        if stable.all():
-            return q, beta, gamma, q / (beta + gamma)
         return q, beta, gamma, np.where(stable, q, beta - gamma) / np.where(stable, beta + gamma, self.noise**2)
 
     def has_exploded(self, powers: Array, angle: Array) -> Array:

@@ -29,10 +29,18 @@ class Stencil:
         self._highest_difference = polynomial.polypow([-0.5, 0.5], order - 1)
         self._step[0] += upper + whole_cells - (self.offsets > 0)
 
-    def windows(self, samples: Array) -> Array:
-        """Row i is the stencil of cell i + reach - 1 in the flattened samples; a view if they are contiguous."""
+    def _windows(self, samples: Array) -> Array:
+        """Row i is the stencil that starts at node i of the flattened samples; a view if they are contiguous."""
         order, flat = self.offsets.size, samples.ravel()
         return np.ndarray((max(flat.size - order + 1, 0), order), flat.dtype, flat, strides=(flat.itemsize,) * 2)
+
+    def around(self, samples: Array, cells: Array) -> Array:
+        """Each cell's stencil, along a new last axis. `cells` index the flattened samples."""
+        return self._windows(samples)[cells + self.offsets[0]]
+
+    def add_around(self, samples: Array, cells: Array, amounts: Array) -> None:
+        """Add to those stencils in place. They must not overlap, and `samples` must be contiguous."""
+        self._windows(samples)[cells + self.offsets[0]] += amounts
 
     def weights(self, fractions: Array) -> Array:
         """Interpolation weights, (points, order), at `fractions` of a cell."""

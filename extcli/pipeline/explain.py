@@ -16,7 +16,7 @@ from extcli.book.findings import ERROR, WARNING
 from extcli.book.gathering import Group
 from extcli.book.result_fields import EXPLAIN, EXPLAIN_PARTS
 from extcli.book.result_file import RESULT_FIELDS, read_day
-from extcli.engines.terms import MOST_PERIODS, columns_of
+from extcli.engines.terms import EXPIRIES, MOST_PERIODS, columns_of
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.pipeline.frames import result_columns, schema_of
 from extcli.pipeline.options import Options
@@ -24,7 +24,7 @@ from extcli.pipeline.run import Encode, Listeners, Run
 from extcli.valuation import pricing
 from extcli.valuation.routes import Route
 
-_TIMES, _EXPIRIES = columns_of("t", MOST_PERIODS), columns_of("expiry", MOST_PERIODS)
+_TIMES = columns_of("t", MOST_PERIODS)
 _STEPS = {
     "time": _TIMES,
     "spot": ["spot", "asset2_spot"],
@@ -44,7 +44,7 @@ def _amended(route: Route, before: Terms, later: Route, after: Terms) -> Array:
     for name in before.keys() & after.keys():
         if not TRADE_FIELDS[name].in_market and name not in _TIMES:
             differs |= (before[name] != after[name]) & ~np.isnan(before[name] + after[name])
-    undated = np.isnan(sum(terms.get(_EXPIRIES[route.used], np.nan) for terms in (before, after)))
+    undated = np.isnan(sum(terms.get(EXPIRIES[route.used], np.nan) for terms in (before, after)))
     elapsed = np.stack([before[name] - after[name] for name in times])
     return differs | (undated & (np.ptp(elapsed, axis=0) > _ROUNDED_YEARS))
 

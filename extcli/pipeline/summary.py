@@ -60,10 +60,13 @@ class Summary:
             frame = pl.DataFrame(keys | amounts, nan_to_null=True).filter(counted)
         self._parts.append(_summed(frame))
 
+    def _add_up_beyond(self, count: int) -> None:
+        if len(self._parts) > count:
+            self._parts = [_summed(pl.concat(self._parts, how="diagonal"))]
+
     @property
     def totals(self) -> pl.DataFrame | None:
-        if len(self._parts) > 1:
-            self._parts = [_summed(pl.concat(self._parts, how="diagonal"))]
+        self._add_up_beyond(1)
         return self._parts[0] if self._parts else None
 
     def merge(self, later: "Summary") -> None:
@@ -76,8 +79,7 @@ class Summary:
         self.due_count += later.due_count
         self.due = sorted(self.due + later.due, key=lambda due: due.days)[:FIRST_DUE]
         self._parts += later._parts
-        if len(self._parts) > _MOST_PARTS:
-            self._parts = [_summed(pl.concat(self._parts, how="diagonal"))]
+        self._add_up_beyond(_MOST_PARTS)
 
     def as_json(self) -> dict[str, Any]:
         return {

@@ -112,7 +112,8 @@ def _find_header(head: list[str], vocabulary: Vocabulary, source: str) -> tuple[
 def _regular_rows(chunk: bytes, delimiter: str, width: int) -> int:
     """The number of lines, if each holds one row and the cells add up to `width` a row; else 0."""
     data = np.frombuffer(chunk, np.uint8)
-    count, stride = int(np.count_nonzero(data == _LINE_FEED)), LONGEST_CELL // 2
+    line_feeds, stride = data == _LINE_FEED, LONGEST_CELL // 2
+    count = int(np.count_nonzero(line_feeds))
     # A line that could hold too long a cell spans a whole stride.
     if count * width > 2 * len(chunk) or any(
         chunk.find(b"\n", at, at + stride) < 0 for at in range(0, data.size, stride)
@@ -121,7 +122,7 @@ def _regular_rows(chunk: bytes, delimiter: str, width: int) -> int:
     delimiters = data == ord(delimiter)
     separators = np.count_nonzero(delimiters)
     if b'"' in chunk:
-        quotes, ends = np.flatnonzero(data == _QUOTE), np.flatnonzero(data == _LINE_FEED)
+        quotes, ends = np.flatnonzero(data == _QUOTE), np.flatnonzero(line_feeds)
         neighbours = np.concatenate([data[quotes[0::2] - 1], data[quotes[1::2] + 1]])
         if (
             np.any(np.searchsorted(quotes, ends) % 2)

@@ -98,10 +98,10 @@ def holder_boundaries(
     lowest_at, lowest = np.full_like(sign, np.inf), far_gain.copy()
     rows = np.flatnonzero(log_yield < 0)
     side, spread = sign[rows], deviation[rows]
-    share = -np.expm1(log_yield[rows])
-    turn = spread * (-ndtri(share) - 0.5 * side * spread)
+    quantile = ndtri(-np.expm1(log_yield[rows]))
+    turn = spread * (-quantile - 0.5 * side * spread)
     lowest_at[rows] = np.maximum(turn, at_strike[rows])
-    score = ndtri(share) + side * spread
+    score = quantile + side * spread
     tail = ndtr(-np.abs(score))
     at_turn = side * np.where(score > 0, strike[rows] - tail, strike[rows] - 1 + tail) - fee[rows]
     lowest[rows] = np.where(turn > at_strike[rows], at_turn, gain[rows])

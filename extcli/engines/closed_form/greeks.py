@@ -37,11 +37,7 @@ def _half_line_sums(line: HalfLines, first: First, second: Second | None) -> Ter
     moved = np.exp(-log_moneyness)
     zero = jump = np.zeros_like(z)
     slope = zero if line.exercise is None else line.exercise * sign * first.asset * moved
-    sums = dict.fromkeys(_SUMS, zero) | {
-        "p": legs.value[None],
-        "asset2": zero + legs.asset2,
-        "cash2": zero + legs.cash2,
-    }
+    sums = dict.fromkeys(_SUMS, zero) | {"p": legs.value, "asset2": zero + legs.asset2, "cash2": zero + legs.cash2}
 
     if line.extend is not None and second is not None:
         s12, s2 = second.deviation, second.whole_deviation

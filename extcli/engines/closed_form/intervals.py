@@ -92,7 +92,7 @@ class Legs:
 
     @property
     def value(self) -> Array:
-        return np.sum((self.asset1 + self.cash1) + (self.asset2 + self.cash2), axis=0)
+        return np.asarray((self.asset1 + self.cash1) + (self.asset2 + self.cash2))
 
 
 def _scores(sign: Array, log_moneyness: Array, deviation: Array) -> Array:

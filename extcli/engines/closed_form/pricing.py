@@ -5,14 +5,7 @@ from scipy.special import ndtr
 
 from extcli.engines.closed_form import external
 from extcli.engines.closed_form.boundaries import EXACT, ROUGH
-from extcli.engines.closed_form.intervals import (
-    First,
-    Second,
-    choice_boundaries,
-    choice_regions,
-    half_lines,
-    integrate,
-)
+from extcli.engines.closed_form.intervals import First, Second, choice_boundaries, choice_regions, half_lines, integrate
 from extcli.engines.contract import Rule
 from extcli.engines.dynamics import Lognormal
 from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate
@@ -54,9 +47,10 @@ def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
     total = np.zeros_like(plain)
     for lines in half_lines(problem, first, second, ROUGH):
         rows = lines.rows
-        total[rows] += (
-            plain[rows] if lines.extend is None else integrate(lines, take(first, rows), take(second, rows)).value
-        )
+        if lines.extend is None:
+            total[rows] += plain[rows]
+        else:
+            total[rows] += integrate(lines, take(first, rows), take(second, rows)).value.sum(axis=0)
     return Estimate(total, plain, rounding_error(first, total, (first.sign, second.asset, second.strike)))
 
 

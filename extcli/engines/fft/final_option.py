@@ -50,8 +50,9 @@ class FinalOption:
             return scales[:, None, None] * self._table[:, lattice.origin - part.origin :][:, : part.size]
         cells = np.floor(starts).astype(int)
         # Sliding is a short filter, and for many trades at once a matrix product with the table's shifted copies.
-        copies = self._shifted(int(cells.min() + stencil.offsets[0]), int(cells.max() + stencil.offsets[-1] + 1))
+        first = int(cells.min() + stencil.offsets[0])
+        copies = self._shifted(first, int(cells.max() + stencil.offsets[-1] + 1))
         filters = np.zeros((len(problem), len(copies)))
-        places = np.arange(len(problem)) * len(copies) + cells - cells.min()
-        stencil.windows(filters)[places] = stencil.weights(starts - cells) * scales[:, None]
+        places = np.arange(len(problem)) * len(copies) + cells - first
+        stencil.add_around(filters, places, stencil.weights(starts - cells) * scales[:, None])
         return (filters @ copies).reshape(len(problem), -1, part.size)
