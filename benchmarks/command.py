@@ -10,9 +10,9 @@ import polars as pl
 
 from benchmarks.holder_book import MILLION, SAMPLE, holder_book, holder_file, quantlib_prices
 from benchmarks.measuring import EXTCLI, Row, best_seconds, peak_mebibytes, process, processor_time
-from extcli.book.fields import TRADE_FIELDS
-from extcli.book.reading import Dialect, read
 from extcli.book.repeats import RepeatedIds
+from extcli.files.reading import Dialect, read
+from extcli.schema.inputs import TRADE_FIELDS
 
 _READ_AND_WRITE = """
 import sys, polars as pl

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from extcli.errors import ExtcliError, InputError, UsageError
 
 if TYPE_CHECKING:
-    from extcli.pipeline.api import greeks, price, solve_critical
+    from extcli.commands.api import greeks, price, solve_critical
 
 __version__ = "0.1.0"
 __all__ = ["ExtcliError", "InputError", "UsageError", "__version__", "greeks", "price", "solve_critical"]
@@ -14,7 +14,7 @@ __all__ = ["ExtcliError", "InputError", "UsageError", "__version__", "greeks", "
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `extcli --help` imports no numerical library.
     if name in ("greeks", "price", "solve_critical"):
-        from extcli.pipeline import api
+        from extcli.commands import api
 
         return getattr(api, name)
     raise AttributeError(f"module 'extcli' has no attribute {name!r}")

@@ -5,15 +5,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from extcli.book import result_fields as results
-from extcli.book.fields import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS, Field, Kind
 from extcli.book.gathering import columns_used
-from extcli.engines.terms import FAMILIES, MOST_PERIODS, columns_of
+from extcli.periods import FAMILIES, MOST_PERIODS, columns_of
+from extcli.schema import results
+from extcli.schema.fields import Field, Kind
+from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS
+from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = {
-    "All commands": (*results.STATUS, results.AS_OF),
+    "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE),
     "`price`": results.PRICE + results.CROSS_CHECK,
     "`price --scenarios`": results.SCENARIO,
     "`greeks`": (*results.GREEKS, *results.SECOND_ORDER, *results.OWN_GREEKS.values(), *results.ACCURACY),
@@ -83,7 +85,7 @@ def column_reference() -> str:
     quotes = ", ".join(f"`{name}`" for name in list(MARKET_FIELDS)[2:] if name not in later)
     parts = [
         "# Columns\n",
-        "`python schemas/generate.py` writes this page and the JSON Schemas from the declarations in `extcli/book/`.\n",
+        "`python schemas/generate.py` writes this page and the JSON Schemas from `extcli/schema/`.\n",
         "## Trades\n",
         "One trade a row. Times are years from the valuation date, and rates are continuously compounded decimals.\n"
         f"The numbered columns go on to period {MOST_PERIODS}. A cell that a row does not use must be empty (see\n"
@@ -100,7 +102,10 @@ def column_reference() -> str:
         f"market file or from a date is recorded with `{results.USED}` in front. With several extensions,\n"
         "`solve-critical` adds `critical_1_t2`, `regions_t2` and so on for the decisions after the next.\n",
         *(f"### {title}\n\n{_meanings(fields)}" for title, fields in RESULTS.items()),
-        f"### `explain`\n\n{_meanings(results.EXPLAIN[:-2])}",
+        f"### `explain`\n\n{_meanings(results.EXPLAIN[:-3])}",
+        "## Reason codes\n",
+        "Scripts should test these, not the words of `message`. A code keeps its meaning in every release.\n",
+        _table(("code", "meaning"), ((f"`{reason}`", reason.meaning) for reason in Reason)),
     ]
     return "\n".join(parts)
 

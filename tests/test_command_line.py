@@ -161,8 +161,9 @@ def test_plot_writes_a_picture(tmp_path, book, trade):
 
 @pytest.mark.parametrize("trade", pl.read_csv(SAMPLES / "contracts.csv")["trade_id"])
 def test_every_contract_can_be_charted(trade):
-    from extcli.pipeline.options import Options
-    from extcli.pipeline.trade_charts import find_trade, trade_chart
+    from extcli.commands.plot import find_trade
+    from extcli.execution.options import Options
+    from extcli.reports.trade_charts import trade_chart
 
     choices, price, _ = trade_chart(
         find_trade(SAMPLES / "contracts.csv", trade, Options()), Options().settings, trade

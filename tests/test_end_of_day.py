@@ -10,8 +10,8 @@ import pytest
 import QuantLib as ql
 
 import extcli
-from extcli.book.day_counts import DAY_COUNTS
-from extcli.book.result_fields import EXPLAIN_PARTS
+from extcli.market.day_counts import DAY_COUNTS
+from extcli.schema.results import EXPLAIN_PARTS
 from tests.books import HESTON, VANILLA, trades
 from tests.support import END_OF_DAY, prices, run, table_of, valued
 

@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 import extcli
-from extcli.pipeline.route_listing import route_rows
+from extcli.commands.methods import route_rows
 from tests import quantlib_peer as peer
 from tests.books import HESTON, JUMPS, random_book, trades, vast_book
 from tests.support import assert_within, prices, reference, valued

@@ -15,13 +15,14 @@ import jsonschema
 import polars as pl
 import pytest
 
-from extcli.book.fields import TRADE_FIELDS
 from extcli.book.gathering import columns_used
-from extcli.pipeline import api
+from extcli.commands import api
+from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 from tests.support import END_OF_DAY, ROOT, SAMPLES, run
 
-LAYERS = ["cli", "papers", "pipeline", "book", "valuation", "contracts", "models", "engines", "numerics"]
+LAYERS = ["cli", "papers", "commands", "execution", "reports", "book", "files", "schema", "valuation", "engines"]
+LAYERS += ["contracts", "models", "market", "numerics"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -37,7 +38,7 @@ def imports_of(path):
 def test_imports_point_down_and_the_lower_layers_know_only_arrays(layer):
     barred = {f"extcli.{higher}" for higher in LAYERS[: LAYERS.index(layer)]} | {"QuantLib"}
     barred |= set() if layer == "cli" else {"typer", "rich"}
-    barred |= {"polars", "pyarrow"} if LAYERS.index(layer) >= LAYERS.index("valuation") else set()
+    barred |= {"polars", "pyarrow"} if LAYERS.index(layer) >= LAYERS.index("schema") else set()
     for path in (ROOT / "extcli" / layer).rglob("*.py"):
         assert not [name for name in imports_of(path) if name.startswith(tuple(barred))], path
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import extcli
-from extcli.book.sources import text
+from extcli.files.sources import text
 from tests.support import END_OF_DAY, SAMPLES, run, table_of
 
 HEADER = [
@@ -318,7 +318,7 @@ def test_a_huge_cell_fails_only_its_row(folder):
 
 
 def test_a_header_alone_is_an_empty_book(folder):
-    assert price_bytes(folder, COLUMNS).shape == (0, 22)
+    assert price_bytes(folder, COLUMNS).shape == (0, 23)
 
 
 def test_rename_and_encoding(folder):

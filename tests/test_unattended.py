@@ -16,10 +16,10 @@ import pytest
 
 import extcli
 from extcli.book.gathering import Group
-from extcli.book.sources.table import Cells
-from extcli.book.spelling.interpreter import Rows
 from extcli.engines.fd.induction import Induction
-from extcli.pipeline.valuer import Results
+from extcli.execution.valuer import Results
+from extcli.files.sources.table import RawBatch
+from extcli.files.spelling.interpreter import ParsedBatch
 from tests.books import random_book
 from tests.support import COMMAND, END_OF_DAY, SAMPLES, run
 
@@ -195,7 +195,7 @@ def test_a_cluster_that_loses_a_worker_gives_identical_output(tmp_path):
 def test_a_batch_is_freed_without_the_garbage_collector():
     """A reference cycle would keep every batch of a long book in memory."""
     options = {"market": END_OF_DAY / "market_2026-12-21.csv", "as_of": "2026-12-21"}
-    batches = (Rows, Cells, Group, Results, Induction)
+    batches = (ParsedBatch, RawBatch, Group, Results, Induction)
     gc.collect()
     before = sum(type(kept) in batches for kept in gc.get_objects())
     gc.disable()

@@ -7,8 +7,8 @@ import polars as pl
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from extcli.book.formulas import guarded
-from extcli.book.writing import CsvWriter
+from extcli.files.formulas import guarded
+from extcli.files.writing import CsvWriter
 
 CELLS = st.none() | st.sampled_from(["ok", "T-1", "a b", "é"]) | st.text(",\"\r\n\t =-'a1", max_size=3)
 ROWS = 3

@@ -1,1 +1,1 @@
-"""Trade, market and scenario files: their fields, and reading, checking and writing them."""
+"""Checking trades, with their market and scenario files, and grouping them by route."""

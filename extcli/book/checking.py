@@ -5,25 +5,27 @@ from itertools import pairwise
 
 import numpy as np
 
-from extcli.book.fields import TRADE_FIELDS, Kind
-from extcli.book.findings import ERROR, WARNING, Findings
-from extcli.book.gathering import Gathered, Group, gather_groups
-from extcli.book.ranges import check_range
-from extcli.book.routing import Booking
+from extcli.book.gathering import Group, RoutedBatch, gather_groups
+from extcli.book.routing import DatedBatch
 from extcli.book.unused_cells import check_unused
-from extcli.engines.terms import EXPIRIES, column_of
+from extcli.files.findings import Findings
+from extcli.files.ranges import check_range
 from extcli.numerics.arrays import Array, Terms
+from extcli.periods import EXPIRIES, column_of
+from extcli.schema.fields import Kind
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 
-def _check_lifecycle(booking: Booking, route: Route, rows: Array, terms: Terms) -> None:
-    findings = booking.rows.findings
+def _check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) -> None:
+    findings = dated.rows.findings
 
-    def report(period: int, wrong: Array, reason: str) -> None:
+    def report(period: int, wrong: Array, text: str, reason: Reason = Reason.LIFECYCLE_MISMATCH) -> None:
         expiry = column_of("expiry", period)
-        dated = ~np.isnan(booking.cells(expiry)[rows[wrong]]) if wrong.any() else wrong[wrong]
-        findings.add(rows[wrong][dated], expiry, reason)
-        findings.add(rows[wrong][~dated], column_of("t", period), reason)
+        by_date = ~np.isnan(dated.cells(expiry)[rows[wrong]]) if wrong.any() else wrong[wrong]
+        findings.error(reason, rows[wrong][by_date], expiry, text)
+        findings.error(reason, rows[wrong][~by_date], column_of("t", period), text)
 
     choices = "exercised or expired"
     if route.decision_ahead:
@@ -32,11 +34,13 @@ def _check_lifecycle(booking: Booking, route: Route, rows: Array, terms: Terms) 
         choices += " (when extended, with the new maturity in t2 or expiry2)"
     report(route.used, terms[column_of("t", route.used)] < 0, f"that is past, so set lifecycle to {choices}")
     if route.used:
-        early = booking.cells(column_of("t", route.used - 1))[rows] > 0
+        early = dated.cells(column_of("t", route.used - 1))[rows] > 0
         report(route.used - 1, early, "that is still ahead, but lifecycle says that the trade was extended then")
     for period in range(route.used + 1, route.periods):
         earlier, later = column_of("t", period - 1), column_of("t", period)
-        report(period, terms[later] <= terms[earlier], f"expected {later} to be after {earlier}")
+        report(
+            period, terms[later] <= terms[earlier], f"expected {later} to be after {earlier}", Reason.INCONSISTENT_TERMS
+        )
 
 
 def verify(group: Group, findings: Findings) -> None:
@@ -58,29 +62,30 @@ def verify(group: Group, findings: Findings) -> None:
             reason = (
                 f"the forward variance is negative; {column}^2 * t{later + 1} must not be below that of the date before"
             )
-            findings.add(rows[falls], column, reason, values=terms[column][falls])
+            findings.error(Reason.NEGATIVE_FORWARD_VARIANCE, rows[falls], column, reason, values=terms[column][falls])
     for condition in PRODUCTS[route.product].conditions:
         if condition.column in terms and (condition.refuses or route.exercise == "european"):
             applies = condition.applies(terms)
             shown = terms[condition.column][applies] if TRADE_FIELDS[condition.column].kind is Kind.NUMBER else None
-            findings.add(
-                rows[applies], condition.column, condition.reason, ERROR if condition.refuses else WARNING, shown
-            )
+            if condition.refuses:
+                findings.error(Reason.INCONSISTENT_TERMS, rows[applies], condition.column, condition.reason, shown)
+            else:
+                findings.warn(Reason.UNPRICED_FEATURE, rows[applies], condition.column, condition.reason, shown)
 
 
-def check(booking: Booking) -> Gathered:
+def check(dated: DatedBatch) -> RoutedBatch:
     """The trades that can be valued. The findings on the rest are in the batch."""
-    rows, market, gathered = booking.rows, booking.context.market, gather_groups(booking)
+    rows, market, gathered = dated.rows, dated.context.market, gather_groups(dated)
     check_range(TRADE_FIELDS["quantity"], gathered.quantities, np.arange(len(rows)), rows.findings)
     if market is not None:
         for group in gathered.groups:
             for key in ("underlying", "underlying2") if "asset2_spot" in group.terms else ("underlying",):
-                market.report(rows, key, booking.underlyings[key], group.rows)
+                market.report(rows, key, dated.underlyings[key], group.rows)
     # Without its market data or its dates, everything else about a trade would be reported missing too.
     blocked = rows.findings.errors_in(("underlying", "underlying2", *EXPIRIES), len(rows))
     groups = [group.without(blocked) for group in gathered.groups]
     for group in groups:
-        _check_lifecycle(booking, group.route, group.rows, group.terms)
+        _check_lifecycle(dated, group.route, group.rows, group.terms)
         late = np.zeros(len(rows), bool)
         late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
         verify(group.without(late), rows.findings)

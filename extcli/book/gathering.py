@@ -5,11 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from extcli.book.fields import TRADE_FIELDS
-from extcli.book.findings import ERROR, Findings
-from extcli.book.routing import Booking
-from extcli.engines.terms import CURVES, column_of, family_of
+from extcli.book.routing import DatedBatch
+from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array, Terms, take
+from extcli.periods import CURVES, column_of, family_of
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import ERROR
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 
@@ -60,28 +61,28 @@ def _first_filled(*sources: Array | None) -> Array | None:
     return values
 
 
-def _gather(booking: Booking, route: Route, rows: Array) -> Terms:
-    everyone, terms = rows.size == len(booking.rows), dict[str, Array]()
+def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
+    everyone, terms = rows.size == len(dated.rows), dict[str, Array]()
 
     def own(column: str) -> Array | None:
         """The trade's cell, or the nearest one that it follows."""
-        filled = (booking.values[name] for name in _chain(column) if name in booking.values)
+        filled = (dated.values[name] for name in _chain(column) if name in dated.values)
         return _first_filled(*(cells if everyone else cells[rows] for cells in filled))
 
     def quoted(column: str) -> Array | None:
         family, period = family_of(column)
         if family.startswith("asset2_"):
-            second = booking.from_market(family.removeprefix("asset2_"), rows, terms["t2"], "underlying2")
-            return _first_filled(second, booking.from_market(column, rows))
+            second = dated.from_market(family.removeprefix("asset2_"), rows, terms["t2"], "underlying2")
+            return _first_filled(second, dated.from_market(column, rows))
         if period is None or family not in CURVES or (family == "vol" and not MODELS[route.model].vol_curve):
-            return booking.from_market(column, rows)
-        by_date = (booking.from_market(column_of(family, earlier), rows) for earlier in range(period, 0, -1))
-        return _first_filled(*by_date, booking.from_market(family, rows, terms[column_of("t", period)]))
+            return dated.from_market(column, rows)
+        by_date = (dated.from_market(column_of(family, earlier), rows) for earlier in range(period, 0, -1))
+        return _first_filled(*by_date, dated.from_market(family, rows, terms[column_of("t", period)]))
 
     for column in columns_used(route):
         given, market = own(column), quoted(column)
-        if column in booking.values and market is not None:
-            booking.overrides += int(np.count_nonzero(~np.isnan(booking.values[column][rows]) & ~np.isnan(market)))
+        if column in dated.values and market is not None:
+            dated.overrides += int(np.count_nonzero(~np.isnan(dated.values[column][rows]) & ~np.isnan(market)))
         declared = TRADE_FIELDS[_chain(column)[-1]]
         default = PRODUCTS[route.product].defaults.get(column, declared.default)
         fallback = np.broadcast_to(np.nan if default is None else declared.encode(default), rows.shape)
@@ -92,7 +93,7 @@ def _gather(booking: Booking, route: Route, rows: Array) -> Terms:
 
 
 @dataclass(frozen=True)
-class Gathered:
+class RoutedBatch:
     """A batch: its groups, the rows of the trades that have ended, and every row's quantity."""
 
     groups: list[Group]
@@ -106,17 +107,17 @@ class Gathered:
             column[group.rows] = group.terms.get(name, np.nan)
         return column
 
-    def without_errors(self, findings: Findings) -> "Gathered":
+    def without_errors(self, findings: Findings) -> "RoutedBatch":
         failed = findings.severities(self.quantities.size) == ERROR
         sound = [kept for group in self.groups if (kept := group.without(failed)).rows.size]
-        return Gathered(sound, self.ended[~failed[self.ended]], self.quantities)
+        return RoutedBatch(sound, self.ended[~failed[self.ended]], self.quantities)
 
 
-def gather_groups(booking: Booking) -> Gathered:
+def gather_groups(dated: DatedBatch) -> RoutedBatch:
     """Every route's terms, unchecked."""
-    routed, ended = booking.routes()
-    return Gathered(
-        [Group(route, rows, _gather(booking, route, rows)) for route, rows in routed],
+    routed, ended = dated.routes()
+    return RoutedBatch(
+        [Group(route, rows, _gather(dated, route, rows)) for route, rows in routed],
         ended,
-        booking.with_default("quantity"),
+        dated.with_default("quantity"),
     )

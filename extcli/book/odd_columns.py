@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from extcli.book.findings import WARNING
-from extcli.book.headers import squash
-from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import MOST_PERIODS
 from extcli.errors import InputError
+from extcli.files.headers import squash
+from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.periods import MOST_PERIODS
+from extcli.schema.reasons import Reason
 
 
 class OddColumns:
@@ -23,17 +23,20 @@ class OddColumns:
         ]
         self.notices = [f"the column '{theirs}' is not known; is {ours} meant?" for ours, theirs in misspelt.items()]
 
-    def refuse_extra_periods(self, rows: Rows) -> None:
+    def refuse_extra_periods(self, rows: ParsedBatch) -> None:
         for name in self._beyond_limit:
-            rows.findings.add(
-                np.flatnonzero(rows.text(name).is_not_null()), name, f"at most {MOST_PERIODS} periods are priced"
+            rows.findings.error(
+                Reason.OUT_OF_RANGE,
+                np.flatnonzero(rows.text(name).is_not_null()),
+                name,
+                f"at most {MOST_PERIODS} periods are priced",
             )
 
-    def warn_of_misspellings(self, rows: Rows) -> None:
+    def warn_of_misspellings(self, rows: ParsedBatch) -> None:
         for ours, theirs in self._misspelt.items():
             own = theirs in rows.cells.columns
             filled = np.flatnonzero(rows.cells[theirs].is_not_null()) if own else np.arange(len(rows))
             reason = (
                 f"the column '{theirs}' is not known and was ignored; if it means {ours}, give --rename {theirs}={ours}"
             )
-            rows.findings.add(filled, None, reason, WARNING)
+            rows.findings.warn(Reason.UNREAD_COLUMN, filled, None, reason)

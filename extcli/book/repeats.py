@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from extcli.book.findings import WARNING
-from extcli.book.spelling.interpreter import Rows
+from extcli.files.spelling.interpreter import ParsedBatch
 from extcli.numerics.arrays import Array
+from extcli.schema.reasons import Reason
 
 _FILTER_BITS = 24
 
@@ -23,7 +23,7 @@ class RepeatedIds:
         self._begun = np.zeros(2**_FILTER_BITS, bool)
         self._unnamed = pl.Series([None, ""]).hash().to_numpy()
 
-    def warn(self, rows: Rows) -> None:
+    def warn(self, rows: ParsedBatch) -> None:
         if "trade_id" not in rows.cells.columns:
             return
         hashes = rows.cells.select(pl.col("trade_id").cast(pl.String).str.strip_chars().hash()).to_series().to_numpy()
@@ -38,7 +38,7 @@ class RepeatedIds:
                 np.isin(hashes, np.concatenate([run[:0], *seen])) | ~pl.Series(hashes).is_first_distinct().to_numpy()
             )
             reason = "a duplicate: an earlier row has the same trade_id"
-            rows.findings.add(np.flatnonzero(repeats & named), "trade_id", reason, WARNING)
+            rows.findings.warn(Reason.DUPLICATE_ID, np.flatnonzero(repeats & named), "trade_id", reason)
         if run.size:
             self._runs.append(run)
         # Eight runs of about one length become one, so each hash is merged only a few times.

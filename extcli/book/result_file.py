@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from extcli.book.fields import TRADE_FIELDS, Field, Kind
-from extcli.book.findings import STATUSES, Findings
 from extcli.book.gathering import Group, gather_groups
-from extcli.book.reading import Reading
-from extcli.book.result_fields import PRICE, STATUS, USED, used_input
-from extcli.book.routing import Booking, Context
-from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import EXPIRIES
+from extcli.book.routing import Context, DatedBatch
 from extcli.errors import InputError
+from extcli.files.findings import Findings
+from extcli.files.reading import Reading
+from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.periods import EXPIRIES
+from extcli.schema.fields import Field, Kind
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import STATUSES
+from extcli.schema.results import PRICE, STATUS, USED, used_input
 
 RESULT_FIELDS: dict[str, Field] = TRADE_FIELDS | {
     declared.name: replace(declared, exact=True)
@@ -33,7 +35,7 @@ class Day:
     groups: list[Group]
 
 
-def _as_priced(rows: Rows, groups: list[Group]) -> pl.DataFrame:
+def _as_priced(rows: ParsedBatch, groups: list[Group]) -> pl.DataFrame:
     """Add a batch's groups to `groups`, and describe its rows."""
     values, empty = rows.values, np.full(len(rows), np.nan)
     inputs = {name: column for name, column in values.items() if name in TRADE_FIELDS and name not in EXPIRIES}
@@ -42,7 +44,7 @@ def _as_priced(rows: Rows, groups: list[Group]) -> pl.DataFrame:
             inputs[name] = np.where(np.isnan(values[USED + name]), inputs.get(name, empty), values[USED + name])
     # `priced_by` lacks the first of the methods, `auto`.
     inputs["method"] = values.get("priced_by", empty) + 1
-    checked = gather_groups(Booking(replace(rows, values=inputs), Context()))
+    checked = gather_groups(DatedBatch(replace(rows, values=inputs), Context()))
     group_of, position = np.full(len(rows), -1), np.zeros(len(rows), int)
     for group in checked.groups:
         dates = {name: values[name][group.rows] for name in EXPIRIES if name in values}
@@ -68,7 +70,7 @@ def read_day(reading: Reading, source: str) -> Day:
             raise InputError(
                 f"{source} has no column '{needed}'; explain compares results of `extcli price` by trade_id"
             )
-    groups, nothing = list[Group](), Rows(pl.DataFrame(schema=["trade_id"]), "", np.empty(0, int), Findings())
+    groups, nothing = list[Group](), ParsedBatch(pl.DataFrame(schema=["trade_id"]), "", np.empty(0, int), Findings())
     return Day(
         pl.concat([_as_priced(rows, groups) for rows in reading.batches] or [_as_priced(nothing, groups)]), groups
     )

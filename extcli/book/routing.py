@@ -5,13 +5,14 @@ from datetime import date
 
 import numpy as np
 
-from extcli.book.day_counts import DAY_COUNTS
-from extcli.book.fields import TRADE_FIELDS
-from extcli.book.market import MarketData
-from extcli.book.ranges import check_range
-from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import MOST_PERIODS, column_of, columns_of
+from extcli.book.market_file import MarketData
+from extcli.files.ranges import check_range
+from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.market.day_counts import DAY_COUNTS
 from extcli.numerics.arrays import Array, Terms, equal_rows
+from extcli.periods import MOST_PERIODS, column_of, columns_of
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route, chosen_method, why_unavailable
 
 _KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
@@ -26,10 +27,10 @@ class Context:
     method: str | None = None
 
 
-class Booking:
+class DatedBatch:
     """A batch with its dates turned to years and its underlyings located."""
 
-    def __init__(self, rows: Rows, context: Context) -> None:
+    def __init__(self, rows: ParsedBatch, context: Context) -> None:
         self.rows, self.context, self.values = rows, context, dict(rows.values)
         self.underlyings: Terms = {}
         self.overrides = 0
@@ -44,9 +45,11 @@ class Booking:
         expiry, time = column_of("expiry", period), column_of("t", period)
         days, years = self.values[expiry], self.cells(time).copy()
         dated = np.flatnonzero(np.isfinite(days))
-        self.rows.findings.add(dated[~np.isnan(years[dated])], expiry, f"{time} is filled too; keep one of them")
+        self.rows.findings.error(
+            Reason.INCONSISTENT_TERMS, dated[~np.isnan(years[dated])], expiry, f"{time} is filled too; keep one of them"
+        )
         if self.context.as_of is None:
-            self.rows.findings.add(dated, expiry, "a date needs --as-of, the valuation date")
+            self.rows.findings.error(Reason.MISSING_VALUE, dated, expiry, "a date needs --as-of, the valuation date")
             return
         start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.with_default("day_count")
         for code, year_fraction in enumerate(DAY_COUNTS.values()):
@@ -125,7 +128,12 @@ class Booking:
         extended, said_used = words["lifecycle"] == "extended", int(shared.get("used", -1))
         periods = min(max(int(shared["periods"]), product.periods[0]), product.periods[-1])
         if extended and words["product"] == "vanilla":
-            findings.add(rows, "lifecycle", "a vanilla cannot be extended; expected live, exercised or expired")
+            findings.error(
+                Reason.LIFECYCLE_MISMATCH,
+                rows,
+                "lifecycle",
+                "a vanilla cannot be extended; expected live, exercised or expired",
+            )
             return None
         periods = max(periods, 2) if extended else periods
         used = 1 if said_used < 0 and extended else max(said_used, 0)
@@ -135,7 +143,7 @@ class Booking:
                 if extended
                 else "lifecycle must then be extended"
             )
-            findings.add(rows, "extensions_used", reason)
+            findings.error(Reason.LIFECYCLE_MISMATCH, rows, "extensions_used", reason)
             return None
         frozen = words["boundary"] == "fixed" and MODELS[words["model"]].stochastic_vol
         dilutes = bool(shared.get("fee_dilutes")) and product.has_fee and "dilution" in product.columns
@@ -147,7 +155,7 @@ class Booking:
             return replace(route, method=method)
         column, reason = why_unavailable(route)
         if column == "method" and self.context.method:
-            findings.add(rows, None, f"--method is '{asked}'; {reason}")
+            findings.error(Reason.NO_METHOD, rows, None, f"--method is '{asked}'; {reason}")
         else:
-            findings.add(rows, column, reason)
+            findings.error(Reason.NO_METHOD, rows, column, reason)
         return None

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from extcli.book.findings import ERROR, WARNING
-from extcli.book.spelling.interpreter import Rows
-from extcli.engines.terms import CURVES, column_of, family_of
+from extcli.files.findings import Finding
+from extcli.files.spelling.interpreter import ParsedBatch
 from extcli.numerics.arrays import Array, Terms
+from extcli.periods import CURVES, column_of, family_of
+from extcli.schema.reasons import ERROR, WARNING, Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 _READ_IN_ROUTING = ("product", "model", "method", "exercise", "boundary", "lifecycle", "extensions_used", "day_count")
@@ -49,10 +50,10 @@ def _verdict(column: str, route: Route) -> tuple[str, int]:
     )
 
 
-def check_unused(batch: Rows, route: Route, rows: Array, terms: Terms) -> None:
+def check_unused(batch: ParsedBatch, route: Route, rows: Array, terms: Terms) -> None:
     for column, cells in batch.values.items():
         if not _is_accounted_for(column, route, terms):
             stray = _would_matter(column, cells[rows], route, terms)
             if column in batch.preset:
                 stray &= ~batch.preset[column][rows]
-            batch.findings.add(rows[stray], column, *_verdict(column, route))
+            batch.findings.add(Finding(Reason.UNUSED_CELL, rows[stray], column, *_verdict(column, route)))

@@ -1,5 +1,6 @@
 """Exit statuses, and turning faults and signals into them."""
 
+import logging
 import signal
 import sys
 import traceback
@@ -9,8 +10,8 @@ from importlib import import_module
 
 import typer
 
-from extcli.cli.text import printable
 from extcli.errors import ExtcliError, UsageError
+from extcli.reports.text import printable
 
 FAILED, WRONG_USAGE, SOME_ROWS_FAILED, READER_LEFT = 1, 2, 3, 141
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -50,6 +51,10 @@ def reported(verbose: bool = False) -> Iterator[None]:
         # Polars takes Ctrl-C over as it loads, in a way that does not interrupt a wait or a read.
         import_module("polars")
         listen()
+        if verbose:
+            # The causes of faults that stop only a row.
+            logging.basicConfig(format="%(message)s")
+            logging.getLogger("extcli").setLevel(logging.DEBUG)
         yield
     except typer.Exit:
         raise

@@ -16,7 +16,7 @@ def explain(
     Give the --tolerance, --paths and --seed that the two files were priced with.
     """
     from extcli.cli.running import execute, options_of
-    from extcli.pipeline.explain import ExplainRun
+    from extcli.commands.explain import ExplainRun
 
     options = options_of(given)
     execute("explain", [yesterday, today], given, options, lambda heard: ExplainRun(yesterday, today, options, heard))

@@ -14,5 +14,6 @@ def greeks(
 ) -> None:
     """Give each trade's price and Greeks, and total them by underlying."""
     from extcli.cli.running import run_book
+    from extcli.commands.greeks import Greeks
 
-    run_book("greeks", trades, given, main_only=main_only)
+    run_book("greeks", Greeks, trades, given, main_only=main_only)

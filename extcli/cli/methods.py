@@ -6,7 +6,7 @@ def methods(given: Given) -> None:
     """Show which methods price each product under each model."""
     from extcli.cli.output import chosen_format, output_stream, write_frame
     from extcli.cli.tables import console_on, table
-    from extcli.pipeline.route_listing import route_matrix, route_rows
+    from extcli.commands.methods import route_matrix, route_rows
 
     with output_stream(given) as stream:
         if (format := chosen_format(given, stream)) != "table":

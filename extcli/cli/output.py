@@ -8,10 +8,10 @@ from typing import IO, Any
 
 import polars as pl
 
-from extcli.book.destination import open_destination
-from extcli.book.writing import WRITERS, Writer
 from extcli.cli.command import Given
 from extcli.errors import UsageError
+from extcli.files.destination import open_destination
+from extcli.files.writing import WRITERS, Writer
 
 _BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 

@@ -11,12 +11,12 @@ import typer
 from rich.console import Console
 
 from extcli.cli.command import Given
-from extcli.cli.drawing import draw, require_matplotlib
 from extcli.cli.exits import FAILED
 from extcli.cli.output import chosen_format, output_stream, write_frame
 from extcli.cli.tables import console_on, table
 from extcli.errors import ExtcliError
 from extcli.papers.evidence import VERDICTS, Line
+from extcli.reports.drawing import draw, require_matplotlib
 
 _NUMBERS = ("printed", "computed", "second", "seconds")
 _SCHEMA = {

@@ -16,9 +16,10 @@ def plot(
     """Draw one trade's choices, price and delta against spot."""
     import numpy as np
 
-    from extcli.cli.drawing import draw, picture_format, require_matplotlib
     from extcli.cli.running import guard_files, options_of
-    from extcli.pipeline.trade_charts import find_trade, trade_chart
+    from extcli.commands.plot import find_trade
+    from extcli.reports.drawing import draw, picture_format, require_matplotlib
+    from extcli.reports.trade_charts import trade_chart
 
     options = options_of(given)
     picture_format(output)

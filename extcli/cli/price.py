@@ -21,5 +21,9 @@ def price(
 ) -> None:
     """Price every trade in a book."""
     from extcli.cli.running import run_book
+    from extcli.commands.price import Price
+    from extcli.commands.scenarios import Scenarios
 
-    run_book("price", trades, given, scenarios=scenarios, cross_check=cross_check)
+    run_book(
+        "price", Price if scenarios is None else Scenarios, trades, given, scenarios=scenarios, cross_check=cross_check
+    )

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from extcli.cli.tables import console_on, natural_width, table
-from extcli.cli.text import printable
+from extcli.reports.text import printable
 
 _MOST_ROWS = 2000
 _IDENTITY = ("trade_id", "scenario", "product")

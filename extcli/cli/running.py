@@ -11,18 +11,19 @@ from typing import Any
 import typer
 
 from extcli import __version__
-from extcli.book.destination import open_destination, protect_inputs
-from extcli.book.sources.folders import files_of
-from extcli.book.writing import WRITERS, Writer
 from extcli.cli.command import REPORT, Given
 from extcli.cli.exits import SOME_ROWS_FAILED
 from extcli.cli.output import chosen_format, output_stream
 from extcli.cli.progress import ProgressBar
-from extcli.cli.text import printable
 from extcli.errors import UsageError
-from extcli.pipeline.book_run import BookRun
-from extcli.pipeline.options import Options
-from extcli.pipeline.run import Listeners, Run
+from extcli.execution.book_run import BookRun
+from extcli.execution.command import Command
+from extcli.execution.options import Options
+from extcli.execution.run import Listeners, Run
+from extcli.files.destination import open_destination, protect_inputs
+from extcli.files.sources.folders import files_of
+from extcli.files.writing import WRITERS, Writer
+from extcli.reports.text import printable
 
 
 def options_of(given: Given, **own: Any) -> Options:
@@ -92,6 +93,6 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
     raise typer.Exit(status)
 
 
-def run_book(name: str, trades: list[str], given: Given, **own: Any) -> None:
+def run_book(name: str, verb: type[Command], trades: list[str], given: Given, **own: Any) -> None:
     options = options_of(given, **own)
-    execute(name, trades, given, options, lambda listeners: BookRun(name, trades, options, listeners))
+    execute(name, trades, given, options, lambda listeners: BookRun(verb, trades, options, listeners))

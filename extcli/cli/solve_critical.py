@@ -17,5 +17,6 @@ def solve_critical(
 ) -> None:
     """Find the spots at which each trade is extended, exercised or left to expire."""
     from extcli.cli.running import run_book
+    from extcli.commands.solve_critical import SolveCritical
 
-    run_book("solve-critical", trades, given, variance=variance)
+    run_book("solve-critical", SolveCritical, trades, given, variance=variance)

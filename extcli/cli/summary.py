@@ -6,8 +6,8 @@ from rich.console import Console
 from rich.text import Text
 
 from extcli.cli.tables import table
-from extcli.cli.text import number, printable
-from extcli.pipeline.summary import Summary
+from extcli.reports.summary import Summary
+from extcli.reports.text import number, printable
 
 _MOST_TOTALS = 50
 _HEADINGS = {

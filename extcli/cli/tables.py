@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from extcli.cli.text import cell
+from extcli.reports.text import cell
 
 _STYLES = {"ok": "green", "matches": "green", "warning": "yellow", "erratum": "yellow", "error": "red", "fails": "red"}
 _UNBOUNDED = 10_000

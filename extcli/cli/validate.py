@@ -6,5 +6,6 @@ from extcli.cli.options import Trades
 def validate(given: Given, trades: Trades) -> None:
     """Check a book without pricing it."""
     from extcli.cli.running import run_book
+    from extcli.commands.validate import Validate
 
-    run_book("validate", trades, given)
+    run_book("validate", Validate, trades, given)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from extcli.contracts.contract import Contract
 from extcli.contracts.declaration import Condition, Product, option_chain
-from extcli.engines.contract import Contract
 from extcli.numerics.arrays import Array, Terms
 
 

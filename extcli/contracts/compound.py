@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from extcli.contracts.contract import Contract
 from extcli.contracts.declaration import Product, option_chain
-from extcli.engines.contract import Contract
 from extcli.numerics.arrays import Terms
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from extcli.contracts.contract import Contract, Rule
 from extcli.contracts.declaration import Condition, Product, option_chain
-from extcli.engines.contract import Contract, Rule
-from extcli.engines.lender import best_period, extension_gain
+from extcli.contracts.lender import best_period, extension_gain
 from extcli.numerics.arrays import Array, Terms
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from extcli.engines.contract import Contract
-from extcli.engines.terms import FAMILIES, MOST_PERIODS, by_period, columns_of, count_periods
+from extcli.contracts.contract import Contract
 from extcli.numerics.arrays import Array, Terms
+from extcli.periods import FAMILIES, MOST_PERIODS, by_period, columns_of, count_periods
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from extcli.contracts.contract import Contract, Rule, SecondAsset
 from extcli.contracts.declaration import Product, option_chain
-from extcli.engines.contract import Contract, Rule, SecondAsset
 from extcli.numerics.arrays import Terms
 
 _SECOND_ASSET = ("option_type2", "asset2_spot", "asset2_vol", "asset2_dividend", "asset_corr")

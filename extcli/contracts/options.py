@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from extcli.contracts.contract import Contract, Rule
 from extcli.contracts.declaration import Condition, Product, option_chain
-from extcli.engines.contract import Contract, Rule
-from extcli.engines.terms import MOST_PERIODS
 from extcli.numerics.arrays import Terms
+from extcli.periods import MOST_PERIODS
 
 
 def _holder(terms: Terms) -> Contract:

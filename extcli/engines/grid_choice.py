@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from extcli.engines.contract import Contract, Rule
+from extcli.contracts.contract import Contract, Rule
 from extcli.engines.grid_exercise import Exercise
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.numerics.arrays import Array

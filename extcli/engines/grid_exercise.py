@@ -6,7 +6,7 @@ their place in a cell, so the samples beside each one are corrected until sums o
 
 import numpy as np
 
-from extcli.engines.contract import Contract
+from extcli.contracts.contract import Contract
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import clipped
 from extcli.numerics.stencil import Stencil

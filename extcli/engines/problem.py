@@ -5,8 +5,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from extcli.engines.contract import Contract
-from extcli.engines.market import Market
+from extcli.contracts.contract import Contract
+from extcli.market.market import Market
 from extcli.numerics.arrays import Array, take
 
 Model = TypeVar("Model", covariant=True)

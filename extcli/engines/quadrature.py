@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from extcli.contracts.contract import Rule
+from extcli.contracts.lender import equity_after_default
 from extcli.engines.closed_form import pricing as closed_form
 from extcli.engines.closed_form.boundaries import EXACT
 from extcli.engines.closed_form.intervals import First, Second, choice_boundaries, choice_regions
-from extcli.engines.contract import Rule
-from extcli.engines.dynamics import Lognormal
-from extcli.engines.lender import equity_after_default
 from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Lognormal
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, moneyness_score
 from extcli.numerics.normal import normal_pdf

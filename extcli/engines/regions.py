@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from extcli.engines.contract import Contract, Rule
+from extcli.contracts.contract import Contract, Rule
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.numerics.arrays import Array
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from extcli.engines.dynamics import Jumps
+from extcli.models.dynamics import Jumps
 from extcli.numerics.arrays import Array, Terms
 
 JUMP_COLUMNS = ("jump_intensity", "jump_mean", "jump_vol")

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, log1p, ndtr
 
-from extcli.engines.dynamics import Coefficients, Jumps, Transition
 from extcli.models.declaration import JUMP_COLUMNS, ModelKind, jumps_of
+from extcli.models.dynamics import Coefficients, Jumps, Transition
 from extcli.models.square_root_law import SquareRootLaw
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array, Terms

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from extcli.engines.dynamics import Coefficients, Jumps, Transition
-from extcli.engines.market import per_period
-from extcli.engines.terms import by_period
+from extcli.market.market import per_period
 from extcli.models.declaration import JUMP_COLUMNS, ModelKind, jumps_of
+from extcli.models.dynamics import Coefficients, Jumps, Transition
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.tails import valued_range
+from extcli.periods import by_period
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import exprel
 
-from extcli.engines.dynamics import Coefficients, Transition
-from extcli.engines.terms import by_period
 from extcli.models.declaration import JUMP_COLUMNS, ModelKind, jumps_of
+from extcli.models.dynamics import Coefficients, Transition
 from extcli.models.lognormal import JumpDiffusion
 from extcli.numerics.arrays import Array, Terms
+from extcli.periods import by_period
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.special import exprel
 
-from extcli.engines.dynamics import Coefficients, Transition
 from extcli.models.declaration import ModelKind
+from extcli.models.dynamics import Coefficients, Transition
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.elementwise import pruned_exp

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from extcli.commands import api
+from extcli.commands.plot import find_trade
+from extcli.execution.options import Options
 from extcli.numerics.arrays import Array
-from extcli.pipeline import api
-from extcli.pipeline.charts import Panel
-from extcli.pipeline.options import Options
-from extcli.pipeline.trade_charts import choices_panel, find_trade
+from extcli.reports.charts import Panel
+from extcli.reports.trade_charts import choices_panel
 from extcli.valuation.pricing import Settings
 
 VERDICTS = MATCHES, ERRATUM, FAILS = "matches", "erratum", "fails"

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from extcli.commands import api
 from extcli.numerics.arrays import Array
 from extcli.papers import misprints
 from extcli.papers.evidence import (
@@ -22,8 +23,7 @@ from extcli.papers.evidence import (
     vanilla,
 )
 from extcli.papers.ibrahim_decomposition import decomposition
-from extcli.pipeline import api
-from extcli.pipeline.charts import Chart, Panel
+from extcli.reports.charts import Chart, Panel
 
 TITLE = "Ibrahim et al. (2019), Pricing holder-extendable call options with mean-reverting stochastic volatility"
 SPOTS = np.array([0.8, 0.85, 0.9, 0.95, 1.0])

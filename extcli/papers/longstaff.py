@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from extcli.commands import api
 from extcli.numerics.arrays import Array
 from extcli.papers import longstaff_tables, misprints
 from extcli.papers.evidence import Line, Trade, book, claimed, compared, disputed, payoff_panel, prices, vanilla
-from extcli.pipeline import api
-from extcli.pipeline.charts import Chart, Panel
+from extcli.reports.charts import Chart, Panel
 
 TITLE = "Longstaff (1990), Pricing options with extendible maturities: analysis and applications"
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from extcli.engines.lender import extension_gain
+from extcli.commands import api
+from extcli.contracts.lender import extension_gain
 from extcli.papers.evidence import Line, book, claimed, compared
-from extcli.pipeline import api
 
 FIRM_VALUES = np.arange(20.0, 40, 2)
 RECOVERIES = (0.95, 0.90, 0.85, 0.80, 0.75, 0.70, 0.65)

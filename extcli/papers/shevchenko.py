@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from extcli.papers.evidence import Line, Trade, compared, critical_values, payoff_panel, prices
-from extcli.pipeline.charts import Chart
+from extcli.reports.charts import Chart
 
 TITLE = "Shevchenko (2015), Holder-extendible European option: corrections and extensions"
 _COMMON = {"product": "holder", "spot": 0.9, "strike": 0.9, "t1": 1, "t2": 2, "rate": 0.02, "vol": 0.3, "fee": 0.03}

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from scipy.integrate import quad
 
+from extcli.commands import api
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black
 from extcli.numerics.normal import normal_pdf
 from extcli.papers import misprints
 from extcli.papers.evidence import Line, Trade, book, claimed, compared, disputed, prices
-from extcli.pipeline import api
-from extcli.pipeline.charts import Chart, Panel
+from extcli.reports.charts import Chart, Panel
 
 TITLE = "Wu, External writer-extendible options: pricing and applications"
 _FIRST = {"option_type": "call", "spot": 100, "strike": 100, "t1": 0.5, "rate": 0.05, "dividend": 0.02, "vol": 0.3}

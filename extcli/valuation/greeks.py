@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from extcli.engines.closed_form import greeks as analytic
-from extcli.engines.terms import columns_of, count_periods
 from extcli.numerics.arrays import Array, Terms, take
+from extcli.periods import columns_of, count_periods
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
 from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from extcli.engines.contract import Rule
-from extcli.engines.market import Market
+from extcli.contracts.contract import Rule
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
-from extcli.engines.terms import by_period, count_periods
+from extcli.market.market import Market
 from extcli.numerics.arrays import Array, Terms, take
+from extcli.periods import by_period, count_periods
 from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
 
 DEFAULT_PATHS = 100_000

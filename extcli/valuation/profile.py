@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from extcli.engines.lender import equity_after_default
-from extcli.engines.terms import column_of, count_periods
+from extcli.contracts.lender import equity_after_default
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.black import black, deviation_of
+from extcli.periods import column_of, count_periods
 from extcli.valuation.pricing import Settings, extension_worth, problem_of
 from extcli.valuation.routes import MODELS, Route
 

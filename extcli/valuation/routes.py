@@ -10,11 +10,11 @@ from extcli.contracts.compound import COMPOUND
 from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTGAGE
 from extcli.contracts.external import EXTERNAL
 from extcli.contracts.options import HOLDER, VANILLA, WRITER, WRITER_ITM
-from extcli.engines.terms import MOST_PERIODS
 from extcli.models.heston import BATES, HESTON
 from extcli.models.lognormal import BLACK_SCHOLES, MERTON
 from extcli.models.mean_reverting import MEAN_REVERTING
 from extcli.models.schobel_zhu import SCHOBEL_ZHU
+from extcli.periods import MOST_PERIODS
 
 PRODUCTS = {
     "vanilla": VANILLA,

@@ -28,7 +28,7 @@ def opened(path):
     if path.suffix == ".parquet":
         return pl.read_parquet(path)
     if path.suffix == ".jsonl":
-        return pl.read_ndjson(path, infer_schema_length=None)
+        return pl.DataFrame(list(map(json.loads, path.read_bytes().splitlines())), infer_schema_length=None)
     content = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     return pl.read_csv(content, infer_schema_length=None)
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from extcli.engines.closed_form.intervals import First
-from extcli.engines.dynamics import Lognormal
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Lognormal
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.black import deviation_of, moneyness_score
 from extcli.numerics.normal import bivariate_cdf, normal_pdf

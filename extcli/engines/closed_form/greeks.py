@@ -12,8 +12,8 @@ from extcli.engines.closed_form.boundaries import EXACT
 from extcli.engines.closed_form.external import Clause, clause_greeks
 from extcli.engines.closed_form.intervals import First, HalfLines, Second, half_lines, integrate
 from extcli.engines.closed_form.pricing import rounding_error
-from extcli.engines.dynamics import Lognormal
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Lognormal
 from extcli.numerics.arrays import Terms, take
 from extcli.numerics.black import moneyness_score
 from extcli.numerics.normal import normal_pdf

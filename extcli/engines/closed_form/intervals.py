@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
+from extcli.contracts.contract import Rule
 from extcli.engines.closed_form.boundaries import break_even, holder_boundaries
-from extcli.engines.contract import Rule
-from extcli.engines.dynamics import Lognormal
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Lognormal
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import deviation_of, moneyness_score
 from extcli.numerics.normal import bivariate_cdf

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import ndtr
 
+from extcli.contracts.contract import Rule
 from extcli.engines.closed_form import external
 from extcli.engines.closed_form.boundaries import EXACT, ROUGH
 from extcli.engines.closed_form.intervals import First, Second, choice_boundaries, choice_regions, half_lines, integrate
-from extcli.engines.contract import Rule
-from extcli.engines.dynamics import Lognormal
 from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
+from extcli.models.dynamics import Lognormal
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black, moneyness_score
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from extcli.engines.dynamics import Diffusing
 from extcli.engines.fd.mesh import Mesh, jump_compensator
 from extcli.engines.fd.operators import local_weights
 from extcli.engines.fd.stepping import Stepper
 from extcli.engines.grid_choice import Choice, net_of_fee
 from extcli.engines.grid_exercise import Exercise, exercise_on_grid
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Diffusing
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from extcli.engines.dynamics import Diffusing
 from extcli.engines.grid_choice import spot_moves
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Diffusing
 from extcli.numerics.arrays import Array
 
 _COARSEST_STEP = 0.22

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from extcli.engines.dynamics import Jumps
+from extcli.models.dynamics import Jumps
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, deviation_of
 

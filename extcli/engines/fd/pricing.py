@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from extcli.engines.contract import Rule
-from extcli.engines.dynamics import Diffusing
+from extcli.contracts.contract import Rule
 from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.mesh import TRUNCATION, Mesh
 from extcli.engines.grid_choice import Choice
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
 from extcli.engines.regions import side_by_side, strike_regions
+from extcli.models.dynamics import Diffusing
 from extcli.numerics.arrays import Array
 
 _MOST_WORK = 3e8

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgttrf, dgttrs
 
-from extcli.engines.dynamics import Coefficients
 from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix, local_weights
+from extcli.models.dynamics import Coefficients
 from extcli.numerics.arrays import Array
 
 _DAMPED_STEPS = 2

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.final_option import FinalOption, log_strikes
 from extcli.engines.fft.induction import exercise_at, period_transforms, roll_back
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.planning import Plan
 from extcli.engines.grid_choice import Choice, net_of_fee
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Transformable
 from extcli.numerics.arrays import Array
 
 _POINTS_A_BLOCK = 2**18

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.induction import ORDER, exercise_at
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Transformable
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
 

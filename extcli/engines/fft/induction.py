@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.grid_choice import Choice, net_of_fee
 from extcli.engines.grid_exercise import Exercise, exercise_on_grid
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Transformable
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import pruned_exp
 from extcli.numerics.stencil import stencil_of

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.final_option import log_strikes
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.grid_choice import spot_moves
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Transformable
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.tails import WIDEST, chernoff_range
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from extcli.engines.contract import Rule
-from extcli.engines.dynamics import Transformable
+from extcli.contracts.contract import Rule
 from extcli.engines.fft.expectation import evaluate
 from extcli.engines.fft.final_option import log_strikes
 from extcli.engines.fft.induction import period_transforms, roll_back
@@ -14,6 +13,7 @@ from extcli.engines.grid_choice import Choice, spot_moves
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
 from extcli.engines.regions import side_by_side, strike_regions
+from extcli.models.dynamics import Transformable
 from extcli.numerics.arrays import Array, equal_rows, stacked, take
 
 _PROBABILITY_TOLERANCE = 1e-4

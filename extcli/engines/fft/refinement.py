@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.engines.dynamics import Transformable
 from extcli.engines.fft.expectation import evaluate
 from extcli.engines.fft.lattice import MOST_NODES
 from extcli.engines.fft.planning import Plan
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Transformable
 from extcli.numerics.arrays import Array
 
 _MOST_POINTS = 2**21

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from extcli.engines.contract import Contract, Rule
-from extcli.engines.dynamics import Simulable, Transition
-from extcli.engines.lender import equity_after_default
-from extcli.engines.market import per_period
+from extcli.contracts.contract import Contract, Rule
+from extcli.contracts.lender import equity_after_default
 from extcli.engines.mc.policy import Policy
 from extcli.engines.problem import Problem
+from extcli.market.market import per_period
+from extcli.models.dynamics import Simulable, Transition
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, deviation_of, moneyness_score
 

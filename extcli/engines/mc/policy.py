@@ -6,11 +6,11 @@ so the result still checks the other methods.
 
 import numpy as np
 
-from extcli.engines.dynamics import Diffusing
 from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.mesh import Mesh
 from extcli.engines.fd.pricing import default_mesh
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Diffusing
 from extcli.numerics.arrays import Array
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from extcli.engines.contract import Rule
-from extcli.engines.dynamics import Simulable
+from extcli.contracts.contract import Rule
 from extcli.engines.mc.controls import controlled_means
 from extcli.engines.mc.paths import simulate_batch
 from extcli.engines.mc.policy import Policy
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
+from extcli.models.dynamics import Simulable
 from extcli.numerics.arrays import Array
 
 _BATCH = 8192

@@ -1,0 +1,68 @@
+"""The Python functions."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any, TypedDict, Unpack
+
+import polars as pl
+
+from extcli.commands.greeks import Greeks
+from extcli.commands.price import Price
+from extcli.commands.scenarios import Scenarios
+from extcli.commands.solve_critical import SolveCritical
+from extcli.execution.book_run import BookRun
+from extcli.execution.command import Command
+from extcli.execution.options import Options
+from extcli.execution.run import Listeners
+
+
+class CommonOptions(TypedDict, total=False):
+    """The command line's options, with underscores. `market` is a frame or a path; `set` and `rename` are dicts."""
+
+    market: Any
+    as_of: datetime.date | str | None
+    set: Mapping[str, Any] | None
+    rename: Mapping[str, str] | None
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+    method: str | None
+    tolerance: float | None
+    paths: int | None
+    seed: int | None
+    workers: int | None
+    scheduler: str | None
+
+
+def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
+    for name in common.keys() - CommonOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    with BookRun(verb, trades, Options.of({**common, **own}), Listeners()) as run:
+        return pl.concat([run.template, *run.results(lambda frame, plain: frame)])
+
+
+def price(
+    trades: Any, *, scenarios: Any = None, cross_check: str | None = None, **options: Unpack[CommonOptions]
+) -> pl.DataFrame:
+    """Price a book: a Polars frame, an Arrow table, a pandas frame, or one or more paths.
+
+    Returns the input's columns and then the results, a row for each trade, or for each trade and scenario. A bad row
+    has `status` "error"; `ExtcliError` is raised only where the whole input or an option cannot be used.
+
+    >>> trade = dict(product="holder", option_type="put", spot=100, strike=100, strike2=105, t1=0.5, t2=0.75)
+    >>> round(price(pl.DataFrame([trade]), set=dict(fee=1, rate=0.08, vol=0.25))["price"][0], 6)
+    7.204218
+    """
+    return _results(
+        Price if scenarios is None else Scenarios, trades, options, scenarios=scenarios, cross_check=cross_check
+    )
+
+
+def greeks(trades: Any, *, main_only: bool = False, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+    """The price and Greeks of one unit of each trade. Takes what `price` takes; `main_only` keeps to the first six."""
+    return _results(Greeks, trades, options, main_only=main_only)
+
+
+def solve_critical(trades: Any, *, variance: float | None = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+    """Each trade's critical values and decision regions, at today's variance unless another is given."""
+    return _results(SolveCritical, trades, options, variance=variance)

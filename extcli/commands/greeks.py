@@ -1,0 +1,48 @@
+"""`greeks`: each trade's sensitivities, and the positions' totals."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from extcli.book.gathering import RoutedBatch
+from extcli.execution.command import Command, Outcome
+from extcli.execution.valuer import Valuer
+from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.schema import results as result_fields
+from extcli.schema.fields import Field
+from extcli.valuation import greeks
+
+
+class Greeks(Command):
+    def fields(self) -> tuple[Field, ...]:
+        own = (declared for column, declared in result_fields.OWN_GREEKS.items() if column in self.inputs)
+        beyond_main = () if self.options.main_only else (*result_fields.SECOND_ORDER, *own)
+        return result_fields.GREEKS + beyond_main + result_fields.ACCURACY
+
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+        results = valuer.run(greeks.greeks, checked.groups, len(rows))
+        needed = ("price", *greeks.MAIN_GREEKS, "error_estimate")
+        valuer.judge(checked.groups, results, needed, rows.findings)
+        for name in (*needed, "vanna", "volga"):
+            results[name][checked.ended] = 0
+        held = np.where(np.isfinite(checked.quantities), checked.quantities, np.nan)
+        spot = checked.term("spot")
+        positions = {
+            "delta": held * results["delta"],
+            "cash_delta": held * results["delta"] * spot,
+            "gamma_per_percent": held * results["gamma"] * spot / 100,
+            "vega_per_point": held * results["vega"] / 100,
+            "theta_per_day": held * results["theta_per_day"],
+            "rho_per_basis_point": held * results["rho_rate"] / 10_000,
+            "dividend_rho_per_basis_point": held * results["rho_dividend"] / 10_000,
+        }
+        totals = [({"underlying": rows.text("underlying")}, positions)]
+        if "d_asset2_spot" in results:
+            delta = held * results["d_asset2_spot"]
+            second = {
+                "delta": delta,
+                "cash_delta": delta * checked.term("asset2_spot"),
+                "vega_per_point": held * results["d_asset2_vol"] / 100,
+            }
+            totals.append(({"underlying": rows.text("underlying2").fill_null("(second assets)")}, second))
+        yield Outcome(results, rows.findings, totals=totals)

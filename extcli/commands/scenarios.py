@@ -1,0 +1,64 @@
+"""`price --scenarios`: every trade again under each set of shifts."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from extcli.book.checking import verify
+from extcli.book.gathering import RoutedBatch
+from extcli.book.market_file import MarketData
+from extcli.book.scenario_file import read_scenarios
+from extcli.commands.price import price_batch
+from extcli.execution.command import Command, Outcome
+from extcli.execution.valuer import Valuer
+from extcli.files.constant_columns import repeated
+from extcli.files.findings import Finding, Findings
+from extcli.files.reading import Reading
+from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.schema import results as result_fields
+from extcli.schema.fields import Field
+from extcli.schema.inputs import SCENARIO_FIELDS
+
+
+def _as_shifted(finding: Finding, scenario: str) -> Finding:
+    """The cell holds the unshifted value, so the message gives the shifted one itself."""
+    values = [""] * finding.rows.size if finding.values is None else [f" at {value:.6g}" for value in finding.values]
+    texts = [f"scenario {scenario} leaves {finding.column}{value}; {finding.text}" for value in values]
+    return Finding(finding.reason, finding.rows, None, texts, finding.severity)
+
+
+class Scenarios(Command):
+    def open(self, read: Callable[[Any, str, dict[str, Field]], Reading], market: MarketData | None) -> None:
+        self.scenarios = read_scenarios(read(self.options.scenarios, "scenarios", SCENARIO_FIELDS), market)
+        self.outcomes_a_row = len(self.scenarios)
+        self._unseen = {shift.underlying for shifts in self.scenarios.values() for shift in shifts} - {None}
+        """Underlyings that are shifted and that no trade so far is on."""
+
+    def fields(self) -> tuple[Field, ...]:
+        return result_fields.SCENARIO
+
+    def closing_notices(self) -> list[str]:
+        return [f"a scenario shifts '{name}', which no trade is on" for name in sorted(map(str, self._unseen))]
+
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+        underlyings = {column: rows.keys(column) for column in ("underlying", "underlying2")}
+        self._unseen.difference_update(*(keys.unique() for keys in underlyings.values()))
+        base = price_batch(checked, valuer, rows.findings)
+        for name, shifts in self.scenarios.items():
+            groups, faults = checked.groups, Findings()
+            for shift in shifts:
+                groups = [shift.applied(group, underlyings) for group in groups]
+            for group in groups:
+                verify(group, faults)
+            findings = Findings(rows.findings.items + [_as_shifted(fault, name) for fault in faults.items])
+            results = price_batch(replace(checked, groups=groups).without_errors(findings), valuer, findings)
+            amounts = {
+                "base_value": np.where(np.isnan(results["value"]), np.nan, base["value"]),
+                "scenario_value": results["value"],
+                "difference": results["value"] - base["value"],
+            }
+            results.update(amounts)
+            label = {"scenario": repeated("scenario", name, len(rows))}
+            yield Outcome(results, findings, label, [(label, amounts)])

@@ -1,0 +1,49 @@
+"""`solve-critical`: where each decision changes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from extcli.book.gathering import RoutedBatch
+from extcli.execution.command import Command, Outcome
+from extcli.execution.frames import spelled_regions
+from extcli.execution.valuer import Valuer
+from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.periods import booked_periods
+from extcli.schema import results as result_fields
+from extcli.schema.fields import Field
+from extcli.schema.reasons import Reason
+from extcli.valuation import critical
+
+_DECISION_TOLERANCE = 2e-3
+
+
+class SolveCritical(Command):
+    def _dates(self) -> range:
+        return range(max([1, *booked_periods(self.inputs)]))
+
+    def fields(self) -> tuple[Field, ...]:
+        later = (declared for date in self._dates()[1:] for declared in result_fields.later_decision(date))
+        return (*result_fields.CRITICAL, *later)
+
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+        results = valuer.run(critical.solve_critical, checked.groups, len(rows))
+        valuer.judge(checked.groups, results, ("extension_probability",), rows.findings)
+        results["extension_probability"][checked.ended] = 0
+        rough = np.flatnonzero(results["decision_error"] > _DECISION_TOLERANCE)
+        reasons = [
+            f"the critical values or the probability may be off by {error:.1%}"
+            for error in results["decision_error"][rough]
+        ]
+        rows.findings.warn(Reason.TOLERANCE_MISSED, rough, None, reasons)
+        texts = {}
+        for suffix in map(critical.date_suffix, self._dates()):
+            texts["regions" + suffix] = spelled_regions(results["regions" + suffix])
+            crowded = np.flatnonzero(results["critical_count" + suffix] > len(critical.CRITICAL_COLUMNS))
+            rows.findings.warn(
+                Reason.CRITICAL_VALUES_OMITTED,
+                crowded,
+                None,
+                f"regions{suffix} has more critical values than the three shown",
+            )
+        yield Outcome(results, rows.findings, texts)

@@ -1,0 +1,1 @@
+"""Running a command over a book: batches, workers and the cluster."""

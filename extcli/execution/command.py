@@ -1,0 +1,49 @@
+"""What a verb does with a checked batch, as the run of a book sees it."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from extcli.book.gathering import RoutedBatch
+from extcli.book.market_file import MarketData
+from extcli.execution.options import Options
+from extcli.execution.valuer import Results, Valuer
+from extcli.files.findings import Findings
+from extcli.files.reading import Reading
+from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.numerics.arrays import Array
+from extcli.schema.fields import Field
+
+
+@dataclass
+class Outcome:
+    """One result row for each row of a batch."""
+
+    results: Results
+    findings: Findings
+    texts: dict[str, pl.Series] = field(default_factory=dict)
+    totals: list[tuple[dict[str, pl.Series], dict[str, Array]]] = field(default_factory=list)
+    """Amounts to add up in the summary, with the columns that they are grouped by beside the currency."""
+
+
+class Command:
+    outcomes_a_row = 1
+    values_trades = True
+
+    def __init__(self, options: Options, inputs: Collection[str]) -> None:
+        """`inputs` are the columns that the trades or the market have."""
+        self.options, self.inputs = options, inputs
+
+    def open(self, read: Callable[[Any, str, dict[str, Field]], Reading], market: MarketData | None) -> None:
+        """Read any file of the command's own."""
+
+    def fields(self) -> tuple[Field, ...]:
+        raise NotImplementedError
+
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+        raise NotImplementedError
+
+    def closing_notices(self) -> list[str]:
+        return []

@@ -1,0 +1,101 @@
+"""The options of a run, as the command line and the Python functions both take them."""
+
+import codecs
+import datetime
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from extcli.errors import UsageError
+from extcli.files.reading import Dialect
+from extcli.files.spelling.dates import DAY_FIRST, MONTH_FIRST, parse_date
+from extcli.files.spelling.numbers import COMMA, POINT
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.valuation.pricing import DEFAULT_PATHS, Settings
+from extcli.valuation.routes import METHODS
+
+_RANGES = {
+    "tolerance": (1e-30, 1.0),
+    "paths": (10, 1_000_000_000),
+    "seed": (0, 2**63),
+    "workers": (1, 256),
+    "variance": (0.0, 9.0),
+    "due_days": (0, 36_500),
+}
+_CHOICES = {
+    "method": TRADE_FIELDS["method"].choices,
+    "cross_check": tuple(METHODS),
+    "decimal": (POINT, COMMA),
+    "date_order": (DAY_FIRST, MONTH_FIRST),
+}
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass
+class Options:
+    market: Any = None
+    as_of: Any = None
+    set: Mapping[str, Any] = field(default_factory=dict)
+    rename: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    method: str | None = None
+    tolerance: float | None = None
+    paths: int = DEFAULT_PATHS
+    seed: int = 0
+    workers: int = field(default_factory=lambda: min(_cores(), 64))
+    scheduler: str | None = None
+    scenarios: Any = None
+    cross_check: str | None = None
+    variance: float | None = None
+    main_only: bool = False
+    due_days: int = 7
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        """An option that is None takes its default."""
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not (low <= value <= high and (isinstance(low, float) or value == int(value))):
+                raise UsageError(f"--{name.replace('_', '-')} is {value}; expected a number from {low:,} to {high:,}")
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise UsageError(f"--{name.replace('_', '-')} is '{value}'; expected one of {', '.join(choices)}")
+        if self.scenarios is not None and self.cross_check is not None:
+            raise UsageError("--scenarios and --cross-check cannot be combined")
+        if self.encoding is not None:
+            try:
+                codecs.getincrementaldecoder(self.encoding)
+                b"\0\0\0\0".decode(self.encoding, "ignore")
+            except (LookupError, UnicodeError) as error:
+                raise UsageError(f"--encoding is '{self.encoding}'; expected a name such as utf-8 or cp1250") from error
+        self.as_of = self._valuation_date()
+
+    def _valuation_date(self) -> datetime.date | None:
+        if isinstance(self.as_of, datetime.datetime):
+            return self.as_of.date()
+        if self.as_of is None or isinstance(self.as_of, datetime.date):
+            return self.as_of
+        if self.as_of == "today":
+            return datetime.date.today()
+        by_order = dict(zip((DAY_FIRST, MONTH_FIRST), parse_date(str(self.as_of)), strict=True))
+        readings = {by_order[self.date_order]} if self.date_order else set(by_order.values())
+        if len(readings := readings - {None}) != 1:
+            raise UsageError(f"--as-of is '{self.as_of}'; expected a date such as 2026-12-21, or today")
+        return readings.pop()
+
+    @property
+    def dialect(self) -> Dialect:
+        return Dialect(self.rename, self.decimal, self.date_order, self.encoding)
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(self.tolerance, int(self.paths), int(self.seed), self.variance, self.main_only)

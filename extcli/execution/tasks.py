@@ -1,0 +1,61 @@
+"""Cutting a route's trades into tasks. The cut never depends on the number of workers, so no result does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from extcli.numerics.arrays import Array, Terms, equal_rows, take
+from extcli.periods import columns_of
+from extcli.valuation.pricing import Settings
+from extcli.valuation.routes import METHODS, MODELS, Route
+
+Work = Callable[[Route, Terms, Settings], Terms]
+
+_VECTOR_ROWS = 65_536
+_TASK_SECONDS = 0.12
+_SHARED_COST = 0.04
+"""Of an FFT trade whose transforms another has paid for."""
+
+
+@dataclass(frozen=True)
+class Task:
+    work: Work
+    route: Route
+    terms: Terms
+    settings: Settings
+    seconds: float
+
+    def __call__(self) -> Terms:
+        """The results. A trade that its engine cannot handle gets none, and takes no other trade with it."""
+        count = self.terms["spot"].size
+        try:
+            with np.errstate(all="ignore"):
+                return self.work(self.route, self.terms, self.settings)
+        except (ArithmeticError, LookupError, ValueError):
+            if count == 1:
+                return {}
+        results: Terms = {}
+        for rows in np.array_split(np.arange(count), 2):
+            for name, column in Task(self.work, self.route, take(self.terms, rows), self.settings, 0)().items():
+                results.setdefault(name, np.full(count, np.nan))[rows] = column
+        return results
+
+
+def split(work: Work, route: Route, terms: Terms, settings: Settings) -> list[tuple[Array | slice, Task]]:
+    """Tasks, each with the positions of its trades."""
+    method, count = METHODS[route.method], terms["spot"].size
+    if method.vectorised:
+        size = -(-count // -(-count // _VECTOR_ROWS))
+        blocks = [slice(start, start + size) for start in range(0, count, size)]
+        return [(rows, Task(work, route, take(terms, rows), settings, 0)) for rows in blocks]
+    order, costs = np.arange(count), np.full(count, method.seconds)
+    if route.method == "fft":
+        shared = (*MODELS[route.model].needs, *columns_of("t", route.periods)[route.used :], "option_type")
+        groups = equal_rows(np.stack([terms[column] for column in shared if column in terms]))
+        order, costs = np.concatenate(groups), costs * _SHARED_COST
+        costs[np.cumsum([0] + [group.size for group in groups[:-1]])] = method.seconds
+    return [
+        (order[part], Task(work, route, take(terms, order[part]), settings, float(costs[part].sum())))
+        for part in equal_rows((np.cumsum(costs) // _TASK_SECONDS).astype(int))
+    ]

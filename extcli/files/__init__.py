@@ -1,0 +1,1 @@
+"""Formats, spellings and atomic writing. Nothing here knows what an option is."""

@@ -1,0 +1,123 @@
+"""Errors and warnings about rows, and the status, message and reason code that they add up to."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from extcli.files.constant_columns import repeated
+from extcli.numerics.arrays import Array, take
+from extcli.schema.reasons import ERROR, WARNING, Reason
+
+_LONGEST_QUOTE = 60
+Texts = str | list[str]
+"""One for all the rows, or one each."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    reason: Reason
+    rows: Array
+    column: str | None
+    text: Texts
+    severity: int
+    values: Array | None = None
+    """What the column came to, where that is not the cell's own content."""
+    hint: str = ""
+    """A guess at what was meant, which holds only for a cell as it was typed."""
+
+
+@dataclass
+class Findings:
+    """For one batch of rows."""
+
+    items: list[Finding] = field(default_factory=list)
+
+    def add(self, finding: Finding) -> None:
+        if finding.rows.size:
+            self.items.append(finding)
+
+    def error(
+        self, reason: Reason, rows: Array, column: str | None, text: Texts, values: Array | None = None, hint: str = ""
+    ) -> None:
+        self.add(Finding(reason, rows, column, text, ERROR, values, hint))
+
+    def warn(
+        self, reason: Reason, rows: Array, column: str | None, text: Texts, values: Array | None = None, hint: str = ""
+    ) -> None:
+        self.add(Finding(reason, rows, column, text, WARNING, values, hint))
+
+    def copy(self) -> "Findings":
+        return Findings(list(self.items))
+
+    def between(self, start: int, end: int) -> "Findings":
+        """Those on a stretch of rows, counted from its start."""
+        part = Findings()
+        for item in self.items:
+            kept = np.flatnonzero((item.rows >= start) & (item.rows < end))
+            text = item.text if isinstance(item.text, str) else [item.text[index] for index in kept]
+            part.add(replace(item, rows=item.rows[kept] - start, text=text, values=take(item.values, kept)))
+        return part
+
+    def severities(self, count: int) -> Array:
+        worst = np.zeros(count, np.uint8)
+        for item in self.items:
+            worst[item.rows] = np.maximum(worst[item.rows], item.severity)
+        return worst
+
+    def errors_in(self, columns: Collection[str | None], count: int) -> Array:
+        """Whether each row has an error in one of these columns; None stands for the row as a whole."""
+        return Findings([item for item in self.items if item.column in columns]).severities(count) == ERROR
+
+    def described(self, cells: pl.DataFrame, place: str, lines: Array, key: str = "trade_id") -> dict[str, pl.Series]:
+        """Each row's `message` and `reason_code`.
+
+        A message has the file, line and trade, then each column, its value, and what would be accepted. A cell is
+        reported for the first error found in it, and a row with errors is spared its warnings.
+        """
+        columns = {name: repeated(name, None, cells.height) for name in ("message", "reason_code")}
+        if not self.items:
+            return columns
+        grouped = (
+            pl.concat(_clauses(item, index, cells) for index, item in enumerate(self.items))
+            .filter(pl.col("severity") == pl.col("severity").max().over("row"))
+            .unique(["row", "subject"], keep="first", maintain_order=True)
+            .group_by("row")
+            .agg(pl.col("clause").str.join(". "), pl.col("reason_code").unique(maintain_order=True).str.join("|"))
+            .sort("row")
+        )
+        rows, label = grouped["row"].to_numpy(), key.removesuffix("_id")
+        names = _quoted(cells[key].gather(rows)) if key in cells.columns else pl.lit(None, pl.String)
+        where = pl.concat_str(pl.lit(f"{place} "), pl.Series(lines[rows]).cast(pl.String))
+        named = pl.concat_str(where, pl.lit(f", {label} ") + names, ignore_nulls=True)
+        grouped = grouped.with_columns(message=pl.concat_str(named, pl.lit(": "), pl.col("clause")))
+        return {name: column.scatter(rows, grouped[name]) for name, column in columns.items()}
+
+
+def _quoted(values: pl.Series) -> pl.Series:
+    try:
+        text = values.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        text = pl.Series([None if value is None else str(value) for value in values], dtype=pl.String)
+    return text.str.slice(0, _LONGEST_QUOTE)
+
+
+def _clauses(item: Finding, index: int, cells: pl.DataFrame) -> pl.DataFrame:
+    frame = pl.DataFrame({"row": item.rows.astype(np.int64)})
+    clause = pl.lit(item.text) if isinstance(item.text, str) else pl.lit(pl.Series(item.text))
+    if item.hint:
+        clause += pl.lit(f". {item.hint}")
+    if item.column is not None:
+        content = pl.lit(None, pl.String)
+        if item.values is not None:
+            content = pl.lit(pl.Series(item.values).fill_nan(None).round_sig_figs(10).cast(pl.String))
+        if item.column in cells.columns:
+            own = pl.lit(_quoted(cells[item.column].gather(item.rows)))
+            content = pl.coalesce(own, content)
+        shown = (pl.lit("'") + content + pl.lit("'")).fill_null("empty")
+        clause = pl.concat_str(pl.lit(f"{item.column} is "), shown, pl.lit("; "), clause)
+    subject = item.column if item.column and item.severity == ERROR else str(index)
+    return frame.with_columns(
+        subject=pl.lit(subject), severity=pl.lit(item.severity), clause=clause, reason_code=pl.lit(str(item.reason))
+    )

@@ -1,0 +1,29 @@
+"""Checking values against their field's range."""
+
+import numpy as np
+
+from extcli.files.findings import Findings
+from extcli.numerics.arrays import Array
+from extcli.schema.fields import Field, Kind
+from extcli.schema.reasons import Reason
+
+
+def _within(declared: Field, values: Array) -> Array:
+    if declared.kind is not Kind.NUMBER:
+        return np.isfinite(values)
+    if declared.open_ends:
+        return (values > declared.low) & (values < declared.high)
+    inside = (values >= declared.low) & (values <= declared.high)
+    return inside & (values == np.floor(values)) if declared.whole else inside
+
+
+def check_range(declared: Field, values: Array, rows: Array, findings: Findings) -> None:
+    """Report the `values`, which belong to `rows`, that are missing or not accepted."""
+    if not values.size or (not declared.whole and _within(declared, np.array([values.min(), values.max()])).all()):
+        return
+    missing, text = np.isnan(values), f"expected {declared.accepted}"
+    bad = ~_within(declared, values) & ~missing
+    percent = bad & declared.percent & _within(declared, values / 100)
+    findings.error(Reason.MISSING_VALUE, rows[missing], declared.name, text)
+    for which, hint in ((percent, "Was percent meant? Write 5% or 0.05 for five percent"), (bad & ~percent, "")):
+        findings.error(Reason.OUT_OF_RANGE, rows[which], declared.name, text, values[which], hint)

@@ -1,0 +1,1 @@
+"""Curves, volatilities, dividends and day counts, and shifts of them."""

@@ -1,0 +1,64 @@
+"""What a column is: its kind, range, default and spellings."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from math import inf
+
+CALL_PUT = ("call", "put")
+
+
+class Kind(Enum):
+    NUMBER = "number"
+    CHOICE = "choice"
+    DATE = "date"
+    TEXT = "text"
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    help: str
+    kind: Kind = Kind.NUMBER
+    low: float = -inf
+    high: float = inf
+    open_ends: bool = False
+    """The bounds themselves are refused."""
+    whole: bool = False
+    percent: bool = False
+    """People often quote it in percent."""
+    choices: tuple[str, ...] = ()
+    default: float | str | None = None
+    follows: str | None = None
+    """The column that an empty cell copies."""
+    in_market: bool = False
+    aliases: tuple[str, ...] = ()
+    """Other headers for the column."""
+    exact: bool = False
+    """Only this very spelling means the column, as for a result beside a user's own `Price`."""
+    synonyms: dict[str, str] = field(default_factory=dict)
+    """Other words for the choices."""
+    in_first_release: bool = True
+    """If not, a stored file may use the name for something else, and its column then keeps that name."""
+
+    def encode(self, value: float | str) -> float:
+        """A value as the number that stands for it: a choice's index, but 1 for a call and -1 for a put."""
+        if isinstance(value, str):
+            index = self.choices.index(value)
+            return 1.0 - 2 * index if self.choices == CALL_PUT else float(index)
+        return value
+
+    def decode(self, code: float) -> str:
+        return self.choices[int((1 - code) / 2 if self.choices == CALL_PUT else code)]
+
+    @property
+    def accepted(self) -> str:
+        if self.kind is Kind.CHOICE:
+            return f"one of {', '.join(self.choices)}"
+        if self.kind is Kind.DATE:
+            return "a date such as 2027-06-21 (not a spreadsheet's day number)"
+        if self.kind is Kind.TEXT:
+            return "text"
+        number = "a whole number" if self.whole else "a number"
+        if self.open_ends:
+            return f"{number} above {self.low:g} and below {self.high:g}"
+        return f"{number} from {self.low:g} to {self.high:g}"

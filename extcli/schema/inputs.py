@@ -1,0 +1,159 @@
+"""The one declaration of each input column. Checking, the JSON Schemas and the column reference come from it."""
+
+from dataclasses import replace
+
+from extcli.market.day_counts import DAY_COUNTS
+from extcli.periods import MOST_PERIODS, column_of
+from extcli.schema.fields import CALL_PUT, Field, Kind
+from extcli.schema.model_inputs import MODEL_FIELDS
+from extcli.valuation.routes import METHODS, MODELS, PRODUCTS
+
+_LARGEST = 1e30
+
+
+def _choice(name: str, help: str, choices: tuple[str, ...], default: str | None = None) -> Field:
+    return Field(name, help, Kind.CHOICE, choices=choices, default=default)
+
+
+def _side(name: str, help: str) -> Field:
+    return replace(_choice(name, help, CALL_PUT), synonyms={"c": "call", "p": "put"})
+
+
+def _amount(name: str, help: str, in_market: bool = False) -> Field:
+    return Field(name, help, low=0, high=_LARGEST, open_ends=True, in_market=in_market)
+
+
+def _yield(name: str, help: str, default: float | None = None) -> Field:
+    return Field(name, help, low=-1, high=1, open_ends=True, percent=True, default=default, in_market=True)
+
+
+def _vol(name: str, help: str) -> Field:
+    return Field(name, help, low=0, high=5, percent=True, in_market=True)
+
+
+def _fraction(name: str, help: str, low: float = 0, high: float = 1, in_market: bool = False) -> Field:
+    return Field(name, help, low=low, high=high, percent=True, in_market=in_market)
+
+
+def _family(
+    first: Field, later_help: str, count: int = MOST_PERIODS, letter: str = "", chained: bool = False
+) -> list[Field]:
+    """A column for each period. `letter` is the papers' symbol, which takes the period's number too."""
+    family = first.name.rstrip("1")
+    numbered = (f"{family}1",) if family == first.name else ()
+    members = [replace(first, aliases=first.aliases + numbered + ((letter, f"{letter}1") if letter else ()))]
+    for period in range(1, count):
+        later = replace(first, name=column_of(family, period), help=later_help.format(n=period + 1, next=period + 2))
+        later = replace(later, aliases=(f"{letter}{period + 1}",) if letter else ())
+        members.append(replace(later, default=None, follows=members[-1].name) if chained else later)
+    return members
+
+
+_TRADE_FIELDS = [
+    Field("trade_id", "Your name for the trade.", Kind.TEXT),
+    _choice("product", "The contract.", tuple(PRODUCTS)),
+    replace(
+        _side("option_type", "The option's side; for `compound`, the inner option's."), aliases=("call_put", "put_call")
+    ),
+    replace(
+        _choice("model", "The asset's dynamics.", tuple(MODELS), "bs"),
+        in_market=True,
+        synonyms={"black_scholes": "bs", "schöbel_zhu": "schobel_zhu"},
+    ),
+    replace(_choice("method", "How to price it.", ("auto", *METHODS), "auto"), synonyms={"monte_carlo": "mc"}),
+    Field("quantity", "Units held; negative is short.", low=-_LARGEST, high=_LARGEST, default=1, aliases=("qty",)),
+    Field("currency", "Totals are kept apart by it.", Kind.TEXT, aliases=("ccy",)),
+    Field("underlying", "Key into the market file.", Kind.TEXT),
+    Field("underlying2", "Key into the market file for the second asset.", Kind.TEXT),
+    replace(_amount("spot", "Today's price of the asset.", in_market=True), aliases=("s", "s0")),
+    *_family(_amount("strike", "The first strike, or a loan's face value."), "The strike at `t{n}`.", letter="k"),
+    *_family(Field("t1", "Years to the first expiry.", low=0, high=100, aliases=("t",)), "Years to expiry {n}."),
+    *_family(Field("expiry", "A date in place of `t1`.", Kind.DATE), "A date in place of `t{n}`."),
+    *_family(
+        Field("fee", "Paid at `t1` to extend; a compound option's strike.", low=0, high=_LARGEST, default=0),
+        "Paid at `t{n}` to reach `t{next}`.",
+        MOST_PERIODS - 1,
+        letter="a",
+    ),
+    *_family(
+        _yield("rate", "Zero rate to `t1`, continuously compounded."),
+        "Zero rate from today to `t{n}`.",
+        letter="r",
+        chained=True,
+    ),
+    *_family(
+        replace(
+            _yield("dividend", "Dividend yield or foreign rate to `t1`; storage cost is negative.", 0),
+            aliases=("dividend_yield",),
+        ),
+        "Dividend yield from today to `t{n}`.",
+        letter="q",
+        chained=True,
+    ),
+    *_family(
+        replace(_vol("vol", "Term volatility to `t1`; today's under `schobel_zhu`."), aliases=("volatility",)),
+        "Term volatility from today to `t{n}`.",
+        letter="sigma",
+        chained=True,
+    ),
+    _choice(
+        "exercise",
+        "`american` allows exercise at any time, at the current strike.",
+        ("european", "american"),
+        "european",
+    ),
+    replace(
+        _choice("day_count", "Turns dates into years.", tuple(DAY_COUNTS), "act/365f"),
+        synonyms={"act/365": "act/365f", "act/365 fixed": "act/365f", "act/act isda": "act/act"},
+    ),
+    _choice("lifecycle", "What has happened to the trade.", ("live", "extended", "exercised", "expired"), "live"),
+    Field(
+        "extensions_used",
+        "Extensions taken by an `extended` trade.",
+        low=0,
+        high=MOST_PERIODS - 1,
+        whole=True,
+        default=1,
+    ),
+    Field("dilution", "Warrants per existing share; calls only.", low=0, high=100, default=0),
+    _side("outer_type", "The side of the option on the option."),
+    replace(_side("option_type2", "The side of the option on the second asset."), follows="option_type"),
+    _amount("asset2_spot", "Today's price of the second asset.", in_market=True),
+    _vol("asset2_vol", "The second asset's volatility."),
+    _yield("asset2_dividend", "The second asset's dividend yield.", 0),
+    _fraction("asset_corr", "Correlation of the two assets.", low=-1, in_market=True),
+    _fraction("payout", "The share of its price that the stock pays out at `t1`.", high=0.999),
+    _fraction("share", "The lender's share of the call on the property."),
+    _fraction("recovery", "The share of the firm's value that a liquidation recovers."),
+    *MODEL_FIELDS,
+]
+
+TRADE_FIELDS = {declared.name: declared for declared in _TRADE_FIELDS}
+
+MARKET_FIELDS = {
+    "underlying": replace(TRADE_FIELDS["underlying"], help="The name that trades refer to."),
+    "tenor": Field(
+        "tenor", "Years, or a period such as `1W`, `3M`, `2Y`; empty for values that have no term.", Kind.TEXT
+    ),
+    **{name: declared for name, declared in TRADE_FIELDS.items() if declared.in_market},
+}
+
+SHIFTABLE = tuple(
+    name for name, declared in MARKET_FIELDS.items() if declared.kind is Kind.NUMBER and declared.follows is None
+)
+
+SCENARIO_FIELDS = {
+    declared.name: declared
+    for declared in (
+        Field("scenario", "Its name. Rows with one name make one scenario.", Kind.TEXT, aliases=("name",)),
+        Field("underlying", "The underlying to shift; empty for all.", Kind.TEXT),
+        _choice("column", "The input to shift; a curve moves in parallel.", SHIFTABLE),
+        Field("shift", "The size of the shift.", low=-_LARGEST, high=_LARGEST),
+        replace(
+            _choice(
+                "shift_type", "`absolute` adds the shift; `relative` multiplies by 1 + shift.", ("absolute", "relative")
+            ),
+            synonyms={"abs": "absolute", "rel": "relative"},
+        ),
+    )
+}

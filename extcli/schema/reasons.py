@@ -1,0 +1,44 @@
+"""The codes in `reason_code`. A message's words may change between releases; a code and its meaning never do."""
+
+from enum import StrEnum
+from typing import Self
+
+STATUSES = ("ok", "warning", "error")
+WARNING, ERROR = 1, 2
+
+
+class Reason(StrEnum):
+    meaning: str
+
+    def __new__(cls, code: str, meaning: str = "") -> Self:
+        member = str.__new__(cls, code)
+        member._value_, member.meaning = code, meaning
+        return member
+
+    MALFORMED_ROW = "malformed_row", "The line cannot be split into the header's cells."
+    SHORT_ROW = "short_row", "The line has fewer cells than the header."
+    UNREADABLE_CELL = "unreadable_cell", "The cell is not the number, date or word that its column takes."
+    AMBIGUOUS_CELL = "ambiguous_cell", "The cell can be read in two ways."
+    MISSING_VALUE = "missing_value", "Nothing supplies an input that the trade needs."
+    OUT_OF_RANGE = "out_of_range", "A value lies outside its column's range."
+    DUPLICATE_ID = "duplicate_id", "Another row has the same `trade_id`."
+    UNREAD_COLUMN = "unread_column", "A column that was not read probably holds one of the trade's inputs."
+    UNUSED_CELL = "unused_cell", "A filled cell that the product and model do not use."
+    INCONSISTENT_TERMS = "inconsistent_terms", "The terms contradict each other, or the product."
+    LIFECYCLE_MISMATCH = "lifecycle_mismatch", "`lifecycle` or `extensions_used` does not fit the dates or the product."
+    NEGATIVE_FORWARD_VARIANCE = "negative_forward_variance", "The total variance falls from one date to the next."
+    UNPRICED_FEATURE = "unpriced_feature", "The trade has a feature that the price leaves out."
+    UNKNOWN_UNDERLYING = "unknown_underlying", "The market file has no such underlying."
+    MARKET_DATA = "market_data", "The underlying's rows in the market file have a fault or a caveat."
+    NO_METHOD = "no_method", "No method, or not the one asked for, prices this product under this model."
+    NO_RESULT = "no_result", "The method gave no finite number."
+    ENGINE_FAULT = "engine_fault", "A fault of ours stopped the method; `--verbose` shows where."
+    OUTSIDE_BOUNDS = "outside_bounds", "The method's price broke a bound that must hold, by more than its error."
+    TOLERANCE_MISSED = "tolerance_missed", "The error estimate is above the tolerance."
+    RARE_PATHS = "rare_paths", "The value lies in paths too rare to simulate."
+    FIXED_BOUNDARY_LOSES = "fixed_boundary_loses", "`boundary=fixed` leaves the price below the vanilla's."
+    CRITICAL_VALUES_OMITTED = "critical_values_omitted", "There are more critical values than columns for them."
+    NOT_CROSS_CHECKED = "not_cross_checked", "The second method does not price this trade."
+    CROSS_CHECK_DISAGREES = "cross_check_disagrees", "Two methods differ by more than their error estimates."
+    UNPAIRED = "unpaired", "`explain` cannot match the row with one in the other file."
+    EARLIER_FINDING = "earlier_finding", "`explain` read a value that came with a warning, or found none."

@@ -1,0 +1,111 @@
+"""The one declaration of each result column, in the order in which results carry them."""
+
+from dataclasses import replace
+
+from extcli.engines.outcomes import ACTIONS
+from extcli.schema.fields import Field, Kind
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import STATUSES
+from extcli.valuation.critical import CRITICAL_COLUMNS, date_suffix
+from extcli.valuation.greeks import OWN_INPUTS
+from extcli.valuation.routes import METHODS
+
+USED = "used_"
+"""Before the name of an input that came from the market file or from a date."""
+
+STATUS = (
+    Field("status", "`warning` has numbers and a caveat; `error` has no numbers.", Kind.CHOICE, choices=STATUSES),
+    Field("message", "File, line, trade, column and value, and what would be accepted.", Kind.TEXT),
+)
+REASON_CODE = Field(
+    "reason_code", "The code of each finding in `message`, joined by a bar.", Kind.TEXT, in_first_release=False
+)
+AS_OF = Field("as_of", "The valuation date, with `--as-of`.", Kind.DATE)
+
+_PRICE = Field("price", "Of one unit.")
+_ERROR = Field("error_estimate", "Of `price`, absolute; the standard error for `mc`.")
+_METHOD = Field("priced_by", "The method; empty for a trade that has ended.", Kind.CHOICE, choices=tuple(METHODS))
+
+PRICE = (
+    _PRICE,
+    Field("value", "`price` times `quantity`."),
+    Field("vanilla_price", "Of one unit without the extension."),
+    Field("extension_value", "`price` less `vanilla_price`."),
+    _ERROR,
+    _METHOD,
+    Field("decision", "The decision, on the day that it is due.", Kind.CHOICE, choices=ACTIONS),
+    Field("equity_value", "For `extendible_bond`: the firm less its debt."),
+    Field("credit_spread", "For `extendible_bond`: the yield to the next face value, less the rate."),
+)
+CROSS_CHECK = (
+    Field("cross_check_price", "With `--cross-check`: the second method's price."),
+    Field("cross_check_difference", "`cross_check_price` less `price`."),
+    Field("cross_check_error_estimate", "Of `cross_check_price`."),
+    replace(_METHOD, name="cross_checked_by", help="The second method."),
+)
+SCENARIO = (
+    Field("scenario", "The scenario's name.", Kind.TEXT),
+    Field("base_value", "The position's value without the shifts."),
+    Field("scenario_value", "The position's value with them."),
+    Field("difference", "`scenario_value` less `base_value`."),
+    replace(_ERROR, help="Of one unit's price with the shifts."),
+    _METHOD,
+)
+GREEKS = (
+    _PRICE,
+    Field("delta", "By spot."),
+    Field("gamma", "Twice by spot."),
+    Field("vega", "By volatility, per 1.00; by the root of `v0` under `heston` and `bates`."),
+    Field("theta_per_day", "As time passes: a year's rate over 365."),
+    Field("rho_rate", "By the rate curve, per 1.00."),
+    Field("rho_dividend", "By the dividend curve, per 1.00."),
+)
+SECOND_ORDER = (Field("vanna", "By spot and volatility."), Field("volga", "Twice by volatility."))
+OWN_GREEKS = {column: Field(f"d_{column}", f"By `{column}`, where the book has that input.") for column in OWN_INPUTS}
+ACCURACY = (_ERROR, _METHOD)
+
+_DECISION = (
+    *(
+        Field(name, "Ascending spots at the decision date where extension starts or stops.")
+        for name in CRITICAL_COLUMNS
+    ),
+    Field("regions", "The decisions from low spot to high, joined by a bar.", Kind.TEXT),
+)
+CRITICAL = (
+    *_DECISION,
+    Field("extension_probability", "Risk-neutral, at the next decision date."),
+    Field("best_extension", "For `flexible`: the lender's best period in years, on a default at `spot`."),
+    Field("extension_gain", "For `flexible`: what that gains over liquidation."),
+)
+
+EXPLAIN_PARTS = {
+    "time": "From the days that passed.",
+    "spot": "From the spots, after that.",
+    "volatility": "From `vol`, `v0` and `asset2_vol`, after that.",
+    "rates": "From rates and dividends, after that.",
+    "other": "From the other inputs, the model and the method.",
+    "new": "Today's value of a trade that was not in yesterday's file.",
+    "ended": "The change of a trade that has been exercised, has expired or has left the file.",
+    "amended": "The change of a trade whose terms, quantity or lifecycle differ.",
+}
+EXPLAIN = (
+    *(TRADE_FIELDS[name] for name in ("trade_id", "underlying", "currency")),
+    Field("value_yesterday", "The first file's `value`."),
+    Field("value_today", "The second file's `value`."),
+    Field("change", "Their difference, and the sum of the parts."),
+    *(Field(name, meaning) for name, meaning in EXPLAIN_PARTS.items()),
+    *STATUS,
+    REASON_CODE,
+)
+
+
+def later_decision(date: int) -> tuple[Field, ...]:
+    """The critical values of a decision after the next, whose `date` is 0."""
+    suffix = date_suffix(date)
+    return tuple(
+        replace(one, name=one.name + suffix, help=f"`{one.name}` of decision {date + 1}.") for one in _DECISION
+    )
+
+
+def used_input(column: str) -> Field:
+    return replace(TRADE_FIELDS[column], name=USED + column, help=f"The `{column}` that was priced.", aliases=())
