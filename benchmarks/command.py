@@ -11,8 +11,9 @@ import polars as pl
 from benchmarks.holder_book import MILLION, SAMPLE, holder_book, holder_file, quantlib_prices
 from benchmarks.measuring import EXTCLI, Row, best_seconds, peak_mebibytes, process, processor_time
 from extcli.book.repeats import RepeatedIds
-from extcli.files.reading import Dialect, read
-from extcli.schema.inputs import TRADE_FIELDS
+from extcli.files.dialect import Dialect, ReadingLog
+from extcli.files.reading import read
+from extcli.schema.inputs import TRADE_FIELDS, TRADES
 
 _READ_AND_WRITE = """
 import sys, polars as pl
@@ -27,7 +28,7 @@ book.with_columns(**numbers, priced_by=pl.lit("closed_form"), status=pl.lit("ok"
 def _tolerant_read(path: Path) -> None:
     with ExitStack() as stack:
         repeats = RepeatedIds()
-        for rows in read(path, "", TRADE_FIELDS, Dialect(), stack).batches:
+        for rows in read(path, TRADES, Dialect(), ReadingLog(), stack).batches:
             repeats.warn(rows)
 
 

@@ -15,7 +15,7 @@ from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = {
-    "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE),
+    "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
     "`price`": results.PRICE + results.CROSS_CHECK,
     "`price --scenarios`": results.SCENARIO,
     "`greeks`": (*results.GREEKS, *results.SECOND_ORDER, *results.OWN_GREEKS.values(), *results.ACCURACY),
@@ -70,7 +70,8 @@ def _table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
 def _input_row(field: Field) -> tuple[str, ...]:
     default = f"`{field.follows}`" if field.follows else "" if field.default is None else str(field.default)
     accepted = field.accepted.removeprefix("one of ").removeprefix("a number ")
-    aliases = f" Also read as {', '.join(f'`{alias}`' for alias in field.aliases)}." if field.aliases else ""
+    others = ", ".join(f"`{alias}`" for alias in field.aliases + field.later_aliases)
+    aliases = f" Also read as {others}." if others else ""
     return f"`{field.name}`", field.help + aliases, accepted, default
 
 
@@ -82,7 +83,7 @@ def column_reference() -> str:
     later = {column for family in FAMILIES for column in columns_of(family, MOST_PERIODS)[2:]}
     headers = ("column", "meaning", "accepted", "default")
     trades = ((*_input_row(field), _used_by(name)) for name, field in TRADE_FIELDS.items() if name not in later)
-    quotes = ", ".join(f"`{name}`" for name in list(MARKET_FIELDS)[2:] if name not in later)
+    quotes = ", ".join(f"`{name}`" for name in list(MARKET_FIELDS)[3:] if name not in later)
     parts = [
         "# Columns\n",
         "`python schemas/generate.py` writes this page and the JSON Schemas from `extcli/schema/`.\n",
@@ -92,7 +93,7 @@ def column_reference() -> str:
         "[Files](files.md#cells-that-a-row-does-not-use)), and any other column passes through.\n",
         _table((*headers, "used by"), trades),
         "## Market\n",
-        _table(headers, map(_input_row, list(MARKET_FIELDS.values())[:2])),
+        _table(headers, map(_input_row, list(MARKET_FIELDS.values())[:3])),
         f"Then any of {quotes}.\n",
         "## Scenarios\n",
         _table(headers, map(_input_row, SCENARIO_FIELDS.values())),

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import polars as pl
 
 import extcli
@@ -13,6 +14,7 @@ import extcli
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "sample_trades"
 END_OF_DAY = SAMPLES / "end_of_day"
+INPUTS = ROOT / "tests" / "inputs"
 COMMAND = [sys.executable, "-m", "extcli"]
 
 
@@ -37,6 +39,26 @@ def valued(book, **options):
     results = extcli.price(book, **options)
     assert (results["status"] == "ok").all(), results["message"].drop_nulls().to_list()
     return results
+
+
+def only_row(book, **options):
+    (row,) = extcli.price(book, **options).rows(named=True)
+    return row
+
+
+def csv_text(text):
+    return pl.read_csv(text.encode(), infer_schema=False)
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
 
 
 def prices(book, **options):

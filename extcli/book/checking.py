@@ -1,17 +1,24 @@
 """Refusing the terms that make no sense."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from extcli.book.gathering import Group, RoutedBatch, gather_groups
+from extcli.book.origins import Origins, time_of
+from extcli.book.positions import check_positions
 from extcli.book.routing import DatedBatch
+from extcli.book.stand_ins import check_failed_lookups, check_unread_columns
+from extcli.book.tenors import LONGEST_USUAL_YEARS
 from extcli.book.unused_cells import check_unused
 from extcli.files.findings import Findings
-from extcli.files.ranges import check_range
+from extcli.files.headers import squash
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.ranges import check_range, check_usual
 from extcli.numerics.arrays import Array, Terms
-from extcli.periods import EXPIRIES, column_of
+from extcli.periods import EXPIRIES, MOST_PERIODS, column_of, family_of
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
@@ -73,10 +80,39 @@ def verify(group: Group, findings: Findings) -> None:
                 findings.warn(Reason.UNPRICED_FEATURE, rows[applies], condition.column, condition.reason, shown)
 
 
+def _refuse_extra_periods(rows: ParsedBatch) -> None:
+    for column in rows.unread():
+        if re.fullmatch(r"(t|strike|expiry)1[3-9]|fee1[2-9]", squash(column.name)):
+            filled = np.flatnonzero(rows.text_in(column).is_not_null())
+            rows.findings.error(Reason.OUT_OF_RANGE, filled, column.name, f"at most {MOST_PERIODS} periods are priced")
+
+
+def _check_units(dated: DatedBatch, origins: Origins) -> None:
+    """Warn of the cells that a row uses and that are probably percentages or days."""
+    rows = dated.rows
+    for name, values in rows.values.items():
+        declared = TRADE_FIELDS[name]
+        if declared.usual < np.inf and np.fmax.reduce(np.abs(values)) > declared.usual:
+            used = np.flatnonzero(origins.used(name))
+            check_usual(declared, values[used], used, rows.findings)
+        elif family_of(name)[0] == "t" and np.fmax.reduce(values) > LONGEST_USUAL_YEARS:
+            days = np.flatnonzero(origins.used(name) & (values > LONGEST_USUAL_YEARS) & (values == np.floor(values)))
+            rows.findings.warn(Reason.UNUSUAL_VALUE, days, name, "that was read as years, but looks like days")
+    for name, timed in rows.timed.items():
+        today = (
+            np.flatnonzero(timed & (dated.cells(time_of(name)) == 0) & origins.used(name)) if timed.any() else timed[:0]
+        )
+        text = f"its time of day was dropped, so no time is left; give {time_of(name)} in years to count the hours"
+        rows.findings.warn(Reason.TIME_DROPPED, today, name, text)
+
+
 def check(dated: DatedBatch) -> RoutedBatch:
     """The trades that can be valued. The findings on the rest are in the batch."""
+    _refuse_extra_periods(dated.rows)
     rows, market, gathered = dated.rows, dated.context.market, gather_groups(dated)
-    check_range(TRADE_FIELDS["quantity"], gathered.quantities, np.arange(len(rows)), rows.findings)
+    origins = Origins(dated, gathered.groups)
+    check_failed_lookups(dated, origins)
+    check_positions(dated, gathered.ended)
     if market is not None:
         for group in gathered.groups:
             for key in ("underlying", "underlying2") if "asset2_spot" in group.terms else ("underlying",):
@@ -90,4 +126,6 @@ def check(dated: DatedBatch) -> RoutedBatch:
         late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
         verify(group.without(late), rows.findings)
         check_unused(rows, group.route, group.rows, group.terms)
+    _check_units(dated, origins)
+    check_unread_columns(dated, origins)
     return replace(gathered, groups=groups).without_errors(rows.findings)

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from extcli.book.positions import units_held
 from extcli.book.routing import DatedBatch
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array, Terms, take
@@ -45,10 +46,10 @@ def columns_used(route: Route) -> tuple[str, ...]:
     )
 
 
-def _chain(column: str) -> list[str]:
+def followed_columns(column: str) -> list[str]:
     """A column, the one that it follows when empty, and so on."""
     follows = TRADE_FIELDS[column].follows
-    return [column] if follows is None else [column, *_chain(follows)]
+    return [column] if follows is None else [column, *followed_columns(follows)]
 
 
 def _first_filled(*sources: Array | None) -> Array | None:
@@ -66,7 +67,7 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
 
     def own(column: str) -> Array | None:
         """The trade's cell, or the nearest one that it follows."""
-        filled = (dated.values[name] for name in _chain(column) if name in dated.values)
+        filled = (dated.values[name] for name in followed_columns(column) if name in dated.values)
         return _first_filled(*(cells if everyone else cells[rows] for cells in filled))
 
     def quoted(column: str) -> Array | None:
@@ -83,7 +84,7 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         given, market = own(column), quoted(column)
         if column in dated.values and market is not None:
             dated.overrides += int(np.count_nonzero(~np.isnan(dated.values[column][rows]) & ~np.isnan(market)))
-        declared = TRADE_FIELDS[_chain(column)[-1]]
+        declared = TRADE_FIELDS[followed_columns(column)[-1]]
         default = PRODUCTS[route.product].defaults.get(column, declared.default)
         fallback = np.broadcast_to(np.nan if default is None else declared.encode(default), rows.shape)
         values = _first_filled(given, market, fallback)
@@ -94,23 +95,23 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
 
 @dataclass(frozen=True)
 class RoutedBatch:
-    """A batch: its groups, the rows of the trades that have ended, and every row's quantity."""
+    """A batch: its groups, the rows of the trades that have ended, and the signed units that every row holds."""
 
     groups: list[Group]
     ended: Array
-    quantities: Array
+    units: Array
 
     def term(self, name: str) -> Array:
         """For the whole batch; NaN where a row's route has none."""
-        column = np.full(self.quantities.size, np.nan)
+        column = np.full(self.units.size, np.nan)
         for group in self.groups:
             column[group.rows] = group.terms.get(name, np.nan)
         return column
 
     def without_errors(self, findings: Findings) -> "RoutedBatch":
-        failed = findings.severities(self.quantities.size) == ERROR
+        failed = findings.severities(self.units.size) == ERROR
         sound = [kept for group in self.groups if (kept := group.without(failed)).rows.size]
-        return RoutedBatch(sound, self.ended[~failed[self.ended]], self.quantities)
+        return RoutedBatch(sound, self.ended[~failed[self.ended]], self.units)
 
 
 def gather_groups(dated: DatedBatch) -> RoutedBatch:
@@ -119,5 +120,5 @@ def gather_groups(dated: DatedBatch) -> RoutedBatch:
     return RoutedBatch(
         [Group(route, rows, _gather(dated, route, rows)) for route, rows in routed],
         ended,
-        dated.with_default("quantity"),
+        units_held(dated),
     )

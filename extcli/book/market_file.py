@@ -1,30 +1,26 @@
 """The market file: values and curves by underlying."""
 
-import re
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import polars as pl
 
+from extcli.book.suspects import Suspect, suspects
+from extcli.book.tenors import NO_TENOR, is_bare_number, look_like_days, parse_tenor
 from extcli.errors import InputError
-from extcli.files.ranges import check_range
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
-from extcli.files.spelling.interpreter import ParsedBatch
-from extcli.files.spelling.readings import EMPTY_WORDS
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.periods import CURVES
 from extcli.schema.inputs import MARKET_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 
-_UNITS_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1, "": 1}
-_NO_TENOR = -1.0
-
-
-def _tenor(text: str | None) -> float | None:
-    if text is None or text.lower() in EMPTY_WORDS:
-        return _NO_TENOR
-    match = re.fullmatch(r"([0-9]*[.,]?[0-9]+)\s*([dwmy]?)", text.lower())
-    return round(float(match[1].replace(",", ".")) / _UNITS_A_YEAR[match[2]], 14) if match else None
+_MOST_CAVEATS = 3
+"""Of one underlying's rows."""
 
 
 @dataclass
@@ -34,10 +30,14 @@ class Underlying:
     places: dict[float, str] = field(default_factory=dict)
     fault: str | None = None
     """Why its rows cannot be used. That fails the trades on it, and no others."""
+    caveats: list[tuple[Reason, str]] = field(default_factory=list)
+    """Warnings that the trades on it carry."""
+    failed_lookups: dict[str, str] = field(default_factory=dict)
+    """The place of each column's first #N/A."""
 
     def at(self, column: str, years: Array) -> Array:
         """Linear in rate * t, dividend * t and vol^2 * t between tenors, and flat beyond them."""
-        tenors, values = np.array(sorted(self.quotes.get(column, {_NO_TENOR: np.nan}).items())).T
+        tenors, values = np.array(sorted(self.quotes.get(column, {NO_TENOR: np.nan}).items())).T
         if column not in CURVES or tenors.size == 1:
             return np.full(years.shape, values[0])
         power, inside = 2 if column == "vol" else 1, np.clip(years, max(tenors[0], 1e-300), tenors[-1])
@@ -46,8 +46,8 @@ class Underlying:
 
     def disagreement(self) -> str | None:
         for column, quotes in self.quotes.items():
-            if column in CURVES and _NO_TENOR in quotes and len(quotes) > 1:
-                return f"{self.places[_NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
+            if column in CURVES and NO_TENOR in quotes and len(quotes) > 1:
+                return f"{self.places[NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
             if column not in CURVES and len(set(quotes.values())) > 1:
                 return (
                     f"{self.places[max(quotes)]}: {column} differs between tenors; only {', '.join(CURVES)} make curves"
@@ -56,54 +56,116 @@ class Underlying:
 
 
 class MarketData:
-    def __init__(self, reading: Reading) -> None:
-        if "underlying" not in reading.schema:
+    """One market from any number of files. They may share an underlying and a tenor, as long as they agree."""
+
+    def __init__(self, readings: list[Reading], as_of: date | None = None, date_order: str | None = None) -> None:
+        if not all("underlying" in reading.fields for reading in readings):
             raise InputError("the market file has no column 'underlying'")
-        self.columns = [
-            name for name in reading.schema if name in MARKET_FIELDS and name not in ("underlying", "tenor")
-        ]
-        self.near_misses = reading.near_misses
-        self._by_name: dict[str, Underlying] = {}
-        for rows in reading.batches:
-            self._add(rows)
-        self.underlyings = list(self._by_name.values())
-        self._indices = {name: index for index, name in enumerate(self._by_name)}
+        fields = dict.fromkeys(name for reading in readings for name in reading.fields)
+        self.columns = [name for name in fields if MARKET_FIELDS[name].in_market]
+        released = {one.field for reading in readings for one in reading.columns if one.is_read and not one.in_place}
+        self.first_release_columns = [name for name in self.columns if name in released]
+        self.underlyings: list[Underlying] = []
+        self.suspects: dict[tuple[str, str], tuple[Suspect, set[int]]] = {}
+        """Unread columns that may hold an input, by header and field, with the underlyings that fill them."""
+        self.defaults = Counter[str]()
+        self._as_of, self._date_order, self._indices = as_of, date_order, dict[str, int]()
+        for reading in readings:
+            self._add_file(reading)
+        self.failed_columns = {column for one in self.underlyings for column in one.failed_lookups}
         for underlying in self.underlyings:
             underlying.fault = underlying.fault or underlying.disagreement()
 
-    def _add(self, rows: ParsedBatch) -> None:
-        tenors = [_tenor(text) for text in rows.text("tenor")]
-        unread = np.flatnonzero([tenor is None for tenor in tenors])
-        rows.findings.error(Reason.UNREADABLE_CELL, unread, "tenor", "expected years, or a period such as 1W, 3M or 2Y")
+    def _add_file(self, reading: Reading) -> None:
+        places: dict[tuple[int, float], str] = {}
+        bare: dict[int, dict[float, str]] = {}
+        for rows in reading.batches:
+            indices, tenors = self._register(rows), self._tenors(rows)
+            self._check(rows, indices)
+            severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
+            for row, (index, tenor, text) in enumerate(zip(indices, tenors, rows.text("tenor"), strict=True)):
+                underlying, place = self.underlyings[index], f"{rows.place} {rows.lines[row]}"
+                if severities[row] == ERROR:
+                    underlying.fault = underlying.fault or messages[row]
+                    continue
+                if severities[row] and len(underlying.caveats) < _MOST_CAVEATS:
+                    underlying.caveats.append((Reason.MARKET_DATA, messages[row]))
+                if (first := places.setdefault((index, tenor), place)) is not place:
+                    name = rows.text("underlying")[row]
+                    raise InputError(f"{place}: a duplicate row for '{name}' at the same tenor as {first}; keep one")
+                if is_bare_number(text):
+                    bare.setdefault(index, {})[tenor] = place
+                self._add_quotes(underlying, tenor, rows, row, place)
+        for index, numbers in bare.items():
+            if look_like_days(numbers):
+                shortest = min(tenor for tenor in numbers if tenor)
+                text = f"the tenors were read as years, but look like days; write {shortest:g}D for {shortest:g} days"
+                self.underlyings[index].caveats.append((Reason.UNUSUAL_VALUE, f"{numbers[shortest]}: {text}"))
+
+    def _register(self, rows: ParsedBatch) -> list[int]:
+        """Each row's underlying as an index."""
+        keys = rows.keys("underlying")
+        for row in np.flatnonzero(keys.is_null())[:1]:
+            raise InputError(f"{rows.place} {rows.lines[row]}: underlying is empty; every market row needs one")
+        indices = [self._indices.setdefault(key, len(self._indices)) for key in keys]
+        self.underlyings += [Underlying() for _ in range(len(self._indices) - len(self.underlyings))]
+        return indices
+
+    def _tenors(self, rows: ParsedBatch) -> list[float]:
+        tenors = []
+        for row, text in enumerate(rows.text("tenor")):
+            try:
+                tenors.append(parse_tenor(text, self._as_of, self._date_order))
+            except ValueError as error:
+                rows.findings.error(Reason.UNREADABLE_CELL, np.array([row]), "tenor", str(error))
+                tenors.append(np.nan)
+        self.defaults += {"tenor=none": tenors.count(NO_TENOR)}
+        return tenors
+
+    def _check(self, rows: ParsedBatch, indices: list[int]) -> None:
         for column, values in rows.values.items():
             filled = np.flatnonzero(~np.isnan(values))
             check_range(MARKET_FIELDS[column], values[filled], filled, rows.findings)
-        severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
-        for row, (name, key, tenor) in enumerate(
-            zip(rows.text("underlying"), rows.keys("underlying"), tenors, strict=True)
-        ):
-            place = f"{rows.place} {rows.lines[row]}"
-            if name is None:
-                raise InputError(f"{place}: underlying is empty; every market row needs one")
-            underlying = self._by_name.setdefault(key, Underlying())
-            if severities[row] == ERROR or tenor is None:
-                underlying.fault = underlying.fault or messages[row]
+            check_usual(MARKET_FIELDS[column], values[filled], filled, rows.findings)
+        if "as_of" in rows.failed_lookups:
+            failed = np.flatnonzero(rows.failed_lookups["as_of"])
+            rows.findings.warn(
+                Reason.FAILED_LOOKUP, failed, "as_of", "a failed lookup, so the market's date is unknown"
+            )
+        for suspect in suspects(rows):
+            if suspect.field is None:
+                rows.findings.warn(Reason.UNPRICED_FEATURE, np.flatnonzero(suspect.rows), None, suspect.feature_text())
+            else:
+                filling = self.suspects.setdefault((suspect.column.header, suspect.field), (suspect, set()))[1]
+                filling.update(np.compress(suspect.rows, indices).tolist())
+
+    def _add_quotes(self, underlying: Underlying, tenor: float, rows: ParsedBatch, row: int, place: str) -> None:
+        for column, failed in rows.failed_lookups.items():
+            if failed[row]:
+                underlying.failed_lookups.setdefault(column, place)
+        for column, values in rows.values.items():
+            if np.isnan(value := values[row]):
                 continue
-            if tenor in underlying.places:
-                raise InputError(
-                    f"{place}: a duplicate row for '{name}' at the same tenor as {underlying.places[tenor]}; keep one"
-                )
-            underlying.places[tenor] = place
-            for column, values in rows.values.items():
-                if not np.isnan(values[row]):
-                    underlying.quotes.setdefault(column, {})[tenor] = values[row]
+            if column == "as_of":
+                self._compare_dates(underlying, np.datetime64(int(value), "D").item(), place)
+            elif underlying.quotes.setdefault(column, {}).setdefault(tenor, value) != value:
+                fault = f"{place}: {column} differs from that at {underlying.places[tenor]}; keep one"
+                underlying.fault = underlying.fault or fault
+        underlying.places.setdefault(tenor, place)
+
+    def _compare_dates(self, underlying: Underlying, dated: date, place: str) -> None:
+        if self._as_of not in (None, dated) and all(
+            reason is not Reason.STALE_MARKET for reason, _ in underlying.caveats
+        ):
+            text = f"{place}: as_of is {dated}, and not the valuation date, {self._as_of}"
+            underlying.caveats.append((Reason.STALE_MARKET, text))
 
     def __contains__(self, key: object) -> bool:
         return key in self._indices
 
     def locate(self, rows: ParsedBatch, column: str) -> Array:
         """Each trade's underlying as an index: -1 where it names none, -2 where the market file lacks it."""
-        if column not in rows.cells.columns:
+        if rows.source(column) is None:
             return np.full(len(rows), -1)
         names = rows.keys(column)
         indices = (
@@ -113,24 +175,38 @@ class MarketData:
         )
         return np.where((indices < 0) & names.is_not_null().to_numpy(), -2, indices)
 
+    def by_underlying(self, indices: Array, among: Array) -> Iterator[tuple[Underlying, Array]]:
+        """The rows `among` that are on each known underlying."""
+        for members in equal_rows(indices[among]):
+            if (index := indices[among[members[0]]]) >= 0:
+                yield self.underlyings[index], among[members]
+
     def report(self, rows: ParsedBatch, column: str, indices: Array, among: Array) -> None:
-        """Of the trades `among`, those whose underlying is unknown or has a faulty row."""
-        indices = indices[among]
-        rows.findings.error(
-            Reason.UNKNOWN_UNDERLYING, among[indices == -2], column, "the market file has no such underlying"
-        )
-        for index in np.unique(indices[indices >= 0]):
-            if fault := self.underlyings[index].fault:
+        """Of the trades `among`, those whose underlying is unknown or has a fault or a caveat."""
+        unknown = among[indices[among] == -2]
+        rows.findings.error(Reason.UNKNOWN_UNDERLYING, unknown, column, "the market file has no such underlying")
+        flagged = self._of_each([bool(one.fault or one.caveats) for one in self.underlyings], indices[among])
+        for underlying, on_it in self.by_underlying(indices, among[flagged]):
+            if underlying.fault:
                 rows.findings.error(
-                    Reason.MARKET_DATA, among[indices == index], column, f"its market data cannot be used: {fault}"
+                    Reason.MARKET_DATA, on_it, column, f"its market data cannot be used: {underlying.fault}"
                 )
+            for reason, text in underlying.caveats:
+                rows.findings.warn(reason, on_it, None, f"its market data has a caveat: {text}")
+
+    @staticmethod
+    def _of_each(flags: list[bool], indices: Array) -> Array:
+        return np.array([*flags, False, False])[indices]
+
+    def gives(self, column: str, indices: Array) -> Array:
+        """Whether each trade's underlying has this column."""
+        return self._of_each([column in one.quotes for one in self.underlyings], indices)
 
     def values(self, column: str, indices: Array, years: Array | None = None) -> Array:
         """A column for each trade's underlying, `years` out, or at the shortest tenor; NaN where there is none."""
         values = np.full(indices.size, np.nan)
         if column in self.columns:
             years = np.zeros(indices.size) if years is None else years
-            for rows in equal_rows(indices):
-                if indices[rows[0]] >= 0:
-                    values[rows] = self.underlyings[indices[rows[0]]].at(column, years[rows])
+            for underlying, rows in self.by_underlying(indices, np.arange(indices.size)):
+                values[rows] = underlying.at(column, years[rows])
         return values

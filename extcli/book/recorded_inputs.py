@@ -1,43 +1,95 @@
 """The inputs that results record beside the trade's own cells, so that `explain` can price a row again."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
 
 from extcli.book.gathering import RoutedBatch
-from extcli.book.market_file import MarketData
+from extcli.book.origins import time_of
 from extcli.book.routing import Context, DatedBatch
 from extcli.files.constant_columns import repeated
+from extcli.files.headers import Column
+from extcli.files.reading import Reading
+from extcli.numerics.arrays import Array
 from extcli.periods import CURVES, booked_periods, column_of, family_of
-from extcli.schema.fields import Field
+from extcli.schema.fields import CALL_PUT, Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
-from extcli.schema.results import AS_OF, USED, used_input
+from extcli.schema.results import AS_OF, REASON_CODE, UNITS, USED, used_input
+
+_POSITION = ("quantity", "side", "multiplier")
 
 
-def _supplied(columns: list[str], market: MarketData | None) -> list[str]:
-    """The inputs that results must record because the trade's own cells may not hold them."""
-    periods = booked_periods(columns)
-    supplied = {column_of("t", period) for period in periods if column_of("expiry", period) in columns}
-    for column in market.columns if market else ():
-        family = family_of(column)[0]
-        supplied |= {column_of(family, period) for period in periods} if family in CURVES else {column}
-        if "underlying2" in columns:
-            supplied.add(f"asset2_{column}")
-    return [name for name in TRADE_FIELDS if name in supplied]
+def _with_later_dates(columns: Iterable[str], periods: list[int]) -> set[str]:
+    """A curve is priced at each of the trade's dates."""
+    families = ((column, family_of(column)[0]) for column in columns)
+    return {
+        name
+        for column, family in families
+        for name in ([column_of(family, period) for period in periods] if family in CURVES else [column])
+    }
+
+
+def _from_elsewhere(fields: list[str], quoted: list[str]) -> set[str]:
+    """From dates and from the market file."""
+    periods = booked_periods(fields)
+    supplied = {column_of("t", period) for period in periods if column_of("expiry", period) in fields}
+    second = {f"asset2_{column}" for column in quoted if "underlying2" in fields}
+    return supplied | second | _with_later_dates(quoted, periods)
+
+
+def _not_echoed(columns: list[Column], fields: list[str]) -> set[str]:
+    """The fields with a column in the results that does not say, by our name and in plain spelling, what was priced."""
+    named = (
+        time_of(column.field)
+        for column in columns
+        if column.field and (column.in_place or not column.is_read or not TRADE_FIELDS[column.field].in_first_release)
+    )
+    return _with_later_dates(
+        (name for name in named if TRADE_FIELDS[name].kind is not Kind.TEXT), booked_periods(fields)
+    )
+
+
+def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array:
+    declared = TRADE_FIELDS[name]
+    if not declared.choices:
+        return dated.cells(name) if name == "extensions_used" else checked.term(name)
+    codes = dated.with_default(name)
+    return (1 - codes) / 2 if declared.choices == CALL_PUT else codes
 
 
 class RecordedInputs:
-    def __init__(self, columns: list[str], context: Context) -> None:
-        self.supplied, self._as_of = _supplied(columns, context.market), context.as_of
+    def __init__(self, trades: Reading, context: Context) -> None:
+        market, self._as_of = context.market, context.as_of
+        elsewhere, unechoed = (
+            _from_elsewhere(trades.fields, market.columns if market else []),
+            _not_echoed(trades.columns, trades.fields),
+        )
+        self.supplied = [name for name in TRADE_FIELDS if name in elsewhere]
+        # What the first release did not record goes after all that it did.
+        first = _from_elsewhere(trades.fields, market.first_release_columns if market else [])
+        self._first = [name for name in self.supplied if name in first]
+        self._later = [
+            name for name in TRADE_FIELDS if name in elsewhere | unechoed and name not in (*self._first, *_POSITION)
+        ]
+        self._has_units = bool(unechoed & set(_POSITION))
 
     def fields(self) -> tuple[Field, ...]:
-        return *((AS_OF,) if self._as_of else ()), *map(used_input, self.supplied)
+        """These end the results, with `reason_code` after those of the first release."""
+        return (
+            *([AS_OF] if self._as_of else []),
+            *map(used_input, self._first),
+            REASON_CODE,
+            *([UNITS] if self._has_units else []),
+            *map(used_input, self._later),
+        )
 
     def of(self, dated: DatedBatch, checked: RoutedBatch) -> dict[str, Any]:
         recorded: dict[str, Any] = {
-            USED + name: dated.with_default(name) if TRADE_FIELDS[name].choices else checked.term(name)
-            for name in self.supplied
+            USED + name: _as_priced(name, dated, checked) for name in (*self._first, *self._later)
         }
+        if self._has_units:
+            recorded[UNITS.name] = checked.units + 0.0
         if self._as_of:
             recorded[AS_OF.name] = repeated(AS_OF.name, self._as_of, len(dated.rows), pl.Date)
         return recorded

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.files.cell_text import spelled
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
@@ -24,9 +25,10 @@ class RepeatedIds:
         self._unnamed = pl.Series([None, ""]).hash().to_numpy()
 
     def warn(self, rows: ParsedBatch) -> None:
-        if "trade_id" not in rows.cells.columns:
+        if rows.source("trade_id") is None:
             return
-        hashes = rows.cells.select(pl.col("trade_id").cast(pl.String).str.strip_chars().hash()).to_series().to_numpy()
+        ids = spelled(rows.cells["trade_id"]).to_frame()
+        hashes = ids.select(pl.first().str.strip_chars().hash()).to_series().to_numpy()
         named = (hashes != self._unnamed[0]) & (hashes != self._unnamed[1])
         run = _sorted(hashes[named])
         starts = (run >> (64 - _FILTER_BITS)).view(np.int64)

@@ -9,22 +9,22 @@ from extcli.book.gathering import Group, gather_groups
 from extcli.book.routing import Context, DatedBatch
 from extcli.errors import InputError
 from extcli.files.findings import Findings
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
-from extcli.files.spelling.interpreter import ParsedBatch
 from extcli.periods import EXPIRIES
-from extcli.schema.fields import Field, Kind
+from extcli.schema.fields import FileKind, Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES
-from extcli.schema.results import PRICE, STATUS, USED, used_input
+from extcli.schema.results import PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
 
-RESULT_FIELDS: dict[str, Field] = TRADE_FIELDS | {
-    declared.name: replace(declared, exact=True)
-    for declared in (
-        *PRICE,
-        STATUS[0],
-        *(used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT),
-    )
-}
+# Results record what was read under any newer name, and the first release did not price such a column.
+_INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.in_first_release}
+_RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT)
+RESULTS = FileKind(
+    "results",
+    _INPUTS | {one.name: replace(one, exact=True) for one in (*PRICE, STATUS[0], UNITS, *_RECORDED)},
+    lambda names: "value" in names,
+)
 
 
 @dataclass
@@ -35,16 +35,29 @@ class Day:
     groups: list[Group]
 
 
+def _recorded(names: list[str]) -> set[str]:
+    """The `used_` columns, less any that the book itself brought: an earlier run's, or a user's own `used_units`."""
+    earlier = (
+        names[names.index("input_message") : names.index("message")]
+        if {"input_message", "message"} <= set(names)
+        else []
+    )
+    has_units = any(name.endswith(REASON_CODE.name) for name in names)
+    return {
+        name for name in names if name.startswith(USED) and name not in earlier and (has_units or name != UNITS.name)
+    }
+
+
 def _as_priced(rows: ParsedBatch, groups: list[Group]) -> pl.DataFrame:
     """Add a batch's groups to `groups`, and describe its rows."""
     values, empty = rows.values, np.full(len(rows), np.nan)
     inputs = {name: column for name, column in values.items() if name in TRADE_FIELDS and name not in EXPIRIES}
-    for name in TRADE_FIELDS:
-        if USED + name in values:
-            inputs[name] = np.where(np.isnan(values[USED + name]), inputs.get(name, empty), values[USED + name])
+    recorded = _recorded(list(rows.columns))
+    inputs |= {name: values.get(USED + name, empty) for name in TRADE_FIELDS if USED + name in recorded}
     # `priced_by` lacks the first of the methods, `auto`.
     inputs["method"] = values.get("priced_by", empty) + 1
-    checked = gather_groups(DatedBatch(replace(rows, values=inputs), Context()))
+    malformed = Findings([item for item in rows.findings.items if item.column is None])
+    checked = gather_groups(DatedBatch(replace(rows, values=inputs, findings=malformed), Context()))
     group_of, position = np.full(len(rows), -1), np.zeros(len(rows), int)
     for group in checked.groups:
         dates = {name: values[name][group.rows] for name in EXPIRIES if name in values}
@@ -54,7 +67,7 @@ def _as_priced(rows: ParsedBatch, groups: list[Group]) -> pl.DataFrame:
     columns = {name: rows.text(name) for name in ("trade_id", "underlying", "underlying2", "currency")}
     return pl.DataFrame(columns).with_columns(
         value=np.where(ended | (group_of >= 0), values.get("value", empty), np.nan),
-        quantity=checked.quantities,
+        quantity=values.get(UNITS.name, empty) if UNITS.name in recorded else checked.units,
         caveat=values.get("status", empty) == STATUSES.index("warning"),
         ended=ended,
         group=group_of,
@@ -64,7 +77,7 @@ def _as_priced(rows: ParsedBatch, groups: list[Group]) -> pl.DataFrame:
 
 
 def read_day(reading: Reading, source: str) -> Day:
-    """`reading` is of `RESULT_FIELDS`."""
+    """`reading` is of `RESULTS`."""
     for needed in ("trade_id", "value"):
         if needed not in reading.schema:
             raise InputError(

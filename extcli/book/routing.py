@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from extcli.book.market_file import MarketData
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
-from extcli.files.spelling.interpreter import ParsedBatch
 from extcli.market.day_counts import DAY_COUNTS
 from extcli.numerics.arrays import Array, Terms, equal_rows
 from extcli.periods import MOST_PERIODS, column_of, columns_of

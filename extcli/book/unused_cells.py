@@ -1,9 +1,11 @@
 """A filled cell that its row's route would not read is a booking mistake, unless it can change nothing."""
 
+import shlex
+
 import numpy as np
 
 from extcli.files.findings import Finding
-from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import Array, Terms
 from extcli.periods import CURVES, column_of, family_of
 from extcli.schema.reasons import ERROR, WARNING, Reason
@@ -26,7 +28,7 @@ def _is_accounted_for(column: str, route: Route, terms: Terms) -> bool:
         past_the_end = period >= route.periods and route.product != "flexible"
         if past_the_end or "vol" not in MODELS[route.model].needs:
             return True
-    return column in terms or column in _READ_IN_ROUTING or column == "quantity"
+    return column in terms or column in _READ_IN_ROUTING or column in ("quantity", "side", "multiplier")
 
 
 def _would_matter(column: str, values: Array, route: Route, terms: Terms) -> Array:
@@ -56,4 +58,8 @@ def check_unused(batch: ParsedBatch, route: Route, rows: Array, terms: Terms) ->
             stray = _would_matter(column, cells[rows], route, terms)
             if column in batch.preset:
                 stray &= ~batch.preset[column][rows]
-            batch.findings.add(Finding(Reason.UNUSED_CELL, rows[stray], column, *_verdict(column, route)))
+            (text, severity), source = _verdict(column, route), batch.source(column)
+            if source is not None and severity == ERROR:
+                text += f". If the column means something else, give --ignore {shlex.quote(source.header)}"
+                severity = WARNING if source.in_place else ERROR
+            batch.findings.add(Finding(Reason.UNUSED_CELL, rows[stray], column, text, severity))

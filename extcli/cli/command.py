@@ -1,12 +1,12 @@
 """Declaring a command: its own parameters, then the shared options that it takes."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from extcli.cli import options
 from extcli.cli.exits import reported
-from extcli.errors import UsageError
+from extcli.execution.config import pairs, with_config
 
 Given = dict[str, Any]
 """The shared options by name; None where one was not given."""
@@ -16,23 +16,24 @@ DIALECT = {
     "decimal": options.Decimal,
     "date_order": options.DateOrder,
     "encoding": options.Encoding,
+    "percent": options.Percent,
+    "ignore": options.Ignore,
+    "sheet": options.Sheet,
 }
-INPUT = {"market": options.Market, "as_of": options.AsOf, "set": options.Set, **DIALECT, "method": options.Method}
+INPUT = {
+    "market": options.Market,
+    "as_of": options.AsOf,
+    "set": options.Set,
+    **DIALECT,
+    "method": options.Method,
+    "config": options.Config,
+}
 ACCURACY = {"tolerance": options.Tolerance, "paths": options.Paths, "seed": options.Seed}
 WORKERS = {"workers": options.Workers, "scheduler": options.Scheduler}
 OUTPUT = {"output": options.Output, "format": options.OutputFormat}
 MESSAGES = {"quiet": options.Quiet, "verbose": options.Verbose}
-REPORT = {**OUTPUT, "summary_json": options.SummaryJson, **MESSAGES}
+REPORT = {**OUTPUT, "summary_json": options.SummaryJson, "strict": options.Strict, "config": options.Config, **MESSAGES}
 VALUING = {**INPUT, **ACCURACY, **WORKERS, "due_days": options.DueDays, **REPORT}
-
-
-def _pairs(flag: str, texts: Sequence[str]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts:
-        left, _, right = (part.strip() for part in (text.rpartition if flag == "rename" else text.partition)("="))
-        if not left or not right or pairs.setdefault(left, right) != right:
-            raise UsageError(f"--{flag} is '{text}'; expected NAME=VALUE, once for each name")
-    return pairs
 
 
 def command(shared: dict[str, Any], *examples: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -40,15 +41,19 @@ def command(shared: dict[str, Any], *examples: str) -> Callable[[Callable[..., N
 
     def declare(function: Callable[..., None]) -> Callable[..., None]:
         def call(**arguments: Any) -> None:
-            given = {name: arguments.pop(name) for name in shared}
-            with reported(given.get("verbose", False)):
-                given |= {flag: _pairs(flag, given[flag]) for flag in ("set", "rename") if given.get(flag)}
-                function(given, **arguments)
+            with reported(arguments.get("verbose", False)) as verbosity:
+                arguments |= {flag: pairs(flag, arguments[flag]) for flag in ("set", "rename") if arguments.get(flag)}
+                arguments = with_config(arguments, arguments.get("config"))
+                verbosity.show_causes(arguments.get("verbose", False))
+                function({name: arguments.pop(name) for name in shared}, **arguments)
 
         own = list(inspect.signature(function).parameters.values())[1:]
         added = [
             inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=False if name in MESSAGES else None
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                annotation=annotation,
+                default=False if name in (*MESSAGES, "strict") else None,
             )
             for name, annotation in shared.items()
         ]

@@ -44,7 +44,8 @@ def _program(
       extcli greeks book.csv --market market.csv --as-of today
       extcli reproduce-paper shevchenko
 
-    Exit status: 0 every row valued; 1 nothing usable was produced; 2 wrong usage; 3 some rows failed.
+    Exit status: 0 every row valued; 1 nothing usable was produced; 2 wrong usage; 3 some rows failed, or
+    had a warning under --strict.
     """
 
 

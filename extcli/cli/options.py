@@ -18,16 +18,23 @@ def _option(panel: str, help: str, *names: str, metavar: str | None = None) -> A
 
 
 Trades = Annotated[
-    list[str], typer.Argument(metavar="TRADES", help="CSV, Parquet or xlsx files, folders, or - for standard input.")
+    list[str],
+    typer.Argument(metavar="TRADES", help="CSV, Parquet, JSON or xlsx files, folders, or - for standard input."),
 ]
 
-Market = Annotated[str | None, _option("Input", "Spots, curves and model parameters by underlying.", metavar="FILE")]
+Market = Annotated[
+    list[str] | None, _option("Input", "Spots, curves and model parameters by underlying.", metavar="FILE")
+]
 AsOf = Annotated[str | None, _option("Input", "The valuation date, or 'today'.", metavar="DATE")]
 Set = Annotated[list[str] | None, _option("Input", "Fill absent or empty cells.", "--set", metavar="COLUMN=VALUE")]
 Rename = Annotated[list[str] | None, _option("Input", "Read a column under our name.", metavar="THEIRS=OURS")]
 Decimal = Annotated[str | None, _option("Input", "The decimal mark, if in doubt.", metavar="point|comma")]
 DateOrder = Annotated[str | None, _option("Input", "How 01/02/2027 is meant.", metavar="dmy|mdy")]
 Encoding = Annotated[str | None, _option("Input", "If not UTF-8, UTF-16 or Windows-1252.", metavar="NAME")]
+Percent = Annotated[list[str] | None, _option("Input", "Its numbers are percentages.", metavar="COLUMN")]
+Ignore = Annotated[list[str] | None, _option("Input", "Pass this column through unread.", metavar="COLUMN")]
+Sheet = Annotated[list[str] | None, _option("Input", "The sheet of a workbook to read.", metavar="NAME")]
+Config = Annotated[str | None, _option("Input", "A TOML file of long options; the command line wins.", metavar="FILE")]
 
 Method = Annotated[str | None, _option("Method", "For every row: auto, closed_form, fft, fd or mc.", metavar="NAME")]
 Tolerance = Annotated[float | None, _option("Method", "Relative to spot. Default 1e-6; 1e-4 for fd.", metavar="T")]
@@ -48,5 +55,6 @@ OutputFormat = Annotated[
 ]
 SummaryJson = Annotated[str | None, _option("Output", "Record counts, totals, options and checksums.", metavar="FILE")]
 DueDays = Annotated[int | None, _option("Output", "List decisions due within this many days. Default 7.", metavar="N")]
-Quiet = Annotated[bool, _option("Output", "Print only errors.", "--quiet", "-q")]
+Strict = Annotated[bool, _option("Output", "A warning fails the run, with exit status 3.", "--strict")]
+Quiet = Annotated[bool, _option("Output", "Print only errors, and warnings under --strict.", "--quiet", "-q")]
 Verbose = Annotated[bool, _option("Output", "Show tracebacks.", "--verbose", "-v")]

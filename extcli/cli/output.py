@@ -11,7 +11,7 @@ import polars as pl
 from extcli.cli.command import Given
 from extcli.errors import UsageError
 from extcli.files.destination import open_destination
-from extcli.files.writing import WRITERS, Writer
+from extcli.files.writing import WRITERS, ResultBatch, Template, Writer
 
 _BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 
@@ -37,6 +37,6 @@ def output_stream(given: Given) -> Iterator[IO[bytes]]:
 
 
 def write_frame(frame: pl.DataFrame, stream: IO[bytes], format: str) -> None:
-    writer: Writer = WRITERS[format](stream, frame.clear())
-    writer.write(writer.encode(frame, set()))
+    writer: Writer = WRITERS[format](stream, Template(frame.clear()))
+    writer.write(writer.encode(ResultBatch(frame)))
     writer.finish()

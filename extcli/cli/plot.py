@@ -23,7 +23,7 @@ def plot(
 
     options = options_of(given)
     picture_format(output)
-    guard_files({"output": output}, options, trades)
+    guard_files(given | {"output": output}, options, trades)
     require_matplotlib()
     with np.errstate(all="ignore"):
         chart = trade_chart(find_trade(trades, trade_id, options), options.settings, trade_id)

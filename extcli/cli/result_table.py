@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from extcli.cli.tables import console_on, natural_width, table
+from extcli.files.writing import ResultBatch
 from extcli.reports.text import printable
 
 _MOST_ROWS = 2000
@@ -21,8 +22,8 @@ class TableWriter:
         self._stream, self._kept, self._count = stream, template, 0
         self._results = [name for name in results if name not in (*_IDENTITY, *_LAST)]
 
-    def encode(self, frame: pl.DataFrame, plain: set[str]) -> pl.DataFrame:
-        return frame
+    def encode(self, batch: ResultBatch) -> pl.DataFrame:
+        return batch.frame
 
     def write(self, encoded: Any) -> None:
         self._kept = pl.concat([self._kept, encoded.head(_MOST_ROWS - self._kept.height)])

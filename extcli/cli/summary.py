@@ -10,6 +10,7 @@ from extcli.reports.summary import Summary
 from extcli.reports.text import number, printable
 
 _MOST_TOTALS = 50
+_MOST_HEADERS = 200
 _HEADINGS = {
     "currency": "ccy",
     "value": "total value",
@@ -27,6 +28,22 @@ _GREEK_UNITS = (
 
 def _counts(counts: Counter[str]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.most_common() if count)
+
+
+def _print_reading(console: Console, summary: Summary) -> None:
+    """What was left out, and what stood in."""
+    for kind in ("trades", "market", "scenarios"):
+        if headers := summary.unread.get(kind):
+            more = f" and {len(headers) - _MOST_HEADERS:,} more" if len(headers) > _MOST_HEADERS else ""
+            console.print(printable(f"{kind}, columns not read: {', '.join(headers[:_MOST_HEADERS])}{more}"))
+        by_count: dict[int, list[str]] = {}
+        for default, count in summary.defaults[kind].most_common():
+            by_count.setdefault(count, []).append(default)
+        if by_count:
+            parts = (f"{', '.join(names)} in {count:,} row{'s' * (count > 1)}" for count, names in by_count.items())
+            console.print(f"{kind}, defaults applied: {'; '.join(parts)}")
+    for note in dict.fromkeys(summary.notes):
+        console.print(printable(note))
 
 
 def _print_totals(console: Console, summary: Summary) -> None:
@@ -84,13 +101,10 @@ def print_summary(console: Console, summary: Summary, due_days: int, with_messag
             console.print(f"{label}: {_counts(counts)}")
     if summary.overrides:
         console.print(f"market overrides: {summary.overrides:,} (cells of the trades that won over the market file)")
+    _print_reading(console, summary)
     _print_totals(console, summary)
     _print_due(console, summary, due_days)
-    lines = [("warning", notice) for notice in summary.notices]
-    for label, messages in (("warning", summary.warnings), ("error", summary.errors)) if with_messages else ():
-        lines += [(label, message) for message in messages]
-        if summary.statuses[label] > len(messages):
-            lines.append((label, f"... and {summary.statuses[label] - len(messages):,} more, in the message column"))
+    lines = summary.findings(with_messages)
     if lines:
         console.print()
     for label, message in lines:

@@ -1,7 +1,9 @@
 """The Python functions."""
 
 import datetime
-from collections.abc import Mapping
+import os
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 import polars as pl
@@ -12,12 +14,13 @@ from extcli.commands.scenarios import Scenarios
 from extcli.commands.solve_critical import SolveCritical
 from extcli.execution.book_run import BookRun
 from extcli.execution.command import Command
+from extcli.execution.config import with_config
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 
 
 class CommonOptions(TypedDict, total=False):
-    """The command line's options, with underscores. `market` is a frame or a path; `set` and `rename` are dicts."""
+    """The command line's options, with underscores. `market` may be a frame; `set` and `rename` are dicts."""
 
     market: Any
     as_of: datetime.date | str | None
@@ -26,6 +29,10 @@ class CommonOptions(TypedDict, total=False):
     decimal: str | None
     date_order: str | None
     encoding: str | None
+    percent: str | Sequence[str] | None
+    ignore: str | Sequence[str] | None
+    sheet: str | Sequence[str] | None
+    config: str | os.PathLike[str] | None
     method: str | None
     tolerance: float | None
     paths: int | None
@@ -37,8 +44,13 @@ class CommonOptions(TypedDict, total=False):
 def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
     for name in common.keys() - CommonOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
-    with BookRun(verb, trades, Options.of({**common, **own}), Listeners()) as run:
-        return pl.concat([run.template, *run.results(lambda frame, plain: frame)])
+    given = {**dict.fromkeys(CommonOptions.__annotations__), **common, **own}
+    options = Options.of(with_config(given, given.pop("config")))
+    with BookRun(verb if options.scenarios is None else Scenarios, trades, options, Listeners()) as run:
+        results = pl.concat([run.template.frame, *run.results(lambda batch: batch.frame)])
+    for notice in dict.fromkeys(run.summary.notices):
+        warnings.warn(notice, stacklevel=3)
+    return results
 
 
 def price(
@@ -53,9 +65,7 @@ def price(
     >>> round(price(pl.DataFrame([trade]), set=dict(fee=1, rate=0.08, vol=0.25))["price"][0], 6)
     7.204218
     """
-    return _results(
-        Price if scenarios is None else Scenarios, trades, options, scenarios=scenarios, cross_check=cross_check
-    )
+    return _results(Price, trades, options, scenarios=scenarios, cross_check=cross_check)
 
 
 def greeks(trades: Any, *, main_only: bool = False, **options: Unpack[CommonOptions]) -> pl.DataFrame:

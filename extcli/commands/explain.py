@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 
 from extcli.book.gathering import Group
-from extcli.book.result_file import RESULT_FIELDS, read_day
+from extcli.book.result_file import RESULTS, read_day
 from extcli.execution.frames import result_columns, schema_of
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
+from extcli.files.writing import ResultBatch, Template
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.periods import EXPIRIES, MOST_PERIODS, columns_of
 from extcli.schema.inputs import TRADE_FIELDS
@@ -55,10 +56,8 @@ class ExplainRun(Run):
         self._sources = yesterday, today
 
     def _open(self) -> None:
-        self._yesterday, self._today = (
-            read_day(self._read(source, "results", RESULT_FIELDS), source) for source in self._sources
-        )
-        self.template = pl.DataFrame(schema=schema_of(EXPLAIN))
+        self._yesterday, self._today = (read_day(self._read(source, RESULTS), source) for source in self._sources)
+        self.template = Template(pl.DataFrame(schema=schema_of(EXPLAIN)))
         self.shown = ["change", *EXPLAIN_PARTS]
 
     def _paired(self) -> pl.DataFrame:
@@ -161,4 +160,4 @@ class ExplainRun(Run):
         if paired.height:
             self.summary.add_amounts({"currency": names["currency"]}, amounts, severities != ERROR)
         columns = result_columns(EXPLAIN, {**amounts, **names, **described, "trade_id": paired["trade_id"]}, severities)
-        yield encode(pl.DataFrame(columns), set())
+        yield encode(ResultBatch(pl.DataFrame(columns)))

@@ -7,7 +7,7 @@ import numpy as np
 from extcli.book.gathering import RoutedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Valuer
-from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
 from extcli.valuation import greeks
@@ -25,7 +25,7 @@ class Greeks(Command):
         valuer.judge(checked.groups, results, needed, rows.findings)
         for name in (*needed, "vanna", "volga"):
             results[name][checked.ended] = 0
-        held = np.where(np.isfinite(checked.quantities), checked.quantities, np.nan)
+        held = np.where(np.isfinite(checked.units), checked.units, np.nan)
         spot = checked.term("spot")
         positions = {
             "delta": held * results["delta"],

@@ -15,11 +15,12 @@ from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Valuer
 from extcli.files.constant_columns import repeated
 from extcli.files.findings import Finding, Findings
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
-from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.reports.summary import Summary
 from extcli.schema import results as result_fields
-from extcli.schema.fields import Field
-from extcli.schema.inputs import SCENARIO_FIELDS
+from extcli.schema.fields import Field, FileKind
+from extcli.schema.inputs import SCENARIOS
 
 
 def _as_shifted(finding: Finding, scenario: str) -> Finding:
@@ -30,8 +31,10 @@ def _as_shifted(finding: Finding, scenario: str) -> Finding:
 
 
 class Scenarios(Command):
-    def open(self, read: Callable[[Any, str, dict[str, Field]], Reading], market: MarketData | None) -> None:
-        self.scenarios = read_scenarios(read(self.options.scenarios, "scenarios", SCENARIO_FIELDS), market)
+    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
+        self._file = read_scenarios(read(self.options.scenarios, SCENARIOS), market)
+        summary.defaults[SCENARIOS.name] += self._file.defaults
+        self.scenarios = self._file.scenarios
         self.outcomes_a_row = len(self.scenarios)
         self._unseen = {shift.underlying for shifts in self.scenarios.values() for shift in shifts} - {None}
         """Underlyings that are shifted and that no trade so far is on."""
@@ -44,7 +47,9 @@ class Scenarios(Command):
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
         underlyings = {column: rows.keys(column) for column in ("underlying", "underlying2")}
-        self._unseen.difference_update(*(keys.unique() for keys in underlyings.values()))
+        traded = {key for keys in underlyings.values() for key in keys.unique()}
+        self._unseen -= traded
+        self._file.refuse_if_named(traded)
         base = price_batch(checked, valuer, rows.findings)
         for name, shifts in self.scenarios.items():
             groups, faults = checked.groups, Findings()
@@ -53,6 +58,8 @@ class Scenarios(Command):
             for group in groups:
                 verify(group, faults)
             findings = Findings(rows.findings.items + [_as_shifted(fault, name) for fault in faults.items])
+            for reason, text in self._file.caveats.get(name, ()):
+                findings.warn(reason, np.arange(len(rows)), None, text)
             results = price_batch(replace(checked, groups=groups).without_errors(findings), valuer, findings)
             amounts = {
                 "base_value": np.where(np.isnan(results["value"]), np.nan, base["value"]),

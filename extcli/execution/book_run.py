@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from extcli.book.book_files import BookFiles
 from extcli.book.checking import check
 from extcli.book.gathering import RoutedBatch
 from extcli.book.market_file import MarketData
-from extcli.book.odd_columns import OddColumns
+from extcli.book.origins import Origins
 from extcli.book.recorded_inputs import RecordedInputs
 from extcli.book.repeats import RepeatedIds
 from extcli.book.routing import Context, DatedBatch
@@ -20,14 +21,15 @@ from extcli.execution.due import note_due, solve_due
 from extcli.execution.frames import column_names, result_columns, schema_of
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
-from extcli.files.reading import Presets
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.reading import Reading
 from extcli.files.sources.table import BATCH_ROWS
-from extcli.files.spelling.interpreter import ParsedBatch
+from extcli.files.writing import ResultBatch, Template
 from extcli.reports.summary import Summary
 from extcli.schema.fields import Kind
-from extcli.schema.inputs import MARKET_FIELDS, TRADE_FIELDS
-from extcli.schema.reasons import ERROR
-from extcli.schema.results import REASON_CODE, STATUS
+from extcli.schema.inputs import MARKET, TRADE_FIELDS, TRADES
+from extcli.schema.reasons import ERROR, Reason
+from extcli.schema.results import STATUS
 
 _MOST_THREADS = 8
 """Each holds a batch in memory, and the reader cannot feed more."""
@@ -39,41 +41,44 @@ class BookRun(Run):
         self._verb, self._trades = verb, trades
 
     def _open(self) -> None:
-        options = self.options
-        self._presets = Presets(options.set, TRADE_FIELDS, options.dialect) if options.set else None
-        market = None if options.market is None else MarketData(self._read(options.market, "market", MARKET_FIELDS))
+        options, files = self.options, BookFiles(self._read, self.options.dialect, self.log)
+        self._reading = files.read_trades(self._trades, options.set)
+        market = None
+        if options.market is not None:
+            market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
+            self.summary.defaults[MARKET.name] += market.defaults
         self.context = Context(market, options.as_of, options.method)
-        self._reading = self._read(self._trades, "trades", TRADE_FIELDS)
-        schema = self._presets.schema(self._reading.schema) if self._presets else self._reading.schema
-        self._recorded = RecordedInputs(list(schema), self.context)
-        inputs = {*schema, *self._recorded.supplied}
-        self._odd = OddColumns(list(schema), self._unsupplied(inputs))
-        self.summary.notices += self._odd.notices
-        self.command = self._verb(options, inputs)
-        self.command.open(self._read, market)
-        self._fields = (*self.command.fields(), *STATUS, *self._recorded.fields(), REASON_CODE)
+        self._recorded = RecordedInputs(self._reading, self.context)
+        self.command = self._verb(options, {*self._reading.fields, *self._recorded.supplied})
+        self.command.open(files.read, market, self.summary)
+        self._unmatched = files.unmatched_options()
+        self.summary.unread = files.unread
+        self._fields = (*self.command.fields(), *STATUS, *self._recorded.fields())
         self.shown = [declared.name for declared in self.command.fields()]
-        self._input_names, self._result_names = column_names(list(schema), self._fields)
+        self.template = self._lay_out(self._reading)
+
+    def _lay_out(self, trades: Reading) -> Template:
+        self._input_names, self._result_names = column_names(list(trades.schema), self._fields)
         results = pl.DataFrame(schema=schema_of(self._fields))
-        self.template = self._side_by_side(pl.DataFrame(schema=schema), results.get_columns())
+        kinds = {one.name: TRADE_FIELDS[one.name].kind for one in trades.columns if one.is_read and not one.in_place}
+        stored = [one.with_name(self._input_names.get(name, name)) for name, one in trades.arrow_fields.items()]
+        return Template(
+            self._side_by_side(pl.DataFrame(schema=trades.schema), results.get_columns()),
+            kinds,
+            {one.name: one for one in stored},
+        )
 
     def _side_by_side(self, inputs: pl.DataFrame, results: list[pl.Series]) -> pl.DataFrame:
         named = [column.alias(self._result_names.get(column.name, column.name)) for column in results]
         return (inputs.rename(self._input_names) if self._input_names else inputs).hstack(named)
 
-    def _unsupplied(self, inputs: set[str]) -> dict[str, str]:
-        """The near misses among the headers that no other source makes up for."""
-        of_market = self.context.market.near_misses if self.context.market else {}
-        misses = {ours: theirs for ours, theirs in self._reading.near_misses.items() if ours not in self.options.set}
-        return misses | {ours: theirs for ours, theirs in of_market.items() if ours not in inputs}
-
     def batches(self) -> Iterator[ParsedBatch]:
         repeats = RepeatedIds()
         for rows in self._reading.batches:
             repeats.warn(rows)
-            yield from (self._presets.fill(rows) if self._presets else rows).slices(
-                max(2 * BATCH_ROWS // self.command.outcomes_a_row, 1)
-            )
+            for text in self._unmatched:
+                rows.findings.warn(Reason.UNMATCHED_OPTION, np.arange(len(rows)), None, text)
+            yield from rows.slices(max(2 * BATCH_ROWS // self.command.outcomes_a_row, 1))
 
     def results(self, encode: Encode) -> Iterator[Any]:
         threads = min(self.options.workers, _MOST_THREADS)
@@ -98,11 +103,8 @@ class BookRun(Run):
         self.summary.notices += self.command.closing_notices()
 
     def checked(self, rows: ParsedBatch) -> tuple[DatedBatch, RoutedBatch]:
-        self._odd.refuse_extra_periods(rows)
         dated = DatedBatch(rows, self.context)
-        checked = check(dated)
-        self._odd.warn_of_misspellings(rows)
-        return dated, checked
+        return dated, check(dated)
 
     def _process(self, rows: ParsedBatch, encode: Encode) -> tuple[Any, Summary]:
         dated, checked = self.checked(rows)
@@ -110,6 +112,8 @@ class BookRun(Run):
         for group in checked.groups:
             summary.products[group.route.product] += group.rows.size
             summary.methods[group.route.method] += group.rows.size
+        if self.listeners.summarises:
+            summary.defaults[TRADES.name] += Origins(dated, checked.groups).defaults()
         if self.listeners.summarises and self.command.values_trades:
             note_due(summary, dated, checked.groups, self.options.due_days)
         recorded = self._recorded.of(dated, checked)
@@ -117,13 +121,13 @@ class BookRun(Run):
             self._assemble(rows, outcome, recorded, summary)
             for outcome in self.command.evaluate(rows, checked, self.valuer)
         ]
-        frame = (
-            frames[0]
-            if len(frames) == 1
-            else pl.concat(frames)[np.arange(len(frames) * len(rows)).reshape(len(frames), -1).T.ravel()]
-        )
+        frame, originals = frames[0], rows.originals.renamed(self._input_names)
+        if len(frames) > 1:
+            # Each trade's outcomes stand together.
+            order = np.arange(len(frames) * len(rows)).reshape(len(frames), -1).T.ravel()
+            frame, originals = pl.concat(frames)[order], originals.take(order % len(rows))
         own_words = {declared.name for declared in self._fields if declared.kind is Kind.CHOICE}
-        return encode(frame, rows.plain | own_words), summary
+        return encode(ResultBatch(frame, rows.plain | own_words, originals)), summary
 
     def _assemble(
         self, rows: ParsedBatch, outcome: Outcome, recorded: dict[str, Any], summary: Summary

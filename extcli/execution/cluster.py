@@ -1,7 +1,10 @@
 """Running the same tasks on a Dask Distributed cluster, which repeats those of a worker that is lost."""
 
 import logging
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -13,7 +16,9 @@ from extcli.execution.tasks import Task
 from extcli.numerics.arrays import Terms
 
 _CONNECT_SECONDS = 10
-_WORKERLESS_SECONDS = 120
+_WORKERLESS_SECONDS = 15
+"""Long enough for a worker that died to be restarted."""
+_POLL_SECONDS = 1
 
 
 def _run(task: Task, version: str) -> Terms:
@@ -27,26 +32,60 @@ def _run(task: Task, version: str) -> Terms:
 class ClusterWorkers:
     def __init__(self, address: str) -> None:
         distributed = import_extra("distributed", "dask", "--scheduler")
-        logging.getLogger("distributed").setLevel(logging.ERROR)
+        # Whatever goes wrong is said once, below.
+        for name in ("distributed", "distributed.client", "tornado"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
+        self._failure: ExtcliError | None = None
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ExtcliError(f"cannot reach the Dask scheduler at {address}: {error}") from error
 
     def submit(self, tasks: list[Task]) -> list[Callable[[], Terms]]:
-        return [partial(self._result, self._client.submit(_run, task, __version__, pure=False)) for task in tasks]
+        with self._one_line():
+            futures = [self._client.submit(_run, task, __version__, pure=False) for task in tasks]
+        return [partial(self._result, future) for future in futures]
 
     def _result(self, future: Any) -> Terms:
-        try:
+        staffed = time.monotonic()
+        with self._one_line():
             while True:
                 try:
-                    results: Terms = future.result(timeout=_WORKERLESS_SECONDS)
+                    results: Terms = future.result(timeout=_POLL_SECONDS)
                     return results
                 except TimeoutError:
-                    self._client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except Exception as error:
-            raise ExtcliError(f"the cluster at {self._address} failed: {error!r}") from error
+                    if future.status == "error":
+                        raise
+                if self._has_workers():
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > _WORKERLESS_SECONDS:
+                    raise ExtcliError(
+                        f"the Dask cluster at {self._address} has had no workers for {_WORKERLESS_SECONDS} s; "
+                        "start some, or leave out --scheduler"
+                    )
+
+    def _has_workers(self) -> bool:
+        """A scheduler whose machine has gone closes no connection, so the question has a time limit."""
+        return bool(self._client.sync(self._client.scheduler.ncores, callback_timeout=_CONNECT_SECONDS))
+
+    @contextmanager
+    def _one_line(self) -> Iterator[None]:
+        """The first failure is that of every later call too, without another wait."""
+        if self._failure is None:
+            try:
+                yield
+                return
+            except ExtcliError as error:
+                self._failure = self._failure or error
+            except Exception as error:
+                lost = self._client.status != "running" or isinstance(error, OSError | CancelledError)
+                failed = f"the cluster at {self._address} failed: {error!r}"
+                failure = ExtcliError(f"lost the Dask scheduler at {self._address}" if lost else failed)
+                failure.__cause__ = error
+                self._failure = self._failure or failure
+        raise self._failure
 
     def close(self) -> None:
-        self._client.close(timeout=_CONNECT_SECONDS)
+        with suppress(Exception):  # a lost scheduler cannot be told
+            self._client.close(timeout=_POLL_SECONDS if self._failure else _CONNECT_SECONDS)

@@ -11,10 +11,11 @@ from extcli.book.market_file import MarketData
 from extcli.execution.options import Options
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
-from extcli.files.spelling.interpreter import ParsedBatch
 from extcli.numerics.arrays import Array
-from extcli.schema.fields import Field
+from extcli.reports.summary import Summary
+from extcli.schema.fields import Field, FileKind
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Command:
         """`inputs` are the columns that the trades or the market have."""
         self.options, self.inputs = options, inputs
 
-    def open(self, read: Callable[[Any, str, dict[str, Field]], Reading], market: MarketData | None) -> None:
+    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
         """Read any file of the command's own."""
 
     def fields(self) -> tuple[Field, ...]:

@@ -2,13 +2,13 @@
 
 import codecs
 import datetime
-import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from extcli.errors import UsageError
-from extcli.files.reading import Dialect
+from extcli.execution.host import usable_cores
+from extcli.files.dialect import Dialect
 from extcli.files.spelling.dates import DAY_FIRST, MONTH_FIRST, parse_date
 from extcli.files.spelling.numbers import COMMA, POINT
 from extcli.schema.inputs import TRADE_FIELDS
@@ -31,10 +31,6 @@ _CHOICES = {
 }
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass
 class Options:
     market: Any = None
@@ -44,11 +40,14 @@ class Options:
     decimal: str | None = None
     date_order: str | None = None
     encoding: str | None = None
+    percent: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    sheet: Sequence[str] = ()
     method: str | None = None
     tolerance: float | None = None
     paths: int = DEFAULT_PATHS
     seed: int = 0
-    workers: int = field(default_factory=lambda: min(_cores(), 64))
+    workers: int = field(default_factory=lambda: min(usable_cores(), 64))
     scheduler: str | None = None
     scenarios: Any = None
     cross_check: str | None = None
@@ -78,6 +77,11 @@ class Options:
             except (LookupError, UnicodeError) as error:
                 raise UsageError(f"--encoding is '{self.encoding}'; expected a name such as utf-8 or cp1250") from error
         self.as_of = self._valuation_date()
+        for name in ("percent", "ignore", "sheet"):
+            names = getattr(self, name)
+            setattr(self, name, [names] if isinstance(names, str) else list(names))
+        if isinstance(self.market, list) and len(self.market) == 1 and isinstance(self.market[0], str):
+            (self.market,) = self.market
 
     def _valuation_date(self) -> datetime.date | None:
         if isinstance(self.as_of, datetime.datetime):
@@ -94,7 +98,7 @@ class Options:
 
     @property
     def dialect(self) -> Dialect:
-        return Dialect(self.rename, self.decimal, self.date_order, self.encoding)
+        return Dialect(self.rename, self.decimal, self.date_order, self.encoding, self.percent, self.ignore, self.sheet)
 
     @property
     def settings(self) -> Settings:

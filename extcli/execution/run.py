@@ -5,18 +5,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Self
 
-import polars as pl
-
 from extcli.execution.allocator import keep_freed_memory
+from extcli.execution.host import refuse_broken_fork
 from extcli.execution.options import Options
 from extcli.execution.valuer import Progress, Valuer
 from extcli.execution.workers import LocalWorkers, Workers
+from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.reading import Reading, read
+from extcli.files.writing import ResultBatch, Template
 from extcli.reports.summary import Summary
-from extcli.schema.fields import Field
+from extcli.schema.fields import FileKind
 
-Encode = Callable[[pl.DataFrame, set[str]], Any]
-"""Gets a batch of results, and the names of its text columns that hold only numbers or our own words."""
+Encode = Callable[[ResultBatch], Any]
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,18 @@ class Listeners:
 
 
 class Run:
-    """A context manager. `template` is an empty frame of results, and `summary` is whole once `results` has ended."""
+    """A context manager. `summary` is whole once `results` has ended."""
 
-    template: pl.DataFrame
+    template: Template
     shown: list[str]
     """The result columns that a person wants to see."""
 
     def __init__(self, options: Options, listeners: Listeners) -> None:
         self.options, self.listeners, self.summary, self._stack = options, listeners, Summary(), ExitStack()
+        self.log = ReadingLog(listeners.checksums, warnings=self.summary.notices, notes=self.summary.notes)
 
     def __enter__(self) -> Self:
+        refuse_broken_fork()
         keep_freed_memory()
         with ExitStack() as self._stack:
             self._open()
@@ -58,8 +60,8 @@ class Run:
 
         return ClusterWorkers(self.options.scheduler)
 
-    def _read(self, source: Any, label: str, fields: dict[str, Field]) -> Reading:
-        return read(source, label, fields, self.options.dialect, self._stack, self.listeners.checksums)
+    def _read(self, source: Any, kind: FileKind, dialect: Dialect | None = None) -> Reading:
+        return read(source, kind, dialect or self.options.dialect, self.log, self._stack)
 
     def _open(self) -> None:
         raise NotImplementedError

@@ -66,7 +66,9 @@ class LocalWorkers:
             # The matrices are small: more threads only fight the other workers.
             self._cleanup.enter_context(threadpool_limits(1, "blas"))
         else:
-            environment = os.environ | _ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            environment = (
+                os.environ | _ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
+            )
             command = [sys.executable, "-P", "-m", "extcli.execution.worker_process"]
             pipe = subprocess.PIPE
             # Its own session keeps Ctrl-C from it; it ends when its input closes.

@@ -1,11 +1,12 @@
 """Errors and warnings about rows, and the status, message and reason code that they add up to."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
+from extcli.files.cell_text import spelled
 from extcli.files.constant_columns import repeated
 from extcli.numerics.arrays import Array, take
 from extcli.schema.reasons import ERROR, WARNING, Reason
@@ -70,13 +71,15 @@ class Findings:
         """Whether each row has an error in one of these columns; None stands for the row as a whole."""
         return Findings([item for item in self.items if item.column in columns]).severities(count) == ERROR
 
-    def described(self, cells: pl.DataFrame, place: str, lines: Array, key: str = "trade_id") -> dict[str, pl.Series]:
+    def described(
+        self, cells: Mapping[str, pl.Series], place: str, lines: Array, key: str = "trade_id"
+    ) -> dict[str, pl.Series]:
         """Each row's `message` and `reason_code`.
 
         A message has the file, line and trade, then each column, its value, and what would be accepted. A cell is
         reported for the first error found in it, and a row with errors is spared its warnings.
         """
-        columns = {name: repeated(name, None, cells.height) for name in ("message", "reason_code")}
+        columns = {name: repeated(name, None, lines.size) for name in ("message", "reason_code")}
         if not self.items:
             return columns
         grouped = (
@@ -88,7 +91,7 @@ class Findings:
             .sort("row")
         )
         rows, label = grouped["row"].to_numpy(), key.removesuffix("_id")
-        names = _quoted(cells[key].gather(rows)) if key in cells.columns else pl.lit(None, pl.String)
+        names = _quoted(cells[key].gather(rows)) if key in cells else pl.lit(None, pl.String)
         where = pl.concat_str(pl.lit(f"{place} "), pl.Series(lines[rows]).cast(pl.String))
         named = pl.concat_str(where, pl.lit(f", {label} ") + names, ignore_nulls=True)
         grouped = grouped.with_columns(message=pl.concat_str(named, pl.lit(": "), pl.col("clause")))
@@ -96,14 +99,11 @@ class Findings:
 
 
 def _quoted(values: pl.Series) -> pl.Series:
-    try:
-        text = values.cast(pl.String)
-    except pl.exceptions.PolarsError:
-        text = pl.Series([None if value is None else str(value) for value in values], dtype=pl.String)
+    text = values.cast(pl.String) if values.dtype.is_float() else spelled(values)
     return text.str.slice(0, _LONGEST_QUOTE)
 
 
-def _clauses(item: Finding, index: int, cells: pl.DataFrame) -> pl.DataFrame:
+def _clauses(item: Finding, index: int, cells: Mapping[str, pl.Series]) -> pl.DataFrame:
     frame = pl.DataFrame({"row": item.rows.astype(np.int64)})
     clause = pl.lit(item.text) if isinstance(item.text, str) else pl.lit(pl.Series(item.text))
     if item.hint:
@@ -112,7 +112,7 @@ def _clauses(item: Finding, index: int, cells: pl.DataFrame) -> pl.DataFrame:
         content = pl.lit(None, pl.String)
         if item.values is not None:
             content = pl.lit(pl.Series(item.values).fill_nan(None).round_sig_figs(10).cast(pl.String))
-        if item.column in cells.columns:
+        if item.column in cells:
             own = pl.lit(_quoted(cells[item.column].gather(item.rows)))
             content = pl.coalesce(own, content)
         shown = (pl.lit("'") + content + pl.lit("'")).fill_null("empty")

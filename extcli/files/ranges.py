@@ -17,6 +17,21 @@ def _within(declared: Field, values: Array) -> Array:
     return inside & (values == np.floor(values)) if declared.whole else inside
 
 
+def _percent_hint(declared: Field) -> str:
+    return f"Was percent meant? Write 5% or 0.05 for five percent, or give --percent {declared.name}"
+
+
+def check_usual(declared: Field, values: Array, rows: Array, findings: Findings) -> None:
+    if (
+        declared.usual < np.inf
+        and values.size
+        and not -declared.usual <= values.min() <= values.max() <= declared.usual
+    ):
+        large = np.abs(values) > declared.usual
+        text = f"that is beyond {declared.usual:.0%}"
+        findings.warn(Reason.UNUSUAL_VALUE, rows[large], declared.name, text, values[large], _percent_hint(declared))
+
+
 def check_range(declared: Field, values: Array, rows: Array, findings: Findings) -> None:
     """Report the `values`, which belong to `rows`, that are missing or not accepted."""
     if not values.size or (not declared.whole and _within(declared, np.array([values.min(), values.max()])).all()):
@@ -25,5 +40,5 @@ def check_range(declared: Field, values: Array, rows: Array, findings: Findings)
     bad = ~_within(declared, values) & ~missing
     percent = bad & declared.percent & _within(declared, values / 100)
     findings.error(Reason.MISSING_VALUE, rows[missing], declared.name, text)
-    for which, hint in ((percent, "Was percent meant? Write 5% or 0.05 for five percent"), (bad & ~percent, "")):
+    for which, hint in ((percent, _percent_hint(declared)), (bad & ~percent, "")):
         findings.error(Reason.OUT_OF_RANGE, rows[which], declared.name, text, values[which], hint)

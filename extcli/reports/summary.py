@@ -1,6 +1,6 @@
 """What a run adds up to, gathered batch by batch in bounded memory."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +39,12 @@ class Summary:
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    """Warnings that belong to no row."""
+    notes: list[str] = field(default_factory=list)
+    unread: dict[str, list[str]] = field(default_factory=dict)
+    """The headers that were not read, by kind of file."""
+    defaults: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """The rows that took each default, by kind of file."""
     _parts: list[pl.DataFrame] = field(default_factory=list)
     due_count: int = 0
     due: list[Due] = field(default_factory=list)
@@ -74,12 +80,23 @@ class Summary:
         self.products.update(later.products)
         self.methods.update(later.methods)
         self.overrides += later.overrides
+        for kind, counts in later.defaults.items():
+            self.defaults[kind] += counts
         self.errors = (self.errors + later.errors)[:FIRST_MESSAGES]
         self.warnings = (self.warnings + later.warnings)[:FIRST_MESSAGES]
         self.due_count += later.due_count
         self.due = sorted(self.due + later.due, key=lambda due: due.days)[:FIRST_DUE]
         self._parts += later._parts
         self._add_up_beyond(_MOST_PARTS)
+
+    def findings(self, of_rows: bool = True) -> list[tuple[str, str]]:
+        """The first few warnings and errors, each after its status."""
+        lines = [("warning", notice) for notice in dict.fromkeys(self.notices)]
+        for label, messages in (("warning", self.warnings), ("error", self.errors)) if of_rows else ():
+            lines += [(label, message) for message in messages]
+            if (unlisted := self.statuses[label] - len(messages)) > 0:
+                lines.append((label, f"... and {unlisted:,} more, in the message column"))
+        return lines
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -93,5 +110,8 @@ class Summary:
             "first_decisions_due": self.decisions,
             "first_errors": self.errors,
             "first_warnings": self.warnings,
-            "notices": self.notices,
+            "notices": list(dict.fromkeys(self.notices)),
+            "notes": list(dict.fromkeys(self.notes)),
+            "unread_columns": self.unread,
+            "defaults_applied": {kind: dict(counts) for kind, counts in self.defaults.items() if counts},
         }

@@ -1,5 +1,6 @@
 """What a column is: its kind, range, default and spellings."""
 
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from math import inf
@@ -26,6 +27,9 @@ class Field:
     whole: bool = False
     percent: bool = False
     """People often quote it in percent."""
+    money: bool = False
+    usual: float = inf
+    """A larger size is accepted with a warning."""
     choices: tuple[str, ...] = ()
     default: float | str | None = None
     follows: str | None = None
@@ -33,6 +37,8 @@ class Field:
     in_market: bool = False
     aliases: tuple[str, ...] = ()
     """Other headers for the column."""
+    later_aliases: tuple[str, ...] = ()
+    """Those that the first release passed through, and that a stored file may use for something else."""
     exact: bool = False
     """Only this very spelling means the column, as for a result beside a user's own `Price`."""
     synonyms: dict[str, str] = field(default_factory=dict)
@@ -62,3 +68,15 @@ class Field:
         if self.open_ends:
             return f"{number} above {self.low:g} and below {self.high:g}"
         return f"{number} from {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class FileKind:
+    """Trades, a market, scenarios or results."""
+
+    name: str
+    fields: Mapping[str, Field]
+    is_whole: Callable[[Collection[str]], bool]
+    """Whether a table with these fields holds such rows, as opposed to a summary of them."""
+    rivals: tuple["FileKind", ...] = ()
+    """A table that is whole as one of these is not of this kind."""

@@ -1,10 +1,11 @@
 """The one declaration of each input column. Checking, the JSON Schemas and the column reference come from it."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from extcli.market.day_counts import DAY_COUNTS
 from extcli.periods import MOST_PERIODS, column_of
-from extcli.schema.fields import CALL_PUT, Field, Kind
+from extcli.schema.fields import CALL_PUT, Field, FileKind, Kind
 from extcli.schema.model_inputs import MODEL_FIELDS
 from extcli.valuation.routes import METHODS, MODELS, PRODUCTS
 
@@ -15,20 +16,26 @@ def _choice(name: str, help: str, choices: tuple[str, ...], default: str | None 
     return Field(name, help, Kind.CHOICE, choices=choices, default=default)
 
 
-def _side(name: str, help: str) -> Field:
-    return replace(_choice(name, help, CALL_PUT), synonyms={"c": "call", "p": "put"})
+def _words(**spellings: str) -> dict[str, str]:
+    return {word.strip(): choice for choice, words in spellings.items() for word in words.split(",")}
+
+
+def _call_put(name: str, help: str) -> Field:
+    # CE and PE are the Indian exchanges' European calls and puts.
+    synonyms = _words(call="c, ce, calls, call option, call options", put="p, pe, puts, put option, put options")
+    return replace(_choice(name, help, CALL_PUT), synonyms=synonyms)
 
 
 def _amount(name: str, help: str, in_market: bool = False) -> Field:
-    return Field(name, help, low=0, high=_LARGEST, open_ends=True, in_market=in_market)
+    return Field(name, help, low=0, high=_LARGEST, open_ends=True, money=True, in_market=in_market)
 
 
 def _yield(name: str, help: str, default: float | None = None) -> Field:
-    return Field(name, help, low=-1, high=1, open_ends=True, percent=True, default=default, in_market=True)
+    return Field(name, help, low=-1, high=1, open_ends=True, percent=True, usual=0.5, default=default, in_market=True)
 
 
 def _vol(name: str, help: str) -> Field:
-    return Field(name, help, low=0, high=5, percent=True, in_market=True)
+    return Field(name, help, low=0, high=5, percent=True, usual=3, in_market=True)
 
 
 def _fraction(name: str, help: str, low: float = 0, high: float = 1, in_market: bool = False) -> Field:
@@ -44,7 +51,7 @@ def _family(
     members = [replace(first, aliases=first.aliases + numbered + ((letter, f"{letter}1") if letter else ()))]
     for period in range(1, count):
         later = replace(first, name=column_of(family, period), help=later_help.format(n=period + 1, next=period + 2))
-        later = replace(later, aliases=(f"{letter}{period + 1}",) if letter else ())
+        later = replace(later, aliases=(f"{letter}{period + 1}",) if letter else (), later_aliases=())
         members.append(replace(later, default=None, follows=members[-1].name) if chained else later)
     return members
 
@@ -53,7 +60,8 @@ _TRADE_FIELDS = [
     Field("trade_id", "Your name for the trade.", Kind.TEXT),
     _choice("product", "The contract.", tuple(PRODUCTS)),
     replace(
-        _side("option_type", "The option's side; for `compound`, the inner option's."), aliases=("call_put", "put_call")
+        _call_put("option_type", "The option's side; for `compound`, the inner option's."),
+        aliases=("call_put", "put_call"),
     ),
     replace(
         _choice("model", "The asset's dynamics.", tuple(MODELS), "bs"),
@@ -61,7 +69,28 @@ _TRADE_FIELDS = [
         synonyms={"black_scholes": "bs", "schöbel_zhu": "schobel_zhu"},
     ),
     replace(_choice("method", "How to price it.", ("auto", *METHODS), "auto"), synonyms={"monte_carlo": "mc"}),
-    Field("quantity", "Units held; negative is short.", low=-_LARGEST, high=_LARGEST, default=1, aliases=("qty",)),
+    Field("quantity", "Contracts held; negative is short.", low=-_LARGEST, high=_LARGEST, default=1, aliases=("qty",)),
+    replace(
+        _choice("side", "A sell is short, whatever the sign of `quantity`.", ("buy", "sell")),
+        later_aliases=("buy_sell", "long_short", "direction"),
+        synonyms=_words(
+            buy="b, l, long, bought, bot, buys, purchase, purchased, you bought, we buy, buy to open, buy to close, "
+            "buy to cover, buy open, buy close, bto, btc",
+            sell="s, short, sold, sld, sells, sale, write, written, you sold, we sell, sell to open, sell to close, "
+            "sell short, short sell, short sale, sell open, sell close, sto, stc",
+        ),
+        in_first_release=False,
+    ),
+    Field(
+        "multiplier",
+        "Units a contract.",
+        low=0,
+        high=_LARGEST,
+        open_ends=True,
+        default=1,
+        later_aliases=("contract_size",),
+        in_first_release=False,
+    ),
     Field("currency", "Totals are kept apart by it.", Kind.TEXT, aliases=("ccy",)),
     Field("underlying", "Key into the market file.", Kind.TEXT),
     Field("underlying2", "Key into the market file for the second asset.", Kind.TEXT),
@@ -70,7 +99,15 @@ _TRADE_FIELDS = [
     *_family(Field("t1", "Years to the first expiry.", low=0, high=100, aliases=("t",)), "Years to expiry {n}."),
     *_family(Field("expiry", "A date in place of `t1`.", Kind.DATE), "A date in place of `t{n}`."),
     *_family(
-        Field("fee", "Paid at `t1` to extend; a compound option's strike.", low=0, high=_LARGEST, default=0),
+        Field(
+            "fee",
+            "Paid at `t1` to extend; a compound option's strike.",
+            low=0,
+            high=_LARGEST,
+            money=True,
+            default=0,
+            later_aliases=("extension_fee",),
+        ),
         "Paid at `t{n}` to reach `t{next}`.",
         MOST_PERIODS - 1,
         letter="a",
@@ -85,6 +122,7 @@ _TRADE_FIELDS = [
         replace(
             _yield("dividend", "Dividend yield or foreign rate to `t1`; storage cost is negative.", 0),
             aliases=("dividend_yield",),
+            later_aliases=("div_yield", "foreign_rate"),
         ),
         "Dividend yield from today to `t{n}`.",
         letter="q",
@@ -96,11 +134,18 @@ _TRADE_FIELDS = [
         letter="sigma",
         chained=True,
     ),
-    _choice(
-        "exercise",
-        "`american` allows exercise at any time, at the current strike.",
-        ("european", "american"),
-        "european",
+    replace(
+        _choice(
+            "exercise",
+            "`american` allows exercise at any time, at the current strike.",
+            ("european", "american"),
+            "european",
+        ),
+        later_aliases=("exercise_style",),
+        synonyms=_words(
+            european="e, eu, eur, euro, european style, european option, european exercise",
+            american="a, am, ame, amer, american style, american option, american exercise",
+        ),
     ),
     replace(
         _choice("day_count", "Turns dates into years.", tuple(DAY_COUNTS), "act/365f"),
@@ -116,8 +161,8 @@ _TRADE_FIELDS = [
         default=1,
     ),
     Field("dilution", "Warrants per existing share; calls only.", low=0, high=100, default=0),
-    _side("outer_type", "The side of the option on the option."),
-    replace(_side("option_type2", "The side of the option on the second asset."), follows="option_type"),
+    _call_put("outer_type", "The side of the option on the option."),
+    replace(_call_put("option_type2", "The side of the option on the second asset."), follows="option_type"),
     _amount("asset2_spot", "Today's price of the second asset.", in_market=True),
     _vol("asset2_vol", "The second asset's volatility."),
     _yield("asset2_dividend", "The second asset's dividend yield.", 0),
@@ -133,7 +178,12 @@ TRADE_FIELDS = {declared.name: declared for declared in _TRADE_FIELDS}
 MARKET_FIELDS = {
     "underlying": replace(TRADE_FIELDS["underlying"], help="The name that trades refer to."),
     "tenor": Field(
-        "tenor", "Years, or a period such as `1W`, `3M`, `2Y`; empty for values that have no term.", Kind.TEXT
+        "tenor",
+        "Years, a period such as `ON`, `3M` or `1Y6M`, or a date; empty for values that have no term.",
+        Kind.TEXT,
+    ),
+    "as_of": Field(
+        "as_of", "The market's date, which is checked against `--as-of`.", Kind.DATE, in_first_release=False
     ),
     **{name: declared for name, declared in TRADE_FIELDS.items() if declared.in_market},
 }
@@ -157,3 +207,12 @@ SCENARIO_FIELDS = {
         ),
     )
 }
+
+
+def _are_trades(names: Collection[str]) -> bool:
+    return len(names) > 2 and ("strike" in names or "strike2" in names)
+
+
+TRADES = FileKind("trades", TRADE_FIELDS, _are_trades)
+SCENARIOS = FileKind("scenarios", SCENARIO_FIELDS, lambda names: "shift" in names)
+MARKET = FileKind("market", MARKET_FIELDS, lambda names: "underlying" in names and len(names) > 1, (TRADES, SCENARIOS))

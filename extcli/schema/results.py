@@ -11,7 +11,7 @@ from extcli.valuation.greeks import OWN_INPUTS
 from extcli.valuation.routes import METHODS
 
 USED = "used_"
-"""Before the name of an input that came from the market file or from a date."""
+"""Before the name of an input that the trade's own column of that name may not hold."""
 
 STATUS = (
     Field("status", "`warning` has numbers and a caveat; `error` has no numbers.", Kind.CHOICE, choices=STATUSES),
@@ -20,6 +20,7 @@ STATUS = (
 REASON_CODE = Field(
     "reason_code", "The code of each finding in `message`, joined by a bar.", Kind.TEXT, in_first_release=False
 )
+UNITS = Field(USED + "units", "With `side` or `multiplier`: the signed units held, which `price` is multiplied by.")
 AS_OF = Field("as_of", "The valuation date, with `--as-of`.", Kind.DATE)
 
 _PRICE = Field("price", "Of one unit.")
@@ -28,7 +29,7 @@ _METHOD = Field("priced_by", "The method; empty for a trade that has ended.", Ki
 
 PRICE = (
     _PRICE,
-    Field("value", "`price` times `quantity`."),
+    Field("value", "`price` times `quantity`, signed by `side`, times `multiplier`."),
     Field("vanilla_price", "Of one unit without the extension."),
     Field("extension_value", "`price` less `vanilla_price`."),
     _ERROR,
@@ -108,4 +109,11 @@ def later_decision(date: int) -> tuple[Field, ...]:
 
 
 def used_input(column: str) -> Field:
-    return replace(TRADE_FIELDS[column], name=USED + column, help=f"The `{column}` that was priced.", aliases=())
+    return replace(
+        TRADE_FIELDS[column],
+        name=USED + column,
+        help=f"The `{column}` that was priced.",
+        aliases=(),
+        later_aliases=(),
+        in_first_release=True,
+    )

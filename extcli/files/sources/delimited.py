@@ -194,4 +194,4 @@ def read_delimited(chunks: Iterator[bytes], source: str, vocabulary: Vocabulary)
         )
     following = [Record(0, _split(line, delimiter)) for line in islice(lines.ahead(), HEAD_LINES)]
     grid = Grid(unguarded(pl.Series(header.cells)).to_list(), following, vocabulary, source)
-    return Table(grid.schema, _batches(lines, delimiter, grid, f"{source}, line"))
+    return Table(grid.schema, _batches(lines, delimiter, grid, f"{source}, line"), grid.columns)

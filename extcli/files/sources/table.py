@@ -1,15 +1,17 @@
 """What every kind of source yields."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
 from extcli.files.findings import Findings
-from extcli.files.headers import Vocabulary
+from extcli.files.headers import Column, Vocabulary
+from extcli.files.originals import Originals
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
@@ -21,19 +23,35 @@ HEAD_LINES = 100
 
 @dataclass
 class RawBatch:
-    """A batch of rows as the source holds them, under our column names."""
+    """A batch of rows as the source holds them, under the names that results give its columns."""
 
     frame: pl.DataFrame
     place: str
     """What goes before a line number in a message, such as `book.csv, line`."""
     lines: Array
     findings: Findings = field(default_factory=Findings)
+    originals: Originals = field(default_factory=Originals)
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    """Those of the batch's own file, by name."""
 
 
 @dataclass
 class Table:
     schema: dict[str, pl.DataType]
     batches: Iterator[RawBatch]
+    columns: list[Column]
+    arrow_fields: dict[str, Any] = field(default_factory=dict)
+    """Of the columns whose Arrow arrays the batches carry."""
+
+    def __post_init__(self) -> None:
+        self.batches = _labelled(self.batches, {column.name: column for column in self.columns})
+
+
+def _labelled(batches: Iterator[RawBatch], columns: dict[str, Column]) -> Iterator[RawBatch]:
+    """The innermost table is the batch's own file or sheet."""
+    for batch in batches:
+        batch.columns = batch.columns or columns
+        yield batch
 
 
 @dataclass(frozen=True)
@@ -49,9 +67,13 @@ def batch_rows(columns: int) -> int:
     return max(min(BATCH_ROWS, BATCH_CELLS // max(columns, 1)), 1)
 
 
+class NoHeader(InputError):
+    """The file could be read, but has no row of known column names."""
+
+
 def no_header(source: str, vocabulary: Vocabulary) -> InputError:
-    some = ", ".join(list(vocabulary.fields)[:3])
-    return InputError(
+    some = ", ".join(list(vocabulary.kind.fields)[:3])
+    return NoHeader(
         f"{source}: no header found; expected a row of column names such as {some} "
         f"in the first {HEAD_LINES} lines. Map other names with --rename THEIRS=OURS"
     )
@@ -62,7 +84,8 @@ class Grid:
 
     def __init__(self, header: list[str], following: list[Record], vocabulary: Vocabulary, source: str) -> None:
         headers = header[: max(index + 1 for index, name in enumerate(header) if name.strip())]
-        self.names = vocabulary.names(headers, source)
+        self.columns = vocabulary.columns(headers, source)
+        self.names = [column.name for column in self.columns]
         self.schema: dict[str, pl.DataType] = dict.fromkeys(self.names, pl.String())
         # A longer row is harmless only if the whole file is padded so. Otherwise a stray delimiter has shifted its
         # cells, even if the last of them is empty.

@@ -2,9 +2,12 @@
 
 import codecs
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import IO
 
 from extcli.errors import InputError
+from extcli.files.sources.western_text import looks_western
 
 CHUNK_BYTES = 6 * 2**20
 _MARKS = (
@@ -35,26 +38,48 @@ def _declared_encoding(head: bytes) -> str | None:
     return None
 
 
-def _decoded(stream: IO[bytes], source: str, encoding: str | None) -> Iterator[bytes]:
-    block = stream.read(CHUNK_BYTES)
-    encoding = _declared_encoding(block) or encoding
-    decoder = codecs.getincrementaldecoder(encoding or "utf-8")("strict" if encoding else "extcli.windows-1252")
-    if encoding is None and block.count(0, 0, 4096) > 8:
-        raise InputError(f"{source} is not a text, Parquet, gzip or xlsx file")
-    try:
-        while block:
-            plain = encoding is None and block.isascii() and not decoder.getstate()[0]
-            yield block if plain else decoder.decode(block).encode()
-            block = stream.read(CHUNK_BYTES)
-        yield decoder.decode(b"", final=True).encode()
-    except UnicodeError as error:
-        raise InputError(f"{source} is truncated or is not valid {encoding} text: {error}") from error
+class Decoder:
+    """Without a mark or the user's word, text is UTF-8, and any byte that is not is Windows-1252."""
+
+    def __init__(self, source: str, encoding: str | None) -> None:
+        self._source, self._encoding = source, encoding
+        self.guessed = False
+        """Some bytes were taken for Windows-1252."""
+        self.doubtful = False
+        """They made words that no Western language has."""
+
+    def blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        """In UTF-8."""
+        block = stream.read(CHUNK_BYTES)
+        encoding = _declared_encoding(block) or self._encoding
+        decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+        if encoding is None and block.count(0, 0, 4096) > 8:
+            raise InputError(f"{self._source} is not a text, Parquet, gzip or xlsx file")
+        decode = decoder.decode if encoding else partial(self._guess, decoder)
+        try:
+            while block:
+                plain = encoding is None and block.isascii() and not decoder.getstate()[0]
+                yield block if plain else decode(block, False).encode()
+                block = stream.read(CHUNK_BYTES)
+            yield decode(b"", True).encode()
+        except UnicodeError as error:
+            raise InputError(f"{self._source} is truncated or is not valid {encoding} text: {error}") from error
+
+    def _guess(self, decoder: codecs.IncrementalDecoder, block: bytes, final: bool) -> str:
+        decoder.errors = "strict"
+        with suppress(UnicodeDecodeError):
+            return decoder.decode(block, final)
+        decoder.errors = "extcli.windows-1252"
+        text = decoder.decode(block, final)
+        self.guessed = True
+        self.doubtful = self.doubtful or not looks_western(text)
+        return text
 
 
-def line_chunks(stream: IO[bytes], source: str, encoding: str | None) -> Iterator[bytes]:
+def line_chunks(blocks: Iterator[bytes], source: str) -> Iterator[bytes]:
     """Each chunk ends with a line feed, the only line end left."""
     rest, after_return = b"", False
-    for block in _decoded(stream, source, encoding):
+    for block in blocks:
         if not block:
             continue
         if after_return:

@@ -1,61 +1,188 @@
 """Sources whose columns have types: Parquet files and frames in memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
-from extcli.errors import InputError
-from extcli.files.headers import Vocabulary
+from extcli.errors import ExtcliError, InputError
+from extcli.files.cell_text import text_column
+from extcli.files.headers import Column, Vocabulary
+from extcli.files.originals import Originals
 from extcli.files.sources.table import RawBatch, Table, batch_rows
+from extcli.numerics.arrays import Array
+from extcli.schema.fields import Kind
+
+_Cells = tuple[pl.Series, Array | None]
+"""A column, and which of its cells are literals."""
 
 
-def _table(template: pl.DataFrame, frames: Iterable[pl.DataFrame], source: str, vocabulary: Vocabulary) -> Table:
-    names = vocabulary.names(template.columns, source)
-    if not vocabulary.recognised(names):
+def _known_columns(headers: Sequence[str], source: str, vocabulary: Vocabulary) -> list[Column]:
+    columns = vocabulary.columns(headers, source)
+    if not any(column.field for column in columns):
         raise InputError(f"{source} has no known column; map its names with --rename THEIRS=OURS")
+    return columns
 
-    def batches() -> Iterator[RawBatch]:
-        done = 0
-        for frame in frames:
-            named = pl.DataFrame(column.alias(name) for column, name in zip(frame, names, strict=True))
-            yield RawBatch(named, f"{source}, row", np.arange(done + 1, done + 1 + frame.height))
-            done += frame.height
 
-    return Table(dict(zip(names, template.dtypes, strict=True)), batches())
+def _batch(cells: Iterable[_Cells], columns: list[Column], source: str, done: int) -> RawBatch:
+    named = dict(zip((column.name for column in columns), cells, strict=True))
+    frame = pl.DataFrame(series.alias(name) for name, (series, _) in named.items())
+    literals = {name: mask for name, (_, mask) in named.items() if mask is not None}
+    return RawBatch(frame, f"{source}, row", done + 1 + np.arange(frame.height), originals=Originals(literals))
+
+
+def _of_objects(values: Sequence[Any]) -> _Cells:
+    """Python's objects keep their type where they share one. Any mixture is text, with its numbers marked."""
+    kinds = set(map(type, values)) - {type(None)}
+    whole_floats = kinds == {int, float} and all(abs(one) <= 2**53 for one in values if type(one) is int)
+    if whole_floats:
+        return pl.Series([None if one is None else float(one) for one in values], dtype=pl.Float64), None
+    if len(kinds) <= 1:
+        try:
+            series = pl.Series(values)
+            if series.dtype != pl.Object and (not series.dtype.is_nested() or series.to_list() == list(values)):
+                return series, None
+        except (TypeError, ValueError, OverflowError, RuntimeError, pl.exceptions.PolarsError):
+            pass
+    return text_column("", values)
+
+
+def _of_pandas(data: Any) -> list[tuple[str, _Cells]]:
+    import pyarrow
+
+    from extcli.files.sources.arrow_columns import as_series
+
+    def converted(column: Any) -> _Cells:
+        if column.dtype != object:
+            try:
+                return as_series(pyarrow.array(column, from_pandas=True))
+            except (pyarrow.ArrowException, TypeError):
+                pass
+        return _of_objects([None if empty else cell for cell, empty in zip(column, column.isna(), strict=True)])
+
+    def header(label: Any) -> str:
+        return " ".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
+
+    columns = [(header(label), column) for label, column in data.items()]
+    for level, name in reversed(list(enumerate(data.index.names))):
+        if name is not None:
+            index = data.index.get_level_values(level).to_series().reset_index(drop=True)
+            # set_index(drop=False) leaves the same column in both places.
+            if not any(label == header(name) and index.equals(one.reset_index(drop=True)) for label, one in columns):
+                columns.insert(0, (header(name), index))
+    return [(label, converted(column)) for label, column in columns]
+
+
+def _of_any_frame(data: Any) -> list[tuple[str, _Cells]]:
+    libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+    if "pandas" in libraries:
+        return _of_pandas(data)
+    if "pyarrow" in libraries and hasattr(data, "schema"):
+        from extcli.files.sources.arrow_columns import as_series
+
+        table = data.read_all() if hasattr(data, "read_all") else data
+        return [(name, as_series(cells)) for name, cells in zip(table.schema.names, table.columns, strict=True)]
+    if isinstance(data, Iterator):
+        data = list(data)
+    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
+        keys = dict.fromkeys(key for row in data for key in row)
+        return [(str(key), _of_objects([row.get(key) for row in data])) for key in keys]
+    if isinstance(data, Mapping) and all(isinstance(column, list | tuple) for column in data.values()):
+        return [(str(key), _of_objects(column)) for key, column in data.items()]
+    frame = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(data)
+    return [(column.name, (column, None)) for column in frame]
 
 
 def read_frame(data: Any, source: str, vocabulary: Vocabulary) -> Table:
-    """`data` is a Polars frame, an Arrow table, a pandas frame, or whatever else Polars makes a frame of."""
-    if type(data).__module__.startswith("pandas"):
-        # A column of mixed objects, such as numbers with one stray word, has no Arrow type.
-        data = data.astype({name: "string" for name, dtype in data.dtypes.items() if dtype == "object"})
-    frame = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(data)
-    return _table(frame, frame.iter_slices(batch_rows(frame.width)), source, vocabulary)
+    """`data` is a Polars or pandas frame, an Arrow table, a list of dicts, or whatever else Polars makes a frame of."""
+    named = _of_any_frame(data)
+    columns = _known_columns([header for header, _ in named], source, vocabulary)
+    whole, size = _batch((cells for _, cells in named), columns, source, 0), batch_rows(len(columns))
+    parts = (slice(start, start + size) for start in range(0, whole.frame.height, size))
+    batches = (
+        replace(whole, frame=whole.frame[part], lines=whole.lines[part], originals=whole.originals.take(part))
+        for part in parts
+    )
+    return Table(dict(whole.frame.schema), batches, columns)
+
+
+def _open_parquet(file: IO[bytes]) -> Any:
+    """Spark's and Impala's timestamps are read as nanoseconds, unless one of them, such as 9999-12-31, overflows."""
+    from pyarrow import compute, parquet
+
+    def opened(unit: str) -> Any:
+        options = {"buffer_size": 2**20, "pre_buffer": False, "page_checksum_verification": True}
+        return parquet.ParquetFile(file, coerce_int96_timestamp_unit=unit, **options)
+
+    reader = opened("us")
+    legacy = [column.path for column in reader.schema if column.physical_type == "INT96"]
+    if not legacy or not set(legacy) <= set(reader.schema_arrow.names):
+        return reader
+    for batch in reader.iter_batches(columns=legacy):
+        if any(
+            (compute.max(compute.abs(cells.cast("int64"))).as_py() or 0) >= 2**63 // 1000 for cells in batch.columns
+        ):
+            return reader
+    return opened("ns")
+
+
+def _range_indices(schema: Any) -> dict[str, range]:
+    """pandas stores a named index of evenly spaced integers in the metadata alone."""
+    described = (schema.pandas_metadata or {}).get("index_columns", [])
+    return {
+        str(one["name"]): range(one["start"], one["stop"], one["step"])
+        for one in described
+        if isinstance(one, dict) and one.get("name") is not None and str(one["name"]) not in schema.names
+    }
 
 
 def read_parquet(file: IO[bytes], source: str, vocabulary: Vocabulary) -> Table:
     import pyarrow
-    from pyarrow import parquet
+
+    from extcli.files.sources.arrow_columns import as_series, is_text, with_extension
 
     faults = (pyarrow.ArrowException, OSError, UnicodeError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 
     def damaged(error: BaseException) -> InputError:
         return InputError(f"{source} is a truncated or damaged Parquet file: {error}")
 
-    def frames() -> Iterator[pl.DataFrame]:
+    def converted(stored: Any, done: int) -> RawBatch:
+        cells = [as_series(with_extension(*pair)) for pair in zip(stored.columns, stored.schema, strict=True)]
+        cells += [(pl.Series(index[done : done + len(stored)], dtype=pl.Int64), None) for index in indices.values()]
+        batch = _batch(cells, columns, source, done)
+        batch.originals.arrow.update(
+            (column.name, one) for column, one in zip(columns, stored.columns, strict=False) if column.name in kept
+        )
+        return batch
+
+    def batches() -> Iterator[RawBatch]:
+        done = 0
         try:
-            for batch in reader.iter_batches(batch_rows(template.width)):
-                batch.validate(full=True)
-                yield pl.DataFrame(batch)
+            for stored in reader.iter_batches(batch_rows(len(columns))):
+                stored.validate(full=True)
+                yield converted(stored, done)
+                done += len(stored)
         except faults as error:
             raise damaged(error) from error
 
+    def is_echoed(column: Column) -> bool:
+        return not column.is_read or column.in_place or vocabulary.kind.fields[str(column.field)].kind is Kind.TEXT
+
     try:
-        reader = parquet.ParquetFile(file, buffer_size=2**20, pre_buffer=False, page_checksum_verification=True)
-        vocabulary.names(reader.schema_arrow.names, source)
-        template = pl.DataFrame(reader.schema_arrow.empty_table())
-    except faults as error:
-        raise damaged(error) from error
-    return _table(template, frames(), source, vocabulary)
+        reader = _open_parquet(file)
+        schema = reader.schema_arrow
+        indices = {
+            name: index for name, index in _range_indices(schema).items() if len(index) == reader.metadata.num_rows
+        }
+        columns = _known_columns([*schema.names, *indices], source, vocabulary)
+        kept = {
+            column.name: field.with_name(column.name).with_nullable(True)
+            for column, field in zip(columns, schema, strict=False)
+            if is_echoed(column) and not is_text(field.type)
+        }
+        template = converted(pyarrow.table([pyarrow.nulls(0, field.type) for field in schema], schema=schema), 0).frame
+    except (*faults, ValueError) as error:
+        raise error if isinstance(error, ExtcliError) else damaged(error) from None
+    return Table(dict(template.schema), batches(), columns, kept)

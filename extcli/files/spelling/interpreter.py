@@ -1,130 +1,126 @@
 """Turning a batch's known columns into arrays, and their cells into the plain spelling that results echo."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
-from extcli.files.constant_columns import is_constant, repeated
+from extcli.files.cell_text import has_no_text_form, spelled
+from extcli.files.constant_columns import is_constant
 from extcli.files.findings import Findings
-from extcli.files.headers import squash
+from extcli.files.headers import choice_of
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import RawBatch
-from extcli.files.spelling.dates import date_readings
-from extcli.files.spelling.numbers import COMMA, POINT, number_readings, shows_decimal_point
-from extcli.files.spelling.readings import EMPTY_WORDS, Evidence, Readings, only
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.files.spelling.dates import date_readings, has_time_of_day
+from extcli.files.spelling.in_place import adopt
+from extcli.files.spelling.numbers import (
+    COMMA,
+    CURRENCY_SIGNS,
+    POINT,
+    from_percent,
+    number_readings,
+    shows_decimal_point,
+)
+from extcli.files.spelling.readings import Evidence, Readings, is_empty, is_failed_lookup, only
+from extcli.numerics.arrays import Array
 from extcli.schema.fields import Field, Kind
 from extcli.schema.reasons import Reason
 
-
-@dataclass
-class ParsedBatch:
-    """A batch, understood."""
-
-    cells: pl.DataFrame
-    place: str
-    lines: Array
-    findings: Findings
-    values: Terms = field(default_factory=dict)
-    """Numbers, encoded choices and days since 1970. An empty cell is NaN, and a cell that says NaN is infinity."""
-    preset: Terms = field(default_factory=dict)
-    """The cells that `--set` filled."""
-    plain: set[str] = field(default_factory=set)
-    """Columns whose every cell is a plain number, choice or date."""
-    in_doubt: set[str] = field(default_factory=set)
-    """Columns with ambiguous cells that later rows might settle."""
-
-    def __len__(self) -> int:
-        return self.cells.height
-
-    def text(self, column: str) -> pl.Series:
-        """A text column without padding; null where empty or absent."""
-        if column not in self.cells.columns:
-            return repeated(column, None, len(self))
-        stripped = pl.col(column).str.strip_chars()
-        return _spelled(self.cells[column]).to_frame().select(pl.when(stripped != "").then(stripped)).to_series()
-
-    def keys(self, column: str) -> pl.Series:
-        """Names as they are matched with each other: without case, spacing or a final full stop."""
-        folded = self.text(column).str.normalize("NFKC").str.to_lowercase()
-        return folded.str.replace_all(r"[\s\x00]+|\.$", "")
-
-    def slices(self, size: int) -> Iterator["ParsedBatch"]:
-        if len(self) <= size:
-            yield self
-            return
-        for start in range(0, len(self), size):
-            part = slice(start, start + size)
-            yield replace(
-                self,
-                cells=self.cells[part],
-                lines=self.lines[part],
-                findings=self.findings.between(start, start + size),
-                values=take(self.values, part),
-                preset=take(self.preset, part),
-            )
-
-    def described(self, findings: Findings, key: str = "trade_id") -> dict[str, pl.Series]:
-        return findings.described(self.cells, self.place, self.lines, key)
-
-    def messages(self, key: str = "trade_id") -> pl.Series:
-        return self.described(self.findings, key)["message"]
+_Texts = list[tuple[Field, pl.Series]]
+_DOUBTS = {
+    Kind.DATE: "day and month are ambiguous, and the column does not settle them; give --date-order dmy or mdy",
+    Kind.NUMBER: "the mark is ambiguous, decimal or thousands, and the column does not settle it; "
+    "give --decimal point or comma",
+}
 
 
 @dataclass
 class Interpreter:
     """For one file. `decimal` and `date_order` are the user's word; without it, the file's own cells decide."""
 
-    fields: dict[str, Field]
+    fields: Mapping[str, Field]
     decimal: str | None = None
     date_order: str | None = None
     numbers: Evidence = field(default_factory=Evidence)
     dates: Evidence = field(default_factory=Evidence)
 
     def interpret(self, batch: RawBatch) -> ParsedBatch:
-        rows = ParsedBatch(batch.frame, batch.place, batch.lines, batch.findings.copy())
-        known = [(self.fields[cells.name], cells) for cells in batch.frame if cells.name in self.fields]
-        texts = {declared.name: self._as_text(declared, cells, rows) for declared, cells in known}
-        pending = [(declared, text) for declared, _ in known if (text := texts[declared.name]) is not None]
+        rows = ParsedBatch(batch.frame, batch.place, batch.lines, batch.findings.copy(), batch.columns, batch.originals)
+        read = [column for column in batch.columns.values() if column.is_read]
+        self._parse([self.fields[column.name] for column in read if not column.in_place], rows)
+        for column in (column for column in read if column.in_place):
+            declared, cells = self.fields[str(column.field)], batch.frame[column.name]
+            cells = spelled(cells) if _is_unreadable(cells.dtype) else cells
+            parsed = ParsedBatch(cells.to_frame(), batch.place, batch.lines, Findings(), batch.columns, batch.originals)
+            # It follows the conventions of the other columns, but what may be something else is no evidence for them.
+            guest = replace(self, numbers=self.numbers.lent_to(column.name), dates=self.dates.lent_to(column.name))
+            guest._parse([replace(declared, name=column.name)], parsed)
+            adopt(rows, parsed, column, declared)
+        return rows
+
+    def settles(self, column: str) -> bool:
+        return bool(self.numbers.of(column) or self.dates.of(column))
+
+    def _parse(self, known: list[Field], rows: ParsedBatch) -> None:
+        pending = [(declared, text) for declared in known if (text := self._as_text(declared, rows)) is not None]
+        typed = {
+            declared.name: numbers
+            for declared, text in pending
+            if (numbers := _typed(declared, text, rows)) is not None
+        }
+        pending = [
+            (declared, text.set(typed[text.name].is_not_null(), None) if text.name in typed else text)
+            for declared, text in pending
+        ]
         pending = self._take_plain(pending, rows)
         readings = [
-            (declared, text, self._readings(declared, text))
+            (declared, text, self._readings(declared, text, rows))
             for declared, text in pending
             if declared.kind is not Kind.CHOICE
         ]
-        respelled = [self._settle(declared, text, found, rows) for declared, text, found in readings]
-        respelled += [_choices(declared, text, rows) for declared, text in pending if declared.kind is Kind.CHOICE]
+        respelled = {text.name: self._settle(declared, text, found, rows) for declared, text, found in readings}
+        respelled |= {
+            text.name: _choices(declared, text, rows) for declared, text in pending if declared.kind is Kind.CHOICE
+        }
+        for name, numbers in typed.items():
+            rows.values[name] = np.where(numbers.is_null(), rows.values[name], _array(numbers))
+            if name in respelled:
+                respelled[name] = respelled[name].fill_null(spelled(numbers))
         # A typed column stays as it came.
-        rows.cells = rows.cells.with_columns(text for text in respelled if batch.frame[text.name].dtype == pl.String)
-        return rows
+        rows.cells = rows.cells.with_columns(
+            text for name, text in respelled.items() if rows.cells[name].dtype == pl.String
+        )
 
-    def _as_text(self, declared: Field, cells: pl.Series, rows: ParsedBatch) -> pl.Series | None:
+    def _as_text(self, declared: Field, rows: ParsedBatch) -> pl.Series | None:
         """Take a column whose type says what it holds; give any other back as text."""
-        dtype = cells.dtype
-        if dtype.is_nested() or dtype in (pl.Object, pl.Binary, pl.Duration, pl.Time):
+        name, cells = declared.name, rows.cells[declared.name]
+        if declared.kind is Kind.TEXT and not cells.dtype.is_nested():
+            return None
+        if _is_unreadable(cells.dtype):
             raise InputError(
-                f"{rows.place} 1: the column {declared.name} has the type {dtype}; expected {declared.accepted}"
+                f"{rows.place} 1: the column {name} has the type {cells.dtype}; expected {declared.accepted}"
             )
-        if declared.kind is Kind.TEXT or cells.null_count() == len(cells):
+        if declared.kind is Kind.NUMBER and cells.dtype.is_numeric() and rows.columns[name].percent:
+            rows.cells = rows.cells.with_columns(cells := from_percent(_floats(cells)))
+        if cells.null_count() == len(cells):
             return None
-        if declared.kind is Kind.NUMBER and dtype.is_numeric():
-            # Through text, a float32 0.05 is 0.05 and not 0.0500000007.
-            rows.values[declared.name] = _array(
-                cells if dtype == pl.Float64 or dtype.is_integer() else cells.cast(pl.String)
-            )
+        if declared.kind is Kind.NUMBER and cells.dtype.is_numeric():
+            rows.values[name] = _array(_floats(cells))
             return None
-        if declared.kind is Kind.DATE and dtype.is_temporal():
-            rows.values[declared.name] = _array(cells.dt.date())
+        if declared.kind is Kind.DATE and cells.dtype.is_temporal():
+            rows.values[name] = _array(cells.dt.date())
+            if cells.dtype == pl.Datetime:
+                rows.timed[name] = (cells.dt.time().to_physical() != 0).fill_null(False).to_numpy()
             return None
         if declared.kind is Kind.CHOICE and is_constant(cells) and cells[0] in declared.choices:
-            rows.values[declared.name] = np.full(len(cells), declared.encode(cells[0]))
-            rows.plain.add(declared.name)
+            rows.values[name] = np.full(len(cells), declared.encode(cells[0]))
+            rows.plain.add(name)
             return None
-        return _spelled(cells)
+        return spelled(cells)
 
-    def _take_plain(self, columns: list[tuple[Field, pl.Series]], rows: ParsedBatch) -> list[tuple[Field, pl.Series]]:
+    def _take_plain(self, columns: _Texts, rows: ParsedBatch) -> _Texts:
         """The fast path: take the columns that a cast reads whole, and give back the others."""
 
         def cast(declared: Field) -> pl.Expr:
@@ -136,7 +132,8 @@ class Interpreter:
         whole = {name for (_, text) in castable if parsed[name := text.name].null_count() == text.null_count()}
         numbers = {declared.name for declared, _ in castable if declared.kind is Kind.NUMBER}
         if self.decimal == COMMA or (self.decimal is None and self._uses_commas(castable, numbers - whole)):
-            whole -= numbers  # 1.234 may be a thousand here
+            whole -= {name for name in numbers if parsed[name].null_count() < len(rows)}  # 1.234 may be a thousand here
+        whole -= {name for name in numbers if rows.columns[name].percent}
         for declared, text in castable:
             if declared.name in whole:
                 values = parsed[declared.name]
@@ -149,14 +146,14 @@ class Interpreter:
                     seen.add(POINT)
         return [(declared, text) for declared, text in columns if declared.name not in whole]
 
-    def _uses_commas(self, columns: list[tuple[Field, pl.Series]], irregular: set[str]) -> bool:
+    def _uses_commas(self, columns: _Texts, irregular: set[str]) -> bool:
         return COMMA in self.numbers.anywhere or any(
             text.str.contains(r",|\..*\.").any() for _, text in columns if text.name in irregular
         )
 
-    def _readings(self, declared: Field, text: pl.Series) -> Readings:
+    def _readings(self, declared: Field, text: pl.Series, rows: ParsedBatch) -> Readings:
         is_date = declared.kind is Kind.DATE
-        readings = date_readings(text) if is_date else number_readings(text, declared)
+        readings = date_readings(text) if is_date else number_readings(text, declared, rows.columns[text.name].percent)
         (self.dates if is_date else self.numbers).columns[declared.name] |= readings.shown()
         return readings
 
@@ -177,33 +174,64 @@ class Interpreter:
         values = readings.by_convention[option] if option else readings.settled(convention)
         if convention is None and ambiguous.any():
             rows.findings.error(Reason.AMBIGUOUS_CELL, np.flatnonzero(ambiguous), name, _DOUBTS[declared.kind])
-            if not (self.dates if is_date else self.numbers).columns[name]:
+            if not self.settles(name):
                 rows.in_doubt.add(name)
-        unread = values.is_null() & ~readings.empty
-        reason = f"expected {declared.accepted}"
+        if is_date:
+            rows.timed[name] = has_time_of_day(text)
+        else:
+            values = _in_its_unit(declared, text, values, rows)
+        unread, failed = values.is_null() & ~readings.empty, _note_failed_lookups(text, rows)
+        expected = f"expected {declared.accepted}"
         if option:
-            reason += f", as written under --{'date-order' if is_date else 'decimal'} {option}"
-        rows.findings.error(Reason.UNREADABLE_CELL, np.flatnonzero(unread), name, reason)
+            expected += f", as written under --{'date-order' if is_date else 'decimal'} {option}"
+        reported = rows.findings.errors_in([name], len(rows))
+        rows.findings.error(Reason.UNREADABLE_CELL, np.flatnonzero(unread.to_numpy() & ~reported), name, expected)
         rows.values[name] = np.where(unread, np.inf, _array(values))
         plain = values.cast(pl.String)
         if not is_date:
             unchanged = (text.cast(pl.Float64, strict=False) == values).fill_null(False)
             plain = text.zip_with(unchanged, plain.str.strip_suffix(".0"))
-        return text.zip_with(unread, plain)
+        return text.zip_with(unread | failed, plain)
 
 
-_DOUBTS = {
-    Kind.DATE: "day and month are ambiguous, and the column does not settle them; give --date-order dmy or mdy",
-    Kind.NUMBER: "the mark is ambiguous, decimal or thousands, and the column does not settle it; "
-    "give --decimal point or comma",
-}
+def _is_unreadable(dtype: pl.DataType) -> bool:
+    return has_no_text_form(dtype) or dtype == pl.Time
 
 
-def _spelled(cells: pl.Series) -> pl.Series:
-    """As text. A whole number is a float where pandas had empty cells beside it, and gets no decimal point."""
-    if cells.dtype.is_float():
-        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    return cells.cast(pl.String)
+def _typed(declared: Field, text: pl.Series, rows: ParsedBatch) -> pl.Series | None:
+    """The cells that the source held as numbers. No decimal mark applies to them, and they are evidence of none."""
+    literals = rows.originals.literals.get(declared.name)
+    if literals is None or declared.kind is not Kind.NUMBER:
+        return None
+    numbers = text.cast(pl.Float64, strict=False).set(pl.Series(~literals), None)
+    return from_percent(numbers) if rows.columns[declared.name].percent else numbers
+
+
+def _in_its_unit(declared: Field, text: pl.Series, values: pl.Series, rows: ParsedBatch) -> pl.Series:
+    """Money is no rate, and a percentage is no amount of money."""
+    if declared.percent:
+        money = text.str.contains(CURRENCY_SIGNS).fill_null(False) & values.is_not_null()
+        expected = "that is money, and not a rate; expected a fraction such as 0.024 or 2.4%"
+        rows.findings.error(Reason.UNREADABLE_CELL, np.flatnonzero(money), declared.name, expected)
+        return values.set(money, None)
+    if declared.money and not rows.columns[declared.name].percent:
+        shares = np.flatnonzero(text.str.contains("%", literal=True).fill_null(False) & (values != 0).fill_null(False))
+        doubt = "it was a percentage, but is an amount of money here, and not a share of the spot or the notional"
+        rows.findings.warn(Reason.UNUSUAL_VALUE, shares, declared.name, doubt)
+    return values
+
+
+def _note_failed_lookups(text: pl.Series, rows: ParsedBatch) -> pl.Series:
+    failed = is_failed_lookup(text)
+    if failed.any():
+        rows.failed_lookups[text.name] = failed.to_numpy()
+    return failed
+
+
+def _floats(numbers: pl.Series) -> pl.Series:
+    """By its shortest digits, a float32 0.05 is 0.05 and not 0.0500000007."""
+    exact = numbers.dtype == pl.Float64 or numbers.dtype.is_integer()
+    return (numbers if exact else numbers.cast(pl.String)).cast(pl.Float64)
 
 
 def _array(values: pl.Series) -> Array:
@@ -218,13 +246,16 @@ def _codes(declared: Field, choices: pl.Series) -> Array:
     return table.take((indices.fill_null(len(declared.choices)) if indices.has_nulls() else indices).to_numpy())
 
 
-def _choices(declared: Field, text: pl.Series, rows: ParsedBatch) -> pl.Series:
-    words = {squash(choice): choice for choice in declared.choices}
-    words |= {squash(word): choice for word, choice in declared.synonyms.items()}
+def choices_in(declared: Field, text: pl.Series) -> pl.Series:
+    """Null where a cell is no spelling of a choice."""
     distinct = text.drop_nulls().unique()
-    meanings = pl.Series([words.get(squash(word).replace("actual", "act")) for word in distinct], dtype=pl.String)
-    plain = text.replace_strict(distinct, meanings, default=None, return_dtype=pl.String)
-    unread = plain.is_null() & ~text.str.strip_chars().str.to_lowercase().is_in(EMPTY_WORDS).fill_null(True)
+    meanings = pl.Series([choice_of(declared, word) for word in distinct], dtype=pl.String)
+    return text.replace_strict(distinct, meanings, default=None, return_dtype=pl.String)
+
+
+def _choices(declared: Field, text: pl.Series, rows: ParsedBatch) -> pl.Series:
+    plain = choices_in(declared, text)
+    unread = plain.is_null() & ~is_empty(text)
     rows.findings.error(Reason.UNREADABLE_CELL, np.flatnonzero(unread), declared.name, f"expected {declared.accepted}")
     rows.values[declared.name] = np.where(unread, np.inf, _codes(declared, plain.cast(pl.Enum(declared.choices))))
-    return text.zip_with(unread, plain)
+    return text.zip_with(unread | _note_failed_lookups(text, rows), plain)

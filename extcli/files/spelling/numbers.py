@@ -7,6 +7,7 @@ from extcli.schema.fields import Field
 
 POINT, COMMA = "point", "comma"
 MAYBE_THOUSANDS = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
+CURRENCY_SIGNS = "[$€£¥]"
 _GAPS = "[ \u00a0\u202f\u2009'\u2019]"
 
 
@@ -18,11 +19,11 @@ def _plain(body: pl.Expr, decimal: str, thousands: str) -> pl.Expr:
     return pl.when(body.str.contains(f"{ungrouped}|{grouped}")).then(digits)
 
 
-def number_readings(text: pl.Series, field: Field) -> Readings:
+def number_readings(text: pl.Series, field: Field, in_percent: bool = False) -> Readings:
     cell = pl.col("cell")
     tidy = (
         cell.str.replace_all("[\u2212\u2013]", "-")
-        .str.replace_all("[$€£¥]", "")
+        .str.replace_all(CURRENCY_SIGNS, "")
         .str.strip_chars()
         .str.strip_prefix("'")
     )
@@ -36,7 +37,7 @@ def number_readings(text: pl.Series, field: Field) -> Readings:
         .with_columns(
             sign=pl.when(cell.str.starts_with("-")).then(pl.lit("-")).otherwise(pl.lit("")),
             # An exponent keeps 8.1% the very same number as 0.081, which a division would not.
-            scale=pl.when(cell.str.ends_with("%")).then(pl.lit("e-2")).otherwise(pl.lit("")),
+            scale=pl.when(cell.str.ends_with("%") | in_percent).then(pl.lit("e-2")).otherwise(pl.lit("")),
             cell=pl.when(spaced).then(body.str.replace_all(_GAPS, "")).otherwise(body),
         )
     )
@@ -52,6 +53,11 @@ def number_readings(text: pl.Series, field: Field) -> Readings:
         for name, other in ((POINT, COMMA), (COMMA, POINT))
     )
     return Readings({name: values[name] for name in marks}, frame["empty"])
+
+
+def from_percent(numbers: pl.Series) -> pl.Series:
+    """By moving the decimal point, so that 8.1 gives the very same number as 0.081."""
+    return (numbers.cast(pl.String) + "e-2").cast(pl.Float64, strict=False).fill_null(numbers / 100)
 
 
 def shows_decimal_point(text: pl.Series) -> bool:

@@ -8,6 +8,15 @@ import polars as pl
 EMPTY_WORDS = ("", "n/a", "na", "#n/a", "null", "none", "-", "--")
 
 
+def is_empty(text: pl.Series) -> pl.Series:
+    return text.str.strip_chars().str.to_lowercase().is_in(EMPTY_WORDS).fill_null(True)
+
+
+def is_failed_lookup(text: pl.Series) -> pl.Series:
+    """A spreadsheet's other errors, such as #REF!, are never taken for empty."""
+    return text.str.contains(r"(?i)^\s*#n/a\s*$").fill_null(False)
+
+
 @dataclass(frozen=True)
 class Readings:
     """A column's cells in plain form under each of two conventions; null where a convention does not allow one."""
@@ -40,6 +49,14 @@ class Evidence:
     """The conventions seen so far in each column of one file."""
 
     columns: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    guests: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """In the columns that count for themselves alone."""
+
+    def of(self, column: str) -> set[str]:
+        return self.columns.get(column) or self.guests.get(column, set())
+
+    def lent_to(self, guest: str) -> "Evidence":
+        return Evidence(defaultdict(set, self.columns | {guest: self.guests[guest]}))
 
     @property
     def anywhere(self) -> set[str]:

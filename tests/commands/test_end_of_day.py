@@ -13,17 +13,13 @@ import extcli
 from extcli.market.day_counts import DAY_COUNTS
 from extcli.schema.results import EXPLAIN_PARTS
 from tests.books import HESTON, VANILLA, trades
-from tests.support import END_OF_DAY, prices, run, table_of, valued
+from tests.support import END_OF_DAY, csv_text, prices, run, table_of, valued
 
 FROM_MARKET = {"underlying": "X", "spot": None, "rate": None, "vol": None}
 EXTERNAL = {"product": "external", "fee": None, "asset2_spot": 110.0, "asset2_vol": 0.3, "asset_corr": 0.5}
 
 
-def market(text):
-    return pl.read_csv(text.encode(), infer_schema=False)
-
-
-CURVES = market(
+CURVES = csv_text(
     "underlying,tenor,spot,rate,dividend,vol\nX,3M,100,0.02,0.01,0.2\nX,1Y,100,0.04,,0.3\nY,,110,0.05,0.02,0.35\n"
 )
 
@@ -50,7 +46,7 @@ def test_day_counts_match_quantlib_on_month_ends_and_leap_days(name, counter):
 
 @pytest.mark.parametrize("word", ["N/A", "NULL", "#N/A", "none", "--"])
 def test_a_tenor_is_empty_in_the_words_of_any_other_cell(word):
-    quotes = market(f"underlying,tenor,spot,rate,vol\nX,{word},100,0.08,0.25\n")
+    quotes = csv_text(f"underlying,tenor,spot,rate,vol\nX,{word},100,0.08,0.25\n")
     assert prices(trades(FROM_MARKET), market=quotes) == prices(trades())
 
 
@@ -98,7 +94,7 @@ def test_the_second_asset_and_the_model_can_come_from_the_market():
 )
 def test_a_fault_in_the_market_fails_only_its_trades(rows, words):
     book = trades(*({"underlying": name, "spot": None, "vol": None} for name in "XY"))
-    results = extcli.price(book, market=market(f"underlying,tenor,spot,vol\nY,,100,0.2\n{rows}\n"))
+    results = extcli.price(book, market=csv_text(f"underlying,tenor,spot,vol\nY,,100,0.2\n{rows}\n"))
     assert results["status"].to_list() == ["error", "ok"] and words in results["message"][0]
 
 
@@ -106,7 +102,7 @@ def test_names_match_whatever_their_case():
     assert prices(trades(FROM_MARKET), market=CURVES.with_columns(underlying=pl.Series(["X", " x", "Y"]))) == prices(
         trades(FROM_MARKET), market=CURVES
     )
-    shifts = market("scenario,underlying,column,shift,shift_type\nUp,x,spot,1,abs\nup,X,spot,1,abs\n")
+    shifts = csv_text("scenario,underlying,column,shift,shift_type\nUp,x,spot,1,abs\nup,X,spot,1,abs\n")
     results = valued(trades({"underlying": "X"}), scenarios=shifts)
     assert results.select("scenario", "scenario_value").rows() == [("Up", prices(trades({"spot": 102.0}))[0])]
     with pytest.raises(extcli.InputError, match="no such underlying"):
@@ -115,7 +111,7 @@ def test_names_match_whatever_their_case():
 
 def test_two_rows_for_one_tenor_are_refused():
     with pytest.raises(extcli.InputError, match="duplicate row for 'X'"):
-        extcli.price(trades(), market=market("underlying,tenor,vol\nX,12M,0.2\nX,1Y,0.2\n"))
+        extcli.price(trades(), market=csv_text("underlying,tenor,vol\nX,12M,0.2\nX,1Y,0.2\n"))
 
 
 @pytest.mark.parametrize("changes", [{}, {"method": "fd"}, {"method": "mc"}, HESTON, {"dilution": 0.1}])
@@ -208,21 +204,21 @@ def test_lifecycle_must_fit_the_dates():
 
 
 def test_scenarios_shift_what_they_name():
-    scenarios = market(
+    scenarios = csv_text(
         "scenario,underlying,column,shift,shift_type\ndown,,spot,-10%,relative\ndown,,vol,0.05,absolute\n"
         "only Y,Y,spot,5,absolute\nbroken,X,vol,-1,absolute\n"
     )
     book = trades(
         {"underlying": "X", "vol2": 0.3, "quantity": 2.0}, EXTERNAL | {"underlying": "Z", "underlying2": "Y"}, HESTON
     )
-    results = extcli.price(book, scenarios=scenarios)
+    results = extcli.price(book, scenarios=scenarios, set={"quantity": 1})
     assert results["scenario"].to_list() == ["down", "only Y", "broken"] * 3
     down = trades(
         {"spot": 90.0, "vol": 0.3, "vol2": 0.35, "quantity": 2.0},
         EXTERNAL | {"spot": 90.0, "vol": 0.3, "asset2_spot": 99.0, "asset2_vol": 0.35},
         HESTON | {"spot": 90.0, "v0": (0.05**0.5 + 0.05) ** 2},
     )
-    np.testing.assert_allclose(results["scenario_value"][::3], valued(down)["value"])
+    np.testing.assert_allclose(results["scenario_value"][::3], valued(down, set={"quantity": 1})["value"])
     moved = prices(trades(EXTERNAL | {"asset2_spot": 115.0}, EXTERNAL))
     assert results["difference"][1::3].to_list() == pytest.approx([0, moved[0] - moved[1], 0])
     assert (
@@ -233,7 +229,7 @@ def test_scenarios_shift_what_they_name():
 
 def test_a_faulty_scenario_refuses_its_file():
     with pytest.raises(extcli.InputError, match="row 1, scenario up: column is 'strike'"):
-        extcli.price(trades(), scenarios=market("scenario,column,shift,shift_type\nup,strike,1,absolute\n"))
+        extcli.price(trades(), scenarios=csv_text("scenario,column,shift,shift_type\nup,strike,1,absolute\n"))
 
 
 def day_arguments(day):

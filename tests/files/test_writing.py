@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from extcli.files.formulas import guarded
-from extcli.files.writing import CsvWriter
+from extcli.files.writing import CsvWriter, ResultBatch, Template
 
 CELLS = st.none() | st.sampled_from(["ok", "T-1", "a b", "é"]) | st.text(",\"\r\n\t =-'a1", max_size=3)
 ROWS = 3
@@ -25,9 +25,9 @@ def test_every_cell_comes_back_in_its_place(columns):
         pl.DataFrame([pl.Series("number", [1.5, None, -2.0]), pl.Series("row", [1, 2, 3]), *texts]),
         io.BytesIO(),
     )
-    writer = CsvWriter(stream, frame.clear())
+    writer = CsvWriter(stream, Template(frame.clear()))
     for batch in (frame, frame.clear(), frame):
-        writer.write(writer.encode(batch, set()))
+        writer.write(writer.encode(ResultBatch(batch)))
     writer.finish()
     header, *rows = csv.reader(io.StringIO(stream.getvalue().decode(), newline=""))
     expected = zip(["1.5", "", "-2.0"], "123", *(guarded(text).fill_null("") for text in texts), strict=True)

@@ -62,7 +62,7 @@ EXTERNAL = {"product": "external", "fee": None, "asset2_spot": 50.0, "asset2_vol
     ],
 )
 def test_a_bad_row_is_named_and_the_others_are_valued(changes, words):
-    results = extcli.price(trades({}, changes | {"trade_id": "007"}, {}))
+    results = extcli.price(trades(*({"quantity": 1.0} | row for row in ({}, changes | {"trade_id": "007"}, {}))))
     assert results["status"].to_list() == ["ok", "error", "ok"]
     assert results["message"][1].startswith("trades, row 2, trade 007: ") and words in results["message"][1]
     assert results.select("price", "value", "vanilla_price", "error_estimate", "priced_by").row(1) == (None,) * 5

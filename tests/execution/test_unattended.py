@@ -18,8 +18,8 @@ import extcli
 from extcli.book.gathering import Group
 from extcli.engines.fd.induction import Induction
 from extcli.execution.valuer import Results
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import RawBatch
-from extcli.files.spelling.interpreter import ParsedBatch
 from tests.books import random_book
 from tests.support import COMMAND, END_OF_DAY, SAMPLES, run
 

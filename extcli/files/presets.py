@@ -1,0 +1,82 @@
+"""`--set`: values for the cells that are absent or empty."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from extcli.errors import UsageError
+from extcli.files.cell_text import text_column
+from extcli.files.dialect import Dialect
+from extcli.files.headers import Column, field_named, near_miss
+from extcli.files.originals import Originals
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.ranges import check_range
+from extcli.files.reading import Reading
+from extcli.files.sources.table import RawBatch
+from extcli.files.spelling.interpreter import Interpreter
+from extcli.schema.fields import FileKind, Kind
+from extcli.schema.reasons import ERROR
+
+
+class Presets:
+    def __init__(self, settings: Mapping[str, Any], kind: FileKind, dialect: Dialect) -> None:
+        cells = {}
+        for name, value in settings.items():
+            if (field := field_named(kind, name)) is None:
+                close = near_miss(kind, name)
+                raise UsageError(f"--set {name}: no such column{f'; did you mean {close}?' if close else ''}")
+            cells[field] = text_column(field, ["None" if value is None else value])
+        self._fields, self._columns = kind.fields, {name: Column(name, name, name, is_read=True) for name in cells}
+        originals = Originals({name: literal for name, (_, literal) in cells.items() if literal is not None})
+        frame = pl.DataFrame(text for text, _ in cells.values())
+        batch = RawBatch(frame, "--set", np.ones(1, int), originals=originals, columns=self._columns)
+        self._row = row = Interpreter(kind.fields, dialect.decimal, dialect.date_order).interpret(batch)
+        for name, values in row.values.items():
+            check_range(kind.fields[name], values, np.zeros(1, int), row.findings)
+        if row.findings.severities(1)[0] == ERROR:
+            raise UsageError(row.messages(key="")[0].replace("--set 1:", "--set"))
+
+    def applied(self, reading: Reading) -> Reading:
+        """A column of the field's name that is passed through as it came gets no cells, though the values hold."""
+        untouched = {column.name for column in reading.columns if column.in_place or not column.is_read}
+        shown = [name for name in self._columns if name not in untouched or self._fields[name].kind is Kind.TEXT]
+        schema = reading.schema | {name: self._dtype(name, reading.schema.get(name)) for name in shown}
+        return replace(
+            reading,
+            schema=schema,
+            batches=(self._filled(rows, {name: schema[name] for name in shown}) for rows in reading.batches),
+            columns=[*reading.columns, *self._columns.values()],
+            arrow_fields={name: stored for name, stored in reading.arrow_fields.items() if name not in shown},
+        )
+
+    def _dtype(self, name: str, given: pl.DataType | None) -> pl.DataType:
+        typed = {Kind.NUMBER: pl.Float64(), Kind.DATE: pl.Date()}.get(self._fields[name].kind, pl.String())
+        return pl.String() if given == pl.String else typed
+
+    def _filled(self, rows: ParsedBatch, shown: dict[str, pl.DataType]) -> ParsedBatch:
+        for setting in self._row.cells:
+            name = setting.name
+            if self._fields[name].kind is Kind.TEXT:
+                cells = rows.text(name).fill_null(setting[0])
+            else:
+                given = rows.values.get(name, np.full(len(rows), np.nan))
+                rows.preset[name] = empty = np.isnan(given) & ~np.asarray(rows.failed_lookups.get(name, False))
+                rows.values[name] = np.where(empty, self._row.values[name], given)
+                for item in self._row.findings.items:
+                    if item.column == name:
+                        rows.findings.add(replace(item, rows=np.flatnonzero(empty)))
+                if name in self._row.timed:
+                    rows.timed[name] = empty | rows.timed.get(name, False)
+                if name not in shown:
+                    continue
+                if shown[name] == pl.String:
+                    cells = rows.text(name).set(pl.Series(empty), setting[0])
+                else:
+                    cells = pl.Series(rows.values[name], nan_to_null=True).cast(shown[name], strict=False)
+            rows.cells = rows.cells.with_columns(cells.alias(name))
+            rows.columns = {**rows.columns, name: self._columns[name]}
+            rows.originals.literals.pop(name, None)
+        return rows

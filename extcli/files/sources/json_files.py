@@ -1,0 +1,141 @@
+"""JSON Lines, and a JSON array of objects. The columns are the keys of all the objects."""
+
+import json
+import pickle
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from extcli.errors import InputError
+from extcli.files.cell_text import Numeral, text_column
+from extcli.files.findings import Findings
+from extcli.files.headers import MOST_COLUMNS, Column, Vocabulary
+from extcli.files.originals import Originals
+from extcli.files.sources import text
+from extcli.files.sources.table import RawBatch, Table, batch_rows, no_header
+from extcli.schema.reasons import Reason
+
+_OBJECTS_A_PART = 16_384
+_SPACE = re.compile(r"\s*")
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+_NOT_AN_OBJECT = "not a JSON object"
+
+
+@dataclass(frozen=True)
+class _Row:
+    number: int
+    cells: dict[str, Any]
+    fault: str | None = None
+
+
+class _Ambiguous(dict[str, Any]):
+    """An object with two values for one key."""
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    cells = dict(pairs)
+    return cells if len(cells) == len(pairs) else _Ambiguous(cells)
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=Numeral, parse_int=Numeral, strict=False)
+
+
+def _row(number: int, parsed: Any, written: str) -> _Row:
+    if not isinstance(parsed, dict):
+        return _Row(number, {}, _NOT_AN_OBJECT)
+    if _SURROGATE.search(written):
+        try:
+            json.dumps(parsed, ensure_ascii=False).encode()
+        except UnicodeEncodeError:
+            return _Row(number, {}, "half of a surrogate pair is not text")
+    return _Row(number, parsed, "a key stands twice in this object" if isinstance(parsed, _Ambiguous) else None)
+
+
+def _lines(chunks: Iterator[bytes]) -> Iterator[_Row]:
+    for number, line in enumerate(map(bytes.decode, chain.from_iterable(map(bytes.splitlines, chunks))), 1):
+        if line.strip():
+            try:
+                yield _row(number, _DECODER.decode(line), line)
+            except (ValueError, RecursionError):
+                yield _Row(number, {}, _NOT_AN_OBJECT)
+
+
+def _elements(blocks: Iterator[bytes], source: str) -> Iterator[_Row]:
+    """An array is often one vast line, so it is decoded an element at a time."""
+    buffer, at, number = "", 0, 0
+
+    def read_more() -> bool:
+        nonlocal buffer, at
+        block = next(filter(None, blocks), b"")
+        buffer, at = buffer[at:] + block.decode(), 0
+        return bool(block)
+
+    def next_mark() -> str:
+        nonlocal at
+        while (at := _SPACE.match(buffer, at).end()) == len(buffer) and read_more():  # type: ignore[union-attr]
+            pass
+        return buffer[at : at + 1]
+
+    while next_mark() == ("," if number else "["):
+        at += 1
+        if next_mark() == "]":
+            break
+        number += 1
+        while True:
+            try:
+                parsed, end = _DECODER.raw_decode(buffer, at)
+                break
+            except (ValueError, RecursionError) as error:
+                if len(buffer) - at > text.CHUNK_BYTES + 2**20 or not read_more():
+                    raise InputError(f"{source} is a truncated or damaged JSON array, at element {number}") from error
+        yield _row(number, parsed, buffer[at:end])
+        at = end
+    closed = next_mark() == "]"
+    at += closed
+    if not closed or next_mark():
+        raise InputError(f"{source} is a truncated or damaged JSON array, after element {number}")
+
+
+def _batch(rows: list[_Row], columns: list[Column], place: str) -> RawBatch:
+    findings, texts, literals = Findings(), [], {}
+    faults = {index: row.fault for index, row in enumerate(rows) if row.fault}
+    findings.error(Reason.MALFORMED_ROW, np.array(list(faults), int), None, list(faults.values()))
+    for column in columns:
+        cells, typed = text_column(column.name, [row.cells.get(column.header) for row in rows])
+        texts.append(cells)
+        if typed is not None:
+            literals[column.name] = typed
+    return RawBatch(pl.DataFrame(texts), place, np.array([row.number for row in rows]), findings, Originals(literals))
+
+
+def read_json(blocks: Iterator[bytes], is_array: bool, source: str, vocabulary: Vocabulary, stack: ExitStack) -> Table:
+    """Any object may bring a new key, so the rows wait in a nameless file until all have been seen."""
+    rows = _elements(blocks, source) if is_array else _lines(text.line_chunks(blocks, source))
+    rows = (row for row in rows if row.fault or any(cell not in (None, "") for cell in row.cells.values()))
+    waiting, parts, keys = stack.enter_context(tempfile.TemporaryFile()), 0, dict[str, Any]()  # noqa: SIM115
+    while len(keys) <= MOST_COLUMNS and (part := list(islice(rows, _OBJECTS_A_PART))):
+        for row in part:
+            keys.update(row.cells)
+        pickle.dump(part, waiting)
+        parts += 1
+    if not vocabulary.recognised(keys):
+        if parts and not is_array and (not keys or any(isinstance(cell, list) for cell in keys.values())):
+            raise InputError(f"{source} is JSON, but is neither an array of objects nor one object a line")
+        raise no_header(source, vocabulary) if parts else InputError(f"{source} has no rows, and so no columns")
+    columns, place = vocabulary.columns(list(keys), source), f"{source}, {'element' if is_array else 'line'}"
+
+    def batches() -> Iterator[RawBatch]:
+        waiting.seek(0)
+        size = batch_rows(len(columns))
+        for _ in range(parts):
+            part = pickle.load(waiting)
+            yield from (_batch(part[start : start + size], columns, place) for start in range(0, len(part), size))
+
+    return Table({column.name: pl.String() for column in columns}, batches(), columns)
