@@ -8,8 +8,7 @@ import openpyxl
 import pytest
 
 import extcli
-from extcli.files.sources import sheet_xml
-from extcli.files.sources import workbook as reader
+from extcli.files.sources import xlsx_package
 from tests.books import TRADE
 from tests.support import INPUTS, only_row, valued, workbook
 
@@ -84,8 +83,7 @@ def test_a_hidden_sheet_is_read_only_for_want_of_another_and_with_a_warning(tmp_
     ids=["as written", "with prefixes", "without references"],
 )
 def test_errors_and_lost_formulas_are_not_empty_cells(tmp_path, monkeypatch, rewrite):
-    monkeypatch.setattr(sheet_xml, "_CHUNK_BYTES", 700)
-    monkeypatch.setattr(reader, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(xlsx_package, "_CHUNK_BYTES", 700)
     endings = [(0.0, "#N/A"), ("#N/A", "x"), ("#REF!", "x"), ("=A1", "x"), (0.0, "=A1&B1")]
     rows = [[], [], [None, *HEADER, "dividend", "note"], *([None, *ROW, *ending] for ending in endings)]
     results = extcli.price(edited(workbook(tmp_path / "book.xlsx", Trades=rows), rewrite))
@@ -110,7 +108,7 @@ def test_a_zero_is_a_result_only_if_the_workbook_was_calculated(tmp_path):
 
 
 def test_merged_cells_across_batches_and_tall_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(xlsx_package, "_CHUNK_BYTES", 300)
     book = openpyxl.load_workbook(workbook(tmp_path / "book.xlsx", Trades=[[*HEADER, "qty"], [*ROW, -3], ROW, [], ROW]))
     book.active.merge_cells("K2:K5")
     book.save(tmp_path / "book.xlsx")

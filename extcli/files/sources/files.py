@@ -11,7 +11,6 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -27,7 +26,7 @@ from extcli.files.headers import Vocabulary
 from extcli.files.sources.delimited import read_delimited
 from extcli.files.sources.folders import DATA_SUFFIXES, joined, list_folder, with_partitions
 from extcli.files.sources.formats import GZIP, HEAD_BYTES, PARQUET, ZIP, refuse_other_formats
-from extcli.files.sources.table import NoHeader, RawBatch, Table
+from extcli.files.sources.table import NoHeader, RawBatch, Table, one_ahead
 from extcli.files.sources.text import CHUNK_BYTES, Decoder, line_chunks
 from extcli.files.sources.typed import read_frame, read_parquet
 from extcli.schema.reasons import Reason
@@ -68,15 +67,6 @@ def _named_faults(name: str) -> Iterator[None]:
         raise InputError(f"{name} is a truncated or damaged gzip file: {error}") from error
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from error
-
-
-def _one_ahead(batches: Iterator[RawBatch], stack: ExitStack) -> Iterator[RawBatch]:
-    """Each batch is split into cells on another thread, while the one before it is being used."""
-    thread = stack.enter_context(ThreadPoolExecutor(1))
-    coming = thread.submit(next, batches, None)
-    while (cells := coming.result()) is not None:
-        coming = thread.submit(next, batches, None)
-        yield cells
 
 
 def _is_on_disk(file: IO[bytes]) -> bool:
@@ -142,7 +132,7 @@ class Opener:
             return read_parquet(file, name, self.vocabulary)
         from extcli.files.sources.workbook import read_workbook
 
-        return read_workbook(file, name, self.vocabulary, self.log)
+        return read_workbook(file, name, self.vocabulary, self.log, stack)
 
     def _open(self, path: str, stack: ExitStack) -> Table:
         name, checksums = _name_of(path), self.log.checksums
@@ -154,7 +144,7 @@ class Opener:
         def batches() -> Iterator[RawBatch]:
             with _named_faults(name):
                 # A thread that waits on a pipe could not be stopped.
-                yield from _one_ahead(table.batches, stack) if _is_on_disk(file) else table.batches
+                yield from one_ahead(table.batches, stack) if _is_on_disk(file) else table.batches
             if checksums is not None and digest is not None:
                 checksums[name] = digest.hexdigest()
 

@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,6 +16,8 @@ from extcli.files.headers import Column, Vocabulary
 from extcli.files.originals import Originals
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
+
+Item = TypeVar("Item")
 
 BATCH_ROWS = 65_536
 BATCH_CELLS = 2_000_000
@@ -61,6 +65,15 @@ class Record:
     line: int
     cells: list[str]
     fault: str | None = None
+
+
+def one_ahead(items: Iterator[Item], stack: ExitStack) -> Iterator[Item]:
+    """Each is made on another thread, while the one before it is being used."""
+    thread = stack.enter_context(ThreadPoolExecutor(1))
+    coming = thread.submit(next, items, None)
+    while (item := coming.result()) is not None:
+        coming = thread.submit(next, items, None)
+        yield item
 
 
 def batch_rows(columns: int) -> int:

@@ -1,29 +1,30 @@
 """Excel workbooks: choosing the sheets, and reading their cells with their types."""
 
 import datetime
-import io
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
-from extcli.errors import ExtcliError, InputError, import_extra
+from extcli.errors import InputError, import_extra
 from extcli.files.cell_text import spelled, text_of
 from extcli.files.dialect import ReadingLog
 from extcli.files.findings import Findings
 from extcli.files.headers import Column, Vocabulary
 from extcli.files.originals import Originals
 from extcli.files.sources.folders import joined
-from extcli.files.sources.sheet_xml import Package, Place, SheetFaults, reference
-from extcli.files.sources.table import HEAD_LINES, RawBatch, Table, batch_rows, no_header
+from extcli.files.sources.table import HEAD_LINES, RawBatch, Table, no_header, one_ahead
+from extcli.files.sources.xlsx_package import LOST, MOST_CELLS, Package, Place, Sheet, reference
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
-_ROWS_AT_ONCE = 16_384
+_NO_RESULT = "the formula in {} has no saved result; open the workbook and save it again"
 
 
 def _text(value: Any) -> str:
@@ -51,78 +52,95 @@ def _column(name: str, values: list[Any]) -> tuple[pl.Series, Array | None]:
     return text, numbers.is_not_null().to_numpy() if float in kinds else None
 
 
+def _parts(book: Any, sheet: Sheet, source: str) -> Iterator[tuple[int, list[list[Any]]]]:
+    """Rows from the sheet's first column on, some thousands at a time, after the index of the first of them."""
+    if sheet.stray_cell is not None:
+        raise InputError(
+            f"{source}: the sheet {sheet.title} reaches to {reference(*sheet.stray_cell)}, which is over "
+            f"{MOST_CELLS:,} cells; delete any stray cell, or save it as CSV"
+        )
+    end = 0
+    for part in sheet.parts:
+        with _as_damage(source):
+            cells = book.get_sheet_by_name(part)
+        if cells.start is not None:
+            rows, margin = cells.to_python(), [""] * cells.start[1]
+            start = max(cells.start[0], end)  # rows need not carry their numbers
+            yield start, [margin + row for row in rows] if margin else rows
+            end = start + len(rows)
+
+
+@contextmanager
+def _as_damage(source: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # whatever the zip and XML parsers raise
+        raise InputError(f"{source} is a damaged xlsx file: {error}") from error
+
+
 @dataclass
-class _Sheet:
-    title: str
-    visible: bool
-    cells: Any
+class _Headed:
+    """A sheet, with the row that has the most known column names."""
+
+    sheet: Sheet
     header_row: int
     header: list[str]
     score: int
-
-    def rows(self) -> Iterator[list[Any]]:
-        """From the sheet's first row and first column, so that positions are Excel's own."""
-        start = self.cells.start
-        if start is None:
-            return iter(())
-        margin, rows = [""] * start[1], self.cells.iter_rows()
-        return (margin + row for row in rows) if margin else iter(rows)
-
-    @property
-    def has_rows(self) -> bool:
-        return bool(self.cells.end[0] > self.header_row)
+    has_rows: bool
+    parts: Iterator[tuple[int, list[list[Any]]]]
 
 
-def _sheet(book: Any, title: str, visible: bool, vocabulary: Vocabulary) -> _Sheet:
-    sheet = _Sheet(title, visible, book.get_sheet_by_name(title), 0, [], 0)
-    for number, row in enumerate(islice(sheet.rows(), HEAD_LINES)):
-        header = list(map(_text, row))
-        if (score := vocabulary.recognised(header)) > sheet.score:
-            width = max(index + 1 for index, name in enumerate(header) if name.strip())
-            sheet.header_row, sheet.header, sheet.score = number, header[:width], score
-    return sheet
-
-
-def _chosen(book: Any, package: Package, source: str, vocabulary: Vocabulary, log: ReadingLog) -> list[_Sheet]:
-    """Those that --sheet names; else the one visible sheet of such rows; else the nearest thing to it."""
-    shown = {
-        one.name: one.visible == type(one.visible).Visible
-        for one in book.sheets_metadata
-        if one.typ == type(one.typ).WorkSheet
+def _with_header(book: Any, sheet: Sheet, source: str, vocabulary: Vocabulary) -> _Headed | None:
+    parts, head = _parts(book, sheet, source), []
+    for start, rows in parts:
+        head.append((start, rows))
+        if start + len(rows) > HEAD_LINES:
+            break
+    lines = {
+        number: list(map(_text, row))
+        for start, rows in head
+        for number, row in zip(range(start, HEAD_LINES), rows, strict=False)
     }
-    log.sheets_seen += shown
-    asked = {name.strip().casefold() for name in vocabulary.dialect.sheets}
+    scores = {number: vocabulary.recognised(line) for number, line in lines.items()}
+    if not any(scores.values()):
+        return None
+    best = max(scores, key=lambda number: scores[number])
+    width = max(index + 1 for index, name in enumerate(lines[best]) if name.strip())
+    has_rows = head[-1][0] + len(head[-1][1]) > best + 1
+    return _Headed(sheet, best, lines[best][:width], scores[best], has_rows, chain(head, parts))
 
-    def with_header(titles: list[str]) -> list[_Sheet]:
-        for title in titles:
-            package.refuse_if_vast(title)
-        return [sheet for title in titles if (sheet := _sheet(book, title, shown[title], vocabulary)).score]
 
-    def whole(sheets: list[_Sheet]) -> list[_Sheet]:
-        return [sheet for sheet in sheets if vocabulary.is_whole(sheet.header)]
+def _key(title: str) -> str:
+    return title.strip().casefold()
 
-    named = with_header([title for title in shown if title.strip().casefold() in asked])
+
+def _chosen(book: Any, sheets: list[Sheet], source: str, vocabulary: Vocabulary) -> list[_Headed]:
+    """Those that --sheet names; else the one visible sheet of such rows; else the nearest thing to it."""
+
+    def headed(wanted: Callable[[Sheet], bool]) -> list[_Headed]:
+        return [one for sheet in filter(wanted, sheets) if (one := _with_header(book, sheet, source, vocabulary))]
+
+    def whole(candidates: list[_Headed]) -> list[_Headed]:
+        return [one for one in candidates if vocabulary.is_whole(one.header)]
+
     # A named sheet of other rows is meant for another input, which may be this same workbook.
-    if not (chosen := whole(named)):
-        sheets = with_header([title for title in shown if shown[title]])
-        if not whole(sheets):
-            sheets = named or whole(with_header([title for title in shown if not shown[title]])) or sheets
-        if not sheets:
-            raise no_header(source, vocabulary)
-        chosen = [sheet for sheet in whole(sheets) if sheet.has_rows]
-        if len(chosen) > 1:
-            raise InputError(
-                f"{source} has several sheets of such rows ({', '.join(sheet.title for sheet in chosen)}); "
-                "give --sheet NAME for each that is to be read"
-            )
-        chosen = chosen or [max(whole(sheets) or sheets, key=lambda sheet: sheet.score)]
-    titles = [sheet.title for sheet in chosen]
-    log.sheets_read.update(title.strip().casefold() for title in titles)
-    if others := [title + " (hidden)" * (not visible) for title, visible in shown.items() if title not in titles]:
-        log.notes.append(
-            f"{source}: {vocabulary.kind.name} read from {', '.join(titles)}, and not from {', '.join(others)}"
+    named = headed(lambda sheet: _key(sheet.title) in map(_key, vocabulary.dialect.sheets))
+    if whole(named):
+        return whole(named)
+    candidates = headed(lambda sheet: sheet.visible)
+    if not whole(candidates):
+        candidates = named or whole(headed(lambda sheet: not sheet.visible)) or candidates
+    if not candidates:
+        raise no_header(source, vocabulary)
+    filled = [one for one in whole(candidates) if one.has_rows]
+    if len(filled) > 1:
+        raise InputError(
+            f"{source} has several sheets of such rows ({', '.join(one.sheet.title for one in filled)}); "
+            "give --sheet NAME for each that is to be read"
         )
-    return chosen
+    return filled or [max(whole(candidates) or candidates, key=lambda one: one.score)]
 
 
 class _Merges:
@@ -144,41 +162,30 @@ class _Merges:
                 self._values[top, columns[0]] = rows[top - start][columns[0]]
             for index in range(max(top - start, 0), min(bottom + 1 - start, len(rows))):
                 for column in columns if filled[index] else ():
-                    rows[index][column] = self._values[top, columns[0]]
+                    rows[index][column] = self._values.get((top, columns[0]), "")
 
 
 class _SheetReader:
-    def __init__(self, sheet: _Sheet, faults: SheetFaults, source: str, vocabulary: Vocabulary) -> None:
-        self._sheet, self._faults, self._source = sheet, faults, source
-        self._columns = vocabulary.columns(sheet.header, source)
-        self._unasked = not sheet.visible and sheet.title.strip().casefold() not in {
-            name.strip().casefold() for name in vocabulary.dialect.sheets
-        }
+    def __init__(self, headed: _Headed, source: str, vocabulary: Vocabulary) -> None:
+        self._headed, self._sheet, self._source = headed, headed.sheet, source
+        self._columns = vocabulary.columns(headed.header, source)
+        self._unasked = not self._sheet.visible and _key(self._sheet.title) not in map(_key, vocabulary.dialect.sheets)
 
-    def table(self) -> Table:
-        return Table({column.name: pl.String() for column in self._columns}, self._batches(), self._columns)
+    def table(self, stack: ExitStack) -> Table:
+        return Table({column.name: pl.String() for column in self._columns}, self._batches(stack), self._columns)
 
-    def _batches(self) -> Iterator[RawBatch]:
-        start, width = self._sheet.header_row + 1, len(self._columns)
-        rows, size = islice(self._sheet.rows(), start, None), min(batch_rows(width), _ROWS_AT_ONCE)
-        merges = _Merges(self._sheet.cells.merged_cell_ranges or [], start, self._columns)
-        last = max((row for row, _ in self._faults.texts), default=0)
-        while (part := list(islice(rows, size))) or start <= last:
-            if len(part) < size:
-                part += [
-                    [""] * len(part[0] if part else self._columns)
-                    for _ in range(min(last + 1 - start, size) - len(part))
-                ]
-            end, lost = start + len(part), []
-            for (row, column), text in self._faults.between(start, end):
-                if column < width:
-                    part[row - start][column] = text
-                    lost += [(row, column)] if text.startswith("=") else []
-            merges.fill(part, start)
-            yield self._batch(part, start, lost)
-            start = end
+    def _batches(self, stack: ExitStack) -> Iterator[RawBatch]:
+        first_row = self._headed.header_row + 1
+        merges = _Merges(self._sheet.merges, first_row, self._columns)
+        for start, rows in one_ahead(self._headed.parts, stack):
+            rows, start = rows[max(first_row - start, 0) :], max(start, first_row)
+            if rows:
+                padding = [""] * (len(self._columns) - len(rows[0]))
+                rows = [row + padding for row in rows] if padding else rows
+                merges.fill(rows, start)
+                yield self._batch(rows, start)
 
-    def _batch(self, rows: list[list[Any]], start: int, lost: list[Place]) -> RawBatch:
+    def _batch(self, rows: list[list[Any]], start: int) -> RawBatch:
         names = [column.name for column in self._columns]
         names += [f"\0{index}" for index in range(len(names), len(rows[0]))]
         typed = [_column(name, [row[index] for row in rows]) for index, name in enumerate(names)]
@@ -188,12 +195,12 @@ class _SheetReader:
             blank = blank[(cells.gather(blank).str.strip_chars().fill_null("") == "").to_numpy()]
         kept = np.delete(np.arange(frame.height), blank)
         frame, findings = frame[kept] if blank.size else frame, Findings()
-        for row, index in lost:
-            if self._columns[index].is_read:
-                text = (
-                    f"the formula in {reference(row, index)} has no saved result; open the workbook and save it again"
-                )
-                findings.error(Reason.FAILED_LOOKUP, np.searchsorted(kept, [row - start]), None, text)
+        for index, column in enumerate(self._columns):
+            if (lost := frame[column.name].str.starts_with(LOST)).any():
+                frame = frame.with_columns(frame[column.name].str.strip_prefix(LOST))
+                rows_lost = np.flatnonzero(lost.fill_null(False) & column.is_read)
+                texts = [_NO_RESULT.format(reference(start + row, index)) for row in kept[rows_lost]]
+                findings.error(Reason.FAILED_LOOKUP, rows_lost, None, texts)
         for index in range(width, frame.width):
             beside = np.flatnonzero(frame[:, index].str.strip_chars().fill_null("") != "")
             texts = [f"the cell {reference(start + row, index)} has no column name above it" for row in kept[beside]]
@@ -205,26 +212,22 @@ class _SheetReader:
         return RawBatch(frame[:, :width], f"{self._source}, row", start + 1 + kept, findings, Originals(literals))
 
 
-def read_workbook(file: IO[bytes], source: str, vocabulary: Vocabulary, log: ReadingLog) -> Table:
-    file.seek(0)
-    content = file.read()
-    package = Package(content, source)
+def read_workbook(file: IO[bytes], source: str, vocabulary: Vocabulary, log: ReadingLog, stack: ExitStack) -> Table:
+    package = Package(file, source)
     calamine = import_extra("python_calamine", "xlsx", f"Reading {source}")
-    try:
-        with ThreadPoolExecutor(1) as thread:
-            faults = {title: thread.submit(package.faults, title) for title in package.sheets}
-            sheets = _chosen(
-                calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)), package, source, vocabulary, log
-            )
-            for title in faults.keys() - {sheet.title for sheet in sheets}:
-                faults[title].cancel()
-        places = [f"{source}, sheet {sheet.title}" if len(sheets) > 1 else source for sheet in sheets]
-        readers = [
-            _SheetReader(sheet, faults[sheet.title].result(), place, vocabulary)
-            for sheet, place in zip(sheets, places, strict=True)
-        ]
-    except ExtcliError:
-        raise
-    except Exception as error:  # whatever the zip and XML parsers raise
-        raise InputError(f"{source} is a damaged xlsx file: {error}") from error
-    return joined([reader.table() for reader in readers])
+    copy = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "copy.xlsx")
+    with _as_damage(source):
+        package.copy_to(copy)
+        book = stack.enter_context(calamine.CalamineWorkbook.from_path(copy))
+    with suppress(OSError):  # where an open file can lose its name, not even a killed run leaves it behind
+        os.unlink(copy)
+    chosen = _chosen(book, package.sheets, source, vocabulary)
+    titles = [one.sheet.title for one in chosen]
+    log.sheets_seen += [sheet.title for sheet in package.sheets]
+    log.sheets_read.update(map(_key, titles))
+    if others := [one.title + " (hidden)" * (not one.visible) for one in package.sheets if one.title not in titles]:
+        log.notes.append(
+            f"{source}: {vocabulary.kind.name} read from {', '.join(titles)}, not from {', '.join(others)}"
+        )
+    places = [f"{source}, sheet {title}" if len(titles) > 1 else source for title in titles]
+    return joined([_SheetReader(*pair, vocabulary).table(stack) for pair in zip(chosen, places, strict=True)])
