@@ -99,8 +99,9 @@ def column_reference() -> str:
         _table(headers, map(_input_row, SCENARIO_FIELDS.values())),
         "## Results\n",
         "One row out for each row in, in the same order: the input's columns, then the results, at full precision.\n"
-        "An input column that bears a result's name is kept with `input_` in front. Each input that came from the\n"
-        f"market file or from a date is recorded with `{results.USED}` in front. With several extensions,\n"
+        "An input column that bears a result's name is kept with `input_` in front, but your own `reason_code` keeps\n"
+        "its name, and ours is then `result_reason_code`. Each input that came from the market file, from a date or\n"
+        f"from a newer alias is recorded with `{results.USED}` in front. With several extensions,\n"
         "`solve-critical` adds `critical_1_t2`, `regions_t2` and so on for the decisions after the next.\n",
         *(f"### {title}\n\n{_meanings(fields)}" for title, fields in RESULTS.items()),
         f"### `explain`\n\n{_meanings(results.EXPLAIN[:-3])}",

@@ -31,6 +31,7 @@ _SHARED_PARTS = ("xl/sharedstrings.xml", "xl/styles.xml", "_rels/.rels")
 _RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
 _ROW = re.compile(rb"<row\b[^>]*?\br=.(\d+)")
 _FAR_COLUMN = r' r="[A-Z]{3}'
+_ERROR_OR_FORMULA = r"""</f>|<f |t="e"|t='e'"""
 _ERROR_CELL = r"""(<c\b[^>]*\st=)["']e["']"""
 # A formula whose result is text may well have an empty one, so a cell with any type but `n` does not match.
 _LOST_FORMULA = (
@@ -64,20 +65,16 @@ class Sheet:
     """Where a part would be too large to hold, its last row and column."""
 
 
-def _stray_cell(xml: bytes) -> Place | None:
+def _stray_cell(xml: bytes, text: pl.Series) -> Place | None:
     """Rows that follow each other closely leave no room for one, which saves looking at every cell."""
     rows = [int(row[1]) for at in (xml.find(b"<row "), xml.rfind(b"<row ")) if (row := _ROW.match(xml, max(at, 0)))]
     height = rows[-1] - rows[0] + 1 if rows else 0
-    if height * 26**2 < MOST_CELLS and not (height * 2**14 > MOST_CELLS and _text(xml).str.contains(_FAR_COLUMN)[0]):
+    if height * 26**2 < MOST_CELLS and not (height * 2**14 > MOST_CELLS and text.str.contains(_FAR_COLUMN)[0]):
         return None
     places = [_place(cell) for cell in re.findall(rb"<c\b[^>]*\br=.([A-Z]+\d+)[^>/]*>\s*<[fvi]", xml)] or [(0, 0)]
     filled_rows, columns = zip(*places, strict=True)
     is_vast = (max(filled_rows) - min(filled_rows) + 1) * (max(columns) + 1) > MOST_CELLS
     return (max(filled_rows), max(columns)) if is_vast else None
-
-
-def _text(xml: bytes) -> pl.Series:
-    return pl.Series([xml]).cast(pl.String)
 
 
 class Package:
@@ -146,19 +143,21 @@ class Package:
         """Its rows alone."""
         closed = False
         for xml in self._stretches(sheet.path):
-            marks = pl.Series([xml]).bin.contains
-            if marks(b"<mergeCell ")[0]:
+            start, end = re.search(rb"<row[\s>/]", xml), xml.rfind(b"</sheetData>")
+            if start and not closed:
+                yield self._with_faults_as_text(xml[start.start() : end if end >= 0 else None], sheet)
+            closed = closed or end >= 0
+            if closed:
                 ranges = re.findall(rb"<mergeCell [^>]*ref=.([A-Z]+\d+):([A-Z]+\d+)", xml)
                 sheet.merges += [(_place(first), _place(last)) for first, last in ranges]
-            start, ends_here = re.search(rb"<row[\s>/]", xml), marks(b"</sheetData>")[0]
-            if start and not closed:
-                xml = xml[start.start() : xml.rfind(b"</sheetData>") if ends_here else None]
-                sheet.stray_cell = sheet.stray_cell or _stray_cell(xml)
-                if any(marks(mark)[0] for mark in (b"</f>", b"<f ", b'"e"', b"'e'")):
-                    text = _text(xml).str.replace_all(_ERROR_CELL, '${1}"str"')
-                    as_text = f'<c${{1}}${{2}} t="str"><v>{LOST}=${{3}}</v></c>'
-                    xml = text.str.replace_all(self._lost_formula, as_text).cast(pl.Binary)[0]
-                yield xml
-            closed = closed or ends_here
         if sheet.parts and not closed:
             raise ValueError(f"the sheet {sheet.title} is cut short")
+
+    def _with_faults_as_text(self, rows: bytes, sheet: Sheet) -> bytes:
+        text = pl.Series([rows]).cast(pl.String)
+        sheet.stray_cell = sheet.stray_cell or _stray_cell(rows, text)
+        if not text.str.contains(_ERROR_OR_FORMULA)[0]:
+            return rows
+        text = text.str.replace_all(_ERROR_CELL, '${1}"str"')
+        text = text.str.replace_all(self._lost_formula, f'<c${{1}}${{2}} t="str"><v>{LOST}=${{3}}</v></c>')
+        return bytes(text.cast(pl.Binary)[0])
