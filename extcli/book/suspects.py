@@ -28,8 +28,8 @@ _OTHER_NAMES = {
     "quantity": "(notional|nominal|principal|face|position|posn?|holding|volume)s?"
     "(amount|amt|size|qty|quantity|value)?|(contract|lot|unit|share|option|warrant)(s|s?count)|"
     ".*(qty|quantity).*|amount|amt|size",
-    "side": "b(uy)?s(ell)?|l(ong)?s(hort)?|action|(transaction|trans|txn|order)(type|code|side)|dir|way|"
-    "(position|pos)(side|type)",
+    "side": "b(uy)?s(ell)?|l(ong)?s(hort)?|action|(transaction|trans|txn|order)(type|code|side)|dir|way|sign|"
+    "(position|pos)(side|type)|(is)?(buy|sell|long|short)(flag)?|buysell(flag|ind|indicator|code)",
     "dividend": "(divs?|dvd|divid|dividends?)(yield|yld|rate|y)?|yield|dy|"
     "(foreign|for|fgn|base)(ccy|currency)?(interest)?(rate|ir|r)|"
     "r(ate)?(f|foreign|for)|borrow(rate|cost|fee)?|repo(rate)?|convenienceyield|(cost)?carry|storagecost|leaserate|"
@@ -69,6 +69,7 @@ _ORDINARY = (
 _SAYS_NO = r"(?i)^(no?|false|f|off|nil|none|not applicable|vanilla|european|[0.,]+%?)$"
 _NUMBER = r"(?i)^([a-z]{3} ?)?\W*\d[\d.,'\s]*(e[+-]?\d+)?\W*([a-z]{1,3}|lots?|contracts?|shares?)?$|^#"
 _UNMISTAKABLE_SIDE = r"(?i)buy|sell|bought|sold|long|short|^(bot|sld|bto|sto)$"
+_FLAG = r"(?i)^([+-]?1(\.0)?|[02+-]|true|false|y|n|yes|no)$"
 _SAMPLE_ROWS = 1000
 
 
@@ -133,9 +134,11 @@ def _says_otherwise(declared: Field, text: pl.Series, misspelt: bool) -> pl.Seri
         return text.str.contains(r"\d")
     choices = choices_in(declared, text)
     plausible = text.is_not_null() if misspelt and declared.default else choices.is_not_null()
+    if declared.name == "side" and not misspelt:
+        plausible |= text.str.contains(_FLAG)
     if declared.name == "exercise":
         plausible |= text.str.contains("(?i)american")
-    return plausible & choices.ne_missing(declared.default)
+    return plausible & choices.ne_missing(declared.default) if declared.default else plausible
 
 
 def _holds_sides(text: pl.Series) -> bool:

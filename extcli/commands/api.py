@@ -17,6 +17,7 @@ from extcli.execution.command import Command
 from extcli.execution.config import with_config
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
+from extcli.files.writing import as_written
 
 
 class CommonOptions(TypedDict, total=False):
@@ -50,7 +51,7 @@ def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own:
         results = pl.concat([run.template.frame, *run.results(lambda batch: batch.frame)])
     for notice in dict.fromkeys(run.summary.notices):
         warnings.warn(notice, stacklevel=3)
-    return results
+    return as_written(results)
 
 
 def price(

@@ -12,6 +12,12 @@ from extcli.schema.fields import Field, FileKind, Kind
 
 MOST_COLUMNS = 2000
 _CLOSENESS = 0.8
+_SHIELD = "\ufdd1"
+"""Goes before a name that Polars would take for a pattern of names, until the results are written."""
+
+
+def unshielded(name: str) -> str:
+    return name.removeprefix(_SHIELD)
 
 
 def squash(text: str) -> str:
@@ -167,7 +173,7 @@ class Vocabulary:
         columns = self._one_source_a_field(columns, source)
         taken = {one.name for one in columns if one.is_read and not one.in_place}
         for at, column in enumerate(columns):
-            name = column.name
+            name = _SHIELD * bool(re.fullmatch(r"\*|\^.*\$", column.name, re.DOTALL)) + column.name
             while name in taken and (column.in_place or not column.is_read):
                 name = f"{name}_{at + 1}"
             taken.add(name)

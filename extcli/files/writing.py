@@ -1,7 +1,7 @@
 """Results as CSV, JSON Lines or Parquet. `encode` may run on any thread; `write` gets its batches in order."""
 
 import json
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import IO, Any, Protocol
@@ -11,6 +11,7 @@ import polars as pl
 from extcli.files.cell_text import has_no_text_form, spelled, text_column
 from extcli.files.constant_columns import is_constant
 from extcli.files.formulas import MAY_BE_FORMULA, guarded
+from extcli.files.headers import unshielded
 from extcli.files.originals import Originals
 from extcli.schema.fields import Kind
 
@@ -40,6 +41,10 @@ class Writer(Protocol):
     def write(self, encoded: Any) -> None: ...
 
     def finish(self) -> None: ...
+
+
+def as_written(columns: Iterable[pl.Series]) -> pl.DataFrame:
+    return pl.DataFrame(column.alias(unshielded(column.name)) for column in columns)
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -86,7 +91,8 @@ class _TextWriter:
 class CsvWriter(_TextWriter):
     def __init__(self, stream: IO[bytes], template: Template) -> None:
         super().__init__(stream, template)
-        self._header = pl.DataFrame(schema=guarded(pl.Series(template.frame.columns)).to_list()).write_csv().encode()
+        names = pl.Series(list(map(unshielded, template.frame.columns)))
+        self._header = pl.DataFrame(schema=guarded(names).to_list()).write_csv().encode()
 
     def encode(self, batch: ResultBatch) -> list[bytes]:
         frame, columns, quoting = batch.frame, [], "never"
@@ -128,14 +134,14 @@ class JsonLinesWriter(_TextWriter):
                 literals |= {} if nested is None else {column.name: nested}
             columns.append(_typed(column, kinds))
         if not literals:
-            return _written(pl.DataFrame(columns).write_ndjson)
+            return _written(as_written(columns).write_ndjson)
         # Each run of ordinary columns is encoded as an object and loses its braces; a literal goes in as it is.
         members = []
         for is_literal, run in groupby(columns, lambda column: column.name in literals):
             for part in ([one] for one in run) if is_literal else [list(run)]:
-                encoded = pl.DataFrame(part).to_struct().struct.json_encode().str.slice(1).str.head(-1)
+                encoded = as_written(part).to_struct().struct.json_encode().str.slice(1).str.head(-1)
                 if is_literal:
-                    verbatim = json.dumps(part[0].name, ensure_ascii=False) + ":" + part[0]
+                    verbatim = json.dumps(unshielded(part[0].name), ensure_ascii=False) + ":" + part[0]
                     encoded = verbatim.zip_with(pl.Series(literals[part[0].name]), encoded)
                 members.append(pl.lit(encoded))
         return ["".join(pl.select("{" + pl.concat_str(members, separator=",") + "}\n").to_series()).encode()]
@@ -151,7 +157,8 @@ class ParquetWriter:
         self._schema = pyarrow.schema(
             template.arrow_fields.get(name) or derived.field(name) for name in template.frame.columns
         )
-        self._file = parquet.ParquetWriter(stream, self._schema, compression="zstd", write_page_checksum=True)
+        self._written = pyarrow.schema(stored.with_name(unshielded(stored.name)) for stored in self._schema)
+        self._file = parquet.ParquetWriter(stream, self._written, compression="zstd", write_page_checksum=True)
 
     def _converted(self, frame: pl.DataFrame) -> Any:
         columns = (_typed(one, self._template.kinds) for one in frame if one.name not in self._template.arrow_fields)
@@ -168,7 +175,7 @@ class ParquetWriter:
             original = batch.originals.arrow.get(stored.name)
             return pyarrow.nulls(batch.frame.height, stored.type) if original is None else original
 
-        return pyarrow.table(list(map(cells, self._schema)), schema=self._schema)
+        return pyarrow.table(list(map(cells, self._schema)), schema=self._written)
 
     def write(self, encoded: Any) -> None:
         self._file.write_table(encoded)

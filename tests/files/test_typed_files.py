@@ -165,6 +165,13 @@ def test_parquet_columns_come_back_as_they_came(tmp_path, name):
         assert after.column(index).type == cells.type or cells.type == pa.string()
 
 
+@pytest.mark.parametrize("format", ["csv", "jsonl", "parquet"])
+def test_headers_that_look_like_patterns(tmp_path, format):
+    book = trades({"^a.*$": "it's, so", "*": "y"})
+    (tmp_path / "book").write_bytes(run("price", "-", "--format", format, stdin=book.write_csv().encode()).stdout)
+    assert valued(tmp_path / "book").row(0, named=True).items() >= {"^a.*$": "it's, so", "*": "y"}.items()
+
+
 def test_legacy_timestamps_keep_their_nanoseconds(tmp_path):
     book = trades().to_arrow().append_column("booked", pa.array([1_700_000_000_123_456_789], pa.timestamp("ns")))
     parquet.write_table(book, tmp_path / "book.parquet", use_deprecated_int96_timestamps=True)

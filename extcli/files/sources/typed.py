@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
 from typing import IO, Any
 
 import numpy as np
@@ -39,7 +41,9 @@ def _of_objects(values: Sequence[Any]) -> _Cells:
     whole_floats = kinds == {int, float} and all(abs(one) <= 2**53 for one in values if type(one) is int)
     if whole_floats:
         return pl.Series([None if one is None else float(one) for one in values], dtype=pl.Float64), None
-    if len(kinds) <= 1:
+    zones = {one.tzinfo for one in values if isinstance(one, datetime)} if kinds == {datetime} else ()
+    endless = kinds == {Decimal} and not all(one is None or one.is_finite() for one in values)
+    if len(kinds) <= 1 and len(zones) <= 1 and not endless:
         try:
             series = pl.Series(values)
             if series.dtype != pl.Object and (not series.dtype.is_nested() or series.to_list() == list(values)):
@@ -77,7 +81,7 @@ def _of_pandas(data: Any) -> list[tuple[str, _Cells]]:
 
 def _of_any_frame(data: Any) -> list[tuple[str, _Cells]]:
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
-    if "pandas" in libraries:
+    if "pandas" in libraries and hasattr(data, "columns"):
         return _of_pandas(data)
     if "pyarrow" in libraries and hasattr(data, "schema"):
         from extcli.files.sources.arrow_columns import as_series
