@@ -2,7 +2,8 @@
 
 Closed forms release the interpreter lock and run on the calling thread. The other methods run on one thread here
 and on further processes. Those are plain subprocesses, since `multiprocessing` re-imports the caller's main module
-and leaves a tracker process behind.
+and leaves a tracker process behind. loky starts two trackers, takes half as long again to be ready, and its
+workers outlive a parent that is killed.
 """
 
 import os
