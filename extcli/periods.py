@@ -21,6 +21,7 @@ def columns_of(family: str, periods: int) -> list[str]:
 
 
 EXPIRIES = columns_of("expiry", MOST_PERIODS)
+_TIMES = columns_of("t", MOST_PERIODS)
 _PLACES = {column: (family, i) for family in FAMILIES for i, column in enumerate(columns_of(family, MOST_PERIODS))}
 
 
@@ -41,5 +42,10 @@ def booked_periods(columns: Collection[str]) -> list[int]:
     return [i for i in range(MOST_PERIODS) if column_of("t", i) in columns or column_of("expiry", i) in columns]
 
 
+def periods_ahead(terms: Terms) -> list[int]:
+    """The periods that a route's terms have a date for; an extended trade's do not start at 0."""
+    return [period for period, column in enumerate(_TIMES) if column in terms]
+
+
 def count_periods(terms: Terms) -> int:
-    return sum(column in terms for column in columns_of("t", MOST_PERIODS))
+    return len(periods_ahead(terms))

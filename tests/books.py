@@ -18,6 +18,7 @@ TRADE = {
 VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 HESTON = {"model": "heston", "vol": None, "v0": 0.05, "kappa": 2.0, "theta": 0.06, "vol_of_vol": 0.5, "rho": -0.6}
 JUMPS = {"jump_intensity": 0.6, "jump_mean": -0.08, "jump_vol": 0.12}
+KOU = {"model": "kou", "jump_intensity": 1.0, "jump_up_probability": 0.4, "jump_up_mean": 0.1, "jump_down_mean": 0.2}
 
 
 def trades(*changes):
@@ -29,14 +30,19 @@ def _model_columns(model, u):
     jumps = {"jump_intensity": u(0.1, 1.5), "jump_mean": u(-0.15, 0.05), "jump_vol": u(0.05, 0.25)}
     reversion = {"kappa": u(0.5, 4), "rho": u(-0.9, 0.3)}
     heston = reversion | {"v0": u(0.02, 0.15), "theta": u(0.02, 0.12), "vol_of_vol": u(0.15, 0.9)}
-    return {
+    columns = {
         "bs": {"vol": u(0.1, 0.5)},
         "merton": {"vol": u(0.1, 0.45)} | jumps,
         "heston": heston,
         "bates": heston | jumps,
         "schobel_zhu": reversion | {"vol": u(0.15, 0.35), "theta": u(0, 0.3), "vol_of_vol": u(0.1, 0.3)},
         "mean_reverting": {"vol": u(0.15, 0.4), "kappa": u(0.002, 0.03), "long_run_spot": u(70, 130)} | jumps,
-    }[model]
+    }
+    if model in columns:
+        return columns[model]
+    # Drawn apart, so that the other models' seeded books stay as they are.
+    sizes = {"jump_up_probability": u(0.1, 0.7), "jump_up_mean": u(0.02, 0.15), "jump_down_mean": u(0.03, 0.25)}
+    return {"kou": {"vol": u(0.1, 0.45), "jump_intensity": u(0.1, 2)} | sizes}[model]
 
 
 def random_book(count, product="holder", model="bs", seed=0, periods=2, curves=False):
@@ -58,7 +64,7 @@ def random_book(count, product="holder", model="bs", seed=0, periods=2, curves=F
         share = book["t1"] / book["t2"]
         book["rate2"] = share * book["rate"] + (1 - share) * u(-0.02, 0.1)
         book["dividend2"] = share * book["dividend"] + (1 - share) * u(-0.2, 0.1)
-        if model in ("bs", "merton", "mean_reverting"):
+        if model in ("bs", "merton", "mean_reverting", "kou"):
             book["vol2"] = np.sqrt(share * book["vol"] ** 2 + (1 - share) * u(0.05, 0.6) ** 2)
     no_dividend = {"dividend": None, "dividend2": None, "option_type": None}
     book |= {

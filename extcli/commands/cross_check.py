@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.book.gathering import Group
-from extcli.execution.valuer import Results, Valuer
+from extcli.execution.valuer import Results, Valuer, report_failures
 from extcli.files.findings import Findings
+from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 from extcli.valuation import pricing
-from extcli.valuation.routes import METHOD_CODES, chosen_method, why_unavailable
+from extcli.valuation.routes import METHODS, chosen_method, why_unavailable
 
-_STANDARD_ERRORS = 4
-"""How many of them a simulation may be off before a cross-check counts as a disagreement."""
+
+def _allowed(results: Results) -> Array:
+    """How far each price may be off without a fault."""
+    multiples = np.array([method.error_multiple for method in METHODS.values()])
+    return results["error_estimate"] * multiples[np.nan_to_num(results["priced_by"]).astype(int)]
 
 
 def cross_check(asked: str, groups: list[Group], results: Results, valuer: Valuer, findings: Findings) -> None:
@@ -29,13 +33,15 @@ def cross_check(asked: str, groups: list[Group], results: Results, valuer: Value
             again.append(replace(group, route=replace(group.route, method=method)))
     second = valuer.run(pricing.price, again, results.count)
     difference = second["price"] - results["price"]
-    simulated = METHOD_CODES["mc"]
-    allowed = sum(
-        one["error_estimate"] * np.where(one["priced_by"] == simulated, _STANDARD_ERRORS, 1)
-        for one in (results, second)
-    )
+    allowed = _allowed(results) + _allowed(second)
     for group in again:
-        apart = group.rows[~(np.abs(difference) <= allowed)[group.rows]]
+        failures = Findings()
+        report_failures(group, second, ("price", "error_estimate"), failures)
+        for failure in failures.items:
+            # The first price stands, so what would be an error of its own is a warning here.
+            texts = [failure.text] * failure.rows.size if isinstance(failure.text, str) else failure.text
+            findings.warn(failure.reason, failure.rows, None, [f"in the cross-check, {text}" for text in texts])
+        apart = group.rows[(np.abs(difference) > allowed)[group.rows]]
         reasons = [
             f"the cross-check by {asked} differs by {gap:.3g}, beyond the error estimates" for gap in difference[apart]
         ]

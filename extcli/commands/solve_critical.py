@@ -28,7 +28,7 @@ class SolveCritical(Command):
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
         results = valuer.run(critical.solve_critical, checked.groups, len(rows))
-        valuer.judge(checked.groups, results, ("extension_probability",), rows.findings)
+        valuer.judge(checked.groups, results, ("extension_probability", "decision_error"), rows.findings)
         results["extension_probability"][checked.ended] = 0
         rough = np.flatnonzero(results["decision_error"] > _DECISION_TOLERANCE)
         reasons = [

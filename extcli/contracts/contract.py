@@ -30,15 +30,28 @@ class SecondAsset:
 
 
 @dataclass(frozen=True)
+class CashFlows:
+    """Payments of `cash` plus `units` times the spot at `times`, all (flows, n). Zeros pad the shorter lists.
+
+    Each is made if the contract is alive then. One on a period's last day belongs to that period.
+    """
+
+    times: Array
+    cash: Array
+    units: Array
+
+
+@dataclass(frozen=True)
 class Contract:
     """A chain of options, one a period, for n trades. Arrays are (n,), or (periods, n) where plural.
 
-    At the end of period i the contract stops and pays max(X, 0), with X = sign * (S - strikes[i]), or is extended
+    At `expiries[i]`, in years, the contract stops and pays max(X, 0), with X = sign * (S - strikes[i]), or is extended
     and worth outer_sign * (C(kept * S + proceeds[i]) - fees[i]), with C the value of the periods that remain.
     The position is `scale` such chains, `asset_units` of the asset, and `cash` at the first date.
     """
 
     sign: Array
+    expiries: Array
     strikes: Array
     fees: Array
     rule: Rule = Rule.BEST
@@ -52,6 +65,7 @@ class Contract:
     proceeds: Array | None = None
     second_asset: SecondAsset | None = None
     recovery: Array | None = None
+    cash_flows: CashFlows | None = None
     scale: Array | float = 1.0
     asset_units: float = 0.0
     cash: Array | float = 0.0
@@ -64,6 +78,9 @@ class Contract:
     def buys(self) -> Array:
         """False where extending sells the remaining periods, as a put on an option does."""
         return np.asarray(self.outer_sign) > 0
+
+    def can_exercise(self, date: int) -> bool:
+        return self.exercisable or date > 0
 
     def exercise_value(self, date: int, spot: Array) -> Array:
         return self.sign * (spot - self.strikes[date])
@@ -78,5 +95,7 @@ class Contract:
     def later_periods(self) -> "Contract":
         """What an extension at the first date leads to."""
         proceeds = None if self.proceeds is None else self.proceeds[1:]
-        later = replace(self, strikes=self.strikes[1:], fees=self.fees[1:], proceeds=proceeds)
+        later = replace(
+            self, expiries=self.expiries[1:], strikes=self.strikes[1:], fees=self.fees[1:], proceeds=proceeds
+        )
         return replace(later, exercisable=True, outer_sign=1.0, kept=1.0)

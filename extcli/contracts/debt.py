@@ -46,5 +46,10 @@ _NO_PAYOUTS = (
 EXTENDIBLE_BOND = Product(_bond, (), has_fee=True, conditions=_NO_PAYOUTS, price_details=_equity_and_spread)
 SHARED_EQUITY_MORTGAGE = Product(_mortgage, ("share",), has_fee=True)
 FLEXIBLE = Product(
-    _flexible, ("recovery",), range(1, 2), strikes=range(1), conditions=_NO_PAYOUTS, decision_details=_lenders_choice
+    _flexible,
+    ("recovery",),
+    periods=range(1, 2),
+    strikes=range(1),
+    conditions=_NO_PAYOUTS,
+    decision_details=_lenders_choice,
 )

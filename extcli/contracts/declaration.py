@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from extcli.contracts.contract import Contract
+from extcli.market.parameter import Parameter
 from extcli.numerics.arrays import Array, Terms
 from extcli.periods import FAMILIES, MOST_PERIODS, by_period, columns_of, count_periods
 
@@ -44,6 +45,8 @@ class Product:
     define: Callable[[Terms], Contract]
     columns: tuple[str, ...] = ("option_type",)
     """Beyond the spot, the model's, and those that come once a period."""
+    parameters: tuple[Parameter, ...] = ()
+    """Those of its columns that have a Greek of their own."""
     periods: range = range(2, 3)
     strikes: range = range(MOST_PERIODS)
     """The periods that have a strike column of their own."""
@@ -57,6 +60,8 @@ class Product:
 
 def option_chain(terms: Terms) -> Contract:
     """A holder's chain on the trade's own strikes, with whatever fees it has."""
-    periods, none = count_periods(terms), np.zeros_like(terms["spot"])
+    periods = count_periods(terms)
+    none = np.zeros_like(terms["spot"])
     fees = by_period(terms, "fee", periods - 1) if "fee" in terms else np.tile(none, (periods - 1, 1))
-    return Contract(terms.get("option_type", none + 1), by_period(terms, "strike", periods), fees)
+    sign = terms["option_type"] if "option_type" in terms else none + 1
+    return Contract(sign, by_period(terms, "t", periods), by_period(terms, "strike", periods), fees)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import erfcx, ndtr
 
 from extcli.numerics.arrays import Array
-from extcli.numerics.black import black, deviation_of
+from extcli.numerics.black import black, total_vol
 from extcli.numerics.roots import solve_increasing
 
 _LEAST_VOL = 1e-9
@@ -56,7 +56,7 @@ def extension_gain(firm: Array, face: Array, recovery: Array, rate: Array, vol: 
 def equity_after_default(firm: Array, face: Array, recovery: Array, rate: Array, vol: Array) -> Array:
     """The shareholders' call over the lender's best period; 0 where the firm is not in default."""
     period = best_period(firm, face, recovery, rate, vol)
-    deviation = deviation_of(vol**2 * period)
+    deviation = total_vol(vol**2 * period)
     return np.where(period > 0, black(1.0, firm, _discounted(face, rate, period), deviation), 0.0)
 
 

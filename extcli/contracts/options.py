@@ -35,6 +35,6 @@ _CALLS_ONLY = Condition(
 _SEVERAL = range(2, MOST_PERIODS + 1)
 
 VANILLA = Product(option_chain, periods=range(1, 2))
-HOLDER = Product(_holder, ("option_type", "dilution"), _SEVERAL, has_fee=True, conditions=(_CALLS_ONLY,))
-WRITER = Product(_writer, ("option_type", "dilution"), _SEVERAL, conditions=(_CALLS_ONLY,))
+HOLDER = Product(_holder, ("option_type", "dilution"), periods=_SEVERAL, has_fee=True, conditions=(_CALLS_ONLY,))
+WRITER = Product(_writer, ("option_type", "dilution"), periods=_SEVERAL, conditions=(_CALLS_ONLY,))
 WRITER_ITM = Product(_writer_in_the_money)

@@ -14,8 +14,8 @@ class Accuracy:
     """Relative to spot. Only simulation runs without one."""
     paths: int
     seed: int
-    nudged: bool = False
-    """The trades are small changes to the first, and are valued on its grid so that their differences are smooth."""
+    bumped: bool = False
+    """The trades are bumps of the first, and are valued on its grid so that their differences are smooth."""
 
 
 @dataclass(frozen=True)

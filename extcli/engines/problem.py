@@ -1,6 +1,7 @@
 """A contract, its market and its model, for some trades."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -12,15 +13,10 @@ from extcli.numerics.arrays import Array, take
 Model = TypeVar("Model", covariant=True)
 
 
-def _after_first(record: Any) -> Any:
-    """Markets and models keep what varies by date in arrays shaped like `times`."""
-    arrays = {field.name: getattr(record, field.name) for field in fields(record)}
-    dated = {name: array[1:] for name, array in arrays.items() if np.ndim(array) == record.times.ndim}
-    return replace(record, **dated)
-
-
 @dataclass(frozen=True)
 class Problem(Generic[Model]):
+    """The properties read the market at the contract's dates, as flat arrays of (periods, n)."""
+
     contract: Contract
     market: Market
     model: Model
@@ -28,19 +24,48 @@ class Problem(Generic[Model]):
     def __len__(self) -> int:
         return self.market.spot.size
 
+    @property
+    def times(self) -> Array:
+        return self.contract.expiries
+
+    @cached_property
+    def rates(self) -> Array:
+        return self.market.rate.at(self.times)
+
+    @cached_property
+    def yields(self) -> Array:
+        return self.market.dividend.at(self.times)
+
+    @cached_property
+    def discounts(self) -> Array:
+        return np.exp(-self.rates * self.times)
+
+    @cached_property
+    def forwards(self) -> Array:
+        return self.market.forward.at(self.times)
+
+    @property
+    def has_payments(self) -> bool:
+        """Whether cash dividends or cash flows may fall due."""
+        return self.market.cash_dividend is not None or self.contract.cash_flows is not None
+
+    def at_spot(self, spot: Array) -> "Problem[Model]":
+        return replace(self, market=replace(self.market, spot=spot))
+
     def once_extended(self) -> "Problem[Model]":
-        """The later periods, valued today from the unchanged spot."""
-        return Problem(self.contract.later_periods(), _after_first(self.market), _after_first(self.model))
+        """What an extension leads to, for trades whose first date is today."""
+        later = replace(self, contract=self.contract.later_periods())
+        return later.at_spot(self.contract.spot_after_extension(0, self.market.spot))
 
-    def one(self, row: int) -> "Problem[Model]":
-        """A single trade: its contract and market keep their trade axis, and its model's arrays lose it."""
-        return self.sharing_model(np.array([row]))
+    def single_trade(self, row: int) -> "Problem[Model]":
+        """Its contract and market keep their trade axis, and its model's arrays lose it."""
+        return self.with_scalar_model(np.array([row]))
 
-    def sharing_model(self, rows: Array) -> "Problem[Model]":
+    def with_scalar_model(self, rows: Array) -> "Problem[Model]":
         """Trades whose models are equal, with that model once."""
-        return replace(self.among(rows), model=take(self.model, int(rows[0])))
+        return replace(self.subset(rows), model=take(self.model, int(rows[0])))
 
-    def among(self, rows: Array) -> "Problem[Model]":
+    def subset(self, rows: Array) -> "Problem[Model]":
         """Some of the trades of a problem that has its model once."""
         if rows.size == len(self) == 1:
             return self
@@ -50,7 +75,5 @@ class Problem(Generic[Model]):
         """One trade with its first forward at the strike, since regions do not depend on today's spot, and at
         `variance` if that is given."""
         model: Any = self.model
-        spot = self.market.spot * self.contract.strikes[0] / self.market.forwards[0]
-        return Problem(
-            self.contract, replace(self.market, spot=spot), model if variance is None else model.at_variance(variance)
-        )
+        centred = self.at_spot(self.market.spot * self.contract.strikes[0] / self.forwards[0])
+        return centred if variance is None else replace(centred, model=model.at_variance(variance))

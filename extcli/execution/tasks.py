@@ -1,5 +1,6 @@
 """Cutting a route's trades into tasks. The cut never depends on the number of workers, so no result does."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,6 +18,11 @@ _TASK_SECONDS = 0.12
 _SHARED_COST = 0.04
 """Of an FFT trade whose transforms another has paid for."""
 
+FAULT = "fault"
+"""Among a task's results: for each trade, None or the exception that stopped its method, in words."""
+TRACEBACKS = "tracebacks"
+"""Also among them: one text for each place that raised. Text crosses to another process where an exception may not."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -27,17 +33,26 @@ class Task:
     seconds: float
 
     def __call__(self) -> Terms:
-        """The results. A trade that its engine cannot handle gets none, and takes no other trade with it."""
-        count = self.terms["spot"].size
+        """The results. A trade that its engine cannot handle gets only a `FAULT`, and takes no other trade with it."""
+        tracebacks: dict[object, str] = {}
+        results = self._isolating_faults(self.terms, tracebacks)
+        return results | {TRACEBACKS: np.array(list(tracebacks.values()), object)} if tracebacks else results
+
+    def _isolating_faults(self, terms: Terms, tracebacks: dict[object, str]) -> Terms:
+        """Trades that fail together are halved until each fault is down to one trade."""
+        count = terms["spot"].size
         try:
             with np.errstate(all="ignore"):
-                return self.work(self.route, self.terms, self.settings)
-        except (ArithmeticError, LookupError, ValueError):
+                return self.work(self.route, terms, self.settings)
+        except Exception as error:
+            place = type(error), *(line for _, line in traceback.walk_tb(error.__traceback__))
+            if place not in tracebacks:
+                tracebacks[place] = traceback.format_exc()
             if count == 1:
-                return {}
-        results: Terms = {}
+                return {FAULT: np.array([f"{type(error).__name__}: {error}".removesuffix(": ")], object)}
+        results: Terms = {FAULT: np.full(count, None)}
         for rows in np.array_split(np.arange(count), 2):
-            for name, column in Task(self.work, self.route, take(self.terms, rows), self.settings, 0)().items():
+            for name, column in self._isolating_faults(take(terms, rows), tracebacks).items():
                 results.setdefault(name, np.full(count, np.nan))[rows] = column
         return results
 

@@ -1,1 +1,1 @@
-"""Dynamics of the asset. Each file holds one model, written to the protocols in `extcli.models.dynamics`."""
+"""Dynamics of the asset. Each model is a `Model`, and is priced by the methods whose protocol it implements."""

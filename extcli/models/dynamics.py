@@ -1,121 +1,115 @@
-"""What each engine asks of a model.
+"""What each method asks of a model. The route table offers a model the methods whose protocol it implements.
 
-A model describes Y = S / forward, a positive process that starts at 1; rates and dividends belong to the market.
-Its `state` is its second factor, a variance or a volatility, and is 0 where it has none.
-Except where noted, the methods are called on a model of one trade.
+Except where noted, these are called on a model of one trade.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
-from scipy.special import pdtr
 
+from extcli.models.jumps import Jumps
+from extcli.models.model import Time
 from extcli.numerics.arrays import Array
 
 
-class Lognormal(Protocol):
-    @property
-    def vols(self) -> Array:
-        """Term volatilities from today to each date, (periods, n)."""
-
-
 class Dynamics(Protocol):
+    """The part of `Model` that engines use."""
+
+    stochastic_vol: ClassVar[bool]
+
     @property
-    def state(self) -> Array:
-        """Today's state."""
+    def state(self) -> Array: ...
 
-    def at_variance(self, variance: float) -> Self:
-        """The model from the state with this instantaneous variance; itself where it has no state."""
+    def total_vol(self, time: Time) -> Array: ...
 
-    def deviation(self, date: int) -> Array:
-        """Roughly the standard deviation of ln S at a date. Also called on many trades."""
+    def coefficient_changes(self) -> Array: ...
 
 
-class Transformable(Dynamics, Protocol):
-    def log_transform(self, first: int, last: int, z: Array, state: Array) -> Array:
-        """ln E[(Y_end / Y_start)^z] over the periods `first` to `last`, for complex z, from `state`.
+class LognormalModel(Dynamics, Protocol):
+    """For `closed_form` and `quadrature`."""
 
-        This and `log_moments` are also called on many trades, which then lie along the last axis of z.
-        """
+    def term_vols(self, times: Array) -> Array:
+        """From today to each of many trades' dates, (periods, n)."""
 
-    def log_moments(self, last: int, powers: Array) -> Array:
+
+class FourierModel(Dynamics, Protocol):
+    """For `fft`. Both are also called on many trades, which then lie along the last axis of z."""
+
+    def log_mgf(self, start: Time, end: Time, z: Array, state: Array) -> Array:
+        """ln E[(Y_end / Y_start)^z] for complex z, from `state`. At z = iu it is the log of the characteristic
+        function of the log return."""
+
+    def log_moments(self, end: Time, powers: Array) -> Array:
         """The same from today for real powers, and infinity where the moment does not exist."""
 
-    def state_nodes(self, power: float, tail: float, spacing: float, count: int | None) -> tuple[Array, Array]:
-        """Trapezoid nodes and weights for the state at the first date, under the measure tilted by Y^power.
+
+class JointLaw(Protocol):
+    """What `fft` also needs of a two-factor model, to condition on its state at a decision."""
+
+    def state_nodes(
+        self, time: float, power: float, tail: float, spacing: float, count: int | None
+    ) -> tuple[Array, Array]:
+        """Trapezoid nodes and weights for the state at a time, under the measure tilted by Y^power.
 
         They reach `tail` standard deviations and are about `spacing` of one apart; `count` fixes their number.
         """
 
-    def first_transforms(self, z: Array, nodes: Array) -> Array:
-        """E[Y^z] at the first date, then the same jointly with the state's density at each node: (1 + nodes, z).
+    def joint_mgf_with_state(self, time: float, z: Array, nodes: Array) -> Array:
+        """E[Y^z] at a time, then the same jointly with the state's density at each node: (1 + nodes, z).
 
-        z[0] is real, and there may be no nodes.
+        z[0] is real.
         """
 
 
-@dataclass(frozen=True)
-class Jumps:
-    """Poisson arrivals of lognormal jumps."""
-
-    intensity: Array
-    mean: Array
-    vol: Array
-
-    @property
-    def compensator(self) -> Array:
-        """The drift that the jumps add to Y, and that the model takes away again."""
-        return self.intensity * np.expm1(self.mean + 0.5 * self.vol**2)
-
-    @property
-    def variance_rate(self) -> Array:
-        return self.intensity * (self.mean**2 + self.vol**2)
-
-    def exponent(self, z: Array) -> Array:
-        """ln E[Y^z] a year from compensated jumps alone."""
-        # Without arrivals the jumps' size must not overflow, since zero times infinity is no number.
-        one_jump = z * (self.mean + 0.5 * z * self.vol**2) * (self.intensity > 0)
-        with np.errstate(over="ignore"):
-            return self.intensity * np.expm1(one_jump) - z * self.compensator
-
-    def sample(self, uniforms: Array, duration: Array | float) -> tuple[Array, Array]:
-        """ln E[Y] and the variance of ln Y, given the number of jumps that each uniform stands for."""
-        expected = self.intensity * duration
-        counts = np.searchsorted(pdtr(np.arange(int(expected + 9 * np.sqrt(expected)) + 12), expected), uniforms)
-        return counts * (self.mean + 0.5 * self.vol**2) - self.compensator * duration, counts * self.vol**2
+Local = Callable[[float, Array], Array]
+"""A coefficient at a time, in years from today, for each spot."""
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """One period's pricing equation at each state node."""
+    """The pricing equation between two events. Arrays have one entry for each node of the state x:
+
+    dS / S = (r - q + drift(t, S)) dt + leverage(t, S) sqrt(variance) dW + compensated jumps
+    dx = state_drift dt + sqrt(state_variance) dZ, with d<ln S, x> = leverage(t, S) covariance dt
+    """
 
     variance: Array
-    state_drift: Array
-    state_variance: Array
-    covariance: Array
-    """Of ln S with the state."""
+    state_drift: Array | float = 0.0
+    state_variance: Array | float = 0.0
+    covariance: Array | float = 0.0
     jumps: Jumps | None = None
-    reversion: tuple[float, float] | None = None
-    """(speed, level): dS / S gains the drift speed * (level - S)."""
+    """The same at all times."""
+    drift: Local | None = None
+    leverage: Local | None = None
+    pace: Callable[[float], float] | None = None
+    """From today's spot, the time steps a year that those two call for on the coarsest mesh."""
 
 
-class Diffusing(Dynamics, Protocol):
-    def log_range(self, forwards: Array, log_tail: float) -> Array:
-        """The two bounds that ln Y leaves, over all periods, with a probability of about exp(-log_tail).
+class PdeModel(Dynamics, Protocol):
+    """For `fd`."""
+
+    def log_range(self, times: Array, forwards: Array, log_tail: float) -> Array:
+        """The two bounds that ln Y leaves, up to the last of `times`, with a probability of about exp(-log_tail).
 
         The upper one holds under the asset's measure too, where a call with much variance has all its value.
         """
 
-    def state_grid(self, intervals: int) -> Array:
-        """Ascending states for finite differences; doubling `intervals` keeps the old nodes."""
+    def coefficients(self, start: float, end: float, states: Array) -> Coefficients:
+        """No time of `coefficient_changes` lies between `start` and `end`."""
 
-    def coefficients(self, period: int, states: Array) -> Coefficients: ...
+
+class StateGrid(Protocol):
+    """What `fd` also needs of a two-factor model."""
+
+    def state_grid(self, horizon: float, intervals: int) -> Array:
+        """Ascending states; doubling `intervals` keeps the old nodes."""
 
 
 @dataclass(frozen=True)
 class Transition:
-    """Given the simulated shocks, the spot at the period's end is lognormal with this mean and log variance."""
+    """Given the simulated shocks, the spot at an interval's end is lognormal with this mean and log variance."""
 
     forward: Array
     variance: Array
@@ -132,10 +126,32 @@ class Transition:
         return cls(spot * np.exp(log_growth) * mean, variance, state, [spot * (mean - 1), *controls])
 
 
-class Simulable(Diffusing, Protocol):
-    def steps(self, period: int, spot: float) -> float:
-        """Time steps that keep the bias below the standard error of 100,000 paths."""
+class SimulatedModel(PdeModel, Protocol):
+    """For `mc`, which reads a holder's decisions from a finite-difference solution."""
 
     def simulate(
-        self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
-    ) -> Transition: ...
+        self,
+        random: np.random.Generator,
+        start: float,
+        end: float,
+        steps: int,
+        spot: Array,
+        state: Array,
+        log_growth: float,
+    ) -> Transition:
+        """`log_growth` is that of the forward. Draw as many numbers whatever the parameters, so that bumped trades
+        share them."""
+
+
+@runtime_checkable
+class TimeStepped(Protocol):
+    """What `mc` also needs of a model that is not simulated exactly in one step."""
+
+    def steps(self, start: float, end: float, spot: float) -> float:
+        """Time steps that keep the bias below the standard error of 100,000 paths."""
+
+
+def implements(model: type, protocol: type) -> bool:
+    """Whether a model's class has every method of a protocol. `issubclass` refuses one that has attributes."""
+    names = (name for base in protocol.__mro__ for name in vars(base) if not name.startswith("_"))
+    return all(getattr(model, name, None) is not None for name in names)

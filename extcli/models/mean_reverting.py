@@ -1,54 +1,89 @@
-"""Mean reversion with jumps, the setting of Dias and Rocha: dS / S gains the drift kappa (long_run_spot - S)."""
+"""Mean reversion with jumps, the setting of Dias and Rocha.
+
+dS / S = (r - q + kappa (long_run_spot - S)) dt + sigma(t) dW + compensated lognormal jumps
+"""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import exprel
 
-from extcli.models.declaration import JUMP_COLUMNS, ModelKind, jumps_of
+from extcli.market.market import Market
+from extcli.market.parameter import Parameter
 from extcli.models.dynamics import Coefficients, Transition
-from extcli.models.lognormal import JumpDiffusion
-from extcli.numerics.arrays import Array, Terms
-from extcli.periods import by_period
+from extcli.models.jumps import LOGNORMAL_JUMPS
+from extcli.models.lognormal import Merton
+from extcli.models.model import Model, Time
+from extcli.models.stochastic_vol import KAPPA
+from extcli.numerics.arrays import Array
 
 
-@dataclass(frozen=True, kw_only=True)
-class MeanReverting(JumpDiffusion):
-    """Merton's model but for the drift, which leaves it no transform."""
+@dataclass(frozen=True)
+class MeanReverting(Model):
+    """Merton's model but for the drift, which leaves it no characteristic function."""
 
+    merton: Merton
     kappa: Array
     long_run_spot: Array
-    start: Array
+    spot: Array
 
-    def _travel(self, spot: Array, years: Array) -> Array:
-        """How far reversion alone moves the log spot."""
+    vol_curve = True
+    parameters = (
+        replace(KAPPA, per="long_run_spot"),
+        Parameter("long_run_spot", "The level that the spot reverts to.", 0, 1e30, scale=0, is_price=True),
+        *LOGNORMAL_JUMPS,
+    )
+
+    @classmethod
+    def of(cls, market: Market, times: Array, strikes: Array) -> Self:
+        merton = Merton.of(market, times, strikes)
+        return cls(merton, market.parameters["kappa"], market.parameters["long_run_spot"], market.spot)
+
+    def _travel(self, spot: Array, years: Time) -> Array:
+        """How far reversion alone moves the log spot, along the logistic curve that solves the drift."""
         pull = self.kappa * years
         return -np.log(np.exp(-pull * self.long_run_spot) + pull * spot * exprel(-pull * self.long_run_spot))
 
-    def deviation(self, date: int) -> Array:
-        years = self.times[date]
-        settled = np.sqrt(exprel(-2 * self.kappa * self.long_run_spot * years))
-        return np.hypot(super().deviation(date) * settled, self._travel(self.start, years))
+    def total_vol(self, time: Time) -> Array:
+        settled = np.sqrt(exprel(-2 * self.kappa * self.long_run_spot * time))
+        return np.hypot(self.merton.total_vol(time) * settled, self._travel(self.spot, time))
 
-    def log_range(self, forwards: Array, log_tail: float) -> Array:
-        travels = [0.0, *self._travel(forwards, self.times), *self._travel(self.start, self.times)]
-        return super().log_range(forwards, log_tail) + [min(travels), max(travels)]
+    def log_range(self, times: Array, forwards: Array, log_tail: float) -> Array:
+        travels = [0.0, *self._travel(forwards, times), *self._travel(self.spot, times)]
+        return self.merton.log_range(times, forwards, log_tail) + [min(travels), max(travels)]
 
-    def coefficients(self, period: int, states: Array) -> Coefficients:
-        reversion = (float(self.kappa), float(self.long_run_spot)) if self.kappa > 0 else None
-        return replace(super().coefficients(period, states), reversion=reversion)
+    def coefficient_changes(self) -> Array:
+        return self.merton.coefficient_changes()
 
-    def steps(self, period: int, spot: float) -> float:
-        years = float(self._accrued(period, period)[0])
-        return 8 + years * (8 + 12 * float(self.kappa) * max(float(self.long_run_spot), spot))
+    def _drift(self, time: float, spots: Array) -> Array:
+        return self.kappa * (self.long_run_spot - spots)
+
+    def _pace(self, spot: float) -> float:
+        return float(self.kappa) * max(float(self.long_run_spot), spot)
+
+    def coefficients(self, start: float, end: float, states: Array) -> Coefficients:
+        coefficients = self.merton.coefficients(start, end, states)
+        return replace(coefficients, drift=self._drift, pace=self._pace) if self.kappa > 0 else coefficients
+
+    def steps(self, start: float, end: float, spot: float) -> float:
+        return 8 + (end - start) * (8 + 12 * self._pace(spot))
 
     def simulate(
-        self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
+        self,
+        random: np.random.Generator,
+        start: float,
+        end: float,
+        steps: int,
+        spot: Array,
+        state: Array,
+        log_growth: float,
     ) -> Transition:
         """Strang splitting between exact reversion and exact Merton steps; a last sliver of variance stays undrawn."""
-        assert self.jumps is not None
-        years, variance = self._accrued(period, period)
-        step, step_variance = years / steps, variance / steps
+        jumps = self.merton.jumps
+        assert jumps is not None
+        step = (end - start) / steps
+        step_variance = self.merton.vol.variance(start, end) / steps
         kept = float(np.exp(-self.kappa * self.long_run_spot * step))
         lasting = float(self.kappa * step * exprel(-self.kappa * self.long_run_spot * step))
         half_kept = np.sqrt(kept)
@@ -56,7 +91,7 @@ class MeanReverting(JumpDiffusion):
         surprises, early_surprises = np.zeros((2, spot.size))
         for index in range(steps):
             spot = spot / (half_kept + half_lasting * spot)
-            jump_mean, jump_variance = self.jumps.sample(random.random(spot.size), step)
+            jump_mean, jump_variance = jumps.sample(random.random(spot.size), step)
             undrawn = step_variance / 2 if index == steps - 1 else 0.0
             drawn = step_variance - undrawn + jump_variance
             factor = np.exp(jump_mean + np.sqrt(drawn) * random.standard_normal(spot.size) - drawn / 2)
@@ -68,19 +103,3 @@ class MeanReverting(JumpDiffusion):
         # The undrawn shock comes before the last half step of reversion, which damps it and bends its mean.
         forward = spot * np.exp(-undrawn * damping * (1 - damping))
         return Transition(forward, undrawn * damping**2, state, [surprises, early_surprises])
-
-
-def _build(terms: Terms, times: Array) -> MeanReverting:
-    return MeanReverting(
-        times,
-        by_period(terms, "vol", len(times)),
-        jumps_of(terms),
-        kappa=terms["kappa"],
-        long_run_spot=terms["long_run_spot"],
-        start=terms["spot"],
-    )
-
-
-MEAN_REVERTING = ModelKind(
-    _build, ("vol", "kappa", "long_run_spot", *JUMP_COLUMNS), vol_curve=True, has_transform=False
-)

@@ -1,39 +1,48 @@
-"""Schöbel and Zhu (1999): the volatility is an Ornstein-Uhlenbeck process."""
+"""Schöbel and Zhu (1999): the volatility is an Ornstein-Uhlenbeck process.
 
-from dataclasses import dataclass, replace
-from typing import Self
+dS / S = (r - q) dt + sigma dW
+d sigma = kappa (theta - sigma) dt + vol_of_vol dZ,    dW dZ = rho dt
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
 
-from extcli.models.declaration import ModelKind
+from extcli.market.parameter import Parameter
 from extcli.models.dynamics import Coefficients, Transition
-from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, StochasticVol, decay_integral
-from extcli.numerics.arrays import Array, Terms
+from extcli.models.model import Time
+from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
+from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import pruned_exp
-
-_COLUMNS = ("vol", "kappa", "theta", "vol_of_vol", "rho")
 
 
 @dataclass(frozen=True)
 class SchobelZhu(StochasticVol):
     """The state is the volatility, which may turn negative."""
 
-    def at_variance(self, variance: float) -> Self:
-        return replace(self, state=np.sqrt(variance))
+    parameters = (Parameter("vol", "Today's volatility.", 0, 5, scale=0.05, percent=True), *REVERTING_STATE)
 
-    def deviation(self, date: int) -> Array:
-        years, gap = self.times[date], self.state - self.theta
+    @property
+    def instantaneous_variance(self) -> Array:
+        return self.state**2
+
+    def state_at(self, variance: float) -> Array:
+        return np.sqrt(variance)
+
+    def total_vol(self, time: Time) -> Array:
+        years = time
+        gap = self.state - self.theta
         slow, fast = decay_integral(self.kappa, years), decay_integral(2 * self.kappa, years)
         noise = self.vol_of_vol**2 * years * decay_integral(2 * self.kappa, years / 2)
         return np.sqrt(np.maximum(self.theta**2 * years + 2 * self.theta * gap * slow + gap**2 * fast + noise, 0))
 
-    def _normal_law(self, z: Array, years: Array, state: Array) -> tuple[Array, Array, Array]:
+    def _normal_law(self, z: Array, years: Time, state: Array) -> tuple[Array, Array, Array]:
         """E[Y^z exp(w vol)] = exp(level + mean * w + variance * w^2 / 2).
 
         With psi = cosh(gamma t) + beta sinh(gamma t) / gamma = n exp(gamma t), every part is a ratio to psi.
         """
-        q, beta, gamma, ratio = self.rates(z)
+        q, beta, gamma, ratio = self.riccati_coefficients(z)
         decay, g = np.exp(-gamma * years), -np.expm1(-gamma * years) / gamma
         sinh, cosh_less_one = g * (1 + decay) / 2, g * g / 2
         n, pull = 1 + self.noise**2 * ratio * sinh, self.kappa * self.theta
@@ -43,54 +52,65 @@ class SchobelZhu(StochasticVol):
         mean = (state * decay + pull * (sinh + beta * cosh_less_one)) / n
         return level, mean, self.noise**2 * sinh / n
 
-    def log_transform(self, first: int, last: int, z: Array, state: Array) -> Array:
-        return self._normal_law(z, self.years(first, last), state)[0]
+    def log_mgf(self, start: Time, end: Time, z: Array, state: Array) -> Array:
+        return self._normal_law(z, end - start, state)[0]
 
-    def log_moments(self, last: int, powers: Array) -> Array:
-        finite = self.log_transform(0, last, powers, self.state).real
-        return np.where(self.has_exploded(powers, self.years(0, last)), np.inf, finite)
+    def log_moments(self, end: Time, powers: Array) -> Array:
+        finite = self.log_mgf(0.0, end, powers, self.state).real
+        return np.where(self.has_exploded(powers, end), np.inf, finite)
 
-    def state_nodes(self, power: float, tail: float, spacing: float, count: int | None) -> tuple[Array, Array]:
-        _, mean, variance = (part[0].real for part in self._normal_law(np.array([power]), self.years(0, 0), self.state))
+    def state_nodes(
+        self, time: float, power: float, tail: float, spacing: float, count: int | None
+    ) -> tuple[Array, Array]:
+        _, mean, variance = (part[0].real for part in self._normal_law(np.array([power]), time, self.state))
         if variance <= (NEGLIGIBLE_NOISE * max(abs(mean), 0.01)) ** 2:
             return np.array([mean]), np.ones(1)
         scores, step = np.linspace(-tail, tail, count or int(2 * tail / spacing) + 2, retstep=True)
         return mean + np.sqrt(variance) * scores, np.full(scores.size, np.sqrt(variance) * step)
 
-    def first_transforms(self, z: Array, nodes: Array) -> Array:
-        level, mean, variance = self._normal_law(z, self.years(0, 0), self.state)
+    def joint_mgf_with_state(self, time: float, z: Array, nodes: Array) -> Array:
+        level, mean, variance = self._normal_law(z, time, self.state)
         joint = pruned_exp(level - (nodes[:, None] - mean) ** 2 / (2 * variance)) / np.sqrt(2 * np.pi * variance)
         return np.concatenate([np.exp(level)[None], joint])
 
-    def state_grid(self, intervals: int) -> Array:
-        reach = 4.5 * self.noise * np.sqrt(decay_integral(2 * self.kappa, self.times[-1])) + 0.02
+    def state_grid(self, horizon: float, intervals: int) -> Array:
+        reach = 4.5 * self.noise * np.sqrt(decay_integral(2 * self.kappa, horizon)) + 0.02
         low, high = sorted((float(self.state), float(self.theta)))
         centre, focus = (low + high) / 2, (high - low) / 2 + reach / 3
         end = np.arcsinh((high + reach - centre) / focus)
         return centre + focus * np.sinh(np.linspace(-end, end, intervals + 1))
 
-    def coefficients(self, period: int, states: Array) -> Coefficients:
+    def coefficients(self, start: float, end: float, states: Array) -> Coefficients:
         drift, noise = self.kappa * (self.theta - states), self.vol_of_vol
         return Coefficients(states**2, drift, np.full(states.size, noise**2), self.rho * noise * states)
 
-    def steps(self, period: int, spot: float) -> float:
-        return float(8 + self.years(period, period) * (6 + 6 * self.kappa + 30 * self.noise))
+    def steps(self, start: float, end: float, spot: float) -> float:
+        return float(8 + (end - start) * (6 + 6 * self.kappa + 30 * self.noise))
 
     def simulate(
-        self, random: np.random.Generator, period: int, steps: int, spot: Array, state: Array, log_growth: float
+        self,
+        random: np.random.Generator,
+        start: float,
+        end: float,
+        steps: int,
+        spot: Array,
+        state: Array,
+        log_growth: float,
     ) -> Transition:
         """Exact steps of the volatility, with its integrals by Simpson's rule on the bridge between them.
 
         A step adds slope * Z + bend * Z^2 to ln E[Y], for its normal Z, and a drift that makes Y an exact martingale.
         Y is a control, and the regression would multiply any error in its mean.
         """
-        step, noise = float(self.years(period, period)) / steps, float(self.vol_of_vol)
+        step = (end - start) / steps
+        noise = float(self.vol_of_vol)
         decay, width = float(np.exp(-self.kappa * step)), noise * float(np.sqrt(decay_integral(2 * self.kappa, step)))
         explained = self.step_regression(step)[1]
         average_decay, bridge = float(exprel(-self.kappa * step)), np.sqrt(decay) / (1 + decay)
         loading, spread = self.rho * np.sqrt(explained * step), (4 * bridge**2 + 1) * width**2
         bend = loading * width / 2 - loading**2 * spread / 12
-        vol, (shock, quadratic, log_mean, squares, mean_squares) = state, np.zeros((5, spot.size))
+        vol = state
+        shock, quadratic, log_mean, squares, mean_squares = np.zeros((5, spot.size))
         for _ in range(steps):
             normals = random.standard_normal(spot.size)
             mean, middle = (self.theta + (vol - self.theta) * kept for kept in (decay, average_decay))
@@ -113,10 +133,3 @@ class SchobelZhu(StochasticVol):
         share, controls = self.rho**2 * explained, [shock, shock * shock - quadratic]
         residual = (1 - share) * integral + share * np.maximum(expected - step * quadratic, 0)
         return Transition.of_martingale(spot, log_growth, log_mean, residual, vol, controls)
-
-
-def _build(terms: Terms, times: Array) -> SchobelZhu:
-    return SchobelZhu(times, *(terms[column] for column in _COLUMNS))
-
-
-SCHOBEL_ZHU = ModelKind(_build, _COLUMNS, stochastic_vol=True)

@@ -15,7 +15,8 @@ Record = TypeVar("Record")
 
 
 def take(record: Record, rows: Any) -> Record:
-    """The same dataclass or dict for some trades only. Trades lie along the last axis of every array."""
+    """The same dataclass or dict for some trades only. Trades lie along the last axis of every array, but in a
+    dataclass that says it is `shared_by_trades`, which is kept whole."""
     source: Any = record
     if isinstance(source, np.ndarray):
         source = source.take(rows, axis=-1) if isinstance(rows, np.ndarray) else source[..., rows][()]
@@ -28,7 +29,8 @@ def take(record: Record, rows: Any) -> Record:
 
 @cache
 def _field_names(kind: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind)) if is_dataclass(kind) else ()
+    by_trade = is_dataclass(kind) and not getattr(kind, "shared_by_trades", False)
+    return tuple(field.name for field in fields(kind)) if by_trade else ()
 
 
 def equal_rows(keys: Array) -> list[Array]:

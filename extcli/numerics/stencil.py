@@ -47,7 +47,11 @@ class Stencil:
         return powers(fractions - 0.5, len(self._basis)).T @ self._basis
 
     def step_corrections(self, fractions: Array) -> Array:
-        """What to add to a 0-to-1 step's samples so that sums over them integrate smooth functions exactly."""
+        """What to add to a 0-to-1 step's samples so that sums over them integrate smooth functions exactly.
+
+        The integral from the step is that of the cell's polynomial to the cell's end, plus those of the later cells'
+        own polynomials. Node j's correction is its weight in these, less the 0 or 1 that the plain sum gives it.
+        """
         return powers(fractions - 0.5, len(self._step)).T @ self._step
 
     def roughness(self, samples: Array) -> Array:

@@ -13,9 +13,11 @@ from extcli.execution.options import Options
 from extcli.numerics.arrays import Array
 from extcli.reports.charts import Panel
 from extcli.reports.trade_charts import choices_panel
+from extcli.schema.reasons import Reason
 from extcli.valuation.pricing import Settings
 
 VERDICTS = MATCHES, ERRATUM, FAILS = "matches", "erratum", "fails"
+_ROUNDING = 1e-10
 Trade = Mapping[str, Any]
 """Columns, each one value or an array of them; None leaves a column out."""
 
@@ -59,7 +61,7 @@ def claimed(
     why_not: tuple[Callable[[], float], str] | None = None,
 ) -> Line:
     """A claim that holds if `margin` is not negative. `why_not` has a second computation of it, and the reason."""
-    if margin >= -1e-10:
+    if margin >= -_ROUNDING:
         return Line(section, item, None, float(margin), MATCHES, note=note)
     if why_not is None:
         return Line(section, item, None, float(margin), FAILS, note=note)
@@ -68,13 +70,24 @@ def claimed(
     return Line(section, item, None, float(margin), verdict, second, note=f"The claim does not hold: {why_not[1]}")
 
 
+def observed(section: str, item: str, margin: float, note: str | None = None) -> Line:
+    """A claim that something happens, which a margin of zero or of rounding error does not show."""
+    return Line(section, item, None, float(margin), MATCHES if margin > _ROUNDING else FAILS, note=note)
+
+
 def book(trade: Trade) -> pl.DataFrame:
     columns = {name: value for name, value in trade.items() if value is not None}
     return pl.DataFrame(dict(zip(columns, np.broadcast_arrays(*map(np.atleast_1d, columns.values())), strict=True)))
 
 
+def trusted(results: pl.DataFrame, column: str) -> Array:
+    """No number where a price had to be moved onto a bound: there it would meet that bound whatever was computed."""
+    moved = results["reason_code"].str.contains(Reason.OUTSIDE_BOUNDS).fill_null(False).to_numpy()
+    return np.where(moved, np.nan, results[column].to_numpy())
+
+
 def prices(trade: Trade, column: str = "price", **options: Any) -> Array:
-    return api.price(book(trade), **options)[column].to_numpy()
+    return trusted(api.price(book(trade), **options), column)
 
 
 def vanilla(trade: Trade, second: bool = False) -> Trade:

@@ -7,7 +7,18 @@ import numpy as np
 from extcli.commands import api
 from extcli.numerics.arrays import Array
 from extcli.papers import longstaff_tables, misprints
-from extcli.papers.evidence import Line, Trade, book, claimed, compared, disputed, payoff_panel, prices, vanilla
+from extcli.papers.evidence import (
+    Line,
+    Trade,
+    book,
+    claimed,
+    compared,
+    disputed,
+    observed,
+    payoff_panel,
+    prices,
+    vanilla,
+)
 from extcli.reports.charts import Chart, Panel
 
 TITLE = "Longstaff (1990), Pricing options with extendible maturities: analysis and applications"
@@ -113,6 +124,11 @@ def _writer_calls() -> dict[str, Array]:
     return {f"extended to year {end}": prices(_FIGURE_4 | {"spot": _NEAR_20, "t2": end}) for end in _EXPIRIES}
 
 
+def _least_rise(curves: Array) -> float:
+    """From each curve to the next, at any spot."""
+    return float(np.diff(curves, axis=0).min())
+
+
 def _shapes() -> Iterator[Line]:
     section, note = "Shapes in Figures 2 to 4", "Computed: the margin by which the claim holds."
     curves = np.array(list(_privileges().values()))
@@ -124,15 +140,15 @@ def _shapes() -> Iterator[Line]:
     vega = api.greeks(book(_FIGURE_4 | {"spot": _NEAR_20, "t2": _EXPIRIES[-1], "vol": 0.1}))["vega"].to_numpy()
     margins = {
         "the privilege rises, then falls, with spot": humps.min(),
-        "the privilege falls with the fee and K2": -np.diff(curves, axis=0).max(),
+        "the privilege falls with the fee and K2": _least_rise(-curves),
         "delta above the call's out of the money": extra_delta[0],
         "delta below the call's in the money": -extra_delta[1],
-        "the writer call has a hump and a trough": min(delta[0], -delta.min(), delta[-1]),
-        "the writer call is convex and concave": min(gamma.max(), -gamma.min()),
+        "the writer call has a hump and a trough": np.min([delta[0], -delta.min(), delta[-1]]),
+        "the writer call is convex and concave": np.min([gamma.max(), -gamma.min()]),
         "the writer call can fall with volatility (at 0.1)": -vega.min(),
-        "the writer call rises with T2": np.diff(list(_writer_calls().values()), axis=0).min(),
+        "the writer call rises with T2": _least_rise(np.array(list(_writer_calls().values()))),
     }
-    return (claimed(section, item, margin, note) for item, margin in margins.items())
+    return (observed(section, item, margin, note) for item, margin in margins.items())
 
 
 def _misprints() -> Iterator[Line]:

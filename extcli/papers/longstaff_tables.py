@@ -6,7 +6,7 @@ import numpy as np
 
 from extcli.commands import api
 from extcli.contracts.lender import extension_gain
-from extcli.papers.evidence import Line, book, claimed, compared
+from extcli.papers.evidence import Line, book, claimed, compared, observed
 
 FIRM_VALUES = np.arange(20.0, 40, 2)
 RECOVERIES = (0.95, 0.90, 0.85, 0.80, 0.75, 0.70, 0.65)
@@ -61,8 +61,8 @@ def lines() -> Iterator[Line]:
 
     section, note = "Section IV: claims about the tables", "Computed: the least margin by which the claim holds."
     gains, periods = (column.reshape(len(RECOVERIES), -1) for column in (gains, periods))
-    yield claimed(section, "the lender always gains", gains.min(), note)
-    yield claimed(section, "the period falls as the firm's value rises", -np.diff(periods).max(), note)
+    yield observed(section, "the lender always gains", gains.min(), note)
+    yield observed(section, "the period falls as the firm's value rises", -np.diff(periods).max(), note)
     yield claimed(section, "at 38 and 0.65 the gain is over a third of the costs", gains[-1, -1] - 0.35 * 38 / 3, note)
     why = "the gain rises with the firm's value, as Table I itself shows. Second: a plain search of (21)."
     yield claimed(

@@ -11,7 +11,7 @@ from extcli.numerics.arrays import Array
 from extcli.numerics.black import black
 from extcli.numerics.normal import normal_pdf
 from extcli.papers import misprints
-from extcli.papers.evidence import Line, Trade, book, claimed, compared, disputed, prices
+from extcli.papers.evidence import Line, Trade, book, claimed, compared, disputed, observed, prices
 from extcli.reports.charts import Chart, Panel
 
 TITLE = "Wu, External writer-extendible options: pricing and applications"
@@ -134,11 +134,11 @@ def _statics(side: str) -> Iterator[Line]:
     note = "Computed: the lesser of the largest rise and the largest fall, at spots 80, 100 and 125."
     for column in ("vol", "t1"):
         steps = np.array([np.diff(_clause(trade | {"spot": spot, column: _grid(column)})) for spot in (80, 100, 125)])
-        yield claimed(section, f"can rise or fall with {column}", min(steps.max(), -steps.min()), note)
+        yield observed(section, f"can rise or fall with {column}", np.min([steps.max(), -steps.min()]), note)
     spread = trade | {"asset2_spot": _grid("asset2_spot")}
     clause, option = _clause(spread), prices(_second_option(spread))
     note = "Computed: the least margin over 50 values of asset2_spot."
-    yield claimed(section, "between 0 and the second option", min(clause.min(), (option - clause).min()), note)
+    yield claimed(section, "between 0 and the second option", np.min([clause, option - clause]), note)
     yield claimed(
         section, "moves less than the second option", (np.abs(np.diff(option)) - np.abs(np.diff(clause))).min(), note
     )

@@ -40,9 +40,10 @@ def choices_panel(trade: Group, settings: pricing.Settings, title: str, spots: A
 
 def _boundary_panel(trade: Group, settings: pricing.Settings, spots: Array) -> Panel:
     """Spot on the vertical axis, since each critical value is a function of the variance."""
-    model = pricing.problem_of(trade.route, pricing.remaining_terms(trade.route, trade.terms)).one(0).model
-    today = float(model.coefficients(0, np.atleast_1d(model.state)).variance[0])
-    variances = np.linspace(0, 3 * max(today, float(model.deviation(0) ** 2 / max(model.times[0], 1e-9)), 0.01), 25)
+    problem = pricing.problem_of(trade.route, pricing.remaining_terms(trade.route, trade.terms)).single_trade(0)
+    model, decision = problem.model, problem.times[0, 0]
+    today = float(model.instantaneous_variance)
+    variances = np.linspace(0, 3 * max(today, float(model.total_vol(decision) ** 2 / max(decision, 1e-9)), 0.01), 25)
     lines: dict[str, Array] = {}
     for index, variance in enumerate(variances):
         deciding = today if trade.route.frozen_boundary else variance

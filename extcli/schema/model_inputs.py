@@ -1,27 +1,45 @@
-"""The columns of the models' parameters."""
+"""The columns of the models' parameters, from the models' own declarations."""
 
+from extcli.market.parameter import Parameter
+from extcli.periods import CURVES
 from extcli.schema.fields import Field, Kind
+from extcli.valuation.routes import MODELS
 
-MODEL_FIELDS = [
-    Field("v0", "Today's variance.", low=0, high=9, in_market=True),
-    Field("theta", "Long-run variance; long-run volatility under `schobel_zhu`.", low=0, high=9, in_market=True),
-    Field("kappa", "Speed of mean reversion.", low=0, high=1000, in_market=True),
-    Field(
-        "vol_of_vol", "Volatility of the variance, or of the volatility.", low=0, high=10, percent=True, in_market=True
-    ),
-    Field(
-        "rho", "Correlation of the asset with its variance or volatility.", low=-1, high=1, percent=True, in_market=True
-    ),
-    Field(
+_FIRST_RELEASE = (
+    *("v0", "theta", "kappa", "vol_of_vol", "rho", "boundary"),
+    *("jump_intensity", "jump_mean", "jump_vol", "long_run_spot"),
+)
+"""Results record these in this order, which pipelines rely on. Every other parameter comes after them."""
+
+
+def _field(parameter: Parameter) -> Field:
+    return Field(
+        parameter.name,
+        parameter.help,
+        low=parameter.low,
+        high=parameter.high,
+        open_ends=parameter.is_price,
+        percent=parameter.percent,
+        in_market=True,
+        in_first_release=parameter.name in _FIRST_RELEASE,
+    )
+
+
+def _model_fields() -> list[Field]:
+    boundary = Field(
         "boundary",
         "`fixed` freezes the critical values at today's variance.",
         Kind.CHOICE,
         choices=("optimal", "fixed"),
         default="optimal",
         in_market=True,
-    ),
-    Field("jump_intensity", "Jumps a year.", low=0, high=500, in_market=True),
-    Field("jump_mean", "Mean of the log jump.", low=-3, high=3, percent=True, in_market=True),
-    Field("jump_vol", "Standard deviation of the log jump.", high=3, low=0, percent=True, in_market=True),
-    Field("long_run_spot", "The level that the spot reverts to.", low=0, high=1e30, open_ends=True, in_market=True),
-]
+    )
+    fields = {boundary.name: boundary}
+    for model in MODELS.values():
+        for declared in map(_field, model.parameters):
+            if declared.name not in CURVES and fields.setdefault(declared.name, declared) != declared:
+                raise ValueError(f"two models declare the column '{declared.name}' differently")
+    return [fields[name] for name in dict.fromkeys((*_FIRST_RELEASE, *fields))]
+
+
+MODEL_FIELDS = _model_fields()

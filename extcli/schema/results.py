@@ -62,7 +62,14 @@ GREEKS = (
     Field("rho_dividend", "By the dividend curve, per 1.00."),
 )
 SECOND_ORDER = (Field("vanna", "By spot and volatility."), Field("volga", "Twice by volatility."))
-OWN_GREEKS = {column: Field(f"d_{column}", f"By `{column}`, where the book has that input.") for column in OWN_INPUTS}
+OWN_GREEKS = {
+    column: Field(
+        f"d_{column}",
+        f"By `{column}`, where the book has that input.",
+        in_first_release=TRADE_FIELDS[column].in_first_release,
+    )
+    for column in OWN_INPUTS
+}
 ACCURACY = (_ERROR, _METHOD)
 
 _DECISION = (

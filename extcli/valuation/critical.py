@@ -5,6 +5,7 @@ import numpy as np
 from extcli.engines.outcomes import ACTIONS, EXTEND, Regions
 from extcli.engines.regions import is_critical, stretches, strike_regions
 from extcli.numerics.arrays import Terms, take
+from extcli.valuation.bounds import BREACH, breach_of, unless_gross
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
 from extcli.valuation.routes import PRODUCTS, Route, without_simulation
 
@@ -42,14 +43,18 @@ def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
     if not route.decision_ahead:
         last = problem.contract if problem.contract.second_asset is None else None
         regions = {} if last is None else _summarise(strike_regions(last, 0))
-        return regions | {"extension_probability": np.zeros(len(problem))}
+        return regions | {name: np.zeros(len(problem)) for name in ("extension_probability", "decision_error")}
 
     decisions = route.engine.decisions(problem, accuracy, settings.variance)
     chances = np.clip(decisions.extension_probability, 0, 1)
-    today = np.flatnonzero(problem.market.times[0] == 0)
+    breach = breach_of(np.abs(chances - decisions.extension_probability), decisions.error, 1.0)
+    chances = unless_gross(chances, breach, 1.0)
+    today = np.flatnonzero(problem.times[0] == 0)
     if today.size:
-        chances[today] = value_problem(route, take(problem, today), accuracy)["decision"] == EXTEND
-    results = {"extension_probability": chances, "decision_error": decisions.error + 0 * chances}
+        due = value_problem(route, take(problem, today), accuracy)
+        chances[today] = np.where(np.isfinite(due["price"]), due["decision"] == EXTEND, np.nan)
+        breach[today] = due[BREACH]
+    results = {"extension_probability": chances, "decision_error": decisions.error + 0 * chances, BREACH: breach}
     results |= PRODUCTS[route.product].decision_details(terms)
     for date, regions_then in enumerate(decisions.dates):
         results |= {name + date_suffix(date): column for name, column in _summarise(regions_then).items()}

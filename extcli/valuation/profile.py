@@ -4,7 +4,7 @@ import numpy as np
 
 from extcli.contracts.lender import equity_after_default
 from extcli.numerics.arrays import Array, Terms
-from extcli.numerics.black import black, deviation_of
+from extcli.numerics.black import black, total_vol
 from extcli.periods import column_of, count_periods
 from extcli.valuation.pricing import Settings, extension_worth, problem_of
 from extcli.valuation.routes import MODELS, Route
@@ -31,16 +31,22 @@ def _seen_from_first_date(route: Route, terms: Terms) -> Terms:
 def choices(route: Route, trade: Terms, spots: Array, settings: Settings) -> dict[str, Array]:
     """What each decision is worth for one option in the trade, at today's variance. `trade` has the remaining terms."""
     problem = problem_of(route, _seen_from_first_date(route, over_spots(trade, spots)))
-    contract, market = problem.contract, problem.market
+    contract = problem.contract
     if contract.recovery is not None:
-        firm = spots, contract.strikes[0], contract.recovery, market.rates[0], problem.model.vols[0]
+        firm = (
+            spots,
+            contract.strikes[0],
+            contract.recovery,
+            problem.rates[0],
+            problem.model.term_vols(problem.times)[0],
+        )
         extend = equity_after_default(*firm)
     elif (other := contract.second_asset) is not None:
         asset, strike = (
-            other.spot * np.exp(-other.dividend * market.times[1]),
-            contract.strikes[1] * market.discounts[1],
+            other.spot * np.exp(-other.dividend * problem.times[1]),
+            contract.strikes[1] * problem.discounts[1],
         )
-        extend = black(other.sign, asset, strike, deviation_of(other.vol**2 * market.times[1]))
+        extend = black(other.sign, asset, strike, total_vol(other.vol**2 * problem.times[1]))
     else:
         extend = extension_worth(route, problem, settings.accuracy(route))[0]
     exercise = {"exercise": contract.exercise_value(0, spots)} if contract.exercisable else {}

@@ -1,5 +1,6 @@
 """The route table: which method prices which product under which model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
@@ -10,10 +11,21 @@ from extcli.contracts.compound import COMPOUND
 from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTGAGE
 from extcli.contracts.external import EXTERNAL
 from extcli.contracts.options import HOLDER, VANILLA, WRITER, WRITER_ITM
-from extcli.models.heston import BATES, HESTON
-from extcli.models.lognormal import BLACK_SCHOLES, MERTON
-from extcli.models.mean_reverting import MEAN_REVERTING
-from extcli.models.schobel_zhu import SCHOBEL_ZHU
+from extcli.models.dynamics import (
+    FourierModel,
+    JointLaw,
+    LognormalModel,
+    PdeModel,
+    SimulatedModel,
+    StateGrid,
+    implements,
+)
+from extcli.models.heston import Bates, Heston
+from extcli.models.kou import Kou
+from extcli.models.lognormal import BlackScholes, Merton
+from extcli.models.mean_reverting import MeanReverting
+from extcli.models.model import Model
+from extcli.models.schobel_zhu import SchobelZhu
 from extcli.periods import MOST_PERIODS
 
 PRODUCTS = {
@@ -28,13 +40,14 @@ PRODUCTS = {
     "shared_equity_mortgage": SHARED_EQUITY_MORTGAGE,
     "flexible": FLEXIBLE,
 }
-MODELS = {
-    "bs": BLACK_SCHOLES,
-    "merton": MERTON,
-    "heston": HESTON,
-    "bates": BATES,
-    "schobel_zhu": SCHOBEL_ZHU,
-    "mean_reverting": MEAN_REVERTING,
+MODELS: dict[str, type[Model]] = {
+    "bs": BlackScholes,
+    "merton": Merton,
+    "heston": Heston,
+    "bates": Bates,
+    "schobel_zhu": SchobelZhu,
+    "mean_reverting": MeanReverting,
+    "kou": Kou,
 }
 
 
@@ -45,17 +58,19 @@ class Method:
     tolerance: float | None
     seconds: float
     """Roughly, for one trade. It sizes the tasks that workers get."""
-    nudge: float
+    bump: float
     """Steps for numerical Greeks, as a share of each input's natural scale: larger where prices are noisier."""
     vectorised: bool = False
+    error_multiple: float = 1.0
+    """How many times its error estimate a price may be off without a fault: several, for a standard error."""
 
 
 METHODS = {
     "closed_form": Method("extcli.engines.closed_form.pricing", 1e-6, 1e-6, 0.004, vectorised=True),
-    "quadrature": Method("extcli.engines.quadrature", 1e-6, 2e-4, 0.001),
+    "quadrature": Method("extcli.engines.quadrature.pricing", 1e-6, 2e-4, 0.001),
     "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
     "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03),
-    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1),
+    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1, error_multiple=4.0),
 }
 METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
 """How `priced_by` travels among the numbers."""
@@ -65,7 +80,7 @@ METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
 class Line:
     method: str
     products: tuple[str, ...]
-    models: tuple[str, ...]
+    takes: Callable[[type[Model]], bool]
     periods: int = 2
     exercise: tuple[str, ...] = ("european",)
     fee_dilutes: tuple[bool, ...] = (False, True)
@@ -74,20 +89,44 @@ class Line:
 
 _LOGNORMAL_ONLY = ("external", "flexible")
 _ANY_MODEL = tuple(name for name in PRODUCTS if name not in _LOGNORMAL_ONLY)
-_ONE_FACTOR = tuple(name for name, model in MODELS.items() if model.has_transform and not model.stochastic_vol)
-_TWO_FACTOR = tuple(name for name, model in MODELS.items() if model.has_transform and model.stochastic_vol)
+
+
+def _lognormal(model: type[Model]) -> bool:
+    return implements(model, LognormalModel)
+
+
+def _fourier(model: type[Model]) -> bool:
+    return implements(model, FourierModel)
+
+
+def _fourier_with_one_factor(model: type[Model]) -> bool:
+    return _fourier(model) and not model.stochastic_vol
+
+
+def _fourier_with_joint_law(model: type[Model]) -> bool:
+    return _fourier(model) and implements(model, JointLaw)
+
+
+def _pde(model: type[Model]) -> bool:
+    return implements(model, PdeModel) and (not model.stochastic_vol or implements(model, StateGrid))
+
+
+def _simulated(model: type[Model]) -> bool:
+    return _pde(model) and implements(model, SimulatedModel)
+
 
 # Fastest first: `auto` takes the first line that fits.
 TABLE = (
-    Line("closed_form", (*_ANY_MODEL, "external"), ("bs",), fee_dilutes=(False,)),
-    Line("quadrature", ("holder",), ("bs",), fee_dilutes=(True,)),
-    Line("quadrature", ("flexible",), ("bs",)),
-    Line("fft", _ANY_MODEL, _ONE_FACTOR, MOST_PERIODS),
-    Line("fft", _ANY_MODEL, _TWO_FACTOR),
-    Line("fd", _ANY_MODEL, tuple(MODELS), MOST_PERIODS),
-    Line("fd", ("vanilla", "holder", "writer", "american_dividend"), tuple(MODELS), MOST_PERIODS, ("american",)),
-    Line("mc", _ANY_MODEL, tuple(MODELS), MOST_PERIODS),
-    Line("mc", _LOGNORMAL_ONLY, ("bs",)),
+    Line("closed_form", (*_ANY_MODEL, "external"), _lognormal, fee_dilutes=(False,)),
+    Line("quadrature", ("holder",), _lognormal, fee_dilutes=(True,)),
+    Line("quadrature", ("flexible",), _lognormal),
+    Line("fft", _ANY_MODEL, _fourier_with_one_factor, MOST_PERIODS),
+    Line("fft", _ANY_MODEL, _fourier_with_joint_law),
+    Line("fft", ("vanilla",), _fourier),
+    Line("fd", _ANY_MODEL, _pde, MOST_PERIODS),
+    Line("fd", ("vanilla", "holder", "writer", "american_dividend"), _pde, MOST_PERIODS, ("american",)),
+    Line("mc", _ANY_MODEL, _simulated, MOST_PERIODS),
+    Line("mc", _LOGNORMAL_ONLY, _lognormal),
 )
 
 
@@ -117,15 +156,16 @@ class Route:
 @cache
 def available_methods(route: Route) -> tuple[str, ...]:
     """Fastest first, whatever the route's own method."""
-    return tuple(
+    methods = (
         line.method
         for line in TABLE
         if route.product in line.products
-        and route.model in line.models
+        and line.takes(MODELS[route.model])
         and route.periods - route.used <= line.periods
         and route.exercise in line.exercise
         and route.fee_dilutes in line.fee_dilutes
     )
+    return tuple(dict.fromkeys(methods))
 
 
 def chosen_method(route: Route, asked: str) -> str | None:
@@ -141,13 +181,20 @@ def without_simulation(route: Route) -> Route:
 
 def why_unavailable(route: Route) -> tuple[str, str]:
     """The column to blame when no method answers, and what is available instead."""
+    periods = route.periods - route.used
     if methods := available_methods(route):
-        several = f" over {route.periods - route.used} periods" if route.periods - route.used > 2 else ""
+        several = f" over {periods} periods" if periods > 2 else ""
         what = f"{route.product} ({route.exercise}) under {route.model}{several}"
         return "method", f"{what} is priced by {', '.join(methods)}"
-    lines = [line for line in TABLE if route.product in line.products]
-    models = dict.fromkeys(model for line in lines for model in line.models)
-    if route.model not in models:
-        return "model", f"{route.product} is priced under {', '.join(models)} only"
+
+    def models_for(wanted: Route) -> list[str]:
+        return [model for model in MODELS if available_methods(replace(wanted, model=model))]
+
+    plain = Route(route.product, route.model, PRODUCTS[route.product].periods[0])
+    if not available_methods(plain):
+        return "model", f"{route.product} is priced under {', '.join(models_for(plain))} only"
+    if models := models_for(route):
+        what = f"{route.product} ({route.exercise})" + (f" over {periods} periods" if periods > 2 else "")
+        return "model", f"no method prices {what} under {route.model}; it is priced under {', '.join(models)}"
     products = (product for line in TABLE if route.exercise in line.exercise for product in line.products)
     return "exercise", f"{route.product} is european only; {route.exercise} is for {', '.join(products)}"

@@ -3,21 +3,27 @@
 Spot is measured as y = sign * ln(forward / strike2), which rises into the money for calls and puts alike. Along y
 the decisions can only run expire, extend, exercise, extend, each possibly absent: out of the money the gain from
 extending is monotone, and in the money it is convex in spot. This covers every case of Shevchenko (2015).
+The three roots between them are his I1, of (3.2), and I2 and I3, of (3.3); for a put, J2, J1 and J0.
 Amounts are in units of the discounted second strike.
 """
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, take
 from extcli.numerics.normal import TAIL, normal_pdf
 from extcli.numerics.roots import solve_increasing
 
 ROUGH = 8e-3
 """Last step, in standard deviations, that is enough for a price, which is flat in an optimal boundary."""
 EXACT = 1e-6
+_FURTHEST = 600.0
+"""The largest y that is searched; exp overflows at 709."""
+_LASTING_CURVATURE = 0.7
+"""The share of the gain's curvature at the strike that a first guess uses, since it fades further in the money."""
 
 
 def _option(y: Array, sign: Array, deviation: Array, side: Array | float) -> tuple[Array, Array, Array, Array]:
@@ -60,7 +66,7 @@ def _tolerance(deviation: Array, precision: float) -> Array:
 
 
 def break_even(sign: Array, deviation: Array, fee: Array, precision: float) -> Array:
-    """The y where the extended option is worth its fee: -inf without a fee, +inf where a put never is."""
+    """I1, the y where the extended option is worth its fee: -inf without a fee, +inf where a put never is."""
     roots = np.where(fee > 0, np.inf, -np.inf)
     rows = np.flatnonzero((fee > 0) & (sign * fee > -1))
     sign, deviation, fee = sign[rows], deviation[rows], fee[rows]
@@ -73,58 +79,101 @@ def break_even(sign: Array, deviation: Array, fee: Array, precision: float) -> A
     return roots
 
 
+@dataclass(frozen=True)
+class _Gain:
+    """What extending gains over exercise, in the money: Shevchenko's f2."""
+
+    sign: Array
+    deviation: Array
+    strike: Array
+    fee: Array
+    log_yield: Array
+    at_strike: Array
+    """The y of the first strike."""
+    growth: Array
+    level: Array
+    """Far in the money the opposite option is worthless, and the gain is growth * exp(sign * y) + level."""
+
+    def linear_root(self) -> Array:
+        """Where that asymptote is zero; no number if nowhere."""
+        with np.errstate(all="ignore"):
+            return self.sign * np.log(-self.level / self.growth)
+
+    def root(self, low: Array, high: Array, guess: Array, direction: float, precision: float) -> Array:
+        """`direction` is 1 where the gain rises through zero, and -1 where it falls."""
+        parameters = self.sign, self.deviation, self.growth, self.strike, self.fee
+        tolerance = _tolerance(self.deviation, precision)
+        return solve_increasing(partial(_gain, direction=direction), low, high, guess, tolerance, parameters)
+
+
+def _minimum(gain: _Gain, gain_at_strike: Array) -> tuple[Array, Array]:
+    """Where the gain is least in the money, and its value there, for a negative yield.
+
+    That is Shevchenko's x_c*, where the extended option's delta is 1 in size, or else the strike.
+    """
+    sign, deviation = gain.sign, gain.deviation
+    quantile = ndtri(-np.expm1(gain.log_yield))
+    unit_delta = deviation * (-quantile - 0.5 * sign * deviation)
+    score = quantile + sign * deviation
+    tail = ndtr(-np.abs(score))
+    least = sign * np.where(score > 0, gain.strike - tail, gain.strike - 1 + tail) - gain.fee
+    return np.maximum(unit_delta, gain.at_strike), np.where(unit_delta > gain.at_strike, least, gain_at_strike)
+
+
+def _parabola_root(at_strike: Array, value: Array, slope: Array, curvature: Array) -> Array:
+    """A guess at I2 from the gain and its derivatives at the strike. A floor keeps the discriminant positive."""
+    with np.errstate(all="ignore"):
+        discriminant = np.maximum(slope * slope - 2 * _LASTING_CURVATURE * value * curvature, 0.1 * slope * slope)
+        return at_strike + 2 * value / (np.sqrt(discriminant) - slope)
+
+
+def _exercise_starts(gain: _Gain, least_at: Array, guess: Array, precision: float) -> Array:
+    """I2, where the gain falls through zero: after the strike, and before its minimum or its asymptote's root."""
+    low, asymptote = gain.at_strike, gain.linear_root()
+    opposite_worthless = gain.deviation * (TAIL + gain.deviation)
+    high = np.minimum(np.minimum(np.fmax(opposite_worthless, asymptote + 1), least_at), _FURTHEST)
+    guess = np.fmax(guess, np.where(gain.log_yield > 0, asymptote, np.nan))
+    return gain.root(low, np.maximum(high, low), guess, -1.0, precision)
+
+
+def _extension_resumes(gain: _Gain, least_at: Array, precision: float) -> Array:
+    """I3, where the gain rises through zero: after its minimum, and before the root of the asymptote below it."""
+    high = np.fmax(gain.linear_root(), least_at)
+    return gain.root(least_at, high, high, 1.0, precision)
+
+
 def holder_boundaries(
     sign: Array, deviation: Array, fee: Array, strike: Array, log_yield: Array, precision: float
 ) -> tuple[Array, Array, Array]:
-    """y1 <= y2 <= y3: the holder extends on (y1, y2) and beyond y3, and exercises on (y2, y3).
+    """I1 <= I2 <= I3 in y: the holder extends on (I1, I2) and beyond I3, and exercises on (I2, I3).
 
     `log_yield` is the dividend yield integrated over the extension.
     """
     at_strike = sign * (np.log(strike) - log_yield)
-    growth, level = -sign * np.expm1(log_yield), sign * (strike - 1) - fee
-    gain, slope, curvature = _gain(at_strike, sign, deviation, growth, strike, fee)
-    extends_at_strike = (gain > 0) | (fee == 0)
+    growth = -sign * np.expm1(log_yield)
+    level = sign * (strike - 1) - fee
+    gain = _Gain(sign, deviation, strike, fee, log_yield, at_strike, growth, level)
+    value, slope, curvature = _gain(at_strike, sign, deviation, growth, strike, fee)
+    extends_at_strike = (value > 0) | (fee == 0)
 
-    with np.errstate(all="ignore"):
-        # Far in the money the opposite option is worthless, and the gain is its linear part.
-        far = deviation * (TAIL + deviation)
-        linear_root = sign * np.log(-level / growth)
-        far_gain = np.where((sign > 0) & (growth != 0), growth, level)
-        # The curvature at the strike fades further in, so only part of it goes into the first guess.
-        bend = np.maximum(slope * slope - 1.4 * gain * curvature, 0.1 * slope * slope)
-        guess = at_strike + 2 * gain / (np.sqrt(bend) - slope)
-
-    # A negative yield lets the extended option outgrow exercise: the gain has a minimum, and may rise through zero.
-    lowest_at, lowest = np.full_like(sign, np.inf), far_gain.copy()
+    # The gain falls all the way to a limit of this sign, unless a negative yield lets the option outgrow exercise.
+    limit = np.where((sign > 0) & (growth != 0), growth, level)
+    least_at = np.full_like(sign, np.inf)
+    least = limit.copy()
     rows = np.flatnonzero(log_yield < 0)
-    side, spread = sign[rows], deviation[rows]
-    quantile = ndtri(-np.expm1(log_yield[rows]))
-    turn = spread * (-quantile - 0.5 * side * spread)
-    lowest_at[rows] = np.maximum(turn, at_strike[rows])
-    score = quantile + side * spread
-    tail = ndtr(-np.abs(score))
-    at_turn = side * np.where(score > 0, strike[rows] - tail, strike[rows] - 1 + tail) - fee[rows]
-    lowest[rows] = np.where(turn > at_strike[rows], at_turn, gain[rows])
-    exercises = (lowest < 0) | ~extends_at_strike
+    least_at[rows], least[rows] = _minimum(take(gain, rows), value[rows])
+    exercises = (least < 0) | ~extends_at_strike
 
-    first, second, third = at_strike.copy(), at_strike.copy(), np.full_like(sign, np.inf)
+    i1 = at_strike.copy()
     rows = np.flatnonzero(extends_at_strike)
-    first[rows] = np.minimum(break_even(sign[rows], deviation[rows], fee[rows], precision), at_strike[rows])
-    second[~exercises] = np.inf
+    i1[rows] = np.minimum(break_even(sign[rows], deviation[rows], fee[rows], precision), at_strike[rows])
 
-    def solve(rows: Array, low: Array, high: Array, start: Array, direction: float) -> Array:
-        parameters = [array[rows] for array in (sign, deviation, growth, strike, fee)]
-        tolerance = _tolerance(deviation[rows], precision)
-        return solve_increasing(partial(_gain, direction=direction), low, high, start, tolerance, parameters)
-
+    i2 = np.where(exercises, at_strike, np.inf)
     rows = np.flatnonzero(extends_at_strike & exercises)
-    low, asymptote = at_strike[rows], linear_root[rows]
-    high = np.maximum(np.minimum(np.fmax(far[rows], asymptote + 1), lowest_at[rows]), low)
-    start = np.fmax(guess[rows], np.where(log_yield[rows] > 0, asymptote, np.nan))
-    second[rows] = solve(rows, low, np.minimum(high, np.maximum(low, 600)), start, -1.0)
+    guess = _parabola_root(at_strike, value, slope, curvature)
+    i2[rows] = _exercise_starts(take(gain, rows), least_at[rows], guess[rows], precision)
 
-    rows = np.flatnonzero(exercises & (log_yield < 0) & (far_gain > 0))
-    low = lowest_at[rows]
-    high = np.fmax(linear_root[rows], low)
-    third[rows] = solve(rows, low, high, high, 1.0)
-    return first, second, third
+    i3 = np.full_like(sign, np.inf)
+    rows = np.flatnonzero(exercises & (log_yield < 0) & (limit > 0))
+    i3[rows] = _extension_resumes(take(gain, rows), least_at[rows], precision)
+    return i1, i2, i3

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.engines.closed_form.intervals import First
+from extcli.engines.closed_form.intervals import FirstPeriod
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Lognormal
+from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, Terms
-from extcli.numerics.black import deviation_of, moneyness_score
+from extcli.numerics.black import signed_d2, total_vol
 from extcli.numerics.normal import bivariate_cdf, normal_pdf
 
 
@@ -31,14 +31,14 @@ class Clause:
     cash_leg: Array
 
     @classmethod
-    def of(cls, problem: Problem[Lognormal], first: First) -> "Clause":
-        other, times = problem.contract.second_asset, problem.market.times
+    def of(cls, problem: Problem[LognormalModel], first: FirstPeriod) -> "Clause":
+        other, times = problem.contract.second_asset, problem.times
         assert other is not None
         asset = other.spot * np.exp(-other.dividend * times[1])
-        strike = problem.contract.strikes[1] * problem.market.discounts[1]
-        deviation = deviation_of(other.vol**2 * times[1])
-        extends = -moneyness_score(first.sign, first.log_moneyness, first.deviation)
-        ends = moneyness_score(other.sign, np.log(asset / strike), deviation)
+        strike = problem.contract.strikes[1] * problem.discounts[1]
+        deviation = total_vol(other.vol**2 * times[1])
+        extends = -signed_d2(first.sign, first.log_moneyness, first.deviation)
+        ends = signed_d2(other.sign, np.log(asset / strike), deviation)
         correlation = -first.sign * other.sign * other.correlation * np.sqrt(times[0] / times[1])
         shift = other.sign * deviation
         both = bivariate_cdf(
@@ -49,14 +49,14 @@ class Clause:
 
     @property
     def value(self) -> Array:
-        return np.maximum(self.asset_leg + self.cash_leg, 0)
+        return self.asset_leg + self.cash_leg
 
 
-def clause_greeks(problem: Problem[Lognormal], first: First, clause: Clause) -> Terms:
+def clause_greeks(problem: Problem[LognormalModel], first: FirstPeriod, clause: Clause) -> Terms:
     """The clause's part of each Greek. The first asset acts only through the score h of being extended."""
     other, market = problem.contract.second_asset, problem.market
     assert other is not None
-    (t1, t2), spot, vol = market.times, market.spot, problem.model.vols[0]
+    (t1, t2), spot, vol = problem.times, market.spot, problem.model.term_vols(problem.times)[0]
     h, k, r, s, sign = clause.extends, clause.ends, clause.correlation, clause.deviation, clause.sign
     residual = np.sqrt((1 - r) * (1 + r))
 
@@ -76,12 +76,12 @@ def clause_greeks(problem: Problem[Lognormal], first: First, clause: Clause) -> 
     by_x = by_h * h_x
     per_year = 0.5 / np.maximum(t1, 1e-100)
     by_time = (
-        by_x * (market.rates[0] - market.dividends[0])
+        by_x * (problem.rates[0] - problem.yields[0])
         + by_h * h_s * vol**2 / (2 * s1)
         + by_s * s / (2 * t2)
         + by_r * r * (per_year - 0.5 / t2)
         - other.dividend * clause.asset_leg
-        - market.rates[1] * clause.cash_leg
+        - problem.rates[1] * clause.cash_leg
     )
     return {
         "price": clause.value,

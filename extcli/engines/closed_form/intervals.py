@@ -1,4 +1,9 @@
-"""The interval integral: a two-period payoff as a sum of half-lines in the spot at the first date."""
+"""The interval integral: a two-period payoff as a sum of half-lines in the spot at the first date.
+
+Beyond a boundary b, exercise is worth Black's formula with d1 and d2 taken at b. The extended option is worth the same
+with each N(d) replaced by N2(d at b, d at the second strike; s1 / s2), for the total volatilities s1 and s2 to the two
+dates. Sums of these over the boundaries give Shevchenko's (2015) (3.5) and (3.6), and his other cases.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,16 +14,16 @@ from extcli.contracts.contract import Rule
 from extcli.engines.closed_form.boundaries import break_even, holder_boundaries
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Lognormal
+from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array
-from extcli.numerics.black import deviation_of, moneyness_score
+from extcli.numerics.black import signed_d2, total_vol
 from extcli.numerics.normal import bivariate_cdf
 
 _ONCE = np.ones((1, 1))
 
 
 @dataclass(frozen=True)
-class First:
+class FirstPeriod:
     """The first period. `asset` and `strike` are present values of what changes hands at its end."""
 
     sign: Array
@@ -28,18 +33,22 @@ class First:
     log_moneyness: Array
 
     @classmethod
-    def of(cls, problem: Problem[Lognormal]) -> "First":
-        market, time = problem.market, problem.market.times[0]
-        asset = market.spot * np.exp(-market.dividends[0] * time)
-        strike = problem.contract.strikes[0] * np.exp(-market.rates[0] * time)
-        log_moneyness = (
-            np.log(market.spot / problem.contract.strikes[0]) + (market.rates[0] - market.dividends[0]) * time
+    def of(cls, problem: Problem[LognormalModel]) -> "FirstPeriod":
+        if problem.has_payments:
+            raise NotImplementedError("the closed forms take no cash dividends or cash flows")
+        spot, strike = problem.market.spot, problem.contract.strikes[0]
+        time, rate, dividend = problem.times[0], problem.rates[0], problem.yields[0]
+        return cls(
+            sign=problem.contract.sign,
+            asset=spot * np.exp(-dividend * time),
+            strike=strike * np.exp(-rate * time),
+            deviation=total_vol(problem.model.term_vols(problem.times)[0] ** 2 * time),
+            log_moneyness=np.log(spot / strike) + (rate - dividend) * time,
         )
-        return cls(problem.contract.sign, asset, strike, deviation_of(problem.model.vols[0] ** 2 * time), log_moneyness)
 
 
 @dataclass(frozen=True)
-class Second:
+class Extension:
     """The extension, in present values. `deviation` is over it alone, `whole_deviation` from today to its end."""
 
     asset: Array
@@ -50,13 +59,13 @@ class Second:
     log_moneyness: Array
 
     @classmethod
-    def of(cls, problem: Problem[Lognormal], first: First) -> "Second":
-        contract, market, time = problem.contract, problem.market, problem.market.times[1]
-        asset = contract.kept * market.spot * np.exp(-market.dividends[1] * time)
-        strike = contract.strikes[1] * np.exp(-market.rates[1] * time)
+    def of(cls, problem: Problem[LognormalModel], first: FirstPeriod) -> "Extension":
+        contract, market, time = problem.contract, problem.market, problem.times[1]
+        asset = contract.kept * market.spot * np.exp(-problem.yields[1] * time)
+        strike = contract.strikes[1] * np.exp(-problem.rates[1] * time)
         fee = contract.fees[0] * (first.strike / contract.strikes[0])
-        variances = problem.model.vols**2 * market.times
-        deviation = deviation_of(variances[1] - variances[0])
+        variances = problem.model.term_vols(problem.times) ** 2 * problem.times
+        deviation = total_vol(variances[1] - variances[0])
         whole = np.sqrt(first.deviation**2 + deviation**2)
         return cls(asset, strike, fee, deviation, whole, np.log(asset / strike))
 
@@ -96,12 +105,12 @@ class Legs:
 
 
 def _scores(sign: Array, log_moneyness: Array, deviation: Array) -> Array:
-    """Of ending in the money, under the asset's measure and then the cash measure."""
-    score = moneyness_score(sign, log_moneyness, deviation)
+    """Black's d1 and d2, times the sign: of ending in the money, under the asset's measure and the cash measure."""
+    score = signed_d2(sign, log_moneyness, deviation)
     return np.stack([score + sign * deviation, score])
 
 
-def integrate(lines: HalfLines, first: First, second: Second | None) -> Legs:
+def integrate(lines: HalfLines, first: FirstPeriod, second: Extension | None) -> Legs:
     """`first` and `second` are for the lines' rows."""
     sign, scores = first.sign, _scores(first.sign, lines.log_moneyness, first.deviation)
     if lines.side < 0:
@@ -118,12 +127,14 @@ def integrate(lines: HalfLines, first: First, second: Second | None) -> Legs:
     return replace(legs, cash1=cash1, asset2=weight * second.asset * both[0], cash2=-weight * second.strike * both[1])
 
 
-def choice_boundaries(problem: Problem[Lognormal], first: First, second: Second, precision: float) -> Array:
+def choice_boundaries(
+    problem: Problem[LognormalModel], first: FirstPeriod, second: Extension, precision: float
+) -> Array:
     """ln(forward / b), (3, n), for the three boundaries b of a holder's choice, from out of the money inwards."""
-    contract, market, sign = problem.contract, problem.market, first.sign
+    contract, sign = problem.contract, first.sign
     fee = second.fee / second.strike
     if contract.exercisable:
-        yields = market.dividends * market.times
+        yields = problem.yields * problem.times
         log_yield = yields[1] - yields[0] - np.log(contract.kept)
         strike = first.strike / second.strike
         roots = holder_boundaries(sign, second.deviation, fee, strike, log_yield, precision)
@@ -133,7 +144,9 @@ def choice_boundaries(problem: Problem[Lognormal], first: First, second: Second,
     return second.log_moneyness - sign * np.stack(roots)
 
 
-def half_lines(problem: Problem[Lognormal], first: First, second: Second | None, precision: float) -> list[HalfLines]:
+def half_lines(
+    problem: Problem[LognormalModel], first: FirstPeriod, second: Extension | None, precision: float
+) -> list[HalfLines]:
     """The contract's payoff at the first date."""
     contract, every, at_strike = problem.contract, np.arange(len(problem)), first.log_moneyness[None]
     if second is None:
@@ -164,11 +177,11 @@ def half_lines(problem: Problem[Lognormal], first: First, second: Second | None,
     return [some for some in lines if some.rows.size]
 
 
-def choice_regions(problem: Problem[Lognormal], bounds: Array) -> Regions:
+def choice_regions(problem: Problem[LognormalModel], bounds: Array) -> Regions:
     """`choice_boundaries` as spots and actions."""
     contract = problem.contract
     with np.errstate(over="ignore"):
-        edges = problem.market.forwards[0] * np.exp(-bounds)
+        edges = problem.forwards[0] * np.exp(-bounds)
     buying, selling = np.array([[EXPIRE, EXTEND, EXERCISE, EXTEND], [EXTEND, EXPIRE, EXPIRE, EXPIRE]])[:, :, None]
     actions = np.where(contract.buys, buying, selling)
     call = contract.sign > 0

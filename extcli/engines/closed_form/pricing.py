@@ -6,18 +6,25 @@ from scipy.special import ndtr
 from extcli.contracts.contract import Rule
 from extcli.engines.closed_form import external
 from extcli.engines.closed_form.boundaries import EXACT, ROUGH
-from extcli.engines.closed_form.intervals import First, Second, choice_boundaries, choice_regions, half_lines, integrate
+from extcli.engines.closed_form.intervals import (
+    Extension,
+    FirstPeriod,
+    choice_boundaries,
+    choice_regions,
+    half_lines,
+    integrate,
+)
 from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
-from extcli.models.dynamics import Lognormal
+from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, take
-from extcli.numerics.black import black, moneyness_score
+from extcli.numerics.black import black, signed_d2
 
 _ROUNDING = 1e-12
 
 
-def rounding_error(first: First, price: Array, later: tuple[Array, Array, Array] | None = None) -> Array:
+def rounding_error(first: FirstPeriod, price: Array, later: tuple[Array, Array, Array] | None = None) -> Array:
     """A bound from the amounts that are netted, which also covers the boundaries' last digits.
 
     `later` is the second option's sign, asset and strike. A call's strike is paid only where the asset is worth more.
@@ -29,12 +36,12 @@ def rounding_error(first: First, price: Array, later: tuple[Array, Array, Array]
     return _ROUNDING * netted
 
 
-def vanilla(first: First) -> Array:
+def vanilla(first: FirstPeriod) -> Array:
     return black(first.sign, first.asset, first.strike, first.deviation, first.log_moneyness)
 
 
-def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
-    first = First.of(problem)
+def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
+    first = FirstPeriod.of(problem)
     plain = vanilla(first)
     if problem.contract.periods == 1:
         return Estimate(plain, plain, rounding_error(first, plain))
@@ -43,7 +50,7 @@ def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
         total = plain + clause.value
         return Estimate(total, plain, rounding_error(first, total, (clause.sign, clause.asset, clause.strike)))
 
-    second = Second.of(problem, first)
+    second = Extension.of(problem, first)
     total = np.zeros_like(plain)
     for lines in half_lines(problem, first, second, ROUGH):
         rows = lines.rows
@@ -54,18 +61,18 @@ def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
     return Estimate(total, plain, rounding_error(first, total, (first.sign, second.asset, second.strike)))
 
 
-def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float | None = None) -> Decisions:
-    contract, first = problem.contract, First.of(problem)
+def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+    contract, first = problem.contract, FirstPeriod.of(problem)
 
     def chance_beyond(log_moneyness: Array) -> Array:
-        return ndtr(moneyness_score(first.sign, log_moneyness, first.deviation))
+        return ndtr(signed_d2(first.sign, log_moneyness, first.deviation))
 
     if contract.rule is not Rule.BEST:
         in_the_money = chance_beyond(first.log_moneyness)
         chance = in_the_money if contract.rule is Rule.IN_THE_MONEY else 1 - in_the_money
         regions = strike_regions(contract, 0)
         return Decisions([regions], chance * np.any(regions.actions == EXTEND, axis=0))
-    bounds = choice_boundaries(problem, first, Second.of(problem, first), EXACT)
+    bounds = choice_boundaries(problem, first, Extension.of(problem, first), EXACT)
     beyond = chance_beyond(bounds)
     chance = beyond[0] - beyond[1] + beyond[2]
     return Decisions([choice_regions(problem, bounds)], np.where(contract.buys, chance, 1 - chance))

@@ -1,17 +1,19 @@
-"""Rolling one trade back through its periods on a mesh. Values are in money of today."""
+"""Rolling one trade back through its schedule on a mesh. Values are in money of today."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from extcli.engines.fd.mesh import Mesh, jump_compensator
+from extcli.engines.fd.mesh import Mesh, jump_compensator, state_nodes
 from extcli.engines.fd.operators import local_weights
 from extcli.engines.fd.stepping import Stepper
-from extcli.engines.grid_choice import Choice, net_of_fee
-from extcli.engines.grid_exercise import Exercise, exercise_on_grid
+from extcli.engines.grids.choice import Choice, net_of_fee
+from extcli.engines.grids.exercise import Exercise, exercise_on_grid
+from extcli.engines.grids.reach import WORTHLESS
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Diffusing
+from extcli.engines.schedule import Dividend, Interval, schedule_of
+from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
 
@@ -19,45 +21,53 @@ _ORDER = 4
 _STATE_INTERVALS = 10
 _LEAST_STEPS = 6
 
+StepCounts = list[list[int]]
+"""For each interval of each period."""
 
-def step_counts(problem: Problem[Diffusing]) -> list[int]:
-    """Time steps in each period on the coarsest mesh: more where jumps, reversion or early exercise call for them."""
-    coefficients = problem.model.coefficients(0, np.atleast_1d(problem.model.state))
-    a_year = 0.0 if coefficients.jumps is None else 2 * float(coefficients.jumps.intensity)
-    if coefficients.reversion is not None:
-        speed, level = coefficients.reversion
-        a_year += speed * max(level, problem.market.spot[0])
-    least = _LEAST_STEPS * (2 if problem.contract.american else 1)
-    return [least + int(min((a_year + 0.5) * duration, 500)) for duration in problem.market.durations[:, 0]]
+
+def step_counts(trade: Problem[PdeModel]) -> StepCounts:
+    """On the coarsest mesh: more where jumps, coefficients that vary or early exercise call for them."""
+    least = _LEAST_STEPS * (2 if trade.contract.american else 1)
+
+    def count(interval: Interval) -> int:
+        coefficients = trade.model.coefficients(interval.start, interval.end, np.atleast_1d(trade.model.state))
+        a_year = 0.0 if coefficients.jumps is None else 2 * float(coefficients.jumps.intensity)
+        if coefficients.pace is not None:
+            a_year += coefficients.pace(trade.market.spot[0])
+        return least + int(min((a_year + 0.5) * interval.years, 500))
+
+    return [[count(interval) for interval in period] for period in schedule_of(trade)]
 
 
 class Induction:
-    def __init__(self, problem: Problem[Diffusing], mesh: Mesh, steps: list[int]) -> None:
-        self.contract, self.model, self.mesh = problem.contract, problem.model, mesh
-        self.steps = [count * mesh.level for count in steps]
-        self.states = self.model.state_grid(_STATE_INTERVALS * mesh.level)
-        market = problem.market
-        self.times = np.append(0, market.times)
-        self.log_discounts = np.append(0, -market.rates * market.times)
-        self.log_scales = np.log(market.spot[0]) + np.append(0, market.log_growths)
-        self.log_scales -= jump_compensator(problem) * self.times
+    def __init__(self, trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts) -> None:
+        self.contract, self.model, self.mesh = trade.contract, trade.model, mesh
+        self.schedule = schedule_of(trade)
+        self.steps = [[count * mesh.level for count in period] for period in steps]
+        self.states = state_nodes(trade, _STATE_INTERVALS * mesh.level)
+        self.expiries = trade.times[:, 0]
+        # Every pillar ends an interval, so both logarithms are linear in time between these ends.
+        ends = np.array([[interval.end] for period in self.schedule for interval in period])
+        self._times = np.append(0, ends)
+        self._log_discounts = np.append(0, -trade.market.rate.at(ends) * ends)
+        self._log_scales = np.log(trade.market.spot[0]) + np.append(0, trade.market.forward.log_growth(ends))
+        self._log_scales -= jump_compensator(trade) * self._times
 
-    def _between_dates(self, logs: Array, period: int, back: float) -> float:
-        share = back / (self.times[period + 1] - self.times[period]) if back else 0.0
-        return float(np.exp(logs[period + 1] + share * (logs[period] - logs[period + 1])))
+    def scale(self, time: float) -> float:
+        """S / z."""
+        return float(np.exp(np.interp(time, self._times, self._log_scales)))
 
-    def scale(self, period: int, back: float = 0.0) -> float:
-        """S / z, `back` years before the period's end."""
-        return self._between_dates(self.log_scales, period, back)
+    def discount(self, time: float) -> float:
+        return float(np.exp(np.interp(time, self._times, self._log_discounts)))
 
-    def discount(self, period: int, back: float = 0.0) -> float:
-        return self._between_dates(self.log_discounts, period, back)
+    def spots(self, time: float) -> Array:
+        return self.scale(time) * self.mesh.nodes
 
     def exercise(self, date: int) -> Exercise:
-        scale, mesh = self.scale(date), self.mesh
-        strike_index = mesh.index(self.contract.strikes[date] / scale)
-        spots = scale * mesh.nodes[None]
-        return exercise_on_grid(self.contract, date, spots, strike_index, stencil_of(_ORDER), self.discount(date))
+        time = self.expiries[date]
+        strike_index = self.mesh.index(self.contract.strikes[date] / self.scale(time))
+        spots = self.spots(time)[None]
+        return exercise_on_grid(self.contract, date, spots, strike_index, stencil_of(_ORDER), self.discount(time))
 
     def at_state(self, values: Array) -> Array:
         """Values at today's state, keeping that axis."""
@@ -65,29 +75,46 @@ class Induction:
             return values
         return local_weights(self.states, np.atleast_1d(self.model.state), 5, 0) @ values
 
-    def through(self, period: int, payoffs: Array, early_exercise: bool = True) -> Array:
-        """`payoffs` at the period's end, as values at its start."""
+    def _at_spots(self, values: Array, time: float, spots: Array) -> Array:
+        z = np.maximum(spots / self.scale(time), WORTHLESS * self.mesh.nodes[0])
+        return stencil_of(_ORDER).interpolate(values, self.mesh.index(z)[None])
+
+    def _early_exercise(self, period: int, time: float) -> Array:
+        return self.discount(time) * self.contract.exercise_value(period, self.spots(time))
+
+    def _before_payments(self, interval: Interval, values: Array, pays: bool) -> Array:
+        """A dividend changes the spot and not the value: V(S) before it is V(S - amount) after."""
+        for event in reversed(interval.payments):
+            spots = self.spots(interval.end)
+            if isinstance(event, Dividend):
+                values = self._at_spots(values, interval.end, event.spot_after(spots))
+            elif pays:
+                values = values + self.discount(interval.end) * event.paid(spots)
+        return values
+
+    def through(self, period: int, payoffs: Array, pays: bool = True) -> Array:
+        """`payoffs` at the period's end, as values at its start. Unless it `pays`, nothing is earned on the way."""
         values = np.broadcast_to(payoffs, (len(payoffs), self.states.size, self.mesh.nodes.size))
-        duration, steps = self.times[period + 1] - self.times[period], self.steps[period]
-
-        def floor(back: float) -> Array:
-            spots = self.scale(period, back) * self.mesh.nodes
-            return self.discount(period, back) * self.contract.exercise_value(period, spots)
-
-        stepper = Stepper(self.model.coefficients(period, self.states), self.mesh.nodes, self.states, duration / steps)
-        american = self.contract.american and early_exercise
-        return stepper.march(values, steps, partial(self.scale, period), floor if american else None)
+        floor = partial(self._early_exercise, period) if self.contract.american and pays else None
+        for interval, steps in reversed(list(zip(self.schedule[period], self.steps[period], strict=True))):
+            values = self._before_payments(interval, values, pays)
+            if floor is not None and interval.payments:
+                values = np.maximum(values, floor(interval.end))
+            coefficients = self.model.coefficients(interval.start, interval.end, self.states)
+            stepper = Stepper(coefficients, self.mesh.nodes, self.states, interval.years / steps)
+            values = stepper.march(values, interval.end, steps, self.spots, floor)
+        return values
 
     def decision_dates(self) -> Iterator[tuple[int, Choice, Array, Array]]:
         """Latest first: the date, the choice, the worth of extending, and that worth as the holder believes it."""
         contract = self.contract
         payoff = self.exercise(contract.periods - 1).payoff()
         for date in reversed(range(contract.periods - 1)):
+            time = self.expiries[date]
             continuation = self.through(date + 1, payoff)
             if contract.moves_spot:
-                moved = contract.spot_after_extension(date, self.scale(date) * self.mesh.nodes) / self.scale(date)
-                continuation = stencil_of(_ORDER).interpolate(continuation, self.mesh.index(moved)[None])
-            believed = extended = net_of_fee(contract, date, continuation, self.discount(date))
+                continuation = self._at_spots(continuation, time, contract.spot_after_extension(date, self.spots(time)))
+            believed = extended = net_of_fee(contract, date, continuation, self.discount(time))
             if contract.frozen_boundary:
                 believed = np.broadcast_to(self.at_state(extended), extended.shape)
             exercise = self.exercise(date)
@@ -95,9 +122,9 @@ class Induction:
             yield date, choice, extended, believed
             payoff = exercise.payoff() + choice.gain(extended)
 
-    def today(self, payoffs: Array, early_exercise: bool = True) -> Array:
+    def today(self, payoffs: Array, pays: bool = True) -> Array:
         """The value now of each payoff at the first date."""
-        return self.at_state(self.through(0, payoffs, early_exercise))[:, 0, self.mesh.below]
+        return self.at_state(self.through(0, payoffs, pays))[:, 0, self.mesh.below]
 
     def vanilla_and_price(self) -> Array:
         payoff = self.exercise(0).payoff()

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from extcli.engines.grid_choice import spot_moves
+from extcli.engines.grids.reach import extension_moves, lowest_with_dividends
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Diffusing
+from extcli.engines.schedule import schedule_of
+from extcli.models.dynamics import PdeModel, StateGrid
 from extcli.numerics.arrays import Array
 
 _COARSEST_STEP = 0.22
@@ -27,14 +29,16 @@ class Mesh:
     level: int = 1
 
     @classmethod
-    def covering(cls, problem: Problem[Diffusing], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":
+    def covering(cls, problem: Problem[PdeModel], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":
         """The coarsest mesh that resolves the spot's law at `date`."""
-        model, forwards = problem.model, problem.market.forwards
-        low, high = model.log_range(forwards[:, 0], -np.log(TRUNCATION * np.clip(tolerance, 1e-12, 1e-4) / 2))
-        down, up = spot_moves(problem.contract, forwards)
-        drift = jump_compensator(problem) * problem.market.times[-1, 0]
-        whole = float(model.deviation(problem.contract.periods - 1))
-        focus = min(max(float(model.deviation(date)), 0.01 * whole, 1e-6), _WIDEST_FOCUS)
+        model, times = problem.model, problem.times[:, 0]
+        log_tail = -np.log(TRUNCATION * np.clip(tolerance, 1e-12, 1e-4) / 2)
+        low, high = model.log_range(times, problem.forwards[:, 0], log_tail)
+        low = lowest_with_dividends(problem, low)
+        down, up = extension_moves(problem)
+        drift = jump_compensator(problem) * times[-1]
+        whole = float(model.total_vol(times[-1]))
+        focus = min(max(float(model.total_vol(times[date])), 0.01 * whole, 1e-6), _WIDEST_FOCUS)
         reaches = np.clip([margin - low - down - min(drift, 0), margin + high + up + max(drift, 0)], 3 * focus, 100)
         below, above = np.ceil(np.arcsinh(reaches / focus) / _COARSEST_STEP).astype(int)
         return cls(focus, _COARSEST_STEP, below, above)
@@ -53,6 +57,14 @@ class Mesh:
         return np.arcsinh(np.log(z) / self.focus) / self.step + self.below
 
 
-def jump_compensator(problem: Problem[Diffusing]) -> float:
-    jumps = problem.model.coefficients(0, np.atleast_1d(problem.model.state)).jumps
-    return 0.0 if jumps is None else float(jumps.compensator)
+def jump_compensator(problem: Problem[PdeModel]) -> float:
+    first = schedule_of(problem)[0][0]
+    jumps = problem.model.coefficients(first.start, first.end, np.atleast_1d(problem.model.state)).jumps
+    return 0.0 if jumps is None else float(jumps.intensity * jumps.mean_jump)
+
+
+def state_nodes(problem: Problem[PdeModel], intervals: int) -> Array:
+    """Today's state alone, for a model of one factor."""
+    if not problem.model.stochastic_vol:
+        return np.zeros(1)
+    return cast(StateGrid, problem.model).state_grid(problem.times[-1, 0], intervals)

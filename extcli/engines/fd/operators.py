@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from extcli.models.dynamics import Jumps
+from extcli.models.jumps import Jumps
 from extcli.numerics.arrays import Array
-from extcli.numerics.black import black, deviation_of
 
 
 def derivative_bands(nodes: Array) -> tuple[Array, Array]:
@@ -42,13 +41,10 @@ def local_weights(nodes: Array, points: Array, width: int, derivative: int) -> A
 def jump_matrix(nodes: Array, jumps: Jumps) -> Array:
     """M such that values @ M is intensity * (E[U(z * jump)] - U(z)), for U linear between and beyond the nodes.
 
-    Such a U is a line plus an out-of-the-money option at every inner node, and Black's formula prices those.
+    Such a U is a line plus an out-of-the-money option at every inner node, whose means the jumps' law gives.
     """
-    size, growth = nodes.size, np.exp(jumps.mean + 0.5 * jumps.vol**2)
+    size = nodes.size
     slopes = np.diff(np.eye(size), axis=0) / np.diff(nodes)[:, None]
-    here, inner = np.arange(size)[:, None], np.arange(1, size - 1)
-    options = black(
-        np.where(inner >= here, 1.0, -1.0), growth * nodes[:, None], nodes[inner], deviation_of(jumps.vol**2)
-    )
-    line = (growth - 1) * nodes[:, None] * slopes[np.maximum(here[:, 0] - 1, 0)]
+    options = jumps.out_of_the_money(nodes[:, None], nodes[1:-1])
+    line = jumps.mean_jump * nodes[:, None] * slopes[np.maximum(np.arange(size) - 1, 0)]
     return np.ascontiguousarray(jumps.intensity * (line + options @ np.diff(slopes, axis=0)).T)

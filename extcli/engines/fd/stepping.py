@@ -1,4 +1,9 @@
-"""One period backwards in time by the Craig-Sneyd (1988) splitting, which is Crank-Nicolson in one dimension."""
+"""One interval backwards in time by the Craig-Sneyd (1988) splitting, which is Crank-Nicolson in one dimension.
+
+With the operator A = A0 + A1 + A2, for the explicit terms, the spot and the state, a step of length h changes U by
+
+    D' = h (1 - h A2 / 2)^-1 (1 - h A1 / 2)^-1 A U,    then    D = the same with A U + A0 D' / 2 for A U.
+"""
 
 from collections.abc import Callable
 
@@ -17,21 +22,32 @@ class Stepper:
     """Values are (payoffs, states, spots). The mixed derivative and the jumps are explicit, the rest implicit."""
 
     def __init__(self, coefficients: Coefficients, nodes: Array, states: Array, step: float) -> None:
-        self.nodes, self.step, self.reversion = nodes, step, coefficients.reversion
+        self.coefficients, self.step = coefficients, step
         first, second = derivative_bands(nodes)
-        self.drift = first * nodes
+        self.by_log_spot = first * nodes
         self.diffusion = 0.5 * coefficients.variance[:, None] * (second * nodes**2)[:, None]
+        self.leverage: Array | None = None
         self._set_spot_operator(self.diffusion)
         jumps = coefficients.jumps
         self.jumps = jump_matrix(nodes, jumps) if jumps is not None and jumps.intensity > 0 else None
         self.two_factor = states.size > 1
         if self.two_factor:
-            slope, bend = (local_weights(states, states, 3, derivative) for derivative in (1, 2))
+            slope, curvature = (local_weights(states, states, 3, derivative) for derivative in (1, 2))
             inner = np.pad(np.ones(states.size - 2), 1)
-            self.state_operator = coefficients.state_drift[:, None] * slope
-            self.state_operator += 0.5 * (inner * coefficients.state_variance)[:, None] * bend
+            self.state_operator = np.reshape(coefficients.state_drift, (-1, 1)) * slope
+            self.state_operator += 0.5 * (inner * coefficients.state_variance)[:, None] * curvature
             self.state_solver = np.linalg.inv(np.eye(states.size) - 0.5 * step * self.state_operator)
             self.mixing = (inner * coefficients.covariance)[:, None] * slope
+
+    def _localise(self, time: float, spots: Array) -> None:
+        """Take the coefficients that vary with spot and time at a step's middle, which keeps the second order."""
+        bands = self.diffusion
+        if self.coefficients.leverage is not None:
+            self.leverage = self.coefficients.leverage(time, spots)
+            bands = bands * self.leverage**2
+        if self.coefficients.drift is not None:
+            bands = bands + (self.coefficients.drift(time, spots) * self.by_log_spot)[:, None]
+        self._set_spot_operator(bands)
 
     def _set_spot_operator(self, bands: Array) -> None:
         self.spot_operator = bands
@@ -41,7 +57,9 @@ class Stepper:
     def _explicit(self, values: Array) -> Array | float:
         total: Array | float = 0.0
         if self.two_factor:
-            total = self.mixing @ apply_bands(self.drift, values)
+            total = self.mixing @ apply_bands(self.by_log_spot, values)
+            if self.leverage is not None:
+                total = total * self.leverage
         return total if self.jumps is None else total + values @ self.jumps
 
     def _solve(self, change: Array) -> Array:
@@ -49,19 +67,25 @@ class Stepper:
         return self.state_solver @ solved if self.two_factor else solved
 
     def march(
-        self, values: Array, steps: int, spot_scale: Callable[[float], float], floor: Callable[[float], Array] | None
+        self,
+        values: Array,
+        end: float,
+        steps: int,
+        spots: Callable[[float], Array],
+        floor: Callable[[float], Array] | None,
     ) -> Array:
-        """`spot_scale` (S / z) and the early-exercise `floor` are functions of the years back from the period's end.
+        """Back from the time `end`. The nodes' `spots` and the early-exercise `floor` are functions of time.
 
-        Early exercise is by the operator splitting of Ikonen and Toivanen (2004).
+        Early exercise is by the operator splitting of Ikonen and Toivanen (2004): `pressure` is the multiplier that
+        holds the values above the floor, taken from the step before.
         """
-        elapsed, pressure = 0.0, np.zeros_like(values)
+        time = end
+        pressure = np.zeros_like(values)
+        local = self.coefficients.drift is not None or self.coefficients.leverage is not None
         for fraction in [0.5] * (2 * _DAMPED_STEPS) + [1.0] * (steps - _DAMPED_STEPS):
             length = fraction * self.step
-            if self.reversion is not None:
-                speed, level = self.reversion
-                pull = speed * (level - spot_scale(elapsed + length / 2) * self.nodes)
-                self._set_spot_operator(self.diffusion + (pull * self.drift)[:, None])
+            if local:
+                self._localise(time - length / 2, spots(time - length / 2))
             rate = apply_bands(self.spot_operator, values) + self._explicit(values)
             if self.two_factor:
                 rate += self.state_operator @ values
@@ -70,9 +94,10 @@ class Stepper:
             change = length * self._solve(rate)
             if fraction == 1 and (self.two_factor or self.jumps is not None):
                 change = length * self._solve(rate + 0.5 * self._explicit(change))
-            values, elapsed = values + change, elapsed + length
+            values = values + change
+            time -= length
             if floor is not None:
                 held = values - length * pressure
-                values = np.maximum(held, floor(elapsed))
+                values = np.maximum(held, floor(time))
                 pressure = (values - held) / length
         return values

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import cast
 
 import numpy as np
 
 from extcli.engines.fft.final_option import FinalOption, log_strikes
-from extcli.engines.fft.induction import exercise_at, period_transforms, roll_back
+from extcli.engines.fft.induction import Legs, exercise_at, period_legs, roll_back
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.planning import Plan
-from extcli.engines.grid_choice import Choice, net_of_fee
+from extcli.engines.grids.choice import Choice, net_of_fee
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Transformable
+from extcli.models.dynamics import FourierModel, JointLaw
 from extcli.numerics.arrays import Array
 
 _POINTS_A_BLOCK = 2**18
@@ -35,23 +36,26 @@ class _FirstDate:
     """
 
     def __init__(
-        self, problem: Problem[Transformable], plan: Plan, lattice: Lattice, laws: Array, transforms: list[Array]
+        self, problem: Problem[FourierModel], plan: Plan, lattice: Lattice, laws: Array, legs: dict[int, Legs]
     ) -> None:
-        self.plan, self.lattice, self.transforms, self.final = plan, lattice, transforms, None
-        self.part, weights = lattice, lattice.probabilities(laws)
+        self.plan, self.lattice, self.legs = plan, lattice, legs
+        self.part = lattice
+        self.final = None
+        weights = lattice.probabilities(laws)
         if problem.contract.periods == 2 and problem.contract.proceeds is None:
             self.part = lattice.part(*plan.first_span)
-            self.final = FinalOption(problem.among(np.zeros(1, int)), lattice, self.part, transforms[0])
+            ((_, transform),) = legs[1]
+            self.final = FinalOption(problem.subset(np.zeros(1, int)), lattice, self.part, transform)
             weights = np.ascontiguousarray(weights[:, lattice.origin - self.part.origin :][:, : self.part.size])
         untilted = plan.states.power != lattice.power and not plan.probability
         self.weights = weights * self.part.growth if untilted else weights
         self.masses = np.abs(self.weights)
         self.masses[0] = np.abs(self.weights[0] - self.weights[1:].sum(axis=0))
 
-    def _decision(self, problem: Problem[Transformable]) -> tuple[Choice, Array]:
+    def _decision(self, problem: Problem[FourierModel]) -> tuple[Choice, Array]:
         contract = problem.contract
         if self.final is None:
-            *_, (_, exercise, extended) = roll_back(problem, self.lattice, self.transforms)
+            *_, (_, exercise, extended) = roll_back(problem, self.lattice, self.legs)
         else:
             exercise = exercise_at(problem, self.part, 0)
             extended = net_of_fee(contract, 0, self.final.values(problem), self.part.unit)
@@ -61,7 +65,7 @@ class _FirstDate:
         true, believed = extended[:, :-1], extended[:, -1:]
         return Choice(contract, 0, exercise, np.broadcast_to(believed, true.shape)), true
 
-    def _block(self, problem: Problem[Transformable]) -> Array:
+    def _block(self, problem: Problem[FourierModel]) -> Array:
         weights, sums = self.weights, np.zeros((len(problem), 2 + len(self.weights)))
         if problem.contract.periods == 1:
             sums[:, 0] = exercise_at(problem, self.part, 0).payoff()[:, 0] @ weights[0]
@@ -75,7 +79,7 @@ class _FirstDate:
             sums[:, 1] = 2 * choice.unresolved(extended, self.masses)
         return sums
 
-    def sums(self, problem: Problem[Transformable]) -> tuple[Array, Array, Array]:
+    def sums(self, problem: Problem[FourierModel]) -> tuple[Array, Array, Array]:
         """The vanilla, an error that two step sizes could share by chance, and each state's part of the gain."""
         count = len(problem)
         blocks = -(-count * self.weights.size // _POINTS_A_BLOCK)
@@ -84,7 +88,7 @@ class _FirstDate:
         else:
             sums = np.empty((count, 2 + len(self.weights)))
             for rows in np.array_split(np.argsort(log_strikes(problem)), min(blocks, count)):
-                sums[rows] = self._block(problem.among(rows))
+                sums[rows] = self._block(problem.subset(rows))
         return sums[:, 0], sums[:, 1], sums[:, 2:]
 
 
@@ -93,19 +97,23 @@ def _high_waves(nodes: int) -> Array:
     return np.exp(1j * np.pi * np.outer(np.arange(nodes), np.linspace(0.8, 1, 5)))
 
 
-def evaluate(problem: Problem[Transformable], plan: Plan, with_error: bool = True) -> Sums:
+def evaluate(problem: Problem[FourierModel], plan: Plan, with_error: bool = True) -> Sums:
     """The transforms are computed once for all the trades, and for both step sizes."""
     model, lattice, states = problem.model, plan.lattice, plan.states.nodes
     z = plan.states.power + 1j * lattice.frequencies
-    laws = model.first_transforms(z, states[1:])
-    laws[1:] *= plan.states.widths[1:, None]
+    first_date = problem.times[0, 0]
+    if states.size == 1:
+        laws = np.exp(model.log_mgf(0.0, first_date, z, model.state))[None]
+    else:
+        laws = cast(JointLaw, model).joint_mgf_with_state(first_date, z, states[1:])
+        laws[1:] *= plan.states.widths[1:, None]
     starts = np.append(states, model.state) if problem.contract.frozen_boundary else states
-    transforms = period_transforms(problem, lattice, starts)
+    legs = period_legs(problem, lattice, starts)
 
-    vanilla, spot_error, by_state = _FirstDate(problem, plan, lattice, laws, transforms).sums(problem)
+    vanilla, spot_error, by_state = _FirstDate(problem, plan, lattice, laws, legs).sums(problem)
     gain = by_state.sum(axis=1)
     if with_error:
-        coarse = _FirstDate(problem, plan, lattice.scaled(0.5), laws, transforms)
+        coarse = _FirstDate(problem, plan, lattice.scaled(0.5), laws, legs)
         coarse_vanilla, _, coarse_by_state = coarse.sums(problem)
         spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
     # The trapezoid's error is the summand's content at twice the highest frequency that the nodes resolve. A kink in

@@ -5,7 +5,7 @@ import numpy as np
 from extcli.engines.fft.induction import ORDER, exercise_at
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Transformable
+from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
 
@@ -13,18 +13,19 @@ _ROWS_AHEAD = 16
 _POINTS_AHEAD = 2**21
 
 
-def log_strikes(problem: Problem[Transformable]) -> Array:
+def log_strikes(problem: Problem[FourierModel]) -> Array:
     """The last strikes on the scale of x, as the first date's spot sees them."""
-    return np.log(problem.contract.strikes[-1] / (problem.contract.kept * problem.market.forwards[-1]))
+    return np.log(problem.contract.strikes[-1] / (problem.contract.kept * problem.forwards[-1]))
 
 
 class FinalOption:
     """An option's value scales with its spot and strike, so another strike is the same table, slid and scaled."""
 
-    def __init__(self, leader: Problem[Transformable], lattice: Lattice, part: Lattice, transform: Array) -> None:
+    def __init__(self, leader: Problem[FourierModel], lattice: Lattice, part: Lattice, transform: Array) -> None:
         """`leader` is one trade, and `transform` the last period's from each state."""
-        self._lattice, self._part, strike = lattice, part, leader.contract.strikes[1, 0]
-        self._log_strike = np.log(strike / leader.market.forwards[1, 0])
+        self._lattice, self._part = lattice, part
+        strike = leader.contract.strikes[1, 0]
+        self._log_strike = np.log(strike / leader.forwards[1, 0])
         self._shifts, self._copies = range(0), np.empty((0, 0))
         spectrum = np.fft.rfft(exercise_at(leader, lattice, 1).payoff()[0] * lattice.window) / strike
         self._table = np.fft.irfft(spectrum * transform[:, : spectrum.shape[-1]], lattice.size)
@@ -40,9 +41,10 @@ class FinalOption:
             self._copies = copies.reshape(len(self._shifts), -1)
         return self._copies[first - self._shifts.start : end - self._shifts.start]
 
-    def values(self, problem: Problem[Transformable]) -> Array:
+    def values(self, problem: Problem[FourierModel]) -> Array:
         """At the first date, on the part of the lattice: (trades, states, nodes)."""
-        lattice, part, stencil, discounts = self._lattice, self._part, stencil_of(ORDER), problem.market.discounts
+        lattice, part, discounts = self._lattice, self._part, problem.discounts
+        stencil = stencil_of(ORDER)
         slides = log_strikes(problem) - self._log_strike
         starts = lattice.origin - part.origin - slides / lattice.step
         scales = problem.contract.strikes[1] * discounts[1] / discounts[0] * np.exp(-lattice.power * slides)

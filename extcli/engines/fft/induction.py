@@ -1,58 +1,95 @@
-"""Rolling payoffs back through the decision dates on a lattice."""
+"""Rolling payoffs back through the schedule on a lattice.
+
+With values U = V / exp(power x), E[V(x + X)] is the inverse transform of U's transform times E[exp((power + iu) X)].
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from extcli.engines.fft.lattice import Lattice
-from extcli.engines.grid_choice import Choice, net_of_fee
-from extcli.engines.grid_exercise import Exercise, exercise_on_grid
+from extcli.engines.grids.choice import Choice, net_of_fee
+from extcli.engines.grids.exercise import Exercise, exercise_on_grid
+from extcli.engines.grids.reach import WORTHLESS
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Transformable
+from extcli.engines.schedule import Dividend, Interval, schedule_of
+from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import pruned_exp
 from extcli.numerics.stencil import stencil_of
 
 ORDER = 12
 
+Legs = list[tuple[Interval, Array]]
+"""A period's intervals, each with the transform of x's move over it from each state: (states, frequencies)."""
 
-def period_transforms(problem: Problem[Transformable], lattice: Lattice, states: Array) -> list[Array]:
-    """For each period after the first, the transform of x's move from each state: (states, frequencies)."""
+
+def period_legs(problem: Problem[FourierModel], lattice: Lattice, states: Array, first: int = 1) -> dict[int, Legs]:
+    """By period, from `first` on, for trades that share a model and a schedule."""
     z = lattice.power + 1j * lattice.frequencies
-    logs = (problem.model.log_transform(i, i, z, states[:, None]) for i in range(1, problem.contract.periods))
-    return [pruned_exp(np.atleast_2d(log)) for log in logs]
+
+    def transform(interval: Interval) -> Array:
+        return pruned_exp(np.atleast_2d(problem.model.log_mgf(interval.start, interval.end, z, states[:, None])))
+
+    periods = list(enumerate(schedule_of(problem, coefficient_changes=False)))[first:]
+    return {period: [(interval, transform(interval)) for interval in intervals] for period, intervals in periods}
 
 
-def exercise_at(problem: Problem[Transformable], lattice: Lattice, date: int) -> Exercise:
-    contract, forwards = problem.contract, problem.market.forwards[date]
+def exercise_at(problem: Problem[FourierModel], lattice: Lattice, date: int) -> Exercise:
+    contract, forwards = problem.contract, problem.forwards[date]
     strike_index = lattice.index(contract.strikes[date] / forwards)
     spots = forwards[:, None] * lattice.growth
     return exercise_on_grid(contract, date, spots, strike_index, stencil_of(ORDER), lattice.unit)
 
 
+def _at_growth(values: Array, lattice: Lattice, growth: Array) -> Array:
+    """`values` where the spot has moved from each node to `growth` times the forward, (trades, nodes)."""
+    moved = stencil_of(ORDER).interpolate(values, lattice.index(growth))
+    return moved * (growth**lattice.power * lattice.unit)[:, None]
+
+
+def _before_payments(
+    trade: Problem[FourierModel], lattice: Lattice, period: int, interval: Interval, values: Array, pays: bool
+) -> Array:
+    """In money of the period's end."""
+    for event in reversed(interval.payments):
+        time = np.array([[interval.end]])
+        forward = trade.market.forward.at(time)
+        spots = forward * lattice.growth
+        if isinstance(event, Dividend):
+            values = _at_growth(values, lattice, np.maximum(event.spot_after(spots) / forward, WORTHLESS))
+        elif pays:
+            interest = trade.market.rate.discount(time) / trade.discounts[period]
+            values = values + interest * event.paid(spots) * lattice.unit
+    return values
+
+
+def through(
+    problem: Problem[FourierModel], lattice: Lattice, period: int, legs: Legs, values: Array, pays: bool = True
+) -> Array:
+    """`values` at the period's end, as values at its start, still in money of its end. Unless it `pays`, nothing is
+    earned on the way."""
+    for interval, transform in reversed(legs):
+        spectrum = np.fft.rfft(_before_payments(problem, lattice, period, interval, values, pays) * lattice.window)
+        values = np.fft.irfft(spectrum * transform[:, : spectrum.shape[-1]], lattice.size)
+    return values
+
+
 def roll_back(
-    problem: Problem[Transformable], lattice: Lattice, transforms: list[Array]
+    problem: Problem[FourierModel], lattice: Lattice, legs: dict[int, Legs]
 ) -> Iterator[tuple[int, Exercise, Array]]:
     """Each decision date, latest first, with the worth of exercising and of extending, in money of that date."""
-    contract, discounts = problem.contract, problem.market.discounts
+    contract, discounts = problem.contract, problem.discounts
     payoff = exercise_at(problem, lattice, contract.periods - 1).payoff()
     for date in reversed(range(contract.periods - 1)):
-        spectrum = np.fft.rfft(payoff * lattice.window) * (discounts[date + 1] / discounts[date])[:, None, None]
-        extended = _extension_worth(problem, lattice, date, spectrum, transforms[date])
+        continuation = through(problem, lattice, date + 1, legs[date + 1], payoff)
+        continuation *= (discounts[date + 1] / discounts[date])[:, None, None]
+        if contract.moves_spot:
+            forwards = problem.forwards[date]
+            growth = contract.spot_after_extension(date, lattice.growth[:, None] * forwards) / forwards
+            continuation = _at_growth(continuation, lattice, growth.T)
+        extended = net_of_fee(contract, date, continuation, lattice.unit)
         exercise = exercise_at(problem, lattice, date)
         yield date, exercise, extended
         if date:
             payoff = exercise.payoff() + Choice(contract, date, exercise, extended).gain(extended)
-
-
-def _extension_worth(
-    problem: Problem[Transformable], lattice: Lattice, date: int, spectrum: Array, transform: Array
-) -> Array:
-    contract = problem.contract
-    continuation = np.fft.irfft(spectrum * transform[:, : spectrum.shape[-1]], lattice.size)
-    if contract.moves_spot:
-        forwards = problem.market.forwards[date]
-        growth = (contract.spot_after_extension(date, lattice.growth[:, None] * forwards) / forwards).T
-        continuation = stencil_of(ORDER).interpolate(continuation, lattice.index(growth))
-        continuation *= (growth**lattice.power * lattice.unit)[:, None]
-    return net_of_fee(contract, date, continuation, lattice.unit)

@@ -5,14 +5,15 @@ The models are looked at side by side, since each needs only a few points.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from extcli.engines.fft.final_option import log_strikes
 from extcli.engines.fft.lattice import Lattice
-from extcli.engines.grid_choice import spot_moves
+from extcli.engines.grids.reach import extension_moves
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Transformable
+from extcli.models.dynamics import FourierModel, JointLaw
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.tails import WIDEST, chernoff_range
 
@@ -38,11 +39,13 @@ class States:
 
     @classmethod
     def of(
-        cls, problem: Problem[Transformable], power: float, tail: float, spacing: float, count: int | None = None
+        cls, problem: Problem[FourierModel], power: float, tail: float, spacing: float, count: int | None = None
     ) -> "States":
-        if problem.contract.periods == 1:
-            return cls(np.atleast_1d(problem.model.state), np.ones(1), power, tail, spacing)
-        return cls(*problem.model.state_nodes(power, tail, spacing, count), power, tail, spacing)
+        model = problem.model
+        if problem.contract.periods == 1 or not model.stochastic_vol:
+            return cls(np.atleast_1d(model.state), np.ones(1), power, tail, spacing)
+        nodes, widths = cast(JointLaw, model).state_nodes(problem.times[0, 0], power, tail, spacing, count)
+        return cls(nodes, widths, power, tail, spacing)
 
 
 @dataclass(frozen=True)
@@ -56,73 +59,78 @@ class Plan:
     probability: bool
     """Find the chance of extension in place of the price."""
 
-    def with_closer_states(self, problem: Problem[Transformable]) -> "Plan":
+    def with_closer_states(self, problem: Problem[FourierModel]) -> "Plan":
         states = self.states
         return replace(self, states=States.of(problem, states.power, states.tail, states.spacing / 1.7))
 
-    def moved_to(self, problem: Problem[Transformable]) -> "Plan":
+    def moved_to(self, problem: Problem[FourierModel]) -> "Plan":
         """For a slightly different model: the same lattice, and as many states, moved with their law."""
         states, count = self.states, self.states.nodes.size
         moved = States.of(problem, states.power, states.tail, states.spacing, count if count > 1 else None)
         return replace(self, states=moved)
 
 
-def value_powers(problem: Problem[Transformable]) -> Array:
+def value_powers(problem: Problem[FourierModel]) -> Array:
     return 1.0 * (problem.contract.sign > 0)
 
 
-def spans(problem: Problem[Transformable], powers: Array, log_tails: Array | float, date: int) -> Array:
+def spans(problem: Problem[FourierModel], powers: Array, log_tails: Array | float, date: int) -> Array:
     """Where x stays up to a date, under the measure of each trade's power: (2, trades)."""
-    return chernoff_range(partial(problem.model.log_moments, date), powers, log_tails)
+    return chernoff_range(partial(problem.model.log_moments, problem.times[date]), powers, log_tails)
 
 
-def resolving_steps(problem: Problem[Transformable], first: int = 0) -> Array:
+def resolving_steps(problem: Problem[FourierModel], first: int = 0) -> Array:
     """A step of a fifth of the standard deviation for a normal law, and as fine for others, in every period."""
-    model, periods = problem.model, problem.contract.periods
-    frequencies = _PROBES / np.maximum(model.deviation(periods - 1), 1e-6)
-    z, highest = value_powers(problem) + 1j * frequencies, frequencies[0]
+    model, times = problem.model, problem.times
+    frequencies = _PROBES / np.maximum(model.total_vol(times[-1]), 1e-6)
+    z = value_powers(problem) + 1j * frequencies
+    highest = frequencies[0]
     # Later laws only smooth a kink, whose own transform already falls as the frequency squared.
-    kink = np.log1p((frequencies * model.deviation(first) / 8) ** 2)
-    for period in range(first, periods):
-        size = model.log_transform(period, period, z, model.state).real - (kink if period else 0)
+    kink = np.log1p((frequencies * model.total_vol(times[first]) / 8) ** 2)
+    for period in range(first, len(times)):
+        start = times[period - 1] if period else 0.0
+        size = model.log_mgf(start, times[period], z, model.state).real - (kink if period else 0)
         highest = np.maximum(highest, np.max(frequencies * (size > np.log(1e-3)), axis=0))
     return np.minimum(0.7 / highest, _WIDEST_STEP)
 
 
-def _largest_payoffs(problem: Problem[Transformable]) -> Array:
+def _largest_payoffs(problem: Problem[FourierModel]) -> Array:
     """Bounds a payoff divided by exp(power * x), in money of the first date."""
-    contract, discounts = problem.contract, problem.market.discounts
-    amounts = np.where(contract.sign > 0, problem.market.forwards, contract.strikes) * discounts
+    contract, discounts = problem.contract, problem.discounts
+    amounts = np.where(contract.sign > 0, problem.forwards, contract.strikes) * discounts
     premium = contract.fees[:1].sum(axis=0) * ~contract.buys
     return amounts.max(axis=0) / discounts[0] + premium
 
 
-def _room(alike: Problem[Transformable]) -> tuple[float, float]:
+def _room(alike: Problem[FourierModel]) -> tuple[float, float]:
     """What the lattice needs below and above the model's span, for the extensions' moves and the slid strikes."""
     contract = alike.contract
-    down, up = spot_moves(contract, alike.market.forwards)
+    down, up = extension_moves(alike)
     slide = float(np.ptp(log_strikes(alike))) if contract.periods == 2 and len(alike) > 1 else 0.0
     return down - slide, up + slide
 
 
 def first_plans(
-    problem: Problem[Transformable], groups: list[Array], targets: Array, probability: bool
-) -> list[tuple[Problem[Transformable], Plan, Array]]:
+    problem: Problem[FourierModel], groups: list[Array], targets: Array, probability: bool
+) -> list[tuple[Problem[FourierModel], Plan, Array]]:
     """For each group of rows that share their transforms: those trades, a plan, and the error of its cut tails."""
     bounds = np.ones(len(problem)) if probability else _largest_payoffs(problem)
     needed = np.clip(np.ceil(np.log(20 * bounds / targets)), 15, 60)
     log_tails = np.array([needed[rows].max() for rows in groups])
-    leaders, last = take(problem, np.array([rows[0] for rows in groups])), problem.contract.periods - 1
+    leaders = take(problem, np.array([rows[0] for rows in groups]))
+    last = problem.contract.periods - 1
     values = value_powers(leaders)
     # An indicator and a put on a call are bounded as they are, and unbounded once divided by exp(x).
     powers = values * (not probability) * leaders.contract.buys
+    members = [problem.with_scalar_model(rows) for rows in groups]
     # The states' tails carry only the gain's excess over the lowest state's, a small part of the payoff.
-    members, tails = [problem.sharing_model(rows) for rows in groups], np.sqrt(2 * (log_tails - 2.5))
+    tails = np.sqrt(2 * (log_tails - 2.5))
     states = [States.of(*one, _FIRST_SPACING) for one in zip(members, powers.tolist(), tails.tolist(), strict=True)]
 
     # With no state to condition on, more accuracy than was asked for is nearly free.
     single = np.array([one.nodes.size == 1 for one in states])
-    steps, wider_tails = resolving_steps(leaders) / np.where(single, 1.25, 1), log_tails + 5 * single
+    steps = resolving_steps(leaders) / np.where(single, 1.25, 1)
+    wider_tails = log_tails + 5 * single
     lows, highs = spans(leaders, values, wider_tails, last)
     if np.any(powers != values):
         low, high = spans(leaders, powers, wider_tails, last)

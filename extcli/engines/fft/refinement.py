@@ -8,19 +8,19 @@ from extcli.engines.fft.expectation import evaluate
 from extcli.engines.fft.lattice import MOST_NODES
 from extcli.engines.fft.planning import Plan
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Transformable
+from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array
 
 _MOST_POINTS = 2**21
 _MOST_STATES = 600
 
 
-def converge(problem: Problem[Transformable], plan: Plan, floor: Array, targets: Array) -> tuple[Array, Plan]:
+def converge(problem: Problem[FourierModel], plan: Plan, floor: Array, targets: Array) -> tuple[Array, Plan]:
     """The vanilla, the gain and their error, (3, trades), and the last plan. No plan reduces the error's `floor`."""
     results, rows = np.empty((3, len(problem))), np.arange(len(problem))
     spot_errors = None
     while True:
-        sums = evaluate(problem if rows.size == len(problem) else problem.among(rows), plan, spot_errors is None)
+        sums = evaluate(problem if rows.size == len(problem) else problem.subset(rows), plan, spot_errors is None)
         if spot_errors is not None:
             sums = replace(sums, spot_error=np.maximum(sums.spot_error, spot_errors))
         results[:, rows] = sums.vanilla, sums.gain, sums.spot_error + sums.state_error + floor[rows]

@@ -1,4 +1,4 @@
-"""One batch of paths through a contract. Every stop is valued by Black's formula, given the simulated shocks."""
+"""One batch of paths through a schedule. Every stop is valued by Black's formula, given the simulated shocks."""
 
 from typing import Any
 
@@ -9,46 +9,114 @@ from extcli.contracts.contract import Contract, Rule
 from extcli.contracts.lender import equity_after_default
 from extcli.engines.mc.policy import Policy
 from extcli.engines.problem import Problem
-from extcli.market.market import per_period
-from extcli.models.dynamics import Simulable, Transition
+from extcli.engines.schedule import Dividend, Interval, Schedule
+from extcli.models.dynamics import SimulatedModel, Transition
 from extcli.numerics.arrays import Array
-from extcli.numerics.black import black, deviation_of, moneyness_score
+from extcli.numerics.black import black, signed_d2, total_vol
+
+_WORTHLESS = 1e-200
+"""Stands for a spot of zero, which has no logarithm."""
 
 
 def _shock_that_extends(contract: Contract, date: int, move: Transition, uniforms: Array) -> tuple[Array, Array]:
     """A writer's chance of extending, and a shock drawn given that he does. This smooths the payoff's jump."""
     side = 1.0 if contract.rule is Rule.IN_THE_MONEY else -1.0
     moneyness = np.log(move.forward / contract.strikes[date])
-    chance = ndtr(side * moneyness_score(contract.sign, moneyness, deviation_of(move.variance)))
+    chance = ndtr(side * signed_d2(contract.sign, moneyness, total_vol(move.variance)))
     return chance, -side * contract.sign * ndtri(np.clip(uniforms * chance, 1e-300, 1 - 1e-16))
+
+
+def _spots_after(move: Transition, shocks: Array) -> Array:
+    deviation = total_vol(move.variance)
+    return move.forward * np.exp(deviation * (shocks - deviation / 2))
 
 
 def _lognormal_extension(trade: Problem[Any], spots: Array, random: np.random.Generator) -> Array:
     """Today's value of the extensions that exist under Black-Scholes only, given the spot at the first date."""
-    contract, market, vol = trade.contract, trade.market, trade.model.vols[0]
+    if trade.has_payments:
+        raise NotImplementedError("an extension on a second asset, or by a lender, takes no dividends or cash flows")
+    contract = trade.contract
+    vol = trade.model.term_vols(trade.times[:, 0])[0]
     if contract.recovery is not None:
-        equity = equity_after_default(spots, contract.strikes[0], contract.recovery, market.rates[0], vol)
-        return market.discounts[0] * equity
-    other, (t1, t2) = contract.second_asset, market.times
+        equity = equity_after_default(spots, contract.strikes[0], contract.recovery, trade.rates[0], vol)
+        return trade.discounts[0] * equity
+    other = contract.second_asset
     assert other is not None
+    t1, t2 = trade.times
     deviation = float(vol * np.sqrt(t1[0]))
     # The first asset's shock, where its spot still tells it to working precision.
     if deviation > 1e-9:
-        shocks = np.log(spots / market.forwards[0]) / deviation + deviation / 2
+        shocks = np.log(spots / trade.forwards[0]) / deviation + deviation / 2
     else:
         shocks = random.standard_normal(spots.size)
     known = other.correlation * other.vol * np.sqrt(t1)
     asset = other.spot * np.exp(known * (shocks - known / 2) - other.dividend * t2)
-    return black(
-        other.sign, asset, contract.strikes[1] * market.discounts[1], deviation_of(other.vol**2 * t2 - known**2)
-    )
+    return black(other.sign, asset, contract.strikes[1] * trade.discounts[1], total_vol(other.vol**2 * t2 - known**2))
+
+
+class _Paths:
+    """Where each path is, how much of the contract it still holds (`weights`), and what it has earned."""
+
+    def __init__(self, trade: Problem[SimulatedModel], random: np.random.Generator, count: int) -> None:
+        self.trade, self.random = trade, random
+        self.spots = np.full(count, trade.market.spot[0])
+        self.states = np.full(count, trade.model.state)
+        self.weights = np.ones(count)
+        self.total = np.zeros(count)
+        self.controls: list[Array] = []
+        self.reach: list[float] = []
+
+    def _control(self, controls: list[Array], by_every_path: bool = False) -> None:
+        self.controls += [self.weights * control for control in controls]
+        self.reach += [np.inf if by_every_path else np.abs(self.weights).sum()] * len(controls)
+
+    def advance(self, date: int, interval: Interval, steps: int, log_growth: float) -> Transition:
+        """To the interval's end and through its payments. Returns the law of the spot then; a part of its variance
+        is left undrawn only where nothing but a decision follows."""
+        move = self.trade.model.simulate(
+            self.random, interval.start, interval.end, steps, self.spots, self.states, log_growth
+        )
+        self.states = move.state
+        self._control(move.controls, by_every_path=date == 0)
+        if interval.decides and not interval.payments:
+            return move
+        self.spots = _spots_after(move, self.random.standard_normal(self.spots.size))
+        self._control([self.spots - move.forward], by_every_path=date == 0)
+        for event in interval.payments:
+            if isinstance(event, Dividend):
+                self.spots = np.maximum(event.spot_after(self.spots), _WORTHLESS)
+            else:
+                discount = self.trade.market.rate.discount(np.array([interval.end]))
+                self.total += self.weights * discount * event.paid(self.spots)
+        return Transition(self.spots, np.zeros_like(self.spots), self.states, [])
+
+    def writer_extends(self, date: int, move: Transition) -> None:
+        chance, shocks = _shock_that_extends(self.trade.contract, date, move, self.random.random(self.spots.size))
+        self.weights = self.weights * chance
+        self.spots = _spots_after(move, shocks)
+
+    def holder_extends(self, date: int, move: Transition, stop: Array, policy: Policy, smooth: bool) -> None:
+        """Every path has been paid `stop`, so those that extend give back what they would have got."""
+        contract, discount = self.trade.contract, self.trade.discounts[date]
+        self.spots = _spots_after(move, self.random.standard_normal(self.spots.size))
+        forgone = contract.can_exercise(date) * discount * np.maximum(contract.exercise_value(date, self.spots), 0)
+        worth, believed = policy.worth(date, self.spots, self.states)
+        self._control([self.spots - move.forward, forgone - stop])
+        self.weights = self.weights * (believed > forgone)
+        if smooth:
+            self.total += self.weights * (worth - forgone)
+            return
+        self.total -= self.weights * forgone
+        self.weights = self.weights * contract.outer_sign
+        self.total -= self.weights * discount * contract.fees[date]
 
 
 def simulate_batch(
-    trade: Problem[Simulable],
+    trade: Problem[SimulatedModel],
+    schedule: Schedule,
     random: np.random.Generator,
     count: int,
-    steps: list[int],
+    steps: list[list[int]],
     policy: Policy | None,
     smooth: bool,
 ) -> tuple[Array, Array]:
@@ -56,44 +124,30 @@ def simulate_batch(
 
     `smooth` reads a holder's first extension from the policy, which makes each path continuous in the trade's terms.
     """
-    contract, market, model = trade.contract, trade.market, trade.model
-    spots, states = np.full(count, market.spot[0]), np.full(count, model.state)
-    weights, total, controls, reach = np.ones(count), np.zeros(count), [], []
-    for date, log_growth in enumerate(per_period(market.log_growths)[:, 0]):
-        move = model.simulate(random, date, steps[date], spots, states, log_growth)
-        discount, deviation = market.discounts[date], deviation_of(move.variance)
-        controls += [weights * control for control in move.controls]
-        reach += [np.abs(weights).sum() if date else np.inf] * len(move.controls)
-        pays = contract.exercisable or date > 0
-        stop = pays * discount * black(contract.sign, move.forward, contract.strikes[date], deviation)
+    contract, paths = trade.contract, _Paths(trade, random, count)
+    ends = np.array([[interval.end] for period in schedule for interval in period])
+    log_growths = iter(np.diff(trade.market.forward.log_growth(ends)[:, 0], prepend=0.0))
+    for date, period in enumerate(schedule):
+        for interval, interval_steps in zip(period, steps[date], strict=True):
+            move = paths.advance(date, interval, interval_steps, next(log_growths))
+        option = black(contract.sign, move.forward, contract.strikes[date], total_vol(move.variance))
+        stop = contract.can_exercise(date) * trade.discounts[date] * option
         if date == 0:
-            vanilla = stop
+            vanilla = paths.total + stop
         last = date == contract.periods - 1 and contract.rule is not Rule.LENDERS_PERIOD
         if last or contract.rule is not Rule.IN_THE_MONEY:
-            total += weights * stop
+            paths.total += paths.weights * stop
         if last:
             break
 
         if policy is None:
-            chance, shocks = _shock_that_extends(contract, date, move, random.random(count))
-            weights = weights * chance
+            paths.writer_extends(date, move)
         else:
-            shocks = random.standard_normal(count)
-        spots, states = move.forward * np.exp(deviation * (shocks - deviation / 2)), move.state
-        if contract.second_asset is not None or contract.recovery is not None:
-            total += weights * _lognormal_extension(trade, spots, random)
-            break
-        if policy is not None:
-            forgone = pays * discount * np.maximum(contract.exercise_value(date, spots), 0)
-            worth, believed = policy.worth(date, spots, states)
-            controls += [weights * (spots - move.forward), weights * (forgone - stop)]
-            reach += [np.abs(weights).sum()] * 2
-            weights = weights * (believed > forgone)
+            paths.holder_extends(date, move, stop, policy, smooth)
             if smooth:
-                total += weights * (worth - forgone)
                 break
-            total -= weights * forgone
-            weights = weights * contract.outer_sign
-            total -= weights * discount * contract.fees[date]
-        spots = contract.spot_after_extension(date, spots)
-    return np.stack([vanilla, total, *controls]), np.array(reach)
+        if contract.second_asset is not None or contract.recovery is not None:
+            paths.total += paths.weights * _lognormal_extension(trade, paths.spots, random)
+            break
+        paths.spots = contract.spot_after_extension(date, paths.spots)
+    return np.stack([vanilla, paths.total, *paths.controls]), np.array(paths.reach)

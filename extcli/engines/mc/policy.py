@@ -10,12 +10,12 @@ from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.mesh import Mesh
 from extcli.engines.fd.pricing import default_mesh
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Diffusing
+from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array
 
 
 class Policy:
-    def __init__(self, trade: Problem[Diffusing], like: Problem[Diffusing]) -> None:
+    def __init__(self, trade: Problem[PdeModel], like: Problem[PdeModel]) -> None:
         """Solve `trade` on the mesh that suits `like`."""
         self.induction = Induction(trade, default_mesh(like, Mesh.covering(like, 1e-5)), step_counts(like))
         dates = list(self.induction.decision_dates())
@@ -25,7 +25,7 @@ class Policy:
     def worth(self, date: int, spots: Array, states: Array) -> tuple[Array, Array]:
         """The worth of extending, in money of today: truly, and as the holder believes."""
         mesh, grid = self.induction.mesh, self.induction.states
-        z = np.maximum(spots / self.induction.scale(date), 1e-300)
+        z = np.maximum(spots / self.induction.scale(self.induction.expiries[date]), 1e-300)
         cells = np.clip(mesh.index(z).astype(int), 0, mesh.nodes.size - 2)
         along = (z - mesh.nodes[cells]) / np.diff(mesh.nodes)[cells]
         position = np.interp(states, grid, np.arange(grid.size))

@@ -8,7 +8,8 @@ from extcli.engines.mc.paths import simulate_batch
 from extcli.engines.mc.policy import Policy
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Simulable
+from extcli.engines.schedule import Interval, schedule_of
+from extcli.models.dynamics import SimulatedModel, TimeStepped
 from extcli.numerics.arrays import Array
 
 _BATCH = 8192
@@ -20,15 +21,23 @@ _UNSEEN = 0.25
 """On the same scale, the worth of an outcome that is as rare as one of the paths."""
 
 
+def _step_count(like: Problem[SimulatedModel], interval: Interval, finer: float) -> int:
+    model = like.model
+    steps = model.steps(interval.start, interval.end, like.market.spot[0]) if isinstance(model, TimeStepped) else 1
+    return int(min(np.ceil(steps * finer), _MOST_STEPS))
+
+
 def _run(
-    trade: Problem[Simulable], like: Problem[Simulable], paths: int, accuracy: Accuracy, policy: Policy | None
+    trade: Problem[SimulatedModel], like: Problem[SimulatedModel], paths: int, accuracy: Accuracy, policy: Policy | None
 ) -> Array:
     # The bias falls as the step squared, and has to keep pace with the standard error.
-    finer, spot = max((paths / 100_000) ** 0.25, 0.5), like.market.spot[0]
-    steps = [int(min(np.ceil(like.model.steps(i, spot) * finer), _MOST_STEPS)) for i in range(like.contract.periods)]
+    finer = max((paths / 100_000) ** 0.25, 0.5)
+    steps = [[_step_count(like, interval, finer) for interval in period] for period in schedule_of(like)]
+    schedule = schedule_of(trade)
     random = np.random.Generator(np.random.SFC64(accuracy.seed))
     for start in range(0, paths, _BATCH):
-        samples, reached = simulate_batch(trade, random, min(_BATCH, paths - start), steps, policy, accuracy.nudged)
+        count = min(_BATCH, paths - start)
+        samples, reached = simulate_batch(trade, schedule, random, count, steps, policy, accuracy.bumped)
         if start == 0:
             centre = samples.mean(axis=1, keepdims=True)
             sums, products, reach = np.zeros(len(samples)), np.zeros((len(samples),) * 2), np.zeros(reached.size)
@@ -39,16 +48,16 @@ def _run(
     covariance = products / paths - np.outer(sums, sums) / paths**2
     results = controlled_means(paths, centre[:, 0] + sums / paths, covariance, reach)
     # Controls can take out nearly all the noise, but not the steps' bias or what no path happened to reach.
-    unseen = _UNSEEN / paths + (_STEP_BIAS / finer**2 if max(steps) > 1 else 0.0)
-    results[2] = np.hypot(results[2], unseen * spot * float(like.model.deviation(len(steps) - 1)))
+    unseen = _UNSEEN / paths + (_STEP_BIAS / finer**2 if max(map(max, steps)) > 1 else 0.0)
+    results[2] = np.hypot(results[2], unseen * like.market.spot[0] * float(like.model.total_vol(like.times[-1, 0])))
     return results
 
 
-def price(problem: Problem[Simulable], accuracy: Accuracy) -> Estimate:
+def price(problem: Problem[SimulatedModel], accuracy: Accuracy) -> Estimate:
     results = np.empty((3, len(problem)))
     chooses = problem.contract.rule is Rule.BEST and problem.contract.periods > 1
     for row in range(len(problem)):
-        trade, leads = problem.one(row), row == 0 or not accuracy.nudged
+        trade, leads = problem.single_trade(row), row == 0 or not accuracy.bumped
         if leads:
             like, paths = trade, accuracy.paths
         policy = Policy(trade, like) if chooses else None

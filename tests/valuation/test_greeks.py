@@ -41,6 +41,7 @@ def differences(book, step, **options):
     sizes = {"asset2_spot": 20, "asset2_vol": 0.2, "asset_corr": 0.2, "long_run_spot": 20, "v0": 0.05, "theta": 0.05}
     sizes |= {"kappa": 0.01 if "long_run_spot" in book.columns else 1, "vol_of_vol": 0.3, "rho": 0.3}
     sizes |= {"jump_intensity": 0.5, "jump_mean": 0.1, "jump_vol": 0.1}
+    sizes |= {"jump_up_probability": 0.5, "jump_up_mean": 0.1, "jump_down_mean": 0.1}
     return found | {f"d_{name}": slope(name, size) for name, size in sizes.items() if name in book.columns}
 
 

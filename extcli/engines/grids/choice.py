@@ -1,6 +1,13 @@
-"""A decision date on a grid of spots, with samples corrected as in `grid_exercise`.
+"""A decision date on a grid of spots, with samples corrected as in `exercise`.
 
 Arrays are (trades, states, spots), with spots ascending.
+
+What extending adds to max(X, 0) is g(x) 1[extends], with g = extended - max(X, 0). The indicator is a sum of steps
+H(x - c), up where extension begins and down where it ends. For a smooth f, the sum of f H over the nodes misses the
+integral of f from c by -sum_j w_j f(x_j), over the stencil around c, with the w_j of `Stencil.step_corrections`.
+Here f is g times whatever smooth weight the samples will meet, so adding w_j g(x_j) to the samples mends every such
+sum at once. For that, g must be the smooth branch on c's side of the strike, continued across the whole stencil. The
+kink that max(X, 0) gives g at the strike is corrected apart, if the contract is extended there.
 """
 
 from collections.abc import Callable
@@ -9,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from extcli.contracts.contract import Contract, Rule
-from extcli.engines.grid_exercise import Exercise
+from extcli.engines.grids.exercise import Exercise
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.numerics.arrays import Array
 
@@ -29,12 +36,25 @@ class _Crossings(NamedTuple):
     """These two are the stencil's samples of the two things that are compared."""
 
 
+class _Brackets(NamedTuple):
+    """The cells, or parts of cells, in which the decision changes."""
+
+    starts: Array
+    low: Array
+    high: Array
+    """These two are fractions of the cell."""
+    begins: Array
+    """Whether extension begins there as the spot rises."""
+    in_the_money: Array
+
+
 class Choice:
     """Where a contract is extended, given `extended`, what extending is believed to be worth net of its fee."""
 
     def __init__(self, contract: Contract, date: int, exercise: Exercise, extended: Array) -> None:
-        self.exercise, self.shape, self._believed = exercise, extended.shape, extended
-        stencil, (_, states, size) = exercise.stencil, self.shape
+        self.exercise, self._believed = exercise, extended
+        self.shape = _, states, size = extended.shape
+        stencil = exercise.stencil
         self._strike_cells = (exercise.trades[:, None] * states + np.arange(states)) * size + exercise.cells[:, None]
         self._crossings: _Crossings | None = None
         if contract.rule is Rule.BEST:
@@ -50,26 +70,39 @@ class Choice:
             self._inside = contract.rule is Rule.IN_THE_MONEY
             self.extends = np.broadcast_to(exercise.in_the_money == self._inside, self.shape)
 
-    def _find_crossings(self) -> _Crossings:
-        """The strike's cell has a kink, so its two parts are searched apart."""
-        exercise, stencil, (_, states, size) = self.exercise, self.exercise.stencil, self.shape
-        flat, strike_cells, at_strike = self.extends.reshape(-1), self._strike_cells.ravel(), self._at_strike.ravel()
-        changes = flat[1:] != flat[:-1]
-        changes[strike_cells] = False
-        (whole,) = changes.nonzero()
-        whole = whole[exercise.has_stencil(whole % size)]
-        (left,), (right,) = (flat[strike_cells] != at_strike).nonzero(), (flat[strike_cells + 1] != at_strike).nonzero()
+    def _without_state(self, cells: Array) -> Array:
+        """Indices into the flattened grid, as indices into the exercise values, which have no axis of states."""
+        _, states, size = self.shape
+        return cells // (states * size) * size + cells % size
 
-        starts, last = np.concatenate([whole, strike_cells[left], strike_cells[right]]), whole.size + left.size
-        low, high = np.zeros(starts.size), np.ones(starts.size)
-        high[whole.size : last], low[last:] = exercise.fractions[left // states], exercise.fractions[right // states]
-        begins = np.concatenate([flat[whole + 1], at_strike[left], ~at_strike[right]])
-        in_trade = starts // (states * size) * size + starts % size
-        in_the_money = exercise.in_the_money.reshape(-1)[in_trade]
-        in_the_money[last:] ^= True
-        forgone = stencil.around(exercise.values, in_trade) * in_the_money[:, None]
-        extended = stencil.around(self._believed, starts)
-        return _Crossings(starts, stencil.roots(extended - forgone, low, high), 2.0 * begins - 1, extended, forgone)
+    def _in_whole_cells(self) -> _Brackets:
+        """Neighbouring nodes that decide differently, with no strike between them."""
+        extends = self.extends.reshape(-1)
+        changes = extends[1:] != extends[:-1]
+        changes[self._strike_cells.ravel()] = False
+        (starts,) = changes.nonzero()
+        starts = starts[self.exercise.has_stencil(starts % self.shape[-1])]
+        in_the_money = self.exercise.in_the_money.reshape(-1)[self._without_state(starts)]
+        return _Brackets(starts, np.zeros(starts.size), np.ones(starts.size), extends[starts + 1], in_the_money)
+
+    def _beside_the_strike(self) -> _Brackets:
+        """The strike's cell has a kink, and may hold a crossing on each side of it: between the strike and a node
+        that decides otherwise than the strike does."""
+        cells, at_strike = self._strike_cells.ravel(), self._at_strike.ravel()
+        which, above = (self.extends.reshape(-1)[cells[:, None] + (0, 1)] != at_strike[:, None]).nonzero()
+        starts = cells[which]
+        strike = self.exercise.fractions[which // self.shape[1]]
+        in_the_money = self.exercise.in_the_money.reshape(-1)[self._without_state(starts) + above]
+        low, high = np.where(above, strike, 0.0), np.where(above, 1.0, strike)
+        return _Brackets(starts, low, high, at_strike[which] != above, in_the_money)
+
+    def _find_crossings(self) -> _Crossings:
+        stencil = self.exercise.stencil
+        found = _Brackets(*map(np.concatenate, zip(self._in_whole_cells(), self._beside_the_strike(), strict=True)))
+        forgone = stencil.around(self.exercise.values, self._without_state(found.starts)) * found.in_the_money[:, None]
+        extended = stencil.around(self._believed, found.starts)
+        fractions = stencil.roots(extended - forgone, found.low, found.high)
+        return _Crossings(found.starts, fractions, 2.0 * found.begins - 1, extended, forgone)
 
     def _weigh(self, values: Array, forgoes: bool) -> Array:
         exercise, stencil, crossings = self.exercise, self.exercise.stencil, self._crossings
@@ -139,11 +172,3 @@ def net_of_fee(contract: Contract, date: int, continuation: Array, unit: Array |
     if np.ndim(contract.outer_sign):
         continuation *= np.reshape(contract.outer_sign, (-1, 1, 1))
     return continuation
-
-
-def spot_moves(contract: Contract, forwards: Array) -> tuple[float, float]:
-    """How far down and up in log spot the extensions themselves can move the asset."""
-    down = float(np.log(np.min(contract.kept)))
-    if contract.proceeds is None:
-        return down, 0.0
-    return down, float(np.max(np.log1p(contract.proceeds.sum(axis=0) / forwards.min(axis=0))))

@@ -47,7 +47,7 @@ def exercise_on_grid(
 ) -> Exercise:
     """`spots` is (trades, nodes); values are multiplied by `unit`."""
     sign = contract.sign
-    if date == 0 and not contract.exercisable:
+    if not contract.can_exercise(date):
         strike_index = sign * np.inf
     values = sign[:, None] * (spots - contract.strikes[date][:, None]) * unit
     return Exercise(values[:, None], strike_index, sign, stencil)

@@ -68,10 +68,10 @@ def test_a_price_does_not_depend_on_the_other_rows_to_the_last_bit(product):
 
 
 def test_no_extreme_trade_is_refused_or_breaks_a_bound():
+    """Prices are moved onto their bounds, so it is the status that shows a broken one."""
     book = extreme_book(100_000, seed=7)
-    results = valued(book)
-    assert (results["price"] >= results["vanilla_price"]).all() and (results["vanilla_price"] >= 0).all()
-    assert set(extcli.greeks(book)["status"]) == set(extcli.solve_critical(book)["status"]) == {"ok"}
+    for work in (extcli.price, extcli.greeks, extcli.solve_critical):
+        assert set(work(book)["status"]) == {"ok"}
 
 
 @pytest.mark.parametrize("product", ["holder", "writer"])

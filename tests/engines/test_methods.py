@@ -54,7 +54,6 @@ def test_error_estimates_hold_on_hard_heston_trades(method):
     book = wild_heston(50, 11)
     exact, results = extcli.price(book, tolerance=2e-8), valued(book, method=method)
     assert_within(results["price"], exact["price"], results["error_estimate"] + exact["error_estimate"])
-    assert (results["price"] >= results["vanilla_price"]).all()
 
 
 def test_a_boundary_beside_an_unresolved_kink_is_noticed():
@@ -124,7 +123,7 @@ def test_american_under_heston_matches_quantlib():
     assert_within(prices(book), expected, 1e-2)
 
 
-@pytest.mark.parametrize("model", ["bs", "merton", "heston", "bates", "schobel_zhu", "mean_reverting"])
+@pytest.mark.parametrize("model", ["bs", "merton", "heston", "bates", "schobel_zhu", "mean_reverting", "kou"])
 def test_american_reductions(model):
     """Always extended at the same strike for nothing, an American holder or writer option is the longer American."""
     book = random_book(1, model=model).with_columns(option_type=pl.lit("put"), strike2="strike", fee=0.0, rate=0.05)

@@ -10,12 +10,12 @@ from extcli.contracts.contract import Rule
 from extcli.contracts.lender import equity_after_default
 from extcli.engines.closed_form import pricing as closed_form
 from extcli.engines.closed_form.boundaries import EXACT
-from extcli.engines.closed_form.intervals import First, Second, choice_boundaries, choice_regions
+from extcli.engines.closed_form.intervals import Extension, FirstPeriod, choice_boundaries, choice_regions
 from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
-from extcli.models.dynamics import Lognormal
+from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array
-from extcli.numerics.black import black, moneyness_score
+from extcli.numerics.black import black, signed_d2
 from extcli.numerics.normal import normal_pdf
 from extcli.numerics.quadrature import panel_rule
 
@@ -24,14 +24,14 @@ _ORDERS = (12, 8)
 """The rule that gives the price, and the one that it is compared with for the error."""
 
 
-def _score_of(first: First, forward: Array, spots: Array) -> Array:
+def _score_of(first: FirstPeriod, forward: Array, spots: Array) -> Array:
     """The normal shock that takes the asset to each spot, within the range that carries any value."""
     with np.errstate(divide="ignore"):
-        score = -moneyness_score(1.0, np.log(forward / np.maximum(spots, 0)), first.deviation)
+        score = -signed_d2(1.0, np.log(forward / np.maximum(spots, 0)), first.deviation)
     return np.clip(score, -_REACH, _REACH + first.deviation)
 
 
-def _expected(first: First, forward: Array, breaks: Array, gain: Callable[[Array], Array]) -> tuple[Array, Array]:
+def _expected(first: FirstPeriod, forward: Array, breaks: Array, gain: Callable[[Array], Array]) -> tuple[Array, Array]:
     """E[gain(spot)] and its error, with panels that end at the spots `breaks`, where the gain is not smooth."""
     even = -_REACH + np.linspace(0, 1, 9)[:, None] * (2 * _REACH + first.deviation)
     edges = np.sort(np.concatenate([even, _score_of(first, forward, breaks)]), axis=0)
@@ -43,21 +43,21 @@ def _expected(first: First, forward: Array, breaks: Array, gain: Callable[[Array
     return sums[0], np.abs(sums[0] - sums[1])
 
 
-def _warrant_regions(problem: Problem[Lognormal]) -> Regions:
+def _warrant_regions(problem: Problem[LognormalModel]) -> Regions:
     """In terms of spot + proceeds, the choice is an ordinary holder's with the first strike raised as much."""
     contract = problem.contract
     assert contract.proceeds is not None
     strikes = np.stack([contract.strikes[0] + contract.proceeds[0], contract.strikes[1]])
     raised = replace(problem, contract=replace(contract, strikes=strikes))
-    first = First.of(raised)
-    regions = choice_regions(raised, choice_boundaries(raised, first, Second.of(raised, first), EXACT))
+    first = FirstPeriod.of(raised)
+    regions = choice_regions(raised, choice_boundaries(raised, first, Extension.of(raised, first), EXACT))
     return replace(regions, edges=np.maximum(regions.edges - contract.proceeds[0], 0))
 
 
-def _warrant_gain(problem: Problem[Lognormal], first: First) -> tuple[Array, Callable[[Array], Array]]:
-    contract, market, second = problem.contract, problem.market, Second.of(problem, first)
+def _warrant_gain(problem: Problem[LognormalModel], first: FirstPeriod) -> tuple[Array, Callable[[Array], Array]]:
+    contract, second = problem.contract, Extension.of(problem, first)
     assert contract.proceeds is not None
-    discount = market.discounts[0]
+    discount = problem.discounts[0]
     carry, strike = second.asset / first.asset, second.strike / discount
 
     def gain(spots: Array) -> Array:
@@ -68,33 +68,34 @@ def _warrant_gain(problem: Problem[Lognormal], first: First) -> tuple[Array, Cal
     return np.concatenate([_warrant_regions(problem).edges, contract.strikes[:1], bend]), gain
 
 
-def _default_gain(problem: Problem[Lognormal]) -> tuple[Array, Callable[[Array], Array]]:
+def _default_gain(problem: Problem[LognormalModel]) -> tuple[Array, Callable[[Array], Array]]:
     face, recovery = problem.contract.strikes[0], problem.contract.recovery
     assert recovery is not None
+    vol = problem.model.term_vols(problem.times)[0]
 
     def gain(spots: Array) -> Array:
-        return equity_after_default(spots, face, recovery, problem.market.rates[0], problem.model.vols[0])
+        return equity_after_default(spots, face, recovery, problem.rates[0], vol)
 
     # The gain has a square-root cusp at the face value, which panels that shrink towards it absorb.
     return face * np.exp(-np.append(0.0, 4.0 ** np.arange(-9, 2)))[:, None], gain
 
 
-def price(problem: Problem[Lognormal], accuracy: Accuracy) -> Estimate:
-    first, market = First.of(problem), problem.market
+def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
+    first = FirstPeriod.of(problem)
     lender = problem.contract.rule is Rule.LENDERS_PERIOD
     if not lender and problem.contract.proceeds is None:
         return closed_form.price(problem, accuracy)
     breaks, gain = _default_gain(problem) if lender else _warrant_gain(problem, first)
-    expected, error = _expected(first, market.forwards[0], breaks, gain)
-    plain, discount = closed_form.vanilla(first), market.discounts[0]
+    expected, error = _expected(first, problem.forwards[0], breaks, gain)
+    plain, discount = closed_form.vanilla(first), problem.discounts[0]
     total = plain + discount * expected
     return Estimate(total, plain, discount * error + closed_form.rounding_error(first, total))
 
 
-def decisions(problem: Problem[Lognormal], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
     if problem.contract.proceeds is None:
         return closed_form.decisions(problem, accuracy)
     regions = _warrant_regions(problem)
-    below = ndtr(_score_of(First.of(problem), problem.market.forwards[0], regions.edges))
+    below = ndtr(_score_of(FirstPeriod.of(problem), problem.forwards[0], regions.edges))
     chances = np.diff(below, axis=0, prepend=0.0, append=1.0)
     return Decisions([regions], np.sum(chances * (regions.actions == EXTEND), axis=0))

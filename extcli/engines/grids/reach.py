@@ -1,0 +1,28 @@
+"""How far a grid must reach beyond the model's own range, since extensions and dividends move the spot too."""
+
+from typing import Any
+
+import numpy as np
+
+from extcli.engines.problem import Problem
+
+WORTHLESS = float(np.exp(-20))
+"""The share of its forward that stands for a spot of zero, which a grid in the log spot cannot hold."""
+
+
+def extension_moves(problem: Problem[Any]) -> tuple[float, float]:
+    """How far down and up in log spot the extensions themselves can move the asset."""
+    contract = problem.contract
+    down = float(np.log(np.min(contract.kept)))
+    if contract.proceeds is None:
+        return down, 0.0
+    return down, float(np.max(np.log1p(contract.proceeds.sum(axis=0) / problem.forwards.min(axis=0))))
+
+
+def lowest_with_dividends(trade: Problem[Any], low: float) -> float:
+    """`low` bounds ln(S / forward) without cash dividends. They come off that spot, which may fall as far again."""
+    dividends = trade.market.cash_dividend
+    if dividends is None:
+        return low
+    drop = dividends.total(trade.times[-1])[0] / min(trade.market.spot[0], trade.forwards.min())
+    return low + float(np.log(max(np.exp(low) - drop, WORTHLESS))) if drop else low

@@ -1,0 +1,101 @@
+"""One trade's life as intervals, each ended by events. Grids walk it backwards, and the simulation forwards."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from extcli.engines.problem import Problem
+from extcli.models.dynamics import Dynamics
+from extcli.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class CoefficientChange:
+    """A pillar of a curve or of the model. Nothing is paid, but no time step may straddle it."""
+
+
+@dataclass(frozen=True)
+class Dividend:
+    amount: float
+
+    def spot_after(self, spots: Array) -> Array:
+        return np.maximum(spots - self.amount, 0)
+
+
+@dataclass(frozen=True)
+class CashFlow:
+    cash: float
+    units: float
+
+    def paid(self, spots: Array) -> Array:
+        return self.cash + self.units * spots
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A period's end: the contract stops or, unless this is its last date, is extended."""
+
+    date: int
+
+
+Event = CoefficientChange | Dividend | CashFlow | Decision
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The model runs from `start` to `end`. Then the events happen in their order: dividends, cash flows, decision."""
+
+    start: float
+    end: float
+    events: tuple[Event, ...]
+
+    @property
+    def years(self) -> float:
+        return self.end - self.start
+
+    @property
+    def payments(self) -> list[Dividend | CashFlow]:
+        return [event for event in self.events if isinstance(event, Dividend | CashFlow)]
+
+    @property
+    def decides(self) -> bool:
+        return isinstance(self.events[-1], Decision)
+
+
+Schedule = list[list[Interval]]
+"""The intervals of each period. Only a period's last interval ends in a decision."""
+
+
+def _dated_events(trade: Problem[Dynamics], coefficient_changes: bool) -> list[tuple[float, Event]]:
+    market, flows = trade.market, trade.contract.cash_flows
+    events: list[tuple[float, Event]] = []
+    if coefficient_changes:
+        pillars = market.rate.tenors[:, 0], market.dividend.tenors[:, 0], trade.model.coefficient_changes()
+        events += [(time, CoefficientChange()) for time in set(np.concatenate(pillars).tolist())]
+    if (dividends := market.cash_dividend) is not None:
+        listed = zip(dividends.times[:, 0].tolist(), dividends.amounts[:, 0].tolist(), strict=True)
+        events += [(time, Dividend(amount)) for time, amount in listed if amount]
+    if flows is not None:
+        amounts = zip(*(part[:, 0].tolist() for part in (flows.times, flows.cash, flows.units)), strict=True)
+        events += [(time, CashFlow(cash, units)) for time, cash, units in amounts if cash or units]
+    return events
+
+
+def schedule_of(trade: Problem[Dynamics], coefficient_changes: bool = True) -> Schedule:
+    """Of the first trade. What is not after today, or is after the last date, is left out.
+
+    A method that integrates over an interval exactly can do without the `coefficient_changes`.
+    """
+    by_time: dict[float, list[Event]] = {}
+    for time, event in _dated_events(trade, coefficient_changes):
+        if time > 0:
+            by_time.setdefault(time, []).append(event)
+    schedule, start = [], 0.0
+    for date, expiry in enumerate(trade.times[:, 0].tolist()):
+        intervals = []
+        for time in sorted(time for time in by_time if start < time < expiry):
+            intervals.append(Interval(start, time, tuple(by_time[time])))
+            start = time
+        schedule.append([*intervals, Interval(start, expiry, (*by_time.get(expiry, ()), Decision(date)))])
+        start = expiry
+    return schedule

@@ -1,0 +1,77 @@
+"""Term structures of rates, yields and volatilities, and the forward curve that they imply."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from extcli.market.shifts import Shift
+from extcli.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class TermStructure:
+    """Averages from today to ascending `tenors`: (pillars,) for one underlying, or (pillars, n) for n trades.
+
+    What accrues, value^power * t, is linear between the pillars, so forward values are constant there. Before the
+    first pillar and after the last, the value is flat.
+    """
+
+    tenors: Array
+    values: Array
+    power: ClassVar[int] = 1
+
+    def at(self, times: Array) -> Array:
+        """The average from today to each time. Trades lie along the last axis of `times`."""
+        # A trade's own curve has its pillars on its dates, which keeps the closed forms' arrays as they came.
+        if times is self.tenors or np.array_equal(times, self.tenors):
+            return self.values
+        between = (self.accrued(times) / np.maximum(times, 1e-300)) ** (1 / self.power)
+        beyond = np.where(times >= self.tenors[-1], self.values[-1], between)
+        return np.where(times <= self.tenors[0], self.values[0], beyond)
+
+    @cached_property
+    def _knots(self) -> tuple[Array, Array]:
+        """Times and accruals, from zero."""
+        today = np.zeros_like(self.tenors[:1])
+        return np.concatenate([today, self.tenors]), np.concatenate([today, self.values**self.power * self.tenors])
+
+    def accrued(self, times: Array | float) -> Array:
+        """The integral of the forward value, or of the forward variance, from today to each time."""
+        knots, accruals = self._knots
+        inside = np.minimum(times, knots[-1])
+        beyond = self.values[-1] ** self.power * (times - inside)
+        if knots.ndim == 1:
+            return np.interp(inside, knots, accruals) + beyond
+        upper = 1 + np.sum(knots[1:] < inside[..., None, :], axis=-2)
+        trades = np.arange(knots.shape[1])
+        start, end = knots[upper - 1, trades], knots[upper, trades]
+        share = (inside - start) / np.maximum(end - start, 1e-300)
+        return (1 - share) * accruals[upper - 1, trades] + share * accruals[upper, trades] + beyond
+
+    def shifted(self, shift: Shift) -> Self:
+        """In parallel."""
+        return replace(self, values=shift.applied(self.values))
+
+
+class YieldCurve(TermStructure):
+    """Continuously compounded zero rates: of cash, or of what the asset pays its holder."""
+
+    def discount(self, times: Array | float) -> Array:
+        return np.exp(-self.accrued(times))
+
+
+@dataclass(frozen=True)
+class ForwardCurve:
+    """F(t) = spot * exp((r(t) - q(t)) t): the forward of the asset before any cash dividends come out of it."""
+
+    spot: Array
+    rate: YieldCurve
+    dividend: YieldCurve
+
+    def log_growth(self, times: Array) -> Array:
+        return (self.rate.at(times) - self.dividend.at(times)) * times
+
+    def at(self, times: Array) -> Array:
+        return self.spot * np.exp(self.log_growth(times))

@@ -1,0 +1,76 @@
+"""Black volatilities by tenor, and by tenor and strike."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from extcli.market.curves import TermStructure
+from extcli.market.shifts import Shift
+from extcli.numerics.arrays import Array
+
+
+class VolCurve(TermStructure):
+    """Term volatilities, the same at every strike. The total variance is linear between the pillars."""
+
+    power = 2
+
+    def along(self, times: Array, strikes: Array) -> "VolCurve":
+        """The term structure that options with these dates and strikes see."""
+        return self
+
+    def variance(self, start: Array | float, end: Array | float) -> Array:
+        """Of the log spot between two times. The checks let the total variance fall by rounding error only."""
+        return np.maximum(self.accrued(end) - self.accrued(start), 0)
+
+
+@dataclass(frozen=True)
+class Smile:
+    """One tenor's volatilities at ascending strikes.
+
+    Between them it is a monotone cubic in the log strike, which cannot overshoot the quotes; beyond them it is flat.
+    """
+
+    strikes: Array
+    vols: Array
+
+    @cached_property
+    def _cubic(self) -> Any:
+        # Imported here since it adds a fifth of a second to every start.
+        from scipy.interpolate import PchipInterpolator
+
+        return PchipInterpolator(np.log(self.strikes), self.vols)
+
+    def at(self, strikes: Array) -> Array:
+        if self.strikes.size == 1:
+            return np.full(np.shape(strikes), self.vols[0])
+        return self._cubic(np.log(np.clip(strikes, self.strikes[0], self.strikes[-1])))
+
+
+@dataclass(frozen=True)
+class VolSurface:
+    """One underlying's smiles at ascending `tenors`. At a fixed strike it is a `VolCurve`: a move of the spot leaves
+    each strike's volatility where it was."""
+
+    tenors: Array
+    smiles: tuple[Smile, ...]
+    shared_by_trades: ClassVar[bool] = True
+
+    def at(self, times: Array, strikes: Array) -> Array:
+        """The volatility for each time and strike, which have one shape."""
+        vols = np.stack([smile.at(strikes.ravel()) for smile in self.smiles])
+        by_strike = VolCurve(np.broadcast_to(self.tenors[:, None], vols.shape), vols)
+        return by_strike.at(times.ravel()).reshape(times.shape)
+
+    def along(self, times: Array, strikes: Array) -> VolCurve:
+        """Each period's volatility at that period's strike. Raises ValueError where the total variance then falls."""
+        vols = self.at(times, strikes)
+        variances = vols**2 * times
+        if np.any(variances[1:] < variances[:-1] * (1 - 1e-12)):
+            raise ValueError("the smile gives a negative forward variance between these strikes")
+        return VolCurve(times, vols)
+
+    def shifted(self, shift: Shift) -> Self:
+        """In parallel, for all its trades alike."""
+        return replace(self, smiles=tuple(Smile(smile.strikes, shift.applied(smile.vols)) for smile in self.smiles))

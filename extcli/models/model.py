@@ -1,0 +1,60 @@
+"""What every model declares."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Self
+
+import numpy as np
+
+from extcli.market.market import Market
+from extcli.market.parameter import Parameter
+from extcli.numerics.arrays import Array
+
+Time = Array | float
+"""Years from today: one for each trade, or a number for a model of one trade."""
+
+
+class Model(ABC):
+    """The law of Y = S / forward, a positive process that starts at 1; rates and dividends belong to the market.
+
+    A model is a frozen dataclass whose arrays have the trades along their last axis, or no such axis for one trade.
+    It knows nothing of a contract's dates. The defaults here are those of a model with one factor.
+    """
+
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    vol_curve: ClassVar[bool] = False
+    """It reads the market's term volatilities: `vol`, `vol2`, ..."""
+    stochastic_vol: ClassVar[bool] = False
+    vega_column: ClassVar[str] = "vol"
+    vega_of_root: ClassVar[bool] = False
+    """The vega column is a variance, and vega is by its square root."""
+    needs: ClassVar[tuple[str, ...]]
+    """Its columns, which follow from the above."""
+
+    def __init_subclass__(cls) -> None:
+        cls.needs = ("vol",) * cls.vol_curve + tuple(parameter.name for parameter in cls.parameters)
+
+    @classmethod
+    def of(cls, market: Market, times: Array, strikes: Array) -> Self:
+        """For trades with these dates and strikes, (periods, n).
+
+        This fills the dataclass's fields with the `VolCurve`, if it reads one, and then the `parameters` in order.
+        """
+        curves = [market.vols_along(times, strikes)] if cls.vol_curve else []
+        return cls(*curves, *(market.parameters[parameter.name] for parameter in cls.parameters))
+
+    @abstractmethod
+    def total_vol(self, time: Time) -> Array:
+        """Roughly the standard deviation of ln S at a time. It sizes grids and bumps. Also called on many trades."""
+
+    @property
+    def state(self) -> Array:
+        """Today's value of the second factor."""
+        return np.zeros(())
+
+    def at_variance(self, variance: float) -> Self:
+        """The model from the state with this instantaneous variance."""
+        return self
+
+    def coefficient_changes(self) -> Array:
+        """The times at which the coefficients of one trade's model jump. Grids and paths stop there."""
+        return np.empty(0)
