@@ -20,6 +20,7 @@ from extcli.papers.evidence import (
     disputed,
     payoff_panel,
     prices,
+    trusted,
     vanilla,
 )
 from extcli.papers.ibrahim_decomposition import decomposition
@@ -73,7 +74,7 @@ class _Priced:
 def _timed(method: str, boundary: str) -> _Priced:
     start = time.perf_counter()
     results = api.price(book(_HESTON | {"boundary": boundary}), method=method, workers=1)
-    price, plain, error = (results[name].to_numpy() for name in ("price", "vanilla_price", "error_estimate"))
+    price, plain, error = (trusted(results, name) for name in ("price", "vanilla_price", "error_estimate"))
     return _Priced(
         price, plain, error * (4 if method == "mc" else 1), round((time.perf_counter() - start) / SPOTS.size, 4)
     )

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 import pytest
 from typer.testing import CliRunner
 
 from extcli.cli.main import application
-from extcli.papers import shevchenko
+from extcli.engines.closed_form import pricing as closed_form
+from extcli.papers import longstaff, shevchenko
 from extcli.papers.evidence import claimed, disputed
+from tests.sabotage import sabotage
 from tests.support import run, table_of
 
 
@@ -56,4 +61,40 @@ def test_an_erratum_needs_two_computations_that_agree():
     assert [claimed("", "", -1.0, None, (lambda s=second: s, "why")).status for second in (-1.0, 1.0)] == [
         "erratum",
         "fails",
+    ]
+
+
+def test_longstaffs_bounds_fail_on_a_broken_closed_form(monkeypatch):
+    """Nine are on prices and two on a critical value."""
+    assert [line.status for line in longstaff._bounds()] == ["matches"] * 11
+    sabotage(monkeypatch, closed_form, price=lambda found: 0 * found.price - 1e6)
+    assert [line.status for line in longstaff._bounds()] == ["matches"] * 2 + ["fails"] * 9
+    assert {line.status for line in longstaff._special_cases()} == {"fails"}
+
+
+@pytest.mark.parametrize(("factor", "failing"), [(1e-6, 0), (10, 1)])
+def test_longstaffs_bounds_fail_on_a_wrong_critical_value(monkeypatch, factor, failing):
+    def moved(found):
+        return [replace(regions, edges=factor * regions.edges) for regions in found.dates]
+
+    sabotage(monkeypatch, closed_form, "decisions", dates=moved)
+    assert [index for index, line in enumerate(longstaff._bounds()) if line.status == "fails"] == [failing]
+
+
+def test_a_price_that_was_lifted_onto_a_bound_is_no_evidence_for_it(monkeypatch):
+    sabotage(
+        monkeypatch,
+        closed_form,
+        price=lambda found: np.where(found.price > found.vanilla, found.vanilla - 1e-6, found.price),
+    )
+    assert {line.item: line.status for line in longstaff._bounds()}["holder call >= call"] == "fails"
+
+
+def test_a_worthless_extension_shows_none_of_longstaffs_shapes(monkeypatch):
+    sabotage(monkeypatch, closed_form, price=lambda found: found.vanilla)
+    failed = [line.item for line in longstaff._shapes() if line.status == "fails"]
+    assert failed == [
+        "the privilege rises, then falls, with spot",
+        "the privilege falls with the fee and K2",
+        "the writer call rises with T2",
     ]
