@@ -9,6 +9,8 @@ import numpy as np
 from extcli.market.shifts import Shift
 from extcli.numerics.arrays import Array
 
+_FOREVER = 2.0**20
+
 
 @dataclass(frozen=True)
 class TermStructure:
@@ -33,22 +35,22 @@ class TermStructure:
 
     @cached_property
     def _knots(self) -> tuple[Array, Array]:
-        """Times and accruals, from zero."""
-        today = np.zeros_like(self.tenors[:1])
-        return np.concatenate([today, self.tenors]), np.concatenate([today, self.values**self.power * self.tenors])
+        """Times and accruals, from today to a time that nothing reaches."""
+        times = np.concatenate([0 * self.tenors[:1], self.tenors, self.tenors[-1:] + _FOREVER])
+        values = np.concatenate([self.values[:1], self.values, self.values[-1:]])
+        return times, values**self.power * times
 
     def accrued(self, times: Array | float) -> Array:
         """The integral of the forward value, or of the forward variance, from today to each time."""
         knots, accruals = self._knots
-        inside = np.minimum(times, knots[-1])
-        beyond = self.values[-1] ** self.power * (times - inside)
         if knots.ndim == 1:
-            return np.interp(inside, knots, accruals) + beyond
-        upper = 1 + np.sum(knots[1:] < inside[..., None, :], axis=-2)
+            return np.interp(times, knots, accruals)
+        # As `np.interp`, which cannot take each trade's own knots.
+        upper = 1 + np.sum(knots[1:-1] < np.atleast_1d(times)[..., None, :], axis=-2)
         trades = np.arange(knots.shape[1])
         start, end = knots[upper - 1, trades], knots[upper, trades]
-        share = (inside - start) / np.maximum(end - start, 1e-300)
-        return (1 - share) * accruals[upper - 1, trades] + share * accruals[upper, trades] + beyond
+        share = (times - start) / np.maximum(end - start, 1e-300)
+        return (1 - share) * accruals[upper - 1, trades] + share * accruals[upper, trades]
 
     def shifted(self, shift: Shift) -> Self:
         """In parallel."""

@@ -37,7 +37,7 @@ class Smile:
 
     @cached_property
     def _cubic(self) -> Any:
-        # Imported here since it adds a fifth of a second to every start.
+        # Imported here, so that a run without a smile does not wait for it.
         from scipy.interpolate import PchipInterpolator
 
         return PchipInterpolator(np.log(self.strikes), self.vols)

@@ -132,7 +132,8 @@ class Heston(StochasticVol):
         years = end - start
         noise = max(float(self.noise), 1e-8)
         step = years / steps
-        decay, lasting = float(np.exp(-self.kappa * step)), float(decay_integral(self.kappa, step))
+        decay = float(np.exp(-self.kappa * step))
+        lasting = float(decay_integral(self.kappa, step))
         inflow = float(self.kappa * self.theta) * lasting
         variance = state
         starts, surprises = np.zeros((2, spot.size))
@@ -165,7 +166,11 @@ class Bates(Heston):
 
 
 def _quadratic_exponential(mean: Array, psi: Array, normals: Array) -> Array:
-    """A draw with this mean and a variance of psi * mean^2."""
+    """A draw with this mean and a variance of psi * mean^2.
+
+    Up to psi = 1.5 it is (a + b Z)^2, with a^2 + b^2 = 1 and 4 a^2 b^2 + 2 b^4 = psi. Above, it is 0 or, with the
+    chance 2 / (psi + 1), an exponential.
+    """
     root = np.sqrt(1 - 0.5 * np.minimum(psi, 1.5))
     draw = (np.sqrt(root) + np.sqrt(psi / (2 + 2 * root)) * normals) ** 2
     wide = np.flatnonzero(psi > 1.5)

@@ -98,11 +98,9 @@ class Kou(Model):
         """Exact: each side's jumps add up to a gamma variable. The diffusion is left to Black's formula."""
         years = end - start
         log_mean = np.full(spot.size, -self.intensity * self.mean_jump * years)
-        controls = []
         for rate, mean in self._sides:
             counts, uniforms = poisson_counts(random.random(spot.size), rate * years), random.random(spot.size)
             sizes = np.zeros(spot.size)
             sizes[counts > 0] = gammaincinv(counts[counts > 0], uniforms[counts > 0])
             log_mean += mean * sizes
-            controls.append(sizes - rate * years)
-        return Transition.of_martingale(spot, log_growth, log_mean, self.vol.variance(start, end), state, controls)
+        return Transition.of_martingale(spot, log_growth, log_mean, self.vol.variance(start, end), state, [])

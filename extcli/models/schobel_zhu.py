@@ -42,12 +42,13 @@ class SchobelZhu(StochasticVol):
 
         With psi = cosh(gamma t) + beta sinh(gamma t) / gamma = n exp(gamma t), every part is a ratio to psi.
         """
-        q, beta, gamma, ratio = self.riccati_coefficients(z)
+        q, beta, gamma, root = self.riccati_coefficients(z)
         decay, g = np.exp(-gamma * years), -np.expm1(-gamma * years) / gamma
         sinh, cosh_less_one = g * (1 + decay) / 2, g * g / 2
-        n, pull = 1 + self.noise**2 * ratio * sinh, self.kappa * self.theta
+        n = 1 + self.noise**2 * root * sinh
+        pull = self.kappa * self.theta
         drift_part = q * (pull / gamma) ** 2 * (years - (sinh + 2 * beta * cosh_less_one) / n)
-        level = 0.5 * (self.noise**2 * ratio * years - np.log(n) + drift_part)
+        level = 0.5 * (self.noise**2 * root * years - np.log(n) + drift_part)
         level = level + state * (q * (pull * cosh_less_one + 0.5 * state * sinh) / n)
         mean = (state * decay + pull * (sinh + beta * cosh_less_one)) / n
         return level, mean, self.noise**2 * sinh / n
@@ -104,10 +105,13 @@ class SchobelZhu(StochasticVol):
         """
         step = (end - start) / steps
         noise = float(self.vol_of_vol)
-        decay, width = float(np.exp(-self.kappa * step)), noise * float(np.sqrt(decay_integral(2 * self.kappa, step)))
+        decay = float(np.exp(-self.kappa * step))
+        width = noise * float(np.sqrt(decay_integral(2 * self.kappa, step)))
         explained = self.step_regression(step)[1]
-        average_decay, bridge = float(exprel(-self.kappa * step)), np.sqrt(decay) / (1 + decay)
-        loading, spread = self.rho * np.sqrt(explained * step), (4 * bridge**2 + 1) * width**2
+        average_decay = float(exprel(-self.kappa * step))
+        bridge = np.sqrt(decay) / (1 + decay)
+        loading = self.rho * np.sqrt(explained * step)
+        spread = (4 * bridge**2 + 1) * width**2
         bend = loading * width / 2 - loading**2 * spread / 12
         vol = state
         shock, quadratic, log_mean, squares, mean_squares = np.zeros((5, spot.size))
@@ -130,6 +134,6 @@ class SchobelZhu(StochasticVol):
             (sums + steps * noise**2 * step * explained) * step / 6 for sums in (squares, mean_squares)
         )
         # What the shocks' variance falls short of the integral's share stays undrawn, with the uncorrelated part.
-        share, controls = self.rho**2 * explained, [shock, shock * shock - quadratic]
+        share = self.rho**2 * explained
         residual = (1 - share) * integral + share * np.maximum(expected - step * quadratic, 0)
-        return Transition.of_martingale(spot, log_growth, log_mean, residual, vol, controls)
+        return Transition.of_martingale(spot, log_growth, log_mean, residual, vol, [shock, shock * shock - quadratic])

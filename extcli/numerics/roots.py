@@ -20,9 +20,12 @@ def solve_increasing(
 ) -> Array:
     """Where each rising function crosses zero between the finite `low` and `high`.
 
-    `function(x, *parameters)` gives the value and two derivatives. Halley's step is taken while it stays in the
-    bracket, else the bracket is halved, so the search always ends. A row stops once its step is under `tolerance`,
-    which leaves an error of about the cube of that step, and no row's result depends on another's.
+    `function(x, *parameters)` gives the value and two derivatives. Halley's step,
+    (f / f') / (1 - f f'' / (2 f'^2)), is taken while it stays in the bracket, else the bracket is halved, so the
+    search always ends.
+
+    A row stops once its step is under `tolerance`, which leaves an error of about the cube of that step, and no
+    row's result depends on another's.
     """
     x = np.fmin(np.fmax(guess, low), high)
     roots, rows = x.copy(), np.arange(x.size)

@@ -15,6 +15,9 @@ WIDEST = 1e4
 def chernoff_range(log_moments: Callable[[Array], Array], power: Array | float, log_tail: Array | float) -> Array:
     """Bounds on ln Y that hold with probability 1 - exp(-log_tail) on each side, under the measure tilted by Y^power.
 
+    For any s > 0, P(ln Y > b) <= E[Y^s] exp(-s b), so b = (ln E[Y^s] + log_tail) / s will do, and the best of some
+    slopes s is taken; likewise below.
+
     Y is a martingale, so by Doob's inequality they hold along the whole path. That takes no credit for a moment
     below 1, which is larger at earlier dates. The result is (2, n), for n laws side by side.
     """

@@ -10,6 +10,8 @@ from extcli.valuation.pricing import Settings, problem_of, remaining_terms, valu
 from extcli.valuation.routes import PRODUCTS, Route, without_simulation
 
 CRITICAL_COLUMNS = ("critical_1", "critical_2", "critical_3")
+_ROUNDING = 1e-12
+"""Of a probability. The gap between two grids, which is its error estimate, leaves that out."""
 _BASE = len(ACTIONS) + 1
 
 
@@ -47,7 +49,7 @@ def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
 
     decisions = route.engine.decisions(problem, accuracy, settings.variance)
     chances = np.clip(decisions.extension_probability, 0, 1)
-    breach = breach_of(np.abs(chances - decisions.extension_probability), decisions.error, 1.0)
+    breach = breach_of(np.abs(chances - decisions.extension_probability), decisions.error + _ROUNDING, 1.0)
     chances = unless_gross(chances, breach, 1.0)
     today = np.flatnonzero(problem.times[0] == 0)
     if today.size:

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-import extcli
 from extcli.book.gathering import columns_used
 from extcli.cli.main import application
+from extcli.commands import api
 from extcli.market.volatility import VolCurve
 from extcli.models.heston import Heston
 from extcli.models.model import Model
@@ -50,12 +50,12 @@ def in_place_of_kou(monkeypatch):
 def test_a_transform_alone_gives_fft_and_row_errors_for_the_rest(in_place_of_kou):
     in_place_of_kou(TransformOnly)
     book = trades(*({"model": "kou"} | more for more in ({}, {"exercise": "american"}, {"method": "mc"})))
-    results = extcli.price(book, workers=1)
+    results = api.price(book, workers=1)
     assert results["reason_code"].to_list() == [None, "no_method", "no_method"] and results["priced_by"][0] == "fft"
     assert "no method prices holder (american) under kou; it is priced under bs, merton" in results["message"][1]
     assert "is priced by fft" in results["message"][2]
     assert_within(results["price"][0], prices(trades()), 1e-8)
-    for work, column in ((extcli.greeks, "vega"), (extcli.solve_critical, "critical_1")):
+    for work, column in ((api.greeks, "vega"), (api.solve_critical, "critical_1")):
         assert work(book[0], workers=1)[column][0] == pytest.approx(work(trades())[column][0], rel=1e-4)
 
 

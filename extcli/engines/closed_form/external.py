@@ -56,7 +56,9 @@ def clause_greeks(problem: Problem[LognormalModel], first: FirstPeriod, clause: 
     """The clause's part of each Greek. The first asset acts only through the score h of being extended."""
     other, market = problem.contract.second_asset, problem.market
     assert other is not None
-    (t1, t2), spot, vol = problem.times, market.spot, problem.model.term_vols(problem.times)[0]
+    t1, t2 = problem.times
+    spot = market.spot
+    vol = problem.model.term_vols(problem.times)[0]
     h, k, r, s, sign = clause.extends, clause.ends, clause.correlation, clause.deviation, clause.sign
     residual = np.sqrt((1 - r) * (1 + r))
 

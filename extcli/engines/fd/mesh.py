@@ -8,7 +8,6 @@ import numpy as np
 
 from extcli.engines.grids.reach import extension_moves, lowest_with_dividends
 from extcli.engines.problem import Problem
-from extcli.engines.schedule import schedule_of
 from extcli.models.dynamics import PdeModel, StateGrid
 from extcli.numerics.arrays import Array
 
@@ -58,8 +57,7 @@ class Mesh:
 
 
 def jump_compensator(problem: Problem[PdeModel]) -> float:
-    first = schedule_of(problem)[0][0]
-    jumps = problem.model.coefficients(first.start, first.end, np.atleast_1d(problem.model.state)).jumps
+    jumps = problem.model.coefficients(0.0, 0.0, np.atleast_1d(problem.model.state)).jumps
     return 0.0 if jumps is None else float(jumps.intensity * jumps.mean_jump)
 
 

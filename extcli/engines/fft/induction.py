@@ -26,6 +26,8 @@ Legs = list[tuple[Interval, Array]]
 
 def period_legs(problem: Problem[FourierModel], lattice: Lattice, states: Array, first: int = 1) -> dict[int, Legs]:
     """By period, from `first` on, for trades that share a model and a schedule."""
+    if problem.contract.periods <= first:
+        return {}
     z = lattice.power + 1j * lattice.frequencies
 
     def transform(interval: Interval) -> Array:

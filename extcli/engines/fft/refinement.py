@@ -25,7 +25,8 @@ def converge(problem: Problem[FourierModel], plan: Plan, floor: Array, targets: 
             sums = replace(sums, spot_error=np.maximum(sums.spot_error, spot_errors))
         results[:, rows] = sums.vanilla, sums.gain, sums.spot_error + sums.state_error + floor[rows]
         missed = results[2, rows] > targets[rows]
-        rows, states, size = rows[missed], plan.states.nodes.size, plan.lattice.size
+        rows = rows[missed]
+        states, size = plan.states.nodes.size, plan.lattice.size
         if not rows.size:
             return results, plan
         finer_spots = size < MOST_NODES and np.any(sums.spot_error[missed] > 0.4 * targets[rows])

@@ -21,6 +21,7 @@ from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.numerics.arrays import Array
 
 _TIE = 1e-13
+_CELL_ENDS = np.arange(2)
 
 
 class _Crossings(NamedTuple):
@@ -85,11 +86,13 @@ class Choice:
         in_the_money = self.exercise.in_the_money.reshape(-1)[self._without_state(starts)]
         return _Brackets(starts, np.zeros(starts.size), np.ones(starts.size), extends[starts + 1], in_the_money)
 
-    def _beside_the_strike(self) -> _Brackets:
+    def _beside_the_strike(self) -> _Brackets | None:
         """The strike's cell has a kink, and may hold a crossing on each side of it: between the strike and a node
         that decides otherwise than the strike does."""
         cells, at_strike = self._strike_cells.ravel(), self._at_strike.ravel()
-        which, above = (self.extends.reshape(-1)[cells[:, None] + (0, 1)] != at_strike[:, None]).nonzero()
+        which, above = (self.extends.reshape(-1)[cells[:, None] + _CELL_ENDS] != at_strike[:, None]).nonzero()
+        if not which.size:
+            return None
         starts = cells[which]
         strike = self.exercise.fractions[which // self.shape[1]]
         in_the_money = self.exercise.in_the_money.reshape(-1)[self._without_state(starts) + above]
@@ -98,7 +101,9 @@ class Choice:
 
     def _find_crossings(self) -> _Crossings:
         stencil = self.exercise.stencil
-        found = _Brackets(*map(np.concatenate, zip(self._in_whole_cells(), self._beside_the_strike(), strict=True)))
+        found = self._in_whole_cells()
+        if (beside := self._beside_the_strike()) is not None:
+            found = _Brackets(*map(np.concatenate, zip(found, beside, strict=True)))
         forgone = stencil.around(self.exercise.values, self._without_state(found.starts)) * found.in_the_money[:, None]
         extended = stencil.around(self._believed, found.starts)
         fractions = stencil.roots(extended - forgone, found.low, found.high)

@@ -1,4 +1,8 @@
-"""Regression on control variates, and knowing when not to trust one."""
+"""Regression on control variates, and knowing when not to trust one.
+
+A control C has a mean of zero, so mean(P) - b mean(C) estimates E[P] for any b, and with the least variance at
+b = cov(P, C) / var(C). Taking the controls out one at a time, each from the others too, is least squares on them all.
+"""
 
 import numpy as np
 
@@ -14,7 +18,8 @@ class _Residuals:
     """The means and covariance of the samples, less what the controls taken out so far explain."""
 
     def __init__(self, count: int, means: Array, covariance: Array) -> None:
-        self.count, self.means, self.covariance, self.taken = count, means, covariance, 0
+        self.count, self.means, self.covariance = count, means, covariance
+        self.taken = 0
         self._least = np.maximum(_COLLINEAR * np.diag(covariance), 1e-24)
 
     def score(self, control: int) -> float:
@@ -40,7 +45,8 @@ def controlled_means(count: int, means: Array, covariance: Array, reach: Array) 
     control whose mean is far from zero has missed a rare outcome, and what it changes goes into the error. Only the
     first period's then stay in the price, since they make up for most of a heavy tail.
     """
-    residuals, doubtful, changes = _Residuals(count, means, covariance), [], []
+    residuals = _Residuals(count, means, covariance)
+    doubtful, changes = [], []
     for control in (2 + np.flatnonzero(reach >= _PATHS_A_CONTROL))[: count // _PATHS_A_CONTROL]:
         if not residuals.score(control) > _DOUBTFUL_SCORE:
             residuals.take_out(control)
