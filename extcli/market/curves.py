@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class TermStructure:
         """The integral of the forward value, or of the forward variance, from today to each time."""
         knots, accruals = self._knots
         if knots.ndim == 1:
-            return np.interp(times, knots, accruals)
+            return cast(Array, np.interp(times, knots, accruals))
         # As `np.interp`, which cannot take each trade's own knots.
         upper = 1 + np.sum(knots[1:-1] < np.atleast_1d(times)[..., None, :], axis=-2)
         trades = np.arange(knots.shape[1])

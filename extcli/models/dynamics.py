@@ -108,6 +108,20 @@ class StateGrid(Protocol):
 
 
 @dataclass(frozen=True)
+class Span:
+    """An interval to simulate, in this many `steps`, over which the log forward rises by `log_growth`."""
+
+    start: float
+    end: float
+    steps: int
+    log_growth: float
+
+    @property
+    def years(self) -> float:
+        return self.end - self.start
+
+
+@dataclass(frozen=True)
 class Transition:
     """Given the simulated shocks, the spot at an interval's end is lognormal with this mean and log variance."""
 
@@ -129,18 +143,8 @@ class Transition:
 class SimulatedModel(PdeModel, Protocol):
     """For `mc`, which reads a holder's decisions from a finite-difference solution."""
 
-    def simulate(
-        self,
-        random: np.random.Generator,
-        start: float,
-        end: float,
-        steps: int,
-        spot: Array,
-        state: Array,
-        log_growth: float,
-    ) -> Transition:
-        """`log_growth` is that of the forward. Draw as many numbers whatever the parameters, so that bumped trades
-        share them."""
+    def simulate(self, random: np.random.Generator, span: Span, spot: Array, state: Array) -> Transition:
+        """Draw as many numbers whatever the parameters, so that bumped trades share them."""
 
 
 @runtime_checkable

@@ -12,7 +12,7 @@ from scipy.special import expit, log1p, ndtr
 
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
-from extcli.models.dynamics import Coefficients, Transition
+from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
 from extcli.models.model import Time
 from extcli.models.square_root_law import SquareRootLaw
@@ -118,18 +118,9 @@ class Heston(StochasticVol):
         level = max(float(self._mean_integral(self.state, end) / max(end, 1e-12)), 1e-4)
         return 6 + years * (4 + 3 * float(self.kappa) + min(1.5 * float(self.noise) ** 2 / level, 100))
 
-    def simulate(
-        self,
-        random: np.random.Generator,
-        start: float,
-        end: float,
-        steps: int,
-        spot: Array,
-        state: Array,
-        log_growth: float,
-    ) -> Transition:
+    def simulate(self, random: np.random.Generator, span: Span, spot: Array, state: Array) -> Transition:
         """Andersen's (2008) QE steps for the variance; given them, the spot is lognormal (Romano and Touzi, 1997)."""
-        years = end - start
+        years, steps = span.years, span.steps
         noise = max(float(self.noise), 1e-8)
         step = years / steps
         decay = float(np.exp(-self.kappa * step))
@@ -153,7 +144,7 @@ class Heston(StochasticVol):
         if self.jumps is not None:
             jump_mean, jump_variance = self.jumps.sample(random.random(spot.size), years)
             log_mean, residual = log_mean + jump_mean, residual + jump_variance
-        return Transition.of_martingale(spot, log_growth, log_mean, residual, variance, controls)
+        return Transition.of_martingale(spot, span.log_growth, log_mean, residual, variance, controls)
 
 
 class Bates(Heston):

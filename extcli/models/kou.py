@@ -14,7 +14,7 @@ from scipy.special import gammaincinv
 
 from extcli.market.parameter import Parameter
 from extcli.market.volatility import VolCurve
-from extcli.models.dynamics import Coefficients, Transition
+from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.jumps import JUMP_INTENSITY, poisson_counts
 from extcli.models.model import Model, Time
 from extcli.numerics.arrays import Array
@@ -85,22 +85,14 @@ class Kou(Model):
 
     # This gives it `mc`.
 
-    def simulate(
-        self,
-        random: np.random.Generator,
-        start: float,
-        end: float,
-        steps: int,
-        spot: Array,
-        state: Array,
-        log_growth: float,
-    ) -> Transition:
+    def simulate(self, random: np.random.Generator, span: Span, spot: Array, state: Array) -> Transition:
         """Exact: each side's jumps add up to a gamma variable. The diffusion is left to Black's formula."""
-        years = end - start
-        log_mean = np.full(spot.size, -self.intensity * self.mean_jump * years)
+        log_mean = np.full(spot.size, -self.intensity * self.mean_jump * span.years)
         for rate, mean in self._sides:
-            counts, uniforms = poisson_counts(random.random(spot.size), rate * years), random.random(spot.size)
+            counts, uniforms = poisson_counts(random.random(spot.size), rate * span.years), random.random(spot.size)
             sizes = np.zeros(spot.size)
             sizes[counts > 0] = gammaincinv(counts[counts > 0], uniforms[counts > 0])
             log_mean += mean * sizes
-        return Transition.of_martingale(spot, log_growth, log_mean, self.vol.variance(start, end), state, [])
+        return Transition.of_martingale(
+            spot, span.log_growth, log_mean, self.vol.variance(span.start, span.end), state, []
+        )

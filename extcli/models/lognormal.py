@@ -13,7 +13,7 @@ import numpy as np
 
 from extcli.market.market import Market
 from extcli.market.volatility import VolCurve
-from extcli.models.dynamics import Coefficients, Transition
+from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
 from extcli.models.model import Model, Time
 from extcli.numerics.arrays import Array
@@ -50,25 +50,16 @@ class JumpDiffusion(Model):
     def coefficients(self, start: float, end: float, states: Array) -> Coefficients:
         return Coefficients(np.full(1, self.vol.variance(start, end) / max(end - start, 1e-300)), jumps=self.jumps)
 
-    def simulate(
-        self,
-        random: np.random.Generator,
-        start: float,
-        end: float,
-        steps: int,
-        spot: Array,
-        state: Array,
-        log_growth: float,
-    ) -> Transition:
+    def simulate(self, random: np.random.Generator, span: Span, spot: Array, state: Array) -> Transition:
         # Half the variance is drawn. Integrating all of it would be the closed form again, and no check on it.
-        variance = self.vol.variance(start, end) / 2
+        variance = self.vol.variance(span.start, span.end) / 2
         shocks = random.standard_normal(spot.size)
         log_mean = np.sqrt(variance) * shocks - variance / 2
         controls = [shocks, shocks * shocks - 1]
         if self.jumps is not None:
-            jump_mean, jump_variance = self.jumps.sample(random.random(spot.size), end - start)
+            jump_mean, jump_variance = self.jumps.sample(random.random(spot.size), span.years)
             log_mean, variance = log_mean + jump_mean, variance + jump_variance
-        return Transition.of_martingale(spot, log_growth, log_mean, variance, state, controls)
+        return Transition.of_martingale(spot, span.log_growth, log_mean, variance, state, controls)
 
 
 class BlackScholes(JumpDiffusion):

@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
-from extcli.models.dynamics import Coefficients, Transition
+from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.jumps import LOGNORMAL_JUMPS
 from extcli.models.lognormal import Merton
 from extcli.models.model import Model, Time
@@ -69,21 +69,13 @@ class MeanReverting(Model):
     def steps(self, start: float, end: float, spot: float) -> float:
         return 8 + (end - start) * (8 + 12 * self._pace(spot))
 
-    def simulate(
-        self,
-        random: np.random.Generator,
-        start: float,
-        end: float,
-        steps: int,
-        spot: Array,
-        state: Array,
-        log_growth: float,
-    ) -> Transition:
+    def simulate(self, random: np.random.Generator, span: Span, spot: Array, state: Array) -> Transition:
         """Strang splitting between exact reversion and exact Merton steps; a last sliver of variance stays undrawn."""
         jumps = self.merton.jumps
         assert jumps is not None
-        step = (end - start) / steps
-        step_variance = self.merton.vol.variance(start, end) / steps
+        steps = span.steps
+        step = span.years / steps
+        step_variance = self.merton.vol.variance(span.start, span.end) / steps
         kept = float(np.exp(-self.kappa * self.long_run_spot * step))
         lasting = float(self.kappa * step * exprel(-self.kappa * self.long_run_spot * step))
         half_kept = np.sqrt(kept)
@@ -97,7 +89,7 @@ class MeanReverting(Model):
             factor = np.exp(jump_mean + np.sqrt(drawn) * random.standard_normal(spot.size) - drawn / 2)
             surprises = kept * surprises + spot * (factor - 1)
             early_surprises += spot * (factor - 1)
-            spot = spot * factor * np.exp(log_growth / steps)
+            spot = spot * factor * np.exp(span.log_growth / steps)
             damping = half_kept / (half_kept + half_lasting * spot)
             spot = spot * damping / half_kept
         # The undrawn shock comes before the last half step of reversion, which damps it and bends its mean.

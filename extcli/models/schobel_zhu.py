@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import exprel
 
 from extcli.market.parameter import Parameter
-from extcli.models.dynamics import Coefficients, Transition
+from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.model import Time
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array
@@ -88,22 +88,14 @@ class SchobelZhu(StochasticVol):
     def steps(self, start: float, end: float, spot: float) -> float:
         return float(8 + (end - start) * (6 + 6 * self.kappa + 30 * self.noise))
 
-    def simulate(
-        self,
-        random: np.random.Generator,
-        start: float,
-        end: float,
-        steps: int,
-        spot: Array,
-        state: Array,
-        log_growth: float,
-    ) -> Transition:
+    def simulate(self, random: np.random.Generator, span: Span, spot: Array, state: Array) -> Transition:
         """Exact steps of the volatility, with its integrals by Simpson's rule on the bridge between them.
 
         A step adds slope * Z + bend * Z^2 to ln E[Y], for its normal Z, and a drift that makes Y an exact martingale.
         Y is a control, and the regression would multiply any error in its mean.
         """
-        step = (end - start) / steps
+        steps = span.steps
+        step = span.years / steps
         noise = float(self.vol_of_vol)
         decay = float(np.exp(-self.kappa * step))
         width = noise * float(np.sqrt(decay_integral(2 * self.kappa, step)))
@@ -136,4 +128,6 @@ class SchobelZhu(StochasticVol):
         # What the shocks' variance falls short of the integral's share stays undrawn, with the uncorrelated part.
         share = self.rho**2 * explained
         residual = (1 - share) * integral + share * np.maximum(expected - step * quadratic, 0)
-        return Transition.of_martingale(spot, log_growth, log_mean, residual, vol, [shock, shock * shock - quadratic])
+        return Transition.of_martingale(
+            spot, span.log_growth, log_mean, residual, vol, [shock, shock * shock - quadratic]
+        )

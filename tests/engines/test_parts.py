@@ -75,7 +75,7 @@ def test_steps_with_coefficients_that_vary_are_of_second_order():
         )
         return log(values[0, 0, 50]) - (0.25 + 0.125 / 3)
 
-    assert abs(error(40)) < 1e-4 and error(20) / error(40) == pytest.approx(4, abs=0.3)
+    assert [error(steps) / error(2 * steps) for steps in (40, 160)] == pytest.approx([4, 4], abs=0.3)
 
 
 def test_a_critical_value_that_is_no_number_is_not_taken_for_agreement():

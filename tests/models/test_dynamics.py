@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad, solve_ivp
 from scipy.stats import ncx2, norm
 
-from extcli.models.dynamics import FourierModel, implements
+from extcli.models.dynamics import FourierModel, Span, implements
 from extcli.numerics.arrays import take
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.routes import MODELS
@@ -83,7 +83,9 @@ def test_hestons_variance_is_a_noncentral_chi_square(years):
 @pytest.mark.parametrize("name", FOURIER)
 def test_paths_have_the_characteristic_function(name):
     model, count, z = model_of(name), 40_000, np.array([[2j], [0.5 + 4j]])
-    move = model.simulate(np.random.default_rng(0), 0.0, 1.0, 25, np.ones(count), np.full(count, model.state), 0.0)
+    move = model.simulate(
+        np.random.default_rng(0), Span(0.0, 1.0, 25, 0.0), np.ones(count), np.full(count, model.state)
+    )
     samples = np.exp(z * np.log(move.forward) + move.variance * z * (z - 1) / 2)
     assert np.all(np.abs(samples.mean(axis=1) - np.exp(log_mgf(model, 1.0, z[:, 0]))) < 4 * samples.std(axis=1) / 200)
     assert all(abs(control.mean()) < 4 * control.std() / 200 for control in move.controls)

@@ -10,7 +10,7 @@ from extcli.contracts.lender import equity_after_default
 from extcli.engines.mc.policy import Policy
 from extcli.engines.problem import Problem
 from extcli.engines.schedule import Dividend, Interval, Schedule
-from extcli.models.dynamics import SimulatedModel, Transition
+from extcli.models.dynamics import SimulatedModel, Span, Transition
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, signed_d2, total_vol
 
@@ -73,9 +73,8 @@ class _Paths:
     def advance(self, date: int, interval: Interval, steps: int, log_growth: float) -> Transition:
         """To the interval's end and through its payments. Returns the law of the spot then; a part of its variance
         is left undrawn only where nothing but a decision follows."""
-        move = self.trade.model.simulate(
-            self.random, interval.start, interval.end, steps, self.spots, self.states, log_growth
-        )
+        span = Span(interval.start, interval.end, steps, log_growth)
+        move = self.trade.model.simulate(self.random, span, self.spots, self.states)
         self.states = move.state
         self._control(move.controls, by_every_path=date == 0)
         if interval.decides and not interval.payments:
