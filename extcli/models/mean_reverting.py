@@ -29,6 +29,7 @@ class MeanReverting(Model):
     spot: Array
 
     vol_curve = True
+    martingale = False
     parameters = (
         replace(KAPPA, per="long_run_spot"),
         Parameter("long_run_spot", "The level that the spot reverts to.", 0, 1e30, scale=0, is_price=True),

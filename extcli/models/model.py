@@ -24,6 +24,8 @@ class Model(ABC):
     vol_curve: ClassVar[bool] = False
     """It reads the market's term volatilities: `vol`, `vol2`, ..."""
     stochastic_vol: ClassVar[bool] = False
+    martingale: ClassVar[bool] = True
+    """Y has no drift, so the forward is the mean of the spot."""
     vega_column: ClassVar[str] = "vol"
     vega_of_root: ClassVar[bool] = False
     """The vega column is a variance, and vega is by its square root."""

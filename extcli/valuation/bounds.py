@@ -2,11 +2,13 @@
 the estimate's error shows a fault, and must not pass for a result."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from extcli.contracts.contract import Contract, Rule
+from extcli.contracts.contract import Rule
 from extcli.engines.outcomes import Estimate
+from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 
 BREACH = "bound_breach"
@@ -31,21 +33,36 @@ class Bounded:
     breach: Array
 
 
-def within_bounds(contract: Contract, chain: Estimate, spot: Array, allowed: Array) -> Bounded:
+def _ceiling(problem: Problem[Any]) -> Array | float:
+    """A call pays at most the asset, a put its strike, and an option to sell the later periods its fee. Each is
+    worth most today if it is paid now, or at the last date where its yield can be negative."""
+    contract, market = problem.contract, problem.market
+    pays_more = contract.cash_flows is not None or contract.proceeds is not None or contract.second_asset is not None
+    if pays_more or not problem.model.martingale:
+        return np.inf
+    cash = np.where(contract.buys, contract.strikes.max(axis=0), contract.fees.max(axis=0, initial=0))
+    in_asset = (contract.sign > 0) & contract.buys
+    lowest_yield = np.where(in_asset, market.dividend.values.min(axis=0), market.rate.values.min(axis=0))
+    return np.where(in_asset, market.spot, cash) * np.exp(np.maximum(-lowest_yield, 0) * problem.times[-1])
+
+
+def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bounded:
     """An option is worth no less than 0, and no less with an extension that only adds to it.
 
     Cash flows can be worth less than nothing, which leaves only the second bound, and only for a holder's choice.
+    A price above its ceiling is a breach too, but is not moved.
     """
+    contract = problem.contract
     optional = contract.cash_flows is None
     vanilla = chain.vanilla
     if optional:
         vanilla = contract.exercisable * np.maximum(vanilla, 0)
-    only_adds = contract.rule is Rule.BEST if not optional else contract.rule is not Rule.IN_THE_MONEY
+    only_adds = contract.rule is not Rule.IN_THE_MONEY if optional else contract.rule is Rule.BEST
     if only_adds and not contract.frozen_boundary:
         price = np.maximum(chain.price, vanilla)
     else:
         price = np.maximum(chain.price, 0) if optional else chain.price
-    move = price - chain.price
+    move = np.maximum(price - chain.price, chain.price - _ceiling(problem))
     if contract.exercisable:
         move = np.maximum(move, vanilla - chain.vanilla)
-    return Bounded(price, vanilla, breach_of(move, allowed, spot))
+    return Bounded(price, vanilla, breach_of(move, allowed, problem.market.spot))

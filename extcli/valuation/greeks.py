@@ -120,7 +120,7 @@ def _analytic(route: Route, terms: Terms) -> Terms:
     contract, spot = problem.contract, problem.market.spot
     greeks = analytic.greeks(problem)
     chain = Estimate(greeks["price"], greeks.pop("vanilla"), greeks.pop("error"))
-    bounded = within_bounds(contract, chain, spot, chain.error)
+    bounded = within_bounds(problem, chain, chain.error)
     greeks["price"] = unless_gross(bounded.price, bounded.breach, spot)
     greeks = {name: contract.scale * column for name, column in greeks.items()}
     cash = contract.cash * problem.discounts[0]

@@ -65,7 +65,7 @@ def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> 
     contract, later = problem.contract, problem.once_extended()
     engine = replace(route, method="closed_form").engine if route.method == "quadrature" else route.engine
     remainder = engine.price(later, accuracy)
-    breach = within_bounds(later.contract, remainder, later.market.spot, _allowed(route, remainder)).breach
+    breach = within_bounds(later, remainder, _allowed(route, remainder)).breach
     worth = np.maximum(remainder.price, 0) if contract.cash_flows is None else remainder.price
     worth = unless_gross(worth, breach, problem.market.spot)
     return contract.outer_sign * (worth - contract.fees[0]), remainder.error, breach
@@ -121,7 +121,7 @@ def value_problem(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     contract, spot = problem.contract, problem.market.spot
     values = _chain_values(route, problem, accuracy)
     chain = Estimate(values["price"], values["vanilla"], values["error"])
-    bounded = within_bounds(contract, chain, spot, _allowed(route, chain))
+    bounded = within_bounds(problem, chain, _allowed(route, chain))
     breach = np.maximum(bounded.breach, values[BREACH])
     price, vanilla = unless_gross(bounded.price, breach, spot), bounded.vanilla
     if route.used and not route.decision_ahead:

@@ -31,6 +31,21 @@ def test_a_price_far_below_its_bound_is_an_error_without_a_number(monkeypatch, c
     assert verdicts(results) == [("error", "outside_bounds")] and results["price"][0] is None
 
 
+@pytest.mark.parametrize(
+    ("changes", "ceiling"),
+    [
+        ({}, 100),
+        ({"dividend": -0.2}, 100 * np.exp(0.15)),
+        ({"option_type": "put"}, 105),
+        ({"product": "compound", "strike": None, "outer_type": "put"}, 1),
+    ],
+)
+@pytest.mark.parametrize(("factor", "verdict"), [(0.98, ("ok", None)), (1.02, ("error", "outside_bounds"))])
+def test_a_price_above_all_that_it_can_pay_is_an_error(monkeypatch, changes, ceiling, factor, verdict):
+    sabotage(monkeypatch, closed_form, price=lambda found: 0 * found.price + factor * ceiling)
+    assert verdicts(extcli.price(trades(changes))) == [verdict]
+
+
 @pytest.mark.parametrize(("errors", "status"), [(0.5, "ok"), (2, "warning")])
 def test_a_small_move_onto_a_bound_is_judged_by_the_error_estimate(monkeypatch, errors, status):
     sabotage(monkeypatch, closed_form, price=lambda found: found.vanilla - errors * found.error)
