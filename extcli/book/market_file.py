@@ -14,6 +14,8 @@ from extcli.errors import InputError
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
+from extcli.market.curves import TermStructure, YieldCurve
+from extcli.market.volatility import VolCurve
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.periods import CURVES
 from extcli.schema.inputs import MARKET_FIELDS
@@ -35,14 +37,17 @@ class Underlying:
     failed_lookups: dict[str, str] = field(default_factory=dict)
     """The place of each column's first #N/A."""
 
+    def curve(self, column: str) -> TermStructure:
+        """Of `rate`, `dividend` or `vol`. A quote without a tenor is a flat curve."""
+        tenors, values = np.array(sorted(self.quotes[column].items())).T
+        return (VolCurve if column == "vol" else YieldCurve)(np.maximum(tenors, 0), values)
+
     def at(self, column: str, years: Array) -> Array:
-        """Linear in rate * t, dividend * t and vol^2 * t between tenors, and flat beyond them."""
-        tenors, values = np.array(sorted(self.quotes.get(column, {NO_TENOR: np.nan}).items())).T
-        if column not in CURVES or tenors.size == 1:
-            return np.full(years.shape, values[0])
-        power, inside = 2 if column == "vol" else 1, np.clip(years, max(tenors[0], 1e-300), tenors[-1])
-        between = (np.interp(inside, tenors, values**power * tenors) / inside) ** (1 / power)
-        return np.where(years <= tenors[0], values[0], np.where(years >= tenors[-1], values[-1], between))
+        """No number where the underlying lacks the column."""
+        quotes = self.quotes.get(column, {})
+        if column in CURVES and len(quotes) > 1:
+            return self.curve(column).at(years)
+        return np.full(years.shape, quotes[min(quotes)] if quotes else np.nan)
 
     def disagreement(self) -> str | None:
         for column, quotes in self.quotes.items():

@@ -3,8 +3,8 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Container
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -18,10 +18,11 @@ from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
 from extcli.files.spelling.readings import is_empty, is_failed_lookup
+from extcli.market.shifts import Shift
 from extcli.numerics.arrays import Array
-from extcli.periods import CURVES, MOST_PERIODS, columns_of
 from extcli.schema.inputs import SCENARIO_FIELDS
 from extcli.schema.reasons import ERROR, Reason
+from extcli.valuation.market_columns import shifted
 from extcli.valuation.routes import MODELS
 
 MOST_SCENARIOS = 10_000
@@ -39,39 +40,33 @@ _PART_OF_A_MARKET = r"\b(tenors?|term|maturity|expiry|bucket|pillar|strike|money
 
 
 @dataclass(frozen=True)
-class Shift:
+class ScenarioRow:
     underlying: str | None
-    column: str
-    size: float
-    relative: bool
+    shift: Shift
 
-    def _moved(self, values: Array) -> Array:
-        return values * (1 + self.size) if self.relative else values + self.size
+    def shifts(self, group: Group, underlyings: dict[str, pl.Series]) -> Iterator[Shift]:
+        """A second asset moves with its own underlying, and `vol` is what vega is by."""
 
-    def applied(self, group: Group, underlyings: dict[str, pl.Series]) -> Group:
-        """A curve moves in parallel, a second asset moves with its own underlying, and `vol` is what vega is by."""
-        terms, model = dict(group.terms), MODELS[group.route.model]
+        def on(key: str) -> Array | None:
+            if self.underlying is None:
+                return None
+            return (underlyings[key] == self.underlying).fill_null(False).to_numpy()[group.rows]
 
-        def move(key: str, columns: list[str], of_root: bool = False) -> None:
-            hit = (
-                True
-                if self.underlying is None
-                else (underlyings[key] == self.underlying).fill_null(False).to_numpy()[group.rows]
-            )
-            for column in terms.keys() & columns:
-                moved = self._moved(np.sqrt(terms[column]) if of_root else terms[column])
-                terms[column] = np.where(hit, moved * np.abs(moved) if of_root else moved, terms[column])
+        model, own = MODELS[group.route.model], replace(self.shift, trades=on("underlying"))
+        yield replace(own, factor=model.vega_column, of_root=model.vega_of_root) if own.factor == "vol" else own
+        if (second := f"asset2_{own.factor}") in group.terms:
+            yield replace(own, factor=second, trades=on("underlying2"))
 
-        move("underlying", columns_of(self.column, MOST_PERIODS) if self.column in CURVES else [self.column])
-        move("underlying2", [f"asset2_{self.column}"])
-        if self.column == "vol" and model.vega_of_root:
-            move("underlying", [model.vega_column], of_root=True)
-        return Group(group.route, group.rows, terms)
+
+def under_scenario(group: Group, scenario: list[ScenarioRow], underlyings: dict[str, pl.Series]) -> Group:
+    """`underlyings` are the batch's columns `underlying` and `underlying2`, as keys."""
+    shifts = (shift for row in scenario for shift in row.shifts(group, underlyings))
+    return replace(group, terms=shifted(MODELS[group.route.model], group.terms, shifts))
 
 
 @dataclass
 class ScenarioFile:
-    scenarios: dict[str, list[Shift]] = field(default_factory=dict)
+    scenarios: dict[str, list[ScenarioRow]] = field(default_factory=dict)
     caveats: dict[str, list[tuple[Reason, str]]] = field(default_factory=dict)
     """Warnings that every result of a scenario carries."""
     stray_names: dict[str, str] = field(default_factory=dict)
@@ -138,7 +133,8 @@ def read_scenarios(reading: Reading, market: MarketData | None) -> ScenarioFile:
         ):
             name = first_spellings.setdefault(key, text)
             column, kind = (SCENARIO_FIELDS[one].decode(values[one][row]) for one in ("column", "shift_type"))
-            scenarios.setdefault(name, []).append(Shift(underlying, column, values["shift"][row], kind == "relative"))
+            shift = Shift(column, values["shift"][row], relative=kind == "relative")
+            scenarios.setdefault(name, []).append(ScenarioRow(underlying, shift))
             if severities[row]:
                 reason = Reason(described["reason_code"][row].partition("|")[0])
                 file.caveats.setdefault(name, [(reason, described["message"][row])])

@@ -5,33 +5,27 @@ it makes. What the steps leave is `other`, so the parts add up exactly.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from extcli.book.gathering import Group
-from extcli.book.result_file import RESULTS, read_day
+from extcli.book.result_file import RESULTS, Day, read_day
+from extcli.commands.explain_steps import price_steps
 from extcli.execution.frames import result_columns, schema_of
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
+from extcli.files.findings import Findings
 from extcli.files.writing import ResultBatch, Template
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.periods import EXPIRIES, MOST_PERIODS, columns_of
-from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.inputs import MARKET, TRADE_FIELDS
 from extcli.schema.reasons import ERROR, WARNING, Reason
 from extcli.schema.results import EXPLAIN, EXPLAIN_PARTS
-from extcli.valuation import pricing
 from extcli.valuation.routes import Route
 
 _TIMES = columns_of("t", MOST_PERIODS)
-_STEPS = {
-    "time": _TIMES,
-    "spot": ["spot", "asset2_spot"],
-    "volatility": [*columns_of("vol", MOST_PERIODS), "v0", "asset2_vol"],
-    "rates": [*columns_of("rate", MOST_PERIODS), *columns_of("dividend", MOST_PERIODS), "asset2_dividend"],
-}
 _ROUNDED_YEARS = 2e-4
 """Times typed as years may be rounded this much without their difference counting as an amendment."""
 
@@ -50,13 +44,35 @@ def _amended(route: Route, before: Terms, later: Route, after: Terms) -> Array:
     return differs | (undated & (np.ptp(elapsed, axis=0) > _ROUNDED_YEARS))
 
 
+def _first_causes(findings: Findings, count: int) -> tuple[pl.Series, pl.Series]:
+    """The code and the text of each row's first finding among its worst. Every step may repeat one."""
+    codes, texts = np.full((2, count), None)
+    worst_first = sorted(findings.items, key=lambda item: -item.severity)
+    for item in reversed(worst_first):
+        codes[item.rows] = item.reason.value
+        texts[item.rows] = item.text
+    return pl.Series(codes.tolist(), dtype=pl.String), pl.Series(texts.tolist(), dtype=pl.String)
+
+
 class ExplainRun(Run):
-    def __init__(self, yesterday: Any, today: Any, options: Options, listeners: Listeners) -> None:
+    def __init__(
+        self,
+        yesterday: Any,
+        today: Any,
+        options: Options,
+        listeners: Listeners,
+        markets: tuple[Any, Any] = (None, None),
+    ) -> None:
+        """`markets` are the two days' market files, for what the result files do not record."""
         super().__init__(options, listeners)
-        self._sources = yesterday, today
+        self._sources, self._markets = (yesterday, today), markets
+
+    def _read_day(self, source: Any, market: Any) -> Day:
+        quotes = None if market is None else self._read(market, MARKET)
+        return read_day(self._read(source, RESULTS), source, quotes, self.options.date_order)
 
     def _open(self) -> None:
-        self._yesterday, self._today = (read_day(self._read(source, RESULTS), source) for source in self._sources)
+        self._yesterday, self._today = map(self._read_day, self._sources, self._markets)
         self.template = Template(pl.DataFrame(schema=schema_of(EXPLAIN)))
         self.shown = ["change", *EXPLAIN_PARTS]
 
@@ -76,7 +92,7 @@ class ExplainRun(Run):
         paired = today.join(yesterday, "trade_id", "full", suffix="_0", coalesce=True, maintain_order="left_right")
         return paired.with_columns(fault=pl.coalesce("fault", "fault_0"))
 
-    def _split(self, paired: pl.DataFrame, change: Array, failed: Array) -> Terms:
+    def _split(self, paired: pl.DataFrame, change: Array, failed: Array, findings: Findings) -> Terms:
         def column(name: str, empty: Any) -> Array:
             return paired[name].fill_null(empty).to_numpy()
 
@@ -89,32 +105,21 @@ class ExplainRun(Run):
         amended = ~same_book.to_series().to_numpy() | column("ended_0", False)
         open_rows = np.flatnonzero(~(new | ended | amended | failed))
         pairs = np.stack([column("group_0", -1), column("group", -1)])[:, open_rows]
-        states, targets = [], []
+        unamended = []
         for members in equal_rows(pairs):
             rows = open_rows[members]
             old, now = self._yesterday.groups[pairs[0, members[0]]], self._today.groups[pairs[1, members[0]]]
             before, after = take(old.terms, column("position_0", 0)[rows]), take(now.terms, column("position", 0)[rows])
             amended[rows] = _amended(old.route, before, now.route, after)
             if (kept := np.flatnonzero(~amended[rows])).size:
-                states.append(Group(old.route, rows[kept], take(before, kept)))
-                targets.append(take(after, kept))
+                yesterday = Group(old.route, rows[kept], take(before, kept))
+                unamended.append((yesterday, Group(now.route, rows[kept], take(after, kept))))
 
         kinds = {"new": new, "ended": ended & ~new, "amended": amended & ~new & ~ended}
         parts = {name: np.where(kind, change, 0.0) for name, kind in kinds.items()}
         held = np.where(new | ended | amended | failed, 0.0, column("quantity", 0))
-        prices = self.valuer.run(pricing.price, states, change.size)["price"]
-        for step, columns in _STEPS.items():
-            moved = [
-                replace(
-                    state,
-                    terms=state.terms
-                    | {name: target[name] for name in columns if name in target and name in state.terms},
-                )
-                for state, target in zip(states, targets, strict=True)
-            ]
-            following = self.valuer.run(pricing.price, moved, change.size)["price"]
-            parts[step] = np.where(held != 0, (following - prices) * held, 0.0) + 0.0
-            states, prices = moved, following
+        for step, moves in price_steps(unamended, self.valuer, change.size, findings).items():
+            parts[step] = np.where(held != 0, moves * held, 0.0) + 0.0
         rest = change - sum(parts.values())
         parts["other"] = np.where(np.abs(rest) < 1e-14 * sum(map(np.abs, parts.values())), 0.0, rest)
         return parts
@@ -129,18 +134,22 @@ class ExplainRun(Run):
             "value_yesterday": paired["value_0"].fill_null(0).to_numpy(),
             "value_today": paired["value"].fill_null(0).to_numpy(),
         }
+        revaluation = Findings()
         with np.errstate(invalid="ignore"):
             amounts["change"] = amounts["value_today"] - amounts["value_yesterday"]
-            parts = self._split(paired, amounts["change"], failed)
+            parts = self._split(paired, amounts["change"], failed, revaluation)
         amounts |= {name: parts[name] for name in EXPLAIN_PARTS}
 
         lost = pl.Series(~np.isfinite(amounts["other"]))
         caveat = (paired["caveat"] | paired["caveat_0"]).fill_null(False)
+        cause_code, cause = _first_causes(revaluation, paired.height)
         unvalued = ~(pl.col("value").fill_null(0) + pl.col("value_0").fill_null(0)).is_finite()
         place = pl.coalesce("place", "place_0") + ", trade " + pl.col("trade_id")
         code = (
             pl.when(pl.col("fault").is_not_null() & ~unvalued)
             .then(pl.lit(Reason.UNPAIRED.value))
+            .when(cause_code.is_not_null())
+            .then(cause_code)
             .when(lost & pl.col("fault").is_null())
             .then(pl.lit(Reason.NO_RESULT.value))
             .when(unvalued | caveat)
@@ -150,11 +159,13 @@ class ExplainRun(Run):
         described["message"] = paired.select(
             pl.coalesce(
                 "fault",
+                place + ": in revaluing it, " + pl.lit(cause),
                 pl.when(lost).then(place + ": it cannot be revalued"),
                 pl.when(caveat).then(place + ": its value came with a warning"),
             )
         ).to_series()
         severities = np.where(failed | lost.to_numpy(), ERROR, caveat.to_numpy() * WARNING).astype(np.uint8)
+        severities = np.maximum(severities, revaluation.severities(paired.height))
         names = {name: paired[name].fill_null(paired[f"{name}_0"]) for name in ("underlying", "currency")}
         self.summary.count_rows(severities, described["message"])
         if paired.height:

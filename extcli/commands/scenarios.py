@@ -9,7 +9,7 @@ import numpy as np
 from extcli.book.checking import verify
 from extcli.book.gathering import RoutedBatch
 from extcli.book.market_file import MarketData
-from extcli.book.scenario_file import read_scenarios
+from extcli.book.scenario_file import read_scenarios, under_scenario
 from extcli.commands.price import price_batch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Valuer
@@ -36,7 +36,7 @@ class Scenarios(Command):
         summary.defaults[SCENARIOS.name] += self._file.defaults
         self.scenarios = self._file.scenarios
         self.outcomes_a_row = len(self.scenarios)
-        self._unseen = {shift.underlying for shifts in self.scenarios.values() for shift in shifts} - {None}
+        self._unseen = {row.underlying for scenario in self.scenarios.values() for row in scenario} - {None}
         """Underlyings that are shifted and that no trade so far is on."""
 
     def fields(self) -> tuple[Field, ...]:
@@ -51,10 +51,9 @@ class Scenarios(Command):
         self._unseen -= traded
         self._file.refuse_if_named(traded)
         base = price_batch(checked, valuer, rows.findings)
-        for name, shifts in self.scenarios.items():
-            groups, faults = checked.groups, Findings()
-            for shift in shifts:
-                groups = [shift.applied(group, underlyings) for group in groups]
+        for name, scenario in self.scenarios.items():
+            groups = [under_scenario(group, scenario, underlyings) for group in checked.groups]
+            faults = Findings()
             for group in groups:
                 verify(group, faults)
             findings = Findings(rows.findings.items + [_as_shifted(fault, name) for fault in faults.items])

@@ -53,7 +53,9 @@ class BookRun(Run):
         self.command.open(files.read, market, self.summary)
         self._unmatched = files.unmatched_options()
         self.summary.unread = files.unread
-        self._fields = (*self.command.fields(), *STATUS, *self._recorded.fields())
+        released = [declared for declared in self.command.fields() if declared.in_first_release]
+        later = [declared for declared in self.command.fields() if not declared.in_first_release]
+        self._fields = (*released, *STATUS, *self._recorded.fields(), *later)
         self.shown = [declared.name for declared in self.command.fields()]
         self.template = self._lay_out(self._reading)
 

@@ -118,9 +118,10 @@ def test_heavy_tails_are_priced_or_flagged(method):
 
 def test_its_bounds_scenarios_and_greeks_follow_from_its_declaration():
     refused = extcli.price(trades(KOU | {"jump_up_mean": 1.0}, KOU | {"jump_down_mean": None}))
-    assert refused["reason_code"].to_list() == ["out_of_range", "missing_value"]
+    assert set(refused["status"]) == {"error"} and "'1.0'; expected a number from 0 to 0.9" in refused["message"][0]
     shift = pl.DataFrame([{"scenario": "s", "column": "jump_up_mean", "shift": 0.5, "shift_type": "relative"}])
     moved = extcli.price(trades(KOU), scenarios=shift)["scenario_value"][0]
     assert moved == pytest.approx(prices(trades(KOU | {"jump_up_mean": 0.15}))[0], abs=1e-9)
     columns = extcli.greeks(trades(KOU)).columns
-    assert columns.index("d_jump_intensity") < columns.index("message") < columns.index("d_jump_up_mean")
+    assert columns.index("d_jump_intensity") < columns.index("message")
+    assert columns[-3:] == ["d_jump_up_probability", "d_jump_up_mean", "d_jump_down_mean"]
