@@ -9,7 +9,7 @@ import numpy as np
 from extcli.contracts.contract import Rule
 from extcli.engines.outcomes import Estimate
 from extcli.engines.problem import Problem
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, take
 
 BREACH = "bound_breach"
 """The result column that has such a move, and 0 where there was none."""
@@ -62,7 +62,11 @@ def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bou
         price = np.maximum(chain.price, vanilla)
     else:
         price = np.maximum(chain.price, 0) if optional else chain.price
-    move = np.maximum(price - chain.price, chain.price - _ceiling(problem))
+    move = price - chain.price
+    # Few prices are high enough to need their ceiling worked out.
+    high = np.flatnonzero((price > np.minimum(problem.market.spot, contract.strikes[0])) | ~contract.buys)
+    if high.size:
+        move[high] = np.maximum(move[high], chain.price[high] - _ceiling(take(problem, high)))
     if contract.exercisable:
         move = np.maximum(move, vanilla - chain.vanilla)
     return Bounded(price, vanilla, breach_of(move, allowed, problem.market.spot))
