@@ -25,6 +25,9 @@ class Estimate:
     price: Array
     vanilla: Array
     error: Array
+    alternatives: Array | None = None
+    """For bumped trades, (k, n): their prices under other numerical choices, such as a coarser grid. The error of any
+    difference of `price` is taken as the root mean square of what the alternatives change in it."""
 
 
 @dataclass(frozen=True)

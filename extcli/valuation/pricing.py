@@ -73,7 +73,10 @@ def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> 
 
 def _with_decision(estimate: Estimate, decision: Array | None = None, breach: Array | None = None) -> Terms:
     count = estimate.price.size
-    return vars(estimate) | {
+    return {
+        "price": estimate.price,
+        "vanilla": estimate.vanilla,
+        "error": estimate.error,
         "decision": np.full(count, np.nan) if decision is None else decision.astype(float),
         BREACH: np.zeros(count) if breach is None else breach,
     }
