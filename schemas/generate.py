@@ -102,7 +102,8 @@ def column_reference() -> str:
         "An input column that bears a result's name is kept with `input_` in front, but your own `reason_code` keeps\n"
         "its name, and ours is then `result_reason_code`. Each input that came from the market file, from a date or\n"
         f"from a newer alias is recorded with `{results.USED}` in front. With several extensions,\n"
-        "`solve-critical` adds `critical_1_t2`, `regions_t2` and so on for the decisions after the next.\n",
+        "`solve-critical` adds `critical_1_t2`, `regions_t2` and so on for the decisions after the next.\n"
+        "`greeks` ends with `delta_error` and so on, the error estimate of each Greek that is not analytic.\n",
         *(f"### {title}\n\n{_meanings(fields)}" for title, fields in RESULTS.items()),
         f"### `explain`\n\n{_meanings(results.EXPLAIN[:-3])}",
         "## Reason codes\n",
@@ -115,6 +116,7 @@ def column_reference() -> str:
 def generated() -> dict[Path, str]:
     every_result = [field for fields in RESULTS.values() for field in fields]
     every_result += [field for date in range(1, MOST_PERIODS - 1) for field in results.later_decision(date)]
+    every_result += map(results.greek_error, (*results.GREEKS[1:], *results.SECOND_ORDER, *results.OWN_GREEKS.values()))
     recorded = [
         name for name, field in TRADE_FIELDS.items() if field.in_market or name in columns_of("t", MOST_PERIODS)
     ]

@@ -152,7 +152,7 @@ class DatedBatch:
         )
         asked = self.context.method or words["method"]
         if (method := chosen_method(route, asked)) is not None:
-            return replace(route, method=method)
+            return replace(route, method=method, automatic=asked == "auto")
         column, reason = why_unavailable(route)
         if column == "method" and self.context.method:
             findings.error(Reason.NO_METHOD, rows, None, f"--method is '{asked}'; {reason}")

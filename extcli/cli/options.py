@@ -36,7 +36,9 @@ Ignore = Annotated[list[str] | None, _option("Input", "Pass this column through 
 Sheet = Annotated[list[str] | None, _option("Input", "The sheet of a workbook to read.", metavar="NAME")]
 Config = Annotated[str | None, _option("Input", "A TOML file of long options; the command line wins.", metavar="FILE")]
 
-Method = Annotated[str | None, _option("Method", "For every row: auto, closed_form, fft, fd or mc.", metavar="NAME")]
+Method = Annotated[
+    str | None, _option("Method", "For every row: auto, closed_form, boundary, fft, fd or mc.", metavar="NAME")
+]
 Tolerance = Annotated[float | None, _option("Method", "Relative to spot. Default 1e-6; 1e-4 for fd.", metavar="T")]
 Paths = Annotated[int | None, _option("Method", "For mc. Default 100000.", metavar="N")]
 Seed = Annotated[int | None, _option("Method", "For mc. Default 0.", metavar="N")]

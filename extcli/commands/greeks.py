@@ -6,23 +6,45 @@ import numpy as np
 
 from extcli.book.gathering import RoutedBatch
 from extcli.execution.command import Command, Outcome
-from extcli.execution.valuer import Valuer
+from extcli.execution.valuer import Results, Valuer
+from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
+from extcli.schema.reasons import Reason
 from extcli.valuation import greeks
+
+_GREEK_TOLERANCE = 0.01
+
+
+def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
+    doubts = {
+        name: results[name + greeks.DOUBT_SUFFIX]
+        for name in greeks.MAIN_GREEKS
+        if name + greeks.DOUBT_SUFFIX in results
+    }
+    rows = np.flatnonzero(np.any([doubt > _GREEK_TOLERANCE for doubt in doubts.values()], axis=0))
+    named = (
+        ", ".join(
+            f"{name} by {min(doubt[row], 1):.1%}" for name, doubt in doubts.items() if doubt[row] > _GREEK_TOLERANCE
+        )
+        for row in rows
+    )
+    findings.warn(Reason.GREEKS_UNCERTAIN, rows, None, [f"these Greeks may be off: {names}" for names in named])
 
 
 class Greeks(Command):
     def fields(self) -> tuple[Field, ...]:
         own = (declared for column, declared in result_fields.OWN_GREEKS.items() if column in self.inputs)
         beyond_main = () if self.options.main_only else (*result_fields.SECOND_ORDER, *own)
-        return result_fields.GREEKS + beyond_main + result_fields.ACCURACY
+        shown = result_fields.GREEKS + beyond_main
+        return *shown, *result_fields.ACCURACY, *map(result_fields.greek_error, shown[1:])
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
         results = valuer.run(greeks.greeks, checked.groups, len(rows))
         needed = ("price", *greeks.MAIN_GREEKS, "error_estimate")
         valuer.judge(checked.groups, results, needed, rows.findings)
+        _warn_of_uncertain_greeks(results, rows.findings)
         for name in (*needed, "vanna", "volga"):
             results[name][checked.ended] = 0
         held = np.where(np.isfinite(checked.units), checked.units, np.nan)

@@ -36,6 +36,9 @@ class SolveCritical(Command):
             for error in results["decision_error"][rough]
         ]
         rows.findings.warn(Reason.TOLERANCE_MISSED, rough, None, reasons)
+        two = np.flatnonzero(results[critical.TWO_BOUNDARIES] > 0)
+        text = "at these negative rates it is exercised between two boundaries, which exercise_boundary does not show"
+        rows.findings.warn(Reason.CRITICAL_VALUES_OMITTED, two, None, text)
         texts = {}
         for suffix in map(critical.date_suffix, self._dates()):
             texts["regions" + suffix] = spelled_regions(results["regions" + suffix])

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.schema.reasons import Reason
 from extcli.valuation.bounds import BREACH
-from extcli.valuation.pricing import Settings, too_wild_to_simulate
-from extcli.valuation.routes import METHOD_CODES
+from extcli.valuation.pricing import Settings, declined, too_wild_to_simulate
+from extcli.valuation.routes import METHOD_CODES, METHODS, next_route
 
+TOLERANCE = "tolerance"
+"""Among the results: what each row's error, over its spot, was to be within."""
 _LOG = logging.getLogger("extcli")
 
 Progress = Callable[[int, int], None]
@@ -35,6 +37,34 @@ class Results(Terms):
         self[name] = np.full(self.count, np.nan)
         return self[name]
 
+    def keep_better(self, second: "Results", group: Group) -> None:
+        """Take the rows on which a second method has the smaller error. They still owe the first one's tolerance."""
+        rows = group.rows
+        errors = METHODS[group.route.method].error_multiple * second["error_estimate"][rows]
+        sound = np.isfinite(second["price"][rows] + errors) & ~(second[BREACH][rows] > 0)
+        kept = np.isfinite(self["price"][rows]) & (self["error_estimate"][rows] <= errors)
+        for name in (self.keys() | second.keys()) - {TOLERANCE}:
+            self[name][rows[sound & ~kept]] = second[name][rows[sound & ~kept]]
+
+
+def _by_able_method(group: Group) -> list[Group]:
+    if (route := next_route(group.route)) is None or not (passed := declined(group.route, group.terms)).any():
+        return [group]
+    parts = ((group.route, np.flatnonzero(~passed)), (route, np.flatnonzero(passed)))
+    return [Group(one, group.rows[rows], take(group.terms, rows)) for one, rows in parts if rows.size]
+
+
+def _as_valued(group: Group, results: Results) -> list[Group]:
+    """By the method that gave each row its numbers."""
+    methods = results["priced_by"][group.rows]
+    if not group.route.automatic or np.all(methods == METHOD_CODES[group.route.method]):
+        return [group]
+    return [
+        Group(replace(group.route, method=name), group.rows[rows], take(group.terms, rows))
+        for name, code in METHOD_CODES.items()
+        if (rows := np.flatnonzero(methods == code)).size
+    ]
+
 
 @dataclass(frozen=True)
 class Valuer:
@@ -43,11 +73,33 @@ class Valuer:
     progress: Progress
 
     def run(self, work: Work, groups: list[Group], count: int) -> Results:
-        """`count` is the number of rows in the batch."""
+        """`count` is the number of rows in the batch. Under `auto`, a row that its method is not meant for goes to the
+        next, and so does one that misses its tolerance; that keeps the better of the two answers."""
+        groups = [part for group in groups for part in _by_able_method(group)]
+        results = self._run_once(work, groups, count, self.settings)
+        while groups := [again for group in groups if (again := self._missed(group, results)) is not None]:
+            for group in groups:
+                # The next method aims as high as the first did, but simulation would take for ever to.
+                tolerance = None if group.route.method == "mc" else np.nanmin(results[TOLERANCE][group.rows])
+                second = self._run_once(
+                    work, [group], count, replace(self.settings, tolerance=self.settings.tolerance or tolerance)
+                )
+                results.keep_better(second, group)
+        return results
+
+    def _missed(self, group: Group, results: Results) -> Group | None:
+        """The rows to try again, on their next route. A fault or a broken bound is ours, and is not papered over."""
+        if (route := next_route(group.route)) is None or "error_estimate" not in results:
+            return None
+        rows, threshold = group.rows, METHODS[route.method].takes_over_above
+        errors = np.where(np.isfinite(results["price"][rows]), results["error_estimate"][rows], np.inf)
+        missed = ~(errors <= np.maximum(results[TOLERANCE][rows], threshold or 0) * group.terms["spot"])
+        again = np.flatnonzero(missed & ~(results[BREACH][rows] > 0) & ~np.isin(rows, list(results.faults)))
+        return Group(route, rows[again], take(group.terms, again)) if again.size else None
+
+    def _run_once(self, work: Work, groups: list[Group], count: int, settings: Settings) -> Results:
         parts = [
-            (group, rows, task)
-            for group in groups
-            for rows, task in split(work, group.route, group.terms, self.settings)
+            (group, rows, task) for group in groups for rows, task in split(work, group.route, group.terms, settings)
         ]
         self.progress(sum(group.rows.size for group in groups), 0)
         results = Results(count)
@@ -63,12 +115,13 @@ class Valuer:
             for name, column in columns.items():
                 results[name][where] = column
             results["priced_by"][where] = METHOD_CODES[group.route.method]
+            results[TOLERANCE][where] = settings.accuracy(group.route).tolerance or np.nan
             self.progress(0, task.terms["spot"].size)
         return results
 
     def judge(self, groups: list[Group], results: Results, needed: tuple[str, ...], findings: Findings) -> None:
         """A row without its `needed` numbers is an error, and one that misses its tolerance has a caveat."""
-        for group in groups:
+        for group in (part for whole in groups for part in _as_valued(whole, results)):
             report_failures(group, results, needed, findings)
             if "error_estimate" in needed:
                 self._report_accuracy(group, results, findings)
@@ -78,13 +131,13 @@ class Valuer:
     def _report_accuracy(self, group: Group, results: Results, findings: Findings) -> None:
         rows, method = group.rows, group.route.method
         errors = results["error_estimate"][rows]
-        if (tolerance := self.settings.accuracy(group.route).tolerance) is not None:
-            relative = errors / group.terms["spot"]
-            missed = relative > tolerance
-            texts = [
-                f"tolerance not met: {method} reached {e:.1e} of spot, not {tolerance:g}" for e in relative[missed]
-            ]
-            findings.warn(Reason.TOLERANCE_MISSED, rows[missed], None, texts)
+        relative, tolerances = errors / group.terms["spot"], results[TOLERANCE][rows]
+        missed = relative > tolerances
+        texts = [
+            f"tolerance not met: {method} reached {error:.1e} of spot, not {tolerance:g}"
+            for error, tolerance in zip(relative[missed], tolerances[missed], strict=True)
+        ]
+        findings.warn(Reason.TOLERANCE_MISSED, rows[missed], None, texts)
         if method == "mc" and (priced := np.flatnonzero(np.isfinite(errors))).size:
             numbers = results["price"][rows[priced]], errors[priced], self.settings.paths
             wild = too_wild_to_simulate(group.route, take(group.terms, priced), *numbers)
@@ -110,6 +163,11 @@ def report_failures(group: Group, results: Results, needed: tuple[str, ...], fin
             for breach in breaches[which]
         ]
         report(Reason.OUTSIDE_BOUNDS, rows[which], None, texts)
+    if lost.any():
+        unable = declined(group.route, group.terms)
+        text = f"{method} does not price an option with two exercise boundaries; give --method auto or fd"
+        findings.error(Reason.NO_METHOD, rows[unable], None, text)
+        lost &= ~unable
     text = f"{method} gives no finite result for these terms; try another --method"
     findings.error(Reason.NO_RESULT, rows[lost & ~faulty & ~outside], None, text)
 

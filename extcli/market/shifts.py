@@ -14,7 +14,7 @@ TIME = "time"
 class Shift:
     factor: str
     """`spot`, `rate`, `dividend`, `vol`, `cash_dividend`, `TIME`, or the name of a parameter."""
-    size: float
+    size: Array | float
     relative: bool = False
     of_root: bool = False
     """The factor is a variance, and its square root moves."""

@@ -43,6 +43,7 @@ class Reason(StrEnum):
     ENGINE_FAULT = "engine_fault", "A fault of ours stopped the method; `--verbose` shows where."
     OUTSIDE_BOUNDS = "outside_bounds", "The method's price broke a bound that must hold, by more than its error."
     TOLERANCE_MISSED = "tolerance_missed", "The error estimate is above the tolerance."
+    GREEKS_UNCERTAIN = "greeks_uncertain", "One of the main Greeks may be off by over 1%."
     RARE_PATHS = "rare_paths", "The value lies in paths too rare to simulate."
     FIXED_BOUNDARY_LOSES = "fixed_boundary_loses", "`boundary=fixed` leaves the price below the vanilla's."
     CRITICAL_VALUES_OMITTED = "critical_values_omitted", "There are more critical values than columns for them."

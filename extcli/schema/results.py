@@ -6,8 +6,9 @@ from extcli.engines.outcomes import ACTIONS
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES
+from extcli.valuation.bumping import ERROR_SUFFIX
 from extcli.valuation.critical import CRITICAL_COLUMNS, date_suffix
-from extcli.valuation.greeks import OWN_INPUTS
+from extcli.valuation.own_inputs import OWN_INPUTS
 from extcli.valuation.routes import METHODS
 
 USED = "used_"
@@ -70,6 +71,12 @@ OWN_GREEKS = {
     )
     for column in OWN_INPUTS
 }
+
+
+def greek_error(greek: Field) -> Field:
+    return Field(greek.name + ERROR_SUFFIX, f"The error estimate of `{greek.name}`.", in_first_release=False)
+
+
 ACCURACY = (_ERROR, _METHOD)
 
 _DECISION = (
@@ -84,6 +91,11 @@ CRITICAL = (
     Field("extension_probability", "Risk-neutral, at the next decision date."),
     Field("best_extension", "For `flexible`: the lender's best period in years, on a default at `spot`."),
     Field("extension_gain", "For `flexible`: what that gains over liquidation."),
+    Field(
+        "exercise_boundary",
+        "For an American option under `bs` with no extension ahead: the spot beyond which to exercise today.",
+        in_first_release=False,
+    ),
 )
 
 EXPLAIN_PARTS = {

@@ -1,5 +1,7 @@
 """Critical values and decision regions of the trades on one route."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from extcli.engines.outcomes import ACTIONS, EXTEND, Regions
@@ -7,11 +9,12 @@ from extcli.engines.regions import is_critical, stretches, strike_regions
 from extcli.numerics.arrays import Terms, take
 from extcli.valuation.bounds import BREACH, breach_of, unless_gross
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
-from extcli.valuation.routes import PRODUCTS, Route, without_simulation
+from extcli.valuation.routes import PRODUCTS, Route, available_methods, without_simulation
 
 CRITICAL_COLUMNS = ("critical_1", "critical_2", "critical_3")
 _ROUNDING = 1e-12
 """Of a probability. The gap between two grids, which is its error estimate, leaves that out."""
+TWO_BOUNDARIES = "two_boundaries"
 _BASE = len(ACTIONS) + 1
 
 
@@ -45,7 +48,12 @@ def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
     if not route.decision_ahead:
         last = problem.contract if problem.contract.second_asset is None else None
         regions = {} if last is None else _summarise(strike_regions(last, 0))
-        return regions | {name: np.zeros(len(problem)) for name in ("extension_probability", "decision_error")}
+        results = regions | {name: np.zeros(len(problem)) for name in ("extension_probability", "decision_error")}
+        if "boundary" in available_methods(route):
+            engine = replace(route, method="boundary").engine
+            results["exercise_boundary"], results["decision_error"] = engine.exercise_boundary(problem)
+            results[TWO_BOUNDARIES] = engine.declines(problem) & (problem.times[0] > 0)
+        return results
 
     decisions = route.engine.decisions(problem, accuracy, settings.variance)
     chances = np.clip(decisions.extension_probability, 0, 1)

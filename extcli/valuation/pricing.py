@@ -10,11 +10,14 @@ from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
 from extcli.numerics.arrays import Array, Terms, take
-from extcli.valuation.bounds import BREACH, unless_gross, within_bounds
+from extcli.valuation.bounds import BREACH, Bounded, unless_gross, within_bounds
 from extcli.valuation.market_columns import market_of
 from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
 
+ALTERNATIVES = "alternatives"
+"""Among the values of bumped trades; see `Estimate`."""
 DEFAULT_PATHS = 100_000
+_TIE = 1e-11
 _WIDEST_SIMULATED = 2.5
 """A standard deviation: of the log spot, or of one path's value over the spot."""
 
@@ -60,15 +63,20 @@ def _allowed(route: Route, estimate: Estimate) -> Array:
     return METHODS[route.method].error_multiple * estimate.error
 
 
-def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Array, Array, Array]:
-    """What extending today is worth after its fee, the error in that, and any breach of its bounds."""
+def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Estimate, Array]:
+    """What extending today is worth after its fee, and any breach of its bounds."""
     contract, later = problem.contract, problem.once_extended()
     engine = replace(route, method="closed_form").engine if route.method == "quadrature" else route.engine
     remainder = engine.price(later, accuracy)
     breach = within_bounds(later, remainder, _allowed(route, remainder)).breach
     worth = np.maximum(remainder.price, 0) if contract.cash_flows is None else remainder.price
-    worth = unless_gross(worth, breach, problem.market.spot)
-    return contract.outer_sign * (worth - contract.fees[0]), remainder.error, breach
+    worth = contract.outer_sign * (unless_gross(worth, breach, problem.market.spot) - contract.fees[0])
+    others = (
+        None
+        if remainder.alternatives is None
+        else worth + contract.outer_sign * (remainder.alternatives - remainder.price)
+    )
+    return replace(remainder, price=worth, alternatives=others), breach
 
 
 def _with_decision(estimate: Estimate, decision: Array | None = None, breach: Array | None = None) -> Terms:
@@ -77,29 +85,37 @@ def _with_decision(estimate: Estimate, decision: Array | None = None, breach: Ar
         "price": estimate.price,
         "vanilla": estimate.vanilla,
         "error": estimate.error,
+        **({} if estimate.alternatives is None else {ALTERNATIVES: estimate.alternatives}),
         "decision": np.full(count, np.nan) if decision is None else decision.astype(float),
         BREACH: np.zeros(count) if breach is None else breach,
     }
 
 
 def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Terms:
-    """With the first date today there is nothing to integrate: value what remains, and apply the rule."""
+    """With the first date today there is nothing to integrate: value what remains, and apply the rule.
+
+    Bumped trades take the first one's decision, so that their Greeks are those of what it leads to.
+    """
     contract, spot = problem.contract, problem.market.spot
-    vanilla = contract.exercisable * np.maximum(contract.exercise_value(0, spot), 0)
-    stops = np.where(vanilla > 0, EXERCISE, EXPIRE)
+    deciding = np.zeros(spot.size, int) if accuracy.bumped else slice(None)
+    exercise = contract.exercisable * contract.exercise_value(0, spot)
+    in_the_money = (exercise > 0)[deciding]
+    vanilla, stops = np.where(in_the_money, exercise, 0.0), np.where(in_the_money, EXERCISE, EXPIRE)
     if contract.second_asset is not None or contract.rule is Rule.LENDERS_PERIOD:
-        extends = (vanilla == 0) & np.any(strike_regions(contract, 0).actions == EXTEND, axis=0)
+        extends = ~in_the_money & np.any(strike_regions(contract, 0).actions == EXTEND, axis=0)
         return _with_decision(route.engine.price(problem, accuracy), np.where(extends, EXTEND, stops))
     if contract.periods == 1:
         return _with_decision(Estimate(vanilla, vanilla, np.zeros_like(spot)), stops)
 
-    extended, error, breach = extension_worth(route, problem, accuracy)
+    extended, breach = extension_worth(route, problem, accuracy)
     if contract.rule is Rule.BEST:
+        # A tie goes to exercise, and an American option that would be exercised at once ties to within rounding.
         # A worth that is no number must reach the price, and not lose the comparison in silence.
-        extends = ~(extended <= vanilla)
+        extends = ~(extended.price <= vanilla * (1 + _TIE))[deciding]
     else:
-        extends = (vanilla > 0) == (contract.rule is Rule.IN_THE_MONEY)
-    estimate = Estimate(np.where(extends, extended, vanilla), vanilla, error)
+        extends = in_the_money == (contract.rule is Rule.IN_THE_MONEY)
+    others = None if extended.alternatives is None else np.where(extends, extended.alternatives, vanilla)
+    estimate = Estimate(np.where(extends, extended.price, vanilla), vanilla, extended.error, others)
     return _with_decision(estimate, np.where(extends, EXTEND, stops), breach)
 
 
@@ -125,19 +141,32 @@ def value_problem(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     values = _chain_values(route, problem, accuracy)
     chain = Estimate(values["price"], values["vanilla"], values["error"])
     bounded = within_bounds(problem, chain, _allowed(route, chain))
+    if accuracy.bumped and problem.times[0, 0] == 0:
+        # A bump may carry the trade past the point where today's decision was the best, and so below its bounds.
+        bounded = Bounded(chain.price, chain.vanilla, bounded.breach[:1])
     breach = np.maximum(bounded.breach, values[BREACH])
     price, vanilla = unless_gross(bounded.price, breach, spot), bounded.vanilla
     if route.used and not route.decision_ahead:
         vanilla = price
         values["decision"][problem.times[-1] > 0] = np.nan
     rest = contract.asset_units * spot + (contract.cash * problem.discounts[0] if np.any(contract.cash) else 0.0)
-    return {
+    others = {ALTERNATIVES: contract.scale * values[ALTERNATIVES] + rest} if ALTERNATIVES in values else {}
+    return others | {
         "price": contract.scale * price + rest,
         "vanilla_price": contract.scale * vanilla + rest,
         "error_estimate": np.abs(contract.scale) * np.maximum(chain.error, breach),
         "decision": values["decision"],
         BREACH: breach,
     }
+
+
+def declined(route: Route, terms: Terms) -> Array:
+    """The trades that the route's method is not meant for."""
+    if not hasattr(route.engine, "declines"):
+        return np.zeros(terms["spot"].size, bool)
+    problem = problem_of(route, remaining_terms(route, terms))
+    declines: Array = route.engine.declines(problem) & (problem.times[0] > 0)
+    return declines
 
 
 def price(route: Route, terms: Terms, settings: Settings) -> Terms:

@@ -48,6 +48,6 @@ def choices(route: Route, trade: Terms, spots: Array, settings: Settings) -> dic
         )
         extend = black(other.sign, asset, strike, total_vol(other.vol**2 * problem.times[1]))
     else:
-        extend = extension_worth(route, problem, settings.accuracy(route))[0]
+        extend = extension_worth(route, problem, settings.accuracy(route))[0].price
     exercise = {"exercise": contract.exercise_value(0, spots)} if contract.exercisable else {}
     return {"expire": np.zeros_like(spots), "extend": extend} | exercise

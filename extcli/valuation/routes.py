@@ -54,7 +54,8 @@ MODELS: dict[str, type[Model]] = {
 @dataclass(frozen=True)
 class Method:
     engine: str
-    """A module with `price` and, but for simulation, `decisions`; imported on first use."""
+    """A module with `price` and, if it has decisions to solve, `decisions`; imported on first use. It may have
+    `declines`, for the trades on its routes that it cannot take."""
     tolerance: float | None
     seconds: float
     """Roughly, for one trade. It sizes the tasks that workers get."""
@@ -63,14 +64,19 @@ class Method:
     vectorised: bool = False
     error_multiple: float = 1.0
     """How many times its error estimate a price may be off without a fault: several, for a standard error."""
+    bumps_together: bool = False
+    """It needs no shared grid, so it values the bumps of many trades in one call."""
+    takes_over_above: float | None = None
+    """Under `auto`, the error over spot above which an earlier method's row is worth trying by this one."""
 
 
 METHODS = {
     "closed_form": Method("extcli.engines.closed_form.pricing", 1e-6, 1e-6, 0.004, vectorised=True),
     "quadrature": Method("extcli.engines.quadrature.pricing", 1e-6, 2e-4, 0.001),
     "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
-    "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03),
-    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1, error_multiple=4.0),
+    "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03, takes_over_above=1e-6),
+    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.1, error_multiple=4.0, takes_over_above=1e-4),
+    "boundary": Method("extcli.engines.boundary.pricing", 1e-6, 2e-4, 0.0005, bumps_together=True),
 }
 METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
 """How `priced_by` travels among the numbers."""
@@ -88,6 +94,7 @@ class Line:
 
 
 _LOGNORMAL_ONLY = ("external", "flexible")
+_AMERICAN = ("vanilla", "holder", "writer", "american_dividend")
 _ANY_MODEL = tuple(name for name in PRODUCTS if name not in _LOGNORMAL_ONLY)
 
 
@@ -124,7 +131,8 @@ TABLE = (
     Line("fft", _ANY_MODEL, _fourier_with_joint_law),
     Line("fft", ("vanilla",), _fourier),
     Line("fd", _ANY_MODEL, _pde, MOST_PERIODS),
-    Line("fd", ("vanilla", "holder", "writer", "american_dividend"), _pde, MOST_PERIODS, ("american",)),
+    Line("boundary", _AMERICAN, _lognormal, 1, ("american",)),
+    Line("fd", _AMERICAN, _pde, MOST_PERIODS, ("american",)),
     Line("mc", _ANY_MODEL, _simulated, MOST_PERIODS),
     Line("mc", _LOGNORMAL_ONLY, _lognormal),
 )
@@ -143,6 +151,8 @@ class Route:
     frozen_boundary: bool = False
     fee_dilutes: bool = False
     method: str = "auto"
+    automatic: bool = False
+    """The method was left to us, so a later one may take over the rows on which it misses its tolerance."""
 
     @property
     def decision_ahead(self) -> bool:
@@ -172,6 +182,13 @@ def chosen_method(route: Route, asked: str) -> str | None:
     """The method that answers a request. Quadrature stands in for a closed form, and the other way round."""
     wanted = {"closed_form", "quadrature"} if asked in ("closed_form", "quadrature") else {asked}
     return next((method for method in available_methods(route) if asked == "auto" or method in wanted), None)
+
+
+def next_route(route: Route) -> Route | None:
+    """What `auto` tries after the route's method. A closed form's error is rounding, which no grid improves on."""
+    methods = available_methods(route)
+    later = methods[methods.index(route.method) + 1 :] if route.automatic and route.method != "closed_form" else ()
+    return next((replace(route, method=one) for one in later if METHODS[one].takes_over_above is not None), None)
 
 
 def without_simulation(route: Route) -> Route:

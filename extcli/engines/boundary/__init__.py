@@ -1,0 +1,1 @@
+"""American vanillas under Black-Scholes, from the integral equation for their early-exercise boundary."""

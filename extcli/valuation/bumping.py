@@ -1,0 +1,155 @@
+"""Greeks as differences of prices, each with an error estimate.
+
+A Greek comes from the parabola through three prices. Its error has two parts: what further points change, which shows
+a bump that is too wide or that straddles a kink, and what the method's other numerical choices change.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from extcli.engines.problem import Problem
+from extcli.market.parameter import Parameter
+from extcli.market.shifts import TIME, Shift
+from extcli.models.dynamics import Dynamics
+from extcli.numerics.arrays import Array, Terms, take
+from extcli.periods import columns_of
+from extcli.valuation.bounds import BREACH
+from extcli.valuation.market_columns import on_market
+from extcli.valuation.own_inputs import OWN_INPUTS
+from extcli.valuation.pricing import ALTERNATIVES, Settings, problem_of, value_problem
+from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
+
+ERROR_SUFFIX = "_error"
+_ROUNDING = 4e-16
+_CENTRAL = np.array([-1.0, 1, 2, -2])[:, None]
+_ONE_SIDED = np.array([1.0, 2, 3, 4])[:, None]
+
+
+@dataclass(frozen=True)
+class _Bump:
+    """Moves of one factor, (points, n): the first two give the derivatives, and the others check them."""
+
+    factor: str
+    step: Array
+    offsets: Array
+    of_root: bool = False
+
+    @classmethod
+    def within(
+        cls, factor: str, step: Array, points: int, below: Array | float = np.inf, above: Array | float = np.inf
+    ) -> "_Bump":
+        """One-sided where the factor has too little room `below` or `above` it."""
+        offsets = np.where(below < 2 * step, _ONE_SIDED, np.where(above < 2 * step, -_ONE_SIDED, _CENTRAL))
+        return cls(factor, step, offsets[:points])
+
+    @property
+    def shifts(self) -> list[Shift]:
+        return [Shift(self.factor, offset * self.step, of_root=self.of_root) for offset in self.offsets]
+
+    def weights(self, order: int, points: int) -> Array:
+        """(points, n), on the changes in price: a derivative of the polynomial through the first `points` of them."""
+        powers = self.offsets[:points].T[:, :, None] ** np.arange(1, points + 1)
+        return (order * np.linalg.inv(powers)[:, order - 1].T) / self.step**order
+
+    def derivative(self, order: int, changes: Array, points: int = 2) -> Array:
+        """`changes` is (..., points, n)."""
+        return (self.weights(order, points) * changes[..., :points, :]).sum(axis=-2)
+
+
+def _parameter_bump(parameter: Parameter, terms: Terms, size: float, spread: Array) -> _Bump:
+    value = terms[parameter.name]
+    scale = parameter.scale / terms[parameter.per] if parameter.per else parameter.scale
+    step = size * np.maximum(np.abs(value), scale) * (spread if parameter.is_price else 0.5)
+    return _Bump.within(parameter.name, step, 3, value - parameter.low, parameter.high - value)
+
+
+def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: bool) -> dict[str, _Bump]:
+    model, times = MODELS[route.model], problem.times
+    # An early-exercise boundary crosses the mesh node by node, so it takes wider steps to look smooth.
+    size = METHODS[route.method].bump * (3 if route.exercise == "american" and route.method == "fd" else 1)
+    ahead = np.where(times[0] > 0, times[0], times[min(1, len(times) - 1)])
+    spread = np.clip(problem.model.total_vol(ahead), 1e-3, 0.5)
+    carry = size * spread / np.maximum(times[-1], 0.1)
+    vols = columns_of("vol", len(times)) if model.vol_curve else [model.vega_column]
+    vol = np.min([terms[column] for column in vols], axis=0) ** (0.5 if model.vega_of_root else 1)
+    vega = _Bump.within(model.vega_column, size * np.maximum(vol, 0.05) / 2, 4 if with_own else 3, vol)
+    bumps = {
+        "delta": _Bump.within("spot", size * spread * terms["spot"], 4),
+        "vega": replace(vega, of_root=model.vega_of_root),
+        "theta": _Bump.within(TIME, size * np.where(ahead > 0, ahead / 2, 1.0), 3),
+        "rho_rate": _Bump.within("rate", carry, 3),
+        "rho_dividend": _Bump.within("dividend", carry, 3),
+    }
+    for parameter in (*model.parameters, *PRODUCTS[route.product].parameters) if with_own else ():
+        from_vega = parameter.name == model.vega_column and np.all(terms[parameter.name] > 0)
+        if parameter.name in OWN_INPUTS and not from_vega:
+            bumps[f"d_{parameter.name}"] = _parameter_bump(parameter, terms, size, spread)
+    return bumps
+
+
+def _with_errors(name: str, by_choice: Array, checked: Array, rounding: Array) -> Terms:
+    """`by_choice` has the Greek, and then the same from each alternative; `checked` is from more points."""
+    greek = by_choice[0]
+    of_method = np.sqrt(np.mean((by_choice[1:] - greek) ** 2, axis=0)) if len(by_choice) > 1 else 0.0
+    return {name: greek, name + ERROR_SUFFIX: of_method + 2 * np.abs(checked - greek) + rounding}
+
+
+def _differences(bumps: dict[str, _Bump], prices: Array, noise: Array, second_order: bool) -> Terms:
+    """`prices` is (1 + alternatives, markets, n), with the markets in the order of `_of_family`."""
+    ends = np.cumsum([len(bump.offsets) for bump in bumps.values()])
+    *moves, crossed = np.split(prices[:, 1:] - prices[:, :1], ends, axis=1)
+    changes = dict(zip(bumps, moves, strict=True))
+    wanted = [(name, name, 1) for name in bumps] + [("gamma", "delta", 2)] + [("volga", "vega", 2)] * second_order
+    greeks: Terms = {}
+    for name, factor, order in wanted:
+        bump = bumps[factor]
+        checked = bump.derivative(order, changes[factor][0], len(bump.offsets))
+        greeks |= _with_errors(name, bump.derivative(order, changes[factor]), checked, 4 * noise / bump.step**order)
+    if second_order:
+        spot, vol = bumps["delta"], bumps["vega"]
+        corners = crossed.reshape(len(prices), 2, 2, -1) - changes["vega"][:, :2, None]
+        in_delta = spot.derivative(1, corners) - spot.derivative(1, changes["delta"])[:, None]
+        vanna = vol.derivative(1, in_delta)
+        # It has no further points of its own. Its two bumps cost it what they cost the second derivatives beside it.
+        wide = sum(
+            np.minimum(greeks[name + ERROR_SUFFIX] / np.maximum(np.abs(greeks[name]), 1e-300), 1)
+            for name in ("delta", "vega")
+        )
+        curved = np.sqrt(greeks["gamma" + ERROR_SUFFIX] * greeks["volga" + ERROR_SUFFIX])
+        greeks |= _with_errors("vanna", vanna, vanna[0] * (1 + wide), curved + 4 * noise / (spot.step * vol.step))
+    return greeks
+
+
+def _of_family(route: Route, terms: Terms, settings: Settings) -> Terms:
+    """Trades and their bumped copies are valued together, on one grid or with the same random numbers."""
+    problem, count, second_order = problem_of(route, terms), terms["spot"].size, not settings.main_greeks_only
+    bumps = _bumps(route, terms, problem, second_order)
+    spot, vol = bumps["delta"], bumps["vega"]
+    markets = [problem.market.shifted(shift) for bump in bumps.values() for shift in bump.shifts]
+    if second_order:
+        markets += [problem.market.shifted(up).shifted(along) for up in vol.shifts[:2] for along in spot.shifts[:2]]
+    family = [terms, *(on_market(terms, market) for market in markets)]
+    together = {name: np.concatenate([member[name] for member in family]) for name in terms}
+    values = value_problem(route, problem_of(route, together), replace(settings.accuracy(route), bumped=True))
+    prices = np.vstack([values["price"], *values.get(ALTERNATIVES, ())]).reshape(-1, len(family), count)
+    breach = values[BREACH].reshape(len(family), count).max(axis=0)
+
+    greeks = _differences(bumps, prices, _ROUNDING * (np.abs(prices[0, 0]) + terms["spot"]), second_order)
+    greeks["theta"] = -greeks["theta"]
+    for suffix in ("", ERROR_SUFFIX) if second_order and vol.of_root else ():
+        greeks.setdefault(
+            f"d_{vol.factor}{suffix}", greeks["vega" + suffix] / (2 * np.sqrt(np.maximum(terms[vol.factor], 1e-300)))
+        )
+    if route.method == "mc" or METHODS[route.method].bumps_together:
+        # The smoothed price serves the differences; the reported one is the same as `price` gives.
+        values = value_problem(route, problem, settings.accuracy(route))
+    reported = {name: values[name][:count] for name in ("price", "error_estimate")}
+    return greeks | reported | {BREACH: np.maximum(breach, values[BREACH][:count])}
+
+
+def bumped_greeks(route: Route, terms: Terms, settings: Settings) -> Terms:
+    if METHODS[route.method].bumps_together:
+        return _of_family(route, terms, settings)
+    rows = [_of_family(route, take(terms, np.array([row])), settings) for row in range(terms["spot"].size)]
+    return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
