@@ -97,6 +97,8 @@ def test_control_variates_give_the_intercept_of_least_squares():
     controls = np.random.default_rng(0).standard_normal((3, 5000))
     price = 7 + 2 * controls[0] - controls[1] + 0.1 * controls[2]
     samples = np.vstack([price, price, controls[:2]])
-    _, mean, error = controlled_means(5000, samples.mean(axis=1), np.cov(samples, bias=True), np.full(2, np.inf))
+    _, mean, error = controlled_means(
+        5000, samples.mean(axis=1)[:, None], np.cov(samples, bias=True), np.full(2, np.inf)
+    )
     fitted = np.linalg.lstsq(np.vstack([np.ones(5000), controls[:2]]).T, price)[0]
     assert mean == pytest.approx(fitted[0], abs=1e-12) and error == pytest.approx(0.1 / sqrt(5000), rel=0.05)

@@ -64,13 +64,18 @@ def _converge(trade: Problem[FourierModel], target: float, probability: bool) ->
             return np.append(values[-1], error), lattice
 
 
-def with_payments(problem: Problem[FourierModel], targets: Array, bumped: bool, probability: bool = False) -> Array:
-    """The vanilla, the gain and their error, (3, trades). `bumped` trades share the first one's lattice."""
-    results = np.empty((3, len(problem)))
+def with_payments(problem: Problem[FourierModel], targets: Array, probability: bool = False) -> Array:
+    """The vanilla, the gain and their error, (3, trades)."""
+    rows = range(len(problem))
+    return np.transpose([_converge(problem.single_trade(row), targets[row], probability)[0] for row in rows])
+
+
+def bumps_with_payments(problem: Problem[FourierModel], targets: Array) -> Array:
+    """The same on the first trade's lattice, and then the whole price on one half as fine: (4, trades)."""
+    (*_, error), lattice = _converge(problem.single_trade(0), targets[0], probability=False)
+    results = np.full((4, len(problem)), error)
     for row in range(len(problem)):
         trade = problem.single_trade(row)
-        if row == 0 or not bumped:
-            results[:, row], lattice = _converge(trade, targets[row], probability)
-        else:
-            results[:, row] = np.append(_rolled_back(trade, lattice, probability), results[2, 0])
+        results[:2, row] = _rolled_back(trade, lattice, probability=False)
+        results[3, row] = _rolled_back(trade, lattice.scaled(0.5), probability=False).sum()
     return results

@@ -63,6 +63,13 @@ class Plan:
         states = self.states
         return replace(self, states=States.of(problem, states.power, states.tail, states.spacing / 1.7))
 
+    def coarser(self, problem: Problem[FourierModel]) -> "Plan":
+        """Half the spots, and a fifth fewer states, so that nearly none of them is where it was."""
+        states, count = self.states, self.states.nodes.size
+        if count > 1:
+            states = States.of(problem, states.power, states.tail, states.spacing, count - count // 5)
+        return replace(self, lattice=self.lattice.scaled(0.5), states=states)
+
     def moved_to(self, problem: Problem[FourierModel]) -> "Plan":
         """For a slightly different model: the same lattice, and as many states, moved with their law."""
         states, count = self.states, self.states.nodes.size

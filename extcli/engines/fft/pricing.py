@@ -7,7 +7,7 @@ from extcli.engines.fft.expectation import evaluate
 from extcli.engines.fft.final_option import log_strikes
 from extcli.engines.fft.induction import period_legs, roll_back
 from extcli.engines.fft.lattice import Lattice
-from extcli.engines.fft.payments import refuse_two_factors, with_payments
+from extcli.engines.fft.payments import bumps_with_payments, refuse_two_factors, with_payments
 from extcli.engines.fft.planning import Plan, first_plans, resolving_steps, spans, value_powers
 from extcli.engines.fft.refinement import converge
 from extcli.engines.grids.choice import Choice
@@ -42,12 +42,16 @@ def _converged(problem: Problem[FourierModel], targets: Array, probability: bool
 
 
 def _on_first_trades_plan(problem: Problem[FourierModel], targets: Array) -> Array:
+    """The vanilla, the gain, the first trade's error, and the whole price on a coarser plan: (4, trades)."""
     first, plan = _converged(take(problem, np.zeros(1, int)), targets[:1])
-    results = first.repeat(len(problem), axis=1)
+    coarser = plan.coarser(problem.single_trade(0))
+    results = np.full((4, len(problem)), first[2, 0])
     for rows in _sharing_transforms(problem):
         alike = problem.with_scalar_model(rows)
         sums = evaluate(alike, plan.moved_to(alike), with_error=False)
         results[:2, rows] = sums.vanilla, sums.gain
+        sums = evaluate(alike, coarser.moved_to(alike), with_error=False)
+        results[3, rows] = sums.vanilla + sums.gain
     return results
 
 
@@ -57,13 +61,13 @@ def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
     targets = accuracy.tolerance * problem.market.spot / discounts
     if problem.has_payments:
         refuse_two_factors(problem)
-        results = with_payments(problem, targets, accuracy.bumped)
+        results = (bumps_with_payments if accuracy.bumped else with_payments)(problem, targets)
     elif accuracy.bumped:
         results = _on_first_trades_plan(problem, targets)
     else:
         results = _converged(problem, targets)[0]
-    vanilla, gain, error = results * discounts
-    return Estimate(vanilla + gain, vanilla, error)
+    vanilla, gain, error, *coarser = results * discounts
+    return Estimate(vanilla + gain, vanilla, error, np.array(coarser) if accuracy.bumped else None)
 
 
 def _holder_regions(trade: Problem[FourierModel]) -> list[Regions]:
@@ -91,7 +95,7 @@ def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: floa
     if (ahead := np.flatnonzero(problem.times[0] > 0)).size:
         later, targets = take(problem, ahead), np.full(ahead.size, _PROBABILITY_TOLERANCE)
         if problem.has_payments:
-            found[:, ahead] = with_payments(later, targets, bumped=False, probability=True)
+            found[:, ahead] = with_payments(later, targets, probability=True)
         else:
             found[:, ahead] = _converged(later, targets, probability=True)[0]
     if contract.rule is not Rule.BEST:

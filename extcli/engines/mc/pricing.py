@@ -4,6 +4,7 @@ import numpy as np
 
 from extcli.contracts.contract import Rule
 from extcli.engines.mc.controls import controlled_means
+from extcli.engines.mc.moments import Moments, alternatives_from, batch_sizes
 from extcli.engines.mc.paths import simulate_batch
 from extcli.engines.mc.policy import Policy
 from extcli.engines.outcomes import Accuracy, Estimate
@@ -12,7 +13,6 @@ from extcli.engines.schedule import Interval, schedule_of
 from extcli.models.dynamics import SimulatedModel, TimeStepped
 from extcli.numerics.arrays import Array
 
-_BATCH = 8192
 _MOST_STEPS = 5000
 _MOST_PATHS_FOR_TOLERANCE = 20_000_000
 _STEP_BIAS = 3e-5
@@ -35,18 +35,12 @@ def _run(
     steps = [[_step_count(like, interval, finer) for interval in period] for period in schedule_of(like)]
     schedule = schedule_of(trade)
     random = np.random.Generator(np.random.SFC64(accuracy.seed))
-    for start in range(0, paths, _BATCH):
-        count = min(_BATCH, paths - start)
+    moments, reach = Moments(), []
+    for count in batch_sizes(paths):
         samples, reached = simulate_batch(trade, schedule, random, count, steps, policy, accuracy.bumped)
-        if start == 0:
-            centre = samples.mean(axis=1, keepdims=True)
-            sums, products, reach = np.zeros(len(samples)), np.zeros((len(samples),) * 2), np.zeros(reached.size)
-        reach += reached
-        samples -= centre
-        sums += samples.sum(axis=1)
-        products += samples @ samples.T
-    covariance = products / paths - np.outer(sums, sums) / paths**2
-    results = controlled_means(paths, centre[:, 0] + sums / paths, covariance, reach)
+        moments.add(samples)
+        reach.append(reached)
+    results = controlled_means(paths, moments.means, moments.covariance, np.sum(reach, axis=0))
     # Controls can take out nearly all the noise, but not the steps' bias or what no path happened to reach.
     unseen = _UNSEEN / paths + (_STEP_BIAS / finer**2 if max(map(max, steps)) > 1 else 0.0)
     results[2] = np.hypot(results[2], unseen * like.market.spot[0] * float(like.model.total_vol(like.times[-1, 0])))
@@ -54,20 +48,22 @@ def _run(
 
 
 def price(problem: Problem[SimulatedModel], accuracy: Accuracy) -> Estimate:
-    results = np.empty((3, len(problem)))
+    results = []
     chooses = problem.contract.rule is Rule.BEST and problem.contract.periods > 1
     for row in range(len(problem)):
         trade, leads = problem.single_trade(row), row == 0 or not accuracy.bumped
         if leads:
             like, paths = trade, accuracy.paths
         policy = Policy(trade, like) if chooses else None
-        results[:, row] = _run(trade, like, paths, accuracy, policy)
+        result = _run(trade, like, paths, accuracy, policy)
         while leads and accuracy.tolerance is not None:
-            excess = results[2, row] / (accuracy.tolerance * trade.market.spot[0])
+            excess = result[2] / (accuracy.tolerance * trade.market.spot[0])
             needed = 1.2 * paths * excess**2
             if not excess > 1 or needed > _MOST_PATHS_FOR_TOLERANCE:
                 break
             paths = int(needed)
-            results[:, row] = _run(trade, like, paths, accuracy, policy)
-    vanilla, whole, error = results
-    return Estimate(whole, vanilla, error + 1e-12 * problem.market.spot)
+            result = _run(trade, like, paths, accuracy, policy)
+        results.append(result)
+    vanilla, whole, error = np.transpose([result[:3] for result in results])
+    alternatives = alternatives_from(whole, np.transpose(results)[3:]) if accuracy.bumped else None
+    return Estimate(whole, vanilla, error + 1e-12 * problem.market.spot, alternatives)
