@@ -33,6 +33,8 @@ def _prices(groups: list[Group], valuer: Valuer, count: int, findings: Findings)
     for group in groups:
         lacking[group.rows] = np.isnan(sum(column for name, column in group.terms.items() if name not in EXPIRIES))
     groups = [whole for group in groups if (whole := group.without(lacking)).rows.size]
+    # A step can give an American option a second boundary, which only the grid takes.
+    groups = [replace(one, route=replace(one.route, automatic=one.route.method == "boundary")) for one in groups]
     results = valuer.run(pricing.price, groups, count)
     for group in groups:
         report_failures(group, results, ("price",), findings)

@@ -30,7 +30,8 @@ def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
         )
         for row in rows
     )
-    findings.warn(Reason.GREEKS_UNCERTAIN, rows, None, [f"these Greeks may be off: {names}" for names in named])
+    texts = [f"these Greeks may be off: {names}" for names in named]
+    findings.warn(Reason.GREEKS_UNCERTAIN, rows, None, texts)
 
 
 class Greeks(Command):

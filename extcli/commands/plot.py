@@ -13,6 +13,7 @@ from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 from extcli.numerics.arrays import take
 from extcli.schema.reasons import ERROR
+from extcli.valuation.pricing import declined
 from extcli.valuation.routes import without_simulation
 
 
@@ -34,4 +35,5 @@ def find_trade(trades: Any, trade_id: str | None, options: Options) -> Group:
         raise InputError(f"{len(found) or 'no'} trades have the trade_id '{trade_id}'; expected one")
     if found[0] is None:
         raise InputError(f"the trade '{trade_id}' has ended, so there is nothing to draw")
-    return replace(found[0], route=without_simulation(found[0].route))
+    route = without_simulation(found[0].route)
+    return replace(found[0], route=replace(route, method="fd") if declined(route, found[0].terms).any() else route)

@@ -21,6 +21,7 @@ from extcli.execution.due import note_due, solve_due
 from extcli.execution.frames import column_names, result_columns, schema_of
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
+from extcli.execution.valuer import as_valued
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
 from extcli.files.sources.table import BATCH_ROWS
@@ -113,16 +114,18 @@ class BookRun(Run):
         summary = Summary(overrides=dated.overrides)
         for group in checked.groups:
             summary.products[group.route.product] += group.rows.size
-            summary.methods[group.route.method] += group.rows.size
         if self.listeners.summarises:
             summary.defaults[TRADES.name] += Origins(dated, checked.groups).defaults()
         if self.listeners.summarises and self.command.values_trades:
             note_due(summary, dated, checked.groups, self.options.due_days)
         recorded = self._recorded.of(dated, checked)
-        frames = [
-            self._assemble(rows, outcome, recorded, summary)
-            for outcome in self.command.evaluate(rows, checked, self.valuer)
-        ]
+        frames: list[pl.DataFrame] = []
+        for outcome in self.command.evaluate(rows, checked, self.valuer):
+            for group in () if frames else checked.groups:
+                summary.methods.update(
+                    {part.route.method: part.rows.size for part in as_valued(group, outcome.results)}
+                )
+            frames.append(self._assemble(rows, outcome, recorded, summary))
         frame, originals = frames[0], rows.originals.renamed(self._input_names)
         if len(frames) > 1:
             # Each trade's outcomes stand together.

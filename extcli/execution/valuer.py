@@ -54,10 +54,12 @@ def _by_able_method(group: Group) -> list[Group]:
     return [Group(one, group.rows[rows], take(group.terms, rows)) for one, rows in parts if rows.size]
 
 
-def _as_valued(group: Group, results: Results) -> list[Group]:
+def as_valued(group: Group, results: Results) -> list[Group]:
     """By the method that gave each row its numbers."""
-    methods = results["priced_by"][group.rows]
-    if not group.route.automatic or np.all(methods == METHOD_CODES[group.route.method]):
+    own = METHOD_CODES[group.route.method]
+    if next_route(group.route) is None or np.all(
+        (methods := np.nan_to_num(results["priced_by"][group.rows], nan=own)) == own
+    ):
         return [group]
     return [
         Group(replace(group.route, method=name), group.rows[rows], take(group.terms, rows))
@@ -121,7 +123,7 @@ class Valuer:
 
     def judge(self, groups: list[Group], results: Results, needed: tuple[str, ...], findings: Findings) -> None:
         """A row without its `needed` numbers is an error, and one that misses its tolerance has a caveat."""
-        for group in (part for whole in groups for part in _as_valued(whole, results)):
+        for group in (part for whole in groups for part in as_valued(whole, results)):
             report_failures(group, results, needed, findings)
             if "error_estimate" in needed:
                 self._report_accuracy(group, results, findings)

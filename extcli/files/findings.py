@@ -77,14 +77,16 @@ class Findings:
         """Each row's `message` and `reason_code`.
 
         A message has the file, line and trade, then each column, its value, and what would be accepted. A cell is
-        reported for the first error found in it, and a row with errors is spared its warnings.
+        reported for the first error found in it, and a row with errors is spared its warnings, but for
+        those of the market file, which may be why an input is missing.
         """
         columns = {name: repeated(name, None, lines.size) for name in ("message", "reason_code")}
         if not self.items:
             return columns
+        worst = pl.col("severity") == pl.col("severity").max().over("row")
         grouped = (
             pl.concat(_clauses(item, index, cells) for index, item in enumerate(self.items))
-            .filter(pl.col("severity") == pl.col("severity").max().over("row"))
+            .filter(worst | (pl.col("reason_code") == Reason.MARKET_DATA.value))
             .unique(["row", "subject"], keep="first", maintain_order=True)
             .group_by("row")
             .agg(pl.col("clause").str.join(". "), pl.col("reason_code").unique(maintain_order=True).str.join("|"))

@@ -22,6 +22,8 @@ from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
 
 ERROR_SUFFIX = "_error"
 _ROUNDING = 4e-16
+_WIDER_IF_SIMULATED = 5
+"""Gamma divides the noise by the square of its bump."""
 _CENTRAL = np.array([-1.0, 1, 2, -2])[:, None]
 _ONE_SIDED = np.array([1.0, 2, 3, 4])[:, None]
 
@@ -74,12 +76,15 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
     vols = columns_of("vol", len(times)) if model.vol_curve else [model.vega_column]
     vol = np.min([terms[column] for column in vols], axis=0) ** (0.5 if model.vega_of_root else 1)
     vega = _Bump.within(model.vega_column, size * np.maximum(vol, 0.05) / 2, 4 if with_own else 3, vol)
+    rate_room, dividend_room = route.engine.carry_room(problem) if route.method == "boundary" else ((), ())
     bumps = {
-        "delta": _Bump.within("spot", size * spread * terms["spot"], 4),
+        "delta": _Bump.within(
+            "spot", size * spread * terms["spot"] * (_WIDER_IF_SIMULATED if route.method == "mc" else 1), 4
+        ),
         "vega": replace(vega, of_root=model.vega_of_root),
         "theta": _Bump.within(TIME, size * np.where(ahead > 0, ahead / 2, 1.0), 3),
-        "rho_rate": _Bump.within("rate", carry, 3),
-        "rho_dividend": _Bump.within("dividend", carry, 3),
+        "rho_rate": _Bump.within("rate", carry, 3, *rate_room),
+        "rho_dividend": _Bump.within("dividend", carry, 3, *dividend_room),
     }
     for parameter in (*model.parameters, *PRODUCTS[route.product].parameters) if with_own else ():
         from_vega = parameter.name == model.vega_column and np.all(terms[parameter.name] > 0)
@@ -88,14 +93,14 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
     return bumps
 
 
-def _with_errors(name: str, by_choice: Array, checked: Array, rounding: Array) -> Terms:
-    """`by_choice` has the Greek, and then the same from each alternative; `checked` is from more points."""
+def _with_error(name: str, by_choice: Array, of_differences: Array) -> Terms:
+    """`by_choice` has the Greek, and then the same from each alternative."""
     greek = by_choice[0]
     of_method = np.sqrt(np.mean((by_choice[1:] - greek) ** 2, axis=0)) if len(by_choice) > 1 else 0.0
-    return {name: greek, name + ERROR_SUFFIX: of_method + 2 * np.abs(checked - greek) + rounding}
+    return {name: greek, name + ERROR_SUFFIX: of_method + of_differences}
 
 
-def _differences(bumps: dict[str, _Bump], prices: Array, noise: Array, second_order: bool) -> Terms:
+def _differences(bumps: dict[str, _Bump], prices: Array, noise: Array, second_order: bool, simulated: bool) -> Terms:
     """`prices` is (1 + alternatives, markets, n), with the markets in the order of `_of_family`."""
     ends = np.cumsum([len(bump.offsets) for bump in bumps.values()])
     *moves, crossed = np.split(prices[:, 1:] - prices[:, :1], ends, axis=1)
@@ -104,20 +109,22 @@ def _differences(bumps: dict[str, _Bump], prices: Array, noise: Array, second_or
     greeks: Terms = {}
     for name, factor, order in wanted:
         bump = bumps[factor]
-        checked = bump.derivative(order, changes[factor][0], len(bump.offsets))
-        greeks |= _with_errors(name, bump.derivative(order, changes[factor]), checked, 4 * noise / bump.step**order)
+        parabola, all_points = (bump.derivative(order, changes[factor], points) for points in (2, len(bump.offsets)))
+        gap = np.abs(all_points[0] - parabola[0])
+        # A simulation's prices are smooth and its bumps wide, so it takes the higher order.
+        by_choice, truncation = (all_points, gap / 4) if simulated else (parabola, 2 * gap)
+        greeks |= _with_error(name, by_choice, truncation + 4 * noise / bump.step**order)
     if second_order:
         spot, vol = bumps["delta"], bumps["vega"]
         corners = crossed.reshape(len(prices), 2, 2, -1) - changes["vega"][:, :2, None]
         in_delta = spot.derivative(1, corners) - spot.derivative(1, changes["delta"])[:, None]
         vanna = vol.derivative(1, in_delta)
-        # It has no further points of its own. Its two bumps cost it what they cost the second derivatives beside it.
-        wide = sum(
-            np.minimum(greeks[name + ERROR_SUFFIX] / np.maximum(np.abs(greeks[name]), 1e-300), 1)
-            for name in ("delta", "vega")
+        # It has no further points of its own, so its bumps are taken to cost it twice what they cost its neighbours.
+        shares = (greeks[name + ERROR_SUFFIX] / np.maximum(np.abs(greeks[name]), 1e-300) for name in ("delta", "vega"))
+        beside = np.abs(vanna[0]) * np.minimum(sum(shares), 1) + np.sqrt(
+            greeks["gamma" + ERROR_SUFFIX] * greeks["volga" + ERROR_SUFFIX]
         )
-        curved = np.sqrt(greeks["gamma" + ERROR_SUFFIX] * greeks["volga" + ERROR_SUFFIX])
-        greeks |= _with_errors("vanna", vanna, vanna[0] * (1 + wide), curved + 4 * noise / (spot.step * vol.step))
+        greeks |= _with_error("vanna", vanna, 2 * beside + 4 * noise / (spot.step * vol.step))
     return greeks
 
 
@@ -135,7 +142,9 @@ def _of_family(route: Route, terms: Terms, settings: Settings) -> Terms:
     prices = np.vstack([values["price"], *values.get(ALTERNATIVES, ())]).reshape(-1, len(family), count)
     breach = values[BREACH].reshape(len(family), count).max(axis=0)
 
-    greeks = _differences(bumps, prices, _ROUNDING * (np.abs(prices[0, 0]) + terms["spot"]), second_order)
+    greeks = _differences(
+        bumps, prices, _ROUNDING * (np.abs(prices[0, 0]) + terms["spot"]), second_order, route.method == "mc"
+    )
     greeks["theta"] = -greeks["theta"]
     for suffix in ("", ERROR_SUFFIX) if second_order and vol.of_root else ():
         greeks.setdefault(

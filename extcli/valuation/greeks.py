@@ -1,6 +1,5 @@
 """Greeks of the trades on one route: analytic in closed form, and otherwise by bumping the market."""
 
-
 import numpy as np
 
 from extcli.engines.closed_form import greeks as analytic

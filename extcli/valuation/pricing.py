@@ -123,10 +123,11 @@ def _chain_values(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     today = problem.times[0] == 0
     if not today.any():
         return _with_decision(route.engine.price(problem, accuracy))
+    if today.all():
+        return _decide_today(route, problem, accuracy)
     due, others = np.flatnonzero(today), np.flatnonzero(~today)
     parts = [(due, _decide_today(route, take(problem, due), accuracy))]
-    if others.size:
-        parts.append((others, _with_decision(route.engine.price(take(problem, others), accuracy))))
+    parts.append((others, _with_decision(route.engine.price(take(problem, others), accuracy))))
     values: Terms = {}
     for rows, part in parts:
         for name, column in part.items():

@@ -121,6 +121,7 @@ def _newton_step(terms: _Terms, rule: Rule, depths: Array) -> Array:
     nodes = np.arange(len(depths))
     jacobian[:, nodes, nodes] += ((1 - moved / left - by_log_ratio.sum(axis=1)) * depths).T
     usable = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(residual).all(axis=0)
+    usable[usable] = np.linalg.slogdet(jacobian[usable]).sign != 0
     steps = np.full(depths.shape[::-1], np.nan)
     steps[usable] = np.linalg.solve(jacobian[usable], -residual.T[usable, :, None])[..., 0]
     return steps.T

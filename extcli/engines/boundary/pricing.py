@@ -55,6 +55,15 @@ def declines(problem: Problem[LognormalModel]) -> Array:
     return _has_two_boundaries(_as_puts(problem)[0])
 
 
+def carry_room(problem: Problem[LognormalModel]) -> Array:
+    """How far the rate, and then the yield, can fall and rise before there are two boundaries, (2, 2, n)."""
+    puts = _as_puts(problem)[0]
+    spread = np.where(puts.rate < 0, puts.dividend - puts.rate, np.inf)
+    of_rate = np.where(puts.dividend < puts.rate, puts.rate, np.inf), spread
+    room = np.array([of_rate, (spread, np.full_like(spread, np.inf))])
+    return np.where(problem.contract.sign > 0, room[::-1], room)
+
+
 def _european(puts: Puts, spot: Array) -> Array:
     asset, strike = spot * np.exp(-puts.dividend * puts.expiry), np.exp(-puts.rate * puts.expiry)
     return black(-1.0, asset, strike, np.maximum(puts.vol * np.sqrt(puts.expiry), 1e-150))
