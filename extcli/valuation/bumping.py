@@ -76,7 +76,12 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
     vols = columns_of("vol", len(times)) if model.vol_curve else [model.vega_column]
     vol = np.min([terms[column] for column in vols], axis=0) ** (0.5 if model.vega_of_root else 1)
     vega = _Bump.within(model.vega_column, size * np.maximum(vol, 0.05) / 2, 4 if with_own else 3, vol)
-    rate_room, dividend_room = route.engine.carry_room(problem) if route.method == "boundary" else ((), ())
+    rate_room = dividend_room = ()
+    if route.method == "boundary":
+        rate_room, dividend_room = route.engine.carry_room(problem)
+        # The boundary starts from the strike times the ratio of the two, so a small one moves it far.
+        smaller = np.minimum(problem.rates[0], problem.yields[0])
+        carry = np.where(smaller > 0, np.minimum(carry, 2 * size * np.maximum(smaller, 1e-3)), carry)
     bumps = {
         "delta": _Bump.within(
             "spot", size * spread * terms["spot"] * (_WIDER_IF_SIMULATED if route.method == "mc" else 1), 4

@@ -76,7 +76,7 @@ METHODS = {
     "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
     "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03, takes_over_above=1e-6),
     "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.06, error_multiple=4.0, takes_over_above=1e-4),
-    "boundary": Method("extcli.engines.boundary.pricing", 1e-6, 2e-4, 0.0005, bumps_together=True),
+    "boundary": Method("extcli.engines.boundary.pricing", 1e-6, 2e-4, 1e-4, bumps_together=True),
 }
 METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
 """How `priced_by` travels among the numbers."""

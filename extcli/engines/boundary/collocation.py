@@ -37,11 +37,13 @@ def interpolation(count: int, points: Array) -> Array:
 
 
 @cache
-def rule(nodes: int, points: int, to_every_node: bool) -> Rule:
-    """Gauss-Legendre in the root of the gap, which takes out the integrands' inverse root there."""
+def rule(nodes: int, points: int, to_every_node: bool, power: int = 2) -> Rule:
+    """Gauss-Legendre in a root of the gap. The square root takes out the integrands' inverse root there, and a higher
+    one also resolves the moment in which a spot beside the boundary first crosses it."""
     roots, weights = legendre.leggauss(points)
     roots, ends = (roots + 1) / 2, chebyshev_nodes(nodes) if to_every_node else np.ones(1)
-    return Rule(ends, roots**2, roots * weights, interpolation(nodes, ends[:, None] * (1 - roots**2)))
+    gaps = roots**power
+    return Rule(ends, gaps, 0.5 * power * gaps / roots * weights, interpolation(nodes, ends[:, None] * (1 - gaps)))
 
 
 def times(rule: Rule, settling: Array, expiry: Array) -> tuple[Array, Array, Array]:

@@ -76,10 +76,13 @@ def _without_risk(puts: Puts, spot: Array) -> Array:
     return np.max(np.exp(-puts.rate * times) - spot * np.exp(-puts.dividend * times), axis=0, initial=0)
 
 
-def _solve_level(puts: Puts, spot: Array, level: int, coarser: Array | None) -> tuple[_Solution, Array]:
+def _solve_level(
+    puts: Puts, spot: Array, level: int, coarser: Array | None, for_greeks: bool = False
+) -> tuple[_Solution, Array]:
     """And the depths, which start the next level. Puts that differ only in their spot share one boundary."""
     nodes, points, price_points = _LEVELS[level]
-    equation, today = rule(nodes, points, True), rule(nodes, price_points, False)
+    equation = rule(nodes, points, True)
+    today = rule(nodes, 2 * price_points, False, power=4) if for_greeks else rule(nodes, price_points, False)
     _, first, shared = np.unique(stacked(puts), axis=1, return_index=True, return_inverse=True)
     distinct = take(puts, first)
     guess = distinct.first_guess(equation)
@@ -129,7 +132,7 @@ def _at_fixed_levels(puts: Puts, spot: Array) -> tuple[Array, Array]:
     """The price, and the one from the level before."""
     prices, depths = [], None
     for level in range(_BUMPED_LEVELS):
-        solution, depths = _solve_level(puts, spot, level, depths)
+        solution, depths = _solve_level(puts, spot, level, depths, for_greeks=True)
         prices.append(solution.price)
     return prices[-1], prices[-2]
 
