@@ -1,9 +1,11 @@
+import sys
 from typing import Annotated
 
 import typer
 
 from extcli.cli.command import INPUT, MESSAGES, Given, command
 from extcli.cli.options import Tolerance, Trades
+from extcli.reports.text import printable
 
 
 @command(INPUT | {"tolerance": Tolerance} | MESSAGES, "plot book.csv --trade-id EQ-001 -o trade.png")
@@ -25,6 +27,11 @@ def plot(
     picture_format(output)
     guard_files(given | {"output": output}, options, trades)
     require_matplotlib()
+
+    def warn(message: str) -> None:
+        if not given["quiet"]:
+            print(f"warning: {printable(message)}", file=sys.stderr)
+
     with np.errstate(all="ignore"):
-        chart = trade_chart(find_trade(trades, trade_id, options), options.settings, trade_id)
+        chart = trade_chart(find_trade(trades, trade_id, options, warn), options.settings, trade_id)
     draw(chart, output)

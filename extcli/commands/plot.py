@@ -1,5 +1,7 @@
 """`plot`: finding the one trade to draw."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +19,9 @@ from extcli.valuation.pricing import declined
 from extcli.valuation.routes import without_simulation
 
 
-def find_trade(trades: Any, trade_id: str | None, options: Options) -> Group:
+def find_trade(
+    trades: Any, trade_id: str | None, options: Options, warn: Callable[[str], None] = warnings.warn
+) -> Group:
     """The checked trade with this id; without an id, the first."""
     found = []
     with BookRun(Validate, trades, options, Listeners()) as run:
@@ -27,8 +31,10 @@ def find_trade(trades: Any, trade_id: str | None, options: Options) -> Group:
                 continue
             groups = run.checked(rows)[1].groups
             for row in wanted:
-                if rows.findings.severities(len(rows))[row] == ERROR:
+                if (severity := rows.findings.severities(len(rows))[row]) == ERROR:
                     raise InputError(rows.messages()[int(row)])
+                if severity:
+                    warn(rows.messages()[int(row)])
                 places = ((group, np.flatnonzero(group.rows == row)) for group in groups)
                 found.append(next((Group(g.route, at, take(g.terms, at)) for g, at in places if at.size), None))
     if len(found) != 1:

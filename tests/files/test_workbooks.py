@@ -6,10 +6,13 @@ import zipfile
 
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import extcli
 from extcli.files.sources import xlsx_package
 from tests.books import TRADE
+from tests.files.test_reading import damaged
 from tests.support import INPUTS, only_row, valued, workbook
 
 TYPED = INPUTS / "typed"
@@ -105,6 +108,33 @@ def test_a_zero_is_a_result_only_if_the_workbook_was_calculated(tmp_path):
     assert valued(edited(path, lambda xml: xml.replace("</f><v>0<", "</f><v>500<")))["value"][0] == pytest.approx(
         500 * PRICE
     )
+
+
+@pytest.mark.parametrize(
+    ("cell", "status"),
+    [
+        ('t="str"><f>IF(A1,"",0.02)</f><v></v>', "ok"),
+        ('t="str"><f>IF(A1,"",0.02)</f>', "error"),
+        ('s="0"><f t="shared" si="0"/>', "error"),
+        ('t="e"><f>VLOOKUP(A1,B:C,2,0)</f><v>#N/A</v>', "error"),
+    ],
+)
+def test_only_a_saved_empty_result_is_an_empty_cell(tmp_path, cell, status):
+    path = workbook(tmp_path / "book.xlsx", Trades=[[*HEADER, "dividend"], [*ROW, 0.5]])
+    edited(path, lambda xml: re.sub('<c r="K2".*?</c>', f'<c r="K2" {cell}</c>', xml))
+    assert only_row(path)["status"] == status
+
+
+@given(st.data())
+def test_a_damaged_sheet_gives_results_or_a_message(tmp_path_factory, data):
+    path = workbook(tmp_path_factory.getbasetemp() / "damaged.xlsx", Trades=[HEADER, ROW, ROW])
+    edited(path, lambda xml: data.draw(damaged(xml.encode())))
+    try:
+        results = extcli.price(path)
+    except extcli.InputError as error:
+        assert "damaged.xlsx" in str(error) or "product" in str(error)
+    else:
+        assert results["price"].is_null().equals(results["status"] == "error")
 
 
 def test_merged_cells_across_batches_and_tall_rows(tmp_path, monkeypatch):

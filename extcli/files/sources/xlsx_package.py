@@ -33,6 +33,7 @@ _ROW = re.compile(rb"<row\b[^>]*?\br=.(\d+)")
 _FAR_COLUMN = r' r="[A-Z]{3}'
 _ERROR_OR_FORMULA = r"""</f>|<f |t="e"|t='e'"""
 _ERROR_CELL = r"""(<c\b[^>]*\st=)["']e["']"""
+_TYPED_WITHOUT_RESULT = r"""(<c\b[^>]*)\st=["']\w+["']([^>]*>\s*(?:<f\b[^>]*/>|<f\b[^>]*>[^<]*</f>)\s*</c>)"""
 # A formula whose result is text may well have an empty one, so a cell with any type but `n` does not match.
 _LOST_FORMULA = (
     r"""<c((?:\s+(?:[^t\s=>][^\s=>]*)=(?:"[^"]*"|'[^']*'))*)(?:\s+t=["']n["'])?([^>t]*)>\s*"""
@@ -158,6 +159,6 @@ class Package:
         sheet.stray_cell = sheet.stray_cell or _stray_cell(rows, text)
         if not text.str.contains(_ERROR_OR_FORMULA)[0]:
             return rows
-        text = text.str.replace_all(_ERROR_CELL, '${1}"str"')
+        text = text.str.replace_all(_TYPED_WITHOUT_RESULT, "${1}${2}").str.replace_all(_ERROR_CELL, '${1}"str"')
         text = text.str.replace_all(self._lost_formula, f'<c${{1}}${{2}} t="str"><v>{LOST}=${{3}}</v></c>')
         return bytes(text.cast(pl.Binary)[0])
