@@ -49,7 +49,7 @@ _OTHER_NAMES = {
 }
 """By a header's words run together, less the qualifiers."""
 _FEATURES = {
-    "a barrier": r"barriers?|knock ?(in|out)|k[io]|rebate|(up|down) (and )?(in|out)|touch",
+    "a barrier": r"barriers?|knock ?(in|out)|k[io]|rebate|(up|down) (and )?(in|out)|(one|no) touch",
     "averaging": r"averaging|asian|(average|avg) (type|start|end|from|period|window|dates?|"
     r"method|frequency|freq|strike|flag)",
     "a lookback": "look ?back",
@@ -61,7 +61,7 @@ _FEATURES = {
     "early redemption": "auto ?call(able)?|target redemption|tarf|accumulator",
     "cash dividends": r"(cash|discrete) (divs?|dividends?)|(div|dividend) (amount|amt|schedule|cash|per share)",
 }
-_DESCRIBES_PAYOFF = r"\b(type|style|payoff|structure|kind|features?|exotic|instrument|exercise|product|subtype)\b"
+_DESCRIBES_PAYOFF = r"\b(type|style|payoff|structure|kind|features?|exotic|exercise|product|subtype)\b"
 _ORDINARY = (
     r"\b(desk|book|portfolio|strategy|trader|counterparty|cpty|client|broker|account|region|country|comments?|notes?|"
     r"remarks?|description|desc|name|rating|grade|tag|ticker|symbol|id|message|source)\b"
