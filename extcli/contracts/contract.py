@@ -92,6 +92,12 @@ class Contract:
     def moves_spot(self) -> bool:
         return self.proceeds is not None or bool(np.any(self.kept != 1))
 
+    def first_period(self) -> "Contract":
+        """The option that is left without the extensions."""
+        return replace(
+            self, expiries=self.expiries[:1], strikes=self.strikes[:1], fees=self.fees[:0], kept=1.0, proceeds=None
+        )
+
     def later_periods(self) -> "Contract":
         """What an extension at the first date leads to."""
         proceeds = None if self.proceeds is None else self.proceeds[1:]

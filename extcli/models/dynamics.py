@@ -53,7 +53,8 @@ class JointLaw(Protocol):
     ) -> tuple[Array, Array]:
         """Trapezoid nodes and weights for the state at a time, under the measure tilted by Y^power.
 
-        They reach `tail` standard deviations and are about `spacing` of one apart; `count` fixes their number.
+        They reach `tail` standard deviations and are about `spacing` of one apart; `count` fixes their number. The
+        first takes the mass that the others leave, so its weight and density are never asked for.
         """
 
     def joint_mgf_with_state(self, time: float, z: Array, nodes: Array) -> Array:

@@ -85,18 +85,28 @@ class Heston(StochasticVol):
     def state_nodes(
         self, time: float, power: float, tail: float, spacing: float, count: int | None
     ) -> tuple[Array, Array]:
-        """Even in the volatility, and geometric towards zero, where the density follows a power law."""
+        """Even in the volatility above a knee, and geometric below it, where the density follows a power law.
+
+        Far from the Feller condition the law's scale is many times its mean. The decisions change near the mean, so
+        the knee then rises towards the scale, which brings the geometric nodes closer.
+        """
         law = self._variance_law(time, np.array([power]))
         mean, unit = float(law.mean[0].real), float(np.sqrt(law.scale[0].real / 2))
         if unit**2 <= NEGLIGIBLE_NOISE**2 * mean or mean < 1e-14:
             return np.array([mean]), np.ones(1)
         # The volatility is the length of a normal vector, so its tails are normal in `unit`.
         gap = 0.7 * spacing * unit
-        lowest = max((np.sqrt(max(mean - unit**2, 0)) - tail * unit) / gap, np.exp(-5))
-        start, end = lowest + np.log(-np.expm1(-lowest)), (np.sqrt(mean) + tail * unit) / gap
-        y, step = np.linspace(start, end, count or int(end - start) + 2, retstep=True)
-        vols = gap * np.logaddexp(0, y)
-        return vols**2, 2 * vols * gap * expit(y) * step
+        knee = max(gap, unit - 2 * np.sqrt(mean))
+        low_tail, near_zero = np.sqrt(max(mean - unit**2, 0)) - tail * unit, np.exp(-5) * gap**2 / knee
+        lowest = max(low_tail, near_zero) / knee
+        start, end = lowest + np.log(-np.expm1(-lowest)), (np.sqrt(mean) + tail * unit) / knee
+        y, step = np.linspace(start, end, count or int((end - start) * knee / gap) + 2, retstep=True)
+        vols = knee * np.logaddexp(0, y)
+        variances = vols**2
+        if low_tail < near_zero:
+            # The first node stands for all the mass below the second, which may be nearly all, and is then at zero.
+            variances[0] = 0.0
+        return variances, 2 * vols * knee * expit(y) * step
 
     def joint_mgf_with_state(self, time: float, z: Array, nodes: Array) -> Array:
         law = self._variance_law(time, z)

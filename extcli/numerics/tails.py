@@ -6,7 +6,7 @@ import numpy as np
 
 from extcli.numerics.arrays import Array
 
-_SLOPES = 2.0 ** np.concatenate([np.arange(-10, -1), np.arange(-1, 5, 0.4), np.arange(5, 21)])
+_SLOPES = 2.0 ** np.concatenate([np.arange(-10, -5), np.arange(-5, -1, 0.25), np.arange(-1, 5, 0.4), np.arange(5, 21)])
 _SIDES = np.array([[-1.0], [1.0]])
 WIDEST = 1e4
 """Given in place of a bound that the moments leave further out."""

@@ -197,7 +197,7 @@ def test_fft_owns_up_to_a_tail_that_it_cannot_bound():
     """The put has no such tail, and parity gives the call."""
     terms = HEAVY_TAIL | {"v0": 1.6, "vol_of_vol": 2.0, "rho": 0.58, "t1": 8.8}
     terms |= {"product": "vanilla", "t2": None, "strike2": None, "fee": None}
-    call = extcli.price(trades(terms), tolerance=1e-4)
+    call = extcli.price(trades(terms), method="fft", tolerance=1e-4)
     by_parity = prices(trades(terms | {"option_type": "put"})) + 100 - 100 * np.exp(-0.08 * 8.8)
     assert_within(call["price"], by_parity, call["error_estimate"])
     assert call["status"][0] == "warning"

@@ -73,7 +73,7 @@ def test_schobel_and_zhus_transform_solves_its_riccati_equations(seed, z):
 def test_hestons_variance_is_a_noncentral_chi_square(years):
     """The short date takes the Fourier sum, and the long one the series."""
     m = model_of("heston")
-    nodes, _ = m.state_nodes(years, 0.0, 6.0, 0.3, None)
+    nodes = m.state_nodes(years, 0.0, 6.0, 0.3, None)[0][1:]
     unit = m.vol_of_vol**2 * -np.expm1(-m.kappa * years) / (4 * m.kappa)
     law = ncx2(4 * m.kappa * m.theta / m.vol_of_vol**2, m.state * np.exp(-m.kappa * years) / unit, scale=unit)
     density = m.joint_mgf_with_state(years, np.array([0, 1j]), nodes)[1:, 0].real

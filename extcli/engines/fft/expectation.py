@@ -1,6 +1,6 @@
 """Expectations at the first date, conditioned on the volatility state, for trades that share a model and dates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import cast
 
@@ -26,6 +26,8 @@ class Sums:
     gain: Array
     spot_error: Array
     state_error: Array
+    vanilla_error: Array
+    """Where the vanilla has a lattice of its own; otherwise it is part of `spot_error`."""
 
 
 class _FirstDate:
@@ -97,6 +99,14 @@ def _high_waves(nodes: int) -> Array:
     return np.exp(1j * np.pi * np.outer(np.arange(nodes), np.linspace(0.8, 1, 5)))
 
 
+def _vanilla_alone(problem: Problem[FourierModel], plan: Plan, lattice: Lattice, with_error: bool) -> Array:
+    """The first option on a lattice of its own, and its error: (2, trades)."""
+    states = replace(plan.states, nodes=np.atleast_1d(problem.model.state), widths=np.ones(1))
+    alone = replace(plan, lattice=lattice, states=states, vanilla_lattice=None)
+    sums = evaluate(replace(problem, contract=problem.contract.first_period()), alone, with_error)
+    return np.array([sums.vanilla, sums.spot_error])
+
+
 def evaluate(problem: Problem[FourierModel], plan: Plan, with_error: bool = True) -> Sums:
     """The transforms are computed once for all the trades, and for both step sizes."""
     model, lattice, states = problem.model, plan.lattice, plan.states.nodes
@@ -115,8 +125,15 @@ def evaluate(problem: Problem[FourierModel], plan: Plan, with_error: bool = True
     if with_error:
         coarse = _FirstDate(problem, plan, lattice.scaled(0.5), laws, legs)
         coarse_vanilla, _, coarse_by_state = coarse.sums(problem)
-        spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
+        if plan.vanilla_lattice is None:
+            spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
+        else:
+            # Nothing says that this lattice resolves the law, so the states' changes may not cancel.
+            spot_error += np.abs(by_state - coarse_by_state).sum(axis=1)
+    vanilla_error = np.zeros(len(problem))
+    if plan.vanilla_lattice is not None and not plan.probability:
+        vanilla, vanilla_error = _vanilla_alone(problem, plan, plan.vanilla_lattice, with_error)
     # The trapezoid's error is the summand's content at twice the highest frequency that the nodes resolve. A kink in
     # the state is the slowest case, and leaves there under a fifth of the content just below that frequency.
     band = np.abs(by_state[:, 1:] @ _high_waves(states.size - 1))
-    return Sums(vanilla, gain, spot_error, band.max(axis=1) / 2)
+    return Sums(vanilla, gain, spot_error, band.max(axis=1) / 2, vanilla_error)

@@ -24,6 +24,10 @@ _WIDEST_STEP = 0.125
 _LEVELLED_OFF = 10.0
 """In x, beyond the strike."""
 _ROUNDING = 1e-13
+_MOST_FIRST_NODES = 4096
+"""For the gain under stochastic volatility. Where the variance sticks at zero, the law of x has a spike and a long
+tail, and calls for many times as many. The vanilla needs them, since its kink lies in the spike; the gain seldom does.
+"""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class Plan:
     states: States
     probability: bool
     """Find the chance of extension in place of the price."""
+    vanilla_lattice: Lattice | None = None
+    """A finer one for the first option alone, where `lattice` is coarser than the transform's decay calls for."""
 
     def with_closer_states(self, problem: Problem[FourierModel]) -> "Plan":
         states = self.states
@@ -68,7 +74,8 @@ class Plan:
         states, count = self.states, self.states.nodes.size
         if count > 1:
             states = States.of(problem, states.power, states.tail, states.spacing, count - count // 5)
-        return replace(self, lattice=self.lattice.scaled(0.5), states=states)
+        own = None if self.vanilla_lattice is None else self.vanilla_lattice.scaled(0.5)
+        return replace(self, lattice=self.lattice.scaled(0.5), states=states, vanilla_lattice=own)
 
     def moved_to(self, problem: Problem[FourierModel]) -> "Plan":
         """For a slightly different model: the same lattice, and as many states, moved with their law."""
@@ -151,7 +158,13 @@ def first_plans(
     plans = []
     for index, (rows, alike) in enumerate(zip(groups, members, strict=True)):
         below, above = _room(alike)
-        lattice = Lattice.covering(lows[index] + below, highs[index] + above, steps[index], values[index])
-        plan = Plan(lattice, tuple(first_spans[index]), states[index], probability)
+        low, high, step = lows[index] + below, highs[index] + above, steps[index]
+        own = None
+        if not single[index] and high - low > _MOST_FIRST_NODES * step:
+            first_low, first_high = first_spans[index]
+            own = Lattice.covering(first_low, first_high, step, values[index])
+            step = max(step, min(1.01 * (high - low) / _MOST_FIRST_NODES, _WIDEST_STEP))
+        lattice = Lattice.covering(low, high, step, values[index])
+        plan = Plan(lattice, tuple(first_spans[index]), states[index], probability, own)
         plans.append((alike, plan, tail_errors[index] * bounds[rows]))
     return plans

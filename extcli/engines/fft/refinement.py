@@ -11,31 +11,38 @@ from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array
 
-_MOST_POINTS = 2**21
+_MOST_POINTS = 2**23
 _MOST_STATES = 600
+
+
+def _refined(problem: Problem[FourierModel], plan: Plan, shares: Array) -> Plan | None:
+    """Finer where it falls short, if it can be. `shares` are the errors of the lattice, the vanilla's lattice and the
+    states, over the trades' targets."""
+    spots, vanilla, states = shares.max(axis=1) > (0.4 if plan.vanilla_lattice is None else 0.25)
+    finer, count, size = plan, plan.states.nodes.size, plan.lattice.size
+    if vanilla and plan.vanilla_lattice is not None and plan.vanilla_lattice.size < MOST_NODES:
+        finer = replace(finer, vanilla_lattice=plan.vanilla_lattice.scaled(2))
+    if spots and size < MOST_NODES and 2 * count * size <= _MOST_POINTS:
+        finer = replace(finer, lattice=plan.lattice.scaled(2))
+    if states and count < _MOST_STATES and 2 * count * finer.lattice.size <= _MOST_POINTS:
+        finer = finer.with_closer_states(problem)
+    return None if finer is plan else finer
 
 
 def converge(problem: Problem[FourierModel], plan: Plan, floor: Array, targets: Array) -> tuple[Array, Plan]:
     """The vanilla, the gain and their error, (3, trades), and the last plan. No plan reduces the error's `floor`."""
     results, rows = np.empty((3, len(problem))), np.arange(len(problem))
-    spot_errors = None
+    earlier = None
     while True:
-        sums = evaluate(problem if rows.size == len(problem) else problem.subset(rows), plan, spot_errors is None)
-        if spot_errors is not None:
-            sums = replace(sums, spot_error=np.maximum(sums.spot_error, spot_errors))
-        results[:, rows] = sums.vanilla, sums.gain, sums.spot_error + sums.state_error + floor[rows]
+        sums = evaluate(problem if rows.size == len(problem) else problem.subset(rows), plan, earlier is None)
+        errors = np.array([sums.spot_error, sums.vanilla_error, sums.state_error])
+        if earlier is not None:
+            errors[:2] = np.maximum(errors[:2], earlier)
+        results[:, rows] = sums.vanilla, sums.gain, errors.sum(axis=0) + floor[rows]
         missed = results[2, rows] > targets[rows]
-        rows = rows[missed]
-        states, size = plan.states.nodes.size, plan.lattice.size
-        if not rows.size:
+        rows, errors = rows[missed], errors[:, missed]
+        if not rows.size or (finer := _refined(problem, plan, errors / targets[rows])) is None:
             return results, plan
-        finer_spots = size < MOST_NODES and np.any(sums.spot_error[missed] > 0.4 * targets[rows])
-        finer_states = states < _MOST_STATES and np.any(sums.state_error[missed] > 0.4 * targets[rows])
-        if not (finer_spots or finer_states) or 2 * states * size > _MOST_POINTS:
-            return results, plan
-        # More states alone leave the lattice's error as it was.
-        spot_errors = None if finer_spots else sums.spot_error[missed]
-        if finer_spots:
-            plan = replace(plan, lattice=plan.lattice.scaled(2))
-        if finer_states:
-            plan = plan.with_closer_states(problem)
+        # More states alone leave the lattices' errors as they were.
+        earlier = errors[:2] if (finer.lattice, finer.vanilla_lattice) == (plan.lattice, plan.vanilla_lattice) else None
+        plan = finer
