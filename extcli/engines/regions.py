@@ -46,6 +46,15 @@ def is_critical(before: Array, after: Array) -> Array:
     return (before >= 0) & ((before == EXTEND) | (after == EXTEND))
 
 
+def edge_gap(coarse: Regions, fine: Regions) -> float:
+    """The largest relative change in one trade's edges between two grids, or 1 where they find other regions."""
+    if not np.array_equal(coarse.actions, fine.actions):
+        return 1.0
+    # Edges that are equal may be 0 or infinite. One that is no number must not pass for agreement.
+    apart = coarse.edges != fine.edges
+    return float(np.nan_to_num(np.abs(coarse.edges[apart] / fine.edges[apart] - 1), nan=1.0).max(initial=0))
+
+
 def side_by_side(trades: list[list[Regions]]) -> list[Regions]:
     """Each trade's regions at each date, as one `Regions` a date, padded with empty regions."""
     dates = []

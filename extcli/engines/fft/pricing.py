@@ -3,24 +3,19 @@
 import numpy as np
 
 from extcli.contracts.contract import Rule
+from extcli.engines.fft.critical import holder_regions
 from extcli.engines.fft.expectation import evaluate
 from extcli.engines.fft.final_option import log_strikes
-from extcli.engines.fft.induction import period_legs, roll_back
-from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.payments import bumps_with_payments, refuse_two_factors, with_payments
-from extcli.engines.fft.planning import Plan, first_plans, resolving_steps, spans, value_powers
+from extcli.engines.fft.planning import Plan, first_plans
 from extcli.engines.fft.refinement import converge
-from extcli.engines.grids.choice import Choice
-from extcli.engines.grids.reach import extension_moves, lowest_with_dividends
-from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
+from extcli.engines.outcomes import Accuracy, Decisions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import side_by_side, strike_regions
 from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array, equal_rows, stacked, take
 
 _PROBABILITY_TOLERANCE = 1e-4
-_SEARCHED = 14.0
-"""Critical values are sought this far in log spot beyond where the asset can go from the strike."""
 
 
 def _sharing_transforms(problem: Problem[FourierModel]) -> list[Array]:
@@ -70,24 +65,6 @@ def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
     return Estimate(vanilla + gain, vanilla, error, np.array(coarser) if accuracy.bumped else None)
 
 
-def _holder_regions(trade: Problem[FourierModel]) -> list[Regions]:
-    powers, state = value_powers(trade), np.atleast_1d(trade.model.state)
-    low, high = spans(trade, powers, 33, trade.contract.periods - 1)[:, 0]
-    reach = _SEARCHED + high - low
-    down, up = extension_moves(trade)
-    step = resolving_steps(trade, first=1)[0] / 3
-    lattice = Lattice.covering(lowest_with_dividends(trade, low) + down - reach, high + up + reach, step, powers[0])
-    trusted = lattice.origin - int(reach / lattice.step), lattice.origin + int(reach / lattice.step)
-    dates = roll_back(trade, lattice, period_legs(trade, lattice, state))
-    choices = [Choice(trade.contract, date, exercise, extended) for date, exercise, extended in dates]
-
-    def regions(date: int) -> Regions:
-        forward = trade.forwards[date]
-        return choices[-1 - date].regions(lambda i: forward * np.exp((i - lattice.origin) * lattice.step), trusted)
-
-    return [regions(date) for date in range(len(choices))]
-
-
 def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
     refuse_two_factors(problem)
     contract = problem.contract
@@ -101,4 +78,5 @@ def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: floa
     if contract.rule is not Rule.BEST:
         return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], *found[1:])
     trades = (problem.single_trade(row).for_regions(variance) for row in range(len(problem)))
-    return Decisions(side_by_side([_holder_regions(trade) for trade in trades]), *found[1:])
+    regions, errors = zip(*map(holder_regions, trades), strict=True)
+    return Decisions(side_by_side(list(regions)), found[1], np.maximum(found[2], errors))
