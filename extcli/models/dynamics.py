@@ -140,6 +140,16 @@ class Transition:
         mean = np.exp(np.maximum(log_mean, -500))
         return cls(spot * np.exp(log_growth) * mean, variance, state, [spot * (mean - 1), *controls])
 
+    def with_jumps(self, log_mean: Array, variance: Array, log_growth: float) -> "Transition":
+        """Times a compensated jump factor, with this ln E[J] and variance given the count.
+
+        The jumps get a control of their own. Where no path jumps, one that they shared with the diffusion would be off
+        by the compensator, and a regression on nearly equal controls would multiply that.
+        """
+        forward = self.forward * np.exp(np.maximum(log_mean, -150))
+        control = (forward - self.forward) * np.exp(-log_growth)
+        return Transition(forward, self.variance + variance, self.state, [*self.controls, control])
+
 
 class SimulatedModel(PdeModel, Protocol):
     """For `mc`, which reads a holder's decisions from a finite-difference solution."""

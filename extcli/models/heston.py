@@ -151,10 +151,10 @@ class Heston(StochasticVol):
         controls = [shock, integral - self._mean_integral(state, years), shock * shock - expected_square]
         drawn = self.rho**2 * (expected_square + explained * slope * surprises)
         log_mean, residual = self.rho * shock - 0.5 * drawn, np.maximum(integral - drawn, 0)
-        if self.jumps is not None:
-            jump_mean, jump_variance = self.jumps.sample(random.random(spot.size), years)
-            log_mean, residual = log_mean + jump_mean, residual + jump_variance
-        return Transition.of_martingale(spot, span.log_growth, log_mean, residual, variance, controls)
+        move = Transition.of_martingale(spot, span.log_growth, log_mean, residual, variance, controls)
+        if self.jumps is None:
+            return move
+        return move.with_jumps(*self.jumps.sample(random.random(spot.size), years), span.log_growth)
 
 
 class Bates(Heston):

@@ -55,11 +55,10 @@ class JumpDiffusion(Model):
         variance = self.vol.variance(span.start, span.end) / 2
         shocks = random.standard_normal(spot.size)
         log_mean = np.sqrt(variance) * shocks - variance / 2
-        controls = [shocks, shocks * shocks - 1]
-        if self.jumps is not None:
-            jump_mean, jump_variance = self.jumps.sample(random.random(spot.size), span.years)
-            log_mean, variance = log_mean + jump_mean, variance + jump_variance
-        return Transition.of_martingale(spot, span.log_growth, log_mean, variance, state, controls)
+        move = Transition.of_martingale(spot, span.log_growth, log_mean, variance, state, [shocks, shocks * shocks - 1])
+        if self.jumps is None:
+            return move
+        return move.with_jumps(*self.jumps.sample(random.random(spot.size), span.years), span.log_growth)
 
 
 class BlackScholes(JumpDiffusion):

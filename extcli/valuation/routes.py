@@ -135,6 +135,7 @@ TABLE = (
     Line("fd", _AMERICAN, _pde, MOST_PERIODS, ("american",)),
     Line("mc", _ANY_MODEL, _simulated, MOST_PERIODS),
     Line("mc", _LOGNORMAL_ONLY, _lognormal),
+    Line("mc", _AMERICAN, _simulated, MOST_PERIODS, ("american",)),
 )
 
 

@@ -14,7 +14,7 @@ from extcli.models.dynamics import SimulatedModel, Span, Transition
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, signed_d2, total_vol
 
-_WORTHLESS = 1e-200
+WORTHLESS = 1e-200
 """Stands for a spot of zero, which has no logarithm."""
 
 
@@ -26,7 +26,7 @@ def _shock_that_extends(contract: Contract, date: int, move: Transition, uniform
     return chance, -side * contract.sign * ndtri(np.clip(uniforms * chance, 1e-300, 1 - 1e-16))
 
 
-def _spots_after(move: Transition, shocks: Array) -> Array:
+def spots_after(move: Transition, shocks: Array) -> Array:
     deviation = total_vol(move.variance)
     return move.forward * np.exp(deviation * (shocks - deviation / 2))
 
@@ -79,11 +79,11 @@ class _Paths:
         self._control(move.controls, by_every_path=date == 0)
         if interval.decides and not interval.payments:
             return move
-        self.spots = _spots_after(move, self.random.standard_normal(self.spots.size))
+        self.spots = spots_after(move, self.random.standard_normal(self.spots.size))
         self._control([self.spots - move.forward], by_every_path=date == 0)
         for event in interval.payments:
             if isinstance(event, Dividend):
-                self.spots = np.maximum(event.spot_after(self.spots), _WORTHLESS)
+                self.spots = np.maximum(event.spot_after(self.spots), WORTHLESS)
             else:
                 discount = self.trade.market.rate.discount(np.array([interval.end]))
                 self.total += self.weights * discount * event.paid(self.spots)
@@ -92,12 +92,12 @@ class _Paths:
     def writer_extends(self, date: int, move: Transition) -> None:
         chance, shocks = _shock_that_extends(self.trade.contract, date, move, self.random.random(self.spots.size))
         self.weights = self.weights * chance
-        self.spots = _spots_after(move, shocks)
+        self.spots = spots_after(move, shocks)
 
     def holder_extends(self, date: int, move: Transition, stop: Array, policy: Policy, smooth: bool) -> None:
         """Every path has been paid `stop`, so those that extend give back what they would have got."""
         contract, discount = self.trade.contract, self.trade.discounts[date]
-        self.spots = _spots_after(move, self.random.standard_normal(self.spots.size))
+        self.spots = spots_after(move, self.random.standard_normal(self.spots.size))
         forgone = contract.can_exercise(date) * discount * np.maximum(contract.exercise_value(date, self.spots), 0)
         worth, believed = policy.worth(date, self.spots, self.states)
         self._control([self.spots - move.forward, forgone - stop])

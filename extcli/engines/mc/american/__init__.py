@@ -1,0 +1,1 @@
+"""American exercise by simulating a stopping policy that shares nothing with `fd`."""
