@@ -1,5 +1,6 @@
 """`price --cross-check`: a second method, and a warning where the two disagree."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 from extcli.valuation import pricing
-from extcli.valuation.routes import METHODS, chosen_method, why_unavailable
+from extcli.valuation.routes import METHOD_CODES, METHODS, available_methods, chosen_method, why_unavailable
 
 
 def _allowed(results: Results) -> Array:
@@ -19,18 +20,40 @@ def _allowed(results: Results) -> Array:
     return results["error_estimate"] * multiples[np.nan_to_num(results["priced_by"]).astype(int)]
 
 
+def _by_other_methods(group: Group, used: str, count: int, findings: Findings) -> Iterator[Group]:
+    """Each row by the most accurate method but `used` that takes it, and simulation last. The route's own method, if
+    it is not the one used, has fallen short on these rows, and comes after even that."""
+    first = group.route.method
+    others = (method for method in available_methods(group.route) if method != used)
+    for method in sorted(others, key=lambda method: (method == first, METHODS[method].tolerance or np.inf)):
+        route, passed = replace(group.route, method=method), np.zeros(count, bool)
+        passed[group.rows] = pricing.declined(route, group.terms)
+        if not passed[group.rows].all():
+            yield replace(group.without(passed), route=route)
+        if not passed.any():
+            return
+        group = group.without(~passed)
+    text = f"not cross-checked: {used} priced this trade, and no other method can"
+    findings.warn(Reason.NOT_CROSS_CHECKED, group.rows, None, text)
+
+
+def _second_groups(asked: str, group: Group, priced_by: Array, findings: Findings) -> Iterator[Group]:
+    """The group's rows by the method that checks them, which is never the one that priced them."""
+    # A second method that fell back could end at the first.
+    route = replace(group.route, automatic=False)
+    if (wanted := chosen_method(route, asked)) is None:
+        text = f"not cross-checked by {asked}: {why_unavailable(route)[1]}"
+        findings.warn(Reason.NOT_CROSS_CHECKED, group.rows, None, text)
+        return
+    same = priced_by == METHOD_CODES[wanted]
+    if not same[group.rows].all():
+        yield replace(group.without(same), route=replace(route, method=wanted))
+    if same[group.rows].any():
+        yield from _by_other_methods(replace(group.without(~same), route=route), wanted, same.size, findings)
+
+
 def cross_check(asked: str, groups: list[Group], results: Results, valuer: Valuer, findings: Findings) -> None:
-    again = []
-    for group in groups:
-        if (method := chosen_method(group.route, asked)) is None:
-            findings.warn(
-                Reason.NOT_CROSS_CHECKED,
-                group.rows,
-                None,
-                f"not cross-checked by {asked}: {why_unavailable(group.route)[1]}",
-            )
-        else:
-            again.append(replace(group, route=replace(group.route, method=method)))
+    again = [part for group in groups for part in _second_groups(asked, group, results["priced_by"], findings)]
     second = valuer.run(pricing.price, again, results.count)
     difference = second["price"] - results["price"]
     allowed = _allowed(results) + _allowed(second)
@@ -43,7 +66,8 @@ def cross_check(asked: str, groups: list[Group], results: Results, valuer: Value
             findings.warn(failure.reason, failure.rows, None, [f"in the cross-check, {text}" for text in texts])
         apart = group.rows[(np.abs(difference) > allowed)[group.rows]]
         reasons = [
-            f"the cross-check by {asked} differs by {gap:.3g}, beyond the error estimates" for gap in difference[apart]
+            f"the cross-check by {group.route.method} differs by {gap:.3g}, beyond the error estimates"
+            for gap in difference[apart]
         ]
         findings.warn(Reason.CROSS_CHECK_DISAGREES, apart, None, reasons)
     results.update(
