@@ -124,4 +124,5 @@ def test_its_bounds_scenarios_and_greeks_follow_from_its_declaration():
     assert moved == pytest.approx(prices(trades(KOU | {"jump_up_mean": 0.15}))[0], abs=1e-9)
     columns = extcli.greeks(trades(KOU)).columns
     assert columns.index("d_jump_intensity") < columns.index("message")
-    assert columns[-3:] == ["d_jump_up_probability", "d_jump_up_mean", "d_jump_down_mean"]
+    own = [name for name in columns[columns.index("reason_code") :] if not name.endswith("_error")]
+    assert own[-3:] == ["d_jump_up_probability", "d_jump_up_mean", "d_jump_down_mean"]
