@@ -7,6 +7,9 @@ import numpy as np
 
 from extcli.numerics.arrays import Array
 
+TIE = 1e-13
+"""Of the spot plus the strike. Exercise and extension that are this close are tied, and a tie goes to exercise."""
+
 
 class Rule(Enum):
     """When a contract is extended at a decision date."""

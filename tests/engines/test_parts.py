@@ -71,7 +71,7 @@ def test_steps_with_coefficients_that_vary_are_of_second_order():
 
     def error(steps):
         values = Stepper(varying, nodes, np.zeros(1), 0.5 / steps).march(
-            nodes[None, None] ** 2, 0.5, steps, lambda t: nodes, None
+            nodes[None, None] ** 2, 0.5, steps, lambda t: nodes
         )
         return log(values[0, 0, 50]) - (0.25 + 0.125 / 3)
 

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from extcli.engines.fd.mesh import Mesh, jump_compensator, state_nodes
+from extcli.engines.fd.american_stepping import AmericanStepper, Carry, EarlyExercise
+from extcli.engines.fd.mesh import Mesh, jump_compensator
 from extcli.engines.fd.operators import local_weights
 from extcli.engines.fd.stepping import Stepper
 from extcli.engines.grids.choice import Choice, net_of_fee
@@ -18,8 +19,10 @@ from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
 
 _ORDER = 4
-_STATE_INTERVALS = 10
 _LEAST_STEPS = 6
+_LEAST_AMERICAN_STEPS = 8
+_DEEPEST = 1e3
+"""In strikes. Exercise that would lose more never binds, and its size would only cost digits."""
 
 StepCounts = list[list[int]]
 """For each interval of each period."""
@@ -27,14 +30,17 @@ StepCounts = list[list[int]]
 
 def step_counts(trade: Problem[PdeModel]) -> StepCounts:
     """On the coarsest mesh: more where jumps, coefficients that vary or early exercise call for them."""
-    least = _LEAST_STEPS * (2 if trade.contract.american else 1)
 
     def count(interval: Interval) -> int:
         coefficients = trade.model.coefficients(interval.start, interval.end, np.atleast_1d(trade.model.state))
         a_year = 0.0 if coefficients.jumps is None else 2 * float(coefficients.jumps.intensity)
         if coefficients.pace is not None:
             a_year += coefficients.pace(trade.market.spot[0])
-        return least + int(min((a_year + 0.5) * interval.years, 500))
+        if not trade.contract.american:
+            return _LEAST_STEPS + int(min((a_year + 0.5) * interval.years, 500))
+        # The American scheme also steps through the discounting and the carry.
+        a_year += 4 * float(np.abs(trade.rates).max() + np.abs(trade.yields).max())
+        return _LEAST_AMERICAN_STEPS + int(min(a_year * interval.years, 500))
 
     return [[count(interval) for interval in period] for period in schedule_of(trade)]
 
@@ -44,7 +50,7 @@ class Induction:
         self.contract, self.model, self.mesh = trade.contract, trade.model, mesh
         self.schedule = schedule_of(trade)
         self.steps = [[count * mesh.level for count in period] for period in steps]
-        self.states = state_nodes(trade, _STATE_INTERVALS * mesh.level)
+        self.states = mesh.states(trade)
         self.expiries = trade.times[:, 0]
         # Every pillar ends an interval, so both logarithms are linear in time between these ends.
         ends = np.array([[interval.end] for period in self.schedule for interval in period])
@@ -52,6 +58,9 @@ class Induction:
         self._log_discounts = np.append(0, -trade.market.rate.at(ends) * ends)
         self._log_scales = np.log(trade.market.spot[0]) + np.append(0, trade.market.forward.log_growth(ends))
         self._log_scales -= jump_compensator(trade) * self._times
+        self._log_drifts = np.append(0, np.cumsum(np.diff(self._log_scales) * (1 - mesh.followed())))
+        """Of z, by what the nodes do not follow."""
+        self._log_scales -= self._log_drifts
 
     def scale(self, time: float) -> float:
         """S / z."""
@@ -80,7 +89,9 @@ class Induction:
         return stencil_of(_ORDER).interpolate(values, self.mesh.index(z)[None])
 
     def _early_exercise(self, period: int, time: float) -> Array:
-        return self.discount(time) * self.contract.exercise_value(period, self.spots(time))
+        """In the money of that day."""
+        deepest = -_DEEPEST * self.contract.strikes[period]
+        return np.maximum(self.contract.exercise_value(period, self.spots(time)), deepest)
 
     def _before_payments(self, interval: Interval, values: Array, pays: bool) -> Array:
         """A dividend changes the spot and not the value: V(S) before it is V(S - amount) after."""
@@ -95,15 +106,28 @@ class Induction:
     def through(self, period: int, payoffs: Array, pays: bool = True) -> Array:
         """`payoffs` at the period's end, as values at its start. Unless it `pays`, nothing is earned on the way."""
         values = np.broadcast_to(payoffs, (len(payoffs), self.states.size, self.mesh.nodes.size))
-        floor = partial(self._early_exercise, period) if self.contract.american and pays else None
         for interval, steps in reversed(list(zip(self.schedule[period], self.steps[period], strict=True))):
             values = self._before_payments(interval, values, pays)
-            if floor is not None and interval.payments:
-                values = np.maximum(values, floor(interval.end))
-            coefficients = self.model.coefficients(interval.start, interval.end, self.states)
-            stepper = Stepper(coefficients, self.mesh.nodes, self.states, interval.years / steps)
-            values = stepper.march(values, interval.end, steps, self.spots, floor)
+            if self.contract.american:
+                values = self._american_march(period, interval, steps, values, pays)
+            else:
+                coefficients = self.model.coefficients(interval.start, interval.end, self.states)
+                stepper = Stepper(coefficients, self.mesh.nodes, self.states, interval.years / steps)
+                values = stepper.march(values, interval.end, steps, self.spots)
         return values
+
+    def _american_march(self, period: int, interval: Interval, steps: int, values: Array, pays: bool) -> Array:
+        start, end, years = interval.start, interval.end, interval.years
+        if pays and interval.payments:
+            values = np.maximum(values, self.discount(end) * self._early_exercise(period, end))
+        if years == 0:
+            return np.array(values)
+        at_start, at_end = (self.discount(start), self.discount(end)) if pays else (1.0, 1.0)
+        drift = np.diff(np.interp([start, end], self._times, self._log_drifts)).item() / years
+        carry = Carry(np.log(at_start / at_end) / years, drift)
+        stepper = AmericanStepper(self.model.coefficients(start, end, self.states), self.mesh.nodes, self.states, carry)
+        exercise = EarlyExercise(partial(self._early_exercise, period), self.contract.sign[0] > 0) if pays else None
+        return at_start * stepper.march(values / at_end, end, years, steps, self.spots, exercise)
 
     def decision_dates(self) -> Iterator[tuple[int, Choice, Array, Array]]:
         """Latest first: the date, the choice, the worth of extending, and that worth as the holder believes it."""
@@ -126,10 +150,14 @@ class Induction:
         """The value now of each payoff at the first date."""
         return self.at_state(self.through(0, payoffs, pays))[:, 0, self.mesh.below]
 
+    def vanillas_and_prices(self) -> Array:
+        """Today, at every node: (2, spots)."""
+        payoffs = self.exercise(0).payoff()
+        if self.contract.periods > 1:
+            *_, (_, choice, extended, _) = self.decision_dates()
+            whole = payoffs + choice.gain(extended)
+            payoffs = np.concatenate([np.broadcast_to(payoffs, whole.shape), whole])
+        return self.at_state(self.through(0, payoffs))[[0, -1], 0]
+
     def vanilla_and_price(self) -> Array:
-        payoff = self.exercise(0).payoff()
-        if self.contract.periods == 1:
-            return self.today(payoff).repeat(2)
-        *_, (_, choice, extended, _) = self.decision_dates()
-        whole = payoff + choice.gain(extended)
-        return self.today(np.concatenate([np.broadcast_to(payoff, whole.shape), whole]))
+        return self.vanillas_and_prices()[:, self.mesh.below]

@@ -1,8 +1,8 @@
 """The spot mesh, in z = S / (forward * exp(-jump compensator * t)), where rates and dividends leave no drift."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from extcli.engines.problem import Problem
 from extcli.models.dynamics import PdeModel, StateGrid
 from extcli.numerics.arrays import Array
 
-_COARSEST_STEP = 0.22
+COARSEST_STEP = 0.22
+STATE_INTERVALS = 10
 _WIDEST_FOCUS = 1.0
 TRUNCATION = 0.02
 """The share of the tolerance allowed for the mesh's ends, which refining does not move."""
@@ -30,20 +31,20 @@ class Mesh:
     @classmethod
     def covering(cls, problem: Problem[PdeModel], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":
         """The coarsest mesh that resolves the spot's law at `date`."""
-        model, times = problem.model, problem.times[:, 0]
-        log_tail = -np.log(TRUNCATION * np.clip(tolerance, 1e-12, 1e-4) / 2)
-        low, high = model.log_range(times, problem.forwards[:, 0], log_tail)
-        low = lowest_with_dividends(problem, low)
-        down, up = extension_moves(problem)
-        drift = jump_compensator(problem) * times[-1]
-        whole = float(model.total_vol(times[-1]))
-        focus = min(max(float(model.total_vol(times[date])), 0.01 * whole, 1e-6), _WIDEST_FOCUS)
-        reaches = np.clip([margin - low - down - min(drift, 0), margin + high + up + max(drift, 0)], 3 * focus, 100)
-        below, above = np.ceil(np.arcsinh(reaches / focus) / _COARSEST_STEP).astype(int)
-        return cls(focus, _COARSEST_STEP, below, above)
+        focus, reaches = log_reaches(problem, tolerance, date, margin)
+        below, above = np.ceil(np.arcsinh(reaches / focus) / COARSEST_STEP).astype(int)
+        return cls(focus, COARSEST_STEP, below, above)
 
-    def refined(self, factor: int) -> "Mesh":
-        return Mesh(self.focus, self.step / factor, self.below * factor, self.above * factor, self.level * factor)
+    def refined(self, factor: int) -> Self:
+        below, above = self.below * factor, self.above * factor
+        return replace(self, step=self.step / factor, below=below, above=above, level=self.level * factor)
+
+    def followed(self) -> Array | float:
+        """The share of the drift that the nodes move with, in each interval of the schedule."""
+        return 1.0
+
+    def states(self, trade: Problem[PdeModel]) -> Array:
+        return state_nodes(trade, STATE_INTERVALS * self.level)
 
     @cached_property
     def nodes(self) -> Array:
@@ -54,6 +55,19 @@ class Mesh:
 
     def index(self, z: Array) -> Array:
         return np.arcsinh(np.log(z) / self.focus) / self.step + self.below
+
+
+def log_reaches(problem: Problem[PdeModel], tolerance: float, date: int, margin: float) -> tuple[float, Array]:
+    """The width of the spot's law at `date`, and how far a mesh must reach below and above the forward."""
+    model, times = problem.model, problem.times[:, 0]
+    log_tail = -np.log(TRUNCATION * np.clip(tolerance, 1e-12, 1e-4) / 2)
+    low, high = model.log_range(times, problem.forwards[:, 0], log_tail)
+    low = lowest_with_dividends(problem, low)
+    down, up = extension_moves(problem)
+    drift = jump_compensator(problem) * times[-1]
+    whole = float(model.total_vol(times[-1]))
+    focus = min(max(float(model.total_vol(times[date])), 0.01 * whole, 1e-6), _WIDEST_FOCUS)
+    return focus, np.clip([margin - low - down - min(drift, 0), margin + high + up + max(drift, 0)], 3 * focus, 100)
 
 
 def jump_compensator(problem: Problem[PdeModel]) -> float:

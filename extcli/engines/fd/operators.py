@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from extcli.models.dynamics import Coefficients
 from extcli.models.jumps import Jumps
 from extcli.numerics.arrays import Array
 
@@ -36,6 +37,15 @@ def local_weights(nodes: Array, points: Array, width: int, derivative: int) -> A
     matrix = np.zeros((points.size, nodes.size))
     np.put_along_axis(matrix, around, max(derivative, 1) * inverses[:, derivative] / scales**derivative, axis=1)
     return matrix
+
+
+def state_operators(coefficients: Coefficients, states: Array) -> tuple[Array, Array]:
+    """The state's own drift and diffusion, and what multiplies the slope in log spot to give the mixed term."""
+    slope, curvature = (local_weights(states, states, 3, derivative) for derivative in (1, 2))
+    inner = np.pad(np.ones(states.size - 2), 1)
+    own = np.reshape(coefficients.state_drift, (-1, 1)) * slope
+    own += 0.5 * (inner * coefficients.state_variance)[:, None] * curvature
+    return own, (inner * coefficients.covariance)[:, None] * slope
 
 
 def jump_matrix(nodes: Array, jumps: Jumps) -> Array:

@@ -3,8 +3,11 @@
 import numpy as np
 
 from extcli.contracts.contract import Rule
+from extcli.engines.fd import american
+from extcli.engines.fd.american_mesh import mesh_for
 from extcli.engines.fd.induction import Induction, StepCounts, step_counts
-from extcli.engines.fd.mesh import TRUNCATION, Mesh, state_nodes
+from extcli.engines.fd.mesh import TRUNCATION, Mesh
+from extcli.engines.fd.richardson import default_mesh, extrapolation_error, is_final, richardson
 from extcli.engines.grids.choice import Choice
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
@@ -12,71 +15,46 @@ from extcli.engines.regions import side_by_side, strike_regions
 from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array
 
-_MOST_WORK = 3e8
-"""Nodes times steps on the finest mesh that is tried."""
-_MOST_SPOTS = 4000
-_FAIR_ERROR = 1e-4
 _SEARCHED = 8.0
 """Critical values are sought this far in log spot beyond where the asset can go from the strike."""
 
 
-def default_mesh(trade: Problem[PdeModel], coarsest: Mesh) -> Mesh:
-    """One dimension is cheap, so it starts finer."""
-    return coarsest.refined(4 if state_nodes(trade, 2).size > 1 else 8)
-
-
-def _richardson(coarse: Array, fine: Array) -> Array:
-    """Takes out the error's term in the step squared."""
-    return fine + (fine - coarse) / 3
-
-
-def _levels_left(induction: Induction) -> int:
-    spots, states = induction.mesh.nodes.size, induction.states.size
-    by_work = np.log2(_MOST_WORK / (spots * states * sum(map(sum, induction.steps)))) / (3 if states > 1 else 2)
-    return int(min(by_work, np.log2(_MOST_SPOTS / spots)))
-
-
-def _converge(trade: Problem[PdeModel], tolerance: float, steps: StepCounts) -> tuple[Array, Mesh]:
-    """The vanilla, the price and their error, with the mesh before the finest."""
-    coarsest = Mesh.covering(trade, tolerance)
-    level = default_mesh(trade, coarsest).level // 4
+def _converge(trade: Problem[PdeModel], tolerance: float, steps: StepCounts) -> tuple[list[Mesh], list[Array], float]:
+    """The last three meshes, the vanilla and the price on each, and the error of their extrapolation."""
+    meshes = [Mesh.covering(trade, tolerance)]
+    level = default_mesh(trade, meshes[0]).level // 4
     values: list[Array] = []
     spot = trade.market.spot[0]
-    target = tolerance * spot
     while True:
-        induction = Induction(trade, coarsest.refined(level), steps)
+        meshes.append(meshes[0].refined(level))
+        induction = Induction(trade, meshes[-1], steps)
         values.append(induction.vanilla_and_price())
         if len(values) >= 3:
-            extrapolations = _richardson(np.array(values[:-1]), np.array(values[1:]))
-            best, moves = extrapolations[-1], np.abs(np.diff(extrapolations, axis=0))
-            # Two extrapolations can agree by chance, so part of the move before them counts too: that of an earlier
-            # extrapolation if there is one, else the last correction.
-            before = moves[-2] if len(moves) > 1 else np.abs(best - values[-1])
-            error = np.max(moves[-1] + 0.25 * before) + TRUNCATION * max(target, 1e-12 * spot)
-            # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
-            left = _levels_left(induction)
-            if left <= 0 or not error > target or target * 16.0**left < error < _FAIR_ERROR * spot:
-                return np.append(best, error), coarsest.refined(level // 2)
+            error = extrapolation_error(values).max() + TRUNCATION * max(tolerance, 1e-12) * spot
+            if is_final(induction, error, tolerance, spot):
+                return meshes[-3:], values[-3:], error
         level *= 2
 
 
 def price(problem: Problem[PdeModel], accuracy: Accuracy) -> Estimate:
     assert accuracy.tolerance is not None
-    results = np.empty((3, len(problem)))
+    if problem.contract.american:
+        return american.price(problem, accuracy.tolerance, accuracy.bumped)
+    results = np.empty((4, len(problem)))
     for row in range(len(problem)):
         trade = problem.single_trade(row)
         if row == 0 or not accuracy.bumped:
             steps = step_counts(trade)
-            results[:, row], mesh = _converge(trade, accuracy.tolerance, steps)
+            meshes, values, error = _converge(trade, accuracy.tolerance, steps)
         else:
-            pair = (Induction(trade, mesh.refined(factor), steps).vanilla_and_price() for factor in (1, 2))
-            results[:, row] = np.append(_richardson(*pair), results[2, 0])
-    vanilla, whole, error = results
-    return Estimate(whole, vanilla, error)
+            values = [Induction(trade, mesh, steps).vanilla_and_price() for mesh in meshes]
+        results[:, row] = *richardson(*values[1:]), error, richardson(*values[:2])[1]
+    vanilla, whole, errors, rougher = results
+    return Estimate(whole, vanilla, errors, rougher[None] if accuracy.bumped else None)
 
 
 def _holder_regions(trade: Problem[PdeModel], finer: int) -> list[Regions]:
-    mesh = default_mesh(trade, Mesh.covering(trade, 1e-4, date=1, margin=_SEARCHED)).refined(finer)
+    mesh = default_mesh(trade, mesh_for(trade, 1e-4, date=1, margin=_SEARCHED)).refined(finer)
     induction = Induction(trade, mesh, step_counts(trade))
     trusted = 2 * mesh.level, mesh.nodes.size - 2 * mesh.level
 
@@ -90,7 +68,7 @@ def _holder_regions(trade: Problem[PdeModel], finer: int) -> list[Regions]:
 def _extension_probability(trade: Problem[PdeModel], finer: int) -> float:
     if trade.times[0, 0] == 0:
         return 0.0
-    induction = Induction(trade, default_mesh(trade, Mesh.covering(trade, 1e-4)).refined(finer), step_counts(trade))
+    induction = Induction(trade, default_mesh(trade, mesh_for(trade, 1e-4)).refined(finer), step_counts(trade))
     *_, (_, choice, _, _) = induction.decision_dates()
     return float(induction.today(choice.indicator(), pays=False)[0])
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgttrf, dgttrs
 
-from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix, local_weights
+from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix, state_operators
 from extcli.models.dynamics import Coefficients
 from extcli.numerics.arrays import Array
 
@@ -32,12 +32,8 @@ class Stepper:
         self.jumps = jump_matrix(nodes, jumps) if jumps is not None and jumps.intensity > 0 else None
         self.two_factor = states.size > 1
         if self.two_factor:
-            slope, curvature = (local_weights(states, states, 3, derivative) for derivative in (1, 2))
-            inner = np.pad(np.ones(states.size - 2), 1)
-            self.state_operator = np.reshape(coefficients.state_drift, (-1, 1)) * slope
-            self.state_operator += 0.5 * (inner * coefficients.state_variance)[:, None] * curvature
+            self.state_operator, self.mixing = state_operators(coefficients, states)
             self.state_solver = np.linalg.inv(np.eye(states.size) - 0.5 * step * self.state_operator)
-            self.mixing = (inner * coefficients.covariance)[:, None] * slope
 
     def _localise(self, time: float, spots: Array) -> None:
         """Take the coefficients that vary with spot and time at a step's middle, which keeps the second order."""
@@ -66,21 +62,9 @@ class Stepper:
         solved = dgttrs(*self.factors, change.reshape(len(change), -1).T)[0].T.reshape(change.shape)
         return self.state_solver @ solved if self.two_factor else solved
 
-    def march(
-        self,
-        values: Array,
-        end: float,
-        steps: int,
-        spots: Callable[[float], Array],
-        floor: Callable[[float], Array] | None,
-    ) -> Array:
-        """Back from the time `end`. The nodes' `spots` and the early-exercise `floor` are functions of time.
-
-        Early exercise is by the operator splitting of Ikonen and Toivanen (2004): `pressure` is the multiplier that
-        holds the values above the floor, taken from the step before.
-        """
+    def march(self, values: Array, end: float, steps: int, spots: Callable[[float], Array]) -> Array:
+        """Back from the time `end`. The nodes' `spots` are a function of time."""
         time = end
-        pressure = np.zeros_like(values)
         local = self.coefficients.drift is not None or self.coefficients.leverage is not None
         for fraction in [0.5] * (2 * _DAMPED_STEPS) + [1.0] * (steps - _DAMPED_STEPS):
             length = fraction * self.step
@@ -89,15 +73,9 @@ class Stepper:
             rate = apply_bands(self.spot_operator, values) + self._explicit(values)
             if self.two_factor:
                 rate += self.state_operator @ values
-            if floor is not None:
-                rate += pressure
             change = length * self._solve(rate)
             if fraction == 1 and (self.two_factor or self.jumps is not None):
                 change = length * self._solve(rate + 0.5 * self._explicit(change))
             values = values + change
             time -= length
-            if floor is not None:
-                held = values - length * pressure
-                values = np.maximum(held, floor(time))
-                pressure = (values - held) / length
         return values

@@ -20,7 +20,8 @@ from extcli.engines.grids.exercise import Exercise
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
 from extcli.numerics.arrays import Array
 
-_TIE = 1e-13
+_FADED = 1e-10
+"""Of the exercise value: a gain that stays under this on both sides of a crossing has faded away, and not crossed."""
 _CELL_ENDS = np.arange(2)
 
 
@@ -49,6 +50,18 @@ class _Brackets(NamedTuple):
     in_the_money: Array
 
 
+def _where_ties_end(gains: Array, rounding: Array, found: _Brackets, fractions: Array) -> Array:
+    """An American option that would be exercised as soon as it was extended ties with exercise. Its gain leaves 0
+    as a parabola, by smooth pasting, so there the crossing is the root of the gain's square root."""
+    middle = gains.shape[1] // 2
+    outwards = np.where(found.begins[:, None], gains, gains[:, ::-1])
+    tied, near, far = outwards[:, middle - 1 : middle + 2].T
+    rows = np.flatnonzero(found.in_the_money & (np.abs(tied) <= rounding) & (near > 0) & (far > near))
+    back = 1 / (np.sqrt(far[rows] / near[rows]) - 1)
+    fractions[rows] = np.clip(np.where(found.begins[rows], 1 - back, back), found.low[rows], found.high[rows])
+    return fractions
+
+
 class Choice:
     """Where a contract is extended, given `extended`, what extending is believed to be worth net of its fee."""
 
@@ -61,7 +74,8 @@ class Choice:
         if contract.rule is Rule.BEST:
             # Without a fee, extending beats expiry however small the option's value, which rounding would hide.
             free = (contract.fees[date] == 0) & contract.buys
-            self.extends = extended > exercise.positive_part
+            self.extends = extended > exercise.positive_part + exercise.rounding
+            self._american = contract.american
             if free.any():
                 self.extends |= free[:, None, None] & ~exercise.in_the_money
             at_strike = stencil.around(extended, self._strike_cells) @ stencil.weights(exercise.fractions)[..., None]
@@ -107,6 +121,9 @@ class Choice:
         forgone = stencil.around(self.exercise.values, self._without_state(found.starts)) * found.in_the_money[:, None]
         extended = stencil.around(self._believed, found.starts)
         fractions = stencil.roots(extended - forgone, found.low, found.high)
+        if self._american:
+            rounding = self.exercise.rounding.reshape(-1)[self._without_state(found.starts)]
+            fractions = _where_ties_end(extended - forgone, rounding, found, fractions)
         return _Crossings(found.starts, fractions, 2.0 * found.begins - 1, extended, forgone)
 
     def _weigh(self, values: Array, forgoes: bool) -> Array:
@@ -157,7 +174,7 @@ class Choice:
         strike = self.exercise.strike_index[0]
         # Far in the money, exercise and extension can tie to rounding error; the search ends where they first do.
         gain, exercise = self._believed[0, 0] - self.exercise.positive_part[0, 0], self.exercise.positive_part[0, 0]
-        ties = cells[np.abs(gain[cells + 1] - gain[cells]) < _TIE * exercise[cells]]
+        ties = cells[np.abs(gain[cells[:, None] + np.arange(-1, 3)]).max(axis=1) < _FADED * exercise[cells]]
         first, last = ties[ties < strike].max(initial=trusted[0]), ties[ties > strike].min(initial=trusted[1])
         kept = (cells > first) & (cells < last)
         if not self.exercise.trades.size:

@@ -6,7 +6,7 @@ their place in a cell, so the samples beside each one are corrected until sums o
 
 import numpy as np
 
-from extcli.contracts.contract import Contract
+from extcli.contracts.contract import TIE, Contract
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import clipped
 from extcli.numerics.stencil import Stencil
@@ -15,13 +15,15 @@ from extcli.numerics.stencil import Stencil
 class Exercise:
     """The exercise value X, (trades, 1, spots), and the fractional index where each trade's is zero."""
 
-    def __init__(self, values: Array, strike_index: Array, sign: Array, stencil: Stencil) -> None:
+    def __init__(self, values: Array, strike_index: Array, sign: Array, stencil: Stencil, sizes: Array) -> None:
         self.values, self.sign, self.stencil = values, sign, stencil
         self.size = values.shape[-1]
         self.strike_index = clipped(strike_index, -1, self.size)
         cells = np.floor(self.strike_index).astype(int)
         self.in_the_money = ((np.arange(self.size) > cells[:, None]) == (sign > 0)[:, None])[:, None]
         self.positive_part = values * self.in_the_money
+        self.rounding = TIE * sizes * self.in_the_money
+        """Extension must beat exercise by more than this, since a tie goes to exercise."""
         (self.trades,) = self.has_stencil(cells).nonzero()
         """The trades whose strike is on the grid; the attributes below are for these."""
         self.cells = cells[self.trades]
@@ -49,5 +51,6 @@ def exercise_on_grid(
     sign = contract.sign
     if not contract.can_exercise(date):
         strike_index = sign * np.inf
-    values = sign[:, None] * (spots - contract.strikes[date][:, None]) * unit
-    return Exercise(values[:, None], strike_index, sign, stencil)
+    strikes = contract.strikes[date][:, None]
+    values = sign[:, None] * (spots - strikes) * unit
+    return Exercise(values[:, None], strike_index, sign, stencil, ((spots + strikes) * unit)[:, None])
