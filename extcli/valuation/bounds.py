@@ -47,7 +47,8 @@ def _ceiling(problem: Problem[Any]) -> Array | float:
 
 
 def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bounded:
-    """An option is worth no less than 0, and no less with an extension that only adds to it.
+    """An option is worth no less than 0, and no less with an extension that only adds to it. An American one is
+    worth no less than exercise pays today.
 
     Cash flows can be worth less than nothing, which leaves only the second bound, and only for a holder's choice.
     A price above its ceiling is a breach too, but is not moved.
@@ -62,6 +63,9 @@ def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bou
         price = np.maximum(chain.price, vanilla)
     else:
         price = np.maximum(chain.price, 0) if optional else chain.price
+    if contract.american:
+        intrinsic = contract.exercise_value(0, problem.market.spot)
+        price, vanilla = np.maximum(price, intrinsic), np.maximum(vanilla, intrinsic)
     move = price - chain.price
     # Few prices are high enough to need their ceiling worked out.
     high = np.flatnonzero((price > np.minimum(problem.market.spot, contract.strikes[0])) | ~contract.buys)

@@ -68,8 +68,8 @@ def _parameter_bump(parameter: Parameter, terms: Terms, size: float, spread: Arr
 
 def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: bool) -> dict[str, _Bump]:
     model, times = MODELS[route.model], problem.times
-    # An early-exercise boundary crosses the mesh node by node, so it takes wider steps to look smooth.
-    size = METHODS[route.method].bump * (3 if route.exercise == "american" and route.method == "fd" else 1)
+    method = METHODS[route.method]
+    size = (route.exercise == "american" and method.american_bump) or method.bump
     ahead = np.where(times[0] > 0, times[0], times[min(1, len(times) - 1)])
     spread = np.clip(problem.model.total_vol(ahead), 1e-3, 0.5)
     carry = size * spread / np.maximum(times[-1], 0.1)

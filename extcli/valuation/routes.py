@@ -68,13 +68,15 @@ class Method:
     """It needs no shared grid, so it values the bumps of many trades in one call."""
     takes_over_above: float | None = None
     """Under `auto`, the error over spot above which an earlier method's row is worth trying by this one."""
+    american_bump: float | None = None
+    """In the place of `bump`, where that would straddle the exercise boundary."""
 
 
 METHODS = {
     "closed_form": Method("extcli.engines.closed_form.pricing", 1e-6, 1e-6, 0.004, vectorised=True),
     "quadrature": Method("extcli.engines.quadrature.pricing", 1e-6, 2e-4, 0.001),
     "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
-    "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03, takes_over_above=1e-6),
+    "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03, takes_over_above=1e-6, american_bump=0.001),
     "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.06, error_multiple=4.0, takes_over_above=1e-4),
     "boundary": Method("extcli.engines.boundary.pricing", 1e-6, 2e-4, 1e-4, bumps_together=True),
 }

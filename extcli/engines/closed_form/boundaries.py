@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from extcli.contracts.contract import TIE
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.normal import TAIL, normal_pdf
 from extcli.numerics.roots import solve_increasing
@@ -22,6 +23,8 @@ ROUGH = 8e-3
 EXACT = 1e-6
 _FURTHEST = 600.0
 """The largest y that is searched; exp overflows at 709."""
+_NO_DEVIATION = 1e-7
+"""What rounding can leave of two equal total variances."""
 _LASTING_CURVATURE = 0.7
 """The share of the gain's curvature at the strike that a first guess uses, since it fades further in the money."""
 
@@ -154,7 +157,11 @@ def holder_boundaries(
     level = sign * (strike - 1) - fee
     gain = _Gain(sign, deviation, strike, fee, log_yield, at_strike, growth, level)
     value, slope, curvature = _gain(at_strike, sign, deviation, growth, strike, fee)
-    extends_at_strike = (value > 0) | (fee == 0)
+    # With no variance, and an asymptote of 0, extension ties with exercise everywhere. A tie goes to exercise.
+    tied = deviation < _NO_DEVIATION
+    if tied.any():
+        tied &= (np.abs(growth) <= TIE) & (np.abs(level) <= TIE * (1 + strike))
+    extends_at_strike = ((value > 0) & ~tied) | (fee == 0)
 
     # The gain falls all the way to a limit of this sign, unless a negative yield lets the option outgrow exercise.
     limit = np.where((sign > 0) & (growth != 0), growth, level)
@@ -162,18 +169,18 @@ def holder_boundaries(
     least = limit.copy()
     rows = np.flatnonzero(log_yield < 0)
     least_at[rows], least[rows] = _minimum(take(gain, rows), value[rows])
-    exercises = (least < 0) | ~extends_at_strike
+    exercises = (least < 0) | ~extends_at_strike | tied
 
     i1 = at_strike.copy()
     rows = np.flatnonzero(extends_at_strike)
     i1[rows] = np.minimum(break_even(sign[rows], deviation[rows], fee[rows], precision), at_strike[rows])
 
     i2 = np.where(exercises, at_strike, np.inf)
-    rows = np.flatnonzero(extends_at_strike & exercises)
+    rows = np.flatnonzero(extends_at_strike & exercises & ~tied)
     guess = _parabola_root(at_strike, value, slope, curvature)
     i2[rows] = _exercise_starts(take(gain, rows), least_at[rows], guess[rows], precision)
 
     i3 = np.full_like(sign, np.inf)
-    rows = np.flatnonzero(exercises & (log_yield < 0) & (limit > 0))
+    rows = np.flatnonzero(exercises & (log_yield < 0) & (limit > 0) & ~tied)
     i3[rows] = _extension_resumes(take(gain, rows), least_at[rows], precision)
     return i1, i2, i3

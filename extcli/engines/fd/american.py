@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from extcli.engines.fd.american_mesh import AmericanMesh, american_mesh
+from extcli.engines.fd.american_mesh import AmericanMesh, Cluster, american_mesh
 from extcli.engines.fd.induction import Induction, StepCounts, step_counts
 from extcli.engines.fd.mesh import TRUNCATION, Mesh
 from extcli.engines.fd.operators import local_weights
@@ -18,6 +18,10 @@ from extcli.numerics.arrays import Array
 
 _SLOWEST = 0.8
 """The largest ratio of one refinement's change to the last one's that the estimate allows for."""
+_CLEAR_CELLS = 6
+"""Between the spot and a boundary on the coarsest of three meshes, for its Greeks."""
+_NARROWEST = 0.002
+"""Of the spot's standard deviation. No mesh is made for a boundary that is nearer than this."""
 _ROUNDING = 1e-13
 
 
@@ -39,6 +43,13 @@ class _Solution(NamedTuple):
     def around_the_spot(self, level: int) -> Array:
         """At today's spot and at the nodes on either side of it on the mesh of `level`."""
         return self.time_values[:, self.mesh.below + np.arange(-1, 2) * (self.mesh.level // level)]
+
+    def clearance(self) -> float:
+        """From today's spot to the nearest boundary in log spot, to within a cell."""
+        exercised = self.time_values[1] == 0
+        (cells,) = np.diff(exercised).nonzero()
+        middles = np.sqrt(self.spots[cells] * self.spots[cells + 1])
+        return float(np.abs(np.log(middles / self.spots[self.mesh.below])).min(initial=np.inf))
 
     def at(self, spot: float) -> Array:
         nearest = int(np.clip(np.abs(self.spots - spot).argmin(), 2, self.spots.size - 3))
@@ -103,6 +114,12 @@ def _bumped(trades: list[Problem[PdeModel]], tolerance: float) -> Estimate:
     coarsest, steps = american_mesh(base, tolerance), step_counts(base)
     first_level = default_mesh(base, coarsest).level // 4
     solutions, error = _converge(base, coarsest, steps, tolerance, first_level)
+    rough, clearance = solutions[0], solutions[-1].clearance()
+    if clearance < _CLEAR_CELLS * np.log(rough.spots[rough.mesh.below + 1] / base.market.spot[0]):
+        # Gamma jumps at the boundary, so the nodes that give it must all lie on the spot's side.
+        width = max(clearance, _NARROWEST * coarsest.focus)
+        coarsest = coarsest.with_cluster(Cluster(0.0, width, _CLEAR_CELLS * rough.mesh.step))
+        solutions, error = _converge(base, coarsest, steps, tolerance, rough.mesh.level)
     solved: dict[tuple[bytes, ...], list[_Solution]] = {}
     results = []
     for trade in trades:

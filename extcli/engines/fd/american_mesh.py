@@ -6,8 +6,8 @@ dense there. Where the drift carries the spot towards exercise there is no such 
 the drift as outruns the diffusion.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -46,6 +46,13 @@ class AmericanMesh(Mesh):
 
     def followed(self) -> Array | float:
         return np.array(self.shares)
+
+    def with_cluster(self, cluster: Cluster) -> Self:
+        """Reaching as far."""
+        ends = np.log(self.nodes[[0, -1]])
+        clusters = (*self.clusters, cluster)
+        below, above = np.ceil(np.abs(_stretched(clusters, ends)) / self.step).astype(int)
+        return replace(self, clusters=clusters, below=below, above=above)
 
     def index(self, z: Array) -> Array:
         return _stretched(self.clusters, np.log(z)) / self.step + self.below

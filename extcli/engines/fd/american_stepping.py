@@ -8,7 +8,7 @@ Each step solves U - c A U = H + p, for the history H and the pressure p of `Obs
 as in `stepping`, and the factorised equation is iterated twice from the last values, with the spot's part last.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,8 @@ from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matr
 from extcli.models.dynamics import Coefficients
 from extcli.numerics.arrays import Array
 
+_EASING = 1.0
+"""Shortens the last steps too, since gamma beside the boundary is only as good as they are. At 2 they would vanish."""
 _EULER_STEPS = 2
 """These are short, and leave no kink in the history that BDF2 extrapolates."""
 
@@ -35,6 +37,16 @@ class EarlyExercise:
     pays: Callable[[float], Array]
     """At a time, for each node."""
     call: bool
+
+
+def _time_steps(years: float, steps: int) -> Iterator[tuple[float, float, float]]:
+    """The time elapsed after each step, its length over the last one's (0 for an Euler step), and its c."""
+    even = np.linspace(0, 1, steps + 1)
+    elapsed = years * even**2 * (1 + _EASING * (1 - even))
+    lengths = np.diff(elapsed)
+    growths = np.append(np.zeros(_EULER_STEPS), lengths[_EULER_STEPS:] / lengths[_EULER_STEPS - 1 : -1])
+    weights = lengths * (1 + growths) / (1 + 2 * growths)
+    return zip(elapsed[1:].tolist(), growths.tolist(), weights.tolist(), strict=True)
 
 
 class AmericanStepper:
@@ -87,10 +99,7 @@ class AmericanStepper:
         # Samples corrected for a kink or a jump dip under the floor, which must give way until they have diffused.
         dip = np.zeros(shape) if exercise is None else np.maximum(exercise.pays(end) - values, 0)
         earlier, pressure = values, np.zeros(shape)
-        for step in range(steps):
-            elapsed = years * ((step + 1) / steps) ** 2
-            growth = 0.0 if step < _EULER_STEPS else (2 * step + 1) / (2 * step - 1)
-            weight = years * (2 * step + 1) / steps**2 * (1 + growth) / (1 + 2 * growth)
+        for elapsed, growth, weight in _time_steps(years, steps):
             if local:
                 self._localise(end - elapsed, spots(end - elapsed))
             change, earlier = values - earlier, values
