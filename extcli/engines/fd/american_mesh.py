@@ -41,8 +41,6 @@ class AmericanMesh(Mesh):
     shares: tuple[float, ...] = ()
     state_node: int | None = None
     """The node of the coarsest mesh that today's state lies on."""
-    unseen: float = 0.0
-    """The most that layers too thin for the mesh can add to the price."""
 
     def followed(self) -> Array | float:
         return np.array(self.shares)
@@ -161,7 +159,7 @@ def american_mesh(trade: Problem[PdeModel], tolerance: float, date: int = 0, mar
 
     below, above = np.ceil(np.abs(_stretched(tuple(clusters), np.array([low, high]))) / COARSEST_STEP).astype(int)
     shares = tuple(flow.followed for flow in flows)
-    return AmericanMesh(focus, COARSEST_STEP, below, above, 1, tuple(clusters), shares, _state_node(trade), unseen)
+    return AmericanMesh(focus, COARSEST_STEP, below, above, 1, unseen, tuple(clusters), shares, _state_node(trade))
 
 
 def mesh_for(trade: Problem[PdeModel], tolerance: float, date: int = 0, margin: float = 0.0) -> Mesh:

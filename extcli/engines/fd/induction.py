@@ -158,6 +158,3 @@ class Induction:
             whole = payoffs + choice.gain(extended)
             payoffs = np.concatenate([np.broadcast_to(payoffs, whole.shape), whole])
         return self.at_state(self.through(0, payoffs))[[0, -1], 0]
-
-    def vanilla_and_price(self) -> Array:
-        return self.vanillas_and_prices()[:, self.mesh.below]

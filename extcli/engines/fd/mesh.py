@@ -27,6 +27,8 @@ class Mesh:
     below: int
     above: int
     level: int = 1
+    unseen: float = 0.0
+    """The most that features too thin for any refinement can add to the price."""
 
     @classmethod
     def covering(cls, problem: Problem[PdeModel], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":

@@ -3,11 +3,10 @@
 import numpy as np
 
 from extcli.contracts.contract import Rule
-from extcli.engines.fd import american
 from extcli.engines.fd.american_mesh import mesh_for
-from extcli.engines.fd.induction import Induction, StepCounts, step_counts
-from extcli.engines.fd.mesh import TRUNCATION, Mesh
-from extcli.engines.fd.richardson import default_mesh, extrapolation_error, is_final, richardson
+from extcli.engines.fd.bumps import price_bumps
+from extcli.engines.fd.induction import Induction, step_counts
+from extcli.engines.fd.refinement import default_mesh, extrapolated, refine
 from extcli.engines.grids.choice import Choice
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
@@ -19,38 +18,20 @@ _SEARCHED = 8.0
 """Critical values are sought this far in log spot beyond where the asset can go from the strike."""
 
 
-def _converge(trade: Problem[PdeModel], tolerance: float, steps: StepCounts) -> tuple[list[Mesh], list[Array], float]:
-    """The last three meshes, the vanilla and the price on each, and the error of their extrapolation."""
-    meshes = [Mesh.covering(trade, tolerance)]
-    level = default_mesh(trade, meshes[0]).level // 4
-    values: list[Array] = []
-    spot = trade.market.spot[0]
-    while True:
-        meshes.append(meshes[0].refined(level))
-        induction = Induction(trade, meshes[-1], steps)
-        values.append(induction.vanilla_and_price())
-        if len(values) >= 3:
-            error = extrapolation_error(values).max() + TRUNCATION * max(tolerance, 1e-12) * spot
-            if is_final(induction, error, tolerance, spot):
-                return meshes[-3:], values[-3:], error
-        level *= 2
-
-
 def price(problem: Problem[PdeModel], accuracy: Accuracy) -> Estimate:
     assert accuracy.tolerance is not None
-    if problem.contract.american:
-        return american.price(problem, accuracy.tolerance, accuracy.bumped)
-    results = np.empty((4, len(problem)))
-    for row in range(len(problem)):
-        trade = problem.single_trade(row)
-        if row == 0 or not accuracy.bumped:
-            steps = step_counts(trade)
-            meshes, values, error = _converge(trade, accuracy.tolerance, steps)
-        else:
-            values = [Induction(trade, mesh, steps).vanilla_and_price() for mesh in meshes]
-        results[:, row] = *richardson(*values[1:]), error, richardson(*values[:2])[1]
-    vanilla, whole, errors, rougher = results
-    return Estimate(whole, vanilla, errors, rougher[None] if accuracy.bumped else None)
+    trades = [problem.single_trade(row) for row in range(len(problem))]
+    results = np.empty((3, len(trades)))
+    for row, trade in enumerate(trades):
+        coarsest, steps = mesh_for(trade, accuracy.tolerance), step_counts(trade)
+        first = coarsest.refined(default_mesh(trade, coarsest).level // 4)
+        refined = refine(trade, first, steps, accuracy.tolerance)
+        if accuracy.bumped:
+            return price_bumps(trades, refined, steps, accuracy.tolerance)
+        _, coarse, fine = refined.solutions
+        results[:, row] = *extrapolated(coarse, fine, trade), refined.error
+    vanilla, whole, error = results
+    return Estimate(whole, vanilla, error)
 
 
 def _holder_regions(trade: Problem[PdeModel], finer: int) -> list[Regions]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.mesh import Mesh
-from extcli.engines.fd.pricing import default_mesh
+from extcli.engines.fd.refinement import default_mesh
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array

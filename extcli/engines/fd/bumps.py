@@ -1,0 +1,61 @@
+"""Prices of a trade's bumps, on its own meshes and steps so that their differences are smooth."""
+
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+
+from extcli.engines.fd.american_mesh import AmericanMesh, Cluster
+from extcli.engines.fd.induction import Induction, StepCounts
+from extcli.engines.fd.refinement import Refined, extrapolated, refine
+from extcli.engines.fd.solution import Solution
+from extcli.engines.outcomes import Estimate
+from extcli.engines.problem import Problem
+from extcli.models.dynamics import PdeModel
+
+_CLEAR_CELLS = 6
+"""Between the spot and an exercise boundary, on the coarsest of the three meshes."""
+_NARROWEST = 0.002
+"""Of the spot's standard deviation. A nearer boundary gets no finer a mesh."""
+
+
+def _clear_of_the_boundary(base: Problem[PdeModel], refined: Refined, steps: StepCounts, tolerance: float) -> Refined:
+    """Gamma jumps at an exercise boundary, so the nodes that give it must all lie on the spot's side."""
+    mesh, spots, _ = refined.solutions[0]
+    if not isinstance(mesh, AmericanMesh):
+        return refined
+    clearance = refined.solutions[-1].clearance()
+    if clearance > _CLEAR_CELLS * np.log(spots[mesh.below + 1] / spots[mesh.below]):
+        return refined
+    cluster = Cluster(0.0, max(clearance, _NARROWEST * mesh.focus), _CLEAR_CELLS * mesh.step)
+    return refine(base, mesh.with_cluster(cluster), steps, tolerance)
+
+
+def _numbers(record: object) -> Iterator[bytes]:
+    if is_dataclass(record):
+        record = {field.name: getattr(record, field.name) for field in fields(record)}
+    if isinstance(record, dict):
+        for part in record.values():
+            yield from _numbers(part)
+    elif isinstance(record, np.ndarray):
+        yield record.tobytes()
+
+
+def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, steps: StepCounts, tolerance: float) -> Estimate:
+    """`refined` is of the first trade. Those that differ only in spot are read from one solution, and the
+    alternative prices are from the next coarser pair of meshes."""
+    base = trades[0]
+    solutions, error = _clear_of_the_boundary(base, refined, steps, tolerance)
+    solved: dict[tuple[bytes, ...], list[Solution]] = {}
+    results = []
+    for trade in trades:
+        centred = trade.at_spot(base.market.spot)
+        key = (*_numbers(centred.contract), *_numbers(centred.market))
+        if trade is base:
+            solved[key] = solutions
+        elif key not in solved:
+            solved[key] = [Solution.of(Induction(centred, solution.mesh, steps)) for solution in solutions]
+        coarse, middle, fine = solved[key]
+        results.append([*extrapolated(middle, fine, trade), extrapolated(coarse, middle, trade)[1]])
+    vanilla, whole, rougher = np.transpose(results)
+    return Estimate(whole, vanilla, np.full(len(trades), error), rougher[None])

@@ -1,0 +1,94 @@
+"""Richardson extrapolation over meshes that halve every step: its error, and when to stop halving."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from extcli.engines.fd.induction import Induction, StepCounts
+from extcli.engines.fd.mesh import TRUNCATION, Mesh, state_nodes
+from extcli.engines.fd.solution import Solution
+from extcli.engines.problem import Problem
+from extcli.models.dynamics import PdeModel
+from extcli.numerics.arrays import Array
+
+_MOST_WORK = 3e8
+"""Nodes times steps on the finest mesh that is tried."""
+_MOST_SPOTS = 4000
+_FAIR_ERROR = 1e-4
+_SLOWEST = 0.8
+"""The largest ratio of one refinement's change to the last one's that the estimate allows for."""
+
+
+class Refined(NamedTuple):
+    """The last three meshes' solutions, and the error of the price from the last two."""
+
+    solutions: list[Solution]
+    error: float
+
+
+def default_mesh(trade: Problem[PdeModel], coarsest: Mesh) -> Mesh:
+    """One dimension is cheap, so it starts finer."""
+    return coarsest.refined(4 if state_nodes(trade, 2).size > 1 else 8)
+
+
+def _richardson(coarse: Array, fine: Array) -> Array:
+    """Takes out the error's term in the step squared."""
+    return fine + (fine - coarse) / 3
+
+
+def extrapolated(coarse: Solution, fine: Solution, trade: Problem[PdeModel]) -> Array:
+    """The vanilla and the price at the trade's spot."""
+    spot = trade.market.spot
+    finer = fine.at(spot[0])
+    values = _richardson(coarse.at(spot[0]), finer)
+    if not trade.contract.american:
+        return values
+    # A time value that falls to nothing as the mesh is refined is exercise, and has no trend to continue. One that a
+    # mesh itself makes negative is a fault, and is left for the bounds to find.
+    return trade.contract.exercise_value(0, spot) + np.where((values < 0) & (finer >= 0), 0.0, values)
+
+
+def _extrapolation_error(values: list[Array]) -> float:
+    extrapolations = _richardson(np.array(values[:-1]), np.array(values[1:]))
+    moves = np.abs(np.diff(extrapolations, axis=0))
+    # Two extrapolations can agree by chance, so part of the move before them counts too: that of an earlier
+    # extrapolation if there is one, else the last correction.
+    before = moves[-2] if len(moves) > 1 else np.abs(extrapolations[-1] - values[-1])
+    return float(np.max(moves[-1] + 0.25 * before))
+
+
+def _american_error(solutions: list[Solution]) -> float:
+    """Meshes that all exercise at the spot agree there whatever their error, and near a boundary they can agree by
+    chance. So the error is the largest over a coarse cell to either side, which sees any boundary that matters."""
+    values = [solution.around_the_spot(solutions[0].mesh.level) for solution in solutions]
+    before, last = np.abs(np.diff(values[-3:], axis=0)).max(axis=(1, 2))
+    # Changes that shrink by the ratio q add up to q / (1 - q) of the last, and extrapolation took a third.
+    ratio = min(last / max(before, 1e-300), _SLOWEST)
+    return float(_extrapolation_error(values) + last * max(ratio / (1 - ratio) - 1 / 3, 0))
+
+
+def _levels_left(induction: Induction) -> int:
+    spots, states = induction.mesh.nodes.size, induction.states.size
+    by_work = np.log2(_MOST_WORK / (spots * states * sum(map(sum, induction.steps)))) / (3 if states > 1 else 2)
+    return int(min(by_work, np.log2(_MOST_SPOTS / spots)))
+
+
+def refine(trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts, tolerance: float) -> Refined:
+    """From `mesh`, until the tolerance is met or cannot be."""
+    solutions: list[Solution] = []
+    spot = trade.market.spot[0]
+    target = tolerance * spot
+    while True:
+        induction = Induction(trade, mesh, steps)
+        solutions = [*solutions[-3:], Solution.of(induction)]
+        if len(solutions) >= 3:
+            if trade.contract.american:
+                error = _american_error(solutions)
+            else:
+                error = _extrapolation_error([solution.at(spot) for solution in solutions])
+            error += mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
+            # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
+            left = _levels_left(induction)
+            if left <= 0 or not error > target or target * 16.0**left < error < _FAIR_ERROR * spot:
+                return Refined(solutions[-3:], error)
+        mesh = mesh.refined(2)
