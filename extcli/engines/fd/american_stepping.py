@@ -10,6 +10,7 @@ as in `stepping`, and the factorised equation is iterated twice from the last va
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from math import exp
 
 import numpy as np
 
@@ -93,9 +94,9 @@ class AmericanStepper:
         exercise: EarlyExercise | None,
     ) -> Array:  # fmt: skip
         """Back from the time `end`. The nodes' `spots` are a function of time."""
-        shape, ends = values.shape, [0, -1]
+        shape, ends = values.shape, np.s_[..., :: self.nodes.size - 1]
         local = self.coefficients.drift is not None or self.coefficients.leverage is not None
-        end_slopes = apply_bands(self.by_log_spot, values)[..., ends]
+        inflow = self.inflow * apply_bands(self.by_log_spot, values)[ends]
         # Samples corrected for a kink or a jump dip under the floor, which must give way until they have diffused.
         dip = np.zeros(shape) if exercise is None else np.maximum(exercise.pays(end) - values, 0)
         earlier, pressure = values, np.zeros(shape)
@@ -105,9 +106,7 @@ class AmericanStepper:
             change, earlier = values - earlier, values
             history = values + growth**2 / (1 + 2 * growth) * change
             if not local:
-                history[..., ends] += (
-                    weight * np.exp((self.carry.drift - self.carry.rate) * elapsed) * self.inflow * end_slopes
-                )
+                history[ends] += weight * exp((self.carry.drift - self.carry.rate) * elapsed) * inflow
             bands = np.empty((3, *shape))
             np.multiply(self.monotone[:, None], -weight, out=bands)
             bands[1] += 1
@@ -121,7 +120,7 @@ class AmericanStepper:
                 continue
             if self.jumps is not None:
                 history += weight * ((values + growth * change) @ self.jumps)
-            values, _ = _along_spots(bands, history, obstacle)
+            values = _along_spots(bands, history, obstacle)[0]
         return values
 
     def _split_step(

@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 
 from extcli.engines.fd.american_mesh import AmericanMesh, Cluster
-from extcli.engines.fd.induction import Induction, StepCounts
+from extcli.engines.fd.induction import Induction
 from extcli.engines.fd.refinement import Refined, extrapolated, refine
 from extcli.engines.fd.solution import Solution
 from extcli.engines.outcomes import Estimate
@@ -19,15 +19,17 @@ _NARROWEST = 0.002
 """Of the spot's standard deviation. A nearer boundary gets no finer a mesh."""
 
 
-def _clear_of_the_boundary(base: Problem[PdeModel], refined: Refined, steps: StepCounts, tolerance: float) -> Refined:
-    """Gamma jumps at an exercise boundary, so the nodes that give it must all lie on the spot's side."""
-    mesh, spots, _ = refined.solutions[0]
+def _clear_of_the_boundary(base: Problem[PdeModel], refined: Refined, tolerance: float) -> Refined:
+    """Gamma jumps at an exercise boundary, so the nodes that give it must all lie on the spot's side, and the
+    boundary must move little in a time step."""
+    mesh, spots, *_ = refined.solutions[0]
     if not isinstance(mesh, AmericanMesh):
         return refined
     clearance = refined.solutions[-1].clearance()
     if clearance > _CLEAR_CELLS * np.log(spots[mesh.below + 1] / spots[mesh.below]):
         return refined
     cluster = Cluster(0.0, max(clearance, _NARROWEST * mesh.focus), _CLEAR_CELLS * mesh.step)
+    steps = [[2 * count for count in refined.steps[0]], *refined.steps[1:]]
     return refine(base, mesh.with_cluster(cluster), steps, tolerance)
 
 
@@ -41,11 +43,11 @@ def _numbers(record: object) -> Iterator[bytes]:
         yield record.tobytes()
 
 
-def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, steps: StepCounts, tolerance: float) -> Estimate:
+def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, tolerance: float) -> Estimate:
     """`refined` is of the first trade. Those that differ only in spot are read from one solution, and the
     alternative prices are from the next coarser pair of meshes."""
     base = trades[0]
-    solutions, error = _clear_of_the_boundary(base, refined, steps, tolerance)
+    solutions, steps, error = _clear_of_the_boundary(base, refined, tolerance)
     solved: dict[tuple[bytes, ...], list[Solution]] = {}
     results = []
     for trade in trades:

@@ -1,6 +1,6 @@
 """Rolling one trade back through its schedule on a mesh. Values are in money of today."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -21,8 +21,9 @@ from extcli.numerics.stencil import stencil_of
 _ORDER = 4
 _LEAST_STEPS = 6
 _LEAST_AMERICAN_STEPS = 8
+_STILL = 1e-14
 _DEEPEST = 1e3
-"""In strikes. Exercise that would lose more never binds, and its size would only cost digits."""
+"""In spots of today. Exercise that would lose more never binds, and its size would only cost digits."""
 
 StepCounts = list[list[int]]
 """For each interval of each period."""
@@ -43,6 +44,10 @@ def step_counts(trade: Problem[PdeModel]) -> StepCounts:
         return _LEAST_AMERICAN_STEPS + int(min(a_year * interval.years, 500))
 
     return [[count(interval) for interval in period] for period in schedule_of(trade)]
+
+
+def _constant(values: Array, time: float) -> Array:
+    return values
 
 
 class Induction:
@@ -90,7 +95,7 @@ class Induction:
 
     def _early_exercise(self, period: int, time: float) -> Array:
         """In the money of that day."""
-        deepest = -_DEEPEST * self.contract.strikes[period]
+        deepest = -_DEEPEST * self.scale(0.0)
         return np.maximum(self.contract.exercise_value(period, self.spots(time)), deepest)
 
     def _before_payments(self, interval: Interval, values: Array, pays: bool) -> Array:
@@ -126,7 +131,10 @@ class Induction:
         drift = np.diff(np.interp([start, end], self._times, self._log_drifts)).item() / years
         carry = Carry(np.log(at_start / at_end) / years, drift)
         stepper = AmericanStepper(self.model.coefficients(start, end, self.states), self.mesh.nodes, self.states, carry)
-        exercise = EarlyExercise(partial(self._early_exercise, period), self.contract.sign[0] > 0) if pays else None
+        floor: Callable[[float], Array] = partial(self._early_exercise, period)
+        if abs(self.scale(end) / self.scale(start) - 1) < _STILL:
+            floor = partial(_constant, floor(start))
+        exercise = EarlyExercise(floor, self.contract.sign[0] > 0) if pays else None
         return at_start * stepper.march(values / at_end, end, years, steps, self.spots, exercise)
 
     def decision_dates(self) -> Iterator[tuple[int, Choice, Array, Array]]:

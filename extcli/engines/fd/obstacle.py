@@ -49,14 +49,15 @@ class _Elimination:
         margin = 2 * reduced - np.minimum(known, 0)
         stops = margin <= 0
         source = np.zeros(known.size)
-        (edges,) = ((stops[1:] > stops[:-1]) & (known[:-1] < 0)).nonzero()
-        if edges.size:
-            # pivot * w = reduced + p is a quadratic in s.
-            cost = -known[edges]
-            coupling = np.maximum(-self.lower[edges] - self.upper[edges], 1e-12)
-            ratio = margin[edges] / np.maximum(cost, 1e-12 * margin[edges])
-            share = ratio / (1 + np.sqrt(1 + np.maximum(2 * self.pivots[edges] / coupling - 1, 0) * ratio))
-            source[edges] = 0.5 * cost * np.maximum(1 - share, 0) ** 2
+        (edges,) = (stops[1:] > stops[:-1]).nonzero()
+        # With one boundary, scalars are several times faster than arrays.
+        at = edges[0] if edges.size == 1 else edges
+        # pivot * w = reduced + p is a quadratic in s. Where waiting costs nothing there is no source.
+        cost, excess = (abs(known[at]) - known[at]) / 2, margin[at]
+        ratio = excess / (cost + 1e-12 * excess)
+        stiffness = abs(2 * self.pivots[at] / (1e-12 - self.lower[at] - self.upper[at]) - 1)
+        share = ratio / (1 + np.sqrt(1 + stiffness * ratio))
+        source[at] = 0.5 * cost * (share < 1) * (1 - share) ** 2
         return stops[self.order], source[self.order]
 
 
@@ -68,9 +69,12 @@ class Obstacle:
         self._from_out_of_the_money = _Elimination(bands, ascending=call)
         self._of_floor = apply_bands(bands, floor)
 
+    def _rounding(self, known: Array) -> Array:
+        return np.asarray(_ROUNDING * (self.bands[1] * np.abs(self.floor) + np.abs(known)))
+
     def solve(self, known: Array) -> tuple[Array, Array]:
         """The values U, no less than the floor, and the p with M U = known + p."""
-        bands, noise = self.bands, _ROUNDING * (self.bands[1] * np.abs(self.floor) + np.abs(known))
+        bands = self.bands
         known = known - self._of_floor
         stops, source = self._from_out_of_the_money.exercised(known)
         for attempt in range(known.size + 2):
@@ -79,8 +83,8 @@ class Obstacle:
             system[1] = bands[1]
             time_value = solve_bands(system, (known + source) * free) * free
             pressure = apply_bands(bands, time_value) - known
-            wrong = np.where(stops, pressure, time_value) < -noise
-            if not wrong.any():
+            slack = np.where(stops, pressure, time_value)
+            if slack.min() >= 0 or not (wrong := slack < -self._rounding(known)).any():
                 return self.floor + np.maximum(time_value, 0), pressure
             if attempt == 0:
                 # Policy iteration frees a node at a time, where elimination from the other end finds that boundary.

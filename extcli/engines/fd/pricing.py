@@ -27,7 +27,7 @@ def price(problem: Problem[PdeModel], accuracy: Accuracy) -> Estimate:
         first = coarsest.refined(default_mesh(trade, coarsest).level // 4)
         refined = refine(trade, first, steps, accuracy.tolerance)
         if accuracy.bumped:
-            return price_bumps(trades, refined, steps, accuracy.tolerance)
+            return price_bumps(trades, refined, accuracy.tolerance)
         _, coarse, fine = refined.solutions
         results[:, row] = *extrapolated(coarse, fine, trade), refined.error
     vanilla, whole, error = results

@@ -23,6 +23,7 @@ class Refined(NamedTuple):
     """The last three meshes' solutions, and the error of the price from the last two."""
 
     solutions: list[Solution]
+    steps: StepCounts
     error: float
 
 
@@ -38,14 +39,14 @@ def _richardson(coarse: Array, fine: Array) -> Array:
 
 def extrapolated(coarse: Solution, fine: Solution, trade: Problem[PdeModel]) -> Array:
     """The vanilla and the price at the trade's spot."""
-    spot = trade.market.spot
-    finer = fine.at(spot[0])
-    values = _richardson(coarse.at(spot[0]), finer)
+    finer = fine.at(trade)
+    values = _richardson(coarse.at(trade), finer)
     if not trade.contract.american:
         return values
     # A time value that falls to nothing as the mesh is refined is exercise, and has no trend to continue. One that a
     # mesh itself makes negative is a fault, and is left for the bounds to find.
-    return trade.contract.exercise_value(0, spot) + np.where((values < 0) & (finer >= 0), 0.0, values)
+    pays = trade.contract.exercise_value(0, trade.market.spot)
+    return np.where((values < pays) & (finer >= pays), pays, values)
 
 
 def _extrapolation_error(values: list[Array]) -> float:
@@ -85,10 +86,10 @@ def refine(trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts, tolerance: f
             if trade.contract.american:
                 error = _american_error(solutions)
             else:
-                error = _extrapolation_error([solution.at(spot) for solution in solutions])
+                error = _extrapolation_error([solution.at(trade) for solution in solutions])
             error += mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
             # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
             left = _levels_left(induction)
             if left <= 0 or not error > target or target * 16.0**left < error < _FAIR_ERROR * spot:
-                return Refined(solutions[-3:], error)
+                return Refined(solutions[-3:], steps, error)
         mesh = mesh.refined(2)
