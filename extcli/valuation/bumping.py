@@ -24,6 +24,8 @@ ERROR_SUFFIX = "_error"
 _ROUNDING = 4e-16
 _WIDER_IF_SIMULATED = 5
 """Gamma divides the noise by the square of its bump."""
+_WIDE_VOL = "wide_volga"
+_FAIR_VOLGA = 0.05
 _CENTRAL = np.array([-1.0, 1, 2, -2])[:, None]
 _ONE_SIDED = np.array([1.0, 2, 3, 4])[:, None]
 
@@ -91,6 +93,9 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
         "rho_rate": _Bump.within("rate", carry, 3, *rate_room),
         "rho_dividend": _Bump.within("dividend", carry, 3, *dividend_room),
     }
+    if with_own and size != method.bump:
+        wide = _Bump.within(model.vega_column, method.bump * np.maximum(vol, 0.05), 4, vol)
+        bumps[_WIDE_VOL] = replace(wide, of_root=model.vega_of_root)
     for parameter in (*model.parameters, *PRODUCTS[route.product].parameters) if with_own else ():
         from_vega = parameter.name == model.vega_column and np.all(terms[parameter.name] > 0)
         if parameter.name in OWN_INPUTS and not from_vega:
@@ -110,7 +115,8 @@ def _differences(bumps: dict[str, _Bump], prices: Array, noise: Array, second_or
     ends = np.cumsum([len(bump.offsets) for bump in bumps.values()])
     *moves, crossed = np.split(prices[:, 1:] - prices[:, :1], ends, axis=1)
     changes = dict(zip(bumps, moves, strict=True))
-    wanted = [(name, name, 1) for name in bumps] + [("gamma", "delta", 2)] + [("volga", "vega", 2)] * second_order
+    wanted = [(name, name, 2 if name == _WIDE_VOL else 1) for name in bumps]
+    wanted += [("gamma", "delta", 2)] + [("volga", "vega", 2)] * second_order
     greeks: Terms = {}
     for name, factor, order in wanted:
         bump = bumps[factor]
@@ -119,6 +125,13 @@ def _differences(bumps: dict[str, _Bump], prices: Array, noise: Array, second_or
         # A simulation's prices are smooth and its bumps wide, so it takes the higher order.
         by_choice, truncation = (all_points, gap / 4) if simulated else (parabola, 2 * gap)
         greeks |= _with_error(name, by_choice, truncation + 4 * noise / bump.step**order)
+    if _WIDE_VOL in bumps:
+        # A small bump's second difference shows the exercise boundary crossing the mesh, so the wide one's is
+        # better unless it straddles that boundary.
+        volga, error = greeks.pop(_WIDE_VOL), greeks.pop(_WIDE_VOL + ERROR_SUFFIX)
+        better = error < np.maximum(_FAIR_VOLGA * np.abs(volga), greeks["volga" + ERROR_SUFFIX])
+        for name, column in (("volga", volga), ("volga" + ERROR_SUFFIX, error)):
+            greeks[name] = np.where(better, column, greeks[name])
     if second_order:
         spot, vol = bumps["delta"], bumps["vega"]
         corners = crossed.reshape(len(prices), 2, 2, -1) - changes["vega"][:, :2, None]
