@@ -23,15 +23,8 @@ def _vanilla(random, years, vol, earned, forgone):
     call = random.random() < 0.5
     rate, dividend = (forgone, earned) if call else (earned, forgone)
     return {
-        "product": "vanilla",
-        "exercise": "american",
-        "option_type": "call" if call else "put",
-        "spot": SPOT,
-        "strike": SPOT,
-        "t1": years,
-        "rate": rate,
-        "dividend": dividend,
-        "vol": vol,
+        **{"product": "vanilla", "exercise": "american", "option_type": "call" if call else "put", "spot": SPOT},
+        **{"strike": SPOT, "t1": years, "rate": rate, "dividend": dividend, "vol": vol},
     }
 
 
@@ -115,6 +108,24 @@ def before_a_dividend(random):
     return _struck(trade | terms | {"t2": trade["t1"] + _days(random, 0.05, 2)}, random.normal(0.05, 0.08))
 
 
+def heston_near_the_boundary(random):
+    """Aimed by the boundary of Black-Scholes at today's volatility, which lies near Heston's."""
+    earned, vol = random.uniform(0.03, 0.12), random.uniform(0.1, 0.3)
+    trade = _vanilla(random, _days(random, 0.1, 3), vol, earned, random.uniform(0, 0.02))
+    trade = _struck(trade, boundary_moneyness(trade) * random.uniform(0.6, 1.15))
+    variance = {"v0": vol**2, "theta": vol**2 * random.uniform(0.6, 1.6), "kappa": random.uniform(0.5, 4)}
+    noise = {"vol_of_vol": vol * random.uniform(0.5, 3), "rho": random.uniform(-0.85, 0.2)}
+    return trade | {"model": "heston", "vol": None} | variance | noise
+
+
+def by_quantlibs_grid(trade, size):
+    """It exercises only between steps, an error of the first order in time that two runs take out."""
+    model = ql.HestonModel(peer.heston_process(trade))
+    engines = (ql.FdHestonVanillaEngine(model, steps, 8 * size, size) for steps in (2 * size, 4 * size))
+    coarse, fine = (peer.vanilla(trade, engine, american=True).NPV() for engine in engines)
+    return 2 * fine - coarse
+
+
 BY_QUANTLIB = (near_the_boundary, long_dated, low_volatility)
 BY_LATTICE = (two_boundaries, eve_of_a_decision, extendible_near_the_boundary, extendible_at_low_volatility)
 BY_LATTICE += (before_a_dividend,)
@@ -127,6 +138,8 @@ def hard_book(kind, count, seed):
         trade = kind(random)
         if kind in BY_QUANTLIB:
             fine, coarse = by_quantlib(trade), by_quantlib(trade, ql.QdFpAmericanEngine.accurateScheme)
+        elif kind is heston_near_the_boundary:
+            fine, coarse = by_quantlibs_grid(trade, 60), by_quantlibs_grid(trade, 40)
         else:
             fine, coarse = lattice.american(trade, 80), lattice.american(trade, 56)
         rows.append(trade | {"expected": fine, "doubt": abs(fine - coarse)})
