@@ -23,7 +23,8 @@ def _clear_of_the_boundary(base: Problem[PdeModel], refined: Refined, tolerance:
     """Gamma jumps at an exercise boundary, so the nodes that give it must all lie on the spot's side, and the
     boundary must move little in a time step."""
     mesh, spots, *_ = refined.solutions[0]
-    if not isinstance(mesh, AmericanMesh):
+    # With two factors the states limit the accuracy beside a boundary, and more spots only add to the cost.
+    if not isinstance(mesh, AmericanMesh) or base.model.stochastic_vol:
         return refined
     clearance = refined.solutions[-1].clearance()
     if clearance > _CLEAR_CELLS * np.log(spots[mesh.below + 1] / spots[mesh.below]):
