@@ -23,8 +23,15 @@ def _vanilla(random, years, vol, earned, forgone):
     call = random.random() < 0.5
     rate, dividend = (forgone, earned) if call else (earned, forgone)
     return {
-        **{"product": "vanilla", "exercise": "american", "option_type": "call" if call else "put", "spot": SPOT},
-        **{"strike": SPOT, "t1": years, "rate": rate, "dividend": dividend, "vol": vol},
+        "product": "vanilla",
+        "exercise": "american",
+        "option_type": "call" if call else "put",
+        "spot": SPOT,
+        "strike": SPOT,
+        "t1": years,
+        "rate": rate,
+        "dividend": dividend,
+        "vol": vol,
     }
 
 

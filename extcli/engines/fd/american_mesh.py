@@ -146,7 +146,7 @@ def american_mesh(trade: Problem[PdeModel], tolerance: float, date: int = 0, mar
     clusters, moved, unseen = [Cluster(0.0, focus / 2, _SPOT_WEIGHT)], 0.0, 0.0
     for period, strike, expiry in zip(periods, strikes, trade.times[:, 0], strict=True):
         width = min(max(float(trade.model.total_vol(expiry)), focus), 1.0)
-        places = {}
+        places: dict[float, float] = {}
         for flow in period:
             moved += flow.log_growth * flow.followed
             if flow.followed and np.isfinite(flow.layer):
