@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from extcli.contracts.contract import Rule
+from extcli.contracts.contract import TIE, Rule
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
@@ -17,7 +17,6 @@ from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
 ALTERNATIVES = "alternatives"
 """Among the values of bumped trades; see `Estimate`."""
 DEFAULT_PATHS = 100_000
-_TIE = 1e-11
 _WIDEST_SIMULATED = 2.5
 """A standard deviation: of the log spot, or of one path's value over the spot."""
 
@@ -111,7 +110,7 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     if contract.rule is Rule.BEST:
         # A tie goes to exercise, and an American option that would be exercised at once ties to within rounding.
         # A worth that is no number must reach the price, and not lose the comparison in silence.
-        extends = ~(extended.price <= vanilla * (1 + _TIE))[deciding]
+        extends = ~(extended.price <= vanilla + TIE * (spot + vanilla) * (vanilla > 0))[deciding]
     else:
         extends = in_the_money == (contract.rule is Rule.IN_THE_MONEY)
     others = None if extended.alternatives is None else np.where(extends, extended.alternatives, vanilla)

@@ -70,6 +70,12 @@ def test_on_a_decision_day_the_greeks_are_those_of_the_decision(method):
         np.testing.assert_allclose(results[name], exact[name], rtol=5e-3, atol=1e-8)
 
 
+def test_a_tie_on_the_decision_day_goes_to_exercise():
+    put = {"option_type": "put", "exercise": "american", "t1": 0.0, "t2": 2.0, "fee": 0.0, "strike2": 100.0}
+    results = extcli.price(trades(*(put | {"spot": spot} for spot in (23.7, 51.3, 60.1, 70.0, 90.0))))
+    assert results["decision"].to_list() == ["exercise"] * 4 + ["extend"]
+
+
 @pytest.mark.parametrize("changes", [{}, {"exercise": "american", "option_type": "put"}, {"method": "fft"}])
 @pytest.mark.parametrize(("years", "spot"), [(1e-12, 100.0), (0.1 / 365, 100.0), (1 / 365, 97.0), (1 / 365, 103.0)])
 def test_a_days_decay_is_at_most_the_time_value(changes, years, spot):

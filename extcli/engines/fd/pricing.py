@@ -10,7 +10,7 @@ from extcli.engines.fd.refinement import default_mesh, extrapolated, refine
 from extcli.engines.grids.choice import Choice
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
-from extcli.engines.regions import side_by_side, strike_regions
+from extcli.engines.regions import edge_gap, side_by_side, strike_regions
 from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array
 
@@ -54,14 +54,6 @@ def _extension_probability(trade: Problem[PdeModel], finer: int) -> float:
     return float(induction.today(choice.indicator(), pays=False)[0])
 
 
-def _edge_gap(coarse: Regions, fine: Regions) -> float:
-    if not np.array_equal(coarse.actions, fine.actions):
-        return 1.0
-    # Edges that are equal may be 0 or infinite. One that is no number must not pass for agreement.
-    apart = coarse.edges != fine.edges
-    return float(np.nan_to_num(np.abs(coarse.edges[apart] / fine.edges[apart] - 1), nan=1.0).max(initial=0))
-
-
 def decisions(problem: Problem[PdeModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
     """On the default mesh twice as fine, with the gap to the default one for the error."""
     contract, trades = problem.contract, [problem.single_trade(row) for row in range(len(problem))]
@@ -70,5 +62,5 @@ def decisions(problem: Problem[PdeModel], accuracy: Accuracy, variance: float | 
     if contract.rule is not Rule.BEST:
         return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances, gaps / 2)
     coarse, fine = ([_holder_regions(trade.for_regions(variance), finer) for trade in trades] for finer in (1, 2))
-    gaps = np.maximum(gaps, [max(map(_edge_gap, *pair)) for pair in zip(coarse, fine, strict=True)])
+    gaps = np.maximum(gaps, [max(map(edge_gap, *pair)) for pair in zip(coarse, fine, strict=True)])
     return Decisions(side_by_side(fine), chances, gaps / 2)

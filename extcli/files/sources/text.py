@@ -7,7 +7,6 @@ from functools import partial
 from typing import IO
 
 from extcli.errors import InputError
-from extcli.files.sources.western_text import looks_western
 
 CHUNK_BYTES = 6 * 2**20
 _MARKS = (
@@ -69,6 +68,8 @@ class Decoder:
         decoder.errors = "strict"
         with suppress(UnicodeDecodeError):
             return decoder.decode(block, final)
+        from extcli.files.sources.western_text import looks_western
+
         decoder.errors = "extcli.windows-1252"
         text = decoder.decode(block, final)
         self.guessed = True
