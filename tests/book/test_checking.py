@@ -41,7 +41,7 @@ EXTERNAL = {"product": "external", "fee": None, "asset2_spot": 50.0, "asset2_vol
         ({"t13": 9.0}, "at most 12 periods"),
         ({"t3": 1.0, "strike3": 110.0, "method": "closed_form"}, "is priced by fft, fd, mc"),
         ({"product": "writer_itm", "fee": None, "t3": 1.0}, "t3 is '1.0'"),
-        ({"exercise": "american", "method": "mc"}, "is priced by fd"),
+        ({"exercise": "american", "method": "fft"}, "is priced by fd, mc"),
         ({"product": "writer_itm", "fee": None, "exercise": "american"}, "exercise is 'american'"),
         ({"option_type": "put", "dilution": 0.1}, "dilution is '0.1'; expected 0 or empty on a put"),
         (VANILLA | {"product": "flexible", "recovery": 1.2}, "recovery is '1.2'"),

@@ -10,13 +10,13 @@ from scipy.integrate import quad
 
 from extcli.engines.closed_form.boundaries import EXACT, holder_boundaries
 from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix
-from extcli.engines.fd.pricing import _edge_gap
 from extcli.engines.fd.stepping import Stepper
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.grids.choice import Choice
 from extcli.engines.grids.exercise import exercise_on_grid
 from extcli.engines.mc.controls import controlled_means
 from extcli.engines.outcomes import Regions
+from extcli.engines.regions import edge_gap
 from extcli.models.dynamics import Coefficients
 from extcli.models.jumps import LognormalJumps
 from extcli.numerics.stencil import stencil_of
@@ -82,8 +82,8 @@ def test_a_critical_value_that_is_no_number_is_not_taken_for_agreement():
     def regions(*edges):
         return Regions(column(*edges), column(0, 1, 2))
 
-    assert _edge_gap(regions(90, np.inf), regions(100, np.inf)) == pytest.approx(0.1)
-    assert _edge_gap(regions(90, np.nan), regions(90, np.nan)) == 1
+    assert edge_gap(regions(90, np.inf), regions(100, np.inf)) == pytest.approx(0.1)
+    assert edge_gap(regions(90, np.nan), regions(90, np.nan)) == 1
 
 
 def test_a_lattice_turns_a_characteristic_function_into_its_density():

@@ -241,6 +241,7 @@ def test_a_folder_reads_or_names_every_file(tmp_path):
         assert all(
             name in done.stderr for name in ("a.csv.bak", "results.json", "README", "_SUCCESS", "loop", "same.csv")
         )
+    assert "passed over: " + str(books / "run.json") in done.stderr
     assert (
         run("price", books, "--strict").returncode == 3 and run("price", books, "-o", books / "b.json").returncode == 2
     )

@@ -33,6 +33,7 @@ from extcli.schema.reasons import Reason
 
 STANDARD_INPUT = "-"
 _JSON_START = re.compile(rb'\s*(?:(\[)\s*[{\]]|\{\s*["}])')
+_RUN_RECORD = re.compile(rb'\{\s*"version": "[^"]*",\s*"command":')
 _MOST_NAMED = 20
 
 
@@ -163,6 +164,9 @@ class Opener:
     def _if_of_this_kind(self, path: Path) -> Table | None:
         """A file whose ending does not say what it is: it may as well be a run's record, or its results."""
         try:
+            with _named_faults(str(path)), path.open("rb") as file:
+                if _RUN_RECORD.match(file.read(HEAD_BYTES)):
+                    raise NoHeader(f"{_name_of(str(path))}, the record of a run")
             table = self._reopened(str(path))
         except InputError as error:
             if path.suffix and not isinstance(error, NoHeader):
