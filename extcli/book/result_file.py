@@ -9,6 +9,7 @@ import polars as pl
 
 from extcli.book.gathering import Group, gather_groups
 from extcli.book.market_file import MarketData
+from extcli.book.origins import time_of
 from extcli.book.routing import Context, DatedBatch
 from extcli.errors import InputError
 from extcli.files.findings import Findings
@@ -67,10 +68,15 @@ def _as_priced(rows: ParsedBatch, groups: list[Group], market: MarketData | None
     inputs = {name: column for name, column in values.items() if name in TRADE_FIELDS and name not in EXPIRIES}
     recorded = _recorded(list(rows.columns))
     inputs |= {name: values.get(USED + name, empty) for name in TRADE_FIELDS if USED + name in recorded}
+    # Dates stand in for the years that were not recorded.
+    as_of = _valuation_date(rows)
+    inputs |= {
+        name: values[name] for name in EXPIRIES if as_of and name in values and USED + time_of(name) not in recorded
+    }
     # `priced_by` lacks the first of the methods, `auto`.
     inputs["method"] = values.get("priced_by", empty) + 1
     malformed = Findings([item for item in rows.findings.items if item.column is None])
-    dated = DatedBatch(replace(rows, values=inputs, findings=malformed), Context(market))
+    dated = DatedBatch(replace(rows, values=inputs, findings=malformed), Context(market, as_of))
     checked = gather_groups(dated)
     unusable = _without_market_data(dated)
     group_of, position = np.full(len(rows), -1), np.zeros(len(rows), int)
@@ -93,7 +99,7 @@ def _as_priced(rows: ParsedBatch, groups: list[Group], market: MarketData | None
 
 
 def _valuation_date(rows: ParsedBatch) -> date | None:
-    """A market file's tenors may be dates, which count from it."""
+    """Expiries, and a market file's tenors that are dates, count from it."""
     days = rows.values.get(AS_OF.name, np.empty(0))
     return np.datetime64(int(days[0]), "D").item() if days.size and np.isfinite(days[0]) else None
 

@@ -102,6 +102,16 @@ def test_stored_results_open_whole_as_a_book(name):
     np.testing.assert_allclose(now["price"], then["price"], rtol=1e-5)
 
 
+def test_results_without_their_record_are_explained_beside_their_market_files(tmp_path):
+    for day in ("friday", "monday"):
+        opened(RESULTS / f"{day}.parquet").select(pl.exclude("^used_.*$")).write_parquet(tmp_path / day)
+    markets = "--yesterday-market", INPUTS / "market_2026-12-18.csv", "--today-market", MONDAY["market"]
+    done, expected = run("explain", tmp_path / "friday", tmp_path / "monday", *markets), opened(RESULTS / "explain.csv")
+    assert done.returncode == 0
+    for name in ("time", "spot", "volatility", "rates", "other"):
+        np.testing.assert_allclose(table_of(done)[name], expected[name], atol=0.1)
+
+
 def test_flags_names_and_keywords_remain():
     now = json.loads(subprocess.run([sys.executable, "-c", INTERFACE], check=True, capture_output=True).stdout)
     assert all(hasattr(extcli, name) for name in PROMISED["names"])
