@@ -21,8 +21,8 @@ from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 from tests.support import END_OF_DAY, ROOT, SAMPLES, run
 
-LAYERS = ["cli", "papers", "commands", "execution", "reports", "book", "files", "schema", "valuation", "engines"]
-LAYERS += ["contracts", "models", "market", "numerics"]
+LAYERS = ["cli", "papers", "commands", "execution", "reports", "book", "files", "schema", "calibration"]
+LAYERS += ["valuation", "engines", "contracts", "models", "market", "numerics"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -60,6 +60,8 @@ class Contract:
     rule: Rule = Rule.BEST
     exercisable: bool = True
     """False where stopping at the first date pays nothing."""
+    optional: bool = True
+    """False where no stop pays anything, as for a swap. Its `strikes` then serve only the rule, as triggers."""
     american: bool = False
     frozen_boundary: bool = False
     """The holder decides as if the volatility state were still today's."""
@@ -83,7 +85,7 @@ class Contract:
         return np.asarray(self.outer_sign) > 0
 
     def can_exercise(self, date: int) -> bool:
-        return self.exercisable or date > 0
+        return self.optional and (self.exercisable or date > 0)
 
     def exercise_value(self, date: int, spot: Array) -> Array:
         return self.sign * (spot - self.strikes[date])

@@ -49,6 +49,22 @@ class Problem(Generic[Model]):
         """Whether cash dividends or cash flows may fall due."""
         return self.market.cash_dividend is not None or self.contract.cash_flows is not None
 
+    def escrow(self, time: Array | float, cum_dividend: bool = False) -> Array | float:
+        """What the quoted spot has above the model's at a time: the worth then of the escrowed dividends to come.
+        One that goes ex at that very time counts only `cum_dividend`."""
+        dividends, rate = self.market.escrowed, self.market.rate
+        if dividends is None:
+            return 0.0
+        after = np.nextafter(time, -1) if cum_dividend else time
+        return dividends.present_value(rate, after) / rate.discount(time + 0 * self.market.spot)
+
+    def early_exercise_value(self, period: int, time: float, spots: Array, cum_dividend: bool = False) -> Array:
+        """At any time in a period. Its strike is already net of the escrow at its end."""
+        value = self.contract.exercise_value(period, spots)
+        if self.market.escrowed is None:
+            return value
+        return value + self.contract.sign * (self.escrow(time, cum_dividend) - self.escrow(self.times[period]))
+
     def at_spot(self, spot: Array) -> "Problem[Model]":
         return replace(self, market=replace(self.market, spot=spot))
 

@@ -9,7 +9,7 @@ import numpy as np
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.periods import columns_of
 from extcli.valuation.pricing import Settings
-from extcli.valuation.routes import METHODS, MODELS, Route
+from extcli.valuation.routes import MODELS, Route
 
 Work = Callable[[Route, Terms, Settings], Terms]
 
@@ -59,7 +59,7 @@ class Task:
 
 def split(work: Work, route: Route, terms: Terms, settings: Settings) -> list[tuple[Array | slice, Task]]:
     """Tasks, each with the positions of its trades."""
-    method, count = METHODS[route.method], terms["spot"].size
+    method, count = route.solver, terms["spot"].size
     if method.vectorised:
         size = -(-count // -(-count // _VECTOR_ROWS))
         blocks = [slice(start, start + size) for start in range(0, count, size)]

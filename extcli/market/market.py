@@ -8,12 +8,13 @@ import numpy as np
 
 from extcli.market.curves import ForwardCurve, YieldCurve
 from extcli.market.dividends import CashDividends
+from extcli.market.local_vol import LocalVols
 from extcli.market.shifts import TIME, Shift
 from extcli.market.volatility import VolCurve, VolSurface
 from extcli.numerics.arrays import Array, Terms
 
 _CURVES = ("rate", "dividend", "vol")
-_OBJECTS = (*_CURVES, "cash_dividend")
+_OBJECTS = (*_CURVES, "cash_dividend", "local_vol")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Market:
     cash_dividend: CashDividends | None = None
     parameters: Terms = field(default_factory=dict)
     """What has no term: the model's parameters, and the second asset."""
+    local_vol: LocalVols | None = None
+    escrowed: CashDividends | None = None
+    """Dividends whose present value has been taken out of `spot`. Only early exercise and local volatility, which
+    depend on the quoted spot between a contract's dates, need to know of them."""
 
     @property
     def forward(self) -> ForwardCurve:
@@ -65,6 +70,8 @@ class Market:
             changes[name] = replace(getattr(self, name), tenors=moved(getattr(self, name).tenors))
         if self.cash_dividend is not None:
             changes["cash_dividend"] = replace(self.cash_dividend, times=moved(self.cash_dividend.times))
+        if self.local_vol is not None:
+            changes["local_vol"] = replace(self.local_vol, delay=shift.applied(self.local_vol.delay))
         return replace(self, **changes)
 
     def moved_to(self, later: "Market", factors: Iterable[str]) -> Self:

@@ -23,6 +23,8 @@ class Model(ABC):
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     vol_curve: ClassVar[bool] = False
     """It reads the market's term volatilities: `vol`, `vol2`, ..."""
+    local_surface: ClassVar[bool] = False
+    """It reads the market's `local_vol`."""
     stochastic_vol: ClassVar[bool] = False
     martingale: ClassVar[bool] = True
     """Y has no drift, so the forward is the mean of the spot."""

@@ -26,6 +26,10 @@ def picture_format(path: str) -> str:
 def _draw_panel(axes: Any, panel: Panel) -> None:
     for label, line in panel.lines.items():
         axes.plot(panel.x, line, label=label, color=_COLOURS.get(label), linewidth=1.6)
+    for label, points in panel.points.items():
+        (dots,) = axes.plot(points.x, points.y, ".", markersize=4, label=label)
+        if points.low is not None and points.high is not None:
+            axes.vlines(points.x, points.low, points.high, color=dots.get_color(), linewidth=0.7, alpha=0.6)
     for low, high, decision in panel.bands:
         if high > panel.x[0] and low < panel.x[-1]:
             axes.axvspan(
@@ -39,7 +43,7 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, xlim=(panel.x[0], panel.x[-1]))
     axes.set_ylim(bottom=panel.floor)
     axes.grid(alpha=0.25)
-    if len(panel.lines) > 1:
+    if len(panel.lines) + len(panel.points) > 1:
         axes.legend(fontsize=8, title="shaded: the decision" if panel.bands else None, title_fontsize=8)
 
 

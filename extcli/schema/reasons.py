@@ -49,5 +49,8 @@ class Reason(StrEnum):
     CRITICAL_VALUES_OMITTED = "critical_values_omitted", "There are more critical values than columns for them."
     NOT_CROSS_CHECKED = "not_cross_checked", "The second method does not price this trade."
     CROSS_CHECK_DISAGREES = "cross_check_disagrees", "Two methods differ by more than their error estimates."
+    BAD_QUOTE = "bad_quote", "A quote was left out of a fit."
+    CANNOT_FIT = "cannot_fit", "An underlying's quotes do not allow the model."
+    DOUBTFUL_FIT = "doubtful_fit", "A fitted parameter sits on a bound, or the quotes do not determine it."
     UNPAIRED = "unpaired", "`explain` cannot match the row with one in the other file."
     EARLIER_FINDING = "earlier_finding", "`explain` read a value that came with a warning, or found none."

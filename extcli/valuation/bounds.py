@@ -64,7 +64,7 @@ def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bou
     else:
         price = np.maximum(chain.price, 0) if optional else chain.price
     if contract.american:
-        intrinsic = contract.exercise_value(0, problem.market.spot)
+        intrinsic = problem.early_exercise_value(0, 0.0, problem.market.spot)
         price, vanilla = np.maximum(price, intrinsic), np.maximum(vanilla, intrinsic)
     move = price - chain.price
     # Few prices are high enough to need their ceiling worked out.

@@ -18,12 +18,10 @@ from extcli.valuation.bounds import BREACH
 from extcli.valuation.market_columns import on_market
 from extcli.valuation.own_inputs import OWN_INPUTS
 from extcli.valuation.pricing import ALTERNATIVES, Settings, problem_of, value_problem
-from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
+from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 ERROR_SUFFIX = "_error"
 _ROUNDING = 4e-16
-_WIDER_IF_SIMULATED = 5
-"""Gamma divides the noise by the square of its bump."""
 _WIDE_VOL = "wide_volga"
 _FAIR_VOLGA = 0.05
 _CENTRAL = np.array([-1.0, 1, 2, -2])[:, None]
@@ -70,7 +68,7 @@ def _parameter_bump(parameter: Parameter, terms: Terms, size: float, spread: Arr
 
 def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: bool) -> dict[str, _Bump]:
     model, times = MODELS[route.model], problem.times
-    method = METHODS[route.method]
+    method = route.solver
     size = (route.exercise == "american" and method.american_bump) or method.bump
     ahead = np.where(times[0] > 0, times[0], times[min(1, len(times) - 1)])
     spread = np.clip(problem.model.total_vol(ahead), 1e-3, 0.5)
@@ -79,15 +77,13 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
     vol = np.min([terms[column] for column in vols], axis=0) ** (0.5 if model.vega_of_root else 1)
     vega = _Bump.within(model.vega_column, size * np.maximum(vol, 0.05) / 2, 4 if with_own else 3, vol)
     rate_room = dividend_room = ()
-    if route.method == "boundary":
+    if hasattr(route.engine, "carry_room"):
         rate_room, dividend_room = route.engine.carry_room(problem)
         # The boundary starts from the strike times the ratio of the two, so a small one moves it far.
         smaller = np.minimum(problem.rates[0], problem.yields[0])
         carry = np.where(smaller > 0, np.minimum(carry, 2 * size * np.maximum(smaller, 1e-3)), carry)
     bumps = {
-        "delta": _Bump.within(
-            "spot", size * spread * terms["spot"] * (_WIDER_IF_SIMULATED if route.method == "mc" else 1), 4
-        ),
+        "delta": _Bump.within("spot", size * spread * terms["spot"] * method.spot_bump_multiple, 4),
         "vega": replace(vega, of_root=model.vega_of_root),
         "theta": _Bump.within(TIME, size * np.where(ahead > 0, ahead / 2, 1.0), 3),
         "rho_rate": _Bump.within("rate", carry, 3, *rate_room),
@@ -161,14 +157,14 @@ def _of_family(route: Route, terms: Terms, settings: Settings) -> Terms:
     breach = values[BREACH].reshape(len(family), count).max(axis=0)
 
     greeks = _differences(
-        bumps, prices, _ROUNDING * (np.abs(prices[0, 0]) + terms["spot"]), second_order, route.method == "mc"
+        bumps, prices, _ROUNDING * (np.abs(prices[0, 0]) + terms["spot"]), second_order, route.solver.simulates
     )
     greeks["theta"] = -greeks["theta"]
     for suffix in ("", ERROR_SUFFIX) if second_order and vol.of_root else ():
         greeks.setdefault(
             f"d_{vol.factor}{suffix}", greeks["vega" + suffix] / (2 * np.sqrt(np.maximum(terms[vol.factor], 1e-300)))
         )
-    if route.method == "mc" or METHODS[route.method].bumps_together:
+    if route.solver.simulates or route.solver.bumps_together:
         # The smoothed price serves the differences; the reported one is the same as `price` gives.
         values = value_problem(route, problem, settings.accuracy(route))
     reported = {name: values[name][:count] for name in ("price", "error_estimate")}
@@ -176,7 +172,7 @@ def _of_family(route: Route, terms: Terms, settings: Settings) -> Terms:
 
 
 def bumped_greeks(route: Route, terms: Terms, settings: Settings) -> Terms:
-    if METHODS[route.method].bumps_together:
+    if route.solver.bumps_together:
         return _of_family(route, terms, settings)
     rows = [_of_family(route, take(terms, np.array([row])), settings) for row in range(terms["spot"].size)]
     return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}

@@ -9,7 +9,7 @@ from extcli.periods import columns_of, count_periods
 from extcli.valuation.bounds import BREACH, unless_gross, within_bounds
 from extcli.valuation.bumping import ERROR_SUFFIX, bumped_greeks
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
-from extcli.valuation.routes import METHODS, MODELS, Route
+from extcli.valuation.routes import MODELS, Route
 
 MAIN_GREEKS = ("delta", "gamma", "vega", "theta_per_day", "rho_rate", "rho_dividend")
 DOUBT_SUFFIX = "_doubt"
@@ -88,7 +88,7 @@ def _doubts(route: Route, terms: Terms, results: Terms) -> Terms:
     # Two standard errors, for a simulation.
     size = _LEAST_SIZE * np.abs(problem.contract.scale) + 1e-300
     return {
-        name + DOUBT_SUFFIX: np.sqrt(METHODS[route.method].error_multiple)
+        name + DOUBT_SUFFIX: np.sqrt(route.solver.error_multiple)
         * results[name + ERROR_SUFFIX]
         / np.maximum(np.abs(results[name]), size * usual)
         for name, usual in at_the_money.items()
@@ -96,7 +96,7 @@ def _doubts(route: Route, terms: Terms, results: Terms) -> Terms:
 
 
 def _before_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
-    exact = route.method == "closed_form"
+    exact = route.solver.analytic_greeks
     results = _analytic(route, terms) if exact else bumped_greeks(route, terms, settings)
     for suffix in ("",) if exact else ("", ERROR_SUFFIX):
         results["theta_per_day" + suffix] = results.pop("theta" + suffix) * _DAY

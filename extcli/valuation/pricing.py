@@ -12,7 +12,7 @@ from extcli.engines.regions import strike_regions
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.valuation.bounds import BREACH, Bounded, unless_gross, within_bounds
 from extcli.valuation.market_columns import market_of
-from extcli.valuation.routes import METHODS, MODELS, PRODUCTS, Route
+from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 ALTERNATIVES = "alternatives"
 """Among the values of bumped trades; see `Estimate`."""
@@ -32,7 +32,7 @@ class Settings:
     main_greeks_only: bool = False
 
     def accuracy(self, route: Route) -> Accuracy:
-        return Accuracy(self.tolerance or METHODS[route.method].tolerance, self.paths, self.seed)
+        return Accuracy(self.tolerance or route.solver.tolerance, self.paths, self.seed)
 
 
 def remaining_terms(route: Route, terms: Terms) -> Terms:
@@ -59,7 +59,7 @@ def too_wild_to_simulate(route: Route, terms: Terms, prices: Array, errors: Arra
 
 
 def _allowed(route: Route, estimate: Estimate) -> Array:
-    return METHODS[route.method].error_multiple * estimate.error
+    return route.solver.error_multiple * estimate.error
 
 
 def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Estimate, Array]:

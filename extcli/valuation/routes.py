@@ -11,6 +11,13 @@ from extcli.contracts.compound import COMPOUND
 from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTGAGE
 from extcli.contracts.external import EXTERNAL
 from extcli.contracts.options import HOLDER, VANILLA, WRITER, WRITER_ITM
+from extcli.engines.boundary import BOUNDARY
+from extcli.engines.closed_form import CLOSED_FORM
+from extcli.engines.fd import FD
+from extcli.engines.fft import FFT, FFT_VANILLAS
+from extcli.engines.mc import MC
+from extcli.engines.method import Method
+from extcli.engines.quadrature import QUADRATURE
 from extcli.models.dynamics import (
     FourierModel,
     JointLaw,
@@ -51,34 +58,13 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
-@dataclass(frozen=True)
-class Method:
-    engine: str
-    """A module with `price` and, if it has decisions to solve, `decisions`; imported on first use. It may have
-    `declines`, for the trades on its routes that it cannot take."""
-    tolerance: float | None
-    seconds: float
-    """Roughly, for one trade. It sizes the tasks that workers get."""
-    bump: float
-    """Steps for numerical Greeks, as a share of each input's natural scale: larger where prices are noisier."""
-    vectorised: bool = False
-    error_multiple: float = 1.0
-    """How many times its error estimate a price may be off without a fault: several, for a standard error."""
-    bumps_together: bool = False
-    """It needs no shared grid, so it values the bumps of many trades in one call."""
-    takes_over_above: float | None = None
-    """Under `auto`, the error over spot above which an earlier method's row is worth trying by this one."""
-    american_bump: float | None = None
-    """In the place of `bump`, where that would straddle the exercise boundary."""
-
-
 METHODS = {
-    "closed_form": Method("extcli.engines.closed_form.pricing", 1e-6, 1e-6, 0.004, vectorised=True),
-    "quadrature": Method("extcli.engines.quadrature.pricing", 1e-6, 2e-4, 0.001),
-    "fft": Method("extcli.engines.fft.pricing", 1e-6, 3e-3, 0.004),
-    "fd": Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03, takes_over_above=1e-6, american_bump=0.001),
-    "mc": Method("extcli.engines.mc.pricing", None, 2e-1, 0.06, error_multiple=4.0, takes_over_above=1e-4),
-    "boundary": Method("extcli.engines.boundary.pricing", 1e-6, 2e-4, 1e-4, bumps_together=True),
+    "closed_form": CLOSED_FORM,
+    "quadrature": QUADRATURE,
+    "fft": FFT,
+    "fd": FD,
+    "mc": MC,
+    "boundary": BOUNDARY,
 }
 METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
 """How `priced_by` travels among the numbers."""
@@ -93,6 +79,17 @@ class Line:
     exercise: tuple[str, ...] = ("european",)
     fee_dilutes: tuple[bool, ...] = (False, True)
     """Whether a warrant's fee raises the firm's value, which leaves no closed form."""
+    solver: Method | None = None
+    """A form of the method that is made for these trades."""
+
+    def fits(self, route: "Route") -> bool:
+        return (
+            route.product in self.products
+            and self.takes(MODELS[route.model])
+            and route.periods - route.used <= self.periods
+            and route.exercise in self.exercise
+            and route.fee_dilutes in self.fee_dilutes
+        )
 
 
 _LOGNORMAL_ONLY = ("external", "flexible")
@@ -129,9 +126,9 @@ TABLE = (
     Line("closed_form", (*_ANY_MODEL, "external"), _lognormal, fee_dilutes=(False,)),
     Line("quadrature", ("holder",), _lognormal, fee_dilutes=(True,)),
     Line("quadrature", ("flexible",), _lognormal),
+    Line("fft", ("vanilla",), _fourier, solver=FFT_VANILLAS),
     Line("fft", _ANY_MODEL, _fourier_with_one_factor, MOST_PERIODS),
     Line("fft", _ANY_MODEL, _fourier_with_joint_law),
-    Line("fft", ("vanilla",), _fourier),
     Line("fd", _ANY_MODEL, _pde, MOST_PERIODS),
     Line("boundary", _AMERICAN, _lognormal, 1, ("american",)),
     Line("fd", _AMERICAN, _pde, MOST_PERIODS, ("american",)),
@@ -162,23 +159,23 @@ class Route:
         return self.product != "vanilla" and (self.used == 0 or self.used < self.periods - 1)
 
     @property
+    def solver(self) -> Method:
+        return _special_solver(self) or METHODS[self.method]
+
+    @property
     def engine(self) -> ModuleType:
-        return import_module(METHODS[self.method].engine)
+        return import_module(self.solver.engine)
+
+
+@cache
+def _special_solver(route: Route) -> Method | None:
+    return next((line.solver for line in TABLE if line.method == route.method and line.fits(route)), None)
 
 
 @cache
 def available_methods(route: Route) -> tuple[str, ...]:
     """Fastest first, whatever the route's own method."""
-    methods = (
-        line.method
-        for line in TABLE
-        if route.product in line.products
-        and line.takes(MODELS[route.model])
-        and route.periods - route.used <= line.periods
-        and route.exercise in line.exercise
-        and route.fee_dilutes in line.fee_dilutes
-    )
-    return tuple(dict.fromkeys(methods))
+    return tuple(dict.fromkeys(line.method for line in TABLE if line.fits(route)))
 
 
 def chosen_method(route: Route, asked: str) -> str | None:

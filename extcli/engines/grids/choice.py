@@ -73,7 +73,7 @@ class Choice:
         self._crossings: _Crossings | None = None
         if contract.rule is Rule.BEST:
             # Without a fee, extending beats expiry however small the option's value, which rounding would hide.
-            free = (contract.fees[date] == 0) & contract.buys
+            free = (contract.fees[date] == 0) & contract.buys & (contract.cash_flows is None)
             self.extends = extended > exercise.positive_part + exercise.rounding
             self._american = contract.american
             if free.any():

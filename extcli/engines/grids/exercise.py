@@ -6,7 +6,7 @@ their place in a cell, so the samples beside each one are corrected until sums o
 
 import numpy as np
 
-from extcli.contracts.contract import TIE, Contract
+from extcli.contracts.contract import TIE, Contract, Rule
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import clipped
 from extcli.numerics.stencil import Stencil
@@ -49,8 +49,9 @@ def exercise_on_grid(
 ) -> Exercise:
     """`spots` is (trades, nodes); values are multiplied by `unit`."""
     sign = contract.sign
-    if not contract.can_exercise(date):
-        strike_index = sign * np.inf
     strikes = contract.strikes[date][:, None]
     values = sign[:, None] * (spots - strikes) * unit
+    if not contract.can_exercise(date):
+        # A trigger pays nothing, but keeps its place.
+        values, strike_index = (values, sign * np.inf) if contract.rule is Rule.BEST else (0 * values, strike_index)
     return Exercise(values[:, None], strike_index, sign, stencil, ((spots + strikes) * unit)[:, None])
