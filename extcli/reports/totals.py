@@ -1,0 +1,93 @@
+"""Adding amounts up: by keys, across currencies, and over the tail of many scenarios."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from extcli.numerics.arrays import Array
+
+CONVERTED = "report_"
+"""Starts the name of an amount in the report currency."""
+MANY_SCENARIOS, WORST, CONFIDENCE_PERCENT = 100, 10, 99
+
+
+def keys_of(frame: pl.DataFrame) -> list[str]:
+    return [name for name, dtype in frame.schema.items() if dtype == pl.String]
+
+
+def amounts_of(frame: pl.DataFrame) -> list[str]:
+    return [name for name, dtype in frame.schema.items() if dtype != pl.String]
+
+
+def summed(frame: pl.DataFrame) -> pl.DataFrame:
+    """By its text columns. An empty amount counts as nothing, and NaN makes its total unknown."""
+    if frame.height < 2:
+        return frame
+    return frame.group_by(keys, maintain_order=True).sum() if (keys := keys_of(frame)) else frame.sum()
+
+
+def one_spelling(frame: pl.DataFrame) -> pl.DataFrame:
+    """`usd` is `USD`. `GBp` and `ZAc` are hundredths, and stay apart."""
+    if frame.schema.get("currency") != pl.String:
+        return frame
+    code = pl.col("currency").str.strip_chars()
+    is_code = code.str.contains("^[A-Za-z]{3}$") & ~code.str.contains("^[A-Z]{2}[a-z]$")
+    return frame.with_columns(pl.when(is_code).then(code.str.to_uppercase()).otherwise(code))
+
+
+def with_gaps_marked(amounts: dict[str, Array]) -> list[pl.Series]:
+    """An amount that a row lacks is empty. Where it restates one that the row has, the gap is NaN instead:
+    a sum in the report currency or under another model must not pass for whole without it."""
+    columns, first = [], next(iter(amounts.values()))
+    for name, amount in amounts.items():
+        if name.startswith((CONVERTED, "model_")):
+            restated = amounts.get(name.removeprefix(CONVERTED), first)
+            columns.append(pl.Series(name, np.where(np.isnan(amount) & (np.nan_to_num(restated) == 0), 0.0, amount)))
+        else:
+            columns.append(pl.Series(name, amount, nan_to_null=True))
+    return columns
+
+
+def has_scenarios(totals: pl.DataFrame) -> bool:
+    return "scenario" in keys_of(totals) and "difference" in amounts_of(totals)
+
+
+def in_report_currency(totals: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataFrame | None:
+    """Across currencies, by scenario if there are any. Amounts without a rate are left out."""
+    if not (converted := [name for name in amounts_of(totals) if name.startswith(CONVERTED)]):
+        return None
+    keys = ["scenario", *by] if has_scenarios(totals) else list(by)
+    sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in converted]
+    return totals.group_by(keys, maintain_order=True).agg(sums) if keys else totals.select(sums)
+
+
+def tail_risk(differences: Array) -> tuple[float, float]:
+    """Value at risk and expected shortfall, as losses, of equally likely outcomes.
+
+    Of n outcomes the tail holds the worst n / 100, the last of them perhaps in part. The value at risk is that last
+    loss, and the shortfall is the tail's mean (Acerbi and Tasche, 2002).
+    """
+    tail = differences.size * (100 - CONFIDENCE_PERCENT) / 100
+    losses = -np.sort(differences)[: int(np.ceil(tail))]
+    weights = np.minimum(tail - np.arange(losses.size), 1)
+    return float(losses[-1]) + 0.0, float(weights @ losses / tail) + 0.0
+
+
+def scenario_differences(
+    totals: pl.DataFrame, report_currency: str | None
+) -> list[tuple[str | None, bool, pl.DataFrame]]:
+    """Each currency, whether it stands for the whole book, and its `scenario` and `difference` from worst to best."""
+    by_currency = summed(totals.select("currency", "scenario", "difference"))
+    found = [
+        (currency, False, part.drop("currency"))
+        for (currency,), part in by_currency.partition_by("currency", as_dict=True).items()
+    ]
+    whole = in_report_currency(totals)
+    if whole is not None and f"{CONVERTED}difference" in whole.columns:
+        found.append((report_currency, True, whole.select("scenario", difference=f"{CONVERTED}difference")))
+    return [
+        (currency, is_whole, known.sort("difference", maintain_order=True))
+        for currency, is_whole, part in found
+        if (known := part.drop_nulls("difference")).height
+    ]
