@@ -23,6 +23,11 @@ class Dividend:
 
 
 @dataclass(frozen=True)
+class EscrowedDividend:
+    """The quoted spot drops and the model's does not, so only early exercise notices."""
+
+
+@dataclass(frozen=True)
 class CashFlow:
     cash: float
     units: float
@@ -38,7 +43,7 @@ class Decision:
     date: int
 
 
-Event = CoefficientChange | Dividend | CashFlow | Decision
+Event = CoefficientChange | Dividend | EscrowedDividend | CashFlow | Decision
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,11 @@ class Interval:
         return [event for event in self.events if isinstance(event, Dividend | CashFlow)]
 
     @property
+    def ends_in_a_payment(self) -> bool:
+        """An American holder may then exercise a moment before it."""
+        return any(isinstance(event, Dividend | EscrowedDividend | CashFlow) for event in self.events)
+
+    @property
     def decides(self) -> bool:
         return isinstance(self.events[-1], Decision)
 
@@ -75,6 +85,8 @@ def _dated_events(trade: Problem[Dynamics], coefficient_changes: bool) -> list[t
     if (dividends := market.cash_dividend) is not None:
         listed = zip(dividends.times[:, 0].tolist(), dividends.amounts[:, 0].tolist(), strict=True)
         events += [(time, Dividend(amount)) for time, amount in listed if amount]
+    if (escrowed := market.escrowed) is not None and trade.contract.american:
+        events += [(time, EscrowedDividend()) for time in escrowed.times[escrowed.amounts[:, 0] != 0, 0].tolist()]
     if flows is not None:
         amounts = zip(*(part[:, 0].tolist() for part in (flows.times, flows.cash, flows.units)), strict=True)
         events += [(time, CashFlow(cash, units)) for time, cash, units in amounts if cash or units]
@@ -99,3 +111,29 @@ def schedule_of(trade: Problem[Dynamics], coefficient_changes: bool = True) -> S
         schedule.append([*intervals, Interval(start, expiry, (*by_time.get(expiry, ()), Decision(date)))])
         start = expiry
     return schedule
+
+
+def same_intervals(one: Schedule, other: Schedule) -> bool:
+    """Whether a bumped trade can take another's steps. It cannot where time has carried an event past today."""
+    return list(map(len, one)) == list(map(len, other))
+
+
+@dataclass(frozen=True)
+class EarlyStrike:
+    """What the model's spot is exercised against within one interval, both ends included: the quoted strike less the
+    escrow. At the end, that is before any dividend goes ex."""
+
+    quoted: float
+    escrow_today: float
+
+    @classmethod
+    def of(cls, trade: Problem[Dynamics], period: int, interval: Interval) -> "EarlyStrike":
+        strike, market = trade.contract.strikes[period], trade.market
+        if market.escrowed is None:
+            return cls(strike.item(), 0.0)
+        quoted = strike + trade.escrow(trade.times[period])
+        return cls(quoted.item(), market.escrowed.present_value(market.rate, interval.start).item())
+
+    def at(self, discount: Array | float) -> Array | float:
+        """At the time that has this discount factor."""
+        return self.quoted - self.escrow_today / discount

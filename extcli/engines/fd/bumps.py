@@ -5,12 +5,13 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
-from extcli.engines.fd.american_mesh import AmericanMesh, Cluster
-from extcli.engines.fd.induction import Induction
+from extcli.engines.fd.american_mesh import AmericanMesh, Cluster, mesh_for
+from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.refinement import Refined, extrapolated, refine
 from extcli.engines.fd.solution import Solution
 from extcli.engines.outcomes import Estimate
 from extcli.engines.problem import Problem
+from extcli.engines.schedule import same_intervals, schedule_of
 from extcli.models.dynamics import PdeModel
 
 _CLEAR_CELLS = 6
@@ -56,6 +57,9 @@ def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, tolerance: fl
         key = (*_numbers(centred.contract), *_numbers(centred.market))
         if trade is base:
             solved[key] = solutions
+        elif key not in solved and not same_intervals(schedule_of(trade), schedule_of(base)):
+            mesh = mesh_for(centred, tolerance).refined(solutions[0].mesh.level)
+            solved[key] = refine(centred, mesh, step_counts(centred), tolerance).solutions
         elif key not in solved:
             solved[key] = [Solution.of(Induction(centred, solution.mesh, steps)) for solution in solutions]
         coarse, middle, fine = solved[key]

@@ -13,7 +13,7 @@ from extcli.engines.grids.choice import Choice, net_of_fee
 from extcli.engines.grids.exercise import Exercise, exercise_on_grid
 from extcli.engines.grids.reach import WORTHLESS
 from extcli.engines.problem import Problem
-from extcli.engines.schedule import Dividend, Interval, schedule_of
+from extcli.engines.schedule import Dividend, EarlyStrike, Interval, schedule_of
 from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
@@ -52,6 +52,7 @@ def _constant(values: Array, time: float) -> Array:
 
 class Induction:
     def __init__(self, trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts) -> None:
+        self.trade = trade
         self.contract, self.model, self.mesh = trade.contract, trade.model, mesh
         self.schedule = schedule_of(trade)
         self.steps = [[count * mesh.level for count in period] for period in steps]
@@ -79,7 +80,7 @@ class Induction:
 
     def exercise(self, date: int) -> Exercise:
         time = self.expiries[date]
-        strike_index = self.mesh.index(self.contract.strikes[date] / self.scale(time))
+        strike_index = self.mesh.index(np.maximum(self.contract.strikes[date] / self.scale(time), 1e-300))
         spots = self.spots(time)[None]
         return exercise_on_grid(self.contract, date, spots, strike_index, stencil_of(_ORDER), self.discount(time))
 
@@ -93,10 +94,10 @@ class Induction:
         z = np.maximum(spots / self.scale(time), WORTHLESS * self.mesh.nodes[0])
         return stencil_of(_ORDER).interpolate(values, self.mesh.index(z)[None])
 
-    def _early_exercise(self, period: int, time: float) -> Array:
+    def _early_exercise(self, strike: EarlyStrike, time: float) -> Array:
         """In the money of that day."""
         deepest = -_DEEPEST * self.scale(0.0)
-        return np.maximum(self.contract.exercise_value(period, self.spots(time)), deepest)
+        return np.maximum(self.contract.sign * (self.spots(time) - strike.at(self.discount(time))), deepest)
 
     def _before_payments(self, interval: Interval, values: Array, pays: bool) -> Array:
         """A dividend changes the spot and not the value: V(S) before it is V(S - amount) after."""
@@ -123,16 +124,17 @@ class Induction:
 
     def _american_march(self, period: int, interval: Interval, steps: int, values: Array, pays: bool) -> Array:
         start, end, years = interval.start, interval.end, interval.years
-        if pays and interval.payments:
-            values = np.maximum(values, self.discount(end) * self._early_exercise(period, end))
+        strike = EarlyStrike.of(self.trade, period, interval)
+        if pays and interval.ends_in_a_payment:
+            values = np.maximum(values, self.discount(end) * self._early_exercise(strike, end))
         if years == 0:
             return np.array(values)
         at_start, at_end = (self.discount(start), self.discount(end)) if pays else (1.0, 1.0)
         drift = np.diff(np.interp([start, end], self._times, self._log_drifts)).item() / years
         carry = Carry(np.log(at_start / at_end) / years, drift)
         stepper = AmericanStepper(self.model.coefficients(start, end, self.states), self.mesh.nodes, self.states, carry)
-        floor: Callable[[float], Array] = partial(self._early_exercise, period)
-        if abs(self.scale(end) / self.scale(start) - 1) < _STILL:
+        floor: Callable[[float], Array] = partial(self._early_exercise, strike)
+        if abs(self.scale(end) / self.scale(start) - 1) < _STILL and not strike.escrow_today:
             floor = partial(_constant, floor(start))
         exercise = EarlyExercise(floor, self.contract.sign[0] > 0) if pays else None
         return at_start * stepper.march(values / at_end, end, years, steps, self.spots, exercise)

@@ -45,7 +45,7 @@ def extrapolated(coarse: Solution, fine: Solution, trade: Problem[PdeModel]) -> 
         return values
     # A time value that falls to nothing as the mesh is refined is exercise, and has no trend to continue. One that a
     # mesh itself makes negative is a fault, and is left for the bounds to find.
-    pays = trade.contract.exercise_value(0, trade.market.spot)
+    pays = trade.early_exercise_value(0, 0.0, trade.market.spot)
     return np.where((values < pays) & (finer >= pays), pays, values)
 
 

@@ -27,7 +27,7 @@ class Solution(NamedTuple):
     @classmethod
     def of(cls, induction: Induction) -> "Solution":
         spots, values = induction.spots(0.0), induction.vanillas_and_prices()
-        pays = induction.contract.exercise_value(0, spots)
+        pays = induction.trade.early_exercise_value(0, 0.0, spots)
         exercised = induction.contract.american & (np.abs(values - pays) < TIE * (spots + np.abs(pays)))
         return cls(induction.mesh, spots, values, exercised)
 
@@ -52,4 +52,4 @@ class Solution(NamedTuple):
             values = self.values[:, near] @ local_weights(self.spots[near], spot, _NODES, 0)[0]
             cell = [nearest, nearest + (1 if spot[0] > self.spots[nearest] else -1)]
         # Between two exercised nodes the polynomial would only ripple.
-        return np.where(self.exercised[:, cell].all(axis=1), trade.contract.exercise_value(0, spot), values)
+        return np.where(self.exercised[:, cell].all(axis=1), trade.early_exercise_value(0, 0.0, spot), values)

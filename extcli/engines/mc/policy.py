@@ -10,6 +10,7 @@ from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.mesh import Mesh
 from extcli.engines.fd.refinement import default_mesh
 from extcli.engines.problem import Problem
+from extcli.engines.schedule import same_intervals, schedule_of
 from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array
 
@@ -17,6 +18,8 @@ from extcli.numerics.arrays import Array
 class Policy:
     def __init__(self, trade: Problem[PdeModel], like: Problem[PdeModel]) -> None:
         """Solve `trade` on the mesh that suits `like`."""
+        if not same_intervals(schedule_of(trade), schedule_of(like)):
+            like = trade
         self.induction = Induction(trade, default_mesh(like, Mesh.covering(like, 1e-5)), step_counts(like))
         dates = list(self.induction.decision_dates())
         self._true = {date: extended[0] for date, _, extended, _ in dates}

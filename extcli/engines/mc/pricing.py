@@ -11,7 +11,7 @@ from extcli.engines.mc.paths import simulate_batch
 from extcli.engines.mc.policy import Policy
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
-from extcli.engines.schedule import schedule_of
+from extcli.engines.schedule import same_intervals, schedule_of
 from extcli.models.dynamics import SimulatedModel
 from extcli.numerics.arrays import Array
 
@@ -21,8 +21,10 @@ _MOST_PATHS_FOR_TOLERANCE = 20_000_000
 def _run(
     trade: Problem[SimulatedModel], like: Problem[SimulatedModel], paths: int, accuracy: Accuracy, policy: Policy | None
 ) -> Array:
-    steps = [[step_count(like, interval, paths) for interval in period] for period in schedule_of(like)]
     schedule = schedule_of(trade)
+    if not same_intervals(schedule, schedule_of(like)):
+        like = trade
+    steps = [[step_count(like, interval, paths) for interval in period] for period in schedule_of(like)]
     random = np.random.Generator(np.random.SFC64(accuracy.seed))
     moments, reach = Moments(), []
     for count in batch_sizes(paths):

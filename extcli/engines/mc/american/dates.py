@@ -43,7 +43,7 @@ class Block:
 
     @property
     def ends_in_events(self) -> bool:
-        return self.high == 1 and (self.interval.decides or bool(self.interval.payments))
+        return self.high == 1 and (self.interval.decides or self.interval.ends_in_a_payment)
 
 
 def first_blocks(trade: Problem[PdeModel]) -> list[Block]:

@@ -34,11 +34,12 @@ class StoppedPaths:
         """What putting off exercise costs a year, in money of today: minus the drift of its discounted value."""
         contract, drift = self._trade.contract, stage.coefficients.drift
         growth = stage.growth_rate + (0.0 if drift is None else drift(stage.times[index], spots))
-        interest = stage.rate * contract.exercise_value(stage.block.period, spots)
+        interest = stage.rate * contract.sign * (spots - stage.strike.quoted)
         return stage.discounts[index] * (interest - contract.sign * growth * spots)
 
     def _exercise_values(self, stage: Stage, index: int) -> Array:
-        return stage.discounts[index] * self._trade.contract.exercise_value(stage.block.period, self._spots)
+        discount = stage.discounts[index]
+        return discount * self._trade.contract.sign * (self._spots - stage.strike.at(discount))
 
     def _stop(self, rows: Array, paid: Array, carry: Array, waited: float) -> None:
         self.earned[self._numbers[rows]] += paid
@@ -88,7 +89,7 @@ class StoppedPaths:
     def _meet_events(self, stage: Stage) -> None:
         contract, date, discount = self._trade.contract, stage.block.period, stage.discounts[-1]
         interval = stage.block.interval
-        if interval.payments:
+        if interval.ends_in_a_payment:
             holding = self._policy.nodes.read(stage.before_events, self._spots, self._states).value
             values = self._exercise_values(stage, -1)
             self._stop_at_end(stage, values > holding, values)
@@ -99,7 +100,7 @@ class StoppedPaths:
                 self.earned[self._numbers] += self._alive * discount * event.paid(self._spots)
         if not interval.decides:
             return
-        values = self._exercise_values(stage, -1)
+        values = discount * contract.exercise_value(date, self._spots)
         if date == contract.periods - 1:
             self._stop_at_end(stage, self._alive, np.maximum(values, 0))
             return

@@ -9,7 +9,7 @@ from extcli.engines.mc.american.chain import Chain, Nodes
 from extcli.engines.mc.american.dates import Block
 from extcli.engines.mc.paths import WORTHLESS
 from extcli.engines.problem import Problem
-from extcli.engines.schedule import Dividend
+from extcli.engines.schedule import Dividend, EarlyStrike
 from extcli.models.dynamics import Coefficients, PdeModel
 from extcli.numerics.arrays import Array
 
@@ -24,6 +24,7 @@ class Stage:
     rate: float
     growth_rate: float
     coefficients: Coefficients
+    strike: EarlyStrike
     holding: list[Array]
     """At the start of each step."""
     before_events: Array
@@ -52,13 +53,11 @@ class StoppingPolicy:
         """The worth of extending after its fee, and a margin that is positive where the contract is extended."""
         contract, discount = self.trade.contract, self.trade.discounts[date]
         moved = contract.spot_after_extension(date, spots)
+        at_once = self.trade.early_exercise_value(date + 1, self.trade.times[date, 0], moved)
 
         def worth(at: Array) -> Array:
             holding = self.nodes.read(self._at_start[date + 1], *np.broadcast_arrays(moved, at)).value
-            return (
-                np.maximum(holding, discount * contract.exercise_value(date + 1, moved))
-                - discount * contract.fees[date]
-            )
+            return np.maximum(holding, discount * at_once) - discount * contract.fees[date]
 
         true, exercise = worth(states), discount * contract.exercise_value(date, spots)
         if contract.rule is not Rule.BEST:
@@ -95,11 +94,17 @@ class StoppingPolicy:
         )
         coefficients = self.trade.model.coefficients(interval.start, interval.end, self.nodes.states)
         step_back = self._chain.expectation(coefficients, times.mean(), rate - dividend, block.step)
-        exercise = self.trade.contract.exercise_value(block.period, self.nodes.spots)
+        strike = EarlyStrike.of(self.trade, block.period, interval)
+
+        def exercise(discount: float) -> Array:
+            return discount * self.trade.contract.sign * (self.nodes.spots - strike.at(discount))
 
         before_events = self._before_events(block, values, discounts[-1]) if block.ends_in_events else values
-        values, holding = np.maximum(before_events, discounts[-1] * exercise), []
+        values, holding = np.maximum(before_events, exercise(discounts[-1])), []
         for discount in discounts[-2::-1]:
             holding.append(step_back(values))
-            values = np.maximum(holding[-1], discount * exercise)
-        return Stage(block, times, discounts, rate, rate - dividend, coefficients, holding[::-1], before_events), values
+            values = np.maximum(holding[-1], exercise(discount))
+        stage = Stage(
+            block, times, discounts, rate, rate - dividend, coefficients, strike, holding[::-1], before_events
+        )
+        return stage, values

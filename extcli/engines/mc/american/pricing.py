@@ -23,6 +23,7 @@ from extcli.engines.mc.effort import USUAL_PATHS, enough_paths, step_count, unse
 from extcli.engines.mc.moments import Moments, alternatives_from, batch_sizes
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
+from extcli.engines.schedule import same_intervals, schedule_of
 from extcli.models.dynamics import SimulatedModel, TimeStepped
 from extcli.numerics.arrays import Array
 
@@ -112,6 +113,14 @@ def _converged(trade: Problem[SimulatedModel], accuracy: Accuracy) -> tuple[_Hol
     return holding, layout
 
 
+def _bumped(
+    trade: Problem[SimulatedModel], base: Problem[SimulatedModel], layout: _Layout, accuracy: Accuracy
+) -> _Holding:
+    if not same_intervals(schedule_of(trade), schedule_of(base)):
+        layout = _layout(trade, layout.paths, accuracy.seed)
+    return _holding(trade, layout, accuracy)
+
+
 def _unextended(trade: Problem[SimulatedModel]) -> Problem[SimulatedModel]:
     return replace(trade, contract=trade.contract.first_period())
 
@@ -120,10 +129,10 @@ def price(problem: Problem[SimulatedModel], accuracy: Accuracy) -> Estimate:
     trades = [problem.single_trade(row) for row in range(len(problem))]
     if accuracy.bumped:
         first, layout = _converged(trades[0], accuracy)
-        wholes = [first, *(_holding(trade, layout, accuracy) for trade in trades[1:])]
+        wholes = [first, *(_bumped(trade, trades[0], layout, accuracy) for trade in trades[1:])]
     else:
         wholes = [_converged(trade, accuracy)[0] for trade in trades]
-    today = problem.contract.exercise_value(0, problem.market.spot)
+    today = np.concatenate([trade.early_exercise_value(0, 0.0, trade.market.spot) for trade in trades])
     prices = np.maximum([whole.value for whole in wholes], today)
     errors = np.array([whole.error for whole in wholes]) + 1e-12 * problem.market.spot
     if accuracy.bumped:
