@@ -32,7 +32,9 @@ ACCURACY = {"tolerance": options.Tolerance, "paths": options.Paths, "seed": opti
 WORKERS = {"workers": options.Workers, "scheduler": options.Scheduler}
 OUTPUT = {"output": options.Output, "format": options.OutputFormat}
 MESSAGES = {"quiet": options.Quiet, "verbose": options.Verbose}
-REPORT = {**OUTPUT, "summary_json": options.SummaryJson, "strict": options.Strict, "config": options.Config, **MESSAGES}
+PAGE = {"report": options.Report}
+RECORDS = {**PAGE, "summary_json": options.SummaryJson}
+REPORT = {**OUTPUT, **RECORDS, "strict": options.Strict, "config": options.Config, **MESSAGES}
 VALUING = {**INPUT, **ACCURACY, **WORKERS, "due_days": options.DueDays, **REPORT}
 
 

@@ -56,6 +56,7 @@ OutputFormat = Annotated[
     ),
 ]
 SummaryJson = Annotated[str | None, _option("Output", "Record counts, totals, options and checksums.", metavar="FILE")]
+Report = Annotated[str | None, _option("Output", "Write one self-contained page.", metavar="FILE.html")]
 DueDays = Annotated[int | None, _option("Output", "List decisions due within this many days. Default 7.", metavar="N")]
 Strict = Annotated[bool, _option("Output", "A warning fails the run, with exit status 3.", "--strict")]
 Quiet = Annotated[bool, _option("Output", "Print only errors, and warnings under --strict.", "--quiet", "-q")]

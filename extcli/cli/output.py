@@ -1,17 +1,18 @@
 """Choosing a format and writing frames to a destination."""
 
 import gzip
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
 from typing import IO, Any
 
 import polars as pl
 
-from extcli.cli.command import Given
+from extcli.cli.command import RECORDS, Given
 from extcli.errors import UsageError
-from extcli.files.destination import open_destination
+from extcli.files.destination import is_standard_output, open_destination, protect_inputs
 from extcli.files.writing import WRITERS, ResultBatch, Template, Writer
+from extcli.reports.page import Page
 
 _BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 
@@ -34,6 +35,32 @@ def output_stream(given: Given) -> Iterator[IO[bytes]]:
         if (given["output"] or "").endswith(".gz"):
             stream = stack.enter_context(gzip.GzipFile("", "wb", 4, stream, mtime=0))
         yield stream
+
+
+def guard_outputs(given: Given, inputs: Iterable[str]) -> None:
+    """No output may overwrite an input or another output."""
+    records = {f"--{name.replace('_', '-')}": given[name] for name in RECORDS if given.get(name)}
+    piped = [name for name, path in (records | {"the results": given["output"]}).items() if is_standard_output(path)]
+    if len(piped) > 1 and "-" in records.values():
+        raise UsageError(f"{piped[0]} and {piped[1]} cannot both go to standard output; give -o FILE")
+    protect_inputs([given["output"], *records.values()], inputs)
+
+
+@contextmanager
+def report_writer(given: Given) -> Iterator[Callable[[Page], object]]:
+    """What writes the page of `--report`, if one is asked for. A path that cannot be written fails before the work."""
+    if not given.get("report"):
+        yield lambda page: None
+        return
+    from extcli.reports.html import render
+
+    with open_destination(given["report"]) as stream:
+
+        def write(page: Page) -> None:
+            stream.write(render(page))
+            stream.flush()
+
+        yield write
 
 
 def write_frame(frame: pl.DataFrame, stream: IO[bytes], format: str) -> None:

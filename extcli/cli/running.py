@@ -13,17 +13,18 @@ import typer
 from extcli import __version__
 from extcli.cli.command import REPORT, Given
 from extcli.cli.exits import SOME_ROWS_FAILED
-from extcli.cli.output import chosen_format, output_stream
+from extcli.cli.output import chosen_format, guard_outputs, output_stream, report_writer
 from extcli.cli.progress import ProgressBar
 from extcli.errors import UsageError
 from extcli.execution.book_run import BookRun
 from extcli.execution.command import Command
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
-from extcli.files.destination import open_destination, protect_inputs
+from extcli.files.destination import open_destination
 from extcli.files.sources.folders import files_of
-from extcli.files.writing import WRITERS, Writer
-from extcli.reports.summary import Summary
+from extcli.files.writing import WRITERS, ResultBatch, Writer
+from extcli.reports.highlights import Highlights
+from extcli.reports.summary import MOST_DUE, Summary
 from extcli.reports.text import printable
 
 
@@ -38,9 +39,7 @@ def guard_files(given: Given, options: Options, sources: list[str]) -> None:
     )
     if inputs.count("-") > 1:
         raise UsageError("only one input can come from standard input")
-    if given.get("summary_json") == "-" and given["output"] in (None, "-"):
-        raise UsageError("--summary-json and the results cannot both go to standard output; give -o FILE")
-    protect_inputs([given["output"], given.get("summary_json")], inputs)
+    guard_outputs(given, inputs)
 
 
 def _record(name: str, sources: list[str], run: Run, strict: bool, status: int) -> bytes:
@@ -62,18 +61,35 @@ def _print_findings(summary: Summary, with_warnings: bool) -> None:
             print(f"{label}: {printable(message)}", file=sys.stderr)
 
 
+def _write_results(run: Run, writer: Writer, for_page: bool) -> Highlights:
+    highlights = Highlights()
+    if for_page:
+        run.summary.due_listed = MOST_DUE
+
+    def encode(batch: ResultBatch) -> tuple[Any, Highlights | None]:
+        return writer.encode(batch), Highlights.of(batch.frame, run.shown) if for_page else None
+
+    for encoded, picked in run.results(encode):
+        writer.write(encoded)
+        if picked is not None:
+            highlights.merge(picked)
+    return highlights
+
+
 def execute(name: str, sources: list[str], given: Given, options: Options, start: Callable[[Listeners], Run]) -> None:
     guard_files(given, options, sources)
-    quiet, strict, recorded = given["quiet"], given["strict"], given["summary_json"]
+    quiet, strict, recorded, paged = given["quiet"], given["strict"], given["summary_json"], given.get("report")
     with ExitStack() as stack:
         # The record is opened first and so replaced last: it never describes results that were not written.
         record = stack.enter_context(open_destination(recorded)) if recorded else None
+        write_page = stack.enter_context(report_writer(given))
         stream = stack.enter_context(output_stream(given))
         format = chosen_format(given, stream)
         progress = stack.enter_context(closing(ProgressBar(not quiet and (format == "table" or not stream.isatty()))))
-        run = stack.enter_context(start(Listeners(progress, {} if recorded else None, bool(recorded) or not quiet)))
+        kept = bool(recorded or paged)
+        run = stack.enter_context(start(Listeners(progress, {} if kept else None, kept or not quiet)))
         # Which of a folder's files are inputs is known only now.
-        protect_inputs([given["output"], recorded], run.log.paths)
+        guard_outputs(given, run.log.paths)
         writer: Writer
         if format == "table":
             from extcli.cli.result_table import TableWriter
@@ -81,8 +97,7 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
             writer = TableWriter(stream, run.template.frame, run.shown)
         else:
             writer = WRITERS[format](stream, run.template)
-        for encoded in run.results(writer.encode):
-            writer.write(encoded)
+        highlights = _write_results(run, writer, bool(paged))
         progress.close()
         writer.finish()
         warned = run.summary.statuses["warning"] or run.summary.notices
@@ -90,6 +105,12 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
         if record is not None:
             record.write(_record(name, sources, run, strict, status))
             record.flush()
+        if paged:
+            from extcli.reports.run_page import run_page
+
+            # No result depends on where it was computed.
+            shown = asdict(run.options) | {"strict": strict, "config": given.get("config"), "workers": None}
+            write_page(run_page(name, sources, shown, run.listeners.checksums or {}, run.summary, highlights, status))
         on_screen = format == "table" and stream.isatty() and os.isatty(2)
 
     # The results are written, and a log that cannot be must not say otherwise.

@@ -1,6 +1,7 @@
 """The decisions that fall due in the next days."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from extcli.execution.frames import spelled_regions
 from extcli.execution.valuer import Valuer
 from extcli.numerics.arrays import take
 from extcli.periods import column_of
-from extcli.reports.summary import FIRST_DUE, Due, Summary
+from extcli.reports.summary import MOST_DUE, Due, Summary
 from extcli.valuation.critical import CRITICAL_COLUMNS, solve_critical
+from extcli.valuation.pricing import remaining_terms
 
 
 def note_due(summary: Summary, dated: DatedBatch, groups: list[Group], within_days: int) -> None:
@@ -28,25 +30,41 @@ def note_due(summary: Summary, dated: DatedBatch, groups: list[Group], within_da
         near = np.flatnonzero(days <= within_days + 1e-9)
         summary.due_count += near.size
         names = rows.text("trade_id") if near.size else None
-        for index in near[np.argsort(days[near], kind="stable")[:FIRST_DUE]]:
+        for index in near[np.argsort(days[near], kind="stable")[:MOST_DUE]]:
             row = int(group.rows[index])
             name = (None if names is None else names[row]) or f"{rows.place} {rows.lines[row]}"
             alone = Group(group.route, np.zeros(1, int), take(group.terms, np.array([index])))
             summary.due.append(Due(float(days[index]), name, alone))
 
 
+def decision_at(spot: float, regions: str, critical_values: list[float], strike: float) -> str | None:
+    """Extension starts and stops at the critical values, and exercise meets expiry at the strike."""
+    actions, criticals = regions.split("|"), iter(critical_values)
+    for below, above in pairwise(actions):
+        edge = next(criticals, np.nan) if "extend" in (below, above) else strike
+        if np.isnan(edge):
+            return None
+        if spot <= edge:
+            return below if spot < edge else f"{below} or {above}"
+    return actions[-1]
+
+
 def solve_due(due: list[Due], valuer: Valuer) -> list[dict[str, Any]]:
     groups = [replace(one.group, rows=np.array([index])) for index, one in enumerate(due)]
     results = valuer.run(solve_critical, groups, len(due))
-    return [
-        {
-            "trade": one.trade,
-            "days": round(one.days, 2),
-            "spot": float(one.group.terms["spot"][0]),
-            "critical_values": [
-                float(value) for name in CRITICAL_COLUMNS if np.isfinite(value := results[name][index])
-            ],
-            "regions": regions,
-        }
-        for index, (one, regions) in enumerate(zip(due, spelled_regions(results["regions"]), strict=True))
-    ]
+    decisions = []
+    for index, (one, regions) in enumerate(zip(due, spelled_regions(results["regions"]), strict=True)):
+        terms = remaining_terms(one.group.route, one.group.terms)
+        spot, strike = float(terms["spot"][0]), float(terms["strike"][0]) if "strike" in terms else np.nan
+        criticals = [float(value) for name in CRITICAL_COLUMNS if np.isfinite(value := results[name][index])]
+        decisions.append(
+            {
+                "trade": one.trade,
+                "days": round(one.days, 2),
+                "spot": spot,
+                "critical_values": criticals,
+                "regions": regions,
+                "decision_at_spot": regions and decision_at(spot, regions, criticals, strike),
+            }
+        )
+    return decisions

@@ -1,8 +1,23 @@
 """What to draw, as data."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from extcli.numerics.arrays import Array
+
+DECISION_COLOURS = {"expire": "#7f7f7f", "extend": "#1f77b4", "exercise": "#d95f02"}
+_COLOURS = (
+    "#1f77b4",
+    "#d95f02",
+    "#2a9d58",
+    "#8a56b8",
+    "#c2305a",
+    "#8c6d31",
+    "#17a2b8",
+    "#666666",
+    "#b5a300",
+    "#e377c2",
+)
 
 
 @dataclass(frozen=True)
@@ -29,8 +44,38 @@ class Panel:
     floor: float | None = None
     points: dict[str, Points] = field(default_factory=dict)
 
+    @property
+    def colours(self) -> dict[str, str]:
+        """A line and points with one label share a colour."""
+        labels = dict.fromkeys([*self.lines, *self.points])
+        return {
+            label: DECISION_COLOURS.get(label, _COLOURS[index % len(_COLOURS)]) for index, label in enumerate(labels)
+        }
+
 
 @dataclass(frozen=True)
 class Chart:
     title: str
     panels: list[Panel]
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One amount for each label. For a page only."""
+
+    title: str
+    labels: list[str]
+    amounts: list[float]
+    sums: Collection[int] | None = None
+    """If given, a waterfall: each bar starts where the last one ended, except those at these positions."""
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """For a page only."""
+
+    title: str
+    x_label: str
+    y_label: str
+    values: Array
+    marks: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,69 @@
+"""What a page shows of single rows, picked from the results as they pass, in bounded memory."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from extcli.reports.totals import one_spelling, summed
+
+MOST_MESSAGES = 500
+LARGEST = 10
+_MEASURES = ("pnl", "change", "value")
+"""The first of these that a command gives is what its trades are ranked by."""
+
+
+def _largest(trades: pl.DataFrame) -> pl.DataFrame:
+    ranked = trades.sort(pl.col("amount").abs(), descending=True, maintain_order=True)
+    return ranked.filter(pl.int_range(pl.len()).over("currency") < LARGEST)
+
+
+@dataclass
+class Highlights:
+    messages: dict[str, Counter[str]] = field(default_factory=lambda: {"error": Counter(), "warning": Counter()})
+    """By status: the first messages, each with the rows that carry it."""
+    causes: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """All rows, by status and reason code."""
+    measure: str | None = None
+    by_underlying: pl.DataFrame | None = None
+    """`currency`, `underlying` and the sum of the measure as `amount`."""
+    largest: pl.DataFrame | None = None
+    """In each currency, the trades with the largest `amount`."""
+
+    @classmethod
+    def of(cls, results: pl.DataFrame, ours: list[str]) -> "Highlights":
+        """`ours` are the result columns; a user's own column may have such a name too."""
+
+        def column(name: str) -> pl.Expr:
+            return pl.col(f"result_{name}" if f"result_{name}" in results.columns else name)
+
+        def text(name: str) -> pl.Expr:
+            readable = name in results.columns and not results.schema[name].is_nested()
+            return (pl.col(name) if readable else pl.lit(None)).cast(pl.String, strict=False).alias(name)
+
+        found = cls(measure=next((name for name in _MEASURES if name in ours), None))
+        code = column("reason_code").alias("code") if "reason_code" in results.columns else pl.lit("").alias("code")
+        flagged = results.select("status", code, "message").cast(pl.String).filter(pl.col("status") != "ok")
+        for status, code_text, rows in flagged.group_by("status", "code", maintain_order=True).len().rows():
+            found.causes[status, code_text or ""] += rows
+        for status, messages in found.messages.items():
+            distinct = flagged.filter(status=status).group_by("message", maintain_order=True).len()
+            messages.update(dict(distinct.head(MOST_MESSAGES).rows()))
+        if found.measure is not None:
+            labels = map(text, ("currency", "underlying", "trade_id"))
+            trades = one_spelling(results.select(*labels, amount=column(found.measure)).drop_nulls("amount"))
+            found.by_underlying = summed(trades.drop("trade_id"))
+            found.largest = _largest(trades.drop_nulls("trade_id"))
+        return found
+
+    def merge(self, later: "Highlights") -> None:
+        self.causes.update(later.causes)
+        for status, kept in self.messages.items():
+            for message, rows in later.messages[status].items():
+                if message in kept or len(kept) < MOST_MESSAGES:
+                    kept[message] += rows
+        if self.by_underlying is None or self.largest is None:
+            self.measure, self.by_underlying, self.largest = later.measure, later.by_underlying, later.largest
+        elif later.by_underlying is not None and later.largest is not None:
+            self.by_underlying = summed(pl.concat([self.by_underlying, later.by_underlying]))
+            self.largest = _largest(pl.concat([self.largest, later.largest]))

@@ -1,0 +1,102 @@
+"""A `Page` as one HTML file, with no script and nothing to fetch."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.resources import files
+from itertools import groupby
+
+from extcli import __version__
+from extcli.reports import svg
+from extcli.reports.charts import Bars, Chart, Histogram
+from extcli.reports.page import Block, Note, Page, Table
+from extcli.reports.text import STATUS_TONES, cell, escaped, is_numeric
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+"""Should any text ever escape its escaping, the browser still runs and fetches nothing."""
+_SHORT = 24
+"""A cell of so few characters stays on one line."""
+
+
+def _note(note: Note) -> str:
+    return f'<p class="{note.tone}">{escaped(note.text)}</p>'
+
+
+def _pairs(pairs: Mapping[str, str], kind: str) -> str:
+    items = (f"<div><dt>{escaped(label)}</dt><dd>{escaped(text)}</dd></div>" for label, text in pairs.items())
+    return f'<dl class="{kind}">{"".join(items)}</dl>' if pairs else ""
+
+
+def _table(table: Table) -> Iterator[str]:
+    numeric = [any(is_numeric(row[index]) for row in table.rows) for index in range(len(table.headers))]
+    if table.title:
+        yield f"<h3>{escaped(table.title)}</h3>"
+    headers = (
+        f'<th scope="col" class="{"number" if right else "text"}">{escaped(header)}</th>'
+        for header, right in zip(table.headers, numeric, strict=True)
+    )
+    yield f'<div class="scroll"><table><thead><tr>{"".join(headers)}</tr></thead><tbody>'
+    for position, row in enumerate(table.rows):
+        cells = []
+        for header, right, value in zip(table.headers, numeric, row, strict=True):
+            text = cell(value, table.digits)
+            kind = "number" if right else "short" if len(text) <= _SHORT else "long"
+            tone = f" {STATUS_TONES[text]}" if header == "status" and text in STATUS_TONES else ""
+            cells.append(f'<td class="{kind}{tone}">{escaped(text)}</td>')
+        yield ('<tr class="sum">' if position in table.sums else "<tr>") + "".join(cells) + "</tr>"
+    yield "</tbody></table></div>"
+
+
+def _figure(title: str, picture: str) -> str:
+    return f"<figure><figcaption>{escaped(title)}</figcaption>{picture}</figure>"
+
+
+def _figures(block: Block) -> Iterator[str]:
+    if isinstance(block, Bars):
+        yield _figure(block.title, svg.bars(block))
+    elif isinstance(block, Histogram):
+        yield _figure(block.title, svg.histogram(block))
+    elif isinstance(block, Chart) and len(block.panels) == 1:
+        (only,) = block.panels
+        yield _figure(": ".join(filter(None, (block.title, only.title))), svg.panel(only))
+    elif isinstance(block, Chart):
+        yield from (_figure(one.title, svg.panel(one)) for one in block.panels)
+
+
+def _blocks(blocks: Sequence[Block]) -> Iterator[str]:
+    """Small figures that follow one another stand side by side."""
+
+    def is_small(block: Block) -> bool:
+        return isinstance(block, Bars | Histogram) or (isinstance(block, Chart) and len(block.panels) == 1)
+
+    for small, run in groupby(blocks, is_small):
+        if small:
+            yield from ('<div class="figures">', *(figure for block in run for figure in _figures(block)), "</div>")
+            continue
+        for block in run:
+            if isinstance(block, Note):
+                yield _note(block)
+            elif isinstance(block, Table):
+                yield from _table(block)
+            else:
+                yield from (f"<h3>{escaped(block.title)}</h3>", '<div class="figures">', *_figures(block), "</div>")
+
+
+def render(page: Page) -> bytes:
+    sections = [section for section in page.sections if section.blocks]
+    links = (f'<a href="#section-{index}">{escaped(one.title)}</a>' for index, one in enumerate(sections, 1))
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escaped(page.title)}</title>",
+        f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>\n</head>\n<body>",
+        f"<header><h1>{escaped(page.title)}</h1>",
+        _pairs(page.facts | {"Version": f"extcli {__version__}"}, "facts"),
+        _note(page.verdict) if page.verdict else "",
+        _pairs(page.headlines, "headlines"),
+        f"<nav>{''.join(links)}</nav></header>\n<main>",
+    ]
+    for index, section in enumerate(sections, 1):
+        lines += [f'<section id="section-{index}"><h2>{escaped(section.title)}</h2>', *_blocks(section.blocks)]
+        lines.append("</section>")
+    lines.append("</main>\n<footer><span>Reviewed by</span><span>Date</span><span>Signature</span></footer>")
+    return "\n".join([*lines, "</body>\n</html>\n"]).encode(errors="backslashreplace")

@@ -1,0 +1,144 @@
+"""The page of a run over a book."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from extcli.reports.description import due_section, period, reading_notes, row_counts
+from extcli.reports.highlights import Highlights
+from extcli.reports.page import Block, Note, Page, Section, Table
+from extcli.reports.summary import MOST_DUE, Summary
+from extcli.reports.text import Numeral, counted, evenly
+from extcli.reports.total_charts import total_charts
+from extcli.reports.total_tables import UNKNOWN, heading, incompleteness, is_tail, total_blocks
+from extcli.reports.totals import (
+    CONFIDENCE_PERCENT,
+    CONVERTED,
+    has_scenarios,
+    in_report_currency,
+    scenario_differences,
+    summed,
+    tail_risk,
+)
+
+_TITLES = {
+    "price": "Valuation",
+    "greeks": "Position Greeks",
+    "explain": "Profit and loss explained",
+    "solve-critical": "Critical values",
+    "validate": "Validation of the book",
+}
+_MOST_TOTALS, _MOST_HEADLINES = 500, 6
+_LEADING = ("pnl", "change", "value", "cash_delta")
+
+
+def inputs_section(checksums: Mapping[str, str], options: Mapping[str, Any], *notes: Note) -> Section:
+    """The files with their SHA-256, and the options that have a value."""
+
+    def spelled(value: Any) -> str:
+        if isinstance(value, Mapping):
+            return ", ".join(f"{key}={one}" for key, one in value.items())
+        return ", ".join(map(str, value)) if isinstance(value, list | tuple) else "yes" if value is True else str(value)
+
+    given = {name: spelled(value) for name, value in options.items() if value is not None and value is not False}
+    rows = [(f"--{name.replace('_', '-')}", text) for name, text in given.items() if text]
+    tables = Table(("file", "SHA-256"), list(checksums.items()), "Files"), Table(("option", "value"), rows, "Options")
+    return Section("Inputs", [*notes, *(table for table in tables if table.rows)])
+
+
+def _verdict(summary: Summary) -> Note:
+    errors, warnings, notices = summary.statuses["error"], summary.statuses["warning"], len(set(summary.notices))
+    said = [
+        f"{counted(errors, 'row')} failed and {'is' if errors == 1 else 'are'} in no total." if errors else "",
+        f"{counted(warnings, 'row')} {'has' if warnings == 1 else 'have'} a warning." if warnings else "",
+        f"The run as a whole has {counted(notices, 'warning')}." if notices else "",
+        *(note.text for note in incompleteness(summary)),
+    ]
+    if any(said):
+        return Note(" ".join(filter(None, said)), "error" if errors else "warning")
+    return (
+        Note("No errors and no warnings.", "ok") if summary.statuses.total() else Note("There are no rows.", "warning")
+    )
+
+
+def _headlines(summary: Summary) -> dict[str, str]:
+    """Of the whole book where every currency has a rate, and otherwise of each currency."""
+    if (totals := summary.totals) is None or not totals.height:
+        return {}
+    grand = None if summary.without_rate() else in_report_currency(totals)
+    figures: list[tuple[str, float | None, str | None]] = []
+    if has_scenarios(totals):
+        for currency, whole, outcomes in scenario_differences(totals, summary.report_currency):
+            if whole == (grand is not None) and is_tail(totals):
+                risks = zip(
+                    ("value at risk", "expected shortfall"), tail_risk(outcomes["difference"].to_numpy()), strict=True
+                )
+                figures += [(f"{CONFIDENCE_PERCENT}% {name}", risk, currency) for name, risk in risks]
+            elif whole == (grand is not None):
+                figures.append((f"worst scenario: {outcomes['scenario'][0]}", outcomes["difference"][0], currency))
+    elif leading := next((name for name in _LEADING if name in totals.columns), None):
+        if grand is not None and CONVERTED + leading in grand.columns:
+            names = (leading, "vega_per_point", "theta_per_day", "rho_per_basis_point")
+            known = [CONVERTED + name for name in names if CONVERTED + name in grand.columns]
+            figures = [(heading(name), grand[name][0], summary.report_currency) for name in known]
+        else:
+            by_currency = summed(totals.select("currency", leading)).rows()
+            figures = [(heading(leading), amount, currency) for currency, amount in by_currency]
+    return {
+        f"{label}{f' ({currency})' if currency else ''}": evenly([amount], UNKNOWN)[0]
+        for label, amount, currency in (figures if len(figures) <= _MOST_HEADLINES else ())
+    }
+
+
+def _attention(summary: Summary, highlights: Highlights) -> Iterator[Block]:
+    yield from (Note(notice, "warning") for notice in dict.fromkeys(summary.notices))
+    causes = sorted(highlights.causes.items(), key=lambda cause: (cause[0][0], -cause[1]))
+    if causes:
+        rows = [(status, code, Numeral(f"{count:,}")) for (status, code), count in causes]
+        yield Table(("status", "reason", "rows"), rows, "By reason")
+    elif not summary.notices:
+        yield Note("None.")
+    for status, messages in highlights.messages.items():
+        if messages:
+            width = 3 if max(messages.values()) > 1 else 2
+            listed = [(status, message, Numeral(f"{count:,}"))[:width] for message, count in messages.items()]
+            yield Table(("status", "message", "rows")[:width], listed, f"{status.capitalize()}s")
+        if (unlisted := summary.statuses[status] - messages.total()) > 0:
+            yield Note(f"... and {unlisted:,} more, in the message column of the results")
+
+
+def run_page(
+    command: str,
+    sources: list[str],
+    options: Mapping[str, Any],
+    checksums: Mapping[str, str],
+    summary: Summary,
+    highlights: Highlights,
+    exit_status: int,
+) -> Page:
+    facts = {
+        "Valuation date": options.get("as_of"),
+        "Period": period(summary),
+        "Results" if command == "explain" else "Book": ", ".join(sources[:3]) + ", ..." * (len(sources) > 3),
+        "Rows": row_counts(summary),
+        "Report currency": summary.report_currency,
+        "Command": command,
+        "Exit status": str(exit_status),
+    }
+    due = due_section(summary, options["due_days"], MOST_DUE)
+    if due.blocks:
+        legend = "At this spot: the decision if the spot stays where it is. Regions run from a low spot to a high one."
+        due = Section(due.title, [*due.blocks, Note(legend, "quiet")])
+    elif summary.methods and command != "validate":
+        due = Section(due.title, [Note("None.")])
+    sections = [
+        Section("Totals", list(total_blocks(summary, _MOST_TOTALS))),
+        Section("Charts", list(total_charts(summary, highlights))),
+        due,
+        Section("Rows that need attention", list(_attention(summary, highlights))),
+        inputs_section(checksums, options, *reading_notes(summary)),
+    ]
+    title = (
+        "Scenarios" if command == "price" and options.get("scenarios") else _TITLES.get(command, command.capitalize())
+    )
+    shown = {label: str(fact) for label, fact in facts.items() if fact}
+    return Page(title, shown, sections, _verdict(summary), _headlines(summary))

@@ -1,0 +1,126 @@
+"""The charts that suit a run's totals. None adds amounts in different currencies."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from extcli.reports.charts import Bars, Histogram
+from extcli.reports.highlights import Highlights
+from extcli.reports.summary import Summary
+from extcli.reports.total_tables import NO_KEY, change_lines, grand_title, heading, is_tail
+from extcli.reports.totals import (
+    CONFIDENCE_PERCENT,
+    CONVERTED,
+    amounts_of,
+    has_scenarios,
+    in_report_currency,
+    keys_of,
+    scenario_differences,
+    summed,
+    tail_risk,
+)
+
+_MOST_BARS, _MOST_CURRENCIES = 16, 12
+_RISKS = {
+    "cash_delta": "Cash delta",
+    "vega_per_point": "Vega per point",
+    "theta_per_day": "Theta per day",
+    "rho_per_basis_point": "Rho per basis point",
+}
+_MEASURES = {"value": "Value", "change": "Change", "pnl": "P&L"}
+
+
+def _in(currency: str | None) -> str:
+    return f", {currency}" if currency else ""
+
+
+def _currencies(frame: pl.DataFrame) -> list[tuple[str | None, pl.DataFrame]]:
+    parts = frame.partition_by("currency", as_dict=True)
+    return [(currency, part) for (currency,), part in parts.items()][:_MOST_CURRENCIES]
+
+
+def _ranked(title: str, frame: pl.DataFrame, key: str, amount: str) -> Iterator[Bars]:
+    """The largest in size, from high to low, and one bar for the rest."""
+    sums = summed(frame.select(label=pl.col(key).fill_null(NO_KEY), amount=amount).drop_nulls())
+    by_size = sums.sort(pl.col("amount").abs(), descending=True, maintain_order=True)
+    count = _MOST_BARS if sums.height <= _MOST_BARS else _MOST_BARS - 1
+    rows, rest = by_size.head(count).sort("amount", descending=True, maintain_order=True).rows(), by_size.slice(count)
+    if rest.height:
+        rows.append((f"the other {rest.height:,}", rest["amount"].sum()))
+    if rows:
+        yield Bars(title, [label for label, _ in rows], [amount for _, amount in rows])
+
+
+def _split_by(summary: Summary, totals: pl.DataFrame, key: str, amounts: dict[str, str]) -> Iterator[Bars]:
+    """In the report currency where that holds the whole book, and otherwise in each currency."""
+    for amount, name in amounts.items():
+        if CONVERTED + amount in totals.columns and not summary.without_rate():
+            yield from _ranked(f"{name} by {key}, in {summary.report_currency}", totals, key, CONVERTED + amount)
+        elif amount in totals.columns and key != "currency":
+            for currency, part in _currencies(totals):
+                yield from _ranked(f"{name} by {key}{_in(currency)}", part, key, amount)
+
+
+def _waterfall(title: str, lines: list[str], amounts: dict[str, float | None]) -> Iterator[Bars]:
+    known = {name: amount for name in lines if (amount := amounts.get(name)) is not None}
+    shown = {name: amount for name, amount in known.items() if abs(amount) >= 5e-7 or name in ("change", "pnl")}
+    if shown:
+        sums = [index for index, name in enumerate(shown) if name in ("change", "pnl")]
+        yield Bars(title, list(map(heading, shown)), list(shown.values()), sums)
+
+
+def _waterfalls(summary: Summary, totals: pl.DataFrame) -> Iterator[Bars]:
+    lines = change_lines(totals)
+    if (grand := in_report_currency(totals)) is not None:
+        amounts = {name.removeprefix(CONVERTED): amount for name, amount in grand.row(0, named=True).items()}
+        # A waterfall must add up, so it needs every part.
+        if set(lines) <= amounts.keys():
+            yield from _waterfall(f"P&L by cause, {grand_title(summary, 'total')}", lines, amounts)
+    for currency, part in _currencies(totals):
+        yield from _waterfall(
+            f"P&L by cause{_in(currency)}", lines, part.select(amounts_of(part)).sum().row(0, named=True)
+        )
+
+
+def _scenarios(summary: Summary, totals: pl.DataFrame) -> Iterator[Bars | Histogram]:
+    found = scenario_differences(totals, summary.report_currency)
+    for currency, whole, outcomes in sorted(found, key=lambda one: not one[1])[:_MOST_CURRENCIES]:
+        where = f", {grand_title(summary, 'total')}" if whole else _in(currency)
+        if is_tail(totals):
+            differences = outcomes["difference"].to_numpy()
+            value_at_risk, shortfall = tail_risk(differences)
+            marks = {"expected shortfall": -shortfall, f"{CONFIDENCE_PERCENT}% value at risk": -value_at_risk}
+            yield Histogram(
+                f"Distribution of the scenarios{where}", f"difference{_in(currency)}", "scenarios", differences, marks
+            )
+        else:
+            yield Bars(f"Difference by scenario{where}", *(column.to_list() for column in outcomes))
+
+
+def total_charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Histogram]:
+    if (totals := summary.totals) is None or not totals.height:
+        return
+    if has_scenarios(totals):
+        yield from _scenarios(summary, totals)
+        return
+    keys = [name for name in keys_of(totals) if name != "currency" and totals[name].null_count() < totals.height]
+    if "cash_delta" in totals.columns:
+        for key in keys or ["underlying"]:
+            yield from _split_by(summary, totals, key, _RISKS)
+        return
+    if "change" in totals.columns:
+        yield from _waterfalls(summary, totals)
+    if highlights.measure is None or highlights.by_underlying is None or highlights.largest is None:
+        return
+    name = _MEASURES[highlights.measure]
+    for key in ["currency", *keys] if totals["currency"].n_unique() > 1 else keys:
+        yield from _split_by(summary, totals, key, {highlights.measure: name})
+    largest = dict(_currencies(highlights.largest))
+    for currency, part in _currencies(highlights.by_underlying):
+        ranked = currency in largest and largest[currency].height > 1
+        if "underlying" not in keys and (part.height > 1 or not ranked):
+            yield from _ranked(f"{name} by underlying{_in(currency)}", part, "underlying", "amount")
+        if ranked:
+            trades = largest[currency].sort("amount", descending=True, maintain_order=True)
+            title = f"{name} of the largest trades{_in(currency)}"
+            yield Bars(title, trades["trade_id"].to_list(), trades["amount"].to_list())
