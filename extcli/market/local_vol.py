@@ -1,5 +1,6 @@
 """Local volatilities by time and spot."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self, cast
@@ -7,7 +8,7 @@ from typing import ClassVar, Self, cast
 import numpy as np
 
 from extcli.market.shifts import Shift
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, equal_rows
 
 LEAST_VOL = 1e-4
 """Where a shift would take a local volatility below this, it stops here."""
@@ -42,7 +43,19 @@ class LocalVolSurface:
 
     def at(self, index: int, spots: Array) -> Array:
         """A slice's volatilities: log-linear in the log spot between its strikes, and flat beyond them."""
-        return np.exp(np.interp(np.log(spots), self.log_strikes[index], self.log_vols[index]))
+        return self.at_log(index, np.log(spots))
+
+    def at_log(self, index: int, log_spots: Array) -> Array:
+        return np.exp(np.interp(log_spots, self.log_strikes[index], self.log_vols[index]))
+
+    def years_in_slices(self, time: Array | float, delay: Array | float = 0.0) -> Iterator[tuple[int, Array]]:
+        """Each slice that holds between today and a time, with how long it does, if all start `delay` later."""
+        start: Array | float = 0.0
+        for index, tenor in enumerate([*self.tenors[:-1], np.inf]):
+            end = np.minimum(np.maximum(tenor + delay, 0), time)
+            if np.any(end > start):
+                yield index, end - start
+            start = end
 
 
 @dataclass(frozen=True)
@@ -57,18 +70,38 @@ class LocalVols:
     offset: Array
     delay: Array
 
+    @classmethod
+    def unmoved(cls, surface: LocalVolSurface) -> Self:
+        """For one trade, without the trade axis."""
+        return cls(cast(Array, surface), np.ones(()), np.zeros(()), np.zeros(()))
+
     def shifted(self, shift: Shift) -> Self:
         scale = shift.applied(self.scale) if shift.relative else self.scale
         return replace(self, scale=scale, offset=shift.applied(self.offset))
 
-    # The rest is for one trade, whose arrays have no trade axis.
+    def moved(self, vols: Array) -> Array:
+        return np.maximum(self.scale * vols + self.offset, LEAST_VOL)
 
-    @classmethod
-    def unmoved(cls, surface: LocalVolSurface) -> Self:
-        return cls(cast(Array, surface), np.ones(()), np.zeros(()), np.zeros(()))
+    def surface_keys(self) -> Array:
+        """Equal for the trades that hold the same object."""
+        return np.fromiter(map(id, self.surfaces), np.int64, self.surfaces.size)
+
+    def variance_at_spot(self, time: Array | float, spot: Array) -> Array:
+        """The integral of sigma^2 from today to a time, for a spot that stays where it is."""
+        if isinstance(self.surfaces, LocalVolSurface):
+            slices = self.surface.years_in_slices(time, self.delay)
+            parts = (years * self.moved(self.surface.at(index, spot)) ** 2 for index, years in slices)
+            return cast(Array, sum(parts, 0.0 * time * spot))
+        times, spot = np.broadcast_arrays(time, spot)
+        variances = np.empty(times.shape)
+        for rows in equal_rows(self.surface_keys()):
+            alike = LocalVols(self.surfaces[rows[0]], self.scale[rows], self.offset[rows], self.delay[rows])
+            variances[..., rows] = alike.variance_at_spot(times[..., rows], spot[..., rows])
+        return variances
 
     @property
     def surface(self) -> LocalVolSurface:
+        """Of one trade, as are the methods below."""
         return cast(LocalVolSurface, self.surfaces)
 
     def changes(self) -> Array:
@@ -78,5 +111,5 @@ class LocalVols:
     def slice_at(self, time: float) -> int:
         return self.surface.slice_at(time - float(self.delay))
 
-    def moved(self, vols: Array) -> Array:
-        return np.maximum(self.scale * vols + self.offset, LEAST_VOL)
+    def at_log(self, index: int, log_spots: Array) -> Array:
+        return self.moved(self.surface.at_log(index, log_spots))

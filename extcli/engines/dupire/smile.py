@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from extcli.engines.dupire.solution import SHORTEST_EXPIRY, ForwardProblem, ForwardSolution
+from extcli.engines.dupire.solution import REACH, SHORTEST_EXPIRY, ForwardProblem, ForwardSolution
 from extcli.market.local_vol import LocalVols, LocalVolSurface
 from extcli.numerics.arrays import Array
 from extcli.numerics.implied_vol import implied_deviation
@@ -23,15 +23,14 @@ def _resolved_range(solution: ForwardSolution, time: float) -> Array:
     """The log moneyness of the last node on each side before the time value gets too small."""
     nodes, side = solution.mesh.nodes, solution.mesh.side
     small = solution.time_values(np.full(nodes.size, time), nodes) < _RESOLVED * np.exp(np.minimum(nodes, 0))
-    small[[0, -1]] = True
+    small |= np.abs(nodes) > REACH / 2
     return np.array([nodes[side - np.argmax(small[side - 1 :: -1])], nodes[side + np.argmax(small[side + 1 :])]])
 
 
 def _distances(surface: LocalVolSurface, forward: float, time: float, start: Array, end: Array) -> Array:
     """Standard deviations between two log moneynesses, each bit of the way at its own local variance."""
     spots = forward * np.exp(start + (end - start) * _WING_SAMPLES[:, None])
-    years = np.diff(np.minimum(surface.tenors[:-1], time), prepend=0, append=time)
-    variances = sum(span * surface.at(index, spots) ** 2 for index, span in enumerate(years) if span)
+    variances = LocalVols.unmoved(surface).variance_at_spot(time, spots)
     return np.abs(end - start) * np.mean(variances**-0.5, axis=0)
 
 
@@ -47,6 +46,7 @@ def implied_vols(
     read_at, beyond = log_moneyness.copy(), np.zeros(times.size)
     time_values = solution.time_values(times, read_at)
     doubtful = time_values < 1e3 * _RESOLVED * np.exp(np.minimum(log_moneyness, 0))
+    doubtful |= np.abs(log_moneyness) > REACH / 2
     for time in np.unique(times[doubtful]):
         rows = np.flatnonzero(doubtful & (times == time))
         read_at[rows] = np.clip(log_moneyness[rows], *_resolved_range(solution, time))

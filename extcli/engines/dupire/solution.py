@@ -107,3 +107,15 @@ class ForwardSolution:
         for rows, weight in zip(steps[:, expiry_of], in_time[:, expiry_of], strict=True):
             values += weight * (weights * self.history[rows, around]).sum(axis=0)
         return values
+
+    def steps_until(self, times: Array) -> Array:
+        return np.searchsorted(self.times, times)
+
+    def gaps_around(self, finer: "ForwardSolution", times: Array, log_moneyness: Array) -> Array:
+        """The mean gap to the solution of twice the level, over the nodes around each strike and the two steps
+        around its expiry."""
+        steps = np.maximum(self.steps_until(times) - np.arange(2)[:, None, None], 1)
+        cells = self.mesh.position(log_moneyness).astype(int)
+        nodes = np.clip(cells + np.arange(-2, 4)[:, None], 0, 2 * self.mesh.side)
+        own = self.history[steps, nodes] * self.mesh.units[nodes]
+        return np.asarray(np.abs(own - finer.history[2 * steps, 2 * nodes] * finer.mesh.units[2 * nodes]).mean((0, 1)))
