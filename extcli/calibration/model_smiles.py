@@ -20,7 +20,7 @@ from extcli.numerics.implied_vol import implied_deviation
 _RUNGS = np.arange(-16, 49)
 _LADDER = 2.0 ** (_RUNGS / 4)
 """The distances of a shifted contour from its pole, in reciprocal standard deviations."""
-_RUNG_COSTS = 1.5 * sum(_RUNGS % spacing > 0 for spacing in (2, 4, 8))
+_RUNG_COSTS = 1.5 * np.sum(_RUNGS[:, None] % [2, 4, 8] > 0, axis=1)
 """In the logarithm of the integrand's size. They draw neighbouring strikes to the same few contours."""
 _USABLE_ERROR = 0.01
 """A price gives a better volatility than its bound does while its error moves that by less than this share."""
@@ -133,7 +133,7 @@ class ModelSmiles:
         times = np.repeat(self._expiries, sets)
         lewis = Contours(self._model, np.tile(values.T, self._expiries.size), times, np.full(times.size, LEWIS))
         rows, quotes = (self._expiry_of * sets + np.arange(sets)[:, None]).ravel(), np.tile(np.arange(count), sets)
-        root_times = np.take(self._root_times, quotes)
+        root_times = self._root_times[quotes]
         results, errors = self._priced(lewis, rows, quotes, accuracy, slopes)
         if (wings := np.flatnonzero(errors > accuracy.vol * root_times)).size:
             again, new_errors, saddles = self._in_the_wings(lewis, rows[wings], quotes[wings], accuracy, slopes)

@@ -27,6 +27,7 @@ class Descents:
     dampings: Array
 
     @classmethod
+    @np.errstate(invalid="ignore", over="ignore")
     def at(cls, residuals: Residuals, points: Array) -> "Descents":
         errors, jacobians = residuals(points)
         costs, transposed = np.sum(errors**2, axis=1), jacobians.swapaxes(1, 2)
