@@ -24,5 +24,7 @@ class ReadingLog:
     paths: list[str] = field(default_factory=list)
     sheets_read: set[str] = field(default_factory=set)
     sheets_seen: list[str] = field(default_factory=list)
+    titles: dict[str, list[str]] = field(default_factory=dict)
+    """The lines above each file's header, with tabs between their cells, by the `place` of its batches."""
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -166,9 +166,13 @@ class Vocabulary:
             raise UsageError(f"--percent names the column '{column.header}' of {source}, which does not hold numbers")
         return named
 
-    def columns(self, headers: Sequence[str], source: str) -> list[Column]:
+    @staticmethod
+    def _refuse_too_many(headers: Sequence[str], source: str) -> None:
         if len(headers) > MOST_COLUMNS:
             raise InputError(f"{source} has {len(headers):,} columns; at most {MOST_COLUMNS:,} are accepted")
+
+    def columns(self, headers: Sequence[str], source: str) -> list[Column]:
+        self._refuse_too_many(headers, source)
         columns = self._ignoring([self._column(header, position) for position, header in enumerate(headers, 1)])
         columns = self._one_source_a_field(columns, source)
         taken = {one.name for one in columns if one.is_read and not one.in_place}

@@ -39,6 +39,10 @@ class Presets:
         if row.findings.severities(1)[0] == ERROR:
             raise UsageError(row.messages(key="")[0].replace("--set 1:", "--set"))
 
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {name: float(values[0]) for name, values in self._row.values.items()}
+
     def applied(self, reading: Reading) -> Reading:
         """A column of the field's name that is passed through as it came gets no cells, though the values hold."""
         untouched = {column.name for column in reading.columns if column.in_place or not column.is_read}

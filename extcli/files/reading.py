@@ -41,13 +41,13 @@ def read(source: Any, kind: FileKind, dialect: Dialect, log: ReadingLog, stack: 
     def batches() -> Iterator[ParsedBatch]:
         filled = (cells for cells in table.batches if cells.frame.height)
         for _, of_one_file in groupby(filled, lambda cells: cells.place):
-            for rows in _settled(of_one_file, Interpreter(kind.fields, dialect.decimal, dialect.date_order)):
+            for rows in settled(of_one_file, Interpreter(kind.fields, dialect.decimal, dialect.date_order)):
                 yield replace(rows, cells=rows.cells.cast(divided)) if divided else rows
 
     return Reading(table.schema | divided, batches(), table.columns, table.arrow_fields)
 
 
-def _settled(batches: Iterator[RawBatch], interpreter: Interpreter) -> Iterator[ParsedBatch]:
+def settled(batches: Iterator[RawBatch], interpreter: Interpreter) -> Iterator[ParsedBatch]:
     """Hold back a batch with ambiguous cells, and those after it, until a later row settles them or the file ends.
 
     They wait in a nameless file, so memory stays bounded.

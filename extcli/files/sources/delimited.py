@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
+from extcli.files.dialect import ReadingLog
 from extcli.files.formulas import unguarded
 from extcli.files.headers import Vocabulary
 from extcli.files.sources.table import HEAD_LINES, Grid, RawBatch, Record, Table, batch_rows, no_header
@@ -182,7 +183,7 @@ def _batches(lines: _Lines, delimiter: str, grid: Grid, place: str) -> Iterator[
             yield replace(part, frame=pl.DataFrame(map(unguarded, part.frame))) if b"'" in chunk else part
 
 
-def read_delimited(chunks: Iterator[bytes], source: str, vocabulary: Vocabulary) -> Table:
+def read_delimited(chunks: Iterator[bytes], source: str, vocabulary: Vocabulary, log: ReadingLog) -> Table:
     lines = _Lines(chunks)
     head = list(islice(lines.ahead(), HEAD_LINES))
     title_lines, delimiter = _find_header(head, vocabulary, source)
@@ -194,4 +195,6 @@ def read_delimited(chunks: Iterator[bytes], source: str, vocabulary: Vocabulary)
         )
     following = [Record(0, _split(line, delimiter)) for line in islice(lines.ahead(), HEAD_LINES)]
     grid = Grid(unguarded(pl.Series(header.cells)).to_list(), following, vocabulary, source)
-    return Table(grid.schema, _batches(lines, delimiter, grid, f"{source}, line"), grid.columns)
+    place = f"{source}, line"
+    log.titles[place] = ["\t".join(_split(line, delimiter)) for line in head[:title_lines]]
+    return Table(grid.schema, _batches(lines, delimiter, grid, place), grid.columns)

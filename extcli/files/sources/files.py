@@ -111,7 +111,7 @@ class Opener:
 
             table = read_json(blocks, start[1] is not None, name, self.vocabulary, stack)
         else:
-            table = read_delimited(line_chunks(blocks, name), name, self.vocabulary)
+            table = read_delimited(line_chunks(blocks, name), name, self.vocabulary, self.log)
         return replace(table, batches=_with_encoding_doubts(table, decoder, name, self.log))
 
     def _by_format(self, file: IO[bytes], name: str, digest: Any, stack: ExitStack) -> Table:

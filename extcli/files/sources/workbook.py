@@ -90,6 +90,7 @@ class _Headed:
     score: int
     has_rows: bool
     parts: Iterator[tuple[int, list[list[Any]]]]
+    titles: list[str]
 
 
 def _with_header(book: Any, sheet: Sheet, source: str, vocabulary: Vocabulary) -> _Headed | None:
@@ -109,7 +110,8 @@ def _with_header(book: Any, sheet: Sheet, source: str, vocabulary: Vocabulary) -
     best = max(scores, key=lambda number: scores[number])
     width = max(index + 1 for index, name in enumerate(lines[best]) if name.strip())
     has_rows = head[-1][0] + len(head[-1][1]) > best + 1
-    return _Headed(sheet, best, lines[best][:width], scores[best], has_rows, chain(head, parts))
+    titles = ["\t".join(line) for number, line in lines.items() if number < best]
+    return _Headed(sheet, best, lines[best][:width], scores[best], has_rows, chain(head, parts), titles)
 
 
 def _key(title: str) -> str:
@@ -230,4 +232,5 @@ def read_workbook(file: IO[bytes], source: str, vocabulary: Vocabulary, log: Rea
             f"{source}: {vocabulary.kind.name} read from {', '.join(titles)}, not from {', '.join(others)}"
         )
     places = [f"{source}, sheet {title}" if len(titles) > 1 else source for title in titles]
+    log.titles.update((f"{place}, row", one.titles) for one, place in zip(chosen, places, strict=True))
     return joined([_SheetReader(*pair, vocabulary).table(stack) for pair in zip(chosen, places, strict=True)])

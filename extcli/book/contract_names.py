@@ -1,0 +1,60 @@
+"""What a listed option's name, a download's title lines and its file name say."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+from extcli.files.spelling.dates import parse_date
+
+_ROOT = r"(?P<root>[A-Z][A-Z0-9.]{0,9}?)"
+_OCC = re.compile(rf"(?:O:)?{_ROOT}\s*(?P<date>\d{{6}})(?P<side>[CP])(?P<strike>\d{{8}})")
+_CRYPTO = re.compile(
+    r"(?P<root>[A-Z0-9]+)(?:[-_]USD[CT]?)?-(?P<date>\d\d?[A-Z]{3}\d\d|\d{6}|\d{8})-(?P<strike>\d+(?:[.D]\d+)?)"
+    r"-(?P<side>[CP])(?:-USD[CT])?"
+)
+_OTHER_SERIES = {"SPXW": "SPX", "SPXQ": "SPX", "SPXPM": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
+EUROPEAN_INDICES = {"SPX", "XSP", "NDX", "XND", "NQX", "RUT", "MRUT", "VIX", "DJX", "XEO", "MXEA", "MXEF"}
+"""Nearly every other option with an OCC symbol is American."""
+_TITLE_SPOT = re.compile(
+    r"(?:^|\t)\s*(?:last|last price|spot|spot price|underlying (?:price|value))\s*[:=\t]\s*\$?"
+    r"(\d+(?:\.\d+)?|\d{1,3}(?:,\d{3})+\.\d+) *(?:\t(?!\d)|$)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_NSE_FILE = re.compile(r"option-chain-[A-Z]+-(.+?)-(\d\d-[A-Za-z]{3}-\d{4})")
+
+
+@dataclass(frozen=True)
+class ContractName:
+    series: str
+    sign: float
+    strike: float
+    expiry: date
+    is_crypto: bool
+
+    @property
+    def underlying(self) -> str:
+        return _OTHER_SERIES.get(self.series, self.series)
+
+
+def parse_contract(symbol: str) -> ContractName | None:
+    """An OCC symbol, or a name as Deribit, OKX, Bybit and Binance write it."""
+    symbol = symbol.upper()[:60]
+    if (match := _OCC.fullmatch(symbol) or _CRYPTO.fullmatch(symbol)) is None:
+        return None
+    is_crypto, day = match.re is _CRYPTO, match["date"]
+    expiry = parse_date(f"20{day}" if day.isdigit() and len(day) == 6 else day)[0]
+    strike = float(match["strike"].replace("D", ".")) if is_crypto else int(match["strike"]) / 1000
+    sign = 1.0 if match["side"] == "C" else -1.0
+    return ContractName(match["root"], sign, strike, expiry, is_crypto) if expiry else None
+
+
+def spot_in_titles(titles: list[str]) -> float | None:
+    """Where they name just one, as Cboe's `Last: 6632.19`."""
+    spots = {float(text.replace(",", "")) for text in _TITLE_SPOT.findall("\n".join(titles))} - {0.0}
+    return spots.pop() if len(spots) == 1 else None
+
+
+def named_by_file(place: str) -> tuple[str | None, date | None]:
+    """The underlying and expiry of NSE's `option-chain-ED-NIFTY-30-Mar-2026.csv`."""
+    match = _NSE_FILE.search(place)
+    return (match[1], parse_date(match[2])[0]) if match else (None, None)

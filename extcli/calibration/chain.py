@@ -1,0 +1,92 @@
+"""One underlying's quotes as they came, and the reasons for leaving one out of a fit."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import ClassVar, Self
+
+import numpy as np
+
+from extcli.numerics.arrays import Array
+
+
+class LeftOut(IntEnum):
+    label: str
+    """What the summary counts it under."""
+    text: str
+
+    def __new__(cls, code: int, label: str = "", text: str = "") -> Self:
+        member = int.__new__(cls, code)
+        member._value_, member.label, member.text = code, label, text
+        return member
+
+    USED = 0, "used", ""
+    UNREADABLE = 1, "unreadable", ""
+    EXPIRED = 2, "expired", "expired: its expiry is not after the valuation date"
+    OTHER_DAY = 3, "stale", "stale: its as_of is not the valuation date"
+    NO_PRICE = 4, "without a price", "no price: it has no bid and ask, premium or implied_vol"
+    NO_BID = 5, "without a bid", "zero bid, or none"
+    NO_ASK = 6, "without an ask", "zero ask, or none"
+    CROSSED = 7, "crossed", "crossed: the bid is above the ask"
+    OLD_TRADE = 8, "stale", "stale: its last trade was on an earlier day"
+    NO_WEIGHT = 9, "of no weight", "its weight is 0"
+    OTHER_SERIES = 10, "of a second series", "another series expires on the same day, and that one is fitted"
+    DUPLICATE = 11, "duplicate", "duplicate: another quote has the same expiry, strike and side"
+    NO_FORWARD = 12, "without a forward", "its expiry's forward is too far from the spot for so short a time"
+    BELOW_INTRINSIC = 13, "arbitrageable", "arbitrage: the price is below the option's intrinsic value"
+    ABOVE_CEILING = 14, "arbitrageable", "arbitrage: the price is above the most that the option can pay"
+    OFF_PARITY = 15, "stale", "stale: with its twin, it misses put-call parity by more than their spreads"
+    IN_THE_MONEY = 16, "in the money", "in the money: the out-of-the-money side is fitted"
+    VAGUE = 17, "too wide", "too wide, or too little time value, to determine a volatility"
+    TOO_HIGH = 18, "above 500%", "its volatility is above 500%"
+    OFF_SMILE = 19, "stale", "stale: far off the smile that its neighbours lie on"
+    NOT_MONOTONE = 20, "arbitrageable", "arbitrage: a vertical spread with a nearby strike is free money"
+    NOT_CONVEX = 21, "arbitrageable", "arbitrage: a butterfly with nearby strikes has a negative price"
+    CALENDAR = 22, "arbitrageable", "arbitrage: a calendar spread with another expiry has a negative price"
+    NOT_FITTED = 23, "not fitted", "its underlying could not be fitted"
+
+
+@dataclass(frozen=True)
+class Dividends:
+    """One underlying's cash dividends that go ex after today."""
+
+    times: Array
+    amounts: Array
+    shared_by_trades: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Chain:
+    """One entry a quote; NaN where nothing is given. A quote has `bids` and `asks`, or else `premiums` or `vols`."""
+
+    signs: Array
+    strikes: Array
+    times: Array
+    series: Array
+    bids: Array
+    asks: Array
+    premiums: Array
+    vols: Array
+    weights: Array
+    american: Array
+    spots: Array
+    rates: Array
+    yields: Array
+    forwards: Array
+    listed_forwards: Array
+    """What an exchange shows beside a quote. Put-call parity wins over it."""
+    left_out: Array
+    tick: float
+    """To which `premiums` are rounded."""
+    dividends: Dividends
+
+    def __len__(self) -> int:
+        return self.times.size
+
+    @property
+    def prices(self) -> Array:
+        return np.where(np.isnan(self.premiums), (self.bids + self.asks) / 2, self.premiums)
+
+    @property
+    def half_spreads(self) -> Array:
+        """How far each price may be from the truth."""
+        return np.fmax((self.asks - self.bids) / 2, self.tick / 2)

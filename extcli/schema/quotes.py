@@ -1,0 +1,89 @@
+"""The columns of a file of option quotes. Where a file has several spellings of one, the earliest here is read."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from extcli.schema.fields import Field, FileKind, Kind
+from extcli.schema.inputs import TRADE_FIELDS
+
+_LARGEST = 1e30
+
+
+def _as_in_trades(name: str, help: str, aliases: str = "") -> Field:
+    declared = TRADE_FIELDS[name]
+    spellings = (*declared.aliases, *declared.later_aliases, *aliases.split())
+    return replace(declared, help=help, aliases=spellings, later_aliases=(), in_first_release=True)
+
+
+def _money(name: str, help: str, aliases: str = "", may_be_zero: bool = True) -> Field:
+    return Field(
+        name, help, low=0, high=_LARGEST, open_ends=not may_be_zero, money=True, aliases=tuple(aliases.split())
+    )
+
+
+_FIELDS = (
+    _as_in_trades("underlying", "Each is fitted by itself.", "underlying_symbol act_symbol base_currency"),
+    Field(
+        "symbol",
+        "A contract's name, such as `SPXW260320C06600000` or `BTC-27MAR26-90000-C`. It gives the series, and the "
+        "underlying, side, strike and expiry where no column does.",
+        Kind.TEXT,
+        aliases=("contract_symbol", "option_symbol", "instrument_name", "contract_name", "contract_id", "inst_id")
+        + ("instrument", "contract", "ticker", "calls", "puts"),
+    ),
+    Field("series", "Tells apart the contracts that expire on one day.", Kind.TEXT, aliases=("root", "trading_class")),
+    _as_in_trades("option_type", "The option's side.", "cp_flag ce_pe option_typ right cp type"),
+    _as_in_trades("strike", "The strike.", "strike_price strike_pr"),
+    _as_in_trades("t1", "Years to expiry."),
+    _as_in_trades(
+        "expiry", "A date in place of `t1`.", "expiration expiration_date expiry_date expiry_dt expire_date exp_date"
+    ),
+    _as_in_trades("day_count", "Turns dates into years."),
+    Field("as_of", "The quote's date, which stands in for `--as-of`.", Kind.DATE, aliases=("quote_date",)),
+    _money("bid", "With `ask`; their middle is fitted.", "bid_price best_bid best_bid_price bid_px"),
+    _money("ask", "With `bid`.", "ask_price best_ask best_ask_price ask_px offer best_offer"),
+    _money(
+        "premium",
+        "The price, for a quote without `bid` and `ask`.",
+        "mid mid_price mark mark_price price option_price settlement_price settle_price settle settle_pr",
+    ),
+    _money("last", "The last trade. Used only for an underlying with no other prices.", "last_price last_sale ltp"),
+    Field("last_trade_date", "A `last` from before the newest of these dates is stale.", Kind.DATE),
+    Field(
+        "implied_vol",
+        "A Black volatility, for a quote without a price.",
+        low=0,
+        high=5,
+        open_ends=True,
+        percent=True,
+        aliases=("implied_volatility", "mark_iv", "iv", "impl_volatility", "vol", "volatility"),
+    ),
+    Field(
+        "premium_unit",
+        "`underlying` for prices in units of the asset, as on crypto exchanges. By default their size tells.",
+        Kind.CHOICE,
+        choices=("cash", "underlying"),
+        synonyms={"coin": "underlying"},
+    ),
+    Field("weight", "Of the quote's squared error.", low=0, high=_LARGEST, default=1),
+    _as_in_trades("exercise", "`american` quotes are turned into European volatilities."),
+    _as_in_trades(
+        "spot",
+        "Today's price of the asset.",
+        "spot_price index_price estimated_delivery_price underlying_last underlying_value",
+    ),
+    _money("underlying_price", "The spot; beside a crypto contract's name, its expiry's forward.", may_be_zero=False),
+    _as_in_trades("rate", "Zero rate to expiry, continuously compounded. By default from put-call parity."),
+    replace(_as_in_trades("dividend", "Dividend yield to expiry. By default from put-call parity."), default=None),
+    _money("forward", "The expiry's forward, in place of `dividend`.", "forward_price", may_be_zero=False),
+)
+
+QUOTE_FIELDS = {declared.name: declared for declared in _FIELDS}
+PRICES = ("bid", "ask", "premium", "last", "implied_vol")
+
+
+def _are_quotes(names: Collection[str]) -> bool:
+    return ("strike" in names or "symbol" in names) and any(name in names for name in PRICES)
+
+
+QUOTES = FileKind("quotes", QUOTE_FIELDS, _are_quotes)
