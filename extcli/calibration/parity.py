@@ -75,6 +75,7 @@ def _robust_line(x: Array, y: Array, widths: Array, straddles: Array) -> _Line:
     if x.size == 1:
         return _Line(x[0], y[0], 0.0, 0.0, np.inf)
     kept = np.argsort(straddles, kind="stable")[:_CORE]
+    widths = np.maximum(widths, np.median(widths[kept]) / 2)  # a locked market is no surer than the others
     slope = _repeated_median_slope(x[kept], y[kept])
     misses = y - slope * x - np.median((y - slope * x)[kept])
     for _ in range(4):

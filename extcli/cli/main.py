@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from extcli import __version__
+from extcli.cli.calibrate import calibrate
 from extcli.cli.exits import FAILED, READER_LEFT
 from extcli.cli.explain import explain
 from extcli.cli.greeks import greeks
@@ -21,7 +22,7 @@ from extcli.cli.validate import validate
 
 SUBCOMMANDS = {
     function.__name__.replace("_", "-"): function
-    for function in (price, greeks, solve_critical, validate, explain, plot, methods, reproduce_paper)
+    for function in (price, greeks, solve_critical, validate, explain, calibrate, plot, methods, reproduce_paper)
 }
 
 
@@ -42,6 +43,7 @@ def _program(
     Examples:
       extcli price book.csv -o results.csv
       extcli greeks book.csv --market market.csv --as-of today
+      extcli calibrate chain.csv --model heston --as-of today -o market.csv
       extcli reproduce-paper shevchenko
 
     Exit status: 0 every row valued; 1 nothing usable was produced; 2 wrong usage; 3 some rows failed, or

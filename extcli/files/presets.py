@@ -22,22 +22,22 @@ from extcli.schema.reasons import ERROR
 
 
 class Presets:
-    def __init__(self, settings: Mapping[str, Any], kind: FileKind, dialect: Dialect) -> None:
+    def __init__(self, settings: Mapping[str, Any], kind: FileKind, dialect: Dialect, flag: str = "--set") -> None:
         cells = {}
         for name, value in settings.items():
             if (field := field_named(kind, name)) is None:
                 close = near_miss(kind, name)
-                raise UsageError(f"--set {name}: no such column{f'; did you mean {close}?' if close else ''}")
+                raise UsageError(f"{flag} {name}: no such column{f'; did you mean {close}?' if close else ''}")
             cells[field] = text_column(field, ["None" if value is None else value])
         self._fields, self._columns = kind.fields, {name: Column(name, name, name, is_read=True) for name in cells}
         originals = Originals({name: literal for name, (_, literal) in cells.items() if literal is not None})
         frame = pl.DataFrame(text for text, _ in cells.values())
-        batch = RawBatch(frame, "--set", np.ones(1, int), originals=originals, columns=self._columns)
+        batch = RawBatch(frame, flag, np.ones(1, int), originals=originals, columns=self._columns)
         self._row = row = Interpreter(kind.fields, dialect.decimal, dialect.date_order).interpret(batch)
         for name, values in row.values.items():
             check_range(kind.fields[name], values, np.zeros(1, int), row.findings)
         if row.findings.severities(1)[0] == ERROR:
-            raise UsageError(row.messages(key="")[0].replace("--set 1:", "--set"))
+            raise UsageError(row.messages(key="")[0].replace(f"{flag} 1:", flag))
 
     @property
     def numbers(self) -> dict[str, float]:

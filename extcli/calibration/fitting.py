@@ -1,0 +1,128 @@
+"""One underlying from its chain to a fitted model: the task that a worker runs."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from extcli.calibration.chain import Chain, LeftOut
+from extcli.calibration.cleaning import CleanChain, cleaned, screened
+from extcli.calibration.fitted_models import PARAMETRIC_MODELS
+from extcli.calibration.local_vol import fit_local_vol
+from extcli.calibration.parametric import fit_parameters, model_vols
+from extcli.calibration.vol_quotes import CannotFit, VolQuotes
+from extcli.market.volatility import Smile, VolSurface
+from extcli.numerics.arrays import Array, equal_rows, take
+
+FITTED_MODELS = ("bs", *PARAMETRIC_MODELS, "local_vol")
+CURVE_POINTS = 61
+
+
+@dataclass(frozen=True)
+class StrikeRows:
+    """A surface as the market file has it."""
+
+    column: str
+    tenors: Array
+    strikes: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`error` says why there is none. What was found before that stays."""
+
+    left_out: Array
+    error: str | None = None
+    clean: CleanChain | None = None
+    model_vols: Array | None = None
+    """For every quote that has a forward."""
+    parameters: dict[str, float] = field(default_factory=dict)
+    on_bound: list[str] = field(default_factory=list)
+    undetermined: list[str] = field(default_factory=list)
+    surface: StrikeRows | None = None
+    curves: dict[float, tuple[Array, Array]] = field(default_factory=dict)
+    """The model's smile by expiry, as strikes and volatilities, to draw."""
+
+
+VolsAt = Callable[[Array, Array], Array]
+"""From times and strikes."""
+
+
+def _strike_rows(column: str, tenors: Array, strikes: tuple[Array, ...], values: tuple[Array, ...]) -> StrikeRows:
+    return StrikeRows(column, np.repeat(tenors, list(map(len, strikes))), np.concatenate(strikes), np.concatenate(values))
+
+
+def _smiles(quotes: VolQuotes) -> VolSurface:
+    expiries = (rows[np.argsort(quotes.strikes[rows])] for rows in equal_rows(quotes.times))
+    return VolSurface(np.unique(quotes.times), tuple(Smile(quotes.strikes[rows], quotes.vols[rows]) for rows in expiries))
+
+
+def _parametric_vols(model: str, parameters: Mapping[str, float], clean: CleanChain, times: Array, strikes: Array) -> Array:
+    return model_vols(model, parameters, times, clean.carry.forward_at(times), strikes)
+
+
+@dataclass(frozen=True)
+class FitTask:
+    chain: Chain
+    model: str
+    fixed: Mapping[str, float]
+    start: Mapping[str, float]
+    draws: bool
+
+    @property
+    def seconds(self) -> float:
+        """A rough cost, from which the workers tell whether another process is worth starting."""
+        return (0.01 if self.model == "bs" else 0.1) + len(self.chain) * (1e-3 if self.chain.american.any() else 1e-4)
+
+    def _fitted(self, clean: CleanChain, quotes: VolQuotes) -> tuple[Fit, VolsAt]:
+        fit = Fit(clean.left_out, clean=clean)
+        if self.model == "bs":
+            surface = _smiles(quotes)
+            strikes, vols = zip(*((smile.strikes, smile.vols) for smile in surface.smiles), strict=True)
+            return replace(fit, surface=_strike_rows("vol", surface.tenors, strikes, vols)), surface.at
+        if self.model == "local_vol":
+            local = fit_local_vol(quotes, clean.carry.forward_at)
+            rows = _strike_rows("local_vol", local.surface.tenors, local.surface.strikes, local.surface.vols)
+            return replace(fit, surface=rows), local.vols_at
+        found = fit_parameters(self.model, quotes, self.fixed, self.start or None)
+        fit = replace(fit, parameters=found.parameters, on_bound=found.on_bound, undetermined=found.undetermined)
+        return fit, partial(_parametric_vols, self.model, found.parameters, clean)
+
+    def _fit(self, clean: CleanChain) -> Fit:
+        chain, used = self.chain, np.flatnonzero(clean.left_out == LeftOut.USED)
+        if not used.size:
+            raise CannotFit("too few quotes: none can be used")
+        quotes = take(VolQuotes(chain.times, clean.forwards, chain.strikes, clean.vols, chain.weights), used)
+        fit, vols_at = self._fitted(clean, quotes)
+        vols = np.full(len(chain), np.nan)
+        # Apart, so that no stray strike changes the grid on which the fitted quotes are valued.
+        for rows in (used, np.flatnonzero((clean.left_out != LeftOut.USED) & (clean.forwards * chain.strikes > 0))):
+            vols[rows] = vols_at(chain.times[rows], chain.strikes[rows]) if rows.size else 0
+        curves = {}
+        if self.draws:
+            times = np.unique(quotes.times)
+            ends = np.array([(one.min(), one.max()) for one in (quotes.strikes[quotes.times == time] for time in times)])
+            ends *= np.where(ends[:, :1] == ends[:, 1:], [0.99, 1.01], 1)
+            strikes = np.geomspace(*ends.T, CURVE_POINTS, axis=1)
+            drawn = vols_at(np.repeat(times, CURVE_POINTS), strikes.ravel()).reshape(strikes.shape)
+            curves = dict(zip(times.tolist(), zip(strikes, drawn, strict=True), strict=True))
+        return replace(fit, model_vols=vols, curves=curves)
+
+    def __call__(self) -> Fit:
+        clean = None
+        try:
+            with np.errstate(all="ignore"):
+                return self._fit(clean := cleaned(self.chain))
+        except CannotFit as refusal:
+            error = str(refusal)
+        except (ArithmeticError, LookupError, ValueError) as fault:
+            logging.getLogger("extcli").debug("fitting %s failed", self.model, exc_info=True)
+            error = f"an internal fault, {type(fault).__name__}: {fault} (--verbose shows where)"
+        return not_fitted(screened(self.chain) if clean is None else clean.left_out, error, clean)
+
+
+def not_fitted(left_out: Array, error: str, clean: CleanChain | None = None) -> Fit:
+    return Fit(np.where(left_out == LeftOut.USED, LeftOut.NOT_FITTED, left_out), error, clean)

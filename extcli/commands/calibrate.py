@@ -1,0 +1,157 @@
+"""From quotes to a market file."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+import polars as pl
+
+from extcli.book.book_files import BookFiles
+from extcli.book.fitted_files import FittedUnderlying, fit_frame, market_frame
+from extcli.book.market_file import MarketData, Underlying
+from extcli.book.quote_chains import Remarks, chain_of
+from extcli.book.quote_file import QuoteRows, quote_rows, settings_for_quotes
+from extcli.calibration.fitted_models import PARAMETRIC_MODELS, parameter_names
+from extcli.calibration.fitting import FITTED_MODELS, Fit, FitTask, not_fitted
+from extcli.calibration.vol_quotes import CannotFit
+from extcli.commands.api import CommonOptions
+from extcli.errors import InputError, UsageError
+from extcli.execution.config import with_config
+from extcli.execution.options import Options
+from extcli.execution.run import Listeners, Run
+from extcli.execution.workers import Workers
+from extcli.files.chain_layout import read_chains
+from extcli.files.headers import choice_of, field_named
+from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.presets import Presets
+from extcli.files.reading import Reading
+from extcli.reports.calibration import FitSummary, fit_summary
+from extcli.schema.inputs import MARKET, MARKET_FIELDS
+from extcli.schema.quotes import QUOTES
+
+
+@dataclass(frozen=True)
+class Calibration:
+    model: str
+    quotes: QuoteRows
+    underlyings: list[FittedUnderlying]
+    summary: FitSummary
+
+    @cached_property
+    def market(self) -> pl.DataFrame:
+        """Raises `InputError` if nothing was fitted."""
+        if all(one.fit.error for one in self.underlyings):
+            raise InputError("nothing was fitted: " + "; ".join(self.summary.errors[:3]))
+        return market_frame(self.underlyings, self.model, self.quotes.as_of)
+
+    @cached_property
+    def fit(self) -> pl.DataFrame:
+        return fit_frame(self.quotes, self.underlyings)
+
+
+def _model_named(text: str) -> str:
+    if (model := choice_of(MARKET_FIELDS["model"], str(text)) or text) not in FITTED_MODELS:
+        raise UsageError(f"--model is '{text}'; expected one of {', '.join(FITTED_MODELS)}")
+    return model
+
+
+class CalibrationRun(Run):
+    def __init__(
+        self, source: Any, model: str, fix: Mapping[str, Any], options: Options, listeners: Listeners, draws: bool = False
+    ) -> None:
+        super().__init__(options, listeners)
+        self._source, self._model, self._draws = source, _model_named(model), draws
+        self._parameters = parameter_names(self._model) if self._model in PARAMETRIC_MODELS else []
+        for name in (name for name in fix if field_named(MARKET, name) not in self._parameters):
+            known = f"it has {', '.join(self._parameters)}" if self._parameters else "it has none"
+            raise UsageError(f"--fix {name}: {self._model} has no such parameter; {known}")
+        self._fixed = Presets(fix, MARKET, options.dialect, "--fix").numbers if fix else {}
+        if len(self._fixed) < len(fix):
+            raise UsageError("--fix needs one number for each parameter")
+
+    def _start_workers(self) -> Workers:
+        self._workers = super()._start_workers()
+        return self._workers
+
+    def _read_quotes(self, files: BookFiles) -> list[ParsedBatch]:
+        dialect, settings = self.options.dialect, settings_for_quotes(self.options.set, self.log)
+        presets, batches = Presets(settings, QUOTES, dialect) if settings else None, []
+        for rows in read_chains(self._source, dialect, self.log, self._stack):
+            reading = Reading(dict(rows.cells.schema), iter([rows]), list(rows.columns.values()), {})
+            files.noted(reading, QUOTES)
+            batches += (presets.applied(reading) if presets else reading).batches
+        return batches
+
+    def _open(self) -> None:
+        options = self.options
+        files = BookFiles(self._read, options.dialect, self.log)
+        batches, self._market = self._read_quotes(files), None
+        if options.market is not None:
+            self._market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
+        self.log.warnings += files.unmatched_options()
+        self.summary.unread = files.unread
+        self._quotes = quote_rows(batches, options.as_of, self.log)
+        self.log.warnings += self._quotes.warnings
+
+    def _market_of(self, name: str, remarks: Remarks) -> Underlying | None:
+        if self._market is None:
+            return None
+        if (found := self._market.named(as_keys(pl.Series([name]))[0])) is None:
+            remarks.warnings.append("the market has no such underlying")
+        return found
+
+    def _start(self, market: Underlying | None) -> dict[str, float]:
+        """Yesterday's parameters, unless they are another model's."""
+        if market is None:
+            return {}
+        today = np.zeros(1)
+        model, *values = (float(market.at(name, today)[0]) for name in ("model", *self._parameters))
+        if not np.isnan(model) and MARKET_FIELDS["model"].decode(model) != self._model:
+            return {}
+        return {name: value for name, value in zip(self._parameters, values, strict=True) if not np.isnan(value)}
+
+    def calibration(self) -> Calibration:
+        quotes = self._quotes
+        names, remarks = [quotes.underlyings[int(rows[0])] for rows in quotes.groups], [Remarks() for _ in quotes.groups]
+        tasks: dict[int, Any] = {}
+        fits: dict[int, Fit] = {}
+        for index, rows in enumerate(quotes.groups):
+            market = self._market_of(names[index], remarks[index])
+            try:
+                with np.errstate(all="ignore"):
+                    chain = chain_of(quotes, rows, market, remarks[index])
+                tasks[index] = FitTask(chain, self._model, self._fixed, self._start(market), self._draws)
+            except CannotFit as refusal:
+                fits[index] = not_fitted(quotes.left_out[rows], str(refusal))
+        waits: list[Any] = self._workers.submit(list(tasks.values()))
+        fits |= {index: wait() for index, wait in zip(tasks, waits, strict=True)}
+        underlyings = []
+        for index, (name, rows, said) in enumerate(zip(names, quotes.groups, remarks, strict=True)):
+            clean = fits[index].clean or Remarks()
+            underlyings.append(
+                FittedUnderlying(name, rows, fits[index], said.notes + clean.notes, said.warnings + clean.warnings)
+            )
+        summary = fit_summary(self._model, quotes, underlyings, self._fixed, self.summary)
+        return Calibration(self._model, quotes, underlyings, summary)
+
+
+def calibrate(
+    quotes: Any, model: str, *, fix: Mapping[str, Any] | None = None, **options: Unpack[CommonOptions]
+) -> pl.DataFrame:
+    """Fit a model to option quotes: a frame, or one or more paths. Returns the market, which `market=` accepts.
+
+    `fix` holds parameters at their values. An underlying that cannot be fitted is left out with a warning, and
+    `InputError` is raised if none can be.
+    """
+    for name in options.keys() - CommonOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    given: dict[str, Any] = {**dict.fromkeys(CommonOptions.__annotations__), **options}
+    with CalibrationRun(quotes, model, fix or {}, Options.of(with_config(given, given.pop("config"))), Listeners()) as run:
+        found = run.calibration()
+    market = found.market
+    for message in (*found.summary.errors, *found.summary.warnings):
+        warnings.warn(message, stacklevel=2)
+    return market

@@ -1,0 +1,99 @@
+"""A calibration's summary in sections, the same for a terminal and a page."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from extcli.reports.calibration import FitSummary, Misses, UnderlyingFit
+from extcli.reports.description import reading_notes
+from extcli.reports.page import Block, Note, Page, Section, Table
+from extcli.reports.text import Numeral, counted, evenly
+
+MOST_IN_DETAIL = 5
+"""Underlyings on a terminal; beyond that each gets one line."""
+_MOST_ON_A_PAGE, _MOST_SMILES = 50, 12
+_MISSES = ("used", "rms error", "worst error", "in bid-ask")
+UNITS = Note("Errors are the model's implied volatility less the market's, in points (0.01).", "quiet")
+
+
+def _percent(share: float | None, decimals: int = 0) -> Numeral:
+    return Numeral("" if share is None else f"{share:z.{decimals}%}")
+
+
+def _miss_cells(misses: Misses | None) -> tuple[object, ...]:
+    if misses is None:
+        return 0, None, None, None
+    points = Numeral(f"{100 * misses.rms_error:.3f}"), Numeral(f"{100 * misses.worst_error:+z.2f}")
+    return misses.used, *points, _percent(misses.inside_bid_ask)
+
+
+def _table(headers: tuple[str, ...], rows: list[tuple[object, ...]], sums: tuple[int, ...] = ()) -> Table:
+    """Without the columns that are empty."""
+    kept = [at for at in range(len(headers)) if any(row[at] not in (None, "") for row in rows)]
+    return Table([headers[at] for at in kept], [[row[at] for at in kept] for row in rows], sums=sums)
+
+
+def headline(summary: FitSummary) -> str:
+    statuses = Counter(one.status for one in summary.underlyings)
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    quotes = counted(sum(one.quotes for one in summary.underlyings), "quote")
+    return f"{summary.model} on {quotes} of {counted(statuses.total(), 'underlying')}: {counts}"
+
+
+def _left_out(counts: Mapping[str, int]) -> Iterator[Note]:
+    if counts:
+        yield Note(f"left out: {', '.join(f'{count:,} {label}' for label, count in Counter(counts).most_common())}")
+
+
+def overview(summary: FitSummary) -> list[Block]:
+    rows = [(one.underlying, one.status, one.quotes, *_miss_cells(one.misses)) for one in summary.underlyings]
+    counts = sum((Counter(one.left_out) for one in summary.underlyings), Counter[str]())
+    return [*_left_out(counts), _table(("underlying", "status", "quotes", *_MISSES), rows)]
+
+
+def details(summary: FitSummary, one: UnderlyingFit) -> Section:
+    blocks: list[Block] = [*_left_out(one.left_out), *map(Note, one.notes)]
+    if one.misses is None:
+        return Section(f"{one.underlying}: not fitted", blocks)
+    forwards = evenly(expiry.forward for expiry in one.expiries)
+    rows: list[tuple[object, ...]] = [
+        (expiry.label, forward, _percent(expiry.rate, 2), _percent(expiry.dividend, 2), *_miss_cells(expiry.misses))
+        for expiry, forward in zip(one.expiries, forwards, strict=True)
+    ]
+    rows.append(("all", None, None, None, *_miss_cells(one.misses)))
+    blocks.append(_table(("expiry", "forward", "rate", "dividend", *_MISSES), rows, (len(rows) - 1,)))
+    states = {"fixed": summary.fixed, "on a bound": one.on_bound, "not determined": one.undetermined}
+    rows = [
+        (name, value, ", ".join(state for state, names in states.items() if name in names))
+        for name, value in one.parameters.items()
+    ]
+    blocks += [_table(("parameter", "value", "note"), rows)] if rows else []
+    return Section(f"{one.underlying}: spot {one.spot:.8g}, {one.misses.used:,} of {one.quotes:,} quotes used", blocks)
+
+
+def findings(summary: FitSummary) -> list[Note]:
+    return [
+        *(Note(f"warning: {text}", "warning") for text in summary.warnings),
+        *(Note(f"error: {text}", "error") for text in summary.errors),
+    ]
+
+
+def calibration_page(summary: FitSummary, sources: list[str], checksums: Mapping[str, str]) -> Page:
+    sections = [Section("Underlyings", [*overview(summary), UNITS]), Section("Warnings and errors", findings(summary))]
+    for one in summary.underlyings[:_MOST_ON_A_PAGE]:
+        section = details(summary, one)
+        if (chart := summary.charts.get(one.underlying)) is not None:
+            count = len(chart.panels)
+            shown = np.unique(np.linspace(0, count - 1, _MOST_SMILES).round().astype(int))
+            title = chart.title + f": {shown.size} of {count} expiries" * (shown.size < count)
+            chart = replace(chart, title=title, panels=[chart.panels[at] for at in shown])
+            section = replace(section, blocks=[*section.blocks, chart])
+        sections.append(section)
+    files = [Table(("file", "SHA-256"), list(checksums.items()))] if checksums else []
+    sections.append(Section("Inputs", [*reading_notes(summary.reading), *files]))
+    facts = {"Valuation date": str(summary.as_of or ""), "Quotes": ", ".join(sources[:3]), "Fit": headline(summary)}
+    failed = Note(f"{counted(len(summary.errors), 'underlying')} could not be fitted.", "error")
+    facts = {label: text for label, text in facts.items() if text}
+    return Page(f"Calibration of {summary.model}", facts, sections, failed if summary.errors else None)
