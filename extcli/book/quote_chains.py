@@ -10,12 +10,13 @@ from extcli.book.quote_file import LEAST_PERCENT, QuoteRows
 from extcli.book.tenors import look_like_days
 from extcli.calibration.chain import Chain, Dividends, LeftOut
 from extcli.calibration.vol_quotes import CannotFit
+from extcli.market.curves import YieldCurve
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.schema.quotes import QUOTE_FIELDS
 from extcli.schema.reasons import Reason
 
 _COINS = {"BTC", "XBT", "ETH", "BTCUSD", "ETHUSD"}
-_LEAST_CASH_VOL = 0.002
+_LEAST_CASH_VOL = 0.01
 """Prices that give no more than this near the money are not amounts of cash."""
 _NO_DIVIDENDS = Dividends(np.empty(0), np.empty(0))
 
@@ -44,8 +45,14 @@ def _add_market(values: Terms, market: Underlying, has_prices: bool, remarks: Re
     stale = any(reason is Reason.STALE_MARKET for reason, _ in market.caveats)
     times = np.nan_to_num(values["t1"])
     given = {name: market.at(name, times) for name in ("spot", "rate", "dividend")}
-    given["forward"] = np.where(np.isnan(values["dividend"]), market.forwards_at(times), np.nan)
-    dividends = market.cash_dividends
+    if "forward" in market.quotes:
+        tenors, forwards = np.array(sorted(market.quotes["forward"].items())).T
+        spot = np.fmax(_median(values["spot"]), 0) or given["spot"][0]
+        curve = spot * np.exp(YieldCurve(tenors, np.log(forwards / spot) / tenors).accrued(times))
+        # Beyond the curve's end, parity knows better.
+        known = np.isnan(values["dividend"]) & ((times <= tenors[-1] + 1e-9) | (not has_prices))
+        given["forward"] = np.where(known, curve, np.nan)
+    due = sorted(pair for pair in market.quotes.get("cash_dividend", {}).items() if min(pair) > 0)
     wanted = [name for name, column in given.items() if np.any(np.isnan(values[name]) & ~np.isnan(column))]
     if stale and has_prices and wanted:
         remarks.notes.append(f"the market is of another day, so its {', '.join(wanted)} were not used")
@@ -54,16 +61,13 @@ def _add_market(values: Terms, market: Underlying, has_prices: bool, remarks: Re
         values[name] = np.where(np.isnan(values[name]), given[name], values[name])
     if wanted:
         remarks.notes.append(f"{', '.join(wanted)} from the market")
-    if wanted or dividends is not None:
+    if wanted or due:
         remarks.warnings += [f"its market data has a caveat: {text}" for _, text in market.caveats]
-    if dividends is None:
-        return _NO_DIVIDENDS
-    due = dividends.times.ravel() > 0
-    return Dividends(dividends.times.ravel()[due], dividends.amounts.ravel()[due])
+    return Dividends(*np.reshape(due, (-1, 2)).T)
 
 
 def _level(chain: Chain) -> float:
-    """Roughly the spot: failing that, the strike of the nearest expiry's dearest option that has a dearer twin."""
+    """Roughly the spot: failing that, the nearest forward, from call - put = 1 - K / F in units of the asset."""
     nearest = chain.times == chain.times.min()
     for known in (chain.spots, chain.forwards[nearest], chain.listed_forwards[nearest]):
         if not np.isnan(level := _median(known)):
@@ -81,7 +85,7 @@ def _looks_like_coins(chain: Chain) -> bool:
     """No call is worth more than one, and read as cash the dearest prices have next to no volatility."""
     prices, strike = chain.prices, _median(chain.strikes)
     vols = prices / (0.4 * chain.strikes * np.sqrt(chain.times))
-    return strike > 5 and not np.any(prices[chain.signs > 0] > 1) and np.quantile(vols, 0.9) < _LEAST_CASH_VOL * 5
+    return strike > 5 and not np.any(prices[chain.signs > 0] > 1) and np.quantile(vols, 0.9) < _LEAST_CASH_VOL
 
 
 def _in_cash(chain: Chain, unit: float, is_crypto: bool, remarks: Remarks) -> Chain:
@@ -105,7 +109,9 @@ def _in_cash(chain: Chain, unit: float, is_crypto: bool, remarks: Remarks) -> Ch
 
 def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) -> None:
     if (median := _median(vols)) > LEAST_PERCENT:
-        raise CannotFit(f"the volatilities are around {median:.3g}; if they are percentages, give --percent implied_vol")
+        raise CannotFit(
+            f"the volatilities are around {median:.3g}; if they are percentages, give --percent implied_vol"
+        )
     if median > 3:
         remarks.warnings.append(f"the volatilities are around {median:.0%}; was --percent implied_vol meant?")
     for column in ("rate", "dividend"):
@@ -123,7 +129,11 @@ def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) ->
 
 def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, remarks: Remarks) -> Chain:
     """Raises `CannotFit`."""
-    name, left_out, all_vols = quotes.underlyings[int(rows[0])], quotes.left_out[rows], quotes.values["implied_vol"][rows]
+    name, left_out, all_vols = (
+        quotes.underlyings[int(rows[0])],
+        quotes.left_out[rows],
+        quotes.values["implied_vol"][rows],
+    )
     readable = left_out != LeftOut.UNREADABLE
     values = {
         field: column if column.dtype == bool else np.where(readable & np.isfinite(column), column, np.nan)

@@ -45,7 +45,9 @@ def _smile_misses(smile: Bands) -> tuple[Array, Array]:
         residuals = (smile.vols[others] - (design @ coefficients)[..., 0]) * kept
         if turn < trimmed:
             leverage = np.einsum("nij,nji->ni", design, inverse)
-            kept[np.arange(count), np.argmax(kept * (1e-30 + residuals**2 / np.maximum(1 - leverage, 1e-9)), axis=1)] = 0
+            kept[
+                np.arange(count), np.argmax(kept * (1e-30 + residuals**2 / np.maximum(1 - leverage, 1e-9)), axis=1)
+            ] = 0
     scatter = np.sqrt((residuals**2).sum(axis=1) / max(size - trimmed - 3, 1))
     # A parabola says nothing beyond the strikes that it was fitted to.
     between = (offsets * kept < 0).any(axis=1) & (offsets * kept > 0).any(axis=1)
@@ -87,7 +89,9 @@ def _free_money(strikes: Array, bids: Array, asks: Array) -> tuple[Array, Array]
 def _worst_arbitrage(smile: Bands) -> tuple[int, LeftOut] | None:
     """Of the legs of the best trade, the one without which the least arbitrage is left."""
     strikes = smile.moneyness
-    bids, asks = (black(1.0, np.ones(strikes.size), strikes, vols * np.sqrt(smile.times)) for vols in (smile.lows, smile.highs))
+    bids, asks = (
+        black(1.0, np.ones(strikes.size), strikes, vols * np.sqrt(smile.times)) for vols in (smile.lows, smile.highs)
+    )
     profits, hull = _free_money(strikes, bids, asks)
     if not profits.any():
         return None
@@ -96,7 +100,10 @@ def _worst_arbitrage(smile: Bands) -> tuple[int, LeftOut] | None:
     legs = [sold, *(int(leg) for leg in hull[place - 1 : place + 1] if leg >= 0)]
     left = [_free_money(*(np.delete(one, leg) for one in (strikes, bids, asks)))[0].sum() for leg in legs]
     misses = np.abs(_smile_misses(smile)[0]) if strikes.size > 4 else np.abs(np.log(strikes))
-    culprit = max((leg for leg, rest in zip(legs, left, strict=True) if rest <= min(left) + 0.01 * profits.sum()), key=lambda leg: misses[leg])
+    culprit = max(
+        (leg for leg, rest in zip(legs, left, strict=True) if rest <= min(left) + 0.01 * profits.sum()),
+        key=lambda leg: misses[leg],
+    )
     lower, higher = strikes < strikes[sold], strikes > strikes[sold]
     is_vertical = np.any(asks[lower] < bids[sold]) or np.any((asks + strikes)[higher] < bids[sold] + strikes[sold])
     return culprit, LeftOut.NOT_MONOTONE if is_vertical else LeftOut.NOT_CONVEX

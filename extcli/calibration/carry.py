@@ -53,7 +53,9 @@ class FoundCarry:
 
 
 def _by_expiry(values: Array, groups: list[Array]) -> Array:
-    return np.array([np.median(given) if (given := values[rows][~np.isnan(values[rows])]).size else np.nan for rows in groups])
+    return np.array(
+        [np.median(given) if (given := values[rows][~np.isnan(values[rows])]).size else np.nan for rows in groups]
+    )
 
 
 def _twins(chain: Chain) -> tuple[Array, Array]:
@@ -65,7 +67,9 @@ def _twins(chain: Chain) -> tuple[Array, Array]:
     if not chain.american.any():
         return calls, puts
     straddles = chain.prices[calls] + chain.prices[puts]
-    nearest = [rows[np.argsort(straddles[rows], kind="stable")[:_AMERICAN_PAIRS]] for rows in equal_rows(chain.times[calls])]
+    nearest = [
+        rows[np.argsort(straddles[rows], kind="stable")[:_AMERICAN_PAIRS]] for rows in equal_rows(chain.times[calls])
+    ]
     kept = np.concatenate([first[:0], *nearest])
     return calls[kept], puts[kept]
 
@@ -77,9 +81,7 @@ def _spot_from(carry: Carry, forwards: Array, yields: Array) -> float:
     return float(forwards[first] * np.exp(-drift * time) + carry.escrow(time))
 
 
-def _exercise_gap(
-    calls: Chain, puts: Chain, guess: Carry, forwards: Array, rates: Array
-) -> tuple[Array, Array, Array]:
+def _exercise_gap(calls: Chain, puts: Chain, guess: Carry, forwards: Array, rates: Array) -> tuple[Array, Array, Array]:
     """Both of a pair take the volatility of the one out of the money, whose price determines it well."""
     carry, expiries = replace(guess, rates=rates), np.searchsorted(guess.times, calls.times)
     spot = _spot_from(carry, forwards, guess.yields) if np.isnan(guess.spot) else guess.spot
@@ -123,7 +125,11 @@ def find_carry(chain: Chain) -> FoundCarry:
     )
     notes, warnings = [], []
     spot = float(_by_expiry(chain.spots, [np.arange(len(chain))])[0])
-    for name, values, middles in (("spot", chain.spots / spot, 1), ("rate", chain.rates, rates), ("dividend", chain.yields, yields)):
+    for name, values, middles in (
+        ("spot", chain.spots / spot, 1),
+        ("rate", chain.rates, rates),
+        ("dividend", chain.yields, yields),
+    ):
         middles = np.broadcast_to(middles, times.shape)[np.searchsorted(times, chain.times)]
         if np.any(np.abs(values - middles) > (0.01 if name == "spot" else 0.001)):
             warnings.append(f"the {name} differs between quotes that should share it; the median was taken")
@@ -174,7 +180,9 @@ def find_carry(chain: Chain) -> FoundCarry:
         notes.append(f"forwards from put-call parity for {_expiries(from_parity)}")
     if not sound.all():
         worst = int(np.flatnonzero(~sound)[-1])
-        text = f"the forward at t1={times[worst]:.4g} is {forwards[worst]:.6g}, too far from the spot of {carry.spot:.6g}"
+        text = (
+            f"the forward at t1={times[worst]:.4g} is {forwards[worst]:.6g}, too far from the spot of {carry.spot:.6g}"
+        )
         if not np.any(sound & ~np.isnan(found)):
             raise CannotFit(f"{text}; check the spot, and the prices' unit")
         warnings.append(f"{_expiries(int(np.sum(~sound)))} left out: {text}; check the spot, or give cash dividends")

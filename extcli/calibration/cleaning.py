@@ -122,7 +122,9 @@ def cleaned(chain: Chain) -> CleanChain:
     vols, lows, highs = np.full((3, len(chain)), np.nan)
     priced = dated & np.isin(left_out, (LeftOut.USED, LeftOut.OTHER_SERIES, LeftOut.DUPLICATE, LeftOut.NO_WEIGHT))
     faults = np.zeros(len(chain), int)
-    vols[priced], lows[priced], highs[priced], faults[priced] = _volatilities(take(chain, np.flatnonzero(priced)), carry)
+    vols[priced], lows[priced], highs[priced], faults[priced] = _volatilities(
+        take(chain, np.flatnonzero(priced)), carry
+    )
     for reason in (LeftOut.BELOW_INTRINSIC, LeftOut.ABOVE_CEILING):
         _leave(left_out, faults == reason, reason)
     _leave(left_out, off_parity & in_the_money, LeftOut.OFF_PARITY)

@@ -52,15 +52,21 @@ VolsAt = Callable[[Array, Array], Array]
 
 
 def _strike_rows(column: str, tenors: Array, strikes: tuple[Array, ...], values: tuple[Array, ...]) -> StrikeRows:
-    return StrikeRows(column, np.repeat(tenors, list(map(len, strikes))), np.concatenate(strikes), np.concatenate(values))
+    return StrikeRows(
+        column, np.repeat(tenors, list(map(len, strikes))), np.concatenate(strikes), np.concatenate(values)
+    )
 
 
 def _smiles(quotes: VolQuotes) -> VolSurface:
     expiries = (rows[np.argsort(quotes.strikes[rows])] for rows in equal_rows(quotes.times))
-    return VolSurface(np.unique(quotes.times), tuple(Smile(quotes.strikes[rows], quotes.vols[rows]) for rows in expiries))
+    return VolSurface(
+        np.unique(quotes.times), tuple(Smile(quotes.strikes[rows], quotes.vols[rows]) for rows in expiries)
+    )
 
 
-def _parametric_vols(model: str, parameters: Mapping[str, float], clean: CleanChain, times: Array, strikes: Array) -> Array:
+def _parametric_vols(
+    model: str, parameters: Mapping[str, float], clean: CleanChain, times: Array, strikes: Array
+) -> Array:
     return model_vols(model, parameters, times, clean.carry.forward_at(times), strikes)
 
 
@@ -104,7 +110,9 @@ class FitTask:
         curves = {}
         if self.draws:
             times = np.unique(quotes.times)
-            ends = np.array([(one.min(), one.max()) for one in (quotes.strikes[quotes.times == time] for time in times)])
+            ends = np.array(
+                [(one.min(), one.max()) for one in (quotes.strikes[quotes.times == time] for time in times)]
+            )
             ends *= np.where(ends[:, :1] == ends[:, 1:], [0.99, 1.01], 1)
             strikes = np.geomspace(*ends.T, CURVE_POINTS, axis=1)
             drawn = vols_at(np.repeat(times, CURVE_POINTS), strikes.ravel()).reshape(strikes.shape)

@@ -17,9 +17,13 @@ _MODELS = "bs, merton, kou, heston, bates, schobel_zhu or local_vol."
 )
 def calibrate(
     given: Given,
-    quotes: Annotated[list[str], typer.Argument(metavar="QUOTES", help="Option chains as downloaded, or - for standard input.")],
+    quotes: Annotated[
+        list[str], typer.Argument(metavar="QUOTES", help="Option chains as downloaded, or - for standard input.")
+    ],
     model: Annotated[str, typer.Option(metavar="NAME", help=_MODELS)],
-    fit: Annotated[str | None, typer.Option(metavar="FILE", help="Each quote's volatilities, or why it was left out.")] = None,
+    fit: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Each quote's volatilities, or why it was left out.")
+    ] = None,
     fix: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Hold a parameter.")] = None,
     figures: Annotated[str | None, typer.Option(metavar="DIR", help="Draw each smile against its quotes.")] = None,
 ) -> None:

@@ -24,8 +24,9 @@ from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.execution.workers import Workers
 from extcli.files.chain_layout import read_chains
-from extcli.files.headers import choice_of, field_named
-from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.findings import Findings
+from extcli.files.headers import Column, choice_of, field_named
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.presets import Presets
 from extcli.files.reading import Reading
 from extcli.reports.calibration import FitSummary, fit_summary
@@ -60,7 +61,13 @@ def _model_named(text: str) -> str:
 
 class CalibrationRun(Run):
     def __init__(
-        self, source: Any, model: str, fix: Mapping[str, Any], options: Options, listeners: Listeners, draws: bool = False
+        self,
+        source: Any,
+        model: str,
+        fix: Mapping[str, Any],
+        options: Options,
+        listeners: Listeners,
+        draws: bool = False,
     ) -> None:
         super().__init__(options, listeners)
         self._source, self._model, self._draws = source, _model_named(model), draws
@@ -81,13 +88,17 @@ class CalibrationRun(Run):
         presets, batches = Presets(settings, QUOTES, dialect) if settings else None, []
         for rows in read_chains(self._source, dialect, self.log, self._stack):
             reading = Reading(dict(rows.cells.schema), iter([rows]), list(rows.columns.values()), {})
-            files.noted(reading, QUOTES)
+            files.read(reading, QUOTES)
             batches += (presets.applied(reading) if presets else reading).batches
         return batches
 
     def _open(self) -> None:
         options = self.options
-        files = BookFiles(self._read, options.dialect, self.log)
+        files = BookFiles(
+            lambda source, kind, dialect: source if kind is QUOTES else self._read(source, kind, dialect),
+            options.dialect,
+            self.log,
+        )
         batches, self._market = self._read_quotes(files), None
         if options.market is not None:
             self._market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
@@ -99,9 +110,11 @@ class CalibrationRun(Run):
     def _market_of(self, name: str, remarks: Remarks) -> Underlying | None:
         if self._market is None:
             return None
-        if (found := self._market.named(as_keys(pl.Series([name]))[0])) is None:
+        column = Column("underlying", "underlying", "underlying", is_read=True)
+        row = ParsedBatch(pl.DataFrame({column.name: [name]}), "", np.ones(1, int), Findings(), {column.name: column})
+        if (index := self._market.locate(row, column.name)[0]) < 0:
             remarks.warnings.append("the market has no such underlying")
-        return found
+        return self._market.underlyings[index] if index >= 0 else None
 
     def _start(self, market: Underlying | None) -> dict[str, float]:
         """Yesterday's parameters, unless they are another model's."""
@@ -115,7 +128,10 @@ class CalibrationRun(Run):
 
     def calibration(self) -> Calibration:
         quotes = self._quotes
-        names, remarks = [quotes.underlyings[int(rows[0])] for rows in quotes.groups], [Remarks() for _ in quotes.groups]
+        names, remarks = (
+            [quotes.underlyings[int(rows[0])] for rows in quotes.groups],
+            [Remarks() for _ in quotes.groups],
+        )
         tasks: dict[int, Any] = {}
         fits: dict[int, Fit] = {}
         for index, rows in enumerate(quotes.groups):
@@ -149,7 +165,9 @@ def calibrate(
     for name in options.keys() - CommonOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
     given: dict[str, Any] = {**dict.fromkeys(CommonOptions.__annotations__), **options}
-    with CalibrationRun(quotes, model, fix or {}, Options.of(with_config(given, given.pop("config"))), Listeners()) as run:
+    with CalibrationRun(
+        quotes, model, fix or {}, Options.of(with_config(given, given.pop("config"))), Listeners()
+    ) as run:
         found = run.calibration()
     market = found.market
     for message in (*found.summary.errors, *found.summary.warnings):
