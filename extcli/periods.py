@@ -7,6 +7,8 @@ import numpy as np
 from extcli.numerics.arrays import Array, Terms
 
 MOST_PERIODS = 12
+SAME_DAY = 1e-9
+"""Times that are this close, in years, differ by rounding only."""
 CURVES = ("rate", "dividend", "vol")
 FAMILIES = ("t", "expiry", "strike", "fee", *CURVES)
 

@@ -83,7 +83,8 @@ def column_reference() -> str:
     later = {column for family in FAMILIES for column in columns_of(family, MOST_PERIODS)[2:]}
     headers = ("column", "meaning", "accepted", "default")
     trades = ((*_input_row(field), _used_by(name)) for name, field in TRADE_FIELDS.items() if name not in later)
-    quotes = ", ".join(f"`{name}`" for name in list(MARKET_FIELDS)[3:] if name not in later)
+    shared = [name for name, field in MARKET_FIELDS.items() if field.in_market and field is TRADE_FIELDS.get(name)]
+    quotes = ", ".join(f"`{name}`" for name in shared if name not in later)
     parts = [
         "# Columns\n",
         "`python schemas/generate.py` writes this page and the JSON Schemas from `extcli/schema/`.\n",
@@ -93,7 +94,7 @@ def column_reference() -> str:
         "[Files](files.md#cells-that-a-row-does-not-use)), and any other column passes through.\n",
         _table((*headers, "used by"), trades),
         "## Market\n",
-        _table(headers, map(_input_row, list(MARKET_FIELDS.values())[:3])),
+        _table(headers, (_input_row(field) for name, field in MARKET_FIELDS.items() if name not in shared)),
         f"Then any of {quotes}.\n",
         "## Scenarios\n",
         _table(headers, map(_input_row, SCENARIO_FIELDS.values())),

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from extcli.book.gathering import Group, RoutedBatch, gather_groups
+from extcli.book.gathering import ON_FORWARDS, Group, RoutedBatch, gather_groups
 from extcli.book.origins import Origins, time_of
 from extcli.book.positions import check_positions
 from extcli.book.routing import DatedBatch
@@ -17,11 +17,13 @@ from extcli.files.findings import Findings
 from extcli.files.headers import squash
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range, check_usual
-from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.arrays import Array, Terms, take
 from extcli.periods import EXPIRIES, MOST_PERIODS, column_of, family_of
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
+from extcli.valuation.market_columns import CASH_DIVIDENDS
+from extcli.valuation.pricing import problem_of, remaining_terms
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 
@@ -50,26 +52,55 @@ def _check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms)
         )
 
 
+def _check_dividends(group: Group, findings: Findings) -> None:
+    route, rows, terms = group.route, group.rows, group.terms
+    negative = terms[CASH_DIVIDENDS][1].min(axis=0) < 0
+    findings.error(Reason.OUT_OF_RANGE, rows[negative], "cash_dividend", "expected no dividend below 0")
+    if route.dividends != "escrowed":
+        return
+    # Few trades' dividends come near their spot or a strike, and only those need discounting.
+    levels = (column for name, column in terms.items() if family_of(name)[0] in ("spot", "strike", "trigger"))
+    near = np.flatnonzero(10 * terms[CASH_DIVIDENDS][1].sum(axis=0) > 2 * np.min(list(levels), axis=0))
+    if not near.size:
+        return
+    problem = problem_of(route, remaining_terms(route, take(terms, near)))
+    for wrong, what in (
+        (problem.market.spot <= 0, "the spot, so none of it is left to follow the model"),
+        (problem.contract.strikes.min(axis=0) <= 0, "a strike that comes before them"),
+    ):
+        text = f"the escrowed cash dividends are worth more than {what}; check them, or give dividend_model=spot"
+        findings.error(Reason.DIVIDENDS_TOO_LARGE, rows[near[wrong]], None, text)
+
+
 def verify(group: Group, findings: Findings) -> None:
     """The checks that hold for any terms, shifted ones included."""
     route, rows, terms = group.route, group.rows, group.terms
     for column, values in terms.items():
-        copied = terms.get(TRADE_FIELDS[column].follows or "")
+        if column not in TRADE_FIELDS:
+            continue
+        declared = TRADE_FIELDS[column]
+        if ON_FORWARDS in terms and family_of(column)[0] == "dividend":
+            # A steep futures curve implies yields far beyond those that anyone would type.
+            values = np.where(terms[ON_FORWARDS] & np.isfinite(values), 0.0, values)
+        copied = terms.get(declared.follows or "")
         if copied is None:
-            check_range(TRADE_FIELDS[column], values, rows, findings)
+            check_range(declared, values, rows, findings)
         elif values is not copied:
             # A cell that only copies another is not reported beside it.
             own = (values != copied) & ~(np.isnan(values) & np.isnan(copied))
-            check_range(TRADE_FIELDS[column], values[own], rows[own], findings)
+            check_range(declared, values[own], rows[own], findings)
     with np.errstate(all="ignore"):
         for earlier, later in pairwise(range(route.used, route.periods) if MODELS[route.model].vol_curve else ()):
             before, after = (terms[column_of("vol", i)] ** 2 * terms[column_of("t", i)] for i in (earlier, later))
             column = column_of("vol", later)
             falls = (after < before * (1 - 1e-12)) & (terms[column] < terms[column_of("vol", earlier)])
             reason = (
-                f"the forward variance is negative; {column}^2 * t{later + 1} must not be below that of the date before"
+                f"the forward variance is negative; {column}^2 * t{later + 1} must not be below that of the date "
+                "before. Where a smile is the cause, model=local_vol can price the trade"
             )
             findings.error(Reason.NEGATIVE_FORWARD_VARIANCE, rows[falls], column, reason, values=terms[column][falls])
+        if CASH_DIVIDENDS in terms:
+            _check_dividends(group, findings)
     for condition in PRODUCTS[route.product].conditions:
         if condition.column in terms and (condition.refuses or route.exercise == "european"):
             applies = condition.applies(terms)

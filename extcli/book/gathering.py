@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from extcli.book.dated_terms import with_dated_terms
+from extcli.book.implied_inputs import implied_by_market
 from extcli.book.positions import units_held
 from extcli.book.routing import DatedBatch
 from extcli.files.findings import Findings
@@ -13,6 +15,9 @@ from extcli.periods import CURVES, column_of, family_of
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import ERROR
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
+
+ON_FORWARDS = "on_forwards"
+"""Among the terms: whether the trade's yields are implied by a forward curve."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +39,13 @@ def columns_used(route: Route) -> tuple[str, ...]:
     """Times come first, since curves are read at them. Periods that are past need nothing."""
     product, model, ahead = PRODUCTS[route.product], MODELS[route.model], range(route.used, route.periods)
     strikes = [period for period in ahead if period in product.strikes] or product.strikes[-1:]
-    curves = CURVES if model.vol_curve else ("rate", "dividend")
+    curves = ("rate", *("dividend",) * (not model.on_futures), *("vol",) * model.vol_curve)
     return (
         *(column_of("t", period) for period in ahead),
         "spot",
         *(column_of("strike", period) for period in strikes),
         *(column_of("fee", period) for period in ahead[:-1] if product.has_fee),
+        *("trigger",) * route.triggered,
         *(column_of(family, period) for family in curves for period in ahead),
         *(column for column in model.needs if column not in curves),
         *product.columns,
@@ -82,6 +88,8 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
 
     for column in columns_used(route):
         given, market = own(column), quoted(column)
+        if dated.context.market is not None and dated.context.market.dated:
+            market = _first_filled(implied_by_market(dated, route, rows, terms, column, given), market)
         if column in dated.values and market is not None:
             dated.overrides += int(np.count_nonzero(~np.isnan(dated.values[column][rows]) & ~np.isnan(market)))
         declared = TRADE_FIELDS[followed_columns(column)[-1]]
@@ -90,6 +98,9 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         values = _first_filled(given, market, fallback)
         assert values is not None
         terms[column] = values
+    if (quotes := dated.context.market) is not None and "forward" in quotes.dated:
+        on_curve = quotes.gives("forward", dated.underlyings["underlying"][rows])
+        terms[ON_FORWARDS] = on_curve & ~np.isfinite(dated.cells("dividend")[rows])
     return terms
 
 
@@ -117,8 +128,9 @@ class RoutedBatch:
 def gather_groups(dated: DatedBatch) -> RoutedBatch:
     """Every route's terms, unchecked."""
     routed, ended = dated.routes()
-    return RoutedBatch(
-        [Group(route, rows, _gather(dated, route, rows)) for route, rows in routed],
-        ended,
-        units_held(dated),
-    )
+    groups = [
+        Group(route, *part)
+        for route, rows in routed
+        for part in with_dated_terms(dated, route, rows, _gather(dated, route, rows))
+    ]
+    return RoutedBatch(groups, ended, units_held(dated))

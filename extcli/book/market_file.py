@@ -1,23 +1,20 @@
 """The market file: values and curves by underlying."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from datetime import date
 
 import numpy as np
 import polars as pl
 
 from extcli.book.suspects import Suspect, suspects
-from extcli.book.tenors import NO_TENOR, is_bare_number, look_like_days, parse_tenor
+from extcli.book.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, parse_tenor
+from extcli.book.underlying import BY_STRIKE, BY_TENOR, Underlying
 from extcli.errors import InputError
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
-from extcli.market.curves import TermStructure, YieldCurve
-from extcli.market.volatility import VolCurve
 from extcli.numerics.arrays import Array, equal_rows
-from extcli.periods import CURVES
 from extcli.schema.inputs import MARKET_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 
@@ -25,39 +22,22 @@ _MOST_CAVEATS = 3
 """Of one underlying's rows."""
 
 
-@dataclass
-class Underlying:
-    quotes: dict[str, dict[float, float]] = field(default_factory=dict)
-    """Each column's values by tenor."""
-    places: dict[float, str] = field(default_factory=dict)
-    fault: str | None = None
-    """Why its rows cannot be used. That fails the trades on it, and no others."""
-    caveats: list[tuple[Reason, str]] = field(default_factory=list)
-    """Warnings that the trades on it carry."""
-    failed_lookups: dict[str, str] = field(default_factory=dict)
-    """The place of each column's first #N/A."""
+def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
+    """A cell that lacks what it needs beside it may mean something else, so it is left out with a warning."""
 
-    def curve(self, column: str) -> TermStructure:
-        """Of `rate`, `dividend` or `vol`. A quote without a tenor is a flat curve."""
-        tenors, values = np.array(sorted(self.quotes[column].items())).T
-        return (VolCurve if column == "vol" else YieldCurve)(np.maximum(tenors, 0), values)
+    def filled(column: str) -> Array:
+        return ~np.isnan(rows.values.get(column, np.full(len(rows), np.nan)))
 
-    def at(self, column: str, years: Array) -> Array:
-        """No number where the underlying lacks the column."""
-        quotes = self.quotes.get(column, {})
-        if column in CURVES and len(quotes) > 1:
-            return self.curve(column).at(years)
-        return np.full(years.shape, quotes[min(quotes)] if quotes else np.nan)
-
-    def disagreement(self) -> str | None:
-        for column, quotes in self.quotes.items():
-            if column in CURVES and NO_TENOR in quotes and len(quotes) > 1:
-                return f"{self.places[NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
-            if column not in CURVES and len(set(quotes.values())) > 1:
-                return (
-                    f"{self.places[max(quotes)]}: {column} differs between tenors; only {', '.join(CURVES)} make curves"
-                )
-        return None
+    dated, ahead = tenors != NO_TENOR, ~(tenors <= 0)
+    for column, placed, needs in (
+        ("forward", ahead, "a tenor after today"),
+        ("cash_dividend", dated, "its ex-date in tenor"),
+        ("local_vol", ahead & filled("strike"), "a tenor after today and a strike"),
+        ("strike", dated & (filled("vol") | filled("local_vol")), "a tenor, and a vol or a local_vol"),
+    ):
+        if (misplaced := np.flatnonzero(filled(column) & ~placed)).size:
+            rows.findings.warn(Reason.UNUSED_CELL, misplaced, column, f"it needs {needs}, so it was not read")
+            rows.values[column] = np.where(placed, rows.values[column], np.nan)
 
 
 class MarketData:
@@ -67,7 +47,9 @@ class MarketData:
         if not all("underlying" in reading.fields for reading in readings):
             raise InputError("the market file has no column 'underlying'")
         fields = dict.fromkeys(name for reading in readings for name in reading.fields)
-        self.columns = [name for name in fields if MARKET_FIELDS[name].in_market]
+        implied = ("spot", "dividend") if "forward" in fields else ()
+        self.columns = [name for name in dict.fromkeys((*fields, *implied)) if MARKET_FIELDS[name].in_market]
+        """The trades' columns that it may supply."""
         released = {one.field for reading in readings for one in reading.columns if one.is_read and not one.in_place}
         self.first_release_columns = [name for name in self.columns if name in released]
         self.underlyings: list[Underlying] = []
@@ -80,13 +62,16 @@ class MarketData:
         self.failed_columns = {column for one in self.underlyings for column in one.failed_lookups}
         for underlying in self.underlyings:
             underlying.fault = underlying.fault or underlying.disagreement()
+        self.dated = {name for one in self.underlyings for name in one.quotes.keys() & BY_TENOR | one.slices.keys()}
+        """What it has of `forward`, `cash_dividend`, `local_vol` and, by strike, `vol`."""
 
     def _add_file(self, reading: Reading) -> None:
-        places: dict[tuple[int, float], str] = {}
+        places: dict[tuple[object, ...], str] = {}
         bare: dict[int, dict[float, str]] = {}
         for rows in reading.batches:
             indices, tenors = self._register(rows), self._tenors(rows)
             self._check(rows, indices)
+            _drop_misplaced(rows, np.array(tenors))
             severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
             for row, (index, tenor, text) in enumerate(zip(indices, tenors, rows.text("tenor"), strict=True)):
                 underlying, place = self.underlyings[index], f"{rows.place} {rows.lines[row]}"
@@ -95,12 +80,19 @@ class MarketData:
                     continue
                 if severities[row] and len(underlying.caveats) < _MOST_CAVEATS:
                     underlying.caveats.append((Reason.MARKET_DATA, messages[row]))
-                if (first := places.setdefault((index, tenor), place)) is not place:
-                    name = rows.text("underlying")[row]
-                    raise InputError(f"{place}: a duplicate row for '{name}' at the same tenor as {first}; keep one")
+                if np.isnan(tenor):
+                    continue
+                filled = {name: value for name, values in rows.values.items() if not np.isnan(value := values[row])}
+                key = index, tenor, filled.get("strike"), *(name in filled for name in (*BY_TENOR, "local_vol"))
+                if (first := places.setdefault(key, place)) is not place:
+                    name, same = rows.text("underlying")[row], "tenor and strike" if "strike" in filled else "tenor"
+                    raise InputError(f"{place}: a duplicate row for '{name}' at the same {same} as {first}; keep one")
                 if is_bare_number(text):
                     bare.setdefault(index, {})[tenor] = place
-                self._add_quotes(underlying, tenor, rows, row, place)
+                for column, failed in rows.failed_lookups.items():
+                    if failed[row]:
+                        underlying.failed_lookups.setdefault(column, place)
+                self._add_quotes(underlying, tenor, filled, place)
         for index, numbers in bare.items():
             if look_like_days(numbers):
                 shortest = min(tenor for tenor in numbers if tenor)
@@ -117,12 +109,14 @@ class MarketData:
         return indices
 
     def _tenors(self, rows: ParsedBatch) -> list[float]:
-        tenors = []
+        """NaN for a row that cannot be placed, or that has only a dividend that has gone ex."""
+        tenors, pays = [], ~np.isnan(rows.values.get("cash_dividend", np.full(len(rows), np.nan)))
         for row, text in enumerate(rows.text("tenor")):
             try:
                 tenors.append(parse_tenor(text, self._as_of, self._date_order))
             except ValueError as error:
-                rows.findings.error(Reason.UNREADABLE_CELL, np.array([row]), "tenor", str(error))
+                if not (pays[row] and isinstance(error, PastDate)):
+                    rows.findings.error(Reason.UNREADABLE_CELL, np.array([row]), "tenor", str(error))
                 tenors.append(np.nan)
         self.defaults += {"tenor=none": tenors.count(NO_TENOR)}
         return tenors
@@ -132,6 +126,11 @@ class MarketData:
             filled = np.flatnonzero(~np.isnan(values))
             check_range(MARKET_FIELDS[column], values[filled], filled, rows.findings)
             check_usual(MARKET_FIELDS[column], values[filled], filled, rows.findings)
+        for column in rows.failed_lookups.keys() & (*BY_TENOR, "strike", "local_vol"):
+            failed = np.flatnonzero(rows.failed_lookups[column])
+            rows.findings.error(
+                Reason.FAILED_LOOKUP, failed, column, "a failed lookup; give the value, or drop the row"
+            )
         if "as_of" in rows.failed_lookups:
             failed = np.flatnonzero(rows.failed_lookups["as_of"])
             rows.findings.warn(
@@ -144,16 +143,17 @@ class MarketData:
                 filling = self.suspects.setdefault((suspect.column.header, suspect.field), (suspect, set()))[1]
                 filling.update(np.compress(suspect.rows, indices).tolist())
 
-    def _add_quotes(self, underlying: Underlying, tenor: float, rows: ParsedBatch, row: int, place: str) -> None:
-        for column, failed in rows.failed_lookups.items():
-            if failed[row]:
-                underlying.failed_lookups.setdefault(column, place)
-        for column, values in rows.values.items():
-            if np.isnan(value := values[row]):
-                continue
+    def _add_quotes(self, underlying: Underlying, tenor: float, filled: dict[str, float], place: str) -> None:
+        strike = filled.pop("strike", None)
+        for column, value in filled.items():
             if column == "as_of":
                 self._compare_dates(underlying, np.datetime64(int(value), "D").item(), place)
-            elif underlying.quotes.setdefault(column, {}).setdefault(tenor, value) != value:
+                continue
+            if strike is not None and column in BY_STRIKE:
+                known = underlying.slices.setdefault(column, {}).setdefault(tenor, {}).setdefault(strike, value)
+            else:
+                known = underlying.quotes.setdefault(column, {}).setdefault(tenor, value)
+            if known != value:
                 fault = f"{place}: {column} differs from that at {underlying.places[tenor]}; keep one"
                 underlying.fault = underlying.fault or fault
         underlying.places.setdefault(tenor, place)
@@ -205,7 +205,16 @@ class MarketData:
 
     def gives(self, column: str, indices: Array) -> Array:
         """Whether each trade's underlying has this column."""
-        return self._of_each([column in one.quotes for one in self.underlyings], indices)
+        return self.holds(lambda underlying: underlying.gives(column), indices)
+
+    def holds(self, test: Callable[[Underlying], bool], indices: Array) -> Array:
+        """Whether each trade has an underlying that passes the test."""
+        return self._of_each(list(map(test, self.underlyings)), indices)
+
+    def first_ex_dates(self, indices: Array) -> Array:
+        """Of each trade's underlying, in years; infinity without a cash dividend."""
+        firsts = [one.cash_dividends[0].min(initial=np.inf) for one in self.underlyings]
+        return np.array([*firsts, np.inf, np.inf])[indices]
 
     def values(self, column: str, indices: Array, years: Array | None = None) -> Array:
         """A column for each trade's underlying, `years` out, or at the shortest tenor; NaN where there is none."""

@@ -43,6 +43,7 @@ class Origins:
             "method": self._dated.context.method is None,
             "extensions_used": route.used > 0,
             "boundary": MODELS[route.model].stochastic_vol and route.decision_ahead,
+            "dividend_model": route.dividends is not None,
             "day_count": any(name in self._dated.values for name in EXPIRIES),
         }
         return {*columns_used(route), *_ALWAYS_USED, *(name for name, used in sometimes.items() if used)}

@@ -53,7 +53,7 @@ def _not_echoed(columns: list[Column], fields: list[str]) -> set[str]:
 def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array:
     declared = TRADE_FIELDS[name]
     if not declared.choices:
-        return dated.cells(name) if name == "extensions_used" else checked.term(name)
+        return dated.cells(name) if name in ("extensions_used", "premium", "fixing") else checked.term(name)
     codes = dated.with_default(name)
     return (1 - codes) / 2 if declared.choices == CALL_PUT else codes
 

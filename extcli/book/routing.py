@@ -10,10 +10,10 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
 from extcli.market.day_counts import DAY_COUNTS
 from extcli.numerics.arrays import Array, Terms, equal_rows
-from extcli.periods import MOST_PERIODS, column_of, columns_of
+from extcli.periods import EXPIRIES, MOST_PERIODS, SAME_DAY, column_of, columns_of
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import MODELS, PRODUCTS, Route, chosen_method, why_unavailable
+from extcli.valuation.routes import DIVIDEND_MODELS, MODELS, PRODUCTS, Route, chosen_method, why_unavailable
 
 _KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
 
@@ -25,6 +25,7 @@ class Context:
     market: MarketData | None = None
     as_of: date | None = None
     method: str | None = None
+    date_order: str | None = None
 
 
 class DatedBatch:
@@ -51,14 +52,33 @@ class DatedBatch:
         if self.context.as_of is None:
             self.rows.findings.error(Reason.MISSING_VALUE, dated, expiry, "a date needs --as-of, the valuation date")
             return
-        start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.with_default("day_count")
-        for code, year_fraction in enumerate(DAY_COUNTS.values()):
-            rows = dated[conventions[dated] == code]
-            ends = days[rows].astype(int).astype("datetime64[D]")
-            fractions = year_fraction(start, ends)
-            # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
-            years[rows] = np.where(fractions == 0, 1e-12 * (ends - start).astype(int), fractions)
+        years[dated] = self.years_to(days[dated].astype(int).astype("datetime64[D]"), dated)
         self.values[time] = years
+
+    def years_to(self, dates: Array, rows: Array) -> Array:
+        """By the day count of each of the `rows`, which lie along the last axis of `dates`."""
+        start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.with_default("day_count")[rows]
+        years = np.full(dates.shape, np.nan)
+        for code, year_fraction in enumerate(DAY_COUNTS.values()):
+            if (among := np.flatnonzero(conventions == code)).size:
+                ends = dates.take(among, axis=-1)
+                fractions = year_fraction(start, ends)
+                # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
+                years[..., among] = np.where(fractions == 0, 1e-12 * (ends - start).astype(int), fractions)
+        return years
+
+    def _dividend_models(self) -> Array:
+        """1 + the code of the dividend model where a cash dividend goes ex in the trade's life, and else 0."""
+        assert self.context.market is not None
+        last = np.full(len(self.rows), -np.inf)
+        for time, expiry in zip(columns_of("t", MOST_PERIODS), EXPIRIES, strict=True):
+            years = self.values.get(time, last)
+            if expiry in self.values and self.context.as_of is not None:
+                actual = (self.values[expiry] - np.datetime64(self.context.as_of).astype(int)) / 365
+                years = np.where(np.isnan(actual), years, actual)
+            last = np.fmax(last, years)
+        pays = self.context.market.first_ex_dates(self.underlyings["underlying"]) <= last + SAME_DAY
+        return np.where(pays, 1 + self.with_default("dividend_model"), 0)
 
     def cells(self, column: str) -> Array:
         return self.values[column] if column in self.values else np.full(len(self.rows), np.nan)
@@ -103,6 +123,11 @@ class DatedBatch:
         if "dilution" in self.values:
             fees = np.fmax.reduce([self.cells(column) for column in columns_of("fee", MOST_PERIODS - 1)])
             parts["fee_dilutes"] = ((self.values["dilution"] > 0) & (fees > 0)).astype(float)
+
+        if self.context.market is not None and "cash_dividend" in self.context.market.dated:
+            parts["dividends"] = self._dividend_models()
+        if "extended_by" in self.values:
+            parts["triggered"] = (self.values["extended_by"] >= TRADE_FIELDS["extended_by"].encode("above")) * 1.0
 
         # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
         routable = ~findings.errors_in((None, "extensions_used", *_KEYS), count)
@@ -150,6 +175,11 @@ class DatedBatch:
         route = Route(
             words["product"], words["model"], periods, used, words["exercise"], frozen, dilutes and used < periods - 1
         )
+        dividends = (
+            None if MODELS[route.model].on_futures else (None, *DIVIDEND_MODELS)[int(shared.get("dividends", 0))]
+        )
+        triggered = bool(shared.get("triggered")) and product.delivers and route.decision_ahead
+        route = replace(route, dividends=dividends, triggered=triggered)
         asked = self.context.method or words["method"]
         if (method := chosen_method(route, asked)) is not None:
             return replace(route, method=method, automatic=asked == "auto")

@@ -20,6 +20,26 @@ def is_bare_number(text: str | None) -> bool:
     return bool(text and re.fullmatch(rf"(?![12]\d{{7}}$){_AMOUNT}([eE]-?\d+)?", text))
 
 
+class PastDate(ValueError):
+    """A tenor that can be read, but has passed."""
+
+
+def dates_meant(text: str, date_order: str | None) -> set[date]:
+    """Two, where day and month are ambiguous."""
+    by_order = zip((DAY_FIRST, MONTH_FIRST), parse_date(text), strict=True)
+    return {found for order, found in by_order if found and date_order in (None, order)}
+
+
+def days_to(text: str, as_of: date | None, date_order: str | None, expected: str) -> int:
+    if not (dates := dates_meant(text, date_order)):
+        raise ValueError(f"expected {expected}")
+    if len(dates) > 1:
+        raise ValueError("day and month are ambiguous; give --date-order dmy or mdy")
+    if as_of is None:
+        raise ValueError("a date needs --as-of, the valuation date")
+    return (dates.pop() - as_of).days
+
+
 def parse_tenor(text: str | None, as_of: date | None, date_order: str | None) -> float:
     """In years; a date counts actual days over 365. The ValueError says what is accepted."""
     text = (text or "").lower()
@@ -32,16 +52,8 @@ def parse_tenor(text: str | None, as_of: date | None, date_order: str | None) ->
     if re.fullmatch(f"p?(?:{_PART})+", text):
         parts = re.findall(_PART, text)
         return round(sum(float(amount.replace(",", ".")) / _UNITS_A_YEAR[unit[0]] for amount, unit in parts), 14)
-    by_order = dict(zip((DAY_FIRST, MONTH_FIRST), parse_date(text), strict=True))
-    dates = {found for order, found in by_order.items() if found and date_order in (None, order)}
-    if not dates:
-        raise ValueError("expected years, a period such as ON, 1W, 3M or 1Y6M, or a date")
-    if len(dates) > 1:
-        raise ValueError("day and month are ambiguous; give --date-order dmy or mdy")
-    if as_of is None:
-        raise ValueError("a date needs --as-of, the valuation date")
-    if (days := (dates.pop() - as_of).days) < 0:
-        raise ValueError("that date is before --as-of")
+    if (days := days_to(text, as_of, date_order, "years, a period such as ON, 1W, 3M or 1Y6M, or a date")) < 0:
+        raise PastDate("that date is before --as-of")
     return round(days / 365, 14)
 
 

@@ -34,6 +34,7 @@ AMERICAN_DIVIDEND = Product(
     _define,
     ("option_type", "payout"),
     strikes=range(1),
+    on_company=True,
     defaults={"option_type": "call"},
     conditions=(
         Condition("option_type", lambda terms: terms["option_type"] < 0, "expected call"),

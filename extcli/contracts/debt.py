@@ -43,13 +43,16 @@ _NO_PAYOUTS = (
     Condition("dividend2", lambda terms: (terms["dividend2"] != 0) & (terms.get("dividend", 0) == 0), _PAYS_NOTHING),
 )
 
-EXTENDIBLE_BOND = Product(_bond, (), has_fee=True, conditions=_NO_PAYOUTS, price_details=_equity_and_spread)
+EXTENDIBLE_BOND = Product(
+    _bond, (), has_fee=True, on_company=True, conditions=_NO_PAYOUTS, price_details=_equity_and_spread
+)
 SHARED_EQUITY_MORTGAGE = Product(_mortgage, ("share",), has_fee=True)
 FLEXIBLE = Product(
     _flexible,
     ("recovery",),
     periods=range(1, 2),
     strikes=range(1),
+    on_company=True,
     conditions=_NO_PAYOUTS,
     decision_details=_lenders_choice,
 )

@@ -51,6 +51,10 @@ class Product:
     strikes: range = range(MOST_PERIODS)
     """The periods that have a strike column of their own."""
     has_fee: bool = False
+    delivers: bool = False
+    """It is a strip of deliveries, whose dates come among its terms."""
+    on_company: bool = False
+    """The product says itself what its asset pays out, so that can be no futures price and has no cash dividends."""
     defaults: dict[str, str] = field(default_factory=dict)
     conditions: tuple[Condition, ...] = ()
     after_extension: Callable[[Terms, int], Terms] = later_terms

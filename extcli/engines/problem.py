@@ -49,6 +49,15 @@ class Problem(Generic[Model]):
         """Whether cash dividends or cash flows may fall due."""
         return self.market.cash_dividend is not None or self.contract.cash_flows is not None
 
+    @property
+    def next_payment(self) -> Array:
+        """The time of the first dividend or cash flow ahead; infinity without one."""
+        market, first = self.market, np.full(len(self), np.inf)
+        for payments in (market.cash_dividend, market.escrowed, self.contract.cash_flows):
+            if payments is not None:
+                first = np.minimum(first, payments.times.min(axis=0, where=payments.times > 0, initial=np.inf))
+        return first
+
     def escrow(self, time: Array | float, cum_dividend: bool = False) -> Array | float:
         """What the quoted spot has above the model's at a time: the worth then of the escrowed dividends to come.
         One that goes ex at that very time counts only `cum_dividend`."""

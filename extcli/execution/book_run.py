@@ -48,7 +48,7 @@ class BookRun(Run):
         if options.market is not None:
             market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
             self.summary.defaults[MARKET.name] += market.defaults
-        self.context = Context(market, options.as_of, options.method)
+        self.context = Context(market, options.as_of, options.method, options.date_order)
         self._recorded = RecordedInputs(self._reading, self.context)
         self.command = self._verb(options, {*self._reading.fields, *self._recorded.supplied})
         self.command.open(files.read, market, self.summary)

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from extcli.book.tenors import dates_meant
 from extcli.errors import UsageError
 from extcli.execution.host import usable_cores
 from extcli.files.dialect import Dialect
-from extcli.files.spelling.dates import DAY_FIRST, MONTH_FIRST, parse_date
+from extcli.files.spelling.dates import DAY_FIRST, MONTH_FIRST
 from extcli.files.spelling.numbers import COMMA, POINT
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.pricing import DEFAULT_PATHS, Settings
@@ -90,9 +91,7 @@ class Options:
             return self.as_of
         if self.as_of == "today":
             return datetime.date.today()
-        by_order = dict(zip((DAY_FIRST, MONTH_FIRST), parse_date(str(self.as_of)), strict=True))
-        readings = {by_order[self.date_order]} if self.date_order else set(by_order.values())
-        if len(readings := readings - {None}) != 1:
+        if len(readings := dates_meant(str(self.as_of), self.date_order)) != 1:
             raise UsageError(f"--as-of is '{self.as_of}'; expected a date such as 2026-12-21, or today")
         return readings.pop()
 

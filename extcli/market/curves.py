@@ -45,12 +45,30 @@ class TermStructure:
         knots, accruals = self._knots
         if knots.ndim == 1:
             return cast(Array, np.interp(times, knots, accruals))
+        if len(self.tenors) <= 2:
+            return self._accrued_by_kinks(times)
         # As `np.interp`, which cannot take each trade's own knots.
         upper = 1 + np.sum(knots[1:-1] < np.atleast_1d(times)[..., None, :], axis=-2)
         trades = np.arange(knots.shape[1])
         start, end = knots[upper - 1, trades], knots[upper, trades]
         share = (times - start) / np.maximum(end - start, 1e-300)
         return (1 - share) * accruals[upper - 1, trades] + share * accruals[upper, trades]
+
+    def _accrued_by_kinks(self, times: Array | float) -> Array:
+        """With one or two pillars: a line through today, plus what the second value adds from the first pillar on."""
+        (start, end), (first, last) = self.tenors[[0, -1]], self.values[[0, -1]] ** self.power
+        accrued = first * times
+        if np.any(last != first):
+            share = np.clip((times - start) / np.maximum(end - start, 1e-300), 0, 1)
+            accrued = accrued + (last - first) * share * np.maximum(times, end)
+        return accrued
+
+    def from_time(self, start: Array) -> Self:
+        """The forward values that it implies, as seen from a later time. The pillars up to then move to 0."""
+        years = np.maximum(self.tenors - start, 0)
+        forward = (self.accrued(self.tenors) - self.accrued(start)) / np.maximum(years, 1e-300)
+        forward = forward if self.power == 1 else np.sqrt(np.maximum(forward, 0))
+        return replace(self, tenors=years, values=np.where(years > 0, forward, self.values))
 
     def shifted(self, shift: Shift) -> Self:
         """In parallel."""

@@ -28,6 +28,14 @@ def _thirty_360(start: Array, end: Array) -> Array:
     return (30 * (end_month - start_month).astype(int) + end_day - start_day) / 360
 
 
+def months_before(dates: Array, months: Array) -> Array:
+    """The same day of an earlier month, or that month's last."""
+    month = dates.astype("datetime64[M]")
+    earlier = month - months.astype("timedelta64[M]")
+    last = (earlier + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+    return np.minimum(earlier.astype("datetime64[D]") + (dates - month), last)
+
+
 DAY_COUNTS: dict[str, Callable[[Array, Array], Array]] = {
     "act/365f": lambda start, end: (end - start).astype(int) / 365,
     "act/360": lambda start, end: (end - start).astype(int) / 360,

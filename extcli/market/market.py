@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from extcli.market.curves import ForwardCurve, YieldCurve
+from extcli.market.curves import ForwardCurve, TermStructure, YieldCurve
 from extcli.market.dividends import CashDividends
 from extcli.market.local_vol import LocalVols
 from extcli.market.shifts import TIME, Shift
@@ -31,6 +31,8 @@ class Market:
     parameters: Terms = field(default_factory=dict)
     """What has no term: the model's parameters, and the second asset."""
     local_vol: LocalVols | None = None
+    dates: Array | None = None
+    """The trades' own, (periods, n), where this market came from their columns. They move as time passes."""
     escrowed: CashDividends | None = None
     """Dividends whose present value has been taken out of `spot`. Only early exercise and local volatility, which
     depend on the quoted spot between a contract's dates, need to know of them."""
@@ -65,29 +67,50 @@ class Market:
         def moved(times: Array) -> Array:
             return np.where(times > 0, shift.applied(times), times)
 
-        changes: dict[str, Any] = {}
+        changes: dict[str, Any] = {} if self.dates is None else {"dates": moved(self.dates)}
         for name in filter(self._holds, _CURVES):
-            changes[name] = replace(getattr(self, name), tenors=moved(getattr(self, name).tenors))
+            curve = getattr(self, name)
+            tenors = moved(curve.tenors)
+            # A pillar that time overtakes stays at today, where it weighs nothing.
+            changes[name] = replace(curve, tenors=tenors if self.is_at_dates(curve) else np.maximum(tenors, 0))
         if self.cash_dividend is not None:
             changes["cash_dividend"] = replace(self.cash_dividend, times=moved(self.cash_dividend.times))
         if self.local_vol is not None:
             changes["local_vol"] = replace(self.local_vol, delay=shift.applied(self.local_vol.delay))
         return replace(self, **changes)
 
-    def moved_to(self, later: "Market", factors: Iterable[str]) -> Self:
-        """With some factors as they are in another market of the same trades, where both markets have them.
+    def is_at_dates(self, curve: TermStructure) -> bool:
+        """Whether a curve has no pillars but the trades' dates."""
+        return self.dates is None or len(curve.tenors) == len(self.dates)
 
-        `TIME` puts each curve's values on the other's pillars, so the two must have a pillar for each date of the
-        trades, as those built from a trade's columns do.
+    def _on_dates(self, dates: Array) -> Self:
+        """Each of the trades' dates goes to its new place, and everything between them moves as the last does."""
+        last = (self.rate.tenors if self.dates is None else self.dates)[-1]
+        market = self._with_dates_shifted(Shift(TIME, dates[-1] - last))
+        curves = {name: getattr(self, name) for name in filter(self._holds, _CURVES)}
+        changes: dict[str, Any] = {
+            name: replace(curve, tenors=dates) for name, curve in curves.items() if self.is_at_dates(curve)
+        }
+        return replace(market, dates=dates, **changes)
+
+    def seen_from_first_date(self) -> Self:
+        """With forward rates, yields and volatilities, and the spot as it is."""
+        assert self.dates is not None
+        start = self.dates[0]
+        curves: dict[str, Any] = {name: getattr(self, name).from_time(start) for name in filter(self._holds, _CURVES)}
+        return replace(self._with_dates_shifted(Shift(TIME, -start)), **curves)
+
+    def moved_to(self, later: "Market", factors: Iterable[str]) -> Self:
+        """With some factors as they are in another market of the same trades.
+
+        A factor that one of the two lacks stays as it is, but for cash dividends, which may come and go.
         """
-        changes: dict[str, Any] = {}
-        parameters = dict(self.parameters)
+        market = self
         for factor in factors:
             if factor == TIME:
-                for name in filter(self._holds, _CURVES):
-                    changes[name] = replace(getattr(self, name), tenors=later.rate.tenors)
-            elif self._holds(factor) and later._holds(factor):
-                changes[factor] = getattr(later, factor)
-            elif factor in parameters and factor in later.parameters:
-                parameters[factor] = later.parameters[factor]
-        return replace(self, **changes, parameters=parameters)
+                market = market._on_dates(later.rate.tenors if later.dates is None else later.dates)
+            elif (self._holds(factor) and later._holds(factor)) or factor == "cash_dividend":
+                market = replace(market, **{factor: getattr(later, factor)})
+            elif factor in self.parameters and factor in later.parameters:
+                market = replace(market, parameters=market.parameters | {factor: later.parameters[factor]})
+        return market

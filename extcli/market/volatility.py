@@ -8,7 +8,7 @@ import numpy as np
 
 from extcli.market.curves import TermStructure
 from extcli.market.shifts import Shift
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, equal_rows
 
 
 class VolCurve(TermStructure):
@@ -59,9 +59,13 @@ class VolSurface:
 
     def at(self, times: Array, strikes: Array) -> Array:
         """The volatility for each time and strike, which have one shape."""
-        vols = np.stack([smile.at(strikes.ravel()) for smile in self.smiles])
-        by_strike = VolCurve(np.broadcast_to(self.tenors[:, None], vols.shape), vols)
-        return by_strike.at(times.ravel()).reshape(times.shape)
+        shape, times, strikes = times.shape, times.ravel(), strikes.ravel()
+        vols, later = np.full(times.size, np.nan), np.searchsorted(self.tenors, times)
+        for rows in equal_rows(later):
+            around = slice(max(later[rows[0]] - 1, 0), later[rows[0]] + 1)
+            quoted = np.stack([smile.at(strikes[rows]) for smile in self.smiles[around]])
+            vols[rows] = VolCurve(np.broadcast_to(self.tenors[around, None], quoted.shape), quoted).at(times[rows])
+        return vols.reshape(shape)
 
     def along(self, times: Array, strikes: Array) -> VolCurve:
         """Each period's volatility at that period's strike. Raises ValueError where the total variance then falls."""

@@ -23,6 +23,8 @@ class Model(ABC):
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     vol_curve: ClassVar[bool] = False
     """It reads the market's term volatilities: `vol`, `vol2`, ..."""
+    on_futures: ClassVar[bool] = False
+    """The spot is a futures price, which has no drift and no dividends."""
     local_surface: ClassVar[bool] = False
     """It reads the market's `local_vol`."""
     stochastic_vol: ClassVar[bool] = False

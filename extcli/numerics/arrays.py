@@ -1,5 +1,6 @@
 """Array types, and selecting and grouping the trades in records of arrays."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -31,6 +32,20 @@ def take(record: Record, rows: Any) -> Record:
 def _field_names(kind: Any) -> tuple[str, ...]:
     by_trade = is_dataclass(kind) and not getattr(kind, "shared_by_trades", False)
     return tuple(field.name for field in fields(kind)) if by_trade else ()
+
+
+def concatenated(parts: Sequence[Terms]) -> Terms:
+    """The trades of each part, one part after another."""
+    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+
+
+def scattered(parts: Iterable[tuple[Array, Terms]], count: int) -> Terms:
+    """Results for some rows each, as columns for all; NaN where a part has no such column."""
+    whole: Terms = {}
+    for rows, part in parts:
+        for name, column in part.items():
+            whole.setdefault(name, np.full(count, np.nan))[rows] = column
+    return whole
 
 
 def equal_rows(keys: Array) -> list[Array]:

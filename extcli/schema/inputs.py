@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from extcli.contracts.swap import EXTENDED_BY
 from extcli.market.day_counts import DAY_COUNTS
 from extcli.periods import MOST_PERIODS, column_of
 from extcli.schema.fields import CALL_PUT, Field, FileKind, Kind
 from extcli.schema.model_inputs import MODEL_FIELDS
-from extcli.valuation.routes import METHODS, MODELS, PRODUCTS
+from extcli.valuation.routes import DIVIDEND_MODELS, METHODS, MODELS, PRODUCTS
 
 _LARGEST = 1e30
 
@@ -56,6 +57,10 @@ def _family(
     return members
 
 
+def _added(*fields: Field) -> list[Field]:
+    return [replace(declared, in_first_release=False) for declared in fields]
+
+
 _TRADE_FIELDS = [
     Field("trade_id", "Your name for the trade.", Kind.TEXT),
     _choice("product", "The contract.", tuple(PRODUCTS)),
@@ -66,7 +71,9 @@ _TRADE_FIELDS = [
     replace(
         _choice("model", "The asset's dynamics.", tuple(MODELS), "bs"),
         in_market=True,
-        synonyms={"black_scholes": "bs", "schöbel_zhu": "schobel_zhu"},
+        synonyms=_words(
+            bs="black_scholes", schobel_zhu="schöbel_zhu", local_vol="dupire, local_volatility", black76="black_1976"
+        ),
     ),
     replace(_choice("method", "How to price it.", ("auto", *METHODS), "auto"), synonyms={"monte_carlo": "mc"}),
     Field("quantity", "Contracts held; negative is short.", low=-_LARGEST, high=_LARGEST, default=1, aliases=("qty",)),
@@ -171,6 +178,19 @@ _TRADE_FIELDS = [
     _fraction("share", "The lender's share of the call on the property."),
     _fraction("recovery", "The share of the firm's value that a liquidation recovers."),
     *MODEL_FIELDS,
+    *_added(
+        replace(
+            _choice("dividend_model", "How cash dividends enter the model.", DIVIDEND_MODELS, "escrowed"),
+            in_market=True,
+        ),
+        _choice("extended_by", "Whose choice, or which side of `trigger`, extends a swap.", EXTENDED_BY, "holder"),
+        _amount("trigger", "The spot beyond which a swap is extended."),
+        Field("leverage", "Units a delivery, once a swap is extended.", low=0, high=1e6, open_ends=True, default=1),
+        Field("frequency", "Between a swap's deliveries: years, or a period such as `1M`.", Kind.TEXT),
+        Field("start", "A swap's first deliveries fall after this: a date, or years.", Kind.TEXT),
+        Field("premium", "Paid for one unit when the trade was struck.", low=-_LARGEST, high=_LARGEST, money=True),
+        _amount("fixing", "The spot on the last decision date, or at an early exercise."),
+    ),
 ]
 
 TRADE_FIELDS = {declared.name: declared for declared in _TRADE_FIELDS}
@@ -185,11 +205,30 @@ MARKET_FIELDS = {
     "as_of": Field(
         "as_of", "The market's date, which is checked against `--as-of`.", Kind.DATE, in_first_release=False
     ),
+    **{
+        declared.name: declared
+        for declared in _added(
+            _amount("strike", "With `tenor`, and `vol` or `local_vol`: one point of a smile or a surface."),
+            Field(
+                "local_vol",
+                "With `tenor` and `strike`: Dupire's volatility.",
+                low=0,
+                high=20,
+                open_ends=True,
+                percent=True,
+                usual=10,
+            ),
+            _amount("forward", "With `tenor`: a point of the forward or futures curve, in place of `dividend`."),
+            Field("cash_dividend", "With `tenor` as the ex-date.", low=0, high=_LARGEST, money=True),
+        )
+    },
     **{name: declared for name, declared in TRADE_FIELDS.items() if declared.in_market},
 }
 
 SHIFTABLE = tuple(
-    name for name, declared in MARKET_FIELDS.items() if declared.kind is Kind.NUMBER and declared.follows is None
+    name
+    for name, declared in MARKET_FIELDS.items()
+    if declared.kind is Kind.NUMBER and declared.follows is None and name not in ("strike", "forward")
 )
 
 SCENARIO_FIELDS = {
@@ -209,10 +248,21 @@ SCENARIO_FIELDS = {
 }
 
 
+def _are_smiles(names: Collection[str]) -> bool:
+    return "tenor" in names and "strike" in names and not {"product", "option_type", "t1", "expiry"} & set(names)
+
+
 def _are_trades(names: Collection[str]) -> bool:
-    return len(names) > 2 and ("strike" in names or "strike2" in names)
+    return len(set(names) - {"tenor"}) > 2 and ("strike" in names or "strike2" in names) and not _are_smiles(names)
 
 
-TRADES = FileKind("trades", TRADE_FIELDS, _are_trades)
+# Both have strikes, and it takes a `tenor` to tell a table of smiles from one of trades.
+_WITH_TENOR = TRADE_FIELDS | {"tenor": MARKET_FIELDS["tenor"]}
+TRADES = FileKind("trades", TRADE_FIELDS, _are_trades, (FileKind("market", _WITH_TENOR, _are_smiles),))
 SCENARIOS = FileKind("scenarios", SCENARIO_FIELDS, lambda names: "shift" in names)
-MARKET = FileKind("market", MARKET_FIELDS, lambda names: "underlying" in names and len(names) > 1, (TRADES, SCENARIOS))
+MARKET = FileKind(
+    "market",
+    MARKET_FIELDS,
+    lambda names: "underlying" in names and len(names) > 1,
+    (FileKind("trades", _WITH_TENOR, _are_trades), SCENARIOS),
+)

@@ -49,6 +49,12 @@ class Reason(StrEnum):
     CRITICAL_VALUES_OMITTED = "critical_values_omitted", "There are more critical values than columns for them."
     NOT_CROSS_CHECKED = "not_cross_checked", "The second method does not price this trade."
     CROSS_CHECK_DISAGREES = "cross_check_disagrees", "Two methods differ by more than their error estimates."
+    DIVIDENDS_TOO_LARGE = (
+        "dividends_too_large",
+        "The escrowed dividends are worth more than the spot, or than a strike.",
+    )
+    NO_SOLUTION = "no_solution", "No value of the input that `implied` solves for gives the premium."
+    SEVERAL_SOLUTIONS = "several_solutions", "More than one value gives the premium, or it hardly depends on the input."
     BAD_QUOTE = "bad_quote", "A quote was left out of a fit."
     CANNOT_FIT = "cannot_fit", "An underlying's quotes do not allow the model."
     DOUBTFUL_FIT = "doubtful_fit", "A fitted parameter sits on a bound, or the quotes do not determine it."

@@ -12,7 +12,7 @@ from extcli.engines.problem import Problem
 from extcli.market.parameter import Parameter
 from extcli.market.shifts import TIME, Shift
 from extcli.models.dynamics import Dynamics
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.arrays import Array, Terms, concatenated, scattered, take
 from extcli.periods import columns_of
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.market_columns import on_market
@@ -24,6 +24,8 @@ ERROR_SUFFIX = "_error"
 _ROUNDING = 4e-16
 _WIDE_VOL = "wide_volga"
 _FAIR_VOLGA = 0.05
+_NUMBERS_A_FAMILY = 100_000
+"""Among the terms of the trades that are bumped together, of which some thirty copies are made."""
 _CENTRAL = np.array([-1.0, 1, 2, -2])[:, None]
 _ONE_SIDED = np.array([1.0, 2, 3, 4])[:, None]
 
@@ -66,6 +68,15 @@ def _parameter_bump(parameter: Parameter, terms: Terms, size: float, spread: Arr
     return _Bump.within(parameter.name, step, 3, value - parameter.low, parameter.high - value)
 
 
+def _lowest_vol(route: Route, terms: Terms, problem: Problem[Dynamics], ahead: Array) -> Array:
+    """Of what vega moves."""
+    model = MODELS[route.model]
+    if model.local_surface:
+        return problem.model.total_vol(np.maximum(ahead, 1e-4)) / np.sqrt(np.maximum(ahead, 1e-4)) / 2
+    vols = columns_of("vol", len(problem.times)) if model.vol_curve else [model.vega_column]
+    return np.min([terms[column] for column in vols], axis=0) ** (0.5 if model.vega_of_root else 1)
+
+
 def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: bool) -> dict[str, _Bump]:
     model, times = MODELS[route.model], problem.times
     method = route.solver
@@ -73,8 +84,7 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
     ahead = np.where(times[0] > 0, times[0], times[min(1, len(times) - 1)])
     spread = np.clip(problem.model.total_vol(ahead), 1e-3, 0.5)
     carry = size * spread / np.maximum(times[-1], 0.1)
-    vols = columns_of("vol", len(times)) if model.vol_curve else [model.vega_column]
-    vol = np.min([terms[column] for column in vols], axis=0) ** (0.5 if model.vega_of_root else 1)
+    vol = _lowest_vol(route, terms, problem, ahead)
     vega = _Bump.within(model.vega_column, size * np.maximum(vol, 0.05) / 2, 4 if with_own else 3, vol)
     rate_room = dividend_room = ()
     if hasattr(route.engine, "carry_room"):
@@ -83,9 +93,11 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
         smaller = np.minimum(problem.rates[0], problem.yields[0])
         carry = np.where(smaller > 0, np.minimum(carry, 2 * size * np.maximum(smaller, 1e-3)), carry)
     bumps = {
-        "delta": _Bump.within("spot", size * spread * terms["spot"] * method.spot_bump_multiple, 4),
+        "delta": _Bump.within("spot", size * spread * problem.market.spot * method.spot_bump_multiple, 4),
         "vega": replace(vega, of_root=model.vega_of_root),
-        "theta": _Bump.within(TIME, size * np.where(ahead > 0, ahead / 2, 1.0), 3),
+        "theta": _Bump.within(
+            TIME, np.minimum(size * np.where(ahead > 0, ahead / 2, 1.0), problem.next_payment / 4), 3
+        ),
         "rho_rate": _Bump.within("rate", carry, 3, *rate_room),
         "rho_dividend": _Bump.within("dividend", carry, 3, *dividend_room),
     }
@@ -96,6 +108,8 @@ def _bumps(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: boo
         from_vega = parameter.name == model.vega_column and np.all(terms[parameter.name] > 0)
         if parameter.name in OWN_INPUTS and not from_vega:
             bumps[f"d_{parameter.name}"] = _parameter_bump(parameter, terms, size, spread)
+    if method.shares_solves:
+        return {name: replace(bump, step=4.0 ** np.floor(np.log2(bump.step) / 2)) for name, bump in bumps.items()}
     return bumps
 
 
@@ -151,7 +165,7 @@ def _of_family(route: Route, terms: Terms, settings: Settings) -> Terms:
     if second_order:
         markets += [problem.market.shifted(up).shifted(along) for up in vol.shifts[:2] for along in spot.shifts[:2]]
     family = [terms, *(on_market(terms, market) for market in markets)]
-    together = {name: np.concatenate([member[name] for member in family]) for name in terms}
+    together = concatenated(family)
     values = value_problem(route, problem_of(route, together), replace(settings.accuracy(route), bumped=True))
     prices = np.vstack([values["price"], *values.get(ALTERNATIVES, ())]).reshape(-1, len(family), count)
     breach = values[BREACH].reshape(len(family), count).max(axis=0)
@@ -172,7 +186,11 @@ def _of_family(route: Route, terms: Terms, settings: Settings) -> Terms:
 
 
 def bumped_greeks(route: Route, terms: Terms, settings: Settings) -> Terms:
-    if route.solver.bumps_together:
-        return _of_family(route, terms, settings)
-    rows = [_of_family(route, take(terms, np.array([row])), settings) for row in range(terms["spot"].size)]
-    return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    """The bumps of a trade that is decided today follow its decision, so it is valued alone."""
+    count = terms["spot"].size
+    alone = (terms["t1"] == 0) | (not route.solver.bumps_together)
+    parts = list(np.flatnonzero(alone)[:, None])
+    if (together := np.flatnonzero(~alone)).size:
+        numbers = sum(column.size for column in terms.values()) * together.size // count
+        parts += np.array_split(together, min(1 + numbers // _NUMBERS_A_FAMILY, together.size))
+    return scattered(((rows, _of_family(route, take(terms, rows), settings)) for rows in parts), count)

@@ -1,10 +1,12 @@
 """Critical values and decision regions of the trades on one route."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from extcli.engines.outcomes import ACTIONS, EXTEND, Regions
+from extcli.engines.outcomes import ACTIONS, EXTEND, Decisions, Regions
+from extcli.engines.problem import Problem
 from extcli.engines.regions import is_critical, stretches, strike_regions
 from extcli.numerics.arrays import Terms, take
 from extcli.valuation.bounds import BREACH, breach_of, unless_gross
@@ -41,12 +43,22 @@ def _summarise(regions: Regions) -> Terms:
     return dict(zip(CRITICAL_COLUMNS, criticals, strict=False)) | {"regions": code, "critical_count": found}
 
 
+def decisions_of(route: Route, problem: Problem[Any], settings: Settings) -> Decisions:
+    """With the regions' edges in the quoted spot."""
+    decisions = route.engine.decisions(problem, settings.accuracy(route), settings.variance)
+    dates = [
+        replace(regions, edges=np.where(regions.edges > 0, regions.edges + problem.escrow(time), regions.edges))
+        for regions, time in zip(decisions.dates, problem.times, strict=False)
+    ]
+    return replace(decisions, dates=dates)
+
+
 def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
     route = without_simulation(route)
     terms = remaining_terms(route, terms)
     problem, accuracy = problem_of(route, terms), settings.accuracy(route)
     if not route.decision_ahead:
-        last = problem.contract if problem.contract.second_asset is None else None
+        last = problem.contract if problem.contract.second_asset is None and problem.contract.optional else None
         regions = {} if last is None else _summarise(strike_regions(last, 0))
         results = regions | {name: np.zeros(len(problem)) for name in ("extension_probability", "decision_error")}
         if "boundary" in available_methods(route):
@@ -55,7 +67,7 @@ def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
             results[TWO_BOUNDARIES] = engine.declines(problem) & (problem.times[0] > 0)
         return results
 
-    decisions = route.engine.decisions(problem, accuracy, settings.variance)
+    decisions = decisions_of(route, problem, settings)
     chances = np.clip(decisions.extension_probability, 0, 1)
     breach = breach_of(np.abs(chances - decisions.extension_probability), decisions.error + _ROUNDING, 1.0)
     chances = unless_gross(chances, breach, 1.0)

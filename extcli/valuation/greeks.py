@@ -4,10 +4,11 @@ import numpy as np
 
 from extcli.engines.closed_form import greeks as analytic
 from extcli.engines.outcomes import Estimate
-from extcli.numerics.arrays import Array, Terms, take
-from extcli.periods import columns_of, count_periods
+from extcli.market.shifts import TIME, Shift
+from extcli.numerics.arrays import Array, Terms, scattered, take
 from extcli.valuation.bounds import BREACH, unless_gross, within_bounds
 from extcli.valuation.bumping import ERROR_SUFFIX, bumped_greeks
+from extcli.valuation.market_columns import shifted
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
 from extcli.valuation.routes import MODELS, Route
 
@@ -33,6 +34,9 @@ def _analytic(route: Route, terms: Terms) -> Terms:
     greeks["delta"] += contract.asset_units
     greeks["theta"] += problem.rates[0] * cash
     greeks["rho_rate"] -= problem.times[0] * cash
+    if MODELS[route.model].on_futures:
+        # The yield that cancels the drift moves with the rate.
+        greeks["rho_rate"], greeks["rho_dividend"] = greeks["rho_rate"] + greeks["rho_dividend"], np.zeros(spot.size)
     error = np.abs(contract.scale) * np.maximum(chain.error, bounded.breach)
     return greeks | {"error_estimate": error, BREACH: bounded.breach}
 
@@ -42,7 +46,8 @@ def _at_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
     problem = problem_of(route, terms)
     contract = problem.contract
     values = value_problem(route, problem, settings.accuracy(route))
-    delta = contract.scale * contract.sign * (contract.exercise_value(0, terms["spot"]) > 0) + contract.asset_units
+    exercised = (contract.exercise_value(0, terms["spot"]) > 0) & contract.optional
+    delta = contract.scale * contract.sign * exercised + contract.asset_units
     parameters = (f"d_{parameter.name}" for parameter in MODELS[route.model].parameters)
     zeros = {name: np.zeros(len(problem)) for name in (*MAIN_GREEKS, "vanna", "volga", *parameters)}
     return zeros | {"delta": delta + 0.0} | {name: values[name] for name in ("price", "error_estimate", BREACH)}
@@ -51,9 +56,8 @@ def _at_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
 def _decay_in_a_day(route: Route, terms: Terms, price: Array, settings: Settings) -> tuple[Array, Array]:
     """For trades whose first date comes within that day: the change up to it, and its error. What an extension leads
     to goes on ageing."""
-    times = columns_of("t", count_periods(terms))
-    passed = np.minimum(_DAY, 0.5 * (terms["t1"] + terms["t2"])) if len(times) > 1 else _DAY
-    aged = terms | {name: terms[name] - passed for name in times[1:]} | {"t1": np.zeros_like(price)}
+    passed = np.minimum(_DAY, 0.5 * (terms["t1"] + terms["t2"])) if "t2" in terms else _DAY
+    aged = shifted(MODELS[route.model], terms, [Shift(TIME, -passed)]) | {"t1": np.zeros_like(price)}
     values = value_problem(route, problem_of(route, aged), settings.accuracy(route))
     return values["price"] - price, values["error_estimate"]
 
@@ -61,6 +65,9 @@ def _decay_in_a_day(route: Route, terms: Terms, price: Array, settings: Settings
 def _limit_theta(route: Route, terms: Terms, results: Terms, settings: Settings) -> None:
     """A rate of decay that grows without bound as an expiry nears says nothing of a day that outlasts the option."""
     rows = np.flatnonzero((terms["t1"] > 0) & (terms["t1"] <= _LONGEST_DAY))
+    if rows.size and route.reads_whole_curves:
+        # A payment on that day is no decay.
+        rows = rows[problem_of(route, take(terms, rows)).next_payment > _LONGEST_DAY]
     if not rows.size:
         return
     decay, error = _decay_in_a_day(route, take(terms, rows), results["price"][rows], settings)
@@ -112,8 +119,7 @@ def greeks(route: Route, terms: Terms, settings: Settings) -> Terms:
     expiring = terms["t1"] == 0
     if route.decision_ahead or "t2" in terms or not expiring.any():
         return _before_expiry(route, terms, settings)
-    results: Terms = {}
-    for rows, work in ((np.flatnonzero(expiring), _at_expiry), (np.flatnonzero(~expiring), _before_expiry)):
-        for name, column in work(route, take(terms, rows), settings).items() if rows.size else ():
-            results.setdefault(name, np.full(expiring.size, np.nan))[rows] = column
-    return results
+    works = (np.flatnonzero(expiring), _at_expiry), (np.flatnonzero(~expiring), _before_expiry)
+    return scattered(
+        ((rows, work(route, take(terms, rows), settings)) for rows, work in works if rows.size), expiring.size
+    )

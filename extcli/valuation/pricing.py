@@ -9,8 +9,9 @@ from extcli.contracts.contract import TIE, Rule
 from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.arrays import Array, Terms, scattered, take
 from extcli.valuation.bounds import BREACH, Bounded, unless_gross, within_bounds
+from extcli.valuation.escrow import with_escrow
 from extcli.valuation.market_columns import market_of
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
@@ -48,6 +49,8 @@ def problem_of(route: Route, terms: Terms) -> Problem[Any]:
     contract = replace(contract, american=route.exercise == "american", frozen_boundary=route.frozen_boundary)
     model = MODELS[route.model]
     market = market_of(model, terms)
+    if route.dividends == "escrowed" and market.cash_dividend is not None:
+        contract, market = with_escrow(contract, market)
     return Problem(contract, market, model.of(market, contract.expiries, contract.strikes))
 
 
@@ -99,7 +102,8 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     deciding = np.zeros(spot.size, int) if accuracy.bumped else slice(None)
     exercise = contract.exercisable * contract.exercise_value(0, spot)
     in_the_money = (exercise > 0)[deciding]
-    vanilla, stops = np.where(in_the_money, exercise, 0.0), np.where(in_the_money, EXERCISE, EXPIRE)
+    exercised = in_the_money & contract.optional
+    vanilla, stops = np.where(exercised, exercise, 0.0), np.where(exercised, EXERCISE, EXPIRE)
     if contract.second_asset is not None or contract.rule is Rule.LENDERS_PERIOD:
         extends = ~in_the_money & np.any(strike_regions(contract, 0).actions == EXTEND, axis=0)
         return _with_decision(route.engine.price(problem, accuracy), np.where(extends, EXTEND, stops))
@@ -127,11 +131,7 @@ def _chain_values(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     due, others = np.flatnonzero(today), np.flatnonzero(~today)
     parts = [(due, _decide_today(route, take(problem, due), accuracy))]
     parts.append((others, _with_decision(route.engine.price(take(problem, others), accuracy))))
-    values: Terms = {}
-    for rows, part in parts:
-        for name, column in part.items():
-            values.setdefault(name, np.empty(len(problem)))[rows] = column
-    return values
+    return scattered(parts, len(problem))
 
 
 def value_problem(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Terms:

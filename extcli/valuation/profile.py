@@ -3,29 +3,19 @@
 import numpy as np
 
 from extcli.contracts.lender import equity_after_default
-from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.arrays import Array, Terms, take
 from extcli.numerics.black import black, total_vol
-from extcli.periods import column_of, count_periods
+from extcli.valuation.market_columns import market_of, on_market
 from extcli.valuation.pricing import Settings, extension_worth, problem_of
 from extcli.valuation.routes import MODELS, Route
 
 
 def over_spots(trade: Terms, spots: Array) -> Terms:
-    return {name: np.repeat(column, spots.size) for name, column in trade.items()} | {"spot": spots}
+    return take(trade, np.zeros(spots.size, int)) | {"spot": spots}
 
 
 def _seen_from_first_date(route: Route, terms: Terms) -> Terms:
-    """Times from the first date, and forward rates, yields and volatilities."""
-    start, later = terms["t1"], dict(terms, t1=0 * terms["t1"])
-    powers = {"rate": 1, "dividend": 1} | ({"vol": 2} if MODELS[route.model].vol_curve else {})
-    for period in range(1, count_periods(terms)):
-        end = terms[column_of("t", period)]
-        later[column_of("t", period)] = end - start
-        for family, power in powers.items():
-            column = column_of(family, period)
-            forward = (terms[column] ** power * end - terms[family] ** power * start) / (end - start)
-            later[column] = forward if power == 1 else np.sqrt(np.maximum(forward, 0))
-    return later
+    return on_market(terms, market_of(MODELS[route.model], terms).seen_from_first_date())
 
 
 def choices(route: Route, trade: Terms, spots: Array, settings: Settings) -> dict[str, Array]:
@@ -49,5 +39,5 @@ def choices(route: Route, trade: Terms, spots: Array, settings: Settings) -> dic
         extend = black(other.sign, asset, strike, total_vol(other.vol**2 * problem.times[1]))
     else:
         extend = extension_worth(route, problem, settings.accuracy(route))[0].price
-    exercise = {"exercise": contract.exercise_value(0, spots)} if contract.exercisable else {}
+    exercise = {"exercise": contract.exercise_value(0, problem.market.spot)} if contract.can_exercise(0) else {}
     return {"expire": np.zeros_like(spots), "extend": extend} | exercise

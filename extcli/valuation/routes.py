@@ -11,13 +11,17 @@ from extcli.contracts.compound import COMPOUND
 from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTGAGE
 from extcli.contracts.external import EXTERNAL
 from extcli.contracts.options import HOLDER, VANILLA, WRITER, WRITER_ITM
+from extcli.contracts.swap import EXTENDIBLE_SWAP
 from extcli.engines.boundary import BOUNDARY
 from extcli.engines.closed_form import CLOSED_FORM
+from extcli.engines.dupire import DUPIRE
 from extcli.engines.fd import FD
 from extcli.engines.fft import FFT, FFT_VANILLAS
 from extcli.engines.mc import MC
 from extcli.engines.method import Method
 from extcli.engines.quadrature import QUADRATURE
+from extcli.engines.swap import SWAP_CLOSED_FORM, SWAP_FFT
+from extcli.models.black76 import Black76
 from extcli.models.dynamics import (
     FourierModel,
     JointLaw,
@@ -29,6 +33,7 @@ from extcli.models.dynamics import (
 )
 from extcli.models.heston import Bates, Heston
 from extcli.models.kou import Kou
+from extcli.models.local_vol import LocalVolatility
 from extcli.models.lognormal import BlackScholes, Merton
 from extcli.models.mean_reverting import MeanReverting
 from extcli.models.model import Model
@@ -46,6 +51,7 @@ PRODUCTS = {
     "extendible_bond": EXTENDIBLE_BOND,
     "shared_equity_mortgage": SHARED_EQUITY_MORTGAGE,
     "flexible": FLEXIBLE,
+    "extendible_swap": EXTENDIBLE_SWAP,
 }
 MODELS: dict[str, type[Model]] = {
     "bs": BlackScholes,
@@ -55,7 +61,10 @@ MODELS: dict[str, type[Model]] = {
     "schobel_zhu": SchobelZhu,
     "mean_reverting": MeanReverting,
     "kou": Kou,
+    "local_vol": LocalVolatility,
+    "black76": Black76,
 }
+DIVIDEND_MODELS = ("escrowed", "spot")
 
 
 METHODS = {
@@ -79,6 +88,7 @@ class Line:
     exercise: tuple[str, ...] = ("european",)
     fee_dilutes: tuple[bool, ...] = (False, True)
     """Whether a warrant's fee raises the firm's value, which leaves no closed form."""
+    dividends: tuple[str | None, ...] = (None, *DIVIDEND_MODELS)
     solver: Method | None = None
     """A form of the method that is made for these trades."""
 
@@ -89,16 +99,30 @@ class Line:
             and route.periods - route.used <= self.periods
             and route.exercise in self.exercise
             and route.fee_dilutes in self.fee_dilutes
+            and route.dividends in self.dividends
         )
 
 
 _LOGNORMAL_ONLY = ("external", "flexible")
 _AMERICAN = ("vanilla", "holder", "writer", "american_dividend")
 _ANY_MODEL = tuple(name for name in PRODUCTS if name not in _LOGNORMAL_ONLY)
+_SWAP = ("extendible_swap",)
+_OPTIONS = tuple(name for name in _ANY_MODEL if name not in _SWAP)
+_NO_DROPS = (None, "escrowed")
+# The analytic Greeks know nothing of an escrow, which rates and time move too.
+_ESCROWED = replace(CLOSED_FORM, analytic_greeks=False, bumps_together=True, bump=0.001)
 
 
 def _lognormal(model: type[Model]) -> bool:
     return implements(model, LognormalModel)
+
+
+def _martingale(model: type[Model]) -> bool:
+    return model.martingale
+
+
+def _local(model: type[Model]) -> bool:
+    return model.local_surface
 
 
 def _fourier(model: type[Model]) -> bool:
@@ -123,17 +147,29 @@ def _simulated(model: type[Model]) -> bool:
 
 # Fastest first: `auto` takes the first line that fits.
 TABLE = (
-    Line("closed_form", (*_ANY_MODEL, "external"), _lognormal, fee_dilutes=(False,)),
-    Line("quadrature", ("holder",), _lognormal, fee_dilutes=(True,)),
+    Line("closed_form", (*_OPTIONS, "external"), _lognormal, fee_dilutes=(False,), dividends=(None,)),
+    Line(
+        "closed_form",
+        (*_OPTIONS, "external"),
+        _lognormal,
+        fee_dilutes=(False,),
+        dividends=("escrowed",),
+        solver=_ESCROWED,
+    ),
+    Line("closed_form", _SWAP, _lognormal, dividends=_NO_DROPS, solver=SWAP_CLOSED_FORM),
+    Line("closed_form", _SWAP, _martingale, 1, dividends=_NO_DROPS, solver=SWAP_CLOSED_FORM),
+    Line("quadrature", ("holder",), _lognormal, fee_dilutes=(True,), dividends=_NO_DROPS),
     Line("quadrature", ("flexible",), _lognormal),
-    Line("fft", ("vanilla",), _fourier, solver=FFT_VANILLAS),
+    Line("fft", ("vanilla",), _fourier, dividends=_NO_DROPS, solver=FFT_VANILLAS),
+    Line("fft", _SWAP, _fourier, dividends=_NO_DROPS, solver=SWAP_FFT),
     Line("fft", _ANY_MODEL, _fourier_with_one_factor, MOST_PERIODS),
-    Line("fft", _ANY_MODEL, _fourier_with_joint_law),
+    Line("fft", _OPTIONS, _fourier_with_joint_law, dividends=_NO_DROPS),
+    Line("fd", ("vanilla",), _local, dividends=_NO_DROPS, solver=DUPIRE),
     Line("fd", _ANY_MODEL, _pde, MOST_PERIODS),
-    Line("boundary", _AMERICAN, _lognormal, 1, ("american",)),
+    Line("boundary", _AMERICAN, _lognormal, 1, ("american",), dividends=(None,)),
     Line("fd", _AMERICAN, _pde, MOST_PERIODS, ("american",)),
     Line("mc", _ANY_MODEL, _simulated, MOST_PERIODS),
-    Line("mc", _LOGNORMAL_ONLY, _lognormal),
+    Line("mc", _LOGNORMAL_ONLY, _lognormal, dividends=_NO_DROPS),
     Line("mc", _AMERICAN, _simulated, MOST_PERIODS, ("american",)),
 )
 
@@ -153,6 +189,15 @@ class Route:
     method: str = "auto"
     automatic: bool = False
     """The method was left to us, so a later one may take over the rows on which it misses its tolerance."""
+    dividends: str | None = None
+    """The dividend model, where a cash dividend goes ex in the trade's life."""
+    triggered: bool = False
+    """A swap that the spot extends, and not a choice."""
+
+    @property
+    def reads_whole_curves(self) -> bool:
+        """The price depends on rates and yields between the trade's dates too."""
+        return self.dividends is not None or PRODUCTS[self.product].delivers or MODELS[self.model].local_surface
 
     @property
     def decision_ahead(self) -> bool:
@@ -175,6 +220,11 @@ def _special_solver(route: Route) -> Method | None:
 @cache
 def available_methods(route: Route) -> tuple[str, ...]:
     """Fastest first, whatever the route's own method."""
+    on_futures = MODELS[route.model].on_futures
+    if (PRODUCTS[route.product].on_company and (on_futures or route.dividends)) or (
+        on_futures and route.product == "external"
+    ):
+        return ()
     return tuple(dict.fromkeys(line.method for line in TABLE if line.fits(route)))
 
 
@@ -202,7 +252,13 @@ def why_unavailable(route: Route) -> tuple[str, str]:
     if methods := available_methods(route):
         several = f" over {periods} periods" if periods > 2 else ""
         what = f"{route.product} ({route.exercise}) under {route.model}{several}"
+        what += f" with {route.dividends} cash dividends" if route.dividends else ""
         return "method", f"{what} is priced by {', '.join(methods)}"
+
+    if route.dividends and available_methods(replace(route, dividends=None)):
+        if available_methods(replace(route, dividends="escrowed")):
+            return "dividend_model", f"{route.product} takes cash dividends only as escrowed"
+        return "underlying", f"it has cash dividends, which {route.product} does not take"
 
     def models_for(wanted: Route) -> list[str]:
         return [model for model in MODELS if available_methods(replace(wanted, model=model))]
@@ -214,4 +270,4 @@ def why_unavailable(route: Route) -> tuple[str, str]:
         what = f"{route.product} ({route.exercise})" + (f" over {periods} periods" if periods > 2 else "")
         return "model", f"no method prices {what} under {route.model}; it is priced under {', '.join(models)}"
     products = (product for line in TABLE if route.exercise in line.exercise for product in line.products)
-    return "exercise", f"{route.product} is european only; {route.exercise} is for {', '.join(products)}"
+    return "exercise", f"{route.product} is european only; {route.exercise} is for {', '.join(dict.fromkeys(products))}"

@@ -1,0 +1,93 @@
+"""A trade's inputs that follow from the market's smile or forward curve, at the trade's own strikes and dates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from extcli.book.routing import DatedBatch
+from extcli.book.underlying import Underlying
+from extcli.models.dynamics import LognormalModel, implements
+from extcli.numerics.arrays import Array, Terms
+from extcli.periods import column_of, family_of
+from extcli.schema.reasons import Reason
+from extcli.valuation.routes import MODELS, PRODUCTS, Route
+
+
+def smile_strike(route: Route, terms: Terms, period: int) -> Array:
+    """A period's own strike, or the nearest that there is. All of a swap's risk lies at its next decision."""
+    if PRODUCTS[route.product].delivers:
+        return terms.get("trigger", terms[column_of("strike", min(route.used + 1, route.periods - 1))])
+    if route.product == "external" and not route.used:
+        return terms["strike"]
+    strikes = (column_of("strike", one) for one in sorted(range(route.periods), key=lambda one: abs(one - period)))
+    return next(terms[column] for column in strikes if column in terms)
+
+
+def _having(dated: DatedBatch, rows: Array, key: str, column: str) -> Iterator[tuple[Underlying, Array]]:
+    """The underlyings with a smile or a forward curve, each with its trades' places among the `rows`."""
+    market = dated.context.market
+    assert market is not None
+    if column in market.dated:
+        for underlying, among in market.by_underlying(dated.underlyings[key][rows], np.arange(rows.size)):
+            if not underlying.fault and column in (underlying.slices if column == "vol" else underlying.quotes):
+                yield underlying, among
+
+
+def _smile_vols(dated: DatedBatch, rows: Array, key: str, times: Array, strikes: Array) -> Array:
+    vols = np.full(rows.size, np.nan)
+    for underlying, among in _having(dated, rows, key, "vol"):
+        among = among[np.isfinite(times[among] + strikes[among])]
+        vols[among] = underlying.smiles.at(times[among], strikes[among])
+    return vols
+
+
+def _yields(dated: DatedBatch, rows: Array, key: str, spots: Array, rates: Array, times: Array) -> Array:
+    yields = np.full(rows.size, np.nan)
+    for underlying, among in _having(dated, rows, key, "forward"):
+        yields[among] = rates[among] - underlying.growth(spots[among]).at(times[among])
+    return yields
+
+
+def _futures_prices(dated: DatedBatch, route: Route, rows: Array, terms: Terms, asked: Array) -> Array:
+    """Under `black76`, a curve gives the price for the trade's last date, unless `spot` says which future is meant."""
+    prices, last = np.full(rows.size, np.nan), terms[column_of("t", route.periods - 1)]
+    for underlying, among in _having(dated, rows, "underlying", "forward"):
+        if "spot" in underlying.quotes or PRODUCTS[route.product].delivers:
+            text = "black76 takes one price for every date, and leaves out the market's forward curve; bs follows it"
+            dated.rows.findings.warn(Reason.UNPRICED_FEATURE, rows[among[asked[among]]], None, text)
+        if "spot" not in underlying.quotes:
+            front = underlying.at("spot", last[among])
+            prices[among] = front * np.exp(underlying.growth(front).accrued(last[among]))
+    return prices
+
+
+@np.errstate(all="ignore")
+def implied_by_market(
+    dated: DatedBatch, route: Route, rows: Array, terms: Terms, column: str, own: Array | None
+) -> Array | None:
+    """`terms` are those gathered before this column, and `own` the trades' cells for it. NaN where nothing follows."""
+    model, (family, period) = MODELS[route.model], family_of(column)
+    asked = np.ones(rows.size, bool) if own is None else np.isnan(own)
+    if column == "spot" and model.on_futures:
+        return _futures_prices(dated, route, rows, terms, asked)
+    if column == "asset2_vol":
+        return _smile_vols(dated, rows, "underlying2", terms["t2"], terms["strike2"])
+    if column == "asset2_dividend":
+        assert dated.context.market is not None
+        pays = dated.context.market.first_ex_dates(dated.underlyings["underlying2"][rows]) <= terms["t2"]
+        text = "its cash dividends are not priced for a second asset; give the trade an asset2_dividend in their place"
+        dated.rows.findings.error(Reason.UNPRICED_FEATURE, rows[pays & asked], "underlying2", text)
+        return _yields(dated, rows, "underlying2", terms["asset2_spot"], terms["rate2"], terms["t2"])
+    if period is None or family not in ("dividend", "vol"):
+        return None
+    if family == "dividend":
+        rates, times = terms[column_of("rate", period)], terms[column_of("t", period)]
+        return _yields(dated, rows, "underlying", terms["spot"], rates, times)
+    if implements(model, LognormalModel):
+        return _smile_vols(dated, rows, "underlying", terms[column_of("t", period)], smile_strike(route, terms, period))
+    for _, among in _having(dated, rows, "underlying", "vol"):
+        text = (
+            f"its vol is a smile of Black volatilities, which {route.model} cannot read; calibrate that model instead"
+        )
+        dated.rows.findings.error(Reason.MARKET_DATA, rows[among[asked[among]]], "underlying", text)
+    return None

@@ -1,0 +1,25 @@
+"""A swap's extension from the model's transform."""
+
+import numpy as np
+
+from extcli.engines.fft.lewis import linear_beyond
+from extcli.engines.outcomes import Accuracy, Decisions, Estimate
+from extcli.engines.problem import Problem
+from extcli.engines.swap.replication import Claim, decisions_by, price_by
+from extcli.models.dynamics import FourierModel
+from extcli.numerics.arrays import Array
+
+
+def _expectation(problem: Problem[FourierModel], claim: Claim, targets: Array) -> tuple[Array, Array]:
+    forwards = np.ones(len(problem))
+    return linear_beyond(
+        problem.model, problem.times[0], forwards, claim.side, claim.level, claim.units, claim.cash, targets
+    )
+
+
+def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
+    return price_by(_expectation, problem, accuracy)
+
+
+def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+    return decisions_by(_expectation, problem)
