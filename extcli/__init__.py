@@ -1,25 +1,35 @@
 """A batch pricer for extendible options."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from extcli.errors import ExtcliError, InputError, UsageError
 
 if TYPE_CHECKING:
-    from extcli.commands.api import greeks, price, solve_critical
+    from extcli.commands.api import greeks, implied, price, solve_critical, validate
     from extcli.commands.calibrate import calibrate
 
 __version__ = "0.1.0"
-__all__ = ["ExtcliError", "InputError", "UsageError", "__version__", "calibrate", "greeks", "price", "solve_critical"]
+__all__ = [
+    "ExtcliError",
+    "InputError",
+    "UsageError",
+    "__version__",
+    "calibrate",
+    "greeks",
+    "implied",
+    "price",
+    "solve_critical",
+    "validate",
+]
+_MODULES = {
+    "calibrate": "calibrate",
+    **dict.fromkeys(("greeks", "implied", "price", "solve_critical", "validate"), "api"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `extcli --help` imports no numerical library.
-    if name in ("greeks", "price", "solve_critical"):
-        from extcli.commands import api
-
-        return getattr(api, name)
-    if name == "calibrate":
-        from extcli.commands.calibrate import calibrate
-
-        return calibrate
-    raise AttributeError(f"module 'extcli' has no attribute {name!r}")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'extcli' has no attribute {name!r}")
+    return getattr(import_module(f"extcli.commands.{_MODULES[name]}"), name)

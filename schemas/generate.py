@@ -12,14 +12,16 @@ from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.unknowns import UNKNOWNS
 
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
-    "`price`": results.PRICE + results.CROSS_CHECK,
+    "`price`": results.PRICE + results.CROSS_CHECK + results.MODEL_RANGE,
     "`price --scenarios`": results.SCENARIO,
     "`greeks`": (*results.GREEKS, *results.SECOND_ORDER, *results.OWN_GREEKS.values(), *results.ACCURACY),
     "`solve-critical`": results.CRITICAL,
+    "`implied`": [field for unknown in UNKNOWNS for field in results.implied(unknown)[:2]],
 }
 
 

@@ -1,5 +1,6 @@
 """Each route's terms, from the trade, then the market, then the defaults."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,6 +16,7 @@ from extcli.periods import CURVES, column_of, family_of
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import ERROR
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.unknowns import unknown_columns
 
 ON_FORWARDS = "on_forwards"
 """Among the terms: whether the trade's yields are implied by a forward curve."""
@@ -68,6 +70,16 @@ def _first_filled(*sources: Array | None) -> Array | None:
     return values
 
 
+def _trial_value(column: str, terms: Terms, own: Callable[[str], Array | None]) -> Array:
+    """Stands for an unknown while the other terms are checked. Equal strikes see no negative forward variance."""
+    family = family_of(column)[0]
+    if family != "strike":
+        return np.full(terms["spot"].size, 0.2 if family == "vol" else 0.0)
+    strike = _first_filled(terms.get("strike"), own("strike2") if column == "strike" else None, terms["spot"])
+    assert strike is not None
+    return np.where(np.isfinite(strike) & (strike > 0), strike, 1.0)
+
+
 def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
     everyone, terms = rows.size == len(dated.rows), dict[str, Array]()
 
@@ -86,7 +98,11 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         by_date = (dated.from_market(column_of(family, earlier), rows) for earlier in range(period, 0, -1))
         return _first_filled(*by_date, dated.from_market(family, rows, terms[column_of("t", period)]))
 
+    unknowns = unknown_columns(route, dated.context.unknown)
     for column in columns_used(route):
+        if column in unknowns:
+            terms[column] = _trial_value(column, terms, own)
+            continue
         given, market = own(column), quoted(column)
         if dated.context.market is not None and dated.context.market.dated:
             market = _first_filled(implied_by_market(dated, route, rows, terms, column, given), market)
@@ -95,6 +111,8 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         declared = TRADE_FIELDS[followed_columns(column)[-1]]
         default = PRODUCTS[route.product].defaults.get(column, declared.default)
         fallback = np.broadcast_to(np.nan if default is None else declared.encode(default), rows.shape)
+        if unknowns == ("strike",) and PRODUCTS[route.product].delivers and family_of(column)[0] == "strike":
+            fallback = terms["strike"]
         values = _first_filled(given, market, fallback)
         assert values is not None
         terms[column] = values

@@ -4,23 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from extcli.book.market_file import MarketData
 from extcli.book.routing import DatedBatch
 from extcli.book.underlying import Underlying
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.models.dynamics import LognormalModel, implements
 from extcli.numerics.arrays import Array, Terms
 from extcli.periods import column_of, family_of
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
-
-
-def smile_strike(route: Route, terms: Terms, period: int) -> Array:
-    """A period's own strike, or the nearest that there is. All of a swap's risk lies at its next decision."""
-    if PRODUCTS[route.product].delivers:
-        return terms.get("trigger", terms[column_of("strike", min(route.used + 1, route.periods - 1))])
-    if route.product == "external" and not route.used:
-        return terms["strike"]
-    strikes = (column_of("strike", one) for one in sorted(range(route.periods), key=lambda one: abs(one - period)))
-    return next(terms[column] for column in strikes if column in terms)
+from extcli.valuation.unknowns import SMILES, smile_point
 
 
 def _having(dated: DatedBatch, rows: Array, key: str, column: str) -> Iterator[tuple[Underlying, Array]]:
@@ -71,7 +64,7 @@ def implied_by_market(
     if column == "spot" and model.on_futures:
         return _futures_prices(dated, route, rows, terms, asked)
     if column == "asset2_vol":
-        return _smile_vols(dated, rows, "underlying2", terms["t2"], terms["strike2"])
+        return _smile_vols(dated, rows, "underlying2", *smile_point(route, terms, column))
     if column == "asset2_dividend":
         assert dated.context.market is not None
         pays = dated.context.market.first_ex_dates(dated.underlyings["underlying2"][rows]) <= terms["t2"]
@@ -84,10 +77,26 @@ def implied_by_market(
         rates, times = terms[column_of("rate", period)], terms[column_of("t", period)]
         return _yields(dated, rows, "underlying", terms["spot"], rates, times)
     if implements(model, LognormalModel):
-        return _smile_vols(dated, rows, "underlying", terms[column_of("t", period)], smile_strike(route, terms, period))
+        return _smile_vols(dated, rows, "underlying", *smile_point(route, terms, column))
     for _, among in _having(dated, rows, "underlying", "vol"):
         text = (
             f"its vol is a smile of Black volatilities, which {route.model} cannot read; calibrate that model instead"
         )
         dated.rows.findings.error(Reason.MARKET_DATA, rows[among[asked[among]]], "underlying", text)
     return None
+
+
+def smiles_read(market: MarketData, batch: ParsedBatch, route: Route, rows: Array, terms: Terms) -> Terms:
+    """The `SMILES` terms: for each volatility, the surface of each trade that took it from one."""
+    found: Terms = {}
+    if "vol" not in market.dated or not implements(MODELS[route.model], LognormalModel):
+        return found
+    for column in (name for name in terms if family_of(name)[0] in ("vol", "asset2_vol")):
+        underlyings = market.locate(batch, "underlying2" if column == "asset2_vol" else "underlying")[rows]
+        times, strikes = smile_point(route, terms, column)
+        for underlying, among in market.by_underlying(underlyings, np.arange(rows.size)):
+            if "vol" in underlying.slices:
+                on_it = among[underlying.smiles.at(times[among], strikes[among]) == terms[column][among]]
+                if on_it.size:
+                    found.setdefault(SMILES + column, np.full(rows.size, None))[on_it] = underlying.smiles
+    return found

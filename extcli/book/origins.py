@@ -10,6 +10,7 @@ from extcli.numerics.arrays import Array
 from extcli.periods import CURVES, EXPIRIES, column_of, family_of
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.unknowns import unknown_columns
 
 _ALWAYS_USED = ("product", "model", "exercise", "lifecycle", "quantity", "side", "multiplier")
 _FOLLOWERS = {declared.follows: name for name, declared in TRADE_FIELDS.items() if declared.follows}
@@ -46,7 +47,8 @@ class Origins:
             "dividend_model": route.dividends is not None,
             "day_count": any(name in self._dated.values for name in EXPIRIES),
         }
-        return {*columns_used(route), *_ALWAYS_USED, *(name for name, used in sometimes.items() if used)}
+        fields = {*columns_used(route), *_ALWAYS_USED, *(name for name, used in sometimes.items() if used)}
+        return fields - set(unknown_columns(route, self._dated.context.unknown))
 
     def _nowhere(self) -> Array:
         return np.zeros(self._count, bool)

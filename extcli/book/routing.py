@@ -26,6 +26,8 @@ class Context:
     as_of: date | None = None
     method: str | None = None
     date_order: str | None = None
+    unknown: str | None = None
+    """The input that is to be solved for, and so need not be given."""
 
 
 class DatedBatch:

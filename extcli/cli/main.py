@@ -13,6 +13,7 @@ from extcli.cli.calibrate import calibrate
 from extcli.cli.exits import FAILED, READER_LEFT
 from extcli.cli.explain import explain
 from extcli.cli.greeks import greeks
+from extcli.cli.implied import implied
 from extcli.cli.methods import methods
 from extcli.cli.plot import plot
 from extcli.cli.price import price
@@ -22,7 +23,18 @@ from extcli.cli.validate import validate
 
 SUBCOMMANDS = {
     function.__name__.replace("_", "-"): function
-    for function in (price, greeks, solve_critical, validate, explain, calibrate, plot, methods, reproduce_paper)
+    for function in (
+        price,
+        greeks,
+        solve_critical,
+        validate,
+        explain,
+        calibrate,
+        implied,
+        plot,
+        methods,
+        reproduce_paper,
+    )
 }
 
 

@@ -35,7 +35,11 @@ def options_of(given: Given, **own: Any) -> Options:
 def guard_files(given: Given, options: Options, sources: list[str]) -> None:
     markets = options.market if isinstance(options.market, list) else [options.market]
     inputs = files_of(
-        [path for path in (*sources, *markets, options.scenarios, given.get("config")) if path is not None]
+        [
+            path
+            for path in (*sources, *markets, *options.against, options.scenarios, given.get("config"))
+            if path is not None
+        ]
     )
     if inputs.count("-") > 1:
         raise UsageError("only one input can come from standard input")

@@ -9,9 +9,11 @@ from typing import Any, TypedDict, Unpack
 import polars as pl
 
 from extcli.commands.greeks import Greeks
+from extcli.commands.implied import Implied
 from extcli.commands.price import Price
 from extcli.commands.scenarios import Scenarios
 from extcli.commands.solve_critical import SolveCritical
+from extcli.commands.validate import Validate
 from extcli.execution.book_run import BookRun
 from extcli.execution.command import Command
 from extcli.execution.config import with_config
@@ -47,7 +49,9 @@ def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own:
         raise TypeError(f"unexpected keyword argument {name!r}")
     given = {**dict.fromkeys(CommonOptions.__annotations__), **common, **own}
     options = Options.of(with_config(given, given.pop("config")))
-    with BookRun(verb if options.scenarios is None else Scenarios, trades, options, Listeners()) as run:
+    with BookRun(
+        Scenarios if verb is Price and options.scenarios is not None else verb, trades, options, Listeners()
+    ) as run:
         results = pl.concat([run.template.frame, *run.results(lambda batch: batch.frame)])
     for notice in dict.fromkeys(run.summary.notices):
         warnings.warn(notice, stacklevel=3)
@@ -55,7 +59,12 @@ def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own:
 
 
 def price(
-    trades: Any, *, scenarios: Any = None, cross_check: str | None = None, **options: Unpack[CommonOptions]
+    trades: Any,
+    *,
+    scenarios: Any = None,
+    cross_check: str | None = None,
+    against: Any = None,
+    **options: Unpack[CommonOptions],
 ) -> pl.DataFrame:
     """Price a book: a Polars frame, an Arrow table, a pandas frame, or one or more paths.
 
@@ -66,7 +75,7 @@ def price(
     >>> round(price(pl.DataFrame([trade]), set=dict(fee=1, rate=0.08, vol=0.25))["price"][0], 6)
     7.204218
     """
-    return _results(Price, trades, options, scenarios=scenarios, cross_check=cross_check)
+    return _results(Price, trades, options, scenarios=scenarios, cross_check=cross_check, against=against)
 
 
 def greeks(trades: Any, *, main_only: bool = False, **options: Unpack[CommonOptions]) -> pl.DataFrame:
@@ -77,3 +86,13 @@ def greeks(trades: Any, *, main_only: bool = False, **options: Unpack[CommonOpti
 def solve_critical(trades: Any, *, variance: float | None = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
     """Each trade's critical values and decision regions, at today's variance unless another is given."""
     return _results(SolveCritical, trades, options, variance=variance)
+
+
+def implied(trades: Any, *, solve: str = "vol", **options: Unpack[CommonOptions]) -> pl.DataFrame:
+    """The `vol`, `fee`, `strike2` or `strike` at which each trade's price equals its `premium`."""
+    return _results(Implied, trades, options, solve=solve)
+
+
+def validate(trades: Any, *, scenarios: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+    """The checks of `price` alone: each trade with its `status`, `message` and `reason_code`."""
+    return _results(Validate, trades, options, scenarios=scenarios)

@@ -1,17 +1,25 @@
 """`price`: each trade's price and its position's value."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from extcli.book.gathering import RoutedBatch
+from extcli.book.market_file import MarketData
+from extcli.book.routing import Context
 from extcli.commands.cross_check import cross_check
+from extcli.commands.model_range import model_range
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.reading import Reading
+from extcli.reports.summary import Summary
 from extcli.schema import results as result_fields
-from extcli.schema.fields import Field
+from extcli.schema.fields import Field, FileKind
+from extcli.schema.inputs import MARKET
 from extcli.valuation import pricing
 
 
@@ -27,11 +35,26 @@ def price_batch(checked: RoutedBatch, valuer: Valuer, findings: Findings) -> Res
 
 
 class Price(Command):
+    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
+        options, self._others = self.options, list[tuple[str, Context]]()
+        for number, source in enumerate(options.against, 1):
+            other = MarketData([read(source, MARKET)], options.as_of, options.date_order)
+            name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"other market {number}"
+            self._others.append((name, Context(other, options.as_of, options.method, options.date_order)))
+
     def fields(self) -> tuple[Field, ...]:
-        return result_fields.PRICE + (result_fields.CROSS_CHECK if self.options.cross_check else ())
+        checks = result_fields.CROSS_CHECK if self.options.cross_check else ()
+        return result_fields.PRICE + checks + (result_fields.MODEL_RANGE if self.options.against else ())
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
         results = price_batch(checked, valuer, rows.findings)
         if self.options.cross_check:
             cross_check(self.options.cross_check, checked.groups, results, valuer, rows.findings)
-        yield Outcome(results, rows.findings, totals=[({}, {"value": results["value"]})])
+        amounts = {"value": results["value"]}
+        if self._others:
+            results |= model_range(
+                rows, results["price"], self._others, lambda other, findings: price_batch(other, valuer, findings)
+            )
+            ends = results["model_low"] * checked.units, results["model_high"] * checked.units
+            amounts |= {"model_low_value": np.minimum(*ends), "model_high_value": np.maximum(*ends)}
+        yield Outcome(results, rows.findings, totals=[({}, amounts)])

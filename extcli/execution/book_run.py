@@ -26,11 +26,12 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
 from extcli.files.sources.table import BATCH_ROWS
 from extcli.files.writing import ResultBatch, Template
+from extcli.periods import family_of
 from extcli.reports.summary import Summary
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import MARKET, TRADE_FIELDS, TRADES
 from extcli.schema.reasons import ERROR, Reason
-from extcli.schema.results import STATUS
+from extcli.schema.results import STATUS, USED
 
 _MOST_THREADS = 8
 """Each holds a batch in memory, and the reader cannot feed more."""
@@ -48,7 +49,7 @@ class BookRun(Run):
         if options.market is not None:
             market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
             self.summary.defaults[MARKET.name] += market.defaults
-        self.context = Context(market, options.as_of, options.method, options.date_order)
+        self.context = Context(market, options.as_of, options.method, options.date_order, options.solve)
         self._recorded = RecordedInputs(self._reading, self.context)
         self.command = self._verb(options, {*self._reading.fields, *self._recorded.supplied})
         self.command.open(files.read, market, self.summary)
@@ -56,7 +57,11 @@ class BookRun(Run):
         self.summary.unread = files.unread
         released = [declared for declared in self.command.fields() if declared.in_first_release]
         later = [declared for declared in self.command.fields() if not declared.in_first_release]
-        self._fields = (*released, *STATUS, *self._recorded.fields(), *later)
+        # What is solved for was no input.
+        recorded = (
+            one for one in self._recorded.fields() if family_of(one.name.removeprefix(USED))[0] != options.solve
+        )
+        self._fields = (*released, *STATUS, *recorded, *later)
         self.shown = [declared.name for declared in self.command.fields()]
         self.template = self._lay_out(self._reading)
 

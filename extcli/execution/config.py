@@ -9,12 +9,12 @@ from typing import Any
 from extcli.errors import UsageError
 
 _TABLES = ("rename", "set")
-_LISTS = ("market", "percent", "ignore", "sheet")
+_LISTS = ("market", "against", "percent", "ignore", "sheet")
 OPTION_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_TABLES, (dict, list, str)),
     **dict.fromkeys(_LISTS, (list, str)),
     **dict.fromkeys(("decimal", "date_order", "encoding", "method", "scheduler", "scenarios", "cross_check"), (str,)),
-    **dict.fromkeys(("output", "format", "summary_json", "report"), (str,)),
+    **dict.fromkeys(("solve", "output", "format", "summary_json", "report"), (str,)),
     **dict.fromkeys(("paths", "seed", "workers", "due_days"), (int,)),
     **dict.fromkeys(("tolerance", "variance"), (float, int)),
     **dict.fromkeys(("strict", "quiet", "verbose", "main_only"), (bool,)),

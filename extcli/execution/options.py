@@ -15,6 +15,7 @@ from extcli.files.spelling.numbers import COMMA, POINT
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.pricing import DEFAULT_PATHS, Settings
 from extcli.valuation.routes import METHODS
+from extcli.valuation.unknowns import UNKNOWNS
 
 _RANGES = {
     "tolerance": (1e-30, 1.0),
@@ -27,6 +28,7 @@ _RANGES = {
 _CHOICES = {
     "method": TRADE_FIELDS["method"].choices,
     "cross_check": tuple(METHODS),
+    "solve": UNKNOWNS,
     "decimal": (POINT, COMMA),
     "date_order": (DAY_FIRST, MONTH_FIRST),
 }
@@ -52,6 +54,8 @@ class Options:
     scheduler: str | None = None
     scenarios: Any = None
     cross_check: str | None = None
+    against: Sequence[Any] = ()
+    solve: str | None = None
     variance: float | None = None
     main_only: bool = False
     due_days: int = 7
@@ -71,6 +75,10 @@ class Options:
                 raise UsageError(f"--{name.replace('_', '-')} is '{value}'; expected one of {', '.join(choices)}")
         if self.scenarios is not None and self.cross_check is not None:
             raise UsageError("--scenarios and --cross-check cannot be combined")
+        is_one = not isinstance(self.against, list | tuple) or any(isinstance(one, Mapping) for one in self.against)
+        self.against = [self.against] if is_one else self.against
+        if self.scenarios is not None and self.against:
+            raise UsageError("--scenarios and --against cannot be combined")
         if self.encoding is not None:
             try:
                 codecs.getincrementaldecoder(self.encoding)

@@ -45,6 +45,10 @@ CROSS_CHECK = (
     Field("cross_check_error_estimate", "Of `cross_check_price`."),
     replace(_METHOD, name="cross_checked_by", help="The second method."),
 )
+MODEL_RANGE = (
+    Field("model_low", "With `--against`: the least `price` on any of the markets.", in_first_release=False),
+    Field("model_high", "With `--against`: the greatest.", in_first_release=False),
+)
 SCENARIO = (
     Field("scenario", "The scenario's name.", Kind.TEXT),
     Field("base_value", "The position's value without the shifts."),
@@ -117,6 +121,14 @@ EXPLAIN = (
     *STATUS,
     REASON_CODE,
 )
+
+
+def implied(unknown: str) -> tuple[Field, ...]:
+    return (
+        Field(f"implied_{unknown}", f"The `{unknown}` at which `price` equals `premium`; the lowest of several."),
+        Field(f"implied_{unknown}{ERROR_SUFFIX}", "Its error estimate; empty where the premium hardly determines it."),
+        _METHOD,
+    )
 
 
 def later_decision(date: int) -> tuple[Field, ...]:

@@ -1,0 +1,124 @@
+"""`implied`: the input at which each trade is worth its premium."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from extcli.book.gathering import Group, RoutedBatch
+from extcli.book.implied_inputs import smiles_read
+from extcli.book.market_file import MarketData
+from extcli.execution.command import Command, Outcome
+from extcli.execution.valuer import Results, Valuer
+from extcli.files.findings import Findings
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.ranges import check_range
+from extcli.files.reading import Reading
+from extcli.numerics.arrays import Array, take
+from extcli.periods import columns_of
+from extcli.reports.summary import Summary
+from extcli.schema import results as result_fields
+from extcli.schema.fields import Field, FileKind
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import ERROR, Reason
+from extcli.valuation import implied
+from extcli.valuation.routes import PRODUCTS, Route, available_methods
+from extcli.valuation.unknowns import TIED, unknown_columns
+
+
+def _rerouted(route: Route, **changes: object) -> Route:
+    """By the same method, if it was asked for and still applies."""
+    route = replace(route, **changes)  # type: ignore[arg-type]
+    methods = available_methods(route)
+    return route if route.method in methods and not route.automatic else replace(route, method=methods[0])
+
+
+def _report_solutions(unknown: str, solved: Array, results: Results, findings: Findings) -> None:
+    solution, least, greatest = (
+        results[name] for name in (implied.SOLUTION, implied.LEAST_PRICE, implied.GREATEST_PRICE)
+    )
+    lacking = solved[np.isnan(solution[solved]) & np.isfinite(least[solved])]
+    texts = [
+        f"no {unknown} gives that price; "
+        + (
+            f"it is {low:.8g} whatever the {unknown}"
+            if low == high
+            else f"prices from {low:.8g} to {high:.8g} can be reached"
+        )
+        + (", but not all between them" if low < premium < high else "")
+        for low, high, premium in zip(
+            least[lacking] + 0.0, greatest[lacking] + 0.0, results["premium"][lacking], strict=True
+        )
+    ]
+    findings.error(Reason.NO_SOLUTION, lacking, "premium", texts, results["premium"][lacking])
+    several = np.flatnonzero(np.isfinite(results[implied.OTHER_SOLUTION]))
+    texts = [
+        f"a {unknown} of {other:.10g} gives the same price; the lower is shown"
+        for other in results[implied.OTHER_SOLUTION][several]
+    ]
+    findings.warn(Reason.SEVERAL_SOLUTIONS, several, None, texts)
+    text = f"the price hardly moves with {unknown} here, so other values give the premium too"
+    findings.warn(Reason.SEVERAL_SOLUTIONS, np.flatnonzero(results[implied.UNDETERMINED] > 0), None, text)
+
+
+class Implied(Command):
+    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
+        assert self.options.solve is not None
+        self.unknown, self._market = self.options.solve, market
+
+    def fields(self) -> tuple[Field, ...]:
+        return result_fields.implied(self.unknown)
+
+    def _solvable(self, group: Group, findings: Findings) -> Iterator[Group]:
+        """On routes that hold for every value of the unknown."""
+        route, unknown = group.route, self.unknown
+        if unknown == "vol" and not unknown_columns(route, unknown):
+            text = f"{route.model} has no vol to solve for, so this is the volatility under bs"
+            findings.warn(Reason.UNUSED_CELL, group.rows, None, text)
+            route = _rerouted(route, model="bs", frozen_boundary=False)
+            flat = dict.fromkeys(unknown_columns(route, unknown), np.ones(group.rows.size))
+            yield Group(route, group.rows, group.terms | flat)
+        elif not unknown_columns(route, unknown):
+            text = f"this {route.product} has no {unknown}{' ahead' if route.used else ''} to solve for"
+            findings.error(Reason.NO_SOLUTION, group.rows, None, text)
+        elif unknown == "fee" and "dilution" in group.terms:
+            for dilutes in (False, True):
+                if (rows := np.flatnonzero((group.terms["dilution"] > 0) == dilutes)).size:
+                    yield Group(_rerouted(route, fee_dilutes=dilutes), group.rows[rows], take(group.terms, rows))
+        else:
+            yield group
+
+    def _with_search_terms(self, rows: ParsedBatch, group: Group, premiums: Array) -> Group:
+        terms = group.terms | {"premium": premiums[group.rows]}
+        if self.unknown == "strike" and PRODUCTS[group.route.product].delivers:
+            for name in columns_of("strike", group.route.periods)[1:]:
+                terms[TIED + name] = np.isnan(rows.values.get(name, np.full(len(rows), np.nan))[group.rows])
+        if self.unknown.startswith("strike") and self._market is not None:
+            terms |= smiles_read(self._market, rows, group.route, group.rows, terms)
+        return replace(group, terms=terms)
+
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+        findings, premiums = rows.findings, rows.values.get("premium", np.full(len(rows), np.nan)).copy()
+        findings.error(Reason.NO_SOLUTION, checked.ended, None, "the trade has ended, so nothing is left to solve for")
+        groups = [part for group in checked.groups for part in self._solvable(group, findings)]
+        for group in groups:
+            if PRODUCTS[group.route.product].delivers and "premium" not in rows.failed_lookups:
+                premiums[group.rows[np.isnan(premiums[group.rows])]] = 0
+            check_range(TRADE_FIELDS["premium"], premiums[group.rows], group.rows, findings)
+        failed = findings.severities(len(rows)) == ERROR
+        groups = [
+            self._with_search_terms(rows, kept, premiums)
+            for group in groups
+            if (kept := group.without(failed)).rows.size
+        ]
+
+        results = valuer.run(partial(implied.implied, self.unknown), groups, len(rows))
+        valuer.judge(groups, results, ("price", "error_estimate"), findings)
+        results["premium"] = premiums
+        _report_solutions(self.unknown, np.flatnonzero(~failed), results, findings)
+        solution, error = self.fields()[:2]
+        results[solution.name] = results[implied.SOLUTION]
+        results[error.name] = np.where(results[implied.UNDETERMINED] > 0, np.nan, results[implied.SOLUTION_ERROR])
+        yield Outcome(results, findings)
