@@ -1,14 +1,14 @@
 """A time step of a local volatility, of second weak order, whose exponential has a mean of exactly 1.
 
-With v = sigma^2 as a function of x = ln S, the move of x over a step h has, up to terms in h^3,
+With v = sigma^2, the move of x = ln S over a step h has two expectations that give its moments up to terms in h^3:
 
-    variance = h E[v(x half way)] - v v' h^2 / 2,    third cumulant = 3 v v' h^2 / 2
+    A = E[integral of v dt],   B = E[integral of v (S_t / S_0 - 1) dt]:   variance A - B, third cumulant 3 B
 
-So has a Z + b Z^2 - c for a normal Z, with b = v' h / 4 and a^2 + 2 b^2 that variance. A surface has kinks, so v' is
-a regression over the step's own spread and not a derivative. The coefficients are tabulated by x.
+So has a Z + b Z^2 - c for a normal Z, with b = B / 2A and a^2 + 2 b^2 that variance. A and B come from the backward
+equation and not from derivatives of v, since a surface has kinks, and a path lingers where the volatility is low.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,10 +17,12 @@ from extcli.market.local_vol import LocalVols, LocalVolSurface
 from extcli.numerics.arrays import Array
 
 _CELLS = 1024
-_SHOCKS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(8)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_POLE = 2 + np.sqrt(2) * 1j
+_RESIDUE = (6 - _POLE) * 1j / np.sqrt(2)
+"""(exp(z) - 1) / z is about the real part of residue / (pole - z), by the (1, 2) Pade approximant of exp."""
 _MOST_SKEW = 0.2
 """Of b over a, and of b itself. It binds only on a step far too long for the surface, and keeps its moments finite."""
+_WIDEST_MARGIN = 30.0
 _UNDRAWN = 0.5
 """The share of a last step's variance that is left to Black's formula."""
 
@@ -60,18 +62,29 @@ def _martingale_moves(linear: Array, square: Array, shocks: Array) -> Array:
     return (linear + square * shocks) * shocks - (linear * linear / room - np.log(room)) / 2
 
 
-@lru_cache(maxsize=128)
+def _means_over_a_step(functions: Array, variances: Array, cell: float) -> Array:
+    """Of functions of the spot, (nodes, k), from each node. `variances` are v h. Paths stop at the two ends."""
+    from scipy.linalg import solve_banded  # slow to import, and every run imports the models
+
+    up = np.pad(variances[1:-1], 1) / cell**2 / (1 + np.exp(cell))
+    down = up * np.exp(cell)
+    bands = np.array([-np.roll(up, 1), _POLE + up + down, -np.roll(down, -1)])
+    return np.asarray((_RESIDUE * solve_banded((1, 1), bands, functions, check_finite=False)).real)
+
+
+@lru_cache(maxsize=256)
 def _table(surface: LocalVolSurface, index: int, scale: float, offset: float, years: float) -> StepTable:
-    vols = LocalVols(np.asarray(surface)[()], np.asarray(scale), np.asarray(offset), np.zeros(()))
+    vols = replace(LocalVols.unmoved(surface), scale=np.asarray(scale), offset=np.asarray(offset))
     ends = surface.log_strikes[index][[0, -1]]
     deviations = vols.at_log(index, ends) * np.sqrt(years)
-    lowest, highest = ends + np.array([-1, 1]) * deviations * (3 + deviations)
+    lowest, highest = ends + np.array([-1, 1]) * np.minimum(deviations * (4 + deviations), _WIDEST_MARGIN)
     log_spots, cell = np.linspace(lowest, highest, _CELLS + 1, retstep=True)
-    deviation = vols.at_log(index, log_spots) * np.sqrt(years / 2)
-    half_way = vols.at_log(index, log_spots + deviation * (_SHOCKS[:, None] - deviation / 2)) ** 2
-    variance = years * (_WEIGHTS @ half_way)
+    local, spots = vols.at_log(index, log_spots) ** 2 * years, np.exp(log_spots - log_spots.mean())
+    variance, times_spot = _means_over_a_step(np.column_stack([local, local * spots]), local, float(cell)).T
+    covariance = times_spot / spots - variance
+    variance = np.clip(variance, local.min(), local.max())
     most = _MOST_SKEW * np.minimum(np.sqrt(variance), 1)
-    square = np.clip(years / 4 * ((_WEIGHTS * _SHOCKS) @ half_way) / deviation, -most, most)
+    square = np.clip(covariance / (2 * variance), -most, most)
     linear = np.sqrt(variance * (1 - 2 * square) - 2 * square**2)
     values = np.array([linear / np.sqrt(years), square / years])
     return StepTable(lowest, float(cell), values, np.diff(values, append=values[:, -1:]))

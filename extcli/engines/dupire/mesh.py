@@ -12,9 +12,9 @@ _STENCIL = np.arange(-2, 4)
 
 
 def lagrange_weights(nodes: Array, points: Array) -> Array:
-    """The weights of the polynomial through each point's `nodes`, (width, points), in that shape."""
+    """The polynomial through the `nodes`, at some points: (nodes, points)."""
     weights = np.ones((len(nodes), points.size))
-    distances = points - nodes
+    distances = points - nodes[:, None]
     for own, weight in enumerate(weights):
         for other in range(len(nodes)):
             if other != own:
@@ -63,7 +63,7 @@ class StrikeMesh:
         position = np.clip(self.position(log_moneyness), 0, 2 * self.side)
         cell = np.clip(position.astype(int), -_STENCIL[0], 2 * self.side - _STENCIL[-1])
         around = cell + _STENCIL[:, None]
-        weights = lagrange_weights(_STENCIL[:, None], position - cell)
+        weights = lagrange_weights(_STENCIL, position - cell)
         intrinsic = np.maximum(np.where(log_moneyness < 0, 1, -1) * np.expm1(self.nodes)[around], 0)
         return around, weights * self.units[around], (weights * intrinsic).sum(axis=0)
 

@@ -13,15 +13,16 @@ from extcli.numerics.arrays import Array
 
 SHORTEST_EXPIRY = 2.0**-10
 """In years, under nine hours. Shorter ones take a solve of their own."""
-REACH = 20.0
+REACH = 30.0
 """In log moneyness. Holding the time value at zero there costs less than exp(-reach) of the forward or the strike."""
 _COARSEST_STEP = 0.12
-_FIRST_STEPS = 4
-_LEAST_STEPS = 3
-_STEPS_AN_E_FOLD = 4
+_LEAST_STEPS = 4
+"""In an interval, and so the degree of the polynomial that reads between them."""
 _DRIFT_A_STEP = 0.04
 """The most that ln sigma at a node changes in a step, as the forward carries the node over the surface."""
-_MOST_STEPS = 40
+_MOST_STEPS = 16
+_INSTANT = 1e-100
+"""Stands for a step between two dates that differ by a rounding error."""
 _FORWARD_SAMPLES = (np.arange(8) + 0.5) / 8
 
 
@@ -44,78 +45,84 @@ class ForwardProblem:
         focus = min(self.vols.surface.vols[0].min(), 0.5) * np.sqrt(self.shortest)
         return StrikeMesh.reaching(REACH, focus, _COARSEST_STEP).refined(level)
 
-    def _intervals(self, horizon: float) -> Iterator[tuple[float, float]]:
-        """They end where a coefficient jumps, and at doublings of the time."""
+    def _intervals(self, horizon: float) -> Iterator[tuple[float, float, float]]:
+        """They end where a coefficient jumps, and at doublings of the time. Each is the last jump, start and end."""
         changes = np.union1d(self.vols.changes(), self.ex_dates)
-        start = 0.0
+        origin = start = 0.0
         for doubling in count():
             last = self.shortest * 2.0**doubling
             for end in (*changes[(changes > start) & (changes < last)], last):
-                yield start, end
+                yield origin, start, end
                 if end >= horizon:
                     return
                 start = end
+                origin = end if end in changes else origin
 
-    def _step_times(self, start: float, end: float, level: int) -> Array:
-        if start == 0:
-            return np.linspace(0, end, _FIRST_STEPS * level + 1)
+    def _step_times(self, origin: float, start: float, end: float, level: int) -> Array:
+        """After a jump, prices are a series in the root of the time since, so the steps are even in that."""
         drift = np.ptp(np.log(self.forward_at(start + (end - start) * _FORWARD_SAMPLES)))
         by_drift = drift * self.vols.surface.steepest(self.vols.slice_at((start + end) / 2)) / _DRIFT_A_STEP
-        steps = max(_LEAST_STEPS, np.ceil(_STEPS_AN_E_FOLD * np.log(end / start)), np.ceil(by_drift))
-        return np.linspace(start, end, int(min(steps, _MOST_STEPS)) * level + 1)
+        steps = int(np.clip(np.ceil(by_drift), _LEAST_STEPS, _MOST_STEPS)) * level
+        return origin + np.linspace(np.sqrt(start - origin), np.sqrt(end - origin), steps + 1) ** 2
 
     def _variances(self, mesh: StrikeMesh, times: Array) -> Array:
         surface, index = self.vols.surface, self.vols.slice_at((times[0] + times[-1]) / 2)
         log_forwards = mean_log_forwards(self.forward_at, times)
         log_vols = mesh.sampled(surface.log_strikes[index], surface.log_vols[index][None], log_forwards)[:, 0]
-        return self.vols.moved(np.exp(log_vols)) ** 2 * np.diff(times)[:, None]
+        return self.vols.moved(np.exp(log_vols)) ** 2 * np.maximum(np.diff(times), _INSTANT)[:, None]
 
     def solve(self, horizon: float, level: int) -> "ForwardSolution":
         """Doubling the `level` halves every step."""
         equation = ForwardEquation(self.mesh(level))
-        times, history, breaks = [np.zeros(1)], [equation.today()[None]], [0]
-        for start, end in self._intervals(horizon):
-            steps = self._step_times(start, end, level)
-            history.append(equation.march(history[-1][-1], self._variances(equation.mesh, steps)))
-            times.append(steps[1:])
-            breaks.append(breaks[-1] + steps.size - 1)
-        return ForwardSolution(equation.mesh, np.concatenate(times), np.concatenate(history), np.array(breaks))
+        history, intervals = [equation.today()[None]], []
+        for origin, start, end in self._intervals(horizon):
+            times = self._step_times(origin, start, end, level)
+            history.append(equation.march(history[-1][-1], self._variances(equation.mesh, times)))
+            intervals.append((origin, start, end, times.size - 1))
+        return ForwardSolution(equation.mesh, np.concatenate(history), *map(np.array, zip(*intervals, strict=True)))
 
 
 @dataclass(frozen=True)
 class ForwardSolution:
-    """The unknown at every step, (times, nodes). It is smooth in time between the steps listed in `breaks`."""
+    """The unknown today and after every step, (steps + 1, nodes). The other arrays have an entry an interval."""
 
     mesh: StrikeMesh
-    times: Array
     history: Array
-    breaks: Array
+    origins: Array
+    starts: Array
+    ends: Array
+    steps: Array
 
-    def time_values(self, times: Array, log_moneyness: Array) -> Array:
-        """Over the forward; cubic in the root of time."""
-        expiries, expiry_of = np.unique(times, return_inverse=True)
-        step = np.searchsorted(self.times, expiries)
-        interval = np.searchsorted(self.breaks, step)
-        steps = np.clip(step - 2, self.breaks[interval - 1], self.breaks[interval] - 3) + np.arange(4)[:, None]
-        # Counted in steps, so that an interval as short as a rounding error divides by no zero.
-        first, last = self.times[steps[0]], self.times[steps[-1]]
-        roots = np.sqrt(first + (last - first) * np.arange(4)[:, None] / 3) + np.sqrt(first)
-        nodes = np.arange(4)[:, None] / np.maximum(roots, 1e-300)
-        points = 3 * (expiries - first) / np.maximum(last - first, 1e-300) / (np.sqrt(expiries) + np.sqrt(first))
-        in_time = lagrange_weights(nodes, points)
-        around, weights, values = self.mesh.reading(log_moneyness)
-        for rows, weight in zip(steps[:, expiry_of], in_time[:, expiry_of], strict=True):
-            values += weight * (weights * self.history[rows, around]).sum(axis=0)
-        return values
+    def _steps_around(self, times: Array) -> tuple[Array, Array]:
+        """For each time, the first of the rows of `history` that it is read from, and how many steps later it is."""
+        interval = np.searchsorted(self.ends, times)
+        start, end, time = np.sqrt([self.starts[interval], self.ends[interval], times] - self.origins[interval])
+        steps = self.steps[interval]
+        position = steps * (time - start) / np.maximum(end - start, 1e-300)
+        first = np.clip(np.rint(position).astype(int) - _LEAST_STEPS // 2, 0, steps - _LEAST_STEPS)
+        return np.cumsum(self.steps)[interval] - steps + first, position - first
 
     def steps_until(self, times: Array) -> Array:
-        return np.searchsorted(self.times, times)
+        first, later = self._steps_around(times)
+        return first + np.ceil(later).astype(int)
+
+    def time_values(self, times: Array, log_moneyness: Array) -> Array:
+        """Over the forward."""
+        first, later = self._steps_around(times)
+        in_time = lagrange_weights(np.arange(_LEAST_STEPS + 1), later)
+        around, weights, values = self.mesh.reading(log_moneyness)
+        places = first * self.mesh.nodes.size + around
+        for step, weight in enumerate(in_time):
+            values += weight * (weights * self.history[step:].take(places)).sum(axis=0)
+        return values
 
     def gaps_around(self, finer: "ForwardSolution", times: Array, log_moneyness: Array) -> Array:
-        """The mean gap to the solution of twice the level, over the nodes around each strike and the two steps
+        """The largest gap to the solution of twice the level, over the nodes around each strike and the two steps
         around its expiry."""
         steps = np.maximum(self.steps_until(times) - np.arange(2)[:, None, None], 1)
         cells = self.mesh.position(log_moneyness).astype(int)
         nodes = np.clip(cells + np.arange(-2, 4)[:, None], 0, 2 * self.mesh.side)
         own = self.history[steps, nodes] * self.mesh.units[nodes]
-        return np.asarray(np.abs(own - finer.history[2 * steps, 2 * nodes] * finer.mesh.units[2 * nodes]).mean((0, 1)))
+        return np.asarray(
+            np.abs(own - finer.history[2 * steps, 2 * nodes] * finer.mesh.units[2 * nodes]).max(axis=(0, 1))
+        )
