@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from extcli.book.gathering import ON_FORWARDS, Group, RoutedBatch, gather_groups
+from extcli.book.lifecycle import check_lifecycle
 from extcli.book.origins import Origins, time_of
 from extcli.book.positions import check_positions
 from extcli.book.routing import DatedBatch
@@ -17,39 +18,14 @@ from extcli.files.findings import Findings
 from extcli.files.headers import squash
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range, check_usual
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.arrays import take
 from extcli.periods import EXPIRIES, MOST_PERIODS, column_of, family_of
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.market_columns import CASH_DIVIDENDS
 from extcli.valuation.pricing import problem_of, remaining_terms
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
-
-
-def _check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) -> None:
-    findings = dated.rows.findings
-
-    def report(period: int, wrong: Array, text: str, reason: Reason = Reason.LIFECYCLE_MISMATCH) -> None:
-        expiry = column_of("expiry", period)
-        by_date = ~np.isnan(dated.cells(expiry)[rows[wrong]]) if wrong.any() else wrong[wrong]
-        findings.error(reason, rows[wrong][by_date], expiry, text)
-        findings.error(reason, rows[wrong][~by_date], column_of("t", period), text)
-
-    choices = "exercised or expired"
-    if route.decision_ahead:
-        choices = f"extended{f' with extensions_used {route.used + 1}' if route.used else ''}, {choices}"
-    if route.product == "flexible" and route.decision_ahead:
-        choices += " (when extended, with the new maturity in t2 or expiry2)"
-    report(route.used, terms[column_of("t", route.used)] < 0, f"that is past, so set lifecycle to {choices}")
-    if route.used:
-        early = dated.cells(column_of("t", route.used - 1))[rows] > 0
-        report(route.used - 1, early, "that is still ahead, but lifecycle says that the trade was extended then")
-    for period in range(route.used + 1, route.periods):
-        earlier, later = column_of("t", period - 1), column_of("t", period)
-        report(
-            period, terms[later] <= terms[earlier], f"expected {later} to be after {earlier}", Reason.INCONSISTENT_TERMS
-        )
+from extcli.valuation.routes import MODELS, PRODUCTS
 
 
 def _check_dividends(group: Group, findings: Findings) -> None:
@@ -152,7 +128,7 @@ def check(dated: DatedBatch) -> RoutedBatch:
     blocked = rows.findings.errors_in(("underlying", "underlying2", *EXPIRIES), len(rows))
     groups = [group.without(blocked) for group in gathered.groups]
     for group in groups:
-        _check_lifecycle(dated, group.route, group.rows, group.terms)
+        check_lifecycle(dated, group.route, group.rows, group.terms)
         late = np.zeros(len(rows), bool)
         late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
         verify(group.without(late), rows.findings)
