@@ -38,6 +38,8 @@ def _model_columns(model, u):
         "schobel_zhu": reversion | {"vol": u(0.15, 0.35), "theta": u(0, 0.3), "vol_of_vol": u(0.1, 0.3)},
         "mean_reverting": {"vol": u(0.15, 0.4), "kappa": u(0.002, 0.03), "long_run_spot": u(70, 130)} | jumps,
     }
+    if model == "black76":
+        return columns["bs"] | {"dividend": None}
     if model in columns:
         return columns[model]
     # Drawn apart, so that the other models' seeded books stay as they are.
@@ -66,6 +68,12 @@ def random_book(count, product="holder", model="bs", seed=0, periods=2, curves=F
         book["dividend2"] = share * book["dividend"] + (1 - share) * u(-0.2, 0.1)
         if model in ("bs", "merton", "mean_reverting", "kou"):
             book["vol2"] = np.sqrt(share * book["vol"] ** 2 + (1 - share) * u(0.05, 0.6) ** 2)
+    if product == "extendible_swap":
+        book |= {"frequency": random.choice([1 / 12, 0.25, 0.5], count), "leverage": random.choice([1, 1.5, 2], count)}
+        book["extended_by"] = random.choice(["holder", "counterparty", "above", "below"], count)
+        chosen = np.isin(book["extended_by"], ["holder", "counterparty"])
+        book["trigger"] = pl.Series(np.where(chosen, np.nan, u(85, 115)), nan_to_null=True)
+        book |= {f"fee{date}" if date > 1 else "fee": u(0, 4) * chosen for date in range(1, periods)}
     no_dividend = {"dividend": None, "dividend2": None, "option_type": None}
     book |= {
         "compound": {"strike": None, "fee": u(1, 12), "outer_type": side()},

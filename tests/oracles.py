@@ -57,9 +57,43 @@ def lenders_period(firm, face, recovery, rate, vol):
     return exp(start + best.x), -best.fun
 
 
+def delivery_times(start, end, frequency):
+    return [end - k * frequency for k in range(int(end / frequency) + 1) if end - k * frequency > max(start, 0) + 1e-9]
+
+
+def integrated_swap(t, discount=None, forward=None):
+    """Two periods under Black-Scholes. `discount` and `forward` are functions of time; the trade's own by default."""
+    t1, t2, sign = t["t1"], t["t2"], SIGNS[t["option_type"]]
+
+    def accrued(name, time):
+        first = t.get(name, 0)
+        return np.interp(time, [0, t1, t2], [0, first * t1, t.get(name + "2", first) * t2])
+
+    discount = discount or (lambda time: exp(-accrued("rate", time)))
+    forward = forward or (lambda time: t["spot"] * exp(accrued("rate", time) - accrued("dividend", time)))
+    first, second = delivery_times(t.get("start", 0), t1, t["frequency"]), delivery_times(t1, t2, t["frequency"])
+    assets, annuity = sum(discount(one) * forward(one) for one in second), sum(map(discount, second))
+    fee, trigger = t.get("fee", 0) * discount(t1), t.get("trigger", 0)
+
+    def later(s):
+        return sign * t.get("leverage", 1) * (assets * s / forward(t1) - annuity * t.get("strike2", t["strike"]))
+
+    payoff = {
+        "holder": lambda s: max(later(s) - fee, 0),
+        "counterparty": lambda s: min(later(s) + fee, 0),
+        "above": lambda s: later(s) * (s > trigger),
+        "below": lambda s: later(s) * (s < trigger),
+    }[t.get("extended_by", "holder")]
+    switches = (lambda s: later(s) - fee, lambda s: later(s) + fee)
+    extension = expectation(payoff, forward(t1), t["vol"] ** 2 * t1, switches, [trigger])
+    return extension + sum(sign * discount(one) * (forward(one) - t["strike"]) for one in first)
+
+
 def integrated_price(trade):
     """Any one- or two-period product under Black-Scholes."""
     t = {name: value for name, value in trade.items() if value is not None}
+    if t["product"] == "extendible_swap":
+        return integrated_swap(t)
     product, sign, spot, t1 = t["product"], SIGNS[t.get("option_type")], t["spot"], t["t1"]
     strike, fee, d = t.get("strike", spot), t.get("fee", 0), t.get("dilution", 0)
     r1, q1, w1 = t["rate"] * t1, t.get("dividend", 0) * t1, t["vol"] ** 2 * t1
