@@ -17,9 +17,15 @@ from extcli.valuation.unknowns import UNKNOWNS
 ROOT = Path(__file__).resolve().parent.parent
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
-    "`price`": results.PRICE + results.CROSS_CHECK + results.MODEL_RANGE,
-    "`price --scenarios`": results.SCENARIO,
-    "`greeks`": (*results.GREEKS, *results.SECOND_ORDER, *results.OWN_GREEKS.values(), *results.ACCURACY),
+    "`price`": results.PRICE + results.CROSS_CHECK + results.MODEL_RANGE + (results.REPORT_VALUE,),
+    "`price --scenarios`": results.SCENARIO + results.REPORT_SCENARIO,
+    "`greeks`": (
+        *results.GREEKS,
+        *results.SECOND_ORDER,
+        *results.OWN_GREEKS.values(),
+        *results.ACCURACY,
+        *results.POSITION_GREEKS,
+    ),
     "`solve-critical`": results.CRITICAL,
     "`implied`": [field for unknown in UNKNOWNS for field in results.implied(unknown)[:2]],
 }

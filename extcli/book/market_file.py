@@ -168,6 +168,10 @@ class MarketData:
     def __contains__(self, key: object) -> bool:
         return key in self._indices
 
+    @property
+    def by_key(self) -> dict[str, Underlying]:
+        return dict(zip(self._indices, self.underlyings, strict=True))
+
     def locate(self, rows: ParsedBatch, column: str) -> Array:
         """Each trade's underlying as an index: -1 where it names none, -2 where the market file lacks it."""
         if rows.source(column) is None:

@@ -35,6 +35,7 @@ MESSAGES = {"quiet": options.Quiet, "verbose": options.Verbose}
 PAGE = {"report": options.Report}
 RECORDS = {**PAGE, "summary_json": options.SummaryJson}
 REPORT = {**OUTPUT, **RECORDS, "strict": options.Strict, "config": options.Config, **MESSAGES}
+TOTALS = {"report_currency": options.ReportCurrency, "by": options.By}
 VALUING = {**INPUT, **ACCURACY, **WORKERS, "due_days": options.DueDays, **REPORT}
 
 

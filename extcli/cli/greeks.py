@@ -2,11 +2,11 @@ from typing import Annotated
 
 import typer
 
-from extcli.cli.command import VALUING, Given, command
+from extcli.cli.command import TOTALS, VALUING, Given, command
 from extcli.cli.options import Trades
 
 
-@command(VALUING, "greeks book.csv -o risk.csv", "greeks book.csv --market market.csv --as-of 2026-12-21")
+@command(VALUING | TOTALS, "greeks book.csv -o risk.csv", "greeks book.csv --market market.csv --as-of 2026-12-21")
 def greeks(
     given: Given,
     trades: Trades,

@@ -57,6 +57,10 @@ OutputFormat = Annotated[
 ]
 SummaryJson = Annotated[str | None, _option("Output", "Record counts, totals, options and checksums.", metavar="FILE")]
 Report = Annotated[str | None, _option("Output", "Write one self-contained page.", metavar="FILE.html")]
+ReportCurrency = Annotated[
+    str | None, _option("Output", "Add values and one total in this currency, at the market's rates.", metavar="CCY")
+]
+By = Annotated[list[str] | None, _option("Output", "Total by this column too, such as desk.", metavar="COLUMN")]
 DueDays = Annotated[int | None, _option("Output", "List decisions due within this many days. Default 7.", metavar="N")]
 Strict = Annotated[bool, _option("Output", "A warning fails the run, with exit status 3.", "--strict")]
 Quiet = Annotated[bool, _option("Output", "Print only errors, and warnings under --strict.", "--quiet", "-q")]

@@ -2,12 +2,12 @@ from typing import Annotated
 
 import typer
 
-from extcli.cli.command import VALUING, Given, command
+from extcli.cli.command import TOTALS, VALUING, Given, command
 from extcli.cli.options import Trades
 
 
 @command(
-    VALUING,
+    VALUING | TOTALS,
     "price book.csv -o results.parquet",
     "price book.csv --market market.csv --as-of today --quiet",
     "price book.csv --scenarios scenarios.csv",

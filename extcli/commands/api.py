@@ -64,6 +64,7 @@ def price(
     scenarios: Any = None,
     cross_check: str | None = None,
     against: Any = None,
+    report_currency: str | None = None,
     **options: Unpack[CommonOptions],
 ) -> pl.DataFrame:
     """Price a book: a Polars frame, an Arrow table, a pandas frame, or one or more paths.
@@ -75,12 +76,22 @@ def price(
     >>> round(price(pl.DataFrame([trade]), set=dict(fee=1, rate=0.08, vol=0.25))["price"][0], 6)
     7.204218
     """
-    return _results(Price, trades, options, scenarios=scenarios, cross_check=cross_check, against=against)
+    return _results(
+        Price,
+        trades,
+        options,
+        scenarios=scenarios,
+        cross_check=cross_check,
+        against=against,
+        report_currency=report_currency,
+    )
 
 
-def greeks(trades: Any, *, main_only: bool = False, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+def greeks(
+    trades: Any, *, main_only: bool = False, report_currency: str | None = None, **options: Unpack[CommonOptions]
+) -> pl.DataFrame:
     """The price and Greeks of one unit of each trade. Takes what `price` takes; `main_only` keeps to the first six."""
-    return _results(Greeks, trades, options, main_only=main_only)
+    return _results(Greeks, trades, options, main_only=main_only, report_currency=report_currency)
 
 
 def solve_critical(trades: Any, *, variance: float | None = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from extcli.book.exchange_rates import converted
 from extcli.book.gathering import RoutedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
@@ -15,6 +16,15 @@ from extcli.schema.reasons import Reason
 from extcli.valuation import greeks
 
 _GREEK_TOLERANCE = 0.01
+_POSITION_COLUMNS = {
+    "delta": "delta",
+    "gamma": "gamma_per_percent",
+    "vega": "vega_per_point",
+    "theta": "theta_per_day",
+    "rho": "rho_per_basis_point",
+    "rho_dividend": "dividend_rho_per_basis_point",
+}
+"""Each with its name among the totals."""
 
 
 def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
@@ -39,7 +49,9 @@ class Greeks(Command):
         own = (declared for column, declared in result_fields.OWN_GREEKS.items() if column in self.inputs)
         beyond_main = () if self.options.main_only else (*result_fields.SECOND_ORDER, *own)
         shown = result_fields.GREEKS + beyond_main
-        return *shown, *result_fields.ACCURACY, *map(result_fields.greek_error, shown[1:])
+        errors = map(result_fields.greek_error, shown[1:])
+        reported = (result_fields.REPORT_VALUE,) if self.exchange else ()
+        return *shown, *result_fields.ACCURACY, *errors, *result_fields.POSITION_GREEKS, *reported
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
         results = valuer.run(greeks.greeks, checked.groups, len(rows))
@@ -59,6 +71,11 @@ class Greeks(Command):
             "rho_per_basis_point": held * results["rho_rate"] / 10_000,
             "dividend_rho_per_basis_point": held * results["rho_dividend"] / 10_000,
         }
+        results["position_value"] = held * results["price"] + 0.0
+        results |= {f"position_{name}": positions[total] + 0.0 for name, total in _POSITION_COLUMNS.items()}
+        if (rates := self.report_rates(rows, checked)) is not None:
+            results["report_value"] = converted(results["position_value"], rates)
+            positions = {"value": results["position_value"]} | positions
         totals = [({"underlying": rows.text("underlying")}, positions)]
         if "d_asset2_spot" in results:
             delta = held * results["d_asset2_spot"]
@@ -68,4 +85,4 @@ class Greeks(Command):
                 "vega_per_point": held * results["d_asset2_vol"] / 100,
             }
             totals.append(({"underlying": rows.text("underlying2").fill_null("(second assets)")}, second))
-        yield Outcome(results, rows.findings, totals=totals)
+        yield Outcome(results, rows.findings, totals=totals, rates=rates)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from extcli.book.exchange_rates import converted
 from extcli.book.gathering import RoutedBatch
 from extcli.book.market_file import MarketData
 from extcli.book.routing import Context
@@ -44,7 +45,8 @@ class Price(Command):
 
     def fields(self) -> tuple[Field, ...]:
         checks = result_fields.CROSS_CHECK if self.options.cross_check else ()
-        return result_fields.PRICE + checks + (result_fields.MODEL_RANGE if self.options.against else ())
+        ranges = result_fields.MODEL_RANGE if self.options.against else ()
+        return result_fields.PRICE + checks + ranges + ((result_fields.REPORT_VALUE,) if self.exchange else ())
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
         results = price_batch(checked, valuer, rows.findings)
@@ -57,4 +59,6 @@ class Price(Command):
             )
             ends = results["model_low"] * checked.units, results["model_high"] * checked.units
             amounts |= {"model_low_value": np.minimum(*ends), "model_high_value": np.maximum(*ends)}
-        yield Outcome(results, rows.findings, totals=[({}, amounts)])
+        if (rates := self.report_rates(rows, checked)) is not None:
+            results["report_value"] = converted(results["value"], rates)
+        yield Outcome(results, rows.findings, totals=[({}, amounts)], rates=rates)

@@ -10,6 +10,7 @@ import polars as pl
 
 from extcli.book.book_files import BookFiles
 from extcli.book.checking import check
+from extcli.book.exchange_rates import ExchangeRates, converted
 from extcli.book.gathering import RoutedBatch
 from extcli.book.market_file import MarketData
 from extcli.book.origins import Origins
@@ -19,6 +20,7 @@ from extcli.book.routing import Context, DatedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.due import note_due, solve_due
 from extcli.execution.frames import column_names, result_columns, schema_of
+from extcli.execution.grouping import grouping_columns, grouping_keys
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
 from extcli.execution.valuer import as_valued
@@ -26,8 +28,11 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
 from extcli.files.sources.table import BATCH_ROWS
 from extcli.files.writing import ResultBatch, Template
+from extcli.numerics.arrays import Array
 from extcli.periods import family_of
 from extcli.reports.summary import Summary
+from extcli.reports.total_tables import IN_UNITS
+from extcli.reports.totals import CONVERTED
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import MARKET, TRADE_FIELDS, TRADES
 from extcli.schema.reasons import ERROR, Reason
@@ -51,7 +56,10 @@ class BookRun(Run):
             self.summary.defaults[MARKET.name] += market.defaults
         self.context = Context(market, options.as_of, options.method, options.date_order, options.solve)
         self._recorded = RecordedInputs(self._reading, self.context)
-        self.command = self._verb(options, {*self._reading.fields, *self._recorded.supplied})
+        exchange, self.summary.report_currency = None, options.report_currency
+        if options.report_currency is not None:
+            exchange = ExchangeRates(options.report_currency, market.by_key if market else {})
+        self.command = self._verb(options, {*self._reading.fields, *self._recorded.supplied}, exchange)
         self.command.open(files.read, market, self.summary)
         self._unmatched = files.unmatched_options()
         self.summary.unread = files.unread
@@ -64,6 +72,8 @@ class BookRun(Run):
         self._fields = (*released, *STATUS, *recorded, *later)
         self.shown = [declared.name for declared in self.command.fields()]
         self.template = self._lay_out(self._reading)
+        sources = {one.field: self._input_names.get(one.name, one.name) for one in self._reading.columns if one.is_read}
+        self._by = grouping_columns(options.by, self.template.frame.columns, {str(k): v for k, v in sources.items()})
 
     def _lay_out(self, trades: Reading) -> Template:
         self._input_names, self._result_names = column_names(list(trades.schema), self._fields)
@@ -144,7 +154,24 @@ class BookRun(Run):
     ) -> pl.DataFrame:
         severities, described = outcome.findings.severities(len(rows)), rows.described(outcome.findings)
         summary.count_rows(severities, described["message"])
-        for keys, amounts in outcome.totals if self.listeners.summarises else ():
-            summary.add_amounts(keys | {"currency": rows.text("currency")}, amounts, severities != ERROR)
         added = result_columns(self._fields, outcome.results | outcome.texts | recorded | described, severities)
-        return self._side_by_side(rows.cells, added)
+        frame = self._side_by_side(rows.cells, added)
+        if self.listeners.summarises and outcome.totals:
+            self._add_totals(outcome, frame, rows.text("currency"), severities != ERROR, summary)
+        return frame
+
+    def _add_totals(
+        self, outcome: Outcome, frame: pl.DataFrame, currencies: pl.Series, counted: Array, summary: Summary
+    ) -> None:
+        unconverted = np.zeros(counted.size, bool)
+        for keys, amounts in outcome.totals:
+            for name in [name for name in amounts if name not in IN_UNITS and not name.startswith(CONVERTED)]:
+                if outcome.rates is not None:
+                    amounts.setdefault(CONVERTED + name, converted(amounts[name], outcome.rates))
+                    unconverted |= np.isnan(amounts[CONVERTED + name]) & ~np.isnan(amounts[name])
+            by = grouping_keys(frame, self._by, amounts)
+            summary.add_amounts(by | keys | {"currency": currencies}, amounts, counted)
+        if unconverted.any():
+            summary.unconverted.update(
+                dict(currencies.filter(unconverted & counted).fill_null("").value_counts().rows())
+            )

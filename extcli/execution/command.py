@@ -4,8 +4,10 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from extcli.book.exchange_rates import ExchangeRates
 from extcli.book.gathering import RoutedBatch
 from extcli.book.market_file import MarketData
 from extcli.execution.options import Options
@@ -27,15 +29,23 @@ class Outcome:
     texts: dict[str, pl.Series] = field(default_factory=dict)
     totals: list[tuple[dict[str, pl.Series], dict[str, Array]]] = field(default_factory=list)
     """Amounts to add up in the summary, with the columns that they are grouped by beside the currency."""
+    rates: Array | None = None
+    """Into the report currency. The totals get each amount of money at these, unless they have it already."""
 
 
 class Command:
     outcomes_a_row = 1
     values_trades = True
 
-    def __init__(self, options: Options, inputs: Collection[str]) -> None:
+    def __init__(self, options: Options, inputs: Collection[str], exchange: ExchangeRates | None = None) -> None:
         """`inputs` are the columns that the trades or the market have."""
-        self.options, self.inputs = options, inputs
+        self.options, self.inputs, self.exchange = options, inputs, exchange
+
+    def report_rates(self, rows: ParsedBatch, checked: RoutedBatch) -> Array | None:
+        """Each row's rate into the report currency, if there is one. A trade that has ended needs none."""
+        if self.exchange is None:
+            return None
+        return self.exchange.of(rows.text("currency"), rows.findings, ~np.isnan(checked.term("spot")))
 
     def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
         """Read any file of the command's own."""

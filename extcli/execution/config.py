@@ -9,19 +9,19 @@ from typing import Any
 from extcli.errors import UsageError
 
 _TABLES = ("rename", "set")
-_LISTS = ("market", "against", "percent", "ignore", "sheet")
+_LISTS = ("market", "against", "percent", "ignore", "sheet", "by")
 OPTION_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_TABLES, (dict, list, str)),
     **dict.fromkeys(_LISTS, (list, str)),
     **dict.fromkeys(("decimal", "date_order", "encoding", "method", "scheduler", "scenarios", "cross_check"), (str,)),
-    **dict.fromkeys(("solve", "output", "format", "summary_json", "report"), (str,)),
+    **dict.fromkeys(("solve", "output", "format", "summary_json", "report", "report_currency"), (str,)),
     **dict.fromkeys(("paths", "seed", "workers", "due_days"), (int,)),
     **dict.fromkeys(("tolerance", "variance"), (float, int)),
     **dict.fromkeys(("strict", "quiet", "verbose", "main_only"), (bool,)),
     "as_of": (str, datetime.date, datetime.datetime),
 }
 _TYPE_NAMES = {dict: "a table", list: "text or a list of texts", str: "text", int: "a whole number", float: "a number"}
-_ALSO_COLUMNS = {"method", "market", "variance"}
+_ALSO_COLUMNS = {"method", "market", "variance", "by"}
 """Options whose names a file may well have as headers."""
 _FORMATS = ("csv", "parquet", "jsonl", "table")
 

@@ -2,10 +2,12 @@
 
 import codecs
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from extcli.book.exchange_rates import plain_spelling
 from extcli.book.tenors import dates_meant
 from extcli.errors import UsageError
 from extcli.execution.host import usable_cores
@@ -59,6 +61,8 @@ class Options:
     variance: float | None = None
     main_only: bool = False
     due_days: int = 7
+    report_currency: str | None = None
+    by: Sequence[str] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -85,8 +89,12 @@ class Options:
                 b"\0\0\0\0".decode(self.encoding, "ignore")
             except (LookupError, UnicodeError) as error:
                 raise UsageError(f"--encoding is '{self.encoding}'; expected a name such as utf-8 or cp1250") from error
+        if self.report_currency is not None:
+            if not re.fullmatch(r"\s*[A-Za-z]{3,5}\s*", str(self.report_currency)):
+                raise UsageError(f"--report-currency is '{self.report_currency}'; expected a code such as USD")
+            self.report_currency = plain_spelling(self.report_currency)
         self.as_of = self._valuation_date()
-        for name in ("percent", "ignore", "sheet"):
+        for name in ("percent", "ignore", "sheet", "by"):
             names = getattr(self, name)
             setattr(self, name, [names] if isinstance(names, str) else list(names))
         if isinstance(self.market, list) and len(self.market) == 1 and isinstance(self.market[0], str):

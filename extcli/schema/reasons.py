@@ -56,6 +56,7 @@ class Reason(StrEnum):
     NO_SOLUTION = "no_solution", "No value of the input that `implied` solves for gives the premium."
     SEVERAL_SOLUTIONS = "several_solutions", "More than one value gives the premium, or it hardly depends on the input."
     NOT_COMPARED = "not_compared", "The trade has its own cell for what a market of `--against` would change."
+    MISSING_RATE = "missing_rate", "The market has no exchange rate from the row's currency to `--report-currency`."
     BAD_QUOTE = "bad_quote", "A quote was left out of a fit."
     CANNOT_FIT = "cannot_fit", "An underlying's quotes do not allow the model."
     DOUBTFUL_FIT = "doubtful_fit", "A fitted parameter sits on a bound, or the quotes do not determine it."

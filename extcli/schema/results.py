@@ -49,6 +49,14 @@ MODEL_RANGE = (
     Field("model_low", "With `--against`: the least `price` on any of the markets.", in_first_release=False),
     Field("model_high", "With `--against`: the greatest.", in_first_release=False),
 )
+REPORT_VALUE = Field(
+    "report_value", "With `--report-currency`: the position's value in that currency.", in_first_release=False
+)
+REPORT_SCENARIO = (
+    Field("report_base_value", "With `--report-currency`: `base_value` at today's rate.", in_first_release=False),
+    replace(REPORT_VALUE, help="`scenario_value` at the scenario's rate."),
+    Field("report_difference", "`report_value` less `report_base_value`.", in_first_release=False),
+)
 SCENARIO = (
     Field("scenario", "The scenario's name.", Kind.TEXT),
     Field("base_value", "The position's value without the shifts."),
@@ -65,6 +73,18 @@ GREEKS = (
     Field("theta_per_day", "As time passes: a year's rate over 365."),
     Field("rho_rate", "By the rate curve, per 1.00."),
     Field("rho_dividend", "By the dividend curve, per 1.00."),
+)
+POSITION_GREEKS = tuple(
+    Field(f"position_{name}", meaning, in_first_release=False)
+    for name, meaning in {
+        "value": "`price` times the signed units held.",
+        "delta": "In units of the underlying.",
+        "gamma": "The change in `position_delta` for 1% of spot.",
+        "vega": "For one point (0.01) of Black volatility.",
+        "theta": "For one day.",
+        "rho": "For one basis point of the rate.",
+        "rho_dividend": "For one basis point of the dividend yield or foreign rate.",
+    }.items()
 )
 SECOND_ORDER = (Field("vanna", "By spot and volatility."), Field("volga", "Twice by volatility."))
 OWN_GREEKS = {
