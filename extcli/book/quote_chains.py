@@ -85,7 +85,7 @@ def _looks_like_coins(chain: Chain) -> bool:
     """No call is worth more than one, and read as cash the dearest prices have next to no volatility."""
     prices, strike = chain.prices, _median(chain.strikes)
     vols = prices / (0.4 * chain.strikes * np.sqrt(chain.times))
-    return strike > 5 and not np.any(prices[chain.signs > 0] > 1) and np.quantile(vols, 0.9) < _LEAST_CASH_VOL
+    return bool(strike > 5 and not np.any(prices[chain.signs > 0] > 1) and np.quantile(vols, 0.9) < _LEAST_CASH_VOL)
 
 
 def _in_cash(chain: Chain, unit: float, is_crypto: bool, remarks: Remarks) -> Chain:

@@ -112,7 +112,7 @@ def _require_columns(batches: list[ParsedBatch], values: Terms, underlyings: pl.
 def _valuation_date(values: Terms, as_of: date | None) -> date | None:
     dates = np.unique(values["as_of"][np.isfinite(values["as_of"])])
     if as_of is None and dates.size == 1:
-        return np.datetime64(int(dates[0]), "D").item()  # type: ignore[no-any-return]
+        return np.datetime64(int(dates[0]), "D").item()
     if as_of is None and (dates.size or np.any(np.isfinite(values["expiry"]) & np.isnan(values["t1"]))):
         raise InputError("the quotes' dates need --as-of DATE, the day on which they were quoted")
     return as_of

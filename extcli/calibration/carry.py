@@ -199,7 +199,7 @@ def find_carry(chain: Chain) -> FoundCarry:
     if np.any(misses[sound] > 0):
         at = int(np.nanargmax(np.where(sound, misses, np.nan)))
         warnings.append(
-            f"the given carry puts the forward at t1={times[at]:.4g} at {carry.forward_at(times)[at]:.6g}, but put-call "
-            f"parity at {parity.forwards[at]:.6g}; leave out the dividend or forward to use parity's"
+            f"the given carry puts the forward at t1={times[at]:.4g} at {carry.forward_at(times)[at]:.6g}, but "
+            f"put-call parity at {parity.forwards[at]:.6g}; leave out the dividend or forward to use parity's"
         )
     return FoundCarry(carry, off_parity, notes, warnings)

@@ -114,7 +114,7 @@ class FitTask:
                 [(one.min(), one.max()) for one in (quotes.strikes[quotes.times == time] for time in times)]
             )
             ends *= np.where(ends[:, :1] == ends[:, 1:], [0.99, 1.01], 1)
-            strikes = np.geomspace(*ends.T, CURVE_POINTS, axis=1)
+            strikes = np.geomspace(ends[:, 0], ends[:, 1], CURVE_POINTS, axis=1)
             drawn = vols_at(np.repeat(times, CURVE_POINTS), strikes.ravel()).reshape(strikes.shape)
             curves = dict(zip(times.tolist(), zip(strikes, drawn, strict=True), strict=True))
         return replace(fit, model_vols=vols, curves=curves)

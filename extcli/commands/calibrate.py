@@ -85,7 +85,8 @@ class CalibrationRun(Run):
 
     def _read_quotes(self, files: BookFiles) -> list[ParsedBatch]:
         dialect, settings = self.options.dialect, settings_for_quotes(self.options.set, self.log)
-        presets, batches = Presets(settings, QUOTES, dialect) if settings else None, []
+        presets = Presets(settings, QUOTES, dialect) if settings else None
+        batches: list[ParsedBatch] = []
         for rows in read_chains(self._source, dialect, self.log, self._stack):
             reading = Reading(dict(rows.cells.schema), iter([rows]), list(rows.columns.values()), {})
             files.read(reading, QUOTES)
