@@ -11,7 +11,7 @@ from extcli.book.lifecycle import check_lifecycle
 from extcli.book.origins import Origins, time_of
 from extcli.book.positions import check_positions
 from extcli.book.routing import DatedBatch
-from extcli.book.stand_ins import check_failed_lookups, check_unread_columns
+from extcli.book.stand_ins import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.book.tenors import LONGEST_USUAL_YEARS
 from extcli.book.unused_cells import check_unused
 from extcli.files.findings import Findings
@@ -132,6 +132,7 @@ def check(dated: DatedBatch) -> RoutedBatch:
         late = np.zeros(len(rows), bool)
         late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
         verify(group.without(late), rows.findings)
+        check_left_out(rows, group)
         check_unused(rows, group.route, group.rows, group.terms)
     _check_units(dated, origins)
     check_unread_columns(dated, origins)

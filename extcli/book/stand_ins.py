@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from extcli.book.gathering import Group
 from extcli.book.origins import Origins, market_columns, time_of
 from extcli.book.routing import DatedBatch
 from extcli.book.suspects import Suspect, suspects
 from extcli.files.findings import Findings
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
+from extcli.valuation.routes import PRODUCTS
 
 
 def check_failed_lookups(dated: DatedBatch, origins: Origins) -> None:
@@ -38,6 +41,16 @@ def check_failed_lookups(dated: DatedBatch, origins: Origins) -> None:
                         Reason.FAILED_LOOKUP, among[~quoted[among]], key, f"its market data cannot be used: {text}"
                     )
                     findings.warn(Reason.FAILED_LOOKUP, among[quoted[among]], None, f"{text}, so other quotes stood in")
+
+
+def check_left_out(batch: ParsedBatch, group: Group) -> None:
+    """A trade that the first release could not price has no earlier price to keep, so no default stands in."""
+    product = PRODUCTS[group.route.product]
+    for field, unread in batch.left_out.items():
+        of_a_swap = product.delivers and field in product.columns
+        if of_a_swap or (field == "dividend_model" and group.route.dividends):
+            text = f"expected {TRADE_FIELDS[field].accepted}"
+            batch.findings.error(Reason.UNREADABLE_CELL, group.rows[unread[group.rows]], field, text)
 
 
 def _stood_in(field: str) -> str:

@@ -22,6 +22,7 @@ _QUALIFIERS = (
     "net|total|trade|deal|no|num|number|nr|of|or|in|per|the|signed|open|current|held|pct|percent|bps?|annual|"
     "annuali[sz]ed|cont|continuous|implied|est|estimated|opt|option|mm?|k|1|usd|eur|gbp|jpy|chf|cad|aud|inr|cny|hkd|local"
 )
+_FORWARD = "(forward|fwd|futures?)(price|rate)?"
 _OTHER_NAMES = {
     "multiplier": "(contract|price|point)?mult(iplier)?|(lot|contract|unit)(size|units?|factor|value)|pointvalue|"
     "(shares|units)(contract|lot)|(conversion|exercise|warrant)?ratio|marketlot",
@@ -33,7 +34,7 @@ _OTHER_NAMES = {
     "dividend": "(divs?|dvd|divid|dividends?)(yield|yld|rate|y)?|yield|dy|"
     "(foreign|for|fgn|base)(ccy|currency)?(interest)?(rate|ir|r)|"
     "r(ate)?(f|foreign|for)|borrow(rate|cost|fee)?|repo(rate)?|convenienceyield|(cost)?carry|storagecost|leaserate|"
-    "(forward|fwd)(price|rate)?",
+    + _FORWARD,
     "fee": "(ext|extension|extend|renewal)(fees?|premium|cost|price|charge)|additionalpremium|fee(amount|amt)",
     "exercise": "(ex|exer|exercise)?(style|type)|earlyexercise|(is)?american|amer(ican)?euro(pean)?",
     "model": "(pricing|valuation|vol)model|model(name|type)",
@@ -59,7 +60,8 @@ _FEATURES = {
     "a cap or a floor": r"^(cap|floor)( (level|strike|price|rate))?$|capped",
     "a reset or a forward start": "cliquet|ratchet|forward start|strike reset",
     "early redemption": "auto ?call(able)?|target redemption|tarf|accumulator",
-    "cash dividends": r"(cash|discrete) (divs?|dividends?)|(div|dividend) (amount|amt|schedule|cash|per share)",
+    "cash dividends other than a market file's cash_dividend": r"(cash|discrete) (divs?|dividends?)|"
+    r"(div|dividend) (amount|amt|schedule|cash|per share)",
 }
 _DESCRIBES_PAYOFF = r"\b(type|style|payoff|structure|kind|features?|exotic|exercise|product|subtype)\b"
 _ORDINARY = (
@@ -84,6 +86,8 @@ class Suspect:
 
     def remedy(self) -> str:
         rename, ignore = shlex.quote(f"{self.column.header}={self.field}"), shlex.quote(self.column.header)
+        if re.fullmatch(_FORWARD, words_of(self.column.name).replace(" ", "")):
+            return f"a forward is read from a market file's columns tenor and forward; or give --ignore {ignore}"
         return f"if it means {self.field}, give --rename {rename}; if not, --ignore {ignore}"
 
     def feature_text(self) -> str:

@@ -34,6 +34,8 @@ class ParsedBatch:
     """The cells that `--set` filled."""
     failed_lookups: Terms = field(default_factory=dict)
     """The cells that say #N/A. They count as empty, which is a fault only where the row needs them."""
+    left_out: Terms = field(default_factory=dict)
+    """The cells that count as empty because they could not be read, and may mean something else in a stored file."""
     timed: Terms = field(default_factory=dict)
     """The dates that came with a time of day."""
     plain: set[str] = field(default_factory=set)
@@ -69,6 +71,7 @@ class ParsedBatch:
         if len(self) <= size:
             yield self
             return
+        by_row = ("values", "preset", "failed_lookups", "left_out", "timed")
         for start in range(0, len(self), size):
             part = slice(start, start + size)
             yield replace(
@@ -77,7 +80,7 @@ class ParsedBatch:
                 lines=self.lines[part],
                 findings=self.findings.between(start, start + size),
                 originals=self.originals.take(part),
-                **{name: take(getattr(self, name), part) for name in ("values", "preset", "failed_lookups", "timed")},
+                **{name: take(getattr(self, name), part) for name in by_row},
             )
 
     def described(self, findings: Findings, key: str = "trade_id") -> dict[str, pl.Series]:

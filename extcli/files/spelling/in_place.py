@@ -33,6 +33,7 @@ def adopt(rows: ParsedBatch, parsed: ParsedBatch, column: Column, declared: Fiel
         hint = item.hint or f"If it means something else, give --ignore '{column.header}'"
         rows.findings.add(Finding(item.reason, item.rows[~failed], name, text, WARNING, hint=hint))
         values[item.rows] = np.nan
+        rows.left_out.setdefault(field, np.zeros(len(rows), bool))[item.rows[~failed]] = True
     if (earlier := rows.values.get(field)) is not None:
         differs = np.flatnonzero((earlier != values) & ~np.isnan(earlier + values))
         rows.findings.warn(
