@@ -67,7 +67,7 @@ def test_columns_of_any_type_pass_through(tmp_path):
         (("price", SAMPLES / "mistakes.csv", "--quiet"), 3, "line 3, trade NO-SPOT"),
         (("validate", SAMPLES / "mistakes.csv"), 3, "8 error"),
         (("validate", SAMPLES / "models.csv"), 0, "7 ok"),
-        (("solve-critical", SAMPLES / "contracts.csv"), 0, "11 ok"),
+        (("solve-critical", SAMPLES / "contracts.csv"), 0, "12 ok"),
         (("price", "absent.csv"), 1, "cannot read absent.csv"),
         (("price", "-"), 1, "standard input is empty"),
         (("price", BOOK, "-o", "/absent/out.csv"), 1, "cannot write"),
