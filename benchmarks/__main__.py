@@ -10,7 +10,7 @@ from pathlib import Path
 
 import extcli
 
-SECTIONS = ("closed_form", "command", "workbook", "products", "heston", "vanillas", "release", "scale")
+SECTIONS = ("desk_book", "closed_form", "command", "workbook", "products", "heston", "vanillas", "release", "scale")
 
 
 def main(names: list[str]) -> None:
