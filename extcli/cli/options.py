@@ -10,6 +10,7 @@ class Format(StrEnum):
     csv = "csv"
     parquet = "parquet"
     jsonl = "jsonl"
+    xlsx = "xlsx"
     table = "table"
 
 
@@ -50,7 +51,7 @@ OutputFormat = Annotated[
     Format | None,
     _option(
         "Output",
-        "csv, parquet, jsonl or table. Default: by -o; else csv, or table on a terminal.",
+        "csv, parquet, jsonl, xlsx or table. Default: by -o; else csv, or table on a terminal.",
         "--format",
         metavar="NAME",
     ),

@@ -1,6 +1,7 @@
 """Choosing a format and writing frames to a destination."""
 
 import gzip
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
@@ -13,18 +14,30 @@ from extcli.errors import UsageError
 from extcli.files.destination import is_standard_output, open_destination, protect_inputs
 from extcli.files.writing import WRITERS, ResultBatch, Template, Writer
 from extcli.reports.page import Page
+from extcli.reports.text import printable
 
-_BY_SUFFIX = {".parquet": "parquet", ".pq": "parquet", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
+_BY_SUFFIX = {"": "csv", ".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
+_BY_SUFFIX |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
 
 
-def chosen_format(given: Given, stream: IO[bytes]) -> str:
-    if given["format"] == "parquet" and stream.isatty():
-        raise UsageError("Parquet is not for a terminal; give -o FILE or a pipe")
+def chosen_format(given: Given, stream: IO[bytes], warn: Callable[[str], object] | None = None) -> str:
+    """A warning goes to `warn`, or else straight to standard error."""
+    if given["format"] in ("parquet", "xlsx") and stream.isatty():
+        raise UsageError(
+            f"{'Parquet' if given['format'] == 'parquet' else 'xlsx'} is not for a terminal; give -o FILE or a pipe"
+        )
     if given["format"] is not None or given["output"] is None:
         return str(given["format"] or ("table" if stream.isatty() else "csv"))
     suffix = PurePath(given["output"].lower().removesuffix(".gz")).suffix
-    if suffix in (".xlsx", ".xls"):
-        raise UsageError(f"-o {given['output']}: results are written as csv, parquet or jsonl; a spreadsheet opens csv")
+    if suffix == ".xls":
+        raise UsageError(f"-o {given['output']}: the old Excel format is not written; name the file .xlsx")
+    if suffix not in _BY_SUFFIX:
+        advice = "--report FILE.html writes a page" if suffix in (".html", ".htm") else "--format csv confirms it"
+        text = f"{given['output']}: CSV was written, as {suffix} is none of .csv, .parquet, .jsonl and .xlsx; {advice}"
+        if warn is not None:
+            warn(text)
+        elif not given.get("quiet"):
+            print(f"warning: {printable(text)}", file=sys.stderr)
     return _BY_SUFFIX.get(suffix, "csv")
 
 

@@ -50,9 +50,10 @@ class TableWriter:
         self._kept = pl.concat([self._kept, encoded.head(_MOST_ROWS - self._kept.height)])
         self._count += encoded.height
 
-    def finish(self) -> None:
+    def finish(self) -> list[str]:
         with console_on(self._stream) as console:
             self._print(console, self._kept)
+        return []
 
     def _print(self, console: Console, frame: pl.DataFrame) -> None:
         def filled(names: Iterable[str]) -> list[str]:

@@ -88,7 +88,8 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
         record = stack.enter_context(open_destination(recorded)) if recorded else None
         write_page = stack.enter_context(report_writer(given))
         stream = stack.enter_context(output_stream(given))
-        format = chosen_format(given, stream)
+        of_output: list[str] = []
+        format = chosen_format(given, stream, of_output.append)
         progress = stack.enter_context(closing(ProgressBar(not quiet and (format == "table" or not stream.isatty()))))
         kept = bool(recorded or paged)
         run = stack.enter_context(start(Listeners(progress, {} if kept else None, kept or not quiet)))
@@ -103,7 +104,7 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
             writer = WRITERS[format](stream, run.template)
         highlights = _write_results(run, writer, bool(paged))
         progress.close()
-        writer.finish()
+        run.summary.notices += of_output + writer.finish()
         warned = run.summary.statuses["warning"] or run.summary.notices
         status = SOME_ROWS_FAILED if run.summary.statuses["error"] or (strict and warned) else 0
         if record is not None:

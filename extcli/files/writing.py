@@ -40,7 +40,8 @@ class Writer(Protocol):
 
     def write(self, encoded: Any) -> None: ...
 
-    def finish(self) -> None: ...
+    def finish(self) -> list[str]:
+        """Warnings of what the format could not hold."""
 
 
 def as_written(columns: Iterable[pl.Series]) -> pl.DataFrame:
@@ -84,8 +85,9 @@ class _TextWriter:
         self.stream.writelines(encoded)
         self.stream.flush()
 
-    def finish(self) -> None:
+    def finish(self) -> list[str]:
         self.write([])
+        return []
 
 
 class CsvWriter(_TextWriter):
@@ -180,12 +182,20 @@ class ParquetWriter:
     def write(self, encoded: Any) -> None:
         self._file.write_table(encoded)
 
-    def finish(self) -> None:
+    def finish(self) -> list[str]:
         self._file.close()
+        return []
+
+
+def _workbook_writer(stream: IO[bytes], template: Template) -> Writer:
+    from extcli.files.workbook_writing import WorkbookWriter
+
+    return WorkbookWriter(stream, template)
 
 
 WRITERS: dict[str, Callable[[IO[bytes], Template], Writer]] = {
     "csv": CsvWriter,
     "jsonl": JsonLinesWriter,
     "parquet": ParquetWriter,
+    "xlsx": _workbook_writer,
 }
