@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 EXTCLI = str(Path(sys.executable).with_name("extcli"))
 
@@ -51,6 +52,22 @@ def best_seconds(
             work()
             best[index] = min(best[index], clock() - start)
     return best
+
+
+def beside_npv(ours: Callable[[], object], options: Callable[[], list[Any]], rounds: int = 3) -> tuple[float, float]:
+    """The best processor time of `ours`, and of QuantLib's `NPV()` alone on its `options`, taking turns.
+
+    An option keeps its value, so each round builds them anew.
+    """
+
+    def npv_seconds(built: list[Any]) -> float:
+        start = time.process_time()
+        for option in built:
+            option.NPV()
+        return time.process_time() - start
+
+    times = [(*best_seconds(ours, rounds=1, clock=time.process_time), npv_seconds(options())) for _ in range(rounds)]
+    return min(pair[0] for pair in times), min(pair[1] for pair in times)
 
 
 def process(*command: object) -> Callable[[], object]:
