@@ -10,7 +10,18 @@ from pathlib import Path
 
 import extcli
 
-SECTIONS = ("desk_book", "closed_form", "command", "workbook", "products", "heston", "vanillas", "release", "scale")
+SECTIONS = (
+    "desk_book",
+    "closed_form",
+    "command",
+    "workbook",
+    "products",
+    "heston",
+    "vanillas",
+    "american",
+    "release",
+    "scale",
+)
 
 
 def main(names: list[str]) -> None:

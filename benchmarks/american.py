@@ -42,6 +42,8 @@ def measure(folder: Path) -> Iterator[Row]:
         np.array([option.NPV() for option in _options(sample, scheme)])
         for scheme in (ql.QdFpAmericanEngine.highPrecisionScheme(), accurate)
     )
-    ours, theirs = np.max(np.abs([extcli.price(sample)["price"], their_prices] - exact) / sample["spot"].to_numpy(), axis=1)
+    ours, theirs = np.max(
+        np.abs([extcli.price(sample)["price"], their_prices] - exact) / sample["spot"].to_numpy(), axis=1
+    )
     source = f"of {_CHECKED}, beside QuantLib's finest scheme; its accurate one: {theirs:.1e}"
     yield Row("Its worst error over spot", ours, source, at_most=1e-6)

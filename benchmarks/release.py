@@ -18,6 +18,7 @@ from pathlib import Path
 
 import polars as pl
 
+import extcli
 from benchmarks.measuring import Row, best_seconds, processor_time
 from tests.books import random_book, trades
 
@@ -50,6 +51,11 @@ def _reference(name: str) -> pl.DataFrame:
     return pl.read_csv(_TODAY / "tests" / "reference" / f"{name}.csv", infer_schema_length=None)
 
 
+def _by_boundary() -> pl.DataFrame:
+    book = _reference("american")
+    return book.filter(extcli.price(book, workers=1)["priced_by"] == "boundary")
+
+
 def _together(books: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(books, how="diagonal")
 
@@ -65,6 +71,7 @@ def _extendibles(model: str, count: int) -> pl.DataFrame:
 
 _WORKS = {
     "american": _Work("The American reference book", partial(_reference, "american"), rounds=2),
+    "boundary": _Work("Its vanillas with one exercise boundary", _by_boundary, rounds=2),
     "heston_index": _Work("The Heston index reference book", partial(_reference, "heston_index"), rounds=2),
     "periods": _Work("Extendibles of 3 to 12 periods", _many_periods),
     "jumps": _Work("Extendibles under Merton's jumps", partial(_extendibles, "merton", 400)),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import extcli
 from extcli.valuation.greeks import MAIN_GREEKS
 from tests import quantlib_peer as peer
-from tests.books import VANILLA, trades
+from tests.books import VANILLA, random_book, trades
 from tests.support import assert_within, only_row, prices, reference, run, valued
 
 AMERICAN = VANILLA | {"exercise": "american"}
@@ -60,6 +60,30 @@ def test_the_estimate_covers_the_gap_to_a_far_finer_solution():
     book = hard_book(400, seed=2)
     results, finest = valued(book), extcli.price(book, tolerance=1e-13, method="boundary")
     assert_within(results["price"], finest["price"], 2 * results["error_estimate"] + 1e-10 * book["spot"])
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
+def test_the_estimate_covers_the_error_where_the_first_levels_suffice(tolerance):
+    """Ordinary trades stop early. A yield just under the rate bends the boundary where those levels have no node."""
+    book = random_book(800, "vanilla", seed=3).with_columns(pl.col("rate").abs(), exercise=pl.lit("american"))
+    near_the_rate = pl.col("rate") * np.random.default_rng(3).uniform(0.7, 1.3, len(book))
+    book = pl.concat([book, book.with_columns(dividend=near_the_rate)])
+    results, finer = valued(book, tolerance=tolerance), extcli.price(book, tolerance=1e-9, method="boundary")
+    assert_within(results["price"], finer["price"], results["error_estimate"] + finer["error_estimate"])
+
+
+def test_long_negative_yields_agree_with_the_grid():
+    put = AMERICAN | {"option_type": "put", "rate": 0.03, "vol": 0.3}
+    book = trades(*(put | {"t1": t, "dividend": q} for t, q in ((2.0, -0.05), (19.0, -0.15), (21.0, -0.15))))
+    assert_within(prices(book, method="boundary"), prices(book, method="fd"), 0.01)
+
+
+def test_a_price_does_not_depend_on_the_trades_beside_it():
+    chain = trades(*(AMERICAN | {"option_type": "put", "strike": strike} for strike in np.linspace(70, 140, 700)))
+    book = pl.concat([chain, chain.with_columns(vol=np.linspace(0.1, 0.6, 700))]).sample(
+        fraction=1, shuffle=True, seed=0
+    )
+    assert_within(prices(book)[::70], [prices(book[row])[0] for row in range(0, len(book), 70)], 1e-11)
 
 
 def test_the_reference_books():

@@ -2,4 +2,4 @@
 
 from extcli.engines.method import Method
 
-BOUNDARY = Method("extcli.engines.boundary.pricing", 1e-6, 2e-4, 1e-4, bumps_together=True)
+BOUNDARY = Method("extcli.engines.boundary.pricing", 1e-6, 1e-4, 1e-4, bumps_together=True)

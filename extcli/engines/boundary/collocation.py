@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
 from extcli.numerics.arrays import Array
+from extcli.numerics.quadrature import gauss_legendre
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Rule:
     """(points,): how far each point lies before its end, as a share of the way."""
     weights: Array
     interpolation: Array
-    """(nodes, ends, points): from values at the nodes, and 0 at expiry, to the points."""
+    """(points, ends, nodes): to the points, from values at the nodes and 0 at expiry."""
 
 
 def chebyshev_nodes(count: int) -> Array:
@@ -31,25 +32,45 @@ def chebyshev_nodes(count: int) -> Array:
     return np.sin(0.5 * np.pi * np.arange(1, count + 1) / count) ** 2
 
 
-def interpolation(count: int, points: Array) -> Array:
-    inverse = np.linalg.inv(chebyshev.chebvander(2 * np.append(0, chebyshev_nodes(count)) - 1, count))
-    return np.ascontiguousarray(np.moveaxis(chebyshev.chebvander(2 * points - 1, count) @ inverse[:, 1:], -1, 0))
+def _interpolation(nodes: int, points: Array) -> Array:
+    inverse = np.linalg.inv(chebyshev.chebvander(2 * np.append(0, chebyshev_nodes(nodes)) - 1, nodes))
+    return chebyshev.chebvander(2 * points - 1, nodes) @ inverse[:, 1:]
+
+
+@cache
+def refinement(nodes: int, finer_nodes: int) -> Array:
+    """The interpolation from one set of nodes to another."""
+    return _interpolation(nodes, chebyshev_nodes(finer_nodes))
 
 
 @cache
 def rule(nodes: int, points: int, to_every_node: bool, power: int = 2) -> Rule:
     """Gauss-Legendre in a root of the gap. The square root takes out the integrands' inverse root there, and a higher
     one also resolves the moment in which a spot beside the boundary first crosses it."""
-    roots, weights = legendre.leggauss(points)
-    roots, ends = (roots + 1) / 2, chebyshev_nodes(nodes) if to_every_node else np.ones(1)
+    (roots, weights), ends = gauss_legendre(points), chebyshev_nodes(nodes) if to_every_node else np.ones(1)
     gaps = roots**power
-    return Rule(ends, gaps, 0.5 * power * gaps / roots * weights, interpolation(nodes, ends[:, None] * (1 - gaps)))
+    return Rule(ends, gaps, power * gaps / roots * weights, _interpolation(nodes, np.outer(1 - gaps, ends)))
 
 
-def times(rule: Rule, settling: Array, expiry: Array) -> tuple[Array, Array, Array]:
-    """The time left at each end, (n, ends); and from there to each point, and its weight, (n, ends, points)."""
-    angle = np.arcsinh(np.sqrt(expiry / settling))[:, None, None] * rule.ends[:, None]
-    scale, to_point = settling[:, None, None], angle * rule.gaps
-    waits = scale * np.sinh(to_point) * np.sinh(2 * angle - to_point)
-    weights = scale * angle * np.sinh(2 * (angle - to_point)) * rule.weights
-    return (scale * np.sinh(angle) ** 2)[..., 0], waits, weights
+def _angles(ends: Array, settling: Array, expiry: Array) -> Array:
+    return np.outer(ends, np.arcsinh(np.sqrt(expiry / settling)))
+
+
+def time_left(ends: Array, settling: Array, expiry: Array) -> Array:
+    """(ends, n)."""
+    return settling * np.sinh(_angles(ends, settling, expiry)) ** 2
+
+
+def waits_and_weights(rule: Rule, settling: Array, expiry: Array) -> tuple[Array, Array]:
+    """The time from each end to each point, and the point's weight, (points, ends, n).
+
+    With u and v for exp(2 a x) at the end and at the point, the wait is c (u - v) (1 - 1 / (u v)) / 4, which takes one
+    exponential a point.
+    """
+    angles = _angles(rule.ends, settling, expiry)
+    at_end = np.exp(2 * angles)
+    fall = at_end * np.expm1(-2 * rule.gaps[:, None, None] * angles)
+    at_point = at_end + fall
+    inverse = 1 / at_point
+    waits = fall * (inverse - at_end) * (0.25 * settling / at_end)
+    return waits, (at_point - inverse) * (0.5 * settling * angles) * rule.weights[:, None, None]

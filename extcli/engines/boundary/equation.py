@@ -11,7 +11,7 @@ At S = B(tau) its delta is -1. That is B(tau) = cash / asset, with the first ter
     asset = e^(-q s) (n(d+) / v + N(d+))   + q integral of e^(-q s) (n(d+) / v + N(d+))
 
 They iterate on this as a fixed point, which can oscillate where the drift is strong. Newton's method does not, and it
-converges to rounding, which keeps differences of prices smooth. The unknown is the depth ln(B(0) / B), whose square is
+can go on to rounding, which keeps differences of prices smooth. The unknown is the depth ln(B(0) / B), whose square is
 smooth enough to interpolate.
 """
 
@@ -20,15 +20,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.engines.boundary.collocation import Rule, times
+from extcli.engines.boundary.collocation import Rule, chebyshev_nodes, time_left, waits_and_weights
 from extcli.numerics.arrays import Array, take
-from extcli.numerics.normal import normal_pdf
+from extcli.numerics.black import black
 
 _MOST_STEPS = 40
-_SETTLED = 1e-7
-"""A relative step after which, by quadratic convergence, only rounding is left."""
 _LARGEST_STEP = 0.5
 """In the logarithm of the depth."""
+_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True)
@@ -51,104 +50,128 @@ class Puts:
         drift = self.rate - self.dividend - self.vol**2 / 2
         return 1 / (self.rate + drift**2 / (2 * self.vol**2) + 1 / self.expiry)
 
-    def first_guess(self, rule: Rule) -> Array:
+    def european(self, spot: Array) -> Array:
+        asset, strike = spot * np.exp(-self.dividend * self.expiry), np.exp(-self.rate * self.expiry)
+        return black(-1.0, asset, strike, np.maximum(self.vol * np.sqrt(self.expiry), 1e-150))
+
+    def first_guess(self, nodes: int) -> Array:
         """A couple of deviations deep, levelling off at the perpetual put's boundary."""
-        left = times(rule, self.settling, self.expiry)[0]
+        left = time_left(chebyshev_nodes(nodes), self.settling, self.expiry)
         slope = (self.rate - self.dividend) / self.vol**2 - 0.5
         power = slope + np.sqrt(slope**2 + 2 * self.rate / self.vol**2)
-        deepest = np.maximum(self.log_limit + np.log1p(1 / np.maximum(power, 1e-12)), 1e-12)[:, None]
-        deviation = self.vol[:, None] * np.sqrt(left)
+        deepest = np.maximum(self.log_limit + np.log1p(1 / np.maximum(power, 1e-12)), 1e-12)
+        deviation = self.vol * np.sqrt(left)
         # Far below the strike it starts at 0.64 deviations (Evans, Kuske and Keller, 2002); near it, deeper.
-        gain = np.abs(self.rate - self.dividend)[:, None] * left + self.rate[:, None] * left * deviation
+        gain = np.abs(self.rate - self.dividend) * left + self.rate * left * deviation
         at_the_strike = np.sqrt(np.maximum(2 * np.log(deviation / (5 * gain)), 0) + 1) * deviation
-        depth = np.maximum(at_the_strike + self.log_limit[:, None], 0.64 * deviation)
+        depth = np.maximum(at_the_strike + self.log_limit, 0.64 * deviation)
         return deepest * -np.expm1(-depth / deepest)
 
 
-def depths_at(rule: Rule, depths: Array) -> Array:
-    """(n, ends, points)."""
-    return np.sqrt(np.maximum(np.tensordot(depths**2, rule.interpolation, 1), 1e-300))
+def interpolated(interpolation: Array, depths: Array) -> Array:
+    """The depths at other points, from those at the nodes, (nodes, n)."""
+    squares = interpolation.reshape(-1, len(depths)) @ (depths * depths)
+    np.sqrt(np.maximum(squares, 1e-300, out=squares), out=squares)
+    return squares.reshape(*interpolation.shape[:-1], -1)
 
 
 @dataclass(frozen=True)
 class _Terms:
-    """What does not change with the boundary, (ends, 1 + points, n). The first point is the European term."""
+    """What does not change with the boundary, (1 + points, ends, n). The first point is the European term."""
 
     deviation: Array
     drift: Array
+    log_discount: Array
     cash_weight: Array
     asset_weight: Array
     log_limit: Array
+    negative_yield: Array
     by_tails: Array
+    """The asset's weights add up to 1, but under a long negative yield they are large and cancel, so there the tails
+    are summed."""
 
     @classmethod
     def of(cls, puts: Puts, rule: Rule) -> "_Terms":
-        left, waits, weights = (np.moveaxis(part, 0, -1) for part in times(rule, puts.settling, puts.expiry))
-        waits, ones = np.concatenate([left[:, None], waits], axis=1), np.ones_like(left[:, None])
-        deviation = puts.vol * np.sqrt(waits)
-        cash, asset = (
-            np.concatenate([ones, y * weights], axis=1) * np.exp(-y * waits) for y in (puts.rate, puts.dividend)
-        )
-        drift = (puts.rate - puts.dividend) * waits / deviation + deviation / 2
-        return cls(deviation, drift, cash / deviation, asset, puts.log_limit, puts.dividend * puts.expiry < -3)
+        settling = puts.settling
+        waits, weights = waits_and_weights(rule, settling, puts.expiry)
+        waits = np.concatenate([time_left(rule.ends, settling, puts.expiry)[None], waits])
+        root, asset = np.sqrt(waits), np.exp(-puts.dividend * waits)
+        deviation = puts.vol * root
+        cash = _PEAK / deviation
+        cash[1:] *= puts.rate * weights
+        asset[1:] *= puts.dividend * weights
+        drift = ((puts.rate - puts.dividend) / puts.vol + puts.vol / 2) * root
+        by_tails = puts.dividend * puts.expiry < -3
+        return cls(deviation, drift, -puts.rate * waits, cash, asset, puts.log_limit, puts.dividend < 0, by_tails)
 
 
-def _newton_step(terms: _Terms, rule: Rule, depths: Array) -> Array:
-    """The change in the logarithm of the depths, (nodes, n), that zeroes ln(cash / (B asset))."""
-    along = np.sqrt(np.maximum(np.tensordot(rule.interpolation, depths**2, (0, 0)), 1e-300))
-    log_ratios = (
-        np.concatenate([np.broadcast_to(terms.log_limit, depths.shape)[:, None], along], axis=1) - depths[:, None]
-    )
-    d_plus = log_ratios / terms.deviation + terms.drift
+def _linearised(terms: _Terms, rule: Rule, depths: Array) -> tuple[Array, Array]:
+    """ln(cash / (B asset)), (ends, n), and its slopes in the logarithms of the depths, (n, ends, nodes)."""
+    along, d_plus = interpolated(rule.interpolation, depths), np.empty_like(terms.drift)
+    d_plus[0] = terms.log_limit - depths
+    np.subtract(along, depths, out=d_plus[1:])
+    d_plus /= terms.deviation
+    d_plus += terms.drift
     d_minus = d_plus - terms.deviation
-    cash = terms.cash_weight * normal_pdf(d_minus)
-    density = terms.asset_weight * normal_pdf(d_plus) / terms.deviation
-    # The weights add up to 1, but under a long negative yield they are large and cancel, so there the tails are summed.
-    sign = np.where(terms.by_tails, -1.0, 1.0)
-    chance = sign * terms.asset_weight * ndtr(sign * d_plus)
-    # Negative terms go over to the cash side, so that both sides have a logarithm whatever the guess.
-    dense, likely = terms.asset_weight > 0, sign * terms.asset_weight > 0
-    boundary = np.exp(terms.log_limit - depths)
-    moved = -boundary * (density * ~dense + chance * ~likely).sum(axis=1)
-    left, right = cash.sum(axis=1) + moved, terms.by_tails + (density * dense + chance * likely).sum(axis=1)
-    residual = np.log(left / (boundary * right))
-    on_left, on_right = (boundary / left)[:, None], 1 / right[:, None]
-    by_density, by_chance = np.where(dense, on_right, on_left), np.where(likely, on_right, on_left)
-    by_log_ratio = (density * d_plus * by_density - cash * d_minus / left[:, None]) / terms.deviation
-    by_log_ratio -= density * by_chance
-    by_along = by_log_ratio[:, 1:] / along * (along > 1e-100)
-    jacobian = (rule.interpolation.transpose(1, 0, 2) @ by_along).transpose(2, 0, 1) * (depths**2).T[:, None]
+    cash = terms.cash_weight * np.exp(terms.log_discount - 0.5 * d_minus * d_minus)
+    density = terms.asset_weight * np.exp(-0.5 * d_plus * d_plus) * (_PEAK / terms.deviation)
+    side = np.where(terms.by_tails, -1.0, 1.0)
+    chance = terms.asset_weight * ndtr(side * d_plus)
+
+    # Negative terms go over to the cash side, so that both sides have a logarithm whatever the guess. A negative yield
+    # makes the integrals so, and tails turn the sign of the chances.
+    negative, tails, boundary = terms.negative_yield, terms.by_tails, np.exp(terms.log_limit - depths)
+    densities, first_chance, chances = density[1:].sum(axis=0), side * chance[0], side * chance[1:].sum(axis=0)
+    moved = -boundary * (densities * negative + first_chance * tails + chances * (negative & ~tails))
+    left = cash.sum(axis=0) + moved
+    right = tails + density[0] + densities * ~negative + first_chance * ~tails + chances * (~negative | tails)
+    on_left, on_right = boundary / left, 1 / right
+
+    slopes = density * d_plus
+    slopes[0] *= on_right
+    slopes[1:] *= np.where(negative, on_left, on_right)
+    cash *= d_minus
+    cash /= left
+    slopes -= cash
+    slopes /= terms.deviation
+    density[0] *= np.where(tails, on_left, on_right)
+    density[1:] *= np.where(negative & ~tails, on_left, on_right)
+    slopes -= density
+    own = (1 - moved / left - slopes.sum(axis=0)) * depths
+    by_squares = slopes[1:] / along
+    by_squares[along < 1e-100] = 0
+    jacobian = rule.interpolation.transpose(1, 2, 0) @ by_squares.transpose(1, 0, 2)
+    jacobian *= depths * depths
     nodes = np.arange(len(depths))
-    jacobian[:, nodes, nodes] += ((1 - moved / left - by_log_ratio.sum(axis=1)) * depths).T
-    usable = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(residual).all(axis=0)
-    usable[usable] = np.linalg.slogdet(jacobian[usable]).sign != 0
-    steps = np.full(depths.shape[::-1], np.nan)
-    steps[usable] = np.linalg.solve(jacobian[usable], -residual.T[usable, :, None])[..., 0]
-    return steps.T
+    jacobian[nodes, nodes] += own
+    return np.log(left / (boundary * right)), jacobian.transpose(2, 0, 1)
 
 
-def solve(puts: Puts, rule: Rule, guess: Array) -> Array:
-    """The depths at the nodes, (n, nodes); NaN for a put whose iteration does not settle."""
-    terms, depths = _Terms.of(puts, rule), guess.T.copy()
-    solved, active = np.full_like(depths, np.nan), np.arange(len(guess))
+def _newton_steps(residual: Array, jacobian: Array) -> Array:
+    """NaN for a put that has none."""
+    try:
+        return -np.linalg.solve(jacobian, residual.T[..., None])[..., 0].T
+    except np.linalg.LinAlgError:
+        steps, usable = np.full_like(residual, np.nan), np.abs(np.linalg.slogdet(jacobian).sign) == 1
+        steps[:, usable] = -np.linalg.solve(jacobian[usable], residual.T[usable, :, None])[..., 0].T
+        return steps
+
+
+def solve(puts: Puts, rule: Rule, guess: Array, last_step: float) -> Array:
+    """The depths at the nodes, (nodes, n); NaN for a put whose iteration does not settle.
+
+    A relative step leaves an error of about its square. It ends once that is, at every node, under the square of
+    `last_step` as a share of today's depth.
+    """
+    terms, depths = _Terms.of(puts, rule), guess
+    solved, active = np.full_like(depths, np.nan), np.arange(depths.shape[1])
     for _ in range(_MOST_STEPS):
-        steps = _newton_step(terms, rule, depths)
+        steps = _newton_steps(*_linearised(terms, rule, depths))
         depths = depths * np.exp(np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP))
-        size = np.abs(steps).max(axis=0)
-        solved[:, active[size < _SETTLED]] = depths[:, size < _SETTLED]
-        if (going := np.flatnonzero(size >= _SETTLED)).size < active.size:
+        size = np.sqrt((steps * steps * depths).max(axis=0) / depths[-1])
+        solved[:, active[size < last_step]] = depths[:, size < last_step]
+        if (going := np.flatnonzero(size >= last_step)).size < active.size:
             if not going.size:
                 break
             terms, depths, active = take(terms, going), take(depths, going), active[going]
-    return solved.T
-
-
-def premium(puts: Puts, rule: Rule, depths: Array, log_spot: Array) -> Array:
-    """What early exercise adds to the European put. `rule` has the one end, today."""
-    _, waits, weights = (part[:, 0] for part in times(rule, puts.settling, puts.expiry))
-    rate, dividend, deviation = puts.rate[:, None], puts.dividend[:, None], puts.vol[:, None] * np.sqrt(waits)
-    log_ratios = (log_spot - puts.log_limit)[:, None] + depths_at(rule, depths)[:, 0]
-    d_plus = (log_ratios + (rate - dividend) * waits) / deviation + deviation / 2
-    interest = rate * np.exp(-rate * waits) * ndtr(deviation - d_plus)
-    dividends = dividend * np.exp(log_spot[:, None] - dividend * waits) * ndtr(-d_plus)
-    return (weights * (interest - dividends)).sum(axis=1)
+    return solved
