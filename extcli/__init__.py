@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from extcli.errors import ExtcliError, InputError, UsageError
 
 if TYPE_CHECKING:
-    from extcli.commands.api import greeks, implied, price, solve_critical, validate
+    from extcli.commands.api import greeks, implied, plot, price, solve_critical, validate
     from extcli.commands.calibrate import calibrate
 
 __version__ = "0.1.0"
@@ -18,13 +18,14 @@ __all__ = [
     "calibrate",
     "greeks",
     "implied",
+    "plot",
     "price",
     "solve_critical",
     "validate",
 ]
 _MODULES = {
     "calibrate": "calibrate",
-    **dict.fromkeys(("greeks", "implied", "price", "solve_critical", "validate"), "api"),
+    **dict.fromkeys(("greeks", "implied", "plot", "price", "solve_critical", "validate"), "api"),
 }
 
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from extcli.commands.greeks import Greeks
 from extcli.commands.implied import Implied
+from extcli.commands.plot import plot_trade
 from extcli.commands.price import Price
 from extcli.commands.scenarios import Scenarios
 from extcli.commands.solve_critical import SolveCritical
@@ -44,11 +45,15 @@ class CommonOptions(TypedDict, total=False):
     scheduler: str | None
 
 
-def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
+def _options(common: Mapping[str, Any], **own: Any) -> Options:
     for name in common.keys() - CommonOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
     given = {**dict.fromkeys(CommonOptions.__annotations__), **common, **own}
-    options = Options.of(with_config(given, given.pop("config")))
+    return Options.of(with_config(given, given.pop("config")))
+
+
+def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
+    options = _options(common, **own)
     with BookRun(
         Scenarios if verb is Price and options.scenarios is not None else verb, trades, options, Listeners()
     ) as run:
@@ -107,3 +112,15 @@ def implied(trades: Any, *, solve: str = "vol", **options: Unpack[CommonOptions]
 def validate(trades: Any, *, scenarios: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
     """The checks of `price` alone: each trade with its `status`, `message` and `reason_code`."""
     return _results(Validate, trades, options, scenarios=scenarios)
+
+
+def plot(
+    trades: Any,
+    trade_id: str | int | None = None,
+    output: str | os.PathLike[str] | None = None,
+    **options: Unpack[CommonOptions],
+) -> Any:
+    """One trade's choices, price and delta against spot, as a Matplotlib figure, which is saved to `output` if that
+    is given. A book of one trade needs no `trade_id`."""
+    name, path = None if trade_id is None else str(trade_id), None if output is None else os.fspath(output)
+    return plot_trade(trades, name, path, _options(options))

@@ -1,7 +1,8 @@
-"""`plot`: finding the one trade to draw."""
+"""`plot`: finding the one trade to draw, and drawing it."""
 
+import datetime
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,33 +14,71 @@ from extcli.errors import InputError
 from extcli.execution.book_run import BookRun
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
+from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import take
+from extcli.periods import EXPIRIES
+from extcli.reports.drawing import figure_of, picture_format, require_matplotlib, save
+from extcli.reports.trade_caption import BookedTrade
+from extcli.reports.trade_charts import trade_chart
 from extcli.schema.reasons import ERROR
 from extcli.valuation.pricing import declined
 from extcli.valuation.routes import without_simulation
 
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+def _booked(run: BookRun, rows: ParsedBatch, row: int, warn: Callable[[str], None]) -> BookedTrade:
+    dated, checked = run.checked(rows)
+    name = rows.text("trade_id")[row] or ""
+    if (severity := rows.findings.severities(len(rows))[row]) == ERROR:
+        raise InputError(rows.messages()[row])
+    if severity:
+        warn(rows.messages()[row])
+    if (group := next((group for group in checked.groups if row in group.rows), None)) is None:
+        raise InputError(f"the trade '{name}' has ended, so there is nothing to draw")
+    route, terms = without_simulation(group.route), take(group.terms, np.flatnonzero(group.rows == row))
+    days = {period: dated.cells(column)[row] for period, column in enumerate(EXPIRIES)}
+    return BookedTrade(
+        Group(replace(route, method="fd") if declined(route, terms).any() else route, np.zeros(1, int), terms),
+        name,
+        float(checked.units[row]),
+        rows.text("underlying")[row],
+        rows.text("currency")[row],
+        run.options.as_of,
+        {period: _EPOCH + datetime.timedelta(day) for period, day in days.items() if np.isfinite(day)},
+    )
+
+
+def _places(run: BookRun, trade_id: str | None) -> Iterator[tuple[ParsedBatch, int]]:
+    for rows in run.batches():
+        wanted = np.ones(len(rows)) if trade_id is None else (rows.text("trade_id") == trade_id).fill_null(False)
+        yield from ((rows, int(row)) for row in np.flatnonzero(wanted))
+
 
 def find_trade(
     trades: Any, trade_id: str | None, options: Options, warn: Callable[[str], None] = warnings.warn
-) -> Group:
-    """The checked trade with this id; without an id, the first."""
-    found = []
+) -> BookedTrade:
+    """The checked trade with this id. A book of one trade needs none."""
     with BookRun(Validate, trades, options, Listeners()) as run:
-        for rows in run.batches():
-            wanted = np.flatnonzero((rows.text("trade_id") == trade_id).fill_null(False)) if trade_id else np.arange(1)
-            if not wanted.size:
-                continue
-            groups = run.checked(rows)[1].groups
-            for row in wanted:
-                if (severity := rows.findings.severities(len(rows))[row]) == ERROR:
-                    raise InputError(rows.messages()[int(row)])
-                if severity:
-                    warn(rows.messages()[int(row)])
-                places = ((group, np.flatnonzero(group.rows == row)) for group in groups)
-                found.append(next((Group(g.route, at, take(g.terms, at)) for g, at in places if at.size), None))
-    if len(found) != 1:
-        raise InputError(f"{len(found) or 'no'} trades have the trade_id '{trade_id}'; expected one")
-    if found[0] is None:
-        raise InputError(f"the trade '{trade_id}' has ended, so there is nothing to draw")
-    route = without_simulation(found[0].route)
-    return replace(found[0], route=replace(route, method="fd") if declined(route, found[0].terms).any() else route)
+        places = _places(run, trade_id)
+        first = next(places, None)
+        count = (first is not None) + sum(1 for _ in places)
+        if first is not None and count == 1:
+            return _booked(run, *first, warn)
+    if trade_id is None:
+        raise InputError(f"the book has {count:,} trades; name the one to draw by its trade_id")
+    raise InputError(f"{count or 'no'} trades have the trade_id '{trade_id}'; expected one")
+
+
+def plot_trade(
+    trades: Any, trade_id: str | None, output: str | None, options: Options, warn: Callable[[str], None] = warnings.warn
+) -> Any:
+    """A Matplotlib figure, which is also saved if there is an `output`."""
+    if output is not None:
+        picture_format(output)
+    require_matplotlib()
+    with np.errstate(all="ignore"):
+        figure = figure_of(trade_chart(find_trade(trades, trade_id, options, warn), options.settings))
+    if output is not None:
+        save(figure, output)
+    return figure

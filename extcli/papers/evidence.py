@@ -102,4 +102,4 @@ def critical_values(trade: Trade, **options: Any) -> list[float]:
 
 
 def payoff_panel(trade: Trade, title: str, spots: Array) -> Panel:
-    return choices_panel(find_trade(book(trade), None, Options()), Settings(), title, spots)
+    return choices_panel(find_trade(book(trade), None, Options()).group, Settings(), title, spots)

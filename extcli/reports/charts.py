@@ -1,6 +1,6 @@
 """What to draw, as data."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from extcli.numerics.arrays import Array
@@ -43,6 +43,19 @@ class Panel:
     """Stretches of the x axis, each with its decision."""
     floor: float | None = None
     points: dict[str, Points] = field(default_factory=dict)
+    legend: dict[str, str] = field(default_factory=dict)
+    """Fuller words for some labels."""
+    dashed: Collection[str] = ()
+    """Lines that may lie on top of another."""
+
+    @property
+    def has_legend(self) -> bool:
+        return len(self.colours) > 1 or bool(self.legend)
+
+    @property
+    def visible_bands(self) -> list[tuple[float, float, str]]:
+        clipped = ((max(low, self.x[0]), min(high, self.x[-1]), decision) for low, high, decision in self.bands)
+        return [band for band in clipped if band[0] < band[1]]
 
     @property
     def colours(self) -> dict[str, str]:
@@ -57,6 +70,8 @@ class Panel:
 class Chart:
     title: str
     panels: list[Panel]
+    notes: Sequence[str] = ()
+    warning: str = ""
 
 
 @dataclass(frozen=True)

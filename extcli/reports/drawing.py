@@ -1,16 +1,18 @@
 """Drawing charts with Matplotlib."""
 
 import io
+import textwrap
+import warnings
 from pathlib import PurePath
 from typing import Any
 
 from extcli.errors import UsageError, import_extra
 from extcli.files.destination import open_destination
-from extcli.reports.charts import Chart, Panel
+from extcli.reports.charts import DECISION_COLOURS, Chart, Panel
 from extcli.reports.text import printable
 
 _FORMATS = ("png", "svg", "pdf")
-_COLOURS = {"expire": "#7f7f7f", "extend": "#1f77b4", "exercise": "#d95f02"}
+_LETTERS_AN_INCH, _LINE_INCHES = 11, 0.2
 
 
 def require_matplotlib() -> Any:
@@ -24,38 +26,60 @@ def picture_format(path: str) -> str:
 
 
 def _draw_panel(axes: Any, panel: Panel) -> None:
+    colours, named = panel.colours, panel.legend
     for label, line in panel.lines.items():
-        axes.plot(panel.x, line, label=label, color=_COLOURS.get(label), linewidth=1.6)
+        style = "--" if label in panel.dashed else "-"
+        axes.plot(panel.x, line, style, label=named.get(label, label), color=colours[label], linewidth=1.6)
     for label, points in panel.points.items():
-        (dots,) = axes.plot(points.x, points.y, ".", markersize=4, label=label)
+        axes.plot(points.x, points.y, ".", markersize=4, label=named.get(label, label), color=colours[label])
         if points.low is not None and points.high is not None:
-            axes.vlines(points.x, points.low, points.high, color=dots.get_color(), linewidth=0.7, alpha=0.6)
-    for low, high, decision in panel.bands:
-        if high > panel.x[0] and low < panel.x[-1]:
-            axes.axvspan(
-                max(low, panel.x[0]), min(high, panel.x[-1]), color=_COLOURS[decision], alpha=0.12, linewidth=0
-            )
+            axes.vlines(points.x, points.low, points.high, color=colours[label], linewidth=0.7, alpha=0.6)
+    beside = {"xycoords": ("data", "axes fraction"), "fontsize": 8}
+    for low, high, decision in panel.visible_bands:
+        axes.axvspan(low, high, color=DECISION_COLOURS[decision], alpha=0.12, linewidth=0)
+        upright = 90 * (high - low < 0.13 * (panel.x[-1] - panel.x[0]))
+        axes.annotate(decision, ((low + high) / 2, 0.98), ha="center", va="top", rotation=upright, **beside)
     for label, place in panel.marks.items():
         axes.axvline(place, color="black", linestyle=":", linewidth=0.9)
-        axes.annotate(
-            label, (place, 0.5), xycoords=("data", "axes fraction"), rotation=90, ha="right", va="center", fontsize=8
-        )
-    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, xlim=(panel.x[0], panel.x[-1]))
+        axes.annotate(label, (place, 0.62), rotation=90, ha="right", va="center", **beside)
+    axes.set(title=panel.title, xlabel=panel.x_label, xlim=(panel.x[0], panel.x[-1]))
+    axes.set_ylabel(printable(panel.y_label), parse_math=False)
     axes.set_ylim(bottom=panel.floor)
+    axes.ticklabel_format(useOffset=False)
     axes.grid(alpha=0.25)
-    if len(panel.lines) + len(panel.points) > 1:
-        axes.legend(fontsize=8, title="shaded: the decision" if panel.bands else None, title_fontsize=8)
+    if panel.has_legend:
+        # The top of a panel with bands holds their names.
+        axes.legend(fontsize=8, bbox_to_anchor=(0, 0, 1, 0.93) if panel.bands else None)
+
+
+def figure_of(chart: Chart) -> Any:
+    count = len(chart.panels)
+    columns = 2 if count == 4 else min(count, 3)
+    rows, width = -(-count // columns), max(5 * columns, 7)
+
+    def wrapped(texts: list[str], room: float) -> list[str]:
+        return [line for text in texts for line in textwrap.wrap(printable(text), int(room * width * _LETTERS_AN_INCH))]
+
+    title, notes = wrapped([chart.title], 0.9), wrapped([*chart.notes, chart.warning], 1.15)
+    height = 4 * rows + _LINE_INCHES * (len(title) + len(notes) + 1)
+    figure = require_matplotlib().Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle("\n".join(title), parse_math=False)
+    if notes:
+        figure.supxlabel("\n".join(notes), fontsize=10, parse_math=False)
+    for index, panel in enumerate(chart.panels, 1):
+        _draw_panel(figure.add_subplot(rows, columns, index), panel)
+    return figure
+
+
+def save(figure: Any, path: str) -> None:
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        # The reader sees the empty box that stands for a letter which the font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(picture, format=picture_format(path), dpi=110)
+    with open_destination(path) as stream:
+        stream.write(picture.getvalue())
 
 
 def draw(chart: Chart, path: str) -> None:
-    count = len(chart.panels)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure = require_matplotlib().Figure(figsize=(max(5 * columns, 7), 4 * rows + 0.4), layout="constrained")
-    figure.suptitle(printable(chart.title), parse_math=False)
-    for index, panel in enumerate(chart.panels, 1):
-        _draw_panel(figure.add_subplot(rows, columns, index), panel)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=picture_format(path), dpi=110)
-    with open_destination(path) as stream:
-        stream.write(picture.getvalue())
+    save(figure_of(chart), path)

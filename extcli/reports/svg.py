@@ -87,25 +87,31 @@ class _Axes:
         box = {"x": self.left, "y": self.top, "width": self.right - self.left, "height": self.bottom - self.top}
         return _element("svg", "".join(parts), viewBox=" ".join(f"{side:.1f}" for side in box.values()), **box)
 
-    def marks(self, marks: Mapping[str, float]) -> Iterator[str]:
+    def marks(self, marks: Mapping[str, float], first_line: int = 0) -> Iterator[str]:
         shown = {label: self.x(place) for label, place in marks.items() if self.xs[0] <= place <= self.xs[1]}
         yield from (_line(x, self.top, x, self.bottom, _INK, stroke_dasharray="3 3") for x in shown.values())
         for index, (label, x) in enumerate(shown.items()):
             fits = x + _LETTER * len(label) < _WIDTH
-            y = self.top + 12 + _LINE * (index % 4)
+            y = self.top + 12 + _LINE * (first_line + index % 4)
             yield _text(x + (4 if fits else -4), y, label, "start" if fits else "end", class_="mark")
 
 
+def _stroke(drawn: Panel, label: str) -> dict[str, str]:
+    return {"stroke": drawn.colours[label], "stroke_dasharray": "5 3" if label in drawn.dashed else "none"}
+
+
 def _curves(axes: _Axes, drawn: Panel) -> Iterator[str]:
-    for low, high, decision in drawn.bands:
+    for low, high, decision in drawn.visible_bands:
         box = {"x": axes.x(low), "y": axes.top, "width": axes.x(high) - axes.x(low), "height": axes.bottom - axes.top}
         yield _element("rect", "", fill=DECISION_COLOURS[decision], opacity="0.12", **box)
+        if box["width"] > _LETTER * len(decision):
+            yield _text(box["x"] + box["width"] / 2, axes.top + 12, decision, "middle", class_="soft")
     colours = drawn.colours
     for label, line in drawn.lines.items():
         for known, run in groupby(zip(drawn.x, line, strict=True), lambda point: bool(np.isfinite(point[1]))):
             if known:
                 path = " ".join(f"{axes.x(x):.1f},{axes.y(y):.1f}" for x, y in run)
-                yield _element("polyline", points=path, fill="none", stroke=colours[label], stroke_width=1.8)
+                yield _element("polyline", points=path, fill="none", stroke_width=1.8, **_stroke(drawn, label))
     for label, points in drawn.points.items():
         for at in np.flatnonzero(np.isfinite(points.x + points.y)):
             x = axes.x(points.x[at])
@@ -119,18 +125,25 @@ def panel(drawn: Panel) -> str:
     low, high = _span([*drawn.lines.values(), *(y for one in observed for y in (one.y, one.low, one.high))], 0.05)
     xs = _span([drawn.x, *(one.x for one in observed)], 0.02 if observed else 0.0)
     axes = _Axes(xs, (low if drawn.floor is None or not drawn.floor < high else drawn.floor, high))
-    parts = [*axes.frame(drawn.x_label, drawn.y_label), axes.clipped(_curves(axes, drawn)), *axes.marks(drawn.marks)]
-    legend = list(drawn.colours.items()) if len(drawn.colours) > 1 else []
+    parts = [
+        *axes.frame(drawn.x_label, drawn.y_label),
+        axes.clipped(_curves(axes, drawn)),
+        *axes.marks(drawn.marks, bool(drawn.bands)),
+    ]
+    legend = list(drawn.colours.items()) if drawn.has_legend else []
     x, y = axes.left, _HEIGHT + (_LINE - 4.0 if legend else -4.0)
-    for label, colour in [*legend, *([("shaded: the decision", "")] if drawn.bands else [])]:
-        room = 34 + _LETTER * len(label)
+    for label, colour in legend:
+        words = drawn.legend.get(label, label)
+        room = 34 + _LETTER * len(words)
         if x + room > _WIDTH and x > axes.left:
             x, y = axes.left, y + _LINE
         if label in drawn.lines:
-            parts.append(_line(x, y - 4, x + 16, y - 4, colour, stroke_width=2.5))
+            parts.append(
+                _element("line", x1=x, y1=y - 4, x2=x + 16, y2=y - 4, stroke_width=2.5, **_stroke(drawn, label))
+            )
         if label in drawn.points:
             parts.append(_element("circle", cx=x + 8, cy=y - 4, r=3, fill=colour))
-        parts.append(_text(x + 21, y, label, class_="plain" if colour else "soft"))
+        parts.append(_text(x + 21, y, words))
         x += room
     return _picture(drawn.title, y + 6, parts)
 

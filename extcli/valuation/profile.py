@@ -10,8 +10,14 @@ from extcli.valuation.pricing import Settings, extension_worth, problem_of
 from extcli.valuation.routes import MODELS, Route
 
 
-def over_spots(trade: Terms, spots: Array) -> Terms:
-    return take(trade, np.zeros(spots.size, int)) | {"spot": spots}
+def over_spots(trade: Terms, spots: Array, column: str = "spot") -> Terms:
+    return take(trade, np.zeros(spots.size, int)) | {column: spots}
+
+
+def least_spot(route: Route, trade: Terms) -> float:
+    """A little above the cash dividends to come, below which there is no price."""
+    dividends = market_of(MODELS[route.model], trade).cash_dividend
+    return 0.0 if dividends is None else min(1.1 * float(dividends.total(np.array(np.inf))[0]), trade["spot"][0])
 
 
 def _seen_from_first_date(route: Route, terms: Terms) -> Terms:
@@ -30,7 +36,7 @@ def choices(route: Route, trade: Terms, spots: Array, settings: Settings) -> dic
             problem.rates[0],
             problem.model.term_vols(problem.times)[0],
         )
-        extend = equity_after_default(*firm)
+        extend = np.where(spots < contract.strikes[0], equity_after_default(*firm), np.nan)
     elif (other := contract.second_asset) is not None:
         asset, strike = (
             other.spot * np.exp(-other.dividend * problem.times[1]),

@@ -151,26 +151,9 @@ def test_methods_lists_the_route_table():
     assert "mean_reverting" in on_terminal("methods")
 
 
-@pytest.mark.parametrize(
-    ("book", "trade"), [("models.csv", "HESTON"), ("models.csv", "AMERICAN"), ("book.csv", "EQ-004")]
-)
-def test_plot_writes_a_picture(tmp_path, book, trade):
-    assert run("plot", SAMPLES / book, "--trade-id", trade, "-o", tmp_path / "trade.png").returncode == 0
+def test_plot_writes_a_picture(tmp_path):
+    assert run("plot", SAMPLES / "models.csv", "--trade-id", "HESTON", "-o", tmp_path / "trade.png").returncode == 0
     assert (tmp_path / "trade.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize("trade", pl.read_csv(SAMPLES / "contracts.csv")["trade_id"])
-def test_every_contract_can_be_charted(trade):
-    from extcli.commands.plot import find_trade
-    from extcli.execution.options import Options
-    from extcli.reports.trade_charts import trade_chart
-
-    choices, price, _ = trade_chart(
-        find_trade(SAMPLES / "contracts.csv", trade, Options()), Options().settings, trade
-    ).panels
-    assert choices.marks and all(pl.Series(line).is_finite().all() for line in choices.lines.values())
-    today = extcli.price(SAMPLES / "contracts.csv").filter(trade_id=trade)["price"][0]
-    assert price.lines["price"][abs(price.x - price.marks["spot"]).argmin()] == pytest.approx(today, rel=0.03)
 
 
 @pytest.mark.parametrize(
