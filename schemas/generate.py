@@ -126,6 +126,7 @@ def generated() -> dict[Path, str]:
     every_result = [field for fields in RESULTS.values() for field in fields]
     every_result += [field for date in range(1, MOST_PERIODS - 1) for field in results.later_decision(date)]
     every_result += map(results.greek_error, (*results.GREEKS[1:], *results.SECOND_ORDER, *results.OWN_GREEKS.values()))
+    every_result.append(results.MARKET_RECORD)
     recorded = [
         name for name, field in TRADE_FIELDS.items() if field.in_market or name in columns_of("t", MOST_PERIODS)
     ]

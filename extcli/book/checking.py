@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from extcli.book.fixings import advance_lifecycles
 from extcli.book.gathering import ON_FORWARDS, Group, RoutedBatch, gather_groups
 from extcli.book.lifecycle import check_lifecycle
 from extcli.book.origins import Origins, time_of
@@ -116,6 +117,7 @@ def _check_units(dated: DatedBatch, origins: Origins) -> None:
 def check(dated: DatedBatch) -> RoutedBatch:
     """The trades that can be valued. The findings on the rest are in the batch."""
     _refuse_extra_periods(dated.rows)
+    advance_lifecycles(dated)
     rows, market, gathered = dated.rows, dated.context.market, gather_groups(dated)
     origins = Origins(dated, gathered.groups)
     check_failed_lookups(dated, origins)

@@ -61,7 +61,7 @@ class Conversion:
         return rate
 
 
-def _major_unit(currency: str) -> tuple[str, float]:
+def major_unit(currency: str) -> tuple[str, float]:
     """A code that ends in one small letter is some minor unit, and never passes for the major one."""
     if currency in _HUNDREDTHS:
         return _HUNDREDTHS[currency], 0.01
@@ -69,7 +69,7 @@ def _major_unit(currency: str) -> tuple[str, float]:
 
 
 def plain_spelling(currency: str) -> str:
-    major, size = _major_unit(currency := currency.strip())
+    major, size = major_unit(currency := currency.strip())
     return major if size == 1 else currency
 
 
@@ -99,7 +99,7 @@ class ExchangeRates:
             return Conversion.missing(
                 f"it has no currency, so no value in {self.into}; give one, or --set currency=CCY"
             )
-        (source, size), (target, target_size) = _major_unit(currency), _major_unit(self.into)
+        (source, size), (target, target_size) = major_unit(currency), major_unit(self.into)
         if source == target:
             return Conversion(size / target_size)
         if (way := next(filter(all, self._ways(source, target)), None)) is None:

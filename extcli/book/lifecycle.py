@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from extcli.book.fixings import BY_RULE
 from extcli.book.routing import DatedBatch
 from extcli.numerics.arrays import Array, Terms
 from extcli.periods import column_of
@@ -23,6 +24,8 @@ def check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) 
         choices = f"extended{f' with extensions_used {route.used + 1}' if route.used else ''}, {choices}"
     if route.product == "flexible" and route.decision_ahead:
         choices += " (when extended, with the new maturity in t2 or expiry2)"
+    if route.decision_ahead and (route.triggered or route.product in BY_RULE):
+        choices += ", or give that day's spot as fixing"
     report(route.used, terms[column_of("t", route.used)] < 0, f"that is past, so set lifecycle to {choices}")
     if route.used:
         early = dated.cells(column_of("t", route.used - 1))[rows] > 0

@@ -1,7 +1,7 @@
 """The market file: values and curves by underlying."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 
 import numpy as np
@@ -40,6 +40,10 @@ def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
             rows.values[column] = np.where(placed, rows.values[column], np.nan)
 
 
+def _dated(underlyings: list[Underlying]) -> set[str]:
+    return {name for one in underlyings for name in one.quotes.keys() & BY_TENOR | one.slices.keys()}
+
+
 class MarketData:
     """One market from any number of files. They may share an underlying and a tenor, as long as they agree."""
 
@@ -62,7 +66,7 @@ class MarketData:
         self.failed_columns = {column for one in self.underlyings for column in one.failed_lookups}
         for underlying in self.underlyings:
             underlying.fault = underlying.fault or underlying.disagreement()
-        self.dated = {name for one in self.underlyings for name in one.quotes.keys() & BY_TENOR | one.slices.keys()}
+        self.dated = _dated(self.underlyings)
         """What it has of `forward`, `cash_dividend`, `local_vol` and, by strike, `vol`."""
 
     def _add_file(self, reading: Reading) -> None:
@@ -171,6 +175,15 @@ class MarketData:
     @property
     def by_key(self) -> dict[str, Underlying]:
         return dict(zip(self._indices, self.underlyings, strict=True))
+
+    def include(self, underlyings: Mapping[str, Underlying]) -> None:
+        """By key. Each takes the place of any that the files had."""
+        merged = self.by_key | dict(underlyings)
+        self._indices, self.underlyings = {key: index for index, key in enumerate(merged)}, list(merged.values())
+        given = {name for one in underlyings.values() for name in (*one.quotes, *one.slices)}
+        given |= {"spot", "dividend"} if "forward" in given else set()
+        self.columns += [name for name in sorted(given - set(self.columns)) if MARKET_FIELDS[name].in_market]
+        self.dated = _dated(self.underlyings)
 
     def locate(self, rows: ParsedBatch, column: str) -> Array:
         """Each trade's underlying as an index: -1 where it names none, -2 where the market file lacks it."""

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from extcli.book.gathering import RoutedBatch
 from extcli.book.origins import time_of
 from extcli.book.routing import Context, DatedBatch
+from extcli.book.tenors import dates_meant, is_bare_number
 from extcli.files.constant_columns import repeated
 from extcli.files.headers import Column
 from extcli.files.reading import Reading
@@ -18,6 +20,7 @@ from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.results import AS_OF, REASON_CODE, UNITS, USED, used_input
 
 _POSITION = ("quantity", "side", "multiplier")
+SCHEDULE = ("frequency", "start")
 
 
 def _with_later_dates(columns: Iterable[str], periods: list[int]) -> set[str]:
@@ -50,8 +53,20 @@ def _not_echoed(columns: list[Column], fields: list[str]) -> set[str]:
     )
 
 
-def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array:
+def _plain_start(text: str, date_order: str | None) -> str:
+    dates = set() if is_bare_number(text) else dates_meant(text, date_order)
+    return str(dates.pop()) if len(dates) == 1 else text
+
+
+def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array | pl.Series:
     declared = TRADE_FIELDS[name]
+    if declared.kind is Kind.TEXT:
+        text = dated.rows.text(name)
+        distinct = text.drop_nulls().unique() if name == "start" else []
+        return text.replace({cell: _plain_start(cell, dated.context.date_order) for cell in distinct})
+    if name == "lifecycle":
+        # Whether such a trade was exercised is not known.
+        return np.where(dated.lapsed, np.nan, dated.with_default(name))
     if not declared.choices:
         return dated.cells(name) if name in ("extensions_used", "premium", "fixing") else checked.term(name)
     codes = dated.with_default(name)
@@ -69,9 +84,12 @@ class RecordedInputs:
         # What the first release did not record goes after all that it did.
         first = _from_elsewhere(trades.fields, market.first_release_columns if market else [])
         self._first = [name for name in self.supplied if name in first]
-        self._later = [
-            name for name in TRADE_FIELDS if name in elsewhere | unechoed and name not in (*self._first, *_POSITION)
-        ]
+        later = elsewhere | unechoed
+        if "fixing" in trades.fields:
+            later |= {"lifecycle", "extensions_used"}
+        if "frequency" in trades.fields:
+            later |= {name for name in SCHEDULE if name in trades.fields}
+        self._later = [name for name in TRADE_FIELDS if name in later and name not in (*self._first, *_POSITION)]
         self._has_units = bool(unechoed & set(_POSITION))
 
     def fields(self) -> tuple[Field, ...]:

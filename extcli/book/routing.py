@@ -38,6 +38,8 @@ class DatedBatch:
         self.underlyings: Terms = {}
         self.overrides = 0
         """Cells of the trades that won over a value in the market file."""
+        self.lapsed = np.zeros(len(rows), bool)
+        """The trades that count as ended only because their last date is past."""
         if context.market is not None:
             self.underlyings = {column: context.market.locate(rows, column) for column in ("underlying", "underlying2")}
         for period in range(MOST_PERIODS):

@@ -36,6 +36,8 @@ def price_batch(checked: RoutedBatch, valuer: Valuer, findings: Findings) -> Res
 
 
 class Price(Command):
+    records_market = True
+
     def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
         options, self._others = self.options, list[tuple[str, Context]]()
         for number, source in enumerate(options.against, 1):

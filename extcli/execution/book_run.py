@@ -13,6 +13,7 @@ from extcli.book.checking import check
 from extcli.book.exchange_rates import ExchangeRates, converted
 from extcli.book.gathering import RoutedBatch
 from extcli.book.market_file import MarketData
+from extcli.book.market_record import MarketRecorder
 from extcli.book.origins import Origins
 from extcli.book.recorded_inputs import RecordedInputs
 from extcli.book.repeats import RepeatedIds
@@ -36,7 +37,7 @@ from extcli.reports.totals import CONVERTED
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import MARKET, TRADE_FIELDS, TRADES
 from extcli.schema.reasons import ERROR, Reason
-from extcli.schema.results import STATUS, USED
+from extcli.schema.results import MARKET_RECORD, STATUS, USED
 
 _MOST_THREADS = 8
 """Each holds a batch in memory, and the reader cannot feed more."""
@@ -69,7 +70,8 @@ class BookRun(Run):
         recorded = (
             one for one in self._recorded.fields() if family_of(one.name.removeprefix(USED))[0] != options.solve
         )
-        self._fields = (*released, *STATUS, *recorded, *later)
+        self._recorder = MarketRecorder(market) if market and self.command.records_market else None
+        self._fields = (*released, *STATUS, *recorded, *later, *([MARKET_RECORD] if self._recorder else []))
         self.shown = [declared.name for declared in self.command.fields()]
         self.template = self._lay_out(self._reading)
         sources = {one.field: self._input_names.get(one.name, one.name) for one in self._reading.columns if one.is_read}
@@ -113,7 +115,8 @@ class BookRun(Run):
                 yield encoded
 
         for rows in self.batches():
-            pending.append(pool.submit(self._process, rows, encode))
+            quotes = {MARKET_RECORD.name: self._recorder.news(rows)} if self._recorder else {}
+            pending.append(pool.submit(self._process, rows, quotes, encode))
             yield from finished(threads)
         yield from finished(0)
         if self.summary.due:
@@ -124,7 +127,7 @@ class BookRun(Run):
         dated = DatedBatch(rows, self.context)
         return dated, check(dated)
 
-    def _process(self, rows: ParsedBatch, encode: Encode) -> tuple[Any, Summary]:
+    def _process(self, rows: ParsedBatch, quotes: dict[str, pl.Series], encode: Encode) -> tuple[Any, Summary]:
         dated, checked = self.checked(rows)
         summary = Summary(overrides=dated.overrides)
         for group in checked.groups:
@@ -133,7 +136,7 @@ class BookRun(Run):
             summary.defaults[TRADES.name] += Origins(dated, checked.groups).defaults()
         if self.listeners.summarises and self.command.values_trades:
             note_due(summary, dated, checked.groups, self.options.due_days)
-        recorded = self._recorded.of(dated, checked)
+        recorded = self._recorded.of(dated, checked) | quotes
         frames: list[pl.DataFrame] = []
         for outcome in self.command.evaluate(rows, checked, self.valuer):
             for group in () if frames else checked.groups:

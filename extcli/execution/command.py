@@ -36,6 +36,8 @@ class Outcome:
 class Command:
     outcomes_a_row = 1
     values_trades = True
+    records_market = False
+    """Whether `explain` can read its results, and so needs the market that they were priced on."""
 
     def __init__(self, options: Options, inputs: Collection[str], exchange: ExchangeRates | None = None) -> None:
         """`inputs` are the columns that the trades or the market have."""

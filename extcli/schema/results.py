@@ -22,6 +22,12 @@ REASON_CODE = Field(
     "reason_code", "The code of each finding in `message`, joined by a bar.", Kind.TEXT, in_first_release=False
 )
 UNITS = Field(USED + "units", "With `side` or `multiplier`: the signed units held, which `price` is multiplied by.")
+MARKET_RECORD = Field(
+    USED + "market",
+    "With `--market`, on the first row of each underlying: its quotes as JSON, for `explain`.",
+    Kind.TEXT,
+    in_first_release=False,
+)
 AS_OF = Field("as_of", "The valuation date, with `--as-of`.", Kind.DATE)
 
 _PRICE = Field("price", "Of one unit.")

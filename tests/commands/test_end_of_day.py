@@ -194,7 +194,7 @@ def test_lifecycle_must_fit_the_dates():
     changes = [{"lifecycle": word, "t1": -1.0, "spot": None} for word in ("exercised", "expired")]
     changes += [{"t1": -0.1}, {"lifecycle": "extended"}, {"lifecycle": "extended", "t1": -1.0, "t2": -0.5}]
     results = extcli.price(trades(*changes))
-    assert results["value"].to_list() == [0, 0, None, None, None]
+    assert results["value"].to_list() == [0, 0, None, None, 0]
     expected = [
         "set lifecycle to extended, exercised or expired",
         "still ahead",
