@@ -10,6 +10,7 @@ from extcli.periods import FAMILIES, MOST_PERIODS, columns_of
 from extcli.schema import results
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS
+from extcli.schema.quotes import FIT_RESULTS, QUOTE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 from extcli.valuation.unknowns import UNKNOWNS
@@ -106,6 +107,9 @@ def column_reference() -> str:
         f"Then any of {quotes}.\n",
         "## Scenarios\n",
         _table(headers, map(_input_row, SCENARIO_FIELDS.values())),
+        "## Quotes\n",
+        "What `calibrate` reads. Of two spellings in one file, the earlier here is read.\n",
+        _table(headers, map(_input_row, QUOTE_FIELDS.values())),
         "## Results\n",
         "One row out for each row in, in the same order: the input's columns, then the results, at full precision.\n"
         "An input column that bears a result's name is kept with `input_` in front, but your own `reason_code` keeps\n"
@@ -115,6 +119,7 @@ def column_reference() -> str:
         "`greeks` ends with `delta_error` and so on, the error estimate of each Greek that is not analytic.\n",
         *(f"### {title}\n\n{_meanings(fields)}" for title, fields in RESULTS.items()),
         f"### `explain`\n\n{_meanings(results.EXPLAIN[:-3])}",
+        f"### `calibrate --fit`\n\n{_meanings(FIT_RESULTS)}",
         "## Reason codes\n",
         "Scripts should test these, not the words of `message`. A code keeps its meaning in every release.\n",
         _table(("code", "meaning"), ((f"`{reason}`", reason.meaning) for reason in Reason)),
@@ -136,6 +141,7 @@ def generated() -> dict[Path, str]:
         "scenarios": _schema(
             "extcli scenario shift", SCENARIO_FIELDS.values(), ("scenario", "column", "shift", "shift_type")
         ),
+        "quotes": _schema("extcli option quote", QUOTE_FIELDS.values(), ()),
         "results": _schema(
             "extcli result", every_result + [results.used_input(name) for name in recorded], ("status",)
         ),

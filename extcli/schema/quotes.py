@@ -79,6 +79,16 @@ _FIELDS = (
 )
 
 QUOTE_FIELDS = {declared.name: declared for declared in _FIELDS}
+FIT_RESULTS = (
+    Field("model_forward", "Of the quote's expiry, on the written market."),
+    Field("bid_vol", "The Black volatility of the bid."),
+    Field("ask_vol", "That of the ask."),
+    Field("market_vol", "That of the quote; for an American one, without what early exercise adds."),
+    Field("model_vol", "That of the fitted model, for quotes that were left out too."),
+    Field("used", "`true` if the quote was fitted, or else `false`.", Kind.TEXT),
+    Field("message", "Why it was left out.", Kind.TEXT),
+    Field("reason_code", "`bad_quote`, or `cannot_fit` where the whole underlying failed.", Kind.TEXT),
+)
 PRICES = ("bid", "ask", "premium", "last", "implied_vol")
 
 

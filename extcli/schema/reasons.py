@@ -60,7 +60,6 @@ class Reason(StrEnum):
     MISSING_RATE = "missing_rate", "The market has no exchange rate from the row's currency to `--report-currency`."
     BAD_QUOTE = "bad_quote", "A quote was left out of a fit."
     CANNOT_FIT = "cannot_fit", "An underlying's quotes do not allow the model."
-    DOUBTFUL_FIT = "doubtful_fit", "A fitted parameter sits on a bound, or the quotes do not determine it."
     UNPAIRED = "unpaired", "`explain` cannot match the row with one in the other file."
     VANISHED = "vanished", "`explain` found a live trade in the first file, and none of its name in the second."
     WRONG_ORDER = "wrong_order", "`explain` was given the later file first."
