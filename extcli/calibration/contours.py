@@ -8,12 +8,14 @@ for a > 1 if it is a call, and a < 0 if it is a put (Lee, 2004). At a = 1/2 (Lew
 his price added. That removes the poles at 0 and 1, and one contour then serves all the strikes of an expiry.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from extcli.calibration.fitted_models import model_of
+from extcli.calibration.fitted_models import model_of, parameter_names
+from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
 from extcli.numerics.arrays import Array
 from extcli.numerics.filon import NODES, panel_errors
 
@@ -21,6 +23,7 @@ LEWIS = 0.5
 _OCTAVES = 2.0 ** np.arange(1, 19)
 _MOST_HALVINGS = 14
 _BUMP = 1e-6
+_FIRST_JUMP = len(parameter_names("heston"))
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,29 @@ class Contours:
         law = model_of(self.model, self.values, self.times)
         return law.log_mgf(0.0, self.times, z, law.state)
 
-    def log_mgf_slope(self, z: Array, log_mgf: Array, column: int) -> Array:
-        bumped = self.values.copy()
-        # Downwards from 1, which is the most that a probability or a correlation can be.
-        bump = _BUMP * np.where(bumped[column] > 0.5, -bumped[column], np.maximum(np.abs(bumped[column]), 0.01))
-        bumped[column] += bump
-        return (Contours(self.model, bumped, self.times, self.powers).log_mgf(z) - log_mgf) / bump
+    def log_mgf_slopes(self, z: Array, log_mgf: Array, columns: list[int]) -> Iterator[Array]:
+        """By differences. Under `bates`, ln M is Heston's plus that of the jumps, and a parameter moves only one."""
+
+        def whole(values: Array) -> Array:
+            return Contours(self.model, values, self.times, self.powers).log_mgf(z)
+
+        def of_variance(values: Array) -> Array:
+            return Contours("heston", values[:_FIRST_JUMP], self.times, self.powers).log_mgf(z)
+
+        def of_jumps(values: Array) -> Array:
+            return self.times * LognormalJumps(*values[_FIRST_JUMP:]).exponent(z)
+
+        terms = [(whole, log_mgf)] * len(self.values)
+        if self.model == "bates" and columns:
+            jumps = of_jumps(self.values)
+            terms[:_FIRST_JUMP] = [(of_variance, log_mgf - jumps)] * _FIRST_JUMP
+            terms[_FIRST_JUMP:] = [(of_jumps, jumps)] * len(LOGNORMAL_JUMPS)
+        for column in columns:
+            (term, before), bumped = terms[column], self.values.copy()
+            # Downwards from 1, which is the most that a probability or a correlation can be.
+            bump = _BUMP * np.where(bumped[column] > 0.5, -bumped[column], np.maximum(np.abs(bumped[column]), 0.01))
+            bumped[column] += bump
+            yield (term(bumped) - before) / bump
 
     @cached_property
     def log_peaks(self) -> Array:
@@ -114,7 +134,7 @@ class Contours:
         samples = np.empty((rows.size, 1 + len(slopes), NODES.size), complex)
         samples[:, 0] = integrand.T
         z, by_panel = self.powers[rows] + 1j * (centres + halves * NODES[:, None]), self.subset(rows)
-        for at, column in enumerate(slopes, 1):
-            samples[:, at] = (own * by_panel.log_mgf_slope(z, log_mgf, column)).T
+        for at, slope in enumerate(by_panel.log_mgf_slopes(z, log_mgf, slopes), 1):
+            samples[:, at] = (own * slope).T
         rounding = 1e-15 * halves * np.abs(own).max(axis=0)
         return Panels(rows, centres, halves, samples, errors + np.bincount(rows, estimates + rounding))

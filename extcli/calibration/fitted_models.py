@@ -23,7 +23,7 @@ _NARROWER = {
     # Without any diffusion, or with a perfect correlation, the transform hardly decays and the engines cannot price.
     "v0": (1e-5, np.inf),
     "theta": (1e-5, np.inf),
-    "rho": (-0.999, 0.999),
+    "rho": (-0.99, 0.99),
     # At zero the other parameters have no slope, and a search that got there could not leave.
     "kappa": (1e-3, np.inf),
     "vol_of_vol": (1e-4, np.inf),

@@ -17,7 +17,7 @@ from extcli.market.volatility import Smile, VolSurface
 from extcli.numerics.arrays import Array, equal_rows, take
 
 FITTED_MODELS = ("bs", *PARAMETRIC_MODELS, "local_vol")
-CURVE_POINTS = 61
+CURVE_POINTS = 121
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class FitTask:
                 [(one.min(), one.max()) for one in (quotes.strikes[quotes.times == time] for time in times)]
             )
             ends *= np.where(ends[:, :1] == ends[:, 1:], [0.99, 1.01], 1)
-            strikes = np.geomspace(ends[:, 0], ends[:, 1], CURVE_POINTS, axis=1)
+            strikes = np.linspace(ends[:, 0], ends[:, 1], CURVE_POINTS, axis=1)
             drawn = vols_at(np.repeat(times, CURVE_POINTS), strikes.ravel()).reshape(strikes.shape)
             curves = dict(zip(times.tolist(), zip(strikes, drawn, strict=True), strict=True))
         return replace(fit, model_vols=vols, curves=curves)

@@ -36,6 +36,7 @@ class Accuracy:
 
 
 ROUGH = Accuracy(1e-6, 3e-3, 8)
+CLOSE = Accuracy(1e-7, 3e-4, 16)
 FITTING = Accuracy(1e-9, 3e-5, 64)
 FINAL = Accuracy(1e-12, 1e-7, 2048)
 
@@ -110,8 +111,8 @@ class ModelSmiles:
         far = np.sqrt(2 * (depth + np.abs(k)))
         deviations = 2 * np.abs(k) / (near + far)
         by_moment = deviations / (near * far)
-        by_column = (saddles.log_mgf_slope(saddles.powers, saddles.log_peaks, column).real for column in slopes)
-        return np.column_stack([deviations, *(by_moment * slope for slope in by_column)])
+        by_column = saddles.log_mgf_slopes(saddles.powers, saddles.log_peaks, slopes)
+        return np.column_stack([deviations, *(by_moment * slope.real for slope in by_column)])
 
     def _in_the_wings(
         self, lewis: Contours, rows: Array, quotes: Array, accuracy: Accuracy, slopes: list[int]

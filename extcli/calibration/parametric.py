@@ -10,16 +10,14 @@ from types import MappingProxyType
 
 import numpy as np
 
-from extcli.calibration.fitted_models import PARAMETRIC_MODELS, SearchSpace, declared_parameters, parameter_names
-from extcli.calibration.model_smiles import FINAL, FITTING, ROUGH, Accuracy, ModelSmiles
+from extcli.calibration.fitted_models import SearchSpace, declared_parameters, parameter_names
+from extcli.calibration.model_smiles import CLOSE, FINAL, FITTING, ROUGH, Accuracy, ModelSmiles
 from extcli.calibration.starts import spread_starts, thinned
 from extcli.calibration.vol_quotes import CannotFit, VolQuotes
 from extcli.numerics.arrays import Array
 from extcli.numerics.least_squares import Descents, Residuals
 
-__all__ = ["PARAMETRIC_MODELS", "ParameterFit", "fit_parameters", "model_vols", "parameter_names"]
-
-_STARTS = {"merton": 16, "kou": 16, "heston": 6, "bates": 32, "schobel_zhu": 10}
+_STARTS = {"merton": 40, "kou": 24, "heston": 6, "bates": 32, "schobel_zhu": 16}
 _FINALISTS = 3
 _UNSEEN_VOL = 1e-4
 """No market shows a change of this root mean square in its volatilities."""
@@ -106,11 +104,15 @@ def _finalists(space: SearchSpace, quotes: VolQuotes) -> Array:
 
 
 def _polished(space: SearchSpace, objective: _Objective, points: Array) -> Array:
-    residuals = objective.residuals(FITTING)
+    """The long way along a flat valley is gone at an accuracy that is cheap, and only the last steps are exact."""
+    residuals = objective.residuals(CLOSE)
     race = Descents.at(residuals, points)
     race.descend(residuals, *space.bounds, most_steps=6, tolerance=1e-4)
     race = _leaders(race, 1)
-    race.descend(residuals, *space.bounds, most_steps=150, tolerance=1e-6)
+    race.descend(residuals, *space.bounds, most_steps=100, tolerance=1e-5)
+    residuals = objective.residuals(FITTING)
+    race = Descents.at(residuals, race.points)
+    race.descend(residuals, *space.bounds, most_steps=15, tolerance=1e-6)
     return race.points[0]
 
 
