@@ -20,6 +20,7 @@ SECTIONS = (
     "vanillas",
     "american",
     "release",
+    "calibration",
     "scale",
 )
 

@@ -1,6 +1,7 @@
 """Option chains of several kinds, from formulas that none of the fitted models matches exactly."""
 
 import numpy as np
+import polars as pl
 
 from extcli.calibration.parametric import model_vols
 from extcli.calibration.vol_quotes import VolQuotes
@@ -35,6 +36,12 @@ def ssvi_chain(days, scores, short, long, rho, eta, power=0.5):
 def with_noise(quotes, size, seed):
     vols = quotes.vols * np.exp(size * np.random.default_rng(seed).standard_normal(len(quotes)))
     return VolQuotes(quotes.times, quotes.forwards, quotes.strikes, vols, quotes.weights)
+
+
+def as_frame(quotes, underlying="X"):
+    """As a file of quotes."""
+    frame = pl.DataFrame({"t1": quotes.times, "strike": quotes.strikes, "implied_vol": quotes.vols})
+    return frame.with_columns(underlying=pl.lit(underlying), spot=SPOT, rate=CARRY, dividend=0.0)
 
 
 def generated_chain():
