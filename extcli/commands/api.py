@@ -20,7 +20,7 @@ from extcli.execution.command import Command
 from extcli.execution.config import with_config
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
-from extcli.files.writing import as_written
+from extcli.files.headers import shielded_names
 
 
 class CommonOptions(TypedDict, total=False):
@@ -57,10 +57,11 @@ def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own:
     with BookRun(
         Scenarios if verb is Price and options.scenarios is not None else verb, trades, options, Listeners()
     ) as run:
-        results = pl.concat([run.template.frame, *run.results(lambda batch: batch.frame)])
+        frames = list(run.results(lambda batch: batch.frame)) or [run.template.frame]
     for notice in dict.fromkeys(run.summary.notices):
         warnings.warn(notice, stacklevel=3)
-    return as_written(results)
+    results = pl.concat(frames)
+    return results.rename(shields) if (shields := shielded_names(results.columns)) else results
 
 
 def price(

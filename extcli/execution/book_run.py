@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,8 @@ from extcli.execution.grouping import grouping_columns, grouping_keys
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
 from extcli.execution.valuer import as_valued
+from extcli.execution.workers import awaited
 from extcli.files.parsed_batch import ParsedBatch
-from extcli.files.reading import Reading
 from extcli.files.sources.table import BATCH_ROWS
 from extcli.files.writing import ResultBatch, Template
 from extcli.numerics.arrays import Array
@@ -41,6 +42,14 @@ from extcli.schema.results import MARKET_RECORD, STATUS, USED
 
 _MOST_THREADS = 8
 """Each holds a batch in memory, and the reader cannot feed more."""
+_FEW_ROWS = 100
+"""A first batch this short is most likely the only one, and would cost more to hand to a thread than to work on."""
+
+
+def _done(result: Any) -> Future[Any]:
+    future = Future[Any]()
+    future.set_result(result)
+    return future
 
 
 class BookRun(Run):
@@ -73,13 +82,14 @@ class BookRun(Run):
         self._recorder = MarketRecorder(market) if market and self.command.records_market else None
         self._fields = (*released, *STATUS, *recorded, *later, *([MARKET_RECORD] if self._recorder else []))
         self.shown = [declared.name for declared in self.command.fields()]
-        self.template = self._lay_out(self._reading)
+        self._input_names, self._result_names = column_names(list(self._reading.schema), self._fields)
         sources = {one.field: self._input_names.get(one.name, one.name) for one in self._reading.columns if one.is_read}
-        self._by = grouping_columns(options.by, self.template.frame.columns, {str(k): v for k, v in sources.items()})
+        columns = self.template.frame.columns if options.by else []
+        self._by = grouping_columns(options.by, columns, {str(k): v for k, v in sources.items()})
 
-    def _lay_out(self, trades: Reading) -> Template:
-        self._input_names, self._result_names = column_names(list(trades.schema), self._fields)
-        results = pl.DataFrame(schema=schema_of(self._fields))
+    @cached_property
+    def template(self) -> Template:  # type: ignore[override]
+        trades, results = self._reading, pl.DataFrame(schema=schema_of(self._fields))
         kinds = {one.name: TRADE_FIELDS[one.name].kind for one in trades.columns if one.is_read and not one.in_place}
         stored = [one.with_name(self._input_names.get(name, name)) for name, one in trades.arrow_fields.items()]
         return Template(
@@ -89,7 +99,8 @@ class BookRun(Run):
         )
 
     def _side_by_side(self, inputs: pl.DataFrame, results: list[pl.Series]) -> pl.DataFrame:
-        named = [column.alias(self._result_names.get(column.name, column.name)) for column in results]
+        names = self._result_names
+        named = [one.alias(names[one.name]) if one.name in names else one for one in results] if names else results
         return (inputs.rename(self._input_names) if self._input_names else inputs).hstack(named)
 
     def batches(self) -> Iterator[ParsedBatch]:
@@ -107,16 +118,15 @@ class BookRun(Run):
 
         def finished(at_most_left: int) -> Iterator[Any]:
             while pending and (len(pending) > at_most_left or pending[0].done()):
-                # A signal that lands on another thread is noticed only when this one wakes.
-                while wait([pending[0]], timeout=0.2).not_done:
-                    pass
-                encoded, summary = pending.popleft().result()
+                encoded, summary = awaited(pending.popleft())
                 self.summary.merge(summary)
                 yield encoded
 
-        for rows in self.batches():
+        for number, rows in enumerate(self.batches()):
             quotes = {MARKET_RECORD.name: self._recorder.news(rows)} if self._recorder else {}
-            pending.append(pool.submit(self._process, rows, quotes, encode))
+            work = partial(self._process, rows, quotes, encode)
+            is_short = number == 0 and len(rows) <= _FEW_ROWS and self.options.scheduler is None
+            pending.append(_done(work()) if is_short else pool.submit(work))
             yield from finished(threads)
         yield from finished(0)
         if self.summary.due:

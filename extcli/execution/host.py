@@ -4,6 +4,7 @@ import math
 import os
 import threading
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -25,6 +26,7 @@ def _quota_in(folder: Path) -> float:
     return math.inf
 
 
+@cache
 def cpu_quota(root: Path = Path("/")) -> float:
     """In cores: the tightest limit on this process's control groups, of either version, and on those above them."""
     try:

@@ -13,9 +13,10 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
-from typing import Protocol
+from functools import partial
+from typing import Protocol, TypeVar
 
 from extcli.errors import ExtcliError
 from extcli.execution.tasks import Task
@@ -24,6 +25,15 @@ from extcli.numerics.arrays import Terms
 _WORTH_A_PROCESS = 0.5
 """Seconds of waiting work, about what a process takes to start."""
 _ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_Result = TypeVar("_Result")
+
+
+def awaited(future: Future[_Result]) -> _Result:
+    """A signal that lands on another thread is noticed only when the main one wakes."""
+    while wait([future], timeout=0.2).not_done:
+        pass
+    return future.result()
 
 
 class Workers(Protocol):
@@ -48,7 +58,7 @@ class LocalWorkers:
             if self._closed:
                 raise ExtcliError("the run was stopped")
             self._seconds += sum(task.seconds for task in tasks)
-            results = [self._enqueue(task).result if task.seconds else task for task in tasks]
+            results = [partial(awaited, self._enqueue(task)) if task.seconds else task for task in tasks]
             while self._runners < min(self._count, 1 + int(self._seconds / _WORTH_A_PROCESS)):
                 self._start_runner()
         return list(results)

@@ -71,4 +71,4 @@ def spelled(cells: pl.Series) -> pl.Series:
 
 def has_no_text_form(dtype: pl.DataType) -> bool:
     """In Polars."""
-    return dtype.is_nested() or dtype in (pl.Binary, pl.Object, pl.Duration)
+    return dtype.is_nested() or isinstance(dtype, (pl.Binary, pl.Object, pl.Duration))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 from extcli.errors import InputError, UsageError
 from extcli.files.dialect import Dialect
@@ -20,6 +20,12 @@ def unshielded(name: str) -> str:
     return name.removeprefix(_SHIELD)
 
 
+def shielded_names(names: Iterable[str]) -> dict[str, str]:
+    """Each with its own spelling."""
+    return {name: unshielded(name) for name in names if name.startswith(_SHIELD)}
+
+
+@lru_cache(MOST_COLUMNS)
 def squash(text: str) -> str:
     """A header or a word without its case, spacing and punctuation."""
     return re.sub(r"[\s_\-./()\ufeff]+", "", text).casefold()

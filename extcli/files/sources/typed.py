@@ -30,7 +30,7 @@ def _known_columns(headers: Sequence[str], source: str, vocabulary: Vocabulary) 
 
 def _batch(cells: Iterable[_Cells], columns: list[Column], source: str, done: int) -> RawBatch:
     named = dict(zip((column.name for column in columns), cells, strict=True))
-    frame = pl.DataFrame(series.alias(name) for name, (series, _) in named.items())
+    frame = pl.DataFrame([one if one.name == name else one.alias(name) for name, (one, _) in named.items()])
     literals = {name: mask for name, (_, mask) in named.items() if mask is not None}
     return RawBatch(frame, f"{source}, row", done + 1 + np.arange(frame.height), originals=Originals(literals))
 
@@ -96,7 +96,7 @@ def _of_any_frame(data: Any) -> list[tuple[str, _Cells]]:
     if isinstance(data, Mapping) and all(isinstance(column, list | tuple) for column in data.values()):
         return [(str(key), _of_objects(column)) for key, column in data.items()]
     frame = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(data)
-    return [(column.name, (column, None)) for column in frame]
+    return [(column.name, (column, None)) for column in frame.get_columns()]
 
 
 def read_frame(data: Any, source: str, vocabulary: Vocabulary) -> Table:
@@ -109,7 +109,7 @@ def read_frame(data: Any, source: str, vocabulary: Vocabulary) -> Table:
         replace(whole, frame=whole.frame[part], lines=whole.lines[part], originals=whole.originals.take(part))
         for part in parts
     )
-    return Table(dict(whole.frame.schema), batches, columns)
+    return Table(dict(zip(whole.frame.columns, whole.frame.dtypes, strict=True)), batches, columns)
 
 
 def _open_parquet(file: IO[bytes]) -> Any:

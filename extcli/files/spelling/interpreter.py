@@ -65,6 +65,8 @@ class Interpreter:
 
     def _parse(self, known: list[Field], rows: ParsedBatch) -> None:
         pending = [(declared, text) for declared in known if (text := self._as_text(declared, rows)) is not None]
+        if not pending:
+            return
         typed = {
             declared.name: numbers
             for declared, text in pending
@@ -95,23 +97,22 @@ class Interpreter:
 
     def _as_text(self, declared: Field, rows: ParsedBatch) -> pl.Series | None:
         """Take a column whose type says what it holds; give any other back as text."""
-        name, cells = declared.name, rows.cells[declared.name]
-        if declared.kind is Kind.TEXT and not cells.dtype.is_nested():
+        name, cells = declared.name, rows.cells.get_column(declared.name)
+        dtype = cells.dtype
+        if declared.kind is Kind.TEXT and not dtype.is_nested():
             return None
-        if _is_unreadable(cells.dtype):
-            raise InputError(
-                f"{rows.place} 1: the column {name} has the type {cells.dtype}; expected {declared.accepted}"
-            )
-        if declared.kind is Kind.NUMBER and cells.dtype.is_numeric() and rows.columns[name].percent:
+        if _is_unreadable(dtype):
+            raise InputError(f"{rows.place} 1: the column {name} has the type {dtype}; expected {declared.accepted}")
+        if declared.kind is Kind.NUMBER and dtype.is_numeric() and rows.columns[name].percent:
             rows.cells = rows.cells.with_columns(cells := from_percent(_floats(cells)))
         if cells.null_count() == len(cells):
             return None
-        if declared.kind is Kind.NUMBER and cells.dtype.is_numeric():
+        if declared.kind is Kind.NUMBER and dtype.is_numeric():
             rows.values[name] = _array(_floats(cells))
             return None
-        if declared.kind is Kind.DATE and cells.dtype.is_temporal():
+        if declared.kind is Kind.DATE and dtype.is_temporal():
             rows.values[name] = _array(cells.dt.date())
-            if cells.dtype == pl.Datetime:
+            if dtype == pl.Datetime:
                 rows.timed[name] = (cells.dt.time().to_physical() != 0).fill_null(False).to_numpy()
             return None
         if declared.kind is Kind.CHOICE and is_constant(cells) and cells[0] in declared.choices:
@@ -195,7 +196,7 @@ class Interpreter:
 
 
 def _is_unreadable(dtype: pl.DataType) -> bool:
-    return has_no_text_form(dtype) or dtype == pl.Time
+    return has_no_text_form(dtype) or isinstance(dtype, pl.Time)
 
 
 def _typed(declared: Field, text: pl.Series, rows: ParsedBatch) -> pl.Series | None:
@@ -230,12 +231,13 @@ def _note_failed_lookups(text: pl.Series, rows: ParsedBatch) -> pl.Series:
 
 def _floats(numbers: pl.Series) -> pl.Series:
     """By its shortest digits, a float32 0.05 is 0.05 and not 0.0500000007."""
-    exact = numbers.dtype == pl.Float64 or numbers.dtype.is_integer()
-    return (numbers if exact else numbers.cast(pl.String)).cast(pl.Float64)
+    if isinstance(numbers.dtype, pl.Float64):
+        return numbers
+    return (numbers if numbers.dtype.is_integer() else numbers.cast(pl.String)).cast(pl.Float64)
 
 
 def _array(values: pl.Series) -> Array:
-    floats = values if values.dtype == pl.Float64 else values.to_physical().cast(pl.Float64)
+    floats = values if isinstance(values.dtype, pl.Float64) else values.to_physical().cast(pl.Float64)
     array = floats.to_numpy()
     return floats.fill_nan(np.inf).to_numpy() if np.count_nonzero(np.isnan(array)) > floats.null_count() else array
 
