@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from extcli.cli.command import MESSAGES, OUTPUT, Given, command
+from extcli.cli.command import MESSAGES, OUTPUT, PAGE, Given, command
 
 
 class Paper(StrEnum):
@@ -14,8 +14,8 @@ class Paper(StrEnum):
 
 
 @command(
-    OUTPUT | MESSAGES,
-    "reproduce-paper",
+    OUTPUT | PAGE | MESSAGES,
+    "reproduce-paper --report papers.html",
     "reproduce-paper longstaff --format csv",
     "reproduce-paper wu --figures figures",
 )
@@ -29,7 +29,7 @@ def reproduce_paper(
     """Recompute what a paper prints, with the engines that price books.
 
     Each line matches, is an erratum (the paper is wrong, and two computations of ours agree), or fails.
-    Only a line that fails gives exit status 1.
+    Errata with one cause count as one finding. Only a line that fails gives exit status 1.
     """
     from extcli.cli.paper_report import report
 

@@ -1,7 +1,7 @@
 """Verdicts on what a paper prints, and the pricing that they rest on."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,68 +11,114 @@ from extcli.commands import api
 from extcli.commands.plot import find_trade
 from extcli.execution.options import Options
 from extcli.numerics.arrays import Array
-from extcli.reports.charts import Panel
+from extcli.reports.charts import Chart, Panel
 from extcli.reports.trade_charts import choices_panel
 from extcli.schema.reasons import Reason
 from extcli.valuation.pricing import Settings
 
-VERDICTS = MATCHES, ERRATUM, FAILS = "matches", "erratum", "fails"
+MATCHES, ERRATUM, FAILS = "matches", "erratum", "fails"
+NUMBER, FORMULA, SPECIAL_CASE, CLAIM, ARITHMETIC = "number", "formula", "special case", "claim", "arithmetic"
+"""What a line checks. Only a number, and the arithmetic on numbers, is printed in a paper."""
+PAPERS, OURS = "the paper", "extcli"
+"""Who chose the inputs."""
 _ROUNDING = 1e-10
+_LISTED = 10
 Trade = Mapping[str, Any]
 """Columns, each one value or an array of them; None leaves a column out."""
+
+
+def spelled_inputs(trade: Trade) -> dict[str, str]:
+    """A long array is taken to be evenly spaced."""
+
+    def spelled(value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        if len(values := np.atleast_1d(value)) > _LISTED:
+            return f"{len(values)} values from {values[0]:g} to {values[-1]:g}"
+        return ", ".join(f"{one:.10g}" for one in values)
+
+    return {name: spelled(value) for name, value in trade.items() if value is not None}
 
 
 @dataclass(frozen=True)
 class Line:
     section: str
     item: str
-    printed: float | None
+    kind: str
     computed: float
     status: str
+    tolerance: float
+    """Of `computed` from `printed` or `reference`. For a claim, the margin that is taken for rounding."""
+    printed: float | None = None
+    reference: float | None = None
+    """Where the paper prints no number: what its formula gives as printed, or the contract that it reduces to."""
     second: float | None = None
     """The same by an independent computation."""
+    second_tolerance: float | None = None
     seconds: float | None = None
     note: str | None = None
+    finding: str | None = None
+    """Of an erratum: the paper's fault in a sentence, the same on all the lines that show it."""
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    inputs_from: str = PAPERS
+    figure: int | None = None
+
+    def at(self, trade: Trade, chosen_by: str = PAPERS, figure: int | None = None) -> "Line":
+        return replace(self, inputs=spelled_inputs(trade), inputs_from=chosen_by, figure=figure)
 
 
-def compared(section: str, item: str, printed: float, computed: float, within: float, note: str | None = None) -> Line:
-    verdict = MATCHES if abs(printed - computed) <= within else FAILS
-    return Line(section, item, float(printed), float(computed), verdict, note=note)
+@dataclass(frozen=True)
+class Figure:
+    """A paper's figure, redrawn."""
+
+    chart: Chart
+    claim: str
+    """What the paper says that it shows."""
+    inputs: Trade
+    differs: str = ""
+    """How ours differs from the paper's."""
 
 
-def disputed(
-    section: str, item: str, printed: float, computed: float, second: float, within: float, agree: float, why: str
+def compared(
+    section: str, item: str, theirs: float, computed: float, within: float, note: str | None = None, kind: str = NUMBER
 ) -> Line:
-    """A figure that we doubt. It is an erratum only if our two computations `agree` and both miss it."""
-    if not abs(computed - second) <= agree:
-        verdict, note = FAILS, "Our two computations disagree."
-    elif abs(printed - computed) <= within:
-        verdict, note = MATCHES, None
-    else:
-        verdict, note = (ERRATUM, why) if abs(printed - second) > within else (FAILS, "Too close to tell.")
-    return Line(section, item, float(printed), float(computed), verdict, float(second), note=note)
+    verdict = MATCHES if abs(theirs - computed) <= within else FAILS
+    printed, reference = (float(theirs), None) if kind in (NUMBER, ARITHMETIC) else (None, float(theirs))
+    return Line(section, item, kind, float(computed), verdict, within, printed, reference, note=note)
 
 
-def claimed(
-    section: str,
-    item: str,
-    margin: float,
-    note: str | None = None,
-    why_not: tuple[Callable[[], float], str] | None = None,
-) -> Line:
-    """A claim that holds if `margin` is not negative. `why_not` has a second computation of it, and the reason."""
-    if margin >= -_ROUNDING:
-        return Line(section, item, None, float(margin), MATCHES, note=note)
-    if why_not is None:
-        return Line(section, item, None, float(margin), FAILS, note=note)
-    second = float(why_not[0]())
-    verdict = ERRATUM if abs(second - margin) < 0.1 * -margin else FAILS
-    return Line(section, item, None, float(margin), verdict, second, note=f"The claim does not hold: {why_not[1]}")
+def disputed(line: Line, second: float, agree: float, finding: str) -> Line:
+    """A comparison that we doubt. It is an erratum only if our two computations `agree` and both miss theirs."""
+    line = replace(line, second=float(second), second_tolerance=float(agree))
+    if not abs(line.computed - second) <= agree:
+        return replace(line, status=FAILS, note="Our two computations disagree.")
+    if line.status == MATCHES:
+        return replace(line, note=None)
+    theirs = line.reference if line.printed is None else line.printed
+    if theirs is not None and abs(theirs - second) > line.tolerance:
+        return replace(line, status=ERRATUM, finding=finding)
+    return replace(line, note="Too close to tell.")
+
+
+def claimed(section: str, item: str, margin: float, note: str | None = None) -> Line:
+    """A claim that holds if `margin` is not negative."""
+    return Line(section, item, CLAIM, float(margin), MATCHES if margin >= -_ROUNDING else FAILS, _ROUNDING, note=note)
+
+
+def doubted(line: Line, again: Callable[[], float], why: str, finding: str) -> Line:
+    """A claim that does not hold is an erratum if a second computation gives its margin `again`, within a tenth."""
+    if line.status == MATCHES:
+        return line
+    second, agree = float(again()), 0.1 * -line.computed
+    line = replace(line, second=second, second_tolerance=agree)
+    if abs(second - line.computed) < agree:
+        return replace(line, status=ERRATUM, note=f"The claim does not hold: {why}", finding=finding)
+    return replace(line, note="Our two computations disagree.")
 
 
 def observed(section: str, item: str, margin: float, note: str | None = None) -> Line:
     """A claim that something happens, which a margin of zero or of rounding error does not show."""
-    return Line(section, item, None, float(margin), MATCHES if margin > _ROUNDING else FAILS, note=note)
+    return replace(claimed(section, item, margin, note), status=MATCHES if margin > _ROUNDING else FAILS)
 
 
 def book(trade: Trade) -> pl.DataFrame:

@@ -11,6 +11,10 @@ from extcli.commands import api
 from extcli.numerics.arrays import Array
 from extcli.papers import misprints
 from extcli.papers.evidence import (
+    ARITHMETIC,
+    FORMULA,
+    OURS,
+    Figure,
     Line,
     Trade,
     book,
@@ -18,6 +22,7 @@ from extcli.papers.evidence import (
     compared,
     critical_values,
     disputed,
+    doubted,
     payoff_panel,
     prices,
     trusted,
@@ -25,8 +30,13 @@ from extcli.papers.evidence import (
 )
 from extcli.papers.ibrahim_decomposition import decomposition
 from extcli.reports.charts import Chart, Panel
+from extcli.valuation.pricing import Settings
 
-TITLE = "Ibrahim et al. (2019), Pricing holder-extendable call options with mean-reverting stochastic volatility"
+NAME = "Ibrahim et al. (2019)"
+CITATION = (
+    "S. N. I. Ibrahim, A. Díaz-Hernández, J. G. O'Hara and N. Constantinou, Pricing holder-extendable call options "
+    "with mean-reverting stochastic volatility. The ANZIAM Journal 61 (2019), 382-397. doi:10.1017/S1446181119000142"
+)
 SPOTS = np.array([0.8, 0.85, 0.9, 0.95, 1.0])
 _CALL = {"product": "holder", "option_type": "call", "spot": SPOTS, "strike": 0.9, "strike2": 0.95}
 _CALL |= {"t1": 1.0, "t2": 2.0, "fee": 0.03, "rate": 0.02}
@@ -56,6 +66,11 @@ TABLE_5 = {
 # The paper gives no values for the parameter that each figure varies.
 _VARIED = {"v0": (0.04, 0.1089, 0.25), "vol_of_vol": (0.25, 0.76, 1.25), "t2": (1.5, 2.0, 3.0)}
 _AT_DECISION = np.linspace(0.5, 1.6, 111)
+_TOO_HIGH = (
+    "The Heston prices of the extendible call (Tables 3 and 5) are too high, by about 0.005 to 0.01. So is the "
+    "privilege derived from them, which is less than under Black-Scholes, not more."
+)
+_VANILLAS = "The Heston vanillas of Table 5 are too high at spots 0.80 to 0.90, by up to 0.001."
 
 
 @dataclass(frozen=True)
@@ -86,13 +101,17 @@ def _table_3(runs: dict[tuple[str, str], _Priced]) -> Iterator[Line]:
         other, section = runs[checker, boundary], f"Table 3: Heston prices by {method}, {boundary} boundary"
         why = (
             "The printed price is above even the optimal rule's, which no exercise rule can beat. "
-            f"Second: by {checker}. The paper takes {_THEIR_SECONDS[method] / SPOTS.size:.0f} seconds a price."
+            f"Second: by {checker}. The tolerance is half the paper's widest 95% interval. Seconds: for one price, "
+            f"where the paper takes {_THEIR_SECONDS[method] / SPOTS.size:.0f}."
         )
+        settings = {"boundary": boundary, "method": method}
+        simulated = {"paths": Settings().paths, "seed": Settings().seed} if method == "mc" else {}
         for index, spot in enumerate(SPOTS):
-            values = TABLE_3[method][index], ours.price[index], other.price[index]
-            line = disputed(
-                section, f"spot {spot:.2f}", *values, _THEIR_HALF_INTERVAL, (ours.bound + other.bound)[index], why
+            values = TABLE_3[method][index], ours.price[index], _THEIR_HALF_INTERVAL
+            line = compared(section, f"spot {spot:.2f}", *values, why).at(
+                _HESTON | {"spot": spot} | settings | simulated
             )
+            line = disputed(line, other.price[index], (ours.bound + other.bound)[index], _TOO_HIGH)
             yield replace(line, seconds=ours.seconds)
 
 
@@ -103,23 +122,19 @@ def _own_decomposition(fixed: _Priced, criticals: list[float]) -> Iterator[Line]
         f"On a converged grid (a coarser one moves it by {np.abs(fine - coarse).max():.0e}) the paper's own formula "
         "gives our fixed-boundary price, shown second. The paper fitted its grid and damping to its benchmarks."
     )
-    for spot, *values in zip(SPOTS, TABLE_3["fft"], fine, fixed.price, strict=True):
-        printed, computed, second = values
-        yield disputed(
-            "Table 3: the decomposition (2.1)",
-            f"spot {spot:.2f}",
-            printed,
-            computed,
-            second,
-            _THEIR_HALF_INTERVAL,
-            2e-6,
-            why,
+    for spot, printed, computed, second in zip(SPOTS, TABLE_3["fft"], fine, fixed.price, strict=True):
+        line = compared(
+            "Table 3: the decomposition (2.1)", f"spot {spot:.2f}", printed, computed, _THEIR_HALF_INTERVAL, why
         )
+        yield disputed(line.at(_HESTON | {"spot": spot, "boundary": "fixed"}), second, 2e-6, _TOO_HIGH)
 
 
 def _table_4(runs: dict[tuple[str, str], _Priced]) -> Iterator[Line]:
     section = "Table 4: errors of the FFT price, in percent"
-    note = "Computed from the paper's own Table 3. Second: the same measure on our fixed-boundary prices."
+    note = (
+        "These only redo the paper's arithmetic on its own Table 3, and say nothing of its prices or ours. "
+        "Second, which is not compared: the same measure on our fixed-boundary prices."
+    )
     for method, (relative, root_mean_square) in TABLE_4.items():
         pairs = (
             (np.array(TABLE_3["fft"]), np.array(TABLE_3[method])),
@@ -130,8 +145,11 @@ def _table_4(runs: dict[tuple[str, str], _Priced]) -> Iterator[Line]:
         )
         items = [f"against {method}, spot {spot:.2f}" for spot in SPOTS] + [f"against {method}, RMSE"]
         for index, (item, printed) in enumerate(zip(items, (*relative, root_mean_square), strict=True)):
-            line = compared(section, item, printed, theirs[index], 0.005 if index < SPOTS.size else 5e-6, note)
-            yield replace(line, second=float(ours[index]))
+            line = compared(
+                section, item, printed, theirs[index], 0.005 if index < SPOTS.size else 5e-6, note, ARITHMETIC
+            )
+            inputs = {"fft prices": TABLE_3["fft"], f"{method} prices": TABLE_3[method]}
+            yield replace(line.at(inputs), second=float(ours[index]))
 
 
 def _average_vol(years: float) -> float:
@@ -145,24 +163,34 @@ def _table_5(fft: _Priced, fd: _Priced) -> Iterator[Line]:
     black_scholes = _Priced(
         prices(lognormal), prices(vanilla(_CALL | {"vol": _average_vol(1)})), np.zeros(1), 0
     ).columns
-    why = "Ours by FFT and, second, by finite differences agree, and the paper's figure is not theirs."
+    note = "Each volatility is the root of Heston's mean variance to that option's last date, by the paper's (1.6)."
+    inputs = {
+        "vanilla": vanilla(_CALL | {"vol": _average_vol(1)}),
+        "extendible": lognormal,
+        "privilege": lognormal | {"vol of the vanilla": _average_vol(1)},
+    }
     for column, printed in TABLE_5["Black-Scholes"].items():
         for spot, theirs, ours in zip(SPOTS, printed, black_scholes[column], strict=True):
-            yield compared("Table 5: Black-Scholes", f"{column}, spot {spot:.2f}", theirs, ours, _DIGIT)
+            line = compared("Table 5: Black-Scholes", f"{column}, spot {spot:.2f}", theirs, ours, _DIGIT, note)
+            yield line.at({**inputs[column], "spot": spot})
+    why = "Ours by FFT and, second, by finite differences agree, and the paper's figure is not theirs."
+    optimal = _HESTON | {"boundary": "optimal"}
     for column, printed in TABLE_5["Heston"].items():
+        trade, finding = (vanilla(_HESTON), _VANILLAS) if column == "vanilla" else (optimal, _TOO_HIGH)
         for index, spot in enumerate(SPOTS):
-            values = printed[index], fft.columns[column][index], fd.columns[column][index]
-            yield disputed(
-                "Table 5: Heston", f"{column}, spot {spot:.2f}", *values, _DIGIT, 2 * (fft.bound + fd.bound)[index], why
-            )
+            values = printed[index], fft.columns[column][index], _DIGIT
+            line = compared("Table 5: Heston", f"{column}, spot {spot:.2f}", *values, why).at({**trade, "spot": spot})
+            yield disputed(line, fd.columns[column][index], 2 * (fft.bound + fd.bound)[index], finding)
     by_fft, by_fd = ((run.columns["privilege"] - black_scholes["privilege"]).min() for run in (fft, fd))
-    why_not = (lambda: by_fd), "it rests on the paper's Heston prices. Computed: the least difference."
-    yield claimed("Table 5: the text", "the privilege is higher under Heston", by_fft, None, why_not)
+    line = claimed("Table 5: the text", "the privilege is higher under Heston", by_fft).at(optimal)
+    why = "it rests on the paper's Heston prices. Computed: the least difference. Second: by finite differences."
+    yield doubted(line, lambda: by_fd, why, _TOO_HIGH)
 
-    trade = lognormal | {"spot": 0.9}
-    values = misprints.ibrahim_corollary(trade), prices(trade)[0], prices(trade, method="fft")[0]
-    why = "It drops the term of Theorem 1.1 that holds K1. Second: by FFT."
-    yield disputed("Misprinted formula", "Corollary 1.2, spot 0.90", *values, _DIGIT, 1e-6, why)
+    trade, finding = lognormal | {"spot": 0.9}, "Corollary 1.2 drops the term of Theorem 1.1 that holds K1."
+    values = misprints.ibrahim_corollary(trade), prices(trade)[0], _DIGIT
+    note = f"{finding} Reference: the formula as printed. Second: by FFT."
+    line = compared("Misprinted formula", "Corollary 1.2, spot 0.90", *values, note, FORMULA).at(trade)
+    yield disputed(line, prices(trade, method="fft")[0], 1e-6, finding)
 
 
 def _privileges(column: str, spots: Array, method: str = "fft") -> dict[str, Array]:
@@ -183,7 +211,8 @@ def _least_rise(column: str, method: str) -> float:
 def lines() -> Iterator[Line]:
     criticals = critical_values(_HESTON | {"spot": 0.9})
     for name, printed, computed in zip("LH", (0.7946, 1.0753), criticals, strict=True):
-        yield compared("Critical values at today's variance", name, printed, computed, _DIGIT / 2)
+        line = compared("Critical values at today's variance", name, printed, computed, _DIGIT / 2)
+        yield line.at(_HESTON | {"spot": 0.9}, figure=1)
     runs = {(method, boundary): _timed(method, boundary) for method in TABLE_3 for boundary in ("fixed", "optimal")}
     yield from _table_3(runs)
     yield from _own_decomposition(runs["fft", "fixed"], criticals)
@@ -191,31 +220,31 @@ def lines() -> Iterator[Line]:
     yield from _table_5(runs["fft", "optimal"], runs["fd", "optimal"])
     note = "Computed: the least rise at the five spots, over values of our choice."
     why = "more noise in the variance cheapens the extended call near the money. Second: by finite differences."
+    finding = "The privilege at T1 is said to rise with the volatility of variance (Figure 4); near the money it falls."
     for number, column in enumerate(_VARIED, 3):
-        why_not = (partial(_least_rise, column, "fd"), why) if column == "vol_of_vol" else None
-        item = f"Figure {number}: rises with {column}"
-        yield claimed(
-            "Figures 3 to 5: the privilege at the decision date", item, _least_rise(column, "fft"), note, why_not
+        section, item = "Figures 3 to 5: the privilege at the decision date", f"Figure {number}: rises with {column}"
+        line = claimed(section, item, _least_rise(column, "fft"), note)
+        line = line.at(_HESTON | {column: _VARIED[column]}, OURS, number)
+        yield doubted(line, partial(_least_rise, column, "fd"), why, finding) if column == "vol_of_vol" else line
+
+
+def figures() -> Iterator[Figure]:
+    payoffs = (
+        (0.95, "The payoff when H is finite", "the call is extended between L and H, and exercised above H."),
+        (0.85, "The payoff when H does not exist", "the call is extended at every spot above L."),
+    )
+    for number, (strike2, title, claim) in enumerate(payoffs, 1):
+        trade = _HESTON | {"spot": 0.9, "strike2": strike2}
+        differs = f"The paper gives no inputs for it; ours are its Tables 1 and 2, with a second strike of {strike2}."
+        yield Figure(
+            Chart(f"{NAME}, Figure {number}", [payoff_panel(trade, title, _AT_DECISION)]), claim, trade, differs
         )
-
-
-def figures() -> Iterator[Chart]:
-    panels = [
-        payoff_panel(_HESTON | {"spot": 0.9}, "The payoff when H is finite", _AT_DECISION),
-        payoff_panel(
-            _HESTON | {"spot": 0.9, "strike2": 0.85},
-            "The payoff when H does not exist (second strike 0.85)",
-            _AT_DECISION,
-        ),
-        *(
-            Panel(
-                "The extension privilege",
-                "spot at the decision date",
-                "value",
-                _AT_DECISION,
-                _privileges(column, _AT_DECISION),
-            )
-            for column in _VARIED
-        ),
-    ]
-    return (Chart(f"Ibrahim et al. (2019), Figure {number}", [panel]) for number, panel in enumerate(panels, 1))
+    for number, (column, values) in enumerate(_VARIED.items(), 3):
+        privileges = _privileges(column, _AT_DECISION)
+        panel = Panel("The extension privilege", "spot at the decision date", "value", _AT_DECISION, privileges)
+        yield Figure(
+            Chart(f"{NAME}, Figure {number}", [panel]),
+            f"the privilege at T1 rises with {column}.",
+            _HESTON | {"spot": _AT_DECISION, column: values},
+            f"The paper's text gives no values of {column}, so ours may be others.",
+        )

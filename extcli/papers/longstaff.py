@@ -1,6 +1,7 @@
 """Longstaff (1990): the tables, bounds, special cases, shapes and misprints."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,11 @@ from extcli.commands import api
 from extcli.numerics.arrays import Array
 from extcli.papers import longstaff_tables, misprints
 from extcli.papers.evidence import (
+    FORMULA,
+    OURS,
+    PAPERS,
+    SPECIAL_CASE,
+    Figure,
     Line,
     Trade,
     book,
@@ -21,7 +27,11 @@ from extcli.papers.evidence import (
 )
 from extcli.reports.charts import Chart, Panel
 
-TITLE = "Longstaff (1990), Pricing options with extendible maturities: analysis and applications"
+NAME = "Longstaff (1990)"
+CITATION = (
+    "F. A. Longstaff, Pricing options with extendible maturities: analysis and applications. "
+    "The Journal of Finance 45 (1990), 935-957. doi:10.1111/j.1540-6261.1990.tb05113.x"
+)
 
 _FIGURE_2 = {"product": "holder", "option_type": "call", "strike": 10, "t1": 0.2, "t2": 1, "rate": 0.06, "vol": 0.2}
 _FEES_AND_STRIKES = ((0.03, 11), (0.04, 12), (0.05, 13))
@@ -48,7 +58,11 @@ _CALL = _FIGURE_2 | {
     "vol": 0.25,
 }
 _PUT = _CALL | {"option_type": "put"}
-_INPUTS = "Our inputs: spot 100, strikes 100 and 105, expiries 0.5 and 0.75, fee 1, rate 0.08, volatility 0.25"
+_PRIVILEGES = _FIGURE_2 | {
+    "spot": _NEAR_10,
+    **dict(zip(("fee", "strike2"), zip(*_FEES_AND_STRIKES, strict=True), strict=True)),
+}
+_WRITERS = _FIGURE_4 | {"spot": _NEAR_20, "t2": _EXPIRIES}
 
 
 def _compound(trade: Trade) -> Trade:
@@ -60,7 +74,10 @@ def _writer(trade: Trade) -> Trade:
 
 
 def _bounds() -> Iterator[Line]:
-    section, note = "Rational bounds", "Computed: the least margin over 2,000 seeded random trades."
+    section, note = (
+        "Rational bounds",
+        "Computed: the least margin over 2,000 trades, drawn in the order shown by NumPy's default_rng(1990).",
+    )
     random = np.random.default_rng(1990)
     ranges = {
         "strike": (70, 130),
@@ -89,7 +106,8 @@ def _bounds() -> Iterator[Line]:
         "writer call >= spot - discounted K1": prices(_writer(call)) - (100 - drawn["strike"] * first),
         "writer call <= spot": 100 - prices(_writer(call)),
     }
-    return (claimed(section, item, margin.min(), note) for item, margin in margins.items())
+    inputs = {"spot": 100} | {name: f"uniform from {low} to {high}" for name, (low, high) in ranges.items()}
+    return (claimed(section, item, margin.min(), note).at(inputs, OURS) for item, margin in margins.items())
 
 
 def _special_cases() -> Iterator[Line]:
@@ -106,9 +124,11 @@ def _special_cases() -> Iterator[Line]:
         "writer call, K1 near 0: the plain call": ({**writer, "strike": 1e-6}, vanilla(_CALL | {"strike": 1e-6})),
         "(13) with no payout: the later call": (dividend, vanilla(_CALL | {"t1": 0.75})),
     }
-    note = f"Printed: the value of the contract that he reduces it to. {_INPUTS}, changed as each case needs."
+    note = "Reference: our price of the contract that he reduces it to."
     for item, (trade, reduced) in cases.items():
-        yield compared("Special cases", item, prices(reduced)[0], prices(trade)[0], 1e-9, note)
+        yield compared("Special cases", item, prices(reduced)[0], prices(trade)[0], 1e-9, note, SPECIAL_CASE).at(
+            trade, OURS
+        )
 
 
 def _privileges() -> dict[str, Array]:
@@ -130,46 +150,50 @@ def _least_rise(curves: Array) -> float:
 
 
 def _shapes() -> Iterator[Line]:
-    section, note = "Shapes in Figures 2 to 4", "Computed: the margin by which the claim holds."
+    section, note = (
+        "Shapes in Figures 2 to 4",
+        "Computed: the margin by which the claim holds. The spots are our choice.",
+    )
     curves = np.array(list(_privileges().values()))
     humps = curves.max(axis=1) - np.maximum(curves[:, 0], curves[:, -1])
     both = _FIGURE_3 | {"spot": np.array([8.5, 11.5])}
     extra_delta = (api.greeks(book(both))["delta"] - api.greeks(book(vanilla(both)))["delta"]).to_numpy()
-    writer = api.greeks(book(_FIGURE_4 | {"spot": _NEAR_20, "t2": _EXPIRIES[-1]}))
+    longest = _WRITERS | {"t2": _EXPIRIES[-1]}
+    writer, calm = api.greeks(book(longest)), longest | {"vol": 0.1}
     delta, gamma = writer["delta"].to_numpy(), writer["gamma"].to_numpy()
-    vega = api.greeks(book(_FIGURE_4 | {"spot": _NEAR_20, "t2": _EXPIRIES[-1], "vol": 0.1}))["vega"].to_numpy()
+    vega = api.greeks(book(calm))["vega"].to_numpy()
     margins = {
-        "the privilege rises, then falls, with spot": humps.min(),
-        "the privilege falls with the fee and K2": _least_rise(-curves),
-        "delta above the call's out of the money": extra_delta[0],
-        "delta below the call's in the money": -extra_delta[1],
-        "the writer call has a hump and a trough": np.min([delta[0], -delta.min(), delta[-1]]),
-        "the writer call is convex and concave": np.min([gamma.max(), -gamma.min()]),
-        "the writer call can fall with volatility (at 0.1)": -vega.min(),
-        "the writer call rises with T2": _least_rise(np.array(list(_writer_calls().values()))),
+        "the privilege rises, then falls, with spot": (humps.min(), _PRIVILEGES, 2),
+        "the privilege falls with the fee and K2": (_least_rise(-curves), _PRIVILEGES, 2),
+        "delta above the call's out of the money": (extra_delta[0], _FIGURE_3 | {"spot": 8.5}, 3),
+        "delta below the call's in the money": (-extra_delta[1], _FIGURE_3 | {"spot": 11.5}, 3),
+        "the writer call has a hump and a trough": (np.min([delta[0], -delta.min(), delta[-1]]), longest, 4),
+        "the writer call is convex and concave": (np.min([gamma.max(), -gamma.min()]), longest, 4),
+        "the writer call can fall with volatility (at 0.1)": (-vega.min(), calm, None),
+        "the writer call rises with T2": (_least_rise(np.array(list(_writer_calls().values()))), _WRITERS, 4),
     }
-    return (observed(section, item, margin, note) for item, margin in margins.items())
+    for item, (margin, trade, figure) in margins.items():
+        yield observed(section, item, margin, note).at(trade, PAPERS if figure else OURS, figure)
 
 
 def _misprints() -> Iterator[Line]:
-    for item, trade, formula, why in (
+    for item, trade, formula, finding in (
         (
             "(12), the holder put",
             _PUT,
             misprints.longstaff_12,
-            "(12) has wrong signs on gamma_3 and rho, and a wrong discount factor.",
+            "(12), the holder put, has wrong signs on gamma_3 and rho, and a wrong discount factor.",
         ),
         (
             "(19), the writer put",
             _writer(_PUT),
             misprints.longstaff_19,
-            "(19) starts with P(X, K2, T2 - T1) for P(X, K1, T1).",
+            "(19), the writer put, starts with P(X, K2, T2 - T1) for P(X, K1, T1).",
         ),
     ):
-        ours = prices(trade)[0], prices(trade, method="fft")[0]
-        yield disputed(
-            "Misprinted formulas", item, formula(trade), *ours, 1e-4, 1e-6, f"{why} Second: by FFT. {_INPUTS}."
-        )
+        note = f"{finding} Reference: the formula as printed. Second: by FFT."
+        line = compared("Misprinted formulas", item, formula(trade), prices(trade)[0], 1e-4, note, FORMULA)
+        yield disputed(line.at(trade, OURS), prices(trade, method="fft")[0], 1e-6, finding)
 
 
 def lines() -> Iterator[Line]:
@@ -177,13 +201,31 @@ def lines() -> Iterator[Line]:
         yield from part()
 
 
-def figures() -> Iterator[Chart]:
+def figures() -> Iterator[Figure]:
     call = _FIGURE_3 | {"spot": _NEAR_10}
     calls = {"extendible call": prices(call), "call": prices(vanilla(call))}
-    panels = (
-        payoff_panel(_FIGURE_3 | {"spot": 10}, "The extendible call's payoff, with the inputs of Figure 3", _NEAR_10),
-        Panel("The extension privilege", "spot", "value", _NEAR_10, _privileges()),
-        Panel("An extendible and an ordinary call", "spot", "value", _NEAR_10, calls),
-        Panel("Writer-extendible calls", "spot", "value", _NEAR_20, _writer_calls()),
+    drawn: tuple[tuple[Any, ...], ...] = (
+        (
+            payoff_panel(_FIGURE_3 | {"spot": 10}, "The extendible call's payoff", _NEAR_10),
+            "the call expires below I1, is extended between I1 and I2, and is exercised above I2.",
+            call,
+            "The paper gives no inputs for it; ours are those of its Figure 3.",
+        ),
+        (
+            Panel("The extension privilege", "spot", "value", _NEAR_10, _privileges()),
+            "the privilege is greatest near the range of extension, and less for a higher fee and second strike.",
+            _PRIVILEGES,
+        ),
+        (
+            Panel("An extendible and an ordinary call", "spot", "value", _NEAR_10, calls),
+            "the extendible call has the greater delta out of the money, and the smaller one in the money.",
+            call,
+        ),
+        (
+            Panel("Writer-extendible calls", "spot", "value", _NEAR_20, _writer_calls()),
+            "the price can have a hump and a trough, and so is both convex and concave.",
+            _WRITERS,
+        ),
     )
-    return (Chart(f"Longstaff (1990), Figure {number}", [panel]) for number, panel in enumerate(panels, 1))
+    for number, (panel, *words) in enumerate(drawn, 1):
+        yield Figure(Chart(f"{NAME}, Figure {number}", [panel]), *words)

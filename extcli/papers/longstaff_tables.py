@@ -6,14 +6,14 @@ import numpy as np
 
 from extcli.commands import api
 from extcli.contracts.lender import extension_gain
-from extcli.papers.evidence import Line, book, claimed, compared, observed
+from extcli.papers.evidence import Line, book, claimed, compared, doubted, observed
 
 FIRM_VALUES = np.arange(20.0, 40, 2)
 RECOVERIES = (0.95, 0.90, 0.85, 0.80, 0.75, 0.70, 0.65)
 DEBT = {"product": "flexible", "strike": 40.0, "t1": 1.0, "rate": 0.06, "vol": 0.2}
 
-# A question mark is a cell that our scan garbles: its decimal point is lost or misplaced, or, twice, it reads 5.06
-# in a row that falls from 2.37 or 3.81.
+# A question mark is a cell that the scanned text garbles: its decimal point is lost or misplaced, or, twice, it reads
+# 5.06 in a row that falls from 2.37 or 3.81.
 GAINS = """
 ?    ?    ?     .001  .002  .004  .010  .024  .058  .158
 .005 ?    .015  .026  .043  .071  .117  .195  .333  .614
@@ -50,21 +50,26 @@ def lines() -> Iterator[Line]:
         ("Table II: the best extension period", PERIODS.split(), periods, 0.01),
     ):
         note = (
-            f"{cells.count('?')} of {len(cells)} cells are not legible in our scan and are not compared. "
-            "A cell matches if ours, rounded alike, is within one unit of its last digit."
+            f"{cells.count('?')} of {len(cells)} cells could not be read with certainty and are not compared. "
+            "A cell matches if ours, rounded alike, is within one unit of its last digit. The spot is the firm's "
+            "value at default, so t1 plays no part."
         )
         for cell, recovery, firm, value in zip(cells, recoveries, firms, computed, strict=True):
             if cell != "?":
                 yield compared(
                     section, f"recovery {recovery:.2f}, firm value {firm:g}", float(cell), value, 1.5 * unit, note
-                )
+                ).at(DEBT | {"spot": firm, "recovery": recovery})
 
     section, note = "Section IV: claims about the tables", "Computed: the least margin by which the claim holds."
     gains, periods = (column.reshape(len(RECOVERIES), -1) for column in (gains, periods))
-    yield observed(section, "the lender always gains", gains.min(), note)
-    yield observed(section, "the period falls as the firm's value rises", -np.diff(periods).max(), note)
-    yield claimed(section, "at 38 and 0.65 the gain is over a third of the costs", gains[-1, -1] - 0.35 * 38 / 3, note)
-    why = "the gain rises with the firm's value, as Table I itself shows. Second: a plain search of (21)."
-    yield claimed(
-        section, "the gain falls as the firm's value rises", -np.diff(gains).max(), note, (_searched_fall, why)
+    every, corner = DEBT | {"spot": FIRM_VALUES, "recovery": RECOVERIES}, DEBT | {"spot": 38, "recovery": 0.65}
+    yield observed(section, "the lender always gains", gains.min(), note).at(every)
+    yield observed(section, "the period falls as the firm's value rises", -np.diff(periods).max(), note).at(every)
+    margin = gains[-1, -1] - 0.35 * 38 / 3
+    yield claimed(section, "at 38 and 0.65 the gain is over a third of the costs", margin, note).at(corner)
+    yield doubted(
+        claimed(section, "the gain falls as the firm's value rises", -np.diff(gains).max(), note).at(every),
+        _searched_fall,
+        "the gain rises with the firm's value, as Table I itself shows. Second: a plain search of (21).",
+        "Section IV says that the lender's gain falls with the firm's value; it rises, as Table I shows.",
     )

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from extcli.papers.evidence import Line, Trade, compared, critical_values, payoff_panel, prices
+from extcli.papers.evidence import Figure, Line, Trade, compared, critical_values, payoff_panel, prices
 from extcli.reports.charts import Chart
 
-TITLE = "Shevchenko (2015), Holder-extendible European option: corrections and extensions"
+NAME = "Shevchenko (2015)"
+CITATION = (
+    "P. V. Shevchenko, Holder-extendible European option: corrections and extensions. "
+    "The ANZIAM Journal 56 (2015), 359-372. doi:10.1017/S1446181115000097"
+)
 _COMMON = {"product": "holder", "spot": 0.9, "strike": 0.9, "t1": 1, "t2": 2, "rate": 0.02, "vol": 0.3, "fee": 0.03}
 _HALF_A_DIGIT = 0.0005
 
@@ -35,18 +39,24 @@ def lines() -> Iterator[Line]:
             f"Example {number}: {side}, second strike {strike2}, dividend {dividend}",
             _trade(side, strike2, dividend),
         )
-        yield compared(section, f"{number} price", price, prices(trade)[0], _HALF_A_DIGIT)
+        yield compared(section, f"{number} price", price, prices(trade)[0], _HALF_A_DIGIT).at(trade)
         solved = critical_values(trade)
         for index, (name, printed) in enumerate(criticals.items()):
             computed = solved[index] if len(solved) == len(criticals) else np.nan
-            yield compared(section, f"{number} critical value {name}", printed, computed, _HALF_A_DIGIT)
+            line = compared(section, f"{number} critical value {name}", printed, computed, _HALF_A_DIGIT)
+            yield line.at(trade, figure=1 if side == "call" else 2)
 
 
-def figures() -> Iterator[Chart]:
+def figures() -> Iterator[Figure]:
     for number, (side, cases) in enumerate(_PANELS.items(), 1):
         spots = np.linspace(0.4, 2.2, 200) if side == "call" else np.linspace(0.02, 1.8, 200)
         panels = [
             payoff_panel(_trade(side, *case), f"({letter}) second strike {case[0]}, dividend {case[1]}", spots)
             for letter, case in zip("abcde", cases, strict=True)
         ]
-        yield Chart(f"Shevchenko (2015), Figure {number}: holder-extendible {side} at the decision date", panels)
+        yield Figure(
+            Chart(f"{NAME}, Figure {number}: holder-extendible {side} at the decision date", panels),
+            "the option is extended on one range of spots in (a), (b) and (d), on two in (c), and never in (e).",
+            _COMMON | {"option_type": side},
+            "The paper gives inputs for (a) and (c) only. The others are ours, for the cases it describes.",
+        )

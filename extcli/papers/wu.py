@@ -11,17 +11,32 @@ from extcli.numerics.arrays import Array
 from extcli.numerics.black import black
 from extcli.numerics.normal import normal_pdf
 from extcli.papers import misprints
-from extcli.papers.evidence import Line, Trade, book, claimed, compared, disputed, observed, prices
+from extcli.papers.evidence import (
+    FORMULA,
+    OURS,
+    SPECIAL_CASE,
+    Figure,
+    Line,
+    Trade,
+    book,
+    claimed,
+    compared,
+    disputed,
+    doubted,
+    observed,
+    prices,
+)
 from extcli.reports.charts import Chart, Panel
 
-TITLE = "Wu, External writer-extendible options: pricing and applications"
+NAME = "Wu"
+CITATION = (
+    "J. Wu, External writer-extendible options: pricing and applications. Undated working paper, Rouen School of "
+    "Management. A version with W. Yu is in the proceedings of the 2007 Oxford Business & Economics Conference, "
+    "ISBN 978-0-9742114-7-3"
+)
 _FIRST = {"option_type": "call", "spot": 100, "strike": 100, "t1": 0.5, "rate": 0.05, "dividend": 0.02, "vol": 0.3}
 _SECOND = {"asset2_spot": 50, "strike2": 52, "t2": 1, "asset2_dividend": 0.01, "asset2_vol": 0.25, "asset_corr": 0.8}
 _TRADE = {"product": "external"} | _FIRST | _SECOND
-_INPUTS = (
-    "Our inputs: spot 100, strike 100, volatility 0.3, dividend 0.02; second asset 50, strike 52, volatility 0.25, "
-    "dividend 0.01; correlation 0.8, expiries 0.5 and 1, rate 0.05."
-)
 _RANGES = {
     "spot": (40, 180),
     "vol": (0.02, 2),
@@ -60,6 +75,17 @@ _REASONS = {
     "and more volatility moves it further.",
     "t2": "a European option in the money can lose from a later expiry.",
 }
+_FINDINGS = {
+    "asset2_vol": "The extension clause is said to rise with the second asset's volatility; it can fall.",
+    "t2": "The {side}'s extension clause is said to rise with T2; it can fall.",
+}
+_FIGURES = {
+    "spot": "falls as the first asset rises",
+    "t1": "may rise or fall with T1",
+    "asset2_spot": "rises with the second asset",
+    "asset_corr": "falls as the correlation rises",
+}
+_SPOTS = (80, 100, 125)
 
 
 def _clause(trade: Trade) -> Array:
@@ -107,10 +133,10 @@ def _limits(side: str) -> Iterator[Line]:
     }
     section, note = (
         f"The {side}'s extension clause: limiting cases",
-        f"Printed: the value that he reduces it to. {_INPUTS}",
+        "Reference: our value of what the paper reduces it to.",
     )
     for item, (limit, reduced) in cases.items():
-        yield compared(section, item, reduced, _clause(limit)[0], 1e-6, note)
+        yield compared(section, item, reduced, _clause(limit)[0], 1e-6, note, SPECIAL_CASE).at(limit, OURS)
 
 
 def _integrated_step(trade: Trade, column: str, ends: Array, direction: int) -> float:
@@ -121,6 +147,7 @@ def _statics(side: str) -> Iterator[Line]:
     section, trade = f"The {side}'s extension clause: Figures 1 to 4 and the text", _TRADE | {"option_type": side}
     note = "Computed: the least margin over 50 values, at our inputs and with the second option in the money."
     variants = [trade | change for change in _VARIANTS[side]]
+    figure = dict(zip(_FIGURES, range(1, 5), strict=True) if side == "call" else ()).get
     for column, direction in _DIRECTIONS[side].items():
         grid = _grid(column)
         steps = np.array([direction * np.diff(_clause(variant | {column: grid})) for variant in variants])
@@ -129,19 +156,24 @@ def _statics(side: str) -> Iterator[Line]:
         where = (
             f"Shown from {column} {grid[at]:.3g} to {grid[at + 1]:.3g}, with strike2 {variants[variant]['strike2']}."
         )
-        why_not = (again, f"{_REASONS[column]} {where} Second: by integration.") if column in _REASONS else None
-        yield claimed(section, f"{'rises' if direction > 0 else 'falls'} with {column}", steps.min(), note, why_not)
+        line = claimed(section, f"{'rises' if direction > 0 else 'falls'} with {column}", steps.min(), note)
+        line = line.at(trade | {"strike2": [one["strike2"] for one in variants], column: grid}, OURS, figure(column))
+        if column in _REASONS:
+            why = f"{_REASONS[column]} {where} Second: by integration."
+            line = doubted(line, again, why, _FINDINGS[column].format(side=side))
+        yield line
     note = "Computed: the lesser of the largest rise and the largest fall, at spots 80, 100 and 125."
     for column in ("vol", "t1"):
-        steps = np.array([np.diff(_clause(trade | {"spot": spot, column: _grid(column)})) for spot in (80, 100, 125)])
-        yield observed(section, f"can rise or fall with {column}", np.min([steps.max(), -steps.min()]), note)
+        steps = np.array([np.diff(_clause(trade | {"spot": spot, column: _grid(column)})) for spot in _SPOTS])
+        line = observed(section, f"can rise or fall with {column}", np.min([steps.max(), -steps.min()]), note)
+        yield line.at(trade | {"spot": _SPOTS, column: _grid(column)}, OURS, figure(column))
     spread = trade | {"asset2_spot": _grid("asset2_spot")}
     clause, option = _clause(spread), prices(_second_option(spread))
     note = "Computed: the least margin over 50 values of asset2_spot."
-    yield claimed(section, "between 0 and the second option", np.min([clause, option - clause]), note)
+    yield claimed(section, "between 0 and the second option", np.min([clause, option - clause]), note).at(spread, OURS)
     yield claimed(
         section, "moves less than the second option", (np.abs(np.diff(option)) - np.abs(np.diff(clause))).min(), note
-    )
+    ).at(spread, OURS)
 
 
 def lines() -> Iterator[Line]:
@@ -150,25 +182,16 @@ def lines() -> Iterator[Line]:
         yield from _statics(side)
     trade = _TRADE | {"option_type2": "put"}
     call = prices(trade, "vanilla_price")[0]
-    why = (
-        "x2 and the correlation need the opposite sign in both terms; "
-        f"as printed it is below the plain call's {call:.4f}. Second: by integration. {_INPUTS}"
-    )
-    ours = prices(trade)[0], call + _integrated(trade)
-    yield disputed(
-        "Misprinted formula",
-        "(12), the call that turns into a put",
-        misprints.wu_12(trade, call),
-        *ours,
-        1e-4,
-        1e-8,
-        why,
-    )
+    finding = "In (12), the call that turns into a put, x2 and the correlation need the opposite sign in both terms."
+    note = f"{finding} Reference: the formula as printed, below the plain call's {call:.4f}. Second: by integration."
+    item, as_printed = "(12), the call that turns into a put", misprints.wu_12(trade, call)
+    line = compared("Misprinted formula", item, as_printed, prices(trade)[0], 1e-4, note, FORMULA)
+    yield disputed(line.at(trade, OURS), call + _integrated(trade), 1e-8, finding)
 
 
-def figures() -> Iterator[Chart]:
-    for number, column in enumerate(("spot", "t1", "asset2_spot", "asset_corr"), 1):
-        grid, other = _grid(column), ("spot", (80, 100, 125)) if column != "spot" else ("asset_corr", (-0.8, 0, 0.8))
+def figures() -> Iterator[Figure]:
+    for number, column in enumerate(_FIGURES, 1):
+        grid, other = _grid(column), ("spot", _SPOTS) if column != "spot" else ("asset_corr", (-0.8, 0, 0.8))
         panels = [
             Panel(
                 title,
@@ -179,4 +202,9 @@ def figures() -> Iterator[Chart]:
             )
             for title, result in (("The external call", "price"), ("Its extension clause", "extension_value"))
         ]
-        yield Chart(f"Wu, Figure {number}, with our inputs", panels)
+        yield Figure(
+            Chart(f"{NAME}, Figure {number}", panels),
+            f"the call's extension clause {_FIGURES[column]}.",
+            _TRADE | {other[0]: other[1], column: grid},
+            "The paper gives no inputs, so only the shapes can be compared.",
+        )

@@ -54,18 +54,27 @@ def _figures(block: Block) -> Iterator[str]:
         yield _figure(block.title, svg.bars(block))
     elif isinstance(block, Histogram):
         yield _figure(block.title, svg.histogram(block))
-    elif isinstance(block, Chart) and len(block.panels) == 1:
+    elif isinstance(block, Chart):
         (only,) = block.panels
         yield _figure(": ".join(filter(None, (block.title, only.title))), svg.panel(only))
-    elif isinstance(block, Chart):
-        yield from (_figure(one.title, svg.panel(one)) for one in block.panels)
+
+
+def _titled_chart(chart: Chart) -> Iterator[str]:
+    """Its notes stand beside its last panel where there is room."""
+    yield f'<h3>{escaped(chart.title)}</h3><div class="figures">'
+    yield from (_figure(one.title, svg.panel(one)) for one in chart.panels)
+    if notes := [*map(Note, chart.notes), *[Note(chart.warning, "warning")] * bool(chart.warning)]:
+        yield f"<aside>{''.join(map(_note, notes))}</aside>"
+    yield "</div>"
 
 
 def _blocks(blocks: Sequence[Block]) -> Iterator[str]:
     """Small figures that follow one another stand side by side."""
 
     def is_small(block: Block) -> bool:
-        return isinstance(block, Bars | Histogram) or (isinstance(block, Chart) and len(block.panels) == 1)
+        return isinstance(block, Bars | Histogram) or (
+            isinstance(block, Chart) and len(block.panels) == 1 and not block.notes
+        )
 
     for small, run in groupby(blocks, is_small):
         if small:
@@ -77,7 +86,7 @@ def _blocks(blocks: Sequence[Block]) -> Iterator[str]:
             elif isinstance(block, Table):
                 yield from _table(block)
             else:
-                yield from (f"<h3>{escaped(block.title)}</h3>", '<div class="figures">', *_figures(block), "</div>")
+                yield from _titled_chart(block)
 
 
 def render(page: Page) -> bytes:

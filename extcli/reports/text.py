@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 STATUS_TONES = {"ok": "ok", "warning": "warning", "error": "error"}
-STATUS_TONES |= {"matches": "ok", "erratum": "warning", "fails": "error"}
+STATUS_TONES |= {"matches": "ok", "erratum": "warning", "fails": "error", "arithmetic": "quiet"}
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
