@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from extcli.errors import ExtcliError, InputError, UsageError
 
 if TYPE_CHECKING:
-    from extcli.commands.api import greeks, implied, plot, price, solve_critical, validate
+    from extcli.commands.api import explain, greeks, implied, plot, price, solve_critical, validate
     from extcli.commands.calibrate import calibrate
 
 __version__ = "0.1.0"
@@ -16,6 +16,7 @@ __all__ = [
     "UsageError",
     "__version__",
     "calibrate",
+    "explain",
     "greeks",
     "implied",
     "plot",
@@ -25,7 +26,7 @@ __all__ = [
 ]
 _MODULES = {
     "calibrate": "calibrate",
-    **dict.fromkeys(("greeks", "implied", "plot", "price", "solve_critical", "validate"), "api"),
+    **dict.fromkeys(("explain", "greeks", "implied", "plot", "price", "solve_critical", "validate"), "api"),
 }
 
 

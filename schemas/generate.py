@@ -16,6 +16,7 @@ from extcli.valuation.routes import MODELS, PRODUCTS, Route
 from extcli.valuation.unknowns import UNKNOWNS
 
 ROOT = Path(__file__).resolve().parent.parent
+EXPLAINED = (*results.EXPLAIN, *results.EXPLAIN_REPORTED)
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
     "`price`": results.PRICE + results.CROSS_CHECK + results.MODEL_RANGE + (results.REPORT_VALUE,),
@@ -118,7 +119,7 @@ def column_reference() -> str:
         "`solve-critical` adds `critical_1_t2`, `regions_t2` and so on for the decisions after the next.\n"
         "`greeks` ends with `delta_error` and so on, the error estimate of each Greek that is not analytic.\n",
         *(f"### {title}\n\n{_meanings(fields)}" for title, fields in RESULTS.items()),
-        f"### `explain`\n\n{_meanings(results.EXPLAIN[:-3])}",
+        f"### `explain`\n\n{_meanings(one for one in EXPLAINED if one not in (*results.STATUS, results.REASON_CODE))}",
         f"### `calibrate --fit`\n\n{_meanings(FIT_RESULTS)}",
         "## Reason codes\n",
         "Scripts should test these, not the words of `message`. A code keeps its meaning in every release.\n",
@@ -145,7 +146,7 @@ def generated() -> dict[Path, str]:
         "results": _schema(
             "extcli result", every_result + [results.used_input(name) for name in recorded], ("status",)
         ),
-        "explain": _schema("extcli explained change", results.EXPLAIN, ("status",)),
+        "explain": _schema("extcli explained change", EXPLAINED, ("status",)),
     }
     files = {ROOT / "schemas" / f"{name}.schema.json": text for name, text in schemas.items()}
     return files | {ROOT / "docs" / "columns.md": column_reference()}

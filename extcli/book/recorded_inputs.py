@@ -54,7 +54,9 @@ def _not_echoed(columns: list[Column], fields: list[str]) -> set[str]:
 
 
 def _plain_start(text: str, date_order: str | None) -> str:
-    dates = set() if is_bare_number(text) else dates_meant(text, date_order)
+    if is_bare_number(text.removeprefix("-")):
+        return text.replace(",", ".")
+    dates = dates_meant(text, date_order)
     return str(dates.pop()) if len(dates) == 1 else text
 
 

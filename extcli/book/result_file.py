@@ -1,43 +1,47 @@
-"""Reading a file of `price` results back, with the terms that each row was priced on."""
+"""Reading a file of `price` results back: each row's value and inputs, and the market that the file records."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from itertools import chain
 
 import numpy as np
 import polars as pl
 
-from extcli.book.gathering import Group, gather_groups
+from extcli.book.fixings import EXTENDED
 from extcli.book.market_file import MarketData
+from extcli.book.market_record import read_record
 from extcli.book.origins import time_of
-from extcli.book.routing import Context, DatedBatch
+from extcli.book.recorded_inputs import SCHEDULE
+from extcli.book.underlying import Underlying
 from extcli.errors import InputError
-from extcli.files.findings import Findings
-from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.cell_text import spelled
+from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.reading import Reading
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Terms
 from extcli.periods import EXPIRIES
+from extcli.schema import results
 from extcli.schema.fields import FileKind, Kind
 from extcli.schema.inputs import TRADE_FIELDS
-from extcli.schema.reasons import ERROR, STATUSES
-from extcli.schema.results import AS_OF, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
+from extcli.schema.reasons import STATUSES, Reason
+from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
 
 # Results record what was read under any newer name, and the first release did not price such a column.
 _INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.in_first_release}
-_RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT)
+_RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
+_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, MARKET_RECORD, *_RECORDED)
 RESULTS = FileKind(
     "results",
-    _INPUTS | {one.name: replace(one, exact=True) for one in (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED)},
+    _INPUTS | {one.name: replace(one, exact=True, in_first_release=True) for one in _EXACT},
     lambda names: "value" in names,
 )
-
-
-@dataclass
-class Day:
-    """A result file. `trades` has each row's value and the index of its group, and `groups` the terms priced."""
-
-    trades: pl.DataFrame
-    groups: list[Group]
+_OURS = {one.name for one in (*_EXACT, *STATUS, *results.CROSS_CHECK)}
+_OURS_UNLESS_TAKEN = [one.name for one in (REASON_CODE, *results.MODEL_RANGE, results.REPORT_VALUE)]
+_HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE})\|?)+$"
+"""Warnings that leave a value in no doubt."""
+NAMES = ("trade_id", "underlying", "underlying2", "currency")
+CELL, KEPT = "cell ", "kept "
+"""Before the name of a market input as the trade's own cell had it, and of a column that passes through."""
 
 
 def _recorded(names: list[str]) -> set[str]:
@@ -53,66 +57,111 @@ def _recorded(names: list[str]) -> set[str]:
     }
 
 
-def _without_market_data(dated: DatedBatch) -> Array:
-    """The rows whose underlying a given market file lacks, or has a fault in. They cannot be revalued."""
-    rows = replace(dated.rows, findings=Findings())
-    if (market := dated.context.market) is not None:
-        for column, indices in dated.underlyings.items():
-            market.report(rows, column, indices, np.arange(len(rows)))
-    return rows.findings.severities(len(rows)) == ERROR
+def _our_name(name: str, names: Mapping[str, object]) -> str:
+    """A newer result gives way to a user's column of its name."""
+    return f"result_{name}" if f"result_{name}" in names else name
 
 
-def _as_priced(rows: ParsedBatch, groups: list[Group], market: MarketData | None) -> pl.DataFrame:
-    """Add a batch's groups to `groups`, and describe its rows."""
+def _as_priced(rows: ParsedBatch, recorded: set[str]) -> Terms:
     values, empty = rows.values, np.full(len(rows), np.nan)
-    inputs = {name: column for name, column in values.items() if name in TRADE_FIELDS and name not in EXPIRIES}
-    recorded = _recorded(list(rows.columns))
-    inputs |= {name: values.get(USED + name, empty) for name in TRADE_FIELDS if USED + name in recorded}
-    # Dates stand in for the years that were not recorded.
-    as_of = _valuation_date(rows)
-    inputs |= {
-        name: values[name] for name in EXPIRIES if as_of and name in values and USED + time_of(name) not in recorded
+    cells = {name: column for name, column in values.items() if name in TRADE_FIELDS}
+    inputs = cells | {
+        name: values.get(USED + name, empty)
+        for name, declared in TRADE_FIELDS.items()
+        if USED + name in recorded and declared.kind is not Kind.TEXT
     }
+    for expiry in EXPIRIES:
+        # The years to a date that is past, and those of a trade that has ended, are not recorded.
+        if (time := time_of(expiry)) in cells:
+            inputs[time] = np.where(np.isnan(inputs[time]), cells[time], inputs[time])
+            if expiry in cells:
+                inputs[expiry] = np.where(np.isnan(cells[time]), cells[expiry], np.nan)
+    if USED + "lifecycle" in recorded:
+        lapsed_extended = np.isnan(inputs["lifecycle"]) & (inputs.get("extensions_used", empty) > 0)
+        inputs["lifecycle"] = np.where(lapsed_extended, EXTENDED, inputs["lifecycle"])
     # `priced_by` lacks the first of the methods, `auto`.
     inputs["method"] = values.get("priced_by", empty) + 1
-    malformed = Findings([item for item in rows.findings.items if item.column is None])
-    dated = DatedBatch(replace(rows, values=inputs, findings=malformed), Context(market, as_of))
-    checked = gather_groups(dated)
-    unusable = _without_market_data(dated)
-    group_of, position = np.full(len(rows), -1), np.zeros(len(rows), int)
-    for group in checked.groups:
-        dates = {name: values[name][group.rows] for name in EXPIRIES if name in values}
-        spots = np.where(unusable[group.rows], np.nan, group.terms["spot"])
-        group_of[group.rows], position[group.rows] = len(groups), np.arange(group.rows.size)
-        groups.append(replace(group, terms=group.terms | dates | {"spot": spots}))
-    ended = np.isin(np.arange(len(rows)), checked.ended)
-    columns = {name: rows.text(name) for name in ("trade_id", "underlying", "underlying2", "currency")}
-    return pl.DataFrame(columns).with_columns(
-        value=np.where(ended | (group_of >= 0), values.get("value", empty), np.nan),
-        quantity=values.get(UNITS.name, empty) if UNITS.name in recorded else checked.units,
-        caveat=values.get("status", empty) == STATUSES.index("warning"),
-        ended=ended,
-        group=group_of,
-        position=position,
-        place=pl.concat_str(pl.lit(f"{rows.place} "), pl.Series(rows.lines)),
-    )
+    return inputs | {CELL + name: column for name, column in cells.items() if TRADE_FIELDS[name].in_market}
 
 
-def _valuation_date(rows: ParsedBatch) -> date | None:
-    """Expiries, and a market file's tenors that are dates, count from it."""
-    days = rows.values.get(AS_OF.name, np.empty(0))
-    return np.datetime64(int(days[0]), "D").item() if days.size and np.isfinite(days[0]) else None
+class ResultFile:
+    """`market`, `rates` and `spots` are whole once `frames` has ended."""
 
+    def __init__(self, reading: Reading, name: str, quotes: list[Reading], date_order: str | None = None) -> None:
+        """`reading` is of `RESULTS`. What it records wins over `quotes`, the market files that it was priced on."""
+        for needed in ("trade_id", "value"):
+            if needed not in reading.schema:
+                raise InputError(
+                    f"{name} has no column '{needed}'; explain compares results of `extcli price` by trade_id"
+                )
+        self.name, self.schema, batches = name, reading.schema, iter(reading.batches)
+        first = next(batches, None)
+        self._batches = chain([first], batches) if first is not None else batches
+        days = np.empty(0) if first is None else first.values.get(AS_OF.name, np.empty(0))
+        days = days[np.isfinite(days)]
+        self.as_of: date | None = np.datetime64(int(days[0]), "D").item() if days.size else None
+        self.market = MarketData(quotes, self.as_of, date_order)
+        self.rates: dict[str, Underlying] = {}
+        """What the exchange rates come from, by key."""
+        self.spots: dict[str, float] = {}
+        """That of the first trade on each underlying, by key."""
+        self.notices: list[str] = []
+        ours = _OURS | {_our_name(name, reading.schema) for name in _OURS_UNLESS_TAKEN}
+        unread = (column.name for column in reading.columns if not column.is_read)
+        self.own_columns = [
+            name for name in unread if name not in ours and not name.startswith(f"input_{USED}") and name in self.schema
+        ]
 
-def read_day(reading: Reading, source: str, quotes: Reading | None = None, date_order: str | None = None) -> Day:
-    """`reading` is of `RESULTS`. What it records wins over `quotes`, the market file that it was priced on."""
-    for needed in ("trade_id", "value"):
-        if needed not in reading.schema:
-            raise InputError(
-                f"{source} has no column '{needed}'; explain compares results of `extcli price` by trade_id"
+    def frames(self, kept: Mapping[str, pl.DataType]) -> Iterator[tuple[str, pl.DataFrame]]:
+        """Each batch's place, and its rows with the inputs as numbers. `kept` are the columns to pass through."""
+        underlyings: dict[str, Underlying] = {}
+        for rows in self._batches:
+            recorded = _recorded(list(rows.columns))
+            inputs = _as_priced(rows, recorded)
+            if MARKET_RECORD.name in recorded:
+                self._read_records(rows, underlyings)
+            self._note_spots(rows, inputs)
+            passed = (
+                (cells if cells.dtype == dtype else spelled(cells)).alias(KEPT + name)
+                for name, dtype in kept.items()
+                if (cells := rows.cells.get_column(name, default=None)) is not None
             )
-    batches = iter(reading.batches)
-    first = next(batches, None) or ParsedBatch(pl.DataFrame(schema=["trade_id"]), "", np.empty(0, int), Findings())
-    market = None if quotes is None else MarketData([quotes], _valuation_date(first), date_order)
-    groups: list[Group] = []
-    return Day(pl.concat([_as_priced(rows, groups, market) for rows in chain([first], batches)]), groups)
+            texts = [rows.text(name).alias(name) for name in NAMES]
+            texts += [rows.text(USED + name).alias(name) for name in SCHEDULE if USED + name in recorded]
+            numbers = (pl.Series(*column) for column in (inputs | self._outcomes(rows, recorded)).items())
+            yield rows.place, pl.DataFrame([*texts, *numbers, *passed]).with_columns(place=pl.lit(rows.place))
+        self.rates = self.market.by_key | underlyings | self.rates
+        self.market.include(underlyings)
+
+    def _outcomes(self, rows: ParsedBatch, recorded: set[str]) -> Terms:
+        values, empty = rows.values, np.full(len(rows), np.nan)
+        caveat = values.get("status", empty) == STATUSES.index("warning")
+        if caveat.any() and (codes := _our_name(REASON_CODE.name, rows.columns)) in rows.columns:
+            caveat &= ~spelled(rows.cells[codes]).str.contains(_HARMLESS).fill_null(False).to_numpy()
+        return {
+            "line": rows.lines.astype(np.int64),
+            "value": np.where(rows.findings.errors_in([None], len(rows)), np.nan, values.get("value", empty)),
+            "caveat": caveat.astype(float),
+            **{name: values[name] for name in ("error_estimate", "decision") if name in values},
+            **({UNITS.name: values.get(UNITS.name, empty)} if UNITS.name in recorded else {}),
+        }
+
+    def _read_records(self, rows: ParsedBatch, underlyings: dict[str, Underlying]) -> None:
+        cells = rows.text(MARKET_RECORD.name)
+        for row in np.flatnonzero(cells.is_not_null()):
+            try:
+                quotes, rates = read_record(cells[int(row)])
+            except ValueError:
+                self.notices.append(f"{rows.place} {rows.lines[row]}: {MARKET_RECORD.name} cannot be read")
+            else:
+                underlyings |= quotes
+                self.rates |= rates
+
+    def _note_spots(self, rows: ParsedBatch, inputs: Terms) -> None:
+        if "spot" not in inputs or rows.source("underlying") is None:
+            return
+        # Options on one underlying's futures may each have another.
+        on_spot = np.isfinite(inputs["spot"]) & (inputs.get("model", 0) != TRADE_FIELDS["model"].encode("black76"))
+        named = pl.DataFrame({"name": rows.text("underlying"), "spot": inputs["spot"]}).filter(on_spot).drop_nulls()
+        names, spots = named.unique("name", keep="first", maintain_order=True).get_columns()
+        self.spots = dict(zip(as_keys(names), spots, strict=True)) | self.spots

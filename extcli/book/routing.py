@@ -16,6 +16,7 @@ from extcli.schema.reasons import Reason
 from extcli.valuation.routes import DIVIDEND_MODELS, MODELS, PRODUCTS, Route, chosen_method, why_unavailable
 
 _KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
+_SWAP = TRADE_FIELDS["product"].encode("extendible_swap")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ class DatedBatch:
                 ends = dates.take(among, axis=-1)
                 fractions = year_fraction(start, ends)
                 # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
-                years[..., among] = np.where(fractions == 0, 1e-12 * (ends - start).astype(int), fractions)
+                # A delivery must also lie further off than rounding could put it.
+                a_day = np.where(self.cells("product")[rows[among]] == _SWAP, 10 * SAME_DAY, 1e-12)
+                years[..., among] = np.where(fractions == 0, a_day * (ends - start).astype(int), fractions)
         return years
 
     def _dividend_models(self) -> Array:

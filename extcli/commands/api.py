@@ -8,6 +8,7 @@ from typing import Any, TypedDict, Unpack
 
 import polars as pl
 
+from extcli.commands.explain import ExplainRun
 from extcli.commands.greeks import Greeks
 from extcli.commands.implied import Implied
 from extcli.commands.plot import plot_trade
@@ -19,7 +20,7 @@ from extcli.execution.book_run import BookRun
 from extcli.execution.command import Command
 from extcli.execution.config import with_config
 from extcli.execution.options import Options
-from extcli.execution.run import Listeners
+from extcli.execution.run import Listeners, Run
 from extcli.files.headers import shielded_names
 
 
@@ -54,12 +55,15 @@ def _options(common: Mapping[str, Any], **own: Any) -> Options:
 
 def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
     options = _options(common, **own)
-    with BookRun(
-        Scenarios if verb is Price and options.scenarios is not None else verb, trades, options, Listeners()
-    ) as run:
+    verb = Scenarios if verb is Price and options.scenarios is not None else verb
+    return _whole(BookRun(verb, trades, options, Listeners()), stacklevel=4)
+
+
+def _whole(run: Run, stacklevel: int) -> pl.DataFrame:
+    with run:
         frames = list(run.results(lambda batch: batch.frame)) or [run.template.frame]
     for notice in dict.fromkeys(run.summary.notices):
-        warnings.warn(notice, stacklevel=3)
+        warnings.warn(notice, stacklevel=stacklevel)
     results = pl.concat(frames)
     return results.rename(shields) if (shields := shielded_names(results.columns)) else results
 
@@ -108,6 +112,33 @@ def solve_critical(trades: Any, *, variance: float | None = None, **options: Unp
 def implied(trades: Any, *, solve: str = "vol", **options: Unpack[CommonOptions]) -> pl.DataFrame:
     """The `vol`, `fee`, `strike2` or `strike` at which each trade's price equals its `premium`."""
     return _results(Implied, trades, options, solve=solve)
+
+
+def explain(
+    yesterday: Any,
+    today: Any,
+    *,
+    yesterday_market: Any = None,
+    today_market: Any = None,
+    report_currency: str | None = None,
+    tolerance: float | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    config: str | os.PathLike[str] | None = None,
+) -> pl.DataFrame:
+    """Each trade's P&L between two results of `price`, as frames or paths, with its change in value split by cause.
+
+    >>> trade = pl.DataFrame([dict(trade_id="A", product="vanilla", option_type="call", strike=100, spot=150)])
+    >>> terms = dict(expiry="2027-03-15", rate=0.04, vol=0.25)
+    >>> monday, tuesday = (price(trade, set=terms, as_of=day) for day in ("2027-03-15", "2027-03-16"))
+    >>> explain(monday, tuesday).select("change", "cash", "pnl").row(0)
+    (-50.0, 50.0, 0.0)
+    """
+    given = {"tolerance": tolerance, "paths": paths, "seed": seed, "workers": workers, "scheduler": scheduler}
+    options = Options.of(with_config(given | {"report_currency": report_currency}, config))
+    return _whole(ExplainRun(yesterday, today, options, Listeners(), (yesterday_market, today_market)), stacklevel=3)
 
 
 def validate(trades: Any, *, scenarios: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:

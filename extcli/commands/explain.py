@@ -1,57 +1,92 @@
-"""`explain`: each trade's change in value between two result files, split by cause.
+"""`explain`: each trade's P&L between two result files, and its change in value split by cause."""
 
-Inputs move from yesterday's values to today's one kind at a time, and each step's part is the change in value that
-it makes. What the steps leave is `other`, so the parts add up exactly.
-"""
-
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from extcli.book.gathering import Group
-from extcli.book.result_file import RESULTS, Day, read_day
-from extcli.commands.explain_steps import price_steps
-from extcli.execution.frames import result_columns, schema_of
+from extcli.book.book_files import BookFiles
+from extcli.book.changes import ROUNDED_YEARS, Changes
+from extcli.book.exchange_rates import ExchangeRates, converted
+from extcli.book.pairing import REPEATED, Pair, paired
+from extcli.book.priced_rows import PricedRows
+from extcli.book.result_file import KEPT, RESULTS, ResultFile
+from extcli.book.settlement import Settlement
+from extcli.commands.explain_steps import Revaluation
+from extcli.execution.frames import column_names, result_columns, schema_of
+from extcli.execution.grouping import grouping_columns, grouping_keys
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
+from extcli.execution.valuer import Valuer
+from extcli.files.constant_columns import repeated
 from extcli.files.findings import Findings
 from extcli.files.writing import ResultBatch, Template
-from extcli.numerics.arrays import Array, Terms, equal_rows, take
-from extcli.periods import EXPIRIES, MOST_PERIODS, columns_of
-from extcli.schema.inputs import MARKET, TRADE_FIELDS
-from extcli.schema.reasons import ERROR, WARNING, Reason
-from extcli.schema.results import EXPLAIN, EXPLAIN_PARTS
-from extcli.valuation.routes import Route
+from extcli.numerics.arrays import Array, Terms
+from extcli.reports.summary import Summary
+from extcli.reports.totals import CONVERTED, one_spelling
+from extcli.schema.inputs import MARKET
+from extcli.schema.reasons import ERROR, Reason
+from extcli.schema.results import EXPLAIN, EXPLAIN_PARTS, EXPLAIN_REPORTED, REPORT_VALUE
 
-_TIMES = columns_of("t", MOST_PERIODS)
-_ROUNDED_YEARS = 2e-4
-"""Times typed as years may be rounded this much without their difference counting as an amendment."""
+_DAYS = ("yesterday", "today")
 
 
-def _amended(route: Route, before: Terms, later: Route, after: Terms) -> Array:
-    """Whether the contract itself differs, as opposed to the market, the model or the time left."""
-    count = before["spot"].size
-    if any(getattr(route, name) != getattr(later, name) for name in ("product", "periods", "used", "exercise")):
-        return np.ones(count, bool)
-    differs, times = np.zeros(count, bool), [name for name in _TIMES if name in before]
-    for name in before.keys() & after.keys():
-        if not TRADE_FIELDS[name].in_market and name not in _TIMES:
-            differs |= (before[name] != after[name]) & ~np.isnan(before[name] + after[name])
-    undated = np.isnan(sum(terms.get(EXPIRIES[route.used], np.nan) for terms in (before, after)))
-    elapsed = np.stack([before[name] - after[name] for name in times])
-    return differs | (undated & (np.ptp(elapsed, axis=0) > _ROUNDED_YEARS))
+def _refuse_unpaired(yesterday: PricedRows, today: PricedRows, findings: Findings) -> None:
+    def refuse(reason: Reason, day: PricedRows, wrong: Array, text: str) -> None:
+        rows = np.flatnonzero(wrong & (findings.severities(day.count) < ERROR))
+        # A message starts with today's line, if there is one.
+        lines = (
+            day.text("place").gather(rows) + " " + pl.Series(day.numbers("line")[rows]).cast(pl.Int64).cast(pl.String)
+        )
+        elsewhere = day is yesterday and today.present.any()
+        findings.error(reason, rows, None, [f"at {line}, {text}" for line in lines] if elsewhere else text)
+
+    for day in (today, yesterday):
+        unnamed = day.present & day.text("trade_id").is_null().to_numpy()
+        refuse(Reason.UNPAIRED, day, unnamed, "trade_id is empty, so the row cannot be paired")
+        refuse(Reason.UNPAIRED, day, day.numbers(REPEATED) == 1, "a duplicate trade_id, so the row cannot be paired")
+        refuse(Reason.EARLIER_FINDING, day, ~np.isfinite(day.value), "it has no value, so its change is unknown")
+    old, new = (one_spelling(day.text("currency").to_frame()).to_series() for day in (yesterday, today))
+    refuse(Reason.UNPAIRED, today, (old != new).fill_null(False).to_numpy(), "the currency differs from yesterday's")
 
 
-def _first_causes(findings: Findings, count: int) -> tuple[pl.Series, pl.Series]:
-    """The code and the text of each row's first finding among its worst. Every step may repeat one."""
-    codes, texts = np.full((2, count), None)
-    worst_first = sorted(findings.items, key=lambda item: -item.severity)
-    for item in reversed(worst_first):
-        codes[item.rows] = item.reason.value
-        texts[item.rows] = item.text
-    return pl.Series(codes.tolist(), dtype=pl.String), pl.Series(texts.tolist(), dtype=pl.String)
+def _split(changes: Changes, settlement: Settlement, sound: Array, valuer: Valuer, findings: Findings) -> Terms:
+    """The parts of each position's change. They add up, since what the steps leave goes to the last of them."""
+    yesterday, today = changes.yesterday, changes.today
+    moves = sound & yesterday.alive & (today.alive | settlement.stops) & (yesterday.units != 0)
+    steps = Revaluation(changes, settlement, moves, valuer)
+    parts = {name: np.where(moves, yesterday.units * one, 0.0) for name, one in steps.parts.items()}
+    parts["other"] += np.where(moves, yesterday.units * steps.opening - yesterday.value, 0.0)
+    last = {"new": ~yesterday.present, "ended": yesterday.present & ~today.alive}
+    last["other"] = steps.arrived & ~changes.resized
+    last["amended"] = ~np.any(list(last.values()), axis=0)
+
+    # An event has its whole change to show even so.
+    lost = ~np.isfinite(sum(parts.values()))
+    findings.items += steps.findings.items
+    unexplained = lost & (steps.findings.severities(changes.count) < ERROR)
+    text = "it cannot be revalued from what the results record; give --yesterday-market and --today-market"
+    findings.error(Reason.NO_RESULT, np.flatnonzero(unexplained & last["other"]), None, text)
+    findings.warn(Reason.NO_RESULT, np.flatnonzero(unexplained & ~last["other"]), None, text)
+    parts = {name: np.where(lost, 0.0, part) for name, part in parts.items()}
+
+    rest = today.value - yesterday.value - sum(parts.values())
+    rounding = 1e-14 * sum(map(np.abs, (today.value, yesterday.value, *parts.values())))
+    parts |= {name: parts[name] + np.where(rows, rest, 0.0) for name, rows in last.items()}
+    return {name: np.where(np.abs(part) < rounding, 0.0, part) + 0.0 for name, part in parts.items()}
+
+
+def _in_report_currency(amounts: Terms, rates: list[Array]) -> Terms:
+    """All at today's rate, but for yesterday's value. `fx` is what the move in the rate made of that value."""
+    reported = {name: converted(amount, rates[1]) for name, amount in amounts.items()}
+    opening = converted(amounts["value_yesterday"], rates[0])
+    reported["fx"] = reported["value_yesterday"] - opening
+    reported |= {"value_yesterday": opening} | {name: reported[name] + reported["fx"] for name in ("change", "pnl")}
+    whole = np.isfinite(sum(reported.values()))
+    return {CONVERTED + name: np.where(whole, amount, np.nan) for name, amount in reported.items()}
 
 
 class ExplainRun(Run):
@@ -67,108 +102,119 @@ class ExplainRun(Run):
         super().__init__(options, listeners)
         self._sources, self._markets = (yesterday, today), markets
 
-    def _read_day(self, source: Any, market: Any) -> Day:
-        quotes = None if market is None else self._read(market, MARKET)
-        return read_day(self._read(source, RESULTS), source, quotes, self.options.date_order)
+    def _open_file(self, day: str, source: Any, market: Any) -> ResultFile:
+        files = BookFiles(self._read, self.options.dialect, self.log)
+        name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"{day}'s frame"
+        quotes = [] if market is None else files.read_each(market, MARKET)
+        return ResultFile(self._read(source, RESULTS), name, quotes, self.options.date_order)
 
     def _open(self) -> None:
-        self._yesterday, self._today = map(self._read_day, self._sources, self._markets)
-        self.template = Template(pl.DataFrame(schema=schema_of(EXPLAIN)))
-        self.shown = ["change", *EXPLAIN_PARTS]
+        self._files = first, second = list(map(self._open_file, _DAYS, self._sources, self._markets))
+        self.summary.dates, self.summary.report_currency = (first.as_of, second.as_of), self.options.report_currency
+        self._reversed = None
+        if first.as_of and second.as_of and first.as_of > second.as_of:
+            dates = f"{first.name} is as of {first.as_of}, and {second.name} as of {second.as_of}"
+            self._reversed = f"the files are in the wrong order: {dates}"
+            self.summary.notices.append(self._reversed)
+        self._fields = (*EXPLAIN, *(EXPLAIN_REPORTED if self.options.report_currency else ()))
+        self.shown = ["pnl", "cash", "change", *EXPLAIN_PARTS, *["report_pnl"] * bool(self.options.report_currency)]
 
-    def _paired(self) -> pl.DataFrame:
-        """Today's trades in order, then those that have left. A row that cannot be paired says why in `fault`."""
-        key = pl.col("trade_id")
-        fault = (
-            pl.when(key.is_null())
-            .then(pl.col("place") + ": trade_id is empty, so the row cannot be paired")
-            .when(key.is_duplicated())
-            .then(pl.col("place") + ", trade " + key + ": a duplicate trade_id, so the row cannot be paired")
-            .when(~pl.col("value").is_finite())
-            .then(pl.col("place") + ", trade " + key + ": it has no value, so its change is unknown")
+        schema = first.schema | second.schema
+        self._by = grouping_columns(self.options.by, list(schema), {})
+        own = list(dict.fromkeys((*second.own_columns, *first.own_columns)))
+        self._kept = {name: self._dtype(name) for name in (*own, *self._by.values())}
+        # Every column of ours keeps its name, since no release passed a user's through.
+        self._own = (
+            dict(zip(own, own, strict=True))
+            | column_names(own, [replace(one, in_first_release=True) for one in self._fields])[0]
         )
-        today, yesterday = (day.trades.with_columns(fault=fault) for day in (self._today, self._yesterday))
-        yesterday = yesterday.filter(key.is_null() | key.is_first_distinct())
-        paired = today.join(yesterday, "trade_id", "full", suffix="_0", coalesce=True, maintain_order="left_right")
-        return paired.with_columns(fault=pl.coalesce("fault", "fault_0"))
+        passed = {new: self._kept[name] for name, new in self._own.items()}
+        self.template = Template(pl.DataFrame(schema=schema_of(self._fields) | passed))
 
-    def _split(self, paired: pl.DataFrame, change: Array, failed: Array, findings: Findings) -> Terms:
-        def column(name: str, empty: Any) -> Array:
-            return paired[name].fill_null(empty).to_numpy()
-
-        new, ended = paired["place_0"].is_null().to_numpy(), column("ended", True)
-        same_book = paired.select(
-            pl.all_horizontal(
-                pl.col(name).eq_missing(pl.col(f"{name}_0")) for name in ("quantity", "underlying", "underlying2")
-            )
-        )
-        amended = ~same_book.to_series().to_numpy() | column("ended_0", False)
-        open_rows = np.flatnonzero(~(new | ended | amended | failed))
-        pairs = np.stack([column("group_0", -1), column("group", -1)])[:, open_rows]
-        unamended = []
-        for members in equal_rows(pairs):
-            rows = open_rows[members]
-            old, now = self._yesterday.groups[pairs[0, members[0]]], self._today.groups[pairs[1, members[0]]]
-            before, after = take(old.terms, column("position_0", 0)[rows]), take(now.terms, column("position", 0)[rows])
-            amended[rows] = _amended(old.route, before, now.route, after)
-            if (kept := np.flatnonzero(~amended[rows])).size:
-                yesterday = Group(old.route, rows[kept], take(before, kept))
-                unamended.append((yesterday, Group(now.route, rows[kept], take(after, kept))))
-
-        kinds = {"new": new, "ended": ended & ~new, "amended": amended & ~new & ~ended}
-        parts = {name: np.where(kind, change, 0.0) for name, kind in kinds.items()}
-        held = np.where(new | ended | amended | failed, 0.0, column("quantity", 0))
-        for step, moves in price_steps(unamended, self.valuer, change.size, findings).items():
-            parts[step] = np.where(held != 0, moves * held, 0.0) + 0.0
-        rest = change - sum(parts.values())
-        parts["other"] = np.where(np.abs(rest) < 1e-14 * sum(map(np.abs, parts.values())), 0.0, rest)
-        return parts
+    def _dtype(self, name: str) -> pl.DataType:
+        """Text, unless both files give a column the same plain type."""
+        first, *others = {file.schema[name] for file in self._files if name in file.schema}
+        return pl.String() if others or first in (pl.Object, pl.Null, pl.Categorical, pl.Enum) else first
 
     def results(self, encode: Encode) -> Iterator[Any]:
-        paired = self._paired()
-        currencies = pl.col("currency") != pl.col("currency_0")
-        mixed = pl.when(currencies).then(pl.col("place") + ": the currency differs from yesterday's")
-        paired = paired.with_columns(fault=pl.coalesce("fault", mixed))
-        failed = paired["fault"].is_not_null().to_numpy()
-        amounts = {
-            "value_yesterday": paired["value_0"].fill_null(0).to_numpy(),
-            "value_today": paired["value"].fill_null(0).to_numpy(),
-        }
-        revaluation = Findings()
-        with np.errstate(invalid="ignore"):
-            amounts["change"] = amounts["value_today"] - amounts["value_yesterday"]
-            parts = self._split(paired, amounts["change"], failed, revaluation)
-        amounts |= {name: parts[name] for name in EXPLAIN_PARTS}
+        frames = (file.frames(self._kept) for file in self._files)
+        for pair in paired(next(frames), next(frames), self._stack):
+            with np.errstate(all="ignore"):
+                frame = self._explain(pair)
+            yield encode(ResultBatch(frame))
+        self.summary.notices += [notice for file in self._files for notice in file.notices]
 
-        lost = pl.Series(~np.isfinite(amounts["other"]))
-        caveat = (paired["caveat"] | paired["caveat_0"]).fill_null(False)
-        cause_code, cause = _first_causes(revaluation, paired.height)
-        unvalued = ~(pl.col("value").fill_null(0) + pl.col("value_0").fill_null(0)).is_finite()
-        place = pl.coalesce("place", "place_0") + ", trade " + pl.col("trade_id")
-        code = (
-            pl.when(pl.col("fault").is_not_null() & ~unvalued)
-            .then(pl.lit(Reason.UNPAIRED.value))
-            .when(cause_code.is_not_null())
-            .then(cause_code)
-            .when(lost & pl.col("fault").is_null())
-            .then(pl.lit(Reason.NO_RESULT.value))
-            .when(unvalued | caveat)
-            .then(pl.lit(Reason.EARLIER_FINDING.value))
-        )
-        described = {"reason_code": paired.select(code).to_series()}
-        described["message"] = paired.select(
-            pl.coalesce(
-                "fault",
-                place + ": in revaluing it, " + pl.lit(cause),
-                pl.when(lost).then(place + ": it cannot be revalued"),
-                pl.when(caveat).then(place + ": its value came with a warning"),
-            )
-        ).to_series()
-        severities = np.where(failed | lost.to_numpy(), ERROR, caveat.to_numpy() * WARNING).astype(np.uint8)
-        severities = np.maximum(severities, revaluation.severities(paired.height))
-        names = {name: paired[name].fill_null(paired[f"{name}_0"]) for name in ("underlying", "currency")}
-        self.summary.count_rows(severities, described["message"])
-        if paired.height:
-            self.summary.add_amounts({"currency": names["currency"]}, amounts, severities != ERROR)
-        columns = result_columns(EXPLAIN, {**amounts, **names, **described, "trade_id": paired["trade_id"]}, severities)
-        yield encode(ResultBatch(pl.DataFrame(columns)))
+    def _amounts(self, yesterday: PricedRows, today: PricedRows, findings: Findings) -> Terms:
+        _refuse_unpaired(yesterday, today, findings)
+        sound, changes = findings.severities(today.count) < ERROR, Changes(yesterday, today)
+        backwards = yesterday.alive & today.alive & (changes.elapsed < -ROUNDED_YEARS)
+        text = self._reversed or "it has more time left than yesterday; are the files in the wrong order?"
+        findings.warn(Reason.WRONG_ORDER, np.flatnonzero(backwards | bool(self._reversed)), None, text)
+        undone = today.alive & (yesterday.ended | (today.used < yesterday.used)) & (not self._reversed)
+        text = "its lifecycle has gone back, and no cash was reversed for that"
+        findings.warn(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(undone), None, text)
+        caveats = (yesterday.numbers("caveat") == 1) | (today.numbers("caveat") == 1)
+        findings.warn(Reason.EARLIER_FINDING, np.flatnonzero(caveats), None, "its value came with a warning")
+
+        settlement = Settlement(changes, sound, findings)
+        change = today.value - yesterday.value
+        cash = np.where(yesterday.alive, yesterday.units * settlement.cash, 0.0) + settlement.premiums + 0.0
+        parts = _split(changes, settlement, sound, self.valuer, findings)
+        text = "its cash cannot be found from what the results record; give --yesterday-market and --today-market"
+        findings.error(Reason.NO_RESULT, np.flatnonzero(sound & ~np.isfinite(cash)), None, text)
+        levels = {"value_yesterday": yesterday.value, "value_today": today.value, "change": change}
+        return levels | parts | {"cash": cash, "pnl": change + cash}
+
+    def _rates(self, currencies: pl.Series, amounts: Terms, findings: Findings) -> list[Array]:
+        needed = amounts["value_yesterday"] != 0, np.any([amount != 0 for amount in amounts.values()], axis=0)
+        rates = []
+        for day, file, rows in zip(_DAYS, self._files, needed, strict=True):
+            doubts = Findings()
+            rates.append(ExchangeRates(str(self.options.report_currency), file.rates).of(currencies, doubts, rows))
+            for item in doubts.items:
+                findings.add(replace(item, text=f"{day}, {item.text}".replace("--market", f"--{day}-market")))
+        return rates
+
+    def _explain(self, pair: Pair) -> pl.DataFrame:
+        yesterday, today = map(PricedRows, (pair.yesterday, pair.today), self._files)
+
+        def latest(name: str, dtype: pl.DataType) -> pl.Series:
+            old, new = (day.text(name).cast(dtype) for day in (yesterday, today))
+            return new.zip_with(pl.Series(today.present), old) if name in pair.today.columns else old
+
+        findings = Findings()
+        names = {
+            name: today.text(name).fill_null(yesterday.text(name)) for name in ("trade_id", "underlying", "currency")
+        }
+        amounts = self._amounts(yesterday, today, findings)
+        if self.options.report_currency:
+            amounts |= _in_report_currency(amounts, self._rates(names["currency"], amounts, findings))
+        severities = findings.severities(today.count)
+        lines = (today if today.present.any() else yesterday).numbers("line").astype(int)
+        described = findings.described({"trade_id": names["trade_id"]}, pair.place, lines)
+        kept = pl.DataFrame({name: latest(KEPT + name, dtype) for name, dtype in self._kept.items()})
+        self._add_to_summary(names["currency"], kept, amounts, severities, described)
+
+        dates = {
+            f"as_of_{day}": repeated(day, file.as_of, today.count, pl.Date)
+            for day, file in zip(_DAYS, self._files, strict=True)
+        }
+        columns = {**amounts, **names, **described, **dates, REPORT_VALUE.name: amounts.get("report_value_today")}
+        own = [kept[name].alias(new) for name, new in self._own.items()]
+        return pl.DataFrame([*result_columns(self._fields, columns, severities), *own])
+
+    def _add_to_summary(
+        self,
+        currencies: pl.Series,
+        kept: pl.DataFrame,
+        amounts: Terms,
+        severities: Array,
+        described: Mapping[str, pl.Series],
+    ) -> None:
+        part, counted = Summary(), severities != ERROR
+        part.count_rows(severities, described["message"])
+        part.add_amounts(grouping_keys(kept, self._by, amounts) | {"currency": currencies}, amounts, counted)
+        if self.options.report_currency:
+            unconverted = currencies.filter(counted & np.isnan(amounts["report_pnl"]))
+            part.unconverted.update(dict(unconverted.fill_null("").value_counts().rows()))
+        self.summary.merge(part)

@@ -129,14 +129,14 @@ CRITICAL = (
 )
 
 EXPLAIN_PARTS = {
-    "time": "From the days that passed.",
+    "time": "From the days that passed, with the deliveries that they brought.",
     "spot": "From the spots, after that.",
-    "volatility": "From `vol`, `v0` and `asset2_vol`, after that.",
-    "rates": "From rates and dividends, after that.",
+    "volatility": "From `vol`, `local_vol`, `v0` and `asset2_vol`, after that.",
+    "rates": "From rates, dividends and forward curves, after that.",
     "other": "From the other inputs, the model and the method.",
     "new": "Today's value of a trade that was not in yesterday's file.",
-    "ended": "The change of a trade that has been exercised, has expired or has left the file.",
-    "amended": "The change of a trade whose terms, quantity or lifecycle differ.",
+    "ended": "The value that a trade had when it was exercised, expired or left the file, taken away.",
+    "amended": "From an extension, or from new terms or a new quantity, once the market has moved.",
 }
 EXPLAIN = (
     *(TRADE_FIELDS[name] for name in ("trade_id", "underlying", "currency")),
@@ -146,6 +146,19 @@ EXPLAIN = (
     *(Field(name, meaning) for name, meaning in EXPLAIN_PARTS.items()),
     *STATUS,
     REASON_CODE,
+    Field("cash", "Received between the two dates: exercise proceeds, fees, deliveries and premiums."),
+    Field("pnl", "`change` plus `cash`."),
+    Field("as_of_yesterday", "The first file's valuation date.", Kind.DATE),
+    Field("as_of_today", "The second file's.", Kind.DATE),
+)
+EXPLAIN_REPORTED = (
+    Field("report_value_yesterday", "With `--report-currency`: `value_yesterday` at yesterday's rate."),
+    replace(REPORT_VALUE, help="`value_today` at today's rate."),
+    Field("report_change", "Their difference, and the sum of the `report_` parts."),
+    *(Field(f"report_{name}", f"`{name}` at today's rate.") for name in EXPLAIN_PARTS),
+    Field("report_fx", "The part that is from the move in the exchange rate, on `value_yesterday`."),
+    Field("report_cash", "`cash` at today's rate."),
+    Field("report_pnl", "`report_change` plus `report_cash`."),
 )
 
 

@@ -4,10 +4,7 @@ import polars as pl
 import pytest
 
 import extcli
-from extcli.commands.explain import ExplainRun
 from extcli.engines.closed_form import pricing as closed_form
-from extcli.execution.options import Options
-from extcli.execution.run import Listeners
 from tests.books import KOU, trades
 from tests.sabotage import sabotage
 from tests.support import assert_within, prices, valued
@@ -17,8 +14,7 @@ QUOTED = {"trade_id": "a", "underlying": "X", "spot": None, "rate": None, "vol":
 
 
 def explained(yesterday, today, markets=(None, None)):
-    with ExplainRun(yesterday, today, Options(workers=1), Listeners(), markets) as run:
-        return pl.concat(run.results(lambda batch: batch.frame)).row(0, named=True)
+    return extcli.explain(yesterday, today, yesterday_market=markets[0], today_market=markets[1]).row(0, named=True)
 
 
 def curves(spot, shift, underlying="X"):

@@ -33,6 +33,19 @@ def opened(path):
     return pl.read_csv(content, infer_schema_length=None)
 
 
+PARTS = ("time", "spot", "volatility", "rates", "other", "new", "ended", "amended")
+
+
+def as_released(explained):
+    """The release put the whole change of a trade that was extended under `amended`, market moves and all."""
+    whole = {name: pl.col("change") if name == "amended" else 0.0 for name in PARTS}
+    extended = pl.col("trade_id") == "A-105"
+    assert explained.filter(extended).select("amended", "cash").row(0) == pytest.approx((300, -300))
+    return explained.with_columns(
+        pl.when(extended).then(one).otherwise(name).alias(name) for name, one in whole.items()
+    )
+
+
 def assert_kept(now, then):
     """The released columns come first, in their order and with their types, and hold the same values."""
     assert list(now.schema.items())[: then.width] == list(then.schema.items())
@@ -62,7 +75,7 @@ def test_each_command_line_writes_what_it_did(tmp_path, name):
         assert now.columns[: then.width] == then.columns
         assert set(then.drop("default").rows()) <= set(now.select(then.drop("default").columns).rows())
     else:
-        assert_kept(now, then)
+        assert_kept(as_released(now) if name.startswith("explain") else now, then)
         if "status" in then.columns and not name.startswith("own_columns"):
             assert now["status"].equals(then["status"])
 
@@ -88,8 +101,8 @@ def test_stored_results_are_explained_beside_old_and_new_ones(tmp_path, friday):
     for monday in (RESULTS / f"monday.{friday}", RESULTS / "monday.csv.gz", tmp_path / "monday.csv"):
         done = run("explain", RESULTS / f"friday.{friday}", monday)
         assert done.returncode == 0
-        for name in ("change", "time", "spot", "volatility", "rates", "other", "new", "ended", "amended"):
-            np.testing.assert_allclose(table_of(done)[name], expected[name], atol=0.1)
+        for name in ("change", *PARTS):
+            np.testing.assert_allclose(as_released(table_of(done))[name], expected[name], atol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +122,7 @@ def test_results_without_their_record_are_explained_beside_their_market_files(tm
     done, expected = run("explain", tmp_path / "friday", tmp_path / "monday", *markets), opened(RESULTS / "explain.csv")
     assert done.returncode == 0
     for name in ("time", "spot", "volatility", "rates", "other"):
-        np.testing.assert_allclose(table_of(done)[name], expected[name], atol=0.1)
+        np.testing.assert_allclose(as_released(table_of(done))[name], expected[name], atol=0.1)
 
 
 def test_flags_names_and_keywords_remain():

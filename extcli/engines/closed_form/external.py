@@ -39,7 +39,7 @@ class Clause:
         deviation = total_vol(other.vol**2 * times[1])
         extends = -signed_d2(first.sign, first.log_moneyness, first.deviation)
         ends = signed_d2(other.sign, np.log(asset / strike), deviation)
-        correlation = -first.sign * other.sign * other.correlation * np.sqrt(times[0] / times[1])
+        correlation = -first.sign * other.sign * other.correlation * np.sqrt(times[0] / np.maximum(times[1], 1e-100))
         shift = other.sign * deviation
         both = bivariate_cdf(
             np.stack([extends + correlation * shift, extends]), np.stack([ends + shift, ends]), correlation
