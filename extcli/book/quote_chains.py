@@ -1,30 +1,26 @@
 """Each underlying's quotes, with what the market file adds to them, in cash."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from extcli.book.contract_names import EUROPEAN_INDICES
-from extcli.book.market_file import Underlying
 from extcli.book.quote_file import LEAST_PERCENT, QuoteRows
 from extcli.book.tenors import look_like_days
-from extcli.calibration.chain import Chain, Dividends, LeftOut
+from extcli.book.underlying import Underlying
+from extcli.calibration.chain import Chain, Dividends, LeftOut, Remarks
 from extcli.calibration.vol_quotes import CannotFit
 from extcli.market.curves import YieldCurve
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.schema.quotes import QUOTE_FIELDS
 from extcli.schema.reasons import Reason
 
 _COINS = {"BTC", "XBT", "ETH", "BTCUSD", "ETHUSD"}
 _LEAST_CASH_VOL = 0.01
 """Prices that give no more than this near the money are not amounts of cash."""
+_SPOT_DRIFT = 0.005
+"""How far a spot may move while a chain is downloaded."""
 _NO_DIVIDENDS = Dividends(np.empty(0), np.empty(0))
-
-
-@dataclass
-class Remarks:
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def _median(values: Array) -> float:
@@ -103,8 +99,14 @@ def _in_cash(chain: Chain, unit: float, is_crypto: bool, remarks: Remarks) -> Ch
     if np.isnan(chain.spots).all():
         remarks.notes.append(f"no spot was given, so it is the nearest forward: {spot:.8g}")
     remarks.notes.append("the prices are in units of the underlying, and were multiplied by the spot")
-    cash = {name: getattr(chain, name) * spot for name in ("bids", "asks", "premiums", "tick")}
-    return replace(chain, **cash, spots=np.full(len(chain), spot))
+    return replace(chain.scaled(spot), tick=chain.tick * spot, spots=np.full(len(chain), spot), from_coins=True)
+
+
+def _are_forwards(prices: Array, times: Array, is_crypto: bool) -> bool:
+    """Crypto exchanges show each expiry's future as the underlying; elsewhere only a slope shows that it is one."""
+    known = np.flatnonzero(prices * times > 0)
+    by_expiry = [_median(prices[known[rows]]) for rows in equal_rows(times[known])]
+    return known.size > 0 and (is_crypto or max(by_expiry) > (1 + _SPOT_DRIFT) * min(by_expiry))
 
 
 def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) -> None:
@@ -120,7 +122,8 @@ def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) ->
     if look_like_days(set(values["t1"][values["t1"] > 0].tolist())):
         remarks.warnings.append("t1 was read as years, but looks like days")
     priced = ~np.isnan(values["ask"]) | ~np.isnan(values["premium"])
-    if np.any(values["is_listed"] & priced & np.isnan(values["exercise"])) and name.upper() not in EUROPEAN_INDICES:
+    is_index = name.upper().lstrip("^$._") in EUROPEAN_INDICES
+    if np.any(values["is_listed"] & priced & np.isnan(values["exercise"])) and not is_index:
         remarks.warnings.append(
             "the quotes were taken as European, but listed stock options are American; give --set exercise=american "
             "or european"
@@ -145,9 +148,12 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, remarks:
         left_out[traded & (left_out == LeftOut.USED) & (days < np.fmax.reduce(days))] = LeftOut.OLD_TRADE
         values["premium"] = np.where(traded, values["last"], values["premium"])
     _remark_on_units(name, values, all_vols, remarks)
-    listed_forwards = np.where(values["is_crypto"], values["underlying_price"], np.nan)
-    if np.isnan(values["spot"]).all():
-        values["spot"] = np.where(values["is_crypto"], np.nan, values["underlying_price"])
+    is_crypto = bool(values["is_crypto"].any() or values["is_mark_iv"].any()) or name.upper() in _COINS
+    listed_forwards = np.full(rows.size, np.nan)
+    if _are_forwards(values["underlying_price"], values["t1"], is_crypto):
+        listed_forwards = values["underlying_price"]
+    elif np.isnan(values["spot"]).all():
+        values["spot"] = values["underlying_price"]
     if np.isnan(values["spot"]).all() and not np.isnan(values["title_spot"]).all():
         values["spot"] = values["title_spot"]
         remarks.notes.append(f"the spot is from the title line: {_median(values['spot']):.10g}")
@@ -174,5 +180,4 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, remarks:
         tick=_tick(prices, values["strike"]),
         dividends=dividends,
     )
-    is_crypto = bool(values["is_crypto"].any() or values["is_mark_iv"].any()) or name.upper() in _COINS
     return _in_cash(chain, _median(values["premium_unit"]), is_crypto, remarks)

@@ -103,7 +103,7 @@ def _require_columns(batches: list[ParsedBatch], values: Terms, underlyings: pl.
             f"the quotes have no option_type{hint('option_type')}; give --rename THEIRS=option_type, or "
             "--set option_type=call"
         )
-    if lacks("t1", "expiry"):
+    if lacks("t1", "expiry", "days_to_expiry"):
         raise InputError(f"the quotes have no expiry or t1{hint('expiry')}; give --set expiry=DATE, or --rename")
     if underlyings.null_count() == len(underlyings):
         raise InputError("the quotes name no underlying; give --set underlying=NAME, the name that the trades use")
@@ -125,6 +125,7 @@ def _count_years(values: Terms, as_of: date | None) -> None:
         if (rows := np.flatnonzero(dated & (counts == code))).size:
             ends = values["expiry"][rows].astype(np.int64).astype("datetime64[D]")
             values["t1"][rows] = DAY_COUNTS[name](np.full(rows.size, np.datetime64(as_of, "D")), ends)
+    values["t1"] = np.where(np.isnan(values["t1"]), values["days_to_expiry"] / 365, values["t1"])
     # As a market file's tenors are read.
     values["t1"] = np.round(values["t1"], 14)
 
@@ -190,7 +191,10 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
     as_of = _valuation_date(values, as_of)
     _count_years(values, as_of)
     keys = as_keys(underlyings).rank("dense").fill_null(0).to_numpy()
-    groups = sorted((rows for rows in equal_rows(keys) if keys[rows[0]]), key=lambda rows: rows[0])
+    # A vendor's closing line has its text where the underlying would be.
+    is_note = np.isnan([values[name] for name in ("strike", "t1", *PRICES)]).all(axis=0)
+    named = (rows for rows in equal_rows(keys) if keys[rows[0]] and not is_note[rows].all())
+    groups = sorted(named, key=lambda rows: rows[0])
     _choose_prices(values, groups)
 
     messages, severities, start = [], [], 0

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from extcli.calibration.chain import Chain, Dividends
+from extcli.calibration.chain import Chain, Dividends, Remarks
 from extcli.calibration.early_exercise import Vanillas, american_vols, exercise_premium
 from extcli.calibration.parity import Pairs, Parity, fit_parity
 from extcli.calibration.vol_quotes import CannotFit
@@ -17,6 +17,8 @@ LARGEST_YIELD = 0.5
 _AMERICAN_PAIRS = 12
 """Of each expiry, nearest the money. Further out, one of the two is worth little but its exercise value."""
 _VAGUE_RATE = 0.01
+_UNSEEN_RATE = 0.19
+"""An error about as large as before any quote was seen."""
 _BUMP = 1e-3
 
 
@@ -41,15 +43,6 @@ class Carry:
     def vanillas(self, signs: Array, strikes: Array, times: Array) -> Vanillas:
         rates, net_spots = YieldCurve(self.times, self.rates).at(times), self.spot - self.escrow(times)
         return Vanillas(signs, strikes, times, net_spots, rates, self.forward_at(times), self.dividends)
-
-
-@dataclass(frozen=True)
-class FoundCarry:
-    carry: Carry
-    off_parity: Array
-    """For each quote."""
-    notes: list[str]
-    warnings: list[str]
 
 
 def _by_expiry(values: Array, groups: list[Array]) -> Array:
@@ -116,90 +109,132 @@ def _expiries(count: int) -> str:
     return "1 expiry" if count == 1 else f"{count} expiries"
 
 
-def find_carry(chain: Chain) -> FoundCarry:
-    """Of quotes that are fit for use, with no two alike. An expiry whose rate or yield is out of reach is left out."""
+def _by_expiry_given(chain: Chain, remarks: Remarks) -> Carry:
+    """NaN where the quotes give nothing."""
     groups, times = equal_rows(chain.times), np.unique(chain.times)
-    spots, rates, yields, forwards, listed = (
-        _by_expiry(values, groups)
-        for values in (chain.spots, chain.rates, chain.yields, chain.forwards, chain.listed_forwards)
-    )
-    notes, warnings = [], []
     spot = float(_by_expiry(chain.spots, [np.arange(len(chain))])[0])
-    for name, values, middles in (
-        ("spot", chain.spots / spot, 1),
-        ("rate", chain.rates, rates),
-        ("dividend", chain.yields, yields),
+    rates, yields = _by_expiry(chain.rates, groups), _by_expiry(chain.yields, groups)
+    expiry_of = np.searchsorted(times, chain.times)
+    for name, misses, allowed in (
+        ("spot", chain.spots / spot - 1, 0.01),
+        ("rate", chain.rates - rates[expiry_of], 0.001),
+        ("dividend", chain.yields - yields[expiry_of], 0.001),
     ):
-        middles = np.broadcast_to(middles, times.shape)[np.searchsorted(times, chain.times)]
-        if np.any(np.abs(values - middles) > (0.01 if name == "spot" else 0.001)):
-            warnings.append(f"the {name} differs between quotes that should share it; the median was taken")
-    given = Carry(spot, times, rates, yields, chain.dividends)
-    parity, off_parity = _parity(chain, given)
-    paired, has_rate, has_yield = ~np.isnan(parity.forwards), ~np.isnan(rates), ~np.isnan(yields)
+        if np.any(np.abs(misses) > allowed):
+            remarks.warnings.append(f"the {name} differs between quotes that should share it; the median was taken")
+    return Carry(spot, times, rates, yields, chain.dividends)
 
-    stated = ~np.isnan(forwards)
-    # A yield gives the forward only beside a spot and a rate.
-    by_yield = has_yield & has_rate & ~stated & ~np.isnan(spot)
-    forwards = np.where(stated, forwards, np.where(paired, parity.forwards, listed))
-    known = ~np.isnan(forwards)
-    carry = replace(given, rates=np.where(has_rate, rates, parity.rates))
-    rate_is_seen = has_rate.any() or parity.rate_errors.min() < 0.19
-    if np.isnan(spot):
+
+def _with_spot_and_rates(given: Carry, parity: Parity, forwards: Array, remarks: Remarks) -> tuple[Carry, Array]:
+    """And the expiries whose rate is their forward's growth."""
+    times, known = given.times, ~np.isnan(forwards)
+    has_rate, has_yield = ~np.isnan(given.rates), ~np.isnan(given.yields)
+    carry = replace(given, rates=np.where(has_rate, given.rates, parity.rates))
+    if np.isnan(given.spot):
         if not known.any():
-            raise CannotFit("there is no spot, and no call with its put to find it from; give --set spot=...")
-        carry = replace(carry, spot=_spot_from(carry, forwards, yields))
-        notes.append(f"no spot was given, so it is the nearest forward, discounted: {carry.spot:.8g}")
+            raise CannotFit("there is no spot, nor prices of a call and its put to find it from; give --set spot=...")
+        carry = replace(carry, spot=_spot_from(carry, forwards, given.yields))
+        remarks.notes.append(f"no spot was given, so it is the nearest forward, discounted: {carry.spot:.8g}")
     if np.any(carry.escrow(times) >= carry.spot):
         raise CannotFit("the cash dividends are worth more than the spot")
 
-    from_forward = known & ~has_rate & (has_yield | (not rate_is_seen)) & ~np.isnan(spot)
-    if not rate_is_seen and not known.any():
-        raise CannotFit(
-            "there is no rate, and no call with its put to find it from; give --set rate=... and --set dividend=..."
-        )
-    if not rate_is_seen:
-        from_forward = known
+    if rate_is_seen := has_rate.any() or parity.rate_errors.min() < _UNSEEN_RATE:
+        from_forward = known & ~has_rate & has_yield & ~np.isnan(given.spot)
+    elif (from_forward := known).any():
         if not has_yield.any():
-            notes.append("no rate was given and parity shows none, so it is the forwards' growth, with no dividend")
+            text = "no rate was given and parity shows none, so it is the forwards' growth, with no dividend"
+            (remarks.notes if np.isnan(parity.forwards).all() else remarks.warnings).append(text)
+    else:
+        raise CannotFit(
+            "there is no rate, nor prices of calls and puts to find it from; give --set rate=... and --set dividend=..."
+        )
     for _ in range(4 if from_forward.any() else 0):  # the escrow depends a little on the rate
-        implied = np.log(forwards / (carry.spot - carry.escrow(times))) / times + np.nan_to_num(yields)
+        implied = np.log(forwards / (carry.spot - carry.escrow(times))) / times + np.nan_to_num(given.yields)
         filler = carry.rates if rate_is_seen else np.interp(times, times[known], implied[known])
         carry = replace(carry, rates=np.where(from_forward, implied, filler))
-    if not has_rate.all() and not from_forward.any():
-        notes.append("rates from put-call parity" if not has_rate.any() else "missing rates from the other expiries")
-        if (error := parity.rate_errors.min()) > _VAGUE_RATE:
-            warnings.append(f"the quotes determine the rate only to {error:.1%}; give --set rate=... or --market")
+    return carry, from_forward
 
-    escrow = carry.escrow(times)
-    own_spots = np.where(np.isnan(spots), carry.spot, spots)
-    from_yields = yields - np.log((own_spots - escrow) / (carry.spot - escrow)) / times
-    from_forwards = carry.rates - np.log(forwards / (carry.spot - escrow)) / times
-    found = np.where(by_yield | ~known, from_yields, np.where(from_forward, np.nan_to_num(yields), from_forwards))
-    sound = (by_yield | ~(np.abs(found) > LARGEST_YIELD)) & (has_rate | (np.abs(carry.rates) <= LARGEST_YIELD))
-    if (from_parity := int(np.sum(paired & ~stated & ~by_yield & sound))) > 0:
-        notes.append(f"forwards from put-call parity for {_expiries(from_parity)}")
-    if not sound.all():
-        worst = int(np.flatnonzero(~sound)[-1])
-        text = (
-            f"the forward at t1={times[worst]:.4g} is {forwards[worst]:.6g}, too far from the spot of {carry.spot:.6g}"
+
+def _remark_on_found_rates(chain: Chain, parity: Parity, remarks: Remarks) -> None:
+    any_given = not np.isnan(chain.rates).all()
+    remarks.notes.append("missing rates from the other expiries" if any_given else "rates from put-call parity")
+    if (error := parity.rate_errors.min()) > _VAGUE_RATE:
+        remarks.warnings.append(f"the quotes determine the rate only to {error:.1%}; give --set rate=... or --market")
+    elif chain.american.any() and not any_given and not chain.dividends.times.size:
+        remarks.warnings.append(
+            "American quotes show the rate only if no cash dividend is due; give --set rate=..., or the dividends "
+            "with --market"
         )
-        if not np.any(sound & ~np.isnan(found)):
-            raise CannotFit(f"{text}; check the spot, and the prices' unit")
-        warnings.append(f"{_expiries(int(np.sum(~sound)))} left out: {text}; check the spot, or give cash dividends")
-    if (unknown := np.isnan(found)).all():
-        found = np.zeros(times.size)
-        notes.append("no dividend was given and no call has its put, so the yield is 0")
-    elif unknown.any():
-        source = sound & ~unknown
-        found = np.where(unknown, YieldCurve(times[source], found[source]).at(times), found)
-        notes.append(f"{_expiries(int(unknown.sum()))} without a call and its put took the others' yield")
 
-    carry = replace(carry, times=times[sound], rates=carry.rates[sound], yields=found[sound])
+
+def _compare_with_parity(chain: Chain, given: Carry, carry: Carry, parity: Parity, remarks: Remarks) -> None:
+    """What the user gave wins, but not in silence."""
+    times = given.times
     misses = np.abs(carry.forward_at(times) - parity.forwards) - 2 * parity.forward_doubts - 1e-4 * carry.spot
-    if np.any(misses[sound] > 0):
-        at = int(np.nanargmax(np.where(sound, misses, np.nan)))
-        warnings.append(
+    if (wrong := np.flatnonzero((misses > 0) & np.isin(times, carry.times))).size:
+        at = wrong[np.argmax(misses[wrong])]
+        remarks.warnings.append(
             f"the given carry puts the forward at t1={times[at]:.4g} at {carry.forward_at(times)[at]:.6g}, but "
             f"put-call parity at {parity.forwards[at]:.6g}; leave out the dividend or forward to use parity's"
         )
-    return FoundCarry(carry, off_parity, notes, warnings)
+    if chain.american.any() or np.isnan(given.rates).all():
+        return
+    free = _parity(chain, replace(given, rates=np.full(times.size, np.nan)))[0]
+    misses = (np.abs(given.rates - free.rates) - 3 * free.rate_errors - _VAGUE_RATE) * times
+    if (wrong := np.flatnonzero((misses > 1e-3) & ~np.isnan(free.forwards))).size:
+        at = wrong[np.argmax(misses[wrong])]
+        remarks.warnings.append(
+            f"the given rate at t1={times[at]:.4g} is {given.rates[at]:.2%}, but put-call parity shows "
+            f"{free.rates[at]:.2%}; leave out the rate to use parity's"
+        )
+
+
+def _filled(yields: Array, times: Array, sound: Array, has_prices: bool, remarks: Remarks) -> Array:
+    if (unknown := np.isnan(yields)).all():
+        text = "no dividend was given and parity shows none, so the yield is 0"
+        # A price's volatility hangs on the forward.
+        (remarks.warnings if has_prices else remarks.notes).append(text)
+        return np.zeros(times.size)
+    if not unknown.any():
+        return yields
+    remarks.notes.append(f"{_expiries(int(unknown.sum()))} without a call and its put took the others' yield")
+    return np.where(unknown, YieldCurve(times[sound & ~unknown], yields[sound & ~unknown]).at(times), yields)
+
+
+def find_carry(chain: Chain, remarks: Remarks) -> tuple[Carry, Array]:
+    """Of quotes that are fit for use, with no two alike; and for each, whether it breaks parity.
+
+    An expiry whose rate or yield is out of reach is left out.
+    """
+    given, groups = _by_expiry_given(chain, remarks), equal_rows(chain.times)
+    parity, off_parity = _parity(chain, given)
+    spots, stated, listed = (_by_expiry(one, groups) for one in (chain.spots, chain.forwards, chain.listed_forwards))
+    times, paired, has_rate = given.times, ~np.isnan(parity.forwards), ~np.isnan(given.rates)
+    forwards = np.where(np.isnan(stated), np.where(paired, parity.forwards, listed), stated)
+    carry, from_forward = _with_spot_and_rates(given, parity, forwards, remarks)
+    if not has_rate.all() and not from_forward.any():
+        _remark_on_found_rates(chain, parity, remarks)
+
+    # A yield gives the forward only beside a spot and a rate.
+    by_yield = ~np.isnan(given.yields + given.rates + given.spot) & np.isnan(stated)
+    net_spots = carry.spot - carry.escrow(times)
+    own_moves = np.nan_to_num(spots - carry.spot)
+    yields = np.select(
+        [by_yield | np.isnan(forwards), from_forward],
+        [given.yields - np.log1p(own_moves / net_spots) / times, np.nan_to_num(given.yields)],
+        carry.rates - np.log(forwards / net_spots) / times,
+    )
+    sound = (by_yield | ~(np.abs(yields) > LARGEST_YIELD)) & (has_rate | (np.abs(carry.rates) <= LARGEST_YIELD))
+    if (from_parity := int(np.sum(paired & np.isnan(stated) & ~by_yield & sound))) > 0:
+        remarks.notes.append(f"forwards from put-call parity for {_expiries(from_parity)}")
+    if not sound.all():
+        last = int(np.flatnonzero(~sound)[-1])
+        text = f"the forward at t1={times[last]:.4g} is {forwards[last]:.6g}, too far from the spot of {carry.spot:.6g}"
+        if not np.any(sound & ~np.isnan(yields)):
+            raise CannotFit(f"{text}; check the spot, and the prices' unit")
+        count = _expiries(int(np.sum(~sound)))
+        remarks.warnings.append(f"{count} left out: {text}; check the spot, or give cash dividends")
+    yields = _filled(yields, times, sound, not np.isnan(chain.prices).all(), remarks)
+    carry = replace(carry, times=times[sound], rates=carry.rates[sound], yields=yields[sound])
+    _compare_with_parity(chain, given, carry, parity, remarks)
+    return carry, off_parity

@@ -1,6 +1,6 @@
 """One underlying's quotes as they came, and the reasons for leaving one out of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import ClassVar, Self
 
@@ -45,6 +45,14 @@ class LeftOut(IntEnum):
     NOT_FITTED = 23, "not fitted", "its underlying could not be fitted"
 
 
+@dataclass
+class Remarks:
+    """For the summary."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class Dividends:
     """One underlying's cash dividends that go ex after today."""
@@ -78,9 +86,16 @@ class Chain:
     tick: float
     """To which `premiums` are rounded."""
     dividends: Dividends
+    from_coins: bool = False
+    """The prices were in units of the asset, and have been multiplied by the spot."""
 
     def __len__(self) -> int:
         return self.times.size
+
+    def scaled(self, factors: Array | float) -> Self:
+        """With all its prices multiplied."""
+        bids, asks, premiums = (prices * factors for prices in (self.bids, self.asks, self.premiums))
+        return replace(self, bids=bids, asks=asks, premiums=premiums)
 
     @property
     def prices(self) -> Array:

@@ -1,12 +1,13 @@
 """From a chain as it came to European volatilities, with a reason for each quote that is left out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from extcli.calibration.arbitrage import Bands, contradicted
 from extcli.calibration.carry import Carry, find_carry
-from extcli.calibration.chain import Chain, LeftOut
+from extcli.calibration.chain import Chain, LeftOut, Remarks
 from extcli.calibration.early_exercise import american_vols
 from extcli.calibration.vol_quotes import CannotFit
 from extcli.numerics.arrays import Array, equal_rows, take
@@ -17,6 +18,7 @@ _PREMIUM_ROOM, _VOL_ROOM = 0.02, 0.05
 only a gross fault among them counts."""
 _WIDEST, _WIDEST_IN_THE_MONEY = 1.0, 0.25
 """Of the volatility, from the bid's to the ask's."""
+_SUSPICIOUS_SHARE = 0.3
 _TWO_SIDED = 0.5
 """An expiry with this share of its strikes quoted out of the money needs none of those that are in it."""
 
@@ -31,8 +33,7 @@ class CleanChain:
     bid_vols: Array
     ask_vols: Array
     left_out: Array
-    notes: list[str]
-    warnings: list[str]
+    remarks: Remarks
 
 
 def _leave(left_out: Array, which: Array, reason: LeftOut) -> None:
@@ -107,13 +108,47 @@ def _needless(chain: Chain, in_the_money: Array, left_out: Array) -> Array:
     return needless
 
 
+def _at_given_rates(chain: Chain, usable: Array) -> Chain:
+    """A price in coins is a share of the forward, so times the spot it is discounted at the forward's growth.
+
+    Exchanges show a rate of zero beside forwards that grow. At any rate but that growth, the cash prices differ.
+    """
+    differs = ~np.isnan(chain.rates) & np.isnan(chain.yields)
+    if not chain.from_coins or not differs.any():
+        return chain
+    try:
+        own = find_carry(take(replace(chain, rates=np.full(len(chain), np.nan)), usable), Remarks())[0]
+    except CannotFit:  # nothing shows a forward, so it will grow at the given rate
+        return chain
+    return chain.scaled(
+        np.where(differs, own.forward_at(chain.times) * np.exp(-chain.rates * chain.times) / own.spot, 1)
+    )
+
+
+def usable_rows(left_out: Array) -> Array:
+    """Raises `CannotFit` if there are none."""
+    if not (rows := np.flatnonzero(left_out == LeftOut.USED)).size:
+        counts = np.bincount(left_out)
+        commonest = LeftOut(int(np.argmax(counts))).label
+        raise CannotFit(f"too few quotes: none of {left_out.size:,} can be used ({counts.max():,} {commonest})")
+    return rows
+
+
+def _doubts(left_out: Array) -> Iterator[str]:
+    """So many faults of one kind are more likely a file that was misread."""
+    if np.mean(left_out == LeftOut.DUPLICATE) > _SUSPICIOUS_SHARE:
+        yield "many quotes repeat an option; if the file holds several days, give --rename THEIRS=as_of"
+    impossible = np.isin(left_out, (LeftOut.BELOW_INTRINSIC, LeftOut.ABOVE_CEILING)) | (left_out >= LeftOut.OFF_SMILE)
+    if impossible.mean() > _SUSPICIOUS_SHARE:
+        yield f"{impossible.mean():.0%} of the quotes allow arbitrage; check the sides, the units and the date"
+
+
 def cleaned(chain: Chain) -> CleanChain:
     left_out = screened(chain)
-    if not (usable := np.flatnonzero(left_out == LeftOut.USED)).size:
-        raise CannotFit("too few quotes: none can be used")
-    found = find_carry(take(chain, usable))
-    carry, off_parity = found.carry, np.zeros(len(chain), bool)
-    off_parity[usable] = found.off_parity
+    usable = usable_rows(left_out)
+    chain = _at_given_rates(chain, usable)
+    remarks, off_parity = Remarks(), np.zeros(len(chain), bool)
+    carry, off_parity[usable] = find_carry(take(chain, usable), remarks)
     dated = np.isin(chain.times, carry.times)
     _leave(left_out, ~dated, LeftOut.NO_FORWARD)
     forwards = np.where(dated, carry.forward_at(chain.times), np.nan)
@@ -142,4 +177,5 @@ def cleaned(chain: Chain) -> CleanChain:
     usable = usable[np.lexsort((chain.strikes[usable], chain.times[usable]))]
     left_out[usable] = contradicted(take(bands, usable))
     bid_vols, ask_vols = (np.where(has_spread & (ends > 0) & (ends < np.inf), ends, np.nan) for ends in (lows, highs))
-    return CleanChain(carry, forwards, vols, bid_vols, ask_vols, left_out, found.notes, found.warnings)
+    remarks.warnings += _doubts(left_out)
+    return CleanChain(carry, forwards, vols, bid_vols, ask_vols, left_out, remarks)

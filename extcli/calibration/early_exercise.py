@@ -20,6 +20,8 @@ from extcli.numerics.implied_vol import implied_deviation
 _TREE_STEPS = 200
 _MOST_STEPS = 12
 _SETTLED = 1e-6
+_REACH = 5.0
+"""In standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,21 @@ def _as_problem(options: Vanillas, vols: Array) -> Problem[BlackScholes]:
     return Problem(contract, market, BlackScholes.of(market, times, strikes))
 
 
+def _is_out_of_reach(options: Vanillas, vols: Array) -> Array:
+    """A call is never exercised below K r / q, nor a put above it. A yield of next to nothing puts that far away."""
+    rates, yields = options.rates, options.yields
+    distances = options.signs * np.log(options.strikes * rates / (yields * options.spots))
+    reach = _REACH * vols * np.sqrt(options.times) + (np.abs(rates - yields) + vols**2) * options.times
+    return (rates > 0) & (yields > 0) & (distances > reach)
+
+
 def exercise_premium(options: Vanillas, vols: Array) -> Array:
     """From the exercise boundary; on a tree where there are cash dividends, or two boundaries."""
     premiums = np.full(vols.size, np.nan)
     known = vols > 0
     smooth = known & (options.times < options.dividends.times.min(initial=np.inf))
-    if (rows := np.flatnonzero(smooth)).size:
+    premiums[smooth & _is_out_of_reach(options, vols)] = 0
+    if (rows := np.flatnonzero(smooth & np.isnan(premiums))).size:
         some = take(options, rows)
         american = boundary.price(_as_problem(some, vols[rows]), Accuracy(1e-5, 0, 0)).price
         premiums[rows] = american - some.european(vols[rows])

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from extcli.calibration.chain import Chain, LeftOut
-from extcli.calibration.cleaning import CleanChain, cleaned, screened
+from extcli.calibration.cleaning import CleanChain, cleaned, screened, usable_rows
 from extcli.calibration.fitted_models import PARAMETRIC_MODELS
 from extcli.calibration.local_vol import fit_local_vol
 from extcli.calibration.parametric import fit_parameters, model_vols
@@ -98,9 +98,7 @@ class FitTask:
         return fit, partial(_parametric_vols, self.model, found.parameters, clean)
 
     def _fit(self, clean: CleanChain) -> Fit:
-        chain, used = self.chain, np.flatnonzero(clean.left_out == LeftOut.USED)
-        if not used.size:
-            raise CannotFit("too few quotes: none can be used")
+        chain, used = self.chain, usable_rows(clean.left_out)
         quotes = take(VolQuotes(chain.times, clean.forwards, chain.strikes, clean.vols, chain.weights), used)
         fit, vols_at = self._fitted(clean, quotes)
         vols = np.full(len(chain), np.nan)

@@ -1,7 +1,7 @@
 """From quotes to a market file."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Unpack
@@ -11,9 +11,11 @@ import polars as pl
 
 from extcli.book.book_files import BookFiles
 from extcli.book.fitted_files import FittedUnderlying, fit_frame, market_frame
-from extcli.book.market_file import MarketData, Underlying
-from extcli.book.quote_chains import Remarks, chain_of
+from extcli.book.market_file import MarketData
+from extcli.book.quote_chains import chain_of
 from extcli.book.quote_file import QuoteRows, quote_rows, settings_for_quotes
+from extcli.book.underlying import Underlying
+from extcli.calibration.chain import Remarks
 from extcli.calibration.fitted_models import PARAMETRIC_MODELS, parameter_names
 from extcli.calibration.fitting import FITTED_MODELS, Fit, FitTask, not_fitted
 from extcli.calibration.vol_quotes import CannotFit
@@ -24,11 +26,11 @@ from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.execution.workers import Workers
 from extcli.files.chain_layout import read_chains
-from extcli.files.findings import Findings
-from extcli.files.headers import Column, choice_of, field_named
-from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.headers import choice_of, field_named
+from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.presets import Presets
 from extcli.files.reading import Reading
+from extcli.numerics.arrays import Array
 from extcli.reports.calibration import FitSummary, fit_summary
 from extcli.schema.inputs import MARKET, MARKET_FIELDS
 from extcli.schema.quotes import QUOTES
@@ -100,9 +102,11 @@ class CalibrationRun(Run):
             options.dialect,
             self.log,
         )
-        batches, self._market = self._read_quotes(files), None
+        batches = self._read_quotes(files)
+        self._market: dict[str, Underlying] | None = None
         if options.market is not None:
-            self._market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
+            readings = files.read_each(options.market, MARKET)
+            self._market = MarketData(readings, options.as_of, options.date_order).by_key
         self.log.warnings += files.unmatched_options()
         self.summary.unread = files.unread
         self._quotes = quote_rows(batches, options.as_of, self.log)
@@ -111,11 +115,9 @@ class CalibrationRun(Run):
     def _market_of(self, name: str, remarks: Remarks) -> Underlying | None:
         if self._market is None:
             return None
-        column = Column("underlying", "underlying", "underlying", is_read=True)
-        row = ParsedBatch(pl.DataFrame({column.name: [name]}), "", np.ones(1, int), Findings(), {column.name: column})
-        if (index := self._market.locate(row, column.name)[0]) < 0:
+        if (market := self._market.get(as_keys(pl.Series([name]))[0])) is None:
             remarks.warnings.append("the market has no such underlying")
-        return self._market.underlyings[index] if index >= 0 else None
+        return market
 
     def _start(self, market: Underlying | None) -> dict[str, float]:
         """Yesterday's parameters, unless they are another model's."""
@@ -127,30 +129,27 @@ class CalibrationRun(Run):
             return {}
         return {name: value for name, value in zip(self._parameters, values, strict=True) if not np.isnan(value)}
 
+    def _task(self, name: str, rows: Array, remarks: Remarks) -> FitTask | Fit:
+        """Or at once the refusal."""
+        market = self._market_of(name, remarks)
+        try:
+            with np.errstate(all="ignore"):
+                chain = chain_of(self._quotes, rows, market, remarks)
+        except CannotFit as refusal:
+            return not_fitted(self._quotes.left_out[rows], str(refusal))
+        return FitTask(chain, self._model, self._fixed, self._start(market), self._draws)
+
     def calibration(self) -> Calibration:
         quotes = self._quotes
-        names, remarks = (
-            [quotes.underlyings[int(rows[0])] for rows in quotes.groups],
-            [Remarks() for _ in quotes.groups],
-        )
-        tasks: dict[int, Any] = {}
-        fits: dict[int, Fit] = {}
-        for index, rows in enumerate(quotes.groups):
-            market = self._market_of(names[index], remarks[index])
-            try:
-                with np.errstate(all="ignore"):
-                    chain = chain_of(quotes, rows, market, remarks[index])
-                tasks[index] = FitTask(chain, self._model, self._fixed, self._start(market), self._draws)
-            except CannotFit as refusal:
-                fits[index] = not_fitted(quotes.left_out[rows], str(refusal))
-        waits: list[Any] = self._workers.submit(list(tasks.values()))
-        fits |= {index: wait() for index, wait in zip(tasks, waits, strict=True)}
+        named = [(quotes.underlyings[int(rows[0])], rows, Remarks()) for rows in quotes.groups]
+        tasks: list[Any] = [self._task(*one) for one in named]
+        waits: Iterator[Any] = iter(self._workers.submit([task for task in tasks if isinstance(task, FitTask)]))
         underlyings = []
-        for index, (name, rows, said) in enumerate(zip(names, quotes.groups, remarks, strict=True)):
-            clean = fits[index].clean or Remarks()
-            underlyings.append(
-                FittedUnderlying(name, rows, fits[index], said.notes + clean.notes, said.warnings + clean.warnings)
-            )
+        for (name, rows, read), task in zip(named, tasks, strict=True):
+            fit = task if isinstance(task, Fit) else next(waits)()
+            found = fit.clean.remarks if fit.clean else Remarks()
+            notes, doubts = read.notes + found.notes, read.warnings + found.warnings
+            underlyings.append(FittedUnderlying(name, rows, fit, notes, doubts))
         summary = fit_summary(self._model, quotes, underlyings, self._fixed, self.summary)
         return Calibration(self._model, quotes, underlyings, summary)
 

@@ -22,7 +22,7 @@ def _money(name: str, help: str, aliases: str = "", may_be_zero: bool = True) ->
 
 
 _FIELDS = (
-    _as_in_trades("underlying", "Each is fitted by itself.", "underlying_symbol act_symbol base_currency"),
+    _as_in_trades("underlying", "Each is fitted by itself.", "underlying_symbol act_symbol tckr_symb base_currency"),
     Field(
         "symbol",
         "A contract's name, such as `SPXW260320C06600000` or `BTC-27MAR26-90000-C`. It gives the series, and the "
@@ -32,20 +32,23 @@ _FIELDS = (
         + ("instrument", "contract", "ticker", "calls", "puts"),
     ),
     Field("series", "Tells apart the contracts that expire on one day.", Kind.TEXT, aliases=("root", "trading_class")),
-    _as_in_trades("option_type", "The option's side.", "cp_flag ce_pe option_typ right cp type"),
-    _as_in_trades("strike", "The strike.", "strike_price strike_pr"),
+    _as_in_trades("option_type", "The option's side.", "cp_flag ce_pe option_typ optn_tp right cp type"),
+    _as_in_trades("strike", "The strike.", "strike_price strike_pr strk_pric"),
     _as_in_trades("t1", "Years to expiry."),
     _as_in_trades(
-        "expiry", "A date in place of `t1`.", "expiration expiration_date expiry_date expiry_dt expire_date exp_date"
+        "expiry",
+        "A date in place of `t1`.",
+        "expiration expiration_date expiry_date expiry_dt xpry_dt expire_date exp_date maturity",
     ),
+    Field("days_to_expiry", "Calendar days, for want of `t1` and `expiry`.", low=0, high=36500, aliases=("dte",)),
     _as_in_trades("day_count", "Turns dates into years."),
     Field("as_of", "The quote's date, which stands in for `--as-of`.", Kind.DATE, aliases=("quote_date",)),
-    _money("bid", "With `ask`; their middle is fitted.", "bid_price best_bid best_bid_price bid_px"),
-    _money("ask", "With `bid`.", "ask_price best_ask best_ask_price ask_px offer best_offer"),
+    _money("bid", "With `ask`; their middle is fitted.", "bid_price best_bid best_bid_price bid_px bid_eod"),
+    _money("ask", "With `bid`.", "ask_price best_ask best_ask_price ask_px ask_eod offer best_offer"),
     _money(
         "premium",
         "The price, for a quote without `bid` and `ask`.",
-        "mid mid_price mark mark_price price option_price settlement_price settle_price settle settle_pr",
+        "mid mid_price mark mark_price price option_price settlement_price settle_price settle settle_pr sttlm_pric",
     ),
     _money("last", "The last trade. Used only for an underlying with no other prices.", "last_price last_sale ltp"),
     Field("last_trade_date", "A `last` from before the newest of these dates is stale.", Kind.DATE),
@@ -56,7 +59,7 @@ _FIELDS = (
         high=5,
         open_ends=True,
         percent=True,
-        aliases=("implied_volatility", "mark_iv", "iv", "impl_volatility", "vol", "volatility"),
+        aliases=("implied_volatility", "mark_iv", "mark_vol", "iv", "impl_volatility", "vol", "volatility"),
     ),
     Field(
         "premium_unit",
@@ -72,7 +75,12 @@ _FIELDS = (
         "Today's price of the asset.",
         "spot_price index_price estimated_delivery_price underlying_last underlying_value",
     ),
-    _money("underlying_price", "The spot; beside a crypto contract's name, its expiry's forward.", may_be_zero=False),
+    _money(
+        "underlying_price",
+        "The spot; but the expiry's forward for a coin, or where it differs between expiries.",
+        "undrlyg_pric fwd_px",
+        may_be_zero=False,
+    ),
     _as_in_trades("rate", "Zero rate to expiry, continuously compounded. By default from put-call parity."),
     replace(_as_in_trades("dividend", "Dividend yield to expiry. By default from put-call parity."), default=None),
     _money("forward", "The expiry's forward, in place of `dividend`.", "forward_price", may_be_zero=False),
