@@ -15,6 +15,11 @@ from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 from extcli.valuation.unknowns import SMILES, smile_point
 
+_FAR = 1.5
+"""In the log: a quote this far from the spot is probably in another unit."""
+_MOST_EXTRAPOLATED = 0.25
+"""Of the log forward."""
+
 
 def _having(dated: DatedBatch, rows: Array, key: str, column: str) -> Iterator[tuple[Underlying, Array]]:
     """The underlyings with a smile or a forward curve, each with its trades' places among the `rows`."""
@@ -32,6 +37,27 @@ def _smile_vols(dated: DatedBatch, rows: Array, key: str, times: Array, strikes:
         among = among[np.isfinite(times[among] + strikes[among])]
         vols[among] = underlying.smiles.at(times[among], strikes[among])
     return vols
+
+
+def _check_smiles(dated: DatedBatch, rows: Array, spots: Array) -> None:
+    for underlying, among in _having(dated, rows, "underlying", "vol"):
+        quoted = [strike for smile in underlying.slices["vol"].values() for strike in smile]
+        low, high = min(quoted), max(quoted)
+        far = np.abs(np.log(np.clip(spots[among], low, high) / spots[among])) > _FAR
+        text = f"the strikes of its smile, {low:g} to {high:g}, are far from the spot; they must be prices, not ratios"
+        dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[among[far]], "underlying", text)
+
+
+def _check_forwards(dated: DatedBatch, rows: Array, spots: Array, last: Array) -> None:
+    for underlying, among in _having(dated, rows, "underlying", "forward"):
+        growth = underlying.growth(spots[among])
+        far = np.any(np.abs(growth.values) * growth.tenors > _FAR + growth.tenors / 2, axis=0)
+        short = np.abs(growth.values[-1]) * (last[among] - growth.tenors[-1]) > _MOST_EXTRAPOLATED
+        for doubtful, text in (
+            (far, "its forwards are far from the spot; they must be outright prices in the spot's unit, not points"),
+            (short & ~far, "its forward curve is steep, and ends long before the trade does; extend it"),
+        ):
+            dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[among[doubtful]], "underlying", text)
 
 
 def _yields(dated: DatedBatch, rows: Array, key: str, spots: Array, rates: Array, times: Array) -> Array:
@@ -73,10 +99,15 @@ def implied_by_market(
         return _yields(dated, rows, "underlying2", terms["asset2_spot"], terms["rate2"], terms["t2"])
     if period is None or family not in ("dividend", "vol"):
         return None
+    is_last, spots = period == route.periods - 1, terms["spot"]
     if family == "dividend":
         rates, times = terms[column_of("rate", period)], terms[column_of("t", period)]
-        return _yields(dated, rows, "underlying", terms["spot"], rates, times)
+        if is_last:
+            _check_forwards(dated, rows[asked], spots[asked], times[asked])
+        return _yields(dated, rows, "underlying", spots, rates, times)
     if implements(model, LognormalModel):
+        if is_last:
+            _check_smiles(dated, rows[asked], spots[asked])
         return _smile_vols(dated, rows, "underlying", *smile_point(route, terms, column))
     for _, among in _having(dated, rows, "underlying", "vol"):
         text = (

@@ -7,19 +7,22 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from extcli.book.suspects import Suspect, suspects
+from extcli.book.suspects import Suspect, ex_dates, suspects
 from extcli.book.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, parse_tenor
 from extcli.book.underlying import BY_STRIKE, BY_TENOR, Underlying
 from extcli.errors import InputError
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
+from extcli.files.spelling.dates import date_readings
+from extcli.files.spelling.readings import only
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.schema.inputs import MARKET_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 
 _MOST_CAVEATS = 3
 """Of one underlying's rows."""
+_DAY_NUMBERS = 20_000
 
 
 def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
@@ -42,6 +45,21 @@ def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
 
 def _dated(underlyings: list[Underlying]) -> set[str]:
     return {name for one in underlyings for name in one.quotes.keys() & BY_TENOR | one.slices.keys()}
+
+
+def _report_unread_points(rows: ParsedBatch, tenors: Array) -> None:
+    """A tenor with nothing beside it but unread cells is a curve or a dividend under another name."""
+    bare = tenors != NO_TENOR
+    for values in (values for column, values in rows.values.items() if column != "as_of"):
+        bare &= np.isnan(values)
+    for column in rows.unread() if bare.any() else ():
+        numbers = rows.text_in(column).str.contains(r"^\W*\d[\d.,]*\W*$").fill_null(False).to_numpy()
+        text = (
+            f"nothing was read at this tenor; if '{column.header}' holds a forward, a cash_dividend or a curve, "
+            "give --rename, and if not, --ignore"
+        )
+        rows.findings.warn(Reason.UNREAD_COLUMN, np.flatnonzero(bare & numbers), None, text)
+        bare &= ~numbers
 
 
 class MarketData:
@@ -75,6 +93,7 @@ class MarketData:
         for rows in reading.batches:
             indices, tenors = self._register(rows), self._tenors(rows)
             self._check(rows, indices)
+            _report_unread_points(rows, np.array(tenors))
             _drop_misplaced(rows, np.array(tenors))
             severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
             for row, (index, tenor, text) in enumerate(zip(indices, tenors, rows.text("tenor"), strict=True)):
@@ -90,7 +109,8 @@ class MarketData:
                 key = index, tenor, filled.get("strike"), *(name in filled for name in (*BY_TENOR, "local_vol"))
                 if (first := places.setdefault(key, place)) is not place:
                     name, same = rows.text("underlying")[row], "tenor and strike" if "strike" in filled else "tenor"
-                    raise InputError(f"{place}: a duplicate row for '{name}' at the same {same} as {first}; keep one")
+                    keep = "keep one, with the sum if both are paid" if "cash_dividend" in filled else "keep one"
+                    raise InputError(f"{place}: a duplicate row for '{name}' at the same {same} as {first}; {keep}")
                 if is_bare_number(text):
                     bare.setdefault(index, {})[tenor] = place
                 for column, failed in rows.failed_lookups.items():
@@ -115,13 +135,17 @@ class MarketData:
     def _tenors(self, rows: ParsedBatch) -> list[float]:
         """NaN for a row that cannot be placed, or that has only a dividend that has gone ex."""
         tenors, pays = [], ~np.isnan(rows.values.get("cash_dividend", np.full(len(rows), np.nan)))
+        date_order = self._date_order or only(date_readings(rows.text("tenor")).shown())
         for row, text in enumerate(rows.text("tenor")):
             try:
-                tenors.append(parse_tenor(text, self._as_of, self._date_order))
+                tenors.append(parse_tenor(text, self._as_of, date_order))
             except ValueError as error:
                 if not (pays[row] and isinstance(error, PastDate)):
                     rows.findings.error(Reason.UNREADABLE_CELL, np.array([row]), "tenor", str(error))
                 tenors.append(np.nan)
+        by_date = pays | ~np.isnan(rows.values.get("forward", np.nan))
+        serial = np.flatnonzero(by_date & (np.array(tenors) > _DAY_NUMBERS))
+        rows.findings.error(Reason.UNREADABLE_CELL, serial, "tenor", "expected a date, not a spreadsheet's day number")
         self.defaults += {"tenor=none": tenors.count(NO_TENOR)}
         return tenors
 
@@ -140,10 +164,10 @@ class MarketData:
             rows.findings.warn(
                 Reason.FAILED_LOOKUP, failed, "as_of", "a failed lookup, so the market's date is unknown"
             )
-        for suspect in suspects(rows):
+        for suspect in (*suspects(rows), *ex_dates(rows)):
             if suspect.field is None:
                 rows.findings.warn(Reason.UNPRICED_FEATURE, np.flatnonzero(suspect.rows), None, suspect.feature_text())
-            else:
+            elif suspect.field not in ("quantity", "side"):
                 filling = self.suspects.setdefault((suspect.column.header, suspect.field), (suspect, set()))[1]
                 filling.update(np.compress(suspect.rows, indices).tolist())
 

@@ -22,7 +22,7 @@ _QUALIFIERS = (
     "net|total|trade|deal|no|num|number|nr|of|or|in|per|the|signed|open|current|held|pct|percent|bps?|annual|"
     "annuali[sz]ed|cont|continuous|implied|est|estimated|opt|option|mm?|k|1|usd|eur|gbp|jpy|chf|cad|aud|inr|cny|hkd|local"
 )
-_FORWARD = "(forward|fwd|futures?)(price|rate)?"
+_FORWARD = "(forward|fwd|futures?)(price|rate|points|pts)?"
 _OTHER_NAMES = {
     "multiplier": "(contract|price|point)?mult(iplier)?|(lot|contract|unit)(size|units?|factor|value)|pointvalue|"
     "(shares|units)(contract|lot)|(conversion|exercise|warrant)?ratio|marketlot",
@@ -49,6 +49,7 @@ _OTHER_NAMES = {
     "dilution": "dilution(factor|ratio)",
 }
 """By a header's words run together, less the qualifiers."""
+_CASH = "cash dividends"
 _FEATURES = {
     "a barrier": r"barriers?|knock ?(in|out)|k[io]|rebate|(up|down) (and )?(in|out)|(one|no) touch",
     "averaging": r"averaging|asian|(average|avg) (type|start|end|from|period|window|dates?|"
@@ -60,7 +61,7 @@ _FEATURES = {
     "a cap or a floor": r"^(cap|floor)( (level|strike|price|rate))?$|capped",
     "a reset or a forward start": "cliquet|ratchet|forward start|strike reset",
     "early redemption": "auto ?call(able)?|target redemption|tarf|accumulator",
-    "cash dividends other than a market file's cash_dividend": r"(cash|discrete) (divs?|dividends?)|"
+    _CASH: r"(cash|discrete) (divs?|dividends?)|"
     r"(div|dividend) (amount|amt|schedule|cash|per share)",
 }
 _DESCRIBES_PAYOFF = r"\b(type|style|payoff|structure|kind|features?|exotic|exercise|product|subtype)\b"
@@ -91,9 +92,10 @@ class Suspect:
         return f"if it means {self.field}, give --rename {rename}; if not, --ignore {ignore}"
 
     def feature_text(self) -> str:
+        instead = "they are read from a market file's columns tenor and cash_dividend, or " * (self.feature == _CASH)
         return (
             f"the column '{self.column.header}' names {self.feature}, which the price leaves out; "
-            f"give --ignore {shlex.quote(self.column.header)} to accept that"
+            f"{instead}give --ignore {shlex.quote(self.column.header)} to accept that"
         )
 
 
@@ -185,6 +187,13 @@ def _suspects_in(rows: ParsedBatch, column: Column) -> Iterator[Suspect]:
         yield Suspect(column, mask(choices_in(TRADE_FIELDS["side"], text).is_not_null()), "side")
     if field != "exercise" and text.str.contains("(?i)^(american|european|bermudan)$").all():
         yield Suspect(column, mask(text.str.contains("(?i)american")), "exercise")
+
+
+def ex_dates(rows: ParsedBatch) -> Iterator[Suspect]:
+    """In a market file, an unread column of ex-dates suggests that the yields beside it are amounts of cash."""
+    for column in rows.unread():
+        if re.fullmatch(r"ex ?(div(idend)? ?)?date", words_of(column.name)):
+            yield Suspect(column, ~is_empty(rows.text_in(column)).to_numpy(), feature=_CASH)
 
 
 def suspects(rows: ParsedBatch) -> list[Suspect]:

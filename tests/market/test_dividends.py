@@ -115,3 +115,18 @@ def test_escrowed_dividends_above_the_spot_fail_that_row_alone():
 def test_an_unknown_dividend_model_is_an_error_only_where_it_would_matter():
     results = extcli.price(trades(ON_X | {"dividend_model": "cash"}, {"dividend_model": "cash"}), market=MARKET)
     assert results["status"].to_list() == ["error", "warning"]
+
+
+@pytest.mark.parametrize("header", ["ex_date,dividend", "ex_date,amount", "tenor,amount", "tenor,dividend_amount"])
+def test_dividends_under_other_headers_are_not_passed_over(header):
+    row = only_row(trades(ON_X), market=csv_text(f"underlying,{header}\nX,2027-02-01,0.24\n"), as_of="2027-01-04")
+    assert row["status"] == "warning" and "cash_dividend" in row["message"] and "quantity" not in row["message"]
+
+
+def test_the_other_ex_dates_settle_day_and_month():
+    def priced(first, second):
+        market = csv_text(f"underlying,tenor,cash_dividend\nX,{first},2\nX,{second},3\n")
+        return only_row(trades(ON_X), market=market, as_of="2027-01-04")["price"]
+
+    assert priced("2027-02-03", "2027-05-14") == priced("03/02/2027", "14/05/2027") == priced("2/3/27", "5/14/27")
+    assert priced("03/02/2027", "04/05/2027") is priced(46421, 46521) is None

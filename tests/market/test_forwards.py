@@ -82,3 +82,22 @@ def test_a_yield_on_a_futures_price_is_not_ignored_in_silence():
 def test_a_forward_in_the_trade_file_is_sent_to_the_market_file():
     row = only_row(trades({"Fwd Price": 103.0}))
     assert row["status"] == "warning" and "columns tenor and forward" in row["message"]
+
+
+@pytest.mark.parametrize(
+    ("market", "words"),
+    [
+        ("tenor,forward\nOIL,6M,0.45", "not points"),
+        ("tenor,forward\nOIL,1W,77", "ends long before"),
+        ("tenor,settle\nOIL,1Y,77", "nothing was read"),
+        ("tenor,fwd\nOIL,1Y,77", "columns tenor and forward"),
+    ],
+)
+def test_a_curve_that_may_be_misread_is_warned_of(market, words):
+    row = only_row(trades({"underlying": "OIL", "spot": 80.0}), market=csv_text("underlying," + market))
+    assert row["status"] == "warning" and words in row["message"]
+
+
+def test_a_seasonal_curve_with_its_volumes_is_not():
+    gas = csv_text("underlying,tenor,forward,volume\nGAS,1M,80,900\nGAS,4M,170,80\nGAS,8M,75,12\n")
+    assert only_row(trades({"underlying": "GAS", "spot": None}), market=gas)["status"] == "ok"

@@ -67,3 +67,8 @@ def test_a_jump_model_does_not_take_black_volatilities_for_its_own():
 def test_a_strike_that_means_something_else_leaves_the_market_as_it_was():
     row = only_row(trades(ON_X), market=csv_text("underlying,vol,strike\nX,0.25,100\n"))
     assert (row["status"], row["price"]) == ("warning", prices(trades())[0])
+
+
+def test_strikes_given_as_moneyness_are_warned_of():
+    row = only_row(trades(ON_X), market=MARKET.with_columns(pl.col("strike") / 100))
+    assert row["status"] == "warning" and "far from the spot" in row["message"]
