@@ -13,6 +13,7 @@ from extcli.cli.calibrate import calibrate
 from extcli.cli.exits import FAILED, READER_LEFT
 from extcli.cli.explain import explain
 from extcli.cli.greeks import greeks
+from extcli.cli.help import PlainCommand, PlainGroup
 from extcli.cli.implied import implied
 from extcli.cli.methods import methods
 from extcli.cli.plot import plot
@@ -66,11 +67,14 @@ def _program(
 def application(first_argument: str = "") -> typer.Typer:
     """Typer builds a validator for every option of every command, so only the one that is called is added."""
     app = typer.Typer(
-        no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["--help", "-h"]}
+        cls=PlainGroup,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"]},
     )
     app.callback()(_program)
     for name in [first_argument] if first_argument in SUBCOMMANDS else SUBCOMMANDS:
-        app.command(name)(SUBCOMMANDS[name])
+        app.command(name, cls=PlainCommand)(SUBCOMMANDS[name])
     return app
 
 

@@ -10,7 +10,7 @@ from rich.text import Text
 from extcli.cli.tables import console_on, print_table
 from extcli.files.writing import ResultBatch
 from extcli.reports.page import Table
-from extcli.reports.text import evenly, printable
+from extcli.reports.text import Numeral, evenly, printable
 from extcli.schema.results import EXPLAIN_PARTS
 
 _MOST_ROWS = 2000
@@ -18,7 +18,8 @@ _KEYS = ("trade_id", "scenario", "curve", "tenor")
 _PLACED = (*_KEYS, "currency", "product", "status", "message")
 _MONEY = {"value", "base_value", "scenario_value", "difference", "value_yesterday", "value_today", "change", "cash"}
 _MONEY |= {"pnl", "model_low_value", "model_high_value", *EXPLAIN_PARTS}
-_ROUNDING = 1e-12
+_PRICES = {"price", "vanilla_price", "extension_value", "equity_value", "cross_check_price", "model_low", "model_high"}
+_ROUNDING, _NOISE = 1e-12, 1e-6
 
 
 def _is_money(name: str) -> bool:
@@ -26,14 +27,29 @@ def _is_money(name: str) -> bool:
     return name in _MONEY or name.startswith(("position_", "report_"))
 
 
-def _cells(column: pl.Series) -> list[Any]:
-    if not column.dtype.is_float():
+def _is_about_method(name: str) -> bool:
+    return "error" in name or name in ("product", "priced_by", "cross_checked_by")
+
+
+def _price_decimals(frame: pl.DataFrame) -> int:
+    """Four, or more for a book of small prices, such as options on exchange rates."""
+    sizes = frame["price"].abs().drop_nulls().to_list() if frame.schema.get("price") == pl.Float64 else []
+    return 8 if 0 < max(sizes, default=0) < 0.01 else 6 if any(_NOISE < size < 0.1 for size in sizes) else 4
+
+
+def _cells(frame: pl.DataFrame, name: str) -> list[Any]:
+    if not (column := frame[name]).dtype.is_float():
         return column.to_list()
-    if "error" in column.name:
-        return column.round_sig_figs(2).to_list()
-    if _is_money(column.name):
+    if "error" in name:
+        return [None if error is None else Numeral(f"{error:.2g}") for error in column]
+    if _is_money(name):
         return evenly(column)
-    return [0.0 if value is not None and abs(value) < _ROUNDING else value for value in column]
+    if name in _PRICES:
+        spelling = f"z,.{_price_decimals(frame)}f"
+        return [None if price is None else Numeral(format(price, spelling)) for price in column]
+    # A tiny number that is within its own error estimate says no more than 0 does.
+    errors = frame.get_column(f"{name}_error", default=column.clear(len(column))).cast(pl.Float64, strict=False)
+    return column.set((column.abs() < errors.fill_null(0).clip(_ROUNDING, _NOISE)).fill_null(False), 0.0).to_list()
 
 
 class TableWriter:
@@ -59,14 +75,14 @@ class TableWriter:
         def filled(names: Iterable[str]) -> list[str]:
             return [name for name in names if name in frame.columns and frame[name].null_count() < frame.height]
 
-        shown = filled(self._results)
+        # What was asked for comes first, and how it was computed last.
+        shown = sorted(filled(["product", *self._results]), key=_is_about_method)
         columns = {} if "trade_id" in frame.columns else {"row": list(range(1, frame.height + 1))}
         columns |= {name: frame[name].to_list() for name in _KEYS if name in frame.columns}
-        if any(map(_is_money, shown)) and filled(["currency"]):
+        if any(_is_money(name) or name in _PRICES for name in shown) and filled(["currency"]):
             columns["ccy"] = frame["currency"].to_list()
         keys = len(columns)
-        columns |= {name: frame[name].to_list() for name in ("product", "status") if name in frame.columns}
-        columns |= {name: _cells(frame[name]) for name in shown}
+        columns |= {name: _cells(frame, name) for name in ("status", *shown)}
         print_table(console, Table(list(columns), list(zip(*columns.values(), strict=True)), keys=keys))
         for message in frame["message"].drop_nulls():
             console.print(Text(printable(message)))

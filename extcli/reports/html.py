@@ -85,7 +85,7 @@ def _blocks(blocks: Sequence[Block]) -> Iterator[str]:
                 yield _note(block)
             elif isinstance(block, Table):
                 yield from _table(block)
-            else:
+            elif isinstance(block, Chart):
                 yield from _titled_chart(block)
 
 

@@ -43,7 +43,11 @@ def _kind(trade: BookedTrade) -> str:
         return f"external {side('option_type')}, then a {side('option_type2')} on a second asset"
     if route.product == "extendible_swap":
         return f"extendible_swap that {side('option_type', ('buys (call)', 'sells (put)'))}"
-    words = ["american" * (route.exercise == "american"), route.product, "option_type" in terms and side("option_type")]
+    words = [
+        "american" * (route.exercise == "american"),
+        route.product,
+        side("option_type") if "option_type" in terms else "",
+    ]
     return " ".join(filter(None, words))
 
 
