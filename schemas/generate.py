@@ -26,6 +26,7 @@ RESULTS = {
         *results.SECOND_ORDER,
         *results.OWN_GREEKS.values(),
         *results.ACCURACY,
+        results.BLACK_VEGA,
         *results.POSITION_GREEKS,
     ),
     "`solve-critical`": results.CRITICAL,

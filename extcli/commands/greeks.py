@@ -10,10 +10,12 @@ from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
+from extcli.reports.totals import UNKNOWN
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
 from extcli.valuation import greeks
+from extcli.valuation.differences import BLACK_VEGA
 
 _GREEK_TOLERANCE = 0.01
 _POSITION_COLUMNS = {
@@ -30,7 +32,7 @@ _POSITION_COLUMNS = {
 def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
     doubts = {
         name: results[name + greeks.DOUBT_SUFFIX]
-        for name in greeks.MAIN_GREEKS
+        for name in (*greeks.MAIN_GREEKS, BLACK_VEGA)
         if name + greeks.DOUBT_SUFFIX in results
     }
     rows = np.flatnonzero(np.any([doubt > _GREEK_TOLERANCE for doubt in doubts.values()], axis=0))
@@ -51,22 +53,26 @@ class Greeks(Command):
         shown = result_fields.GREEKS + beyond_main
         errors = map(result_fields.greek_error, shown[1:])
         reported = (result_fields.REPORT_VALUE,) if self.exchange else ()
-        return *shown, *result_fields.ACCURACY, *errors, *result_fields.POSITION_GREEKS, *reported
+        black = result_fields.BLACK_VEGA, result_fields.greek_error(result_fields.BLACK_VEGA)
+        return *shown, *result_fields.ACCURACY, *errors, *black, *result_fields.POSITION_GREEKS, *reported
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
         results = valuer.run(greeks.greeks, checked.groups, len(rows))
         needed = ("price", *greeks.MAIN_GREEKS, "error_estimate")
         valuer.judge(checked.groups, results, needed, rows.findings)
         _warn_of_uncertain_greeks(results, rows.findings)
-        for name in (*needed, "vanna", "volga"):
+        for name in (*needed, BLACK_VEGA, "vanna", "volga"):
             results[name][checked.ended] = 0
+        unmeasured = np.isfinite(results["price"]) & ~np.isfinite(results[BLACK_VEGA])
+        text = "the model's implied volatility cannot be measured here, so there is no black_vega, and no total of it"
+        rows.findings.warn(Reason.GREEKS_UNCERTAIN, np.flatnonzero(unmeasured), None, text)
         held = np.where(np.isfinite(checked.units), checked.units, np.nan)
         spot = checked.term("spot")
         positions = {
             "delta": held * results["delta"],
             "cash_delta": held * results["delta"] * spot,
             "gamma_per_percent": held * results["gamma"] * spot / 100,
-            "vega_per_point": held * results["vega"] / 100,
+            "vega_per_point": held * results[BLACK_VEGA] / 100,
             "theta_per_day": held * results["theta_per_day"],
             "rho_per_basis_point": held * results["rho_rate"] / 10_000,
             "dividend_rho_per_basis_point": held * results["rho_dividend"] / 10_000,
@@ -76,6 +82,7 @@ class Greeks(Command):
         if (rates := self.report_rates(rows, checked)) is not None:
             results["report_value"] = converted(results["position_value"], rates)
             positions = {"value": results["position_value"]} | positions
+        positions["vega_per_point"] = np.where(unmeasured, UNKNOWN, positions["vega_per_point"])
         totals = [({"underlying": rows.text("underlying")}, positions)]
         if "d_asset2_spot" in results:
             delta = held * results["d_asset2_spot"]

@@ -76,7 +76,7 @@ class LocalVols:
         return cls(cast(Array, surface), np.ones(()), np.zeros(()), np.zeros(()))
 
     def shifted(self, shift: Shift) -> Self:
-        scale = shift.applied(self.scale) if shift.relative else self.scale
+        scale = np.where(shift.relative, shift.applied(self.scale), self.scale)
         return replace(self, scale=scale, offset=shift.applied(self.offset))
 
     def moved(self, vols: Array) -> Array:

@@ -15,7 +15,7 @@ class Shift:
     factor: str
     """`spot`, `rate`, `dividend`, `vol`, `cash_dividend`, `TIME`, or the name of a parameter."""
     size: Array | float
-    relative: bool = False
+    relative: Array | bool = False
     of_root: bool = False
     """The factor is a variance, and its square root moves."""
     trades: Array | None = None
@@ -24,7 +24,10 @@ class Shift:
     def applied(self, values: Array) -> Array:
         """A root that turns negative gives a negative variance, for the checks to refuse."""
         moved = np.sqrt(values) if self.of_root else values
-        moved = moved * (1 + self.size) if self.relative else moved + self.size
+        if isinstance(self.relative, bool):
+            moved = moved * (1 + self.size) if self.relative else moved + self.size
+        else:
+            moved = moved + self.size * np.where(self.relative, moved, 1)
         if self.of_root:
             moved = moved * np.abs(moved)
         return moved if self.trades is None else np.where(self.trades, moved, values)

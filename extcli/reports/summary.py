@@ -99,7 +99,8 @@ class Summary:
         found = pl.DataFrame(counts, {"currency": pl.String, "rows": pl.Int64}).filter(pl.col("rows") > 0)
         missing = dict(adding.summed(adding.one_spelling(found)).rows())
         if not missing and (totals := self.totals) is not None:
-            gaps = [pl.col(name).is_null() for name in adding.amounts_of(totals) if name.startswith(adding.CONVERTED)]
+            converted = [name for name in adding.amounts_of(totals) if name.startswith(adding.CONVERTED)]
+            gaps = [pl.col(name).is_null() & adding.is_known(totals, name) for name in converted]
             return dict.fromkeys(totals.filter(pl.any_horizontal(gaps))["currency"], 0) if gaps else {}
         return missing
 

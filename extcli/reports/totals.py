@@ -9,6 +9,8 @@ from extcli.numerics.arrays import Array
 
 CONVERTED = "report_"
 """Starts the name of an amount in the report currency."""
+UNKNOWN = np.inf
+"""An amount that a row has but that could not be found. NaN is one that it lacks."""
 MANY_SCENARIOS, WORST, CONFIDENCE_PERCENT = 100, 10, 99
 
 
@@ -43,9 +45,12 @@ def with_gaps_marked(amounts: dict[str, Array]) -> list[pl.Series]:
     for name, amount in amounts.items():
         if name.startswith((CONVERTED, "model_")):
             restated = amounts.get(name.removeprefix(CONVERTED), first)
-            columns.append(pl.Series(name, np.where(np.isnan(amount) & (np.nan_to_num(restated) == 0), 0.0, amount)))
+            column = pl.Series(name, np.where(np.isnan(amount) & (np.nan_to_num(restated) == 0), 0.0, amount))
         else:
-            columns.append(pl.Series(name, amount, nan_to_null=True))
+            column = pl.Series(name, amount, nan_to_null=True)
+        columns.append(
+            column.scatter(unknown, np.nan) if (unknown := np.flatnonzero(np.isinf(amount))).size else column
+        )
     return columns
 
 
@@ -53,12 +58,21 @@ def has_scenarios(totals: pl.DataFrame) -> bool:
     return "scenario" in keys_of(totals) and "difference" in amounts_of(totals)
 
 
+def is_known(totals: pl.DataFrame, converted: str) -> pl.Expr:
+    """Whether each row has that amount in its own currency."""
+    own = converted.removeprefix(CONVERTED)
+    return pl.col(own).is_not_null() if own in totals.columns else pl.lit(True)
+
+
 def in_report_currency(totals: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataFrame | None:
-    """Across currencies, by scenario if there are any. Amounts without a rate are left out."""
+    """Across currencies, by scenario if there are any. Amounts are left out only for want of a rate."""
     if not (converted := [name for name in amounts_of(totals) if name.startswith(CONVERTED)]):
         return None
     keys = ["scenario", *by] if has_scenarios(totals) else list(by)
-    sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in converted]
+    sums = [
+        pl.when((pl.col(name).count() > 0) & is_known(totals, name).all()).then(pl.col(name).sum())
+        for name in converted
+    ]
     return totals.group_by(keys, maintain_order=True).agg(sums) if keys else totals.select(sums)
 
 

@@ -6,8 +6,8 @@ from extcli.engines.outcomes import ACTIONS
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES
-from extcli.valuation.bumping import ERROR_SUFFIX
 from extcli.valuation.critical import CRITICAL_COLUMNS, date_suffix
+from extcli.valuation.differences import ERROR_SUFFIX
 from extcli.valuation.own_inputs import OWN_INPUTS
 from extcli.valuation.routes import METHODS
 
@@ -79,6 +79,11 @@ GREEKS = (
     Field("theta_per_day", "As time passes: a year's rate over 365."),
     Field("rho_rate", "By the rate curve, per 1.00."),
     Field("rho_dividend", "By the dividend curve, per 1.00."),
+)
+BLACK_VEGA = Field(
+    "black_vega",
+    "By the Black volatility at the forward of the trade's last date, per 1.00, under every model.",
+    in_first_release=False,
 )
 POSITION_GREEKS = tuple(
     Field(f"position_{name}", meaning, in_first_release=False)

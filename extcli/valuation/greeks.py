@@ -7,10 +7,12 @@ from extcli.engines.outcomes import Estimate
 from extcli.market.shifts import TIME, Shift
 from extcli.numerics.arrays import Array, Terms, scattered, take
 from extcli.valuation.bounds import BREACH, unless_gross, within_bounds
-from extcli.valuation.bumping import ERROR_SUFFIX, bumped_greeks
+from extcli.valuation.bumping import bumped_greeks
+from extcli.valuation.differences import BLACK_VEGA, ERROR_SUFFIX
 from extcli.valuation.market_columns import shifted
 from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
 from extcli.valuation.routes import MODELS, Route
+from extcli.valuation.vol_level import is_black
 
 MAIN_GREEKS = ("delta", "gamma", "vega", "theta_per_day", "rho_rate", "rho_dividend")
 DOUBT_SUFFIX = "_doubt"
@@ -49,7 +51,7 @@ def _at_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
     exercised = (contract.exercise_value(0, terms["spot"]) > 0) & contract.optional
     delta = contract.scale * contract.sign * exercised + contract.asset_units
     parameters = (f"d_{parameter.name}" for parameter in MODELS[route.model].parameters)
-    zeros = {name: np.zeros(len(problem)) for name in (*MAIN_GREEKS, "vanna", "volga", *parameters)}
+    zeros = {name: np.zeros(len(problem)) for name in (*MAIN_GREEKS, BLACK_VEGA, "vanna", "volga", *parameters)}
     return zeros | {"delta": delta + 0.0} | {name: values[name] for name in ("price", "error_estimate", BREACH)}
 
 
@@ -92,6 +94,8 @@ def _doubts(route: Route, terms: Terms, results: Terms) -> Terms:
         "theta_per_day": 0.2 * spot * deviation * _DAY / np.maximum(life, _DAY),
         **dict.fromkeys(("rho_rate", "rho_dividend"), 0.5 * spot * np.minimum(life, 10)),
     }
+    if not is_black(MODELS[route.model]):
+        at_the_money[BLACK_VEGA] = at_the_money["vega"]
     # Two standard errors, for a simulation.
     size = _LEAST_SIZE * np.abs(problem.contract.scale) + 1e-300
     return {
@@ -108,6 +112,10 @@ def _before_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
     for suffix in ("",) if exact else ("", ERROR_SUFFIX):
         results["theta_per_day" + suffix] = results.pop("theta" + suffix) * _DAY
     _limit_theta(route, terms, results, settings)
+    if is_black(MODELS[route.model]):
+        results |= {
+            BLACK_VEGA + suffix: results["vega" + suffix] for suffix in (("",) if exact else ("", ERROR_SUFFIX))
+        }
     if not exact:
         # Without its Greeks the row has no result, and `auto` tries the next method.
         results["price"] = np.where(np.isfinite(sum(results[name] for name in MAIN_GREEKS)), results["price"], np.nan)
