@@ -29,6 +29,7 @@ RESULTS = {
         results.BLACK_VEGA,
         *results.POSITION_GREEKS,
     ),
+    "`greeks --buckets`": results.BUCKETS,
     "`solve-critical`": results.CRITICAL,
     "`implied`": [field for unknown in UNKNOWNS for field in results.implied(unknown)[:2]],
 }

@@ -1,6 +1,6 @@
 """Each route's terms, from the trade, then the market, then the defaults."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -20,6 +20,7 @@ from extcli.valuation.unknowns import unknown_columns
 
 ON_FORWARDS = "on_forwards"
 """Among the terms: whether the trade's yields are implied by a forward curve."""
+_NUMBERS_AT_ONCE = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,24 @@ class Group:
         """`excluded` is a mask over the whole batch."""
         kept = np.flatnonzero(~excluded[self.rows])
         return self if kept.size == self.rows.size else Group(self.route, self.rows[kept], take(self.terms, kept))
+
+
+def in_pieces(copies: list[tuple[Group, int]]) -> Iterator[list[tuple[int, Array]]]:
+    """From how many copies of its trades each group needs: as many at a time as fit in memory. A piece is
+    a group's index and the numbers of its copies."""
+    pieces, held = list[tuple[int, Array]](), 0
+    for index, (group, count) in enumerate(copies):
+        each = sum(column.size for column in group.terms.values()) // group.rows.size
+        step = max(_NUMBERS_AT_ONCE // each, 1)
+        for start in range(0, count, step):
+            piece = np.arange(start, min(start + step, count))
+            if pieces and held + each * piece.size > _NUMBERS_AT_ONCE:
+                yield pieces
+                pieces, held = [], 0
+            pieces.append((index, piece))
+            held += each * piece.size
+    if pieces:
+        yield pieces
 
 
 @cache

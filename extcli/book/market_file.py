@@ -116,6 +116,7 @@ class MarketData:
                 for column, failed in rows.failed_lookups.items():
                     if failed[row]:
                         underlying.failed_lookups.setdefault(column, place)
+                underlying.tenor_names.setdefault(tenor, text or "")
                 self._add_quotes(underlying, tenor, filled, place)
         for index, numbers in bare.items():
             if look_like_days(numbers):

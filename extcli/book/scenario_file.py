@@ -3,29 +3,34 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Container, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Container, Iterable
+from datetime import date
 from difflib import get_close_matches
 
 import numpy as np
 import polars as pl
 
-from extcli.book.gathering import Group
 from extcli.book.market_file import MarketData
 from extcli.book.suspects import words_of
+from extcli.book.tenors import NO_TENOR, parse_tenor
 from extcli.errors import InputError
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
 from extcli.files.spelling.readings import is_empty, is_failed_lookup
 from extcli.market.shifts import Shift
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, equal_rows
 from extcli.schema.inputs import SCENARIO_FIELDS
 from extcli.schema.reasons import ERROR, Reason
-from extcli.valuation.market_columns import shifted
-from extcli.valuation.routes import MODELS
 
 MOST_SCENARIOS = 10_000
+IMPLIED_VOL, DAYS = "implied_vol", "days"
+ALL, _UNNAMED = -1, -2
+"""In place of an underlying's code: in a row that names none, and for one that no row names."""
+_COLUMN = SCENARIO_FIELDS["column"]
+_NUMBERS = ("column", "shift", "shift_type")
+_BY_TENOR = ("rate", "dividend", "vol", IMPLIED_VOL, "local_vol")
+_MOST_DAYS, _MOST_NOTICES = 36_500, 10
 _COMMENTARY = (
     r"\b(comments?|notes?|remarks?|desc|description|rationale|reason|narrative|details?|memo|label|title|source|author|"
     r"owner|approved|approver|created|updated|modified|version|severity|probability|weight)\b"
@@ -39,49 +44,123 @@ _AN_UNDERLYING = (
 _PART_OF_A_MARKET = r"\b(tenors?|term|maturity|expiry|bucket|pillar|strike|moneyness|trade id)\b"
 
 
-@dataclass(frozen=True)
-class ScenarioRow:
-    underlying: str | None
-    shift: Shift
-
-    def shifts(self, group: Group, underlyings: dict[str, pl.Series]) -> Iterator[Shift]:
-        """A second asset moves with its own underlying, and `vol` is what vega is by."""
-
-        def on(key: str) -> Array | None:
-            if self.underlying is None:
-                return None
-            return (underlyings[key] == self.underlying).fill_null(False).to_numpy()[group.rows]
-
-        model, own = MODELS[group.route.model], replace(self.shift, trades=on("underlying"))
-        yield replace(own, factor=model.vega_column, of_root=model.vega_of_root) if own.factor == "vol" else own
-        if (second := f"asset2_{own.factor}") in group.terms:
-            yield replace(own, factor=second, trades=on("underlying2"))
-
-
-def under_scenario(group: Group, scenario: list[ScenarioRow], underlyings: dict[str, pl.Series]) -> Group:
-    """`underlyings` are the batch's columns `underlying` and `underlying2`, as keys."""
-    shifts = (shift for row in scenario for shift in row.shifts(group, underlyings))
-    return replace(group, terms=shifted(MODELS[group.route.model], group.terms, shifts))
-
-
-@dataclass
 class ScenarioFile:
-    scenarios: dict[str, list[ScenarioRow]] = field(default_factory=dict)
-    caveats: dict[str, list[tuple[Reason, str]]] = field(default_factory=dict)
-    """Warnings that every result of a scenario carries."""
-    stray_names: dict[str, str] = field(default_factory=dict)
-    """Cells of unknown columns beside a shift of all underlyings, as keys, each with the message that refuses the file
-    if it turns out to be an underlying's name."""
-    defaults: Counter[str] = field(default_factory=Counter)
+    """Its rows as arrays, by scenario and then in the file's order."""
+
+    def __init__(self, table: pl.DataFrame, stray_names: dict[str, str]) -> None:
+        scenario, underlying = (
+            table.drop_nulls(key).unique(key, keep="first", maintain_order=True) for key in ("scenario_key", "key")
+        )
+        self.names: list[str] = scenario["scenario"].to_list()
+        self._spellings: list[str] = underlying["underlying"].to_list()
+        self._codes = {key: code for code, key in enumerate(underlying["key"])}
+        number = pl.col("scenario_key").cast(pl.Enum(scenario["scenario_key"])).to_physical().cast(pl.Int64)
+        self._table = table = table.with_columns(number=number).sort("number", maintain_order=True)
+        self._scenarios, self.factors, self.sizes, self.relative, self.tenors = (
+            table[name].to_numpy() for name in ("number", "factor", "size", "relative", "years")
+        )
+        self.underlyings = np.where(table["key"].is_null().to_numpy(), ALL, self.codes_of(table["key"]))
+        self._rows_of = {int(self.underlyings[rows[0]]): rows for rows in equal_rows(self.underlyings)}
+        warned = table.drop_nulls("message").unique("number", keep="first", maintain_order=True)
+        self.caveats = {
+            number: (Reason(codes.partition("|")[0]), text)
+            for number, codes, text in warned.select("number", "reason_code", "message").rows()
+        }
+        """By scenario, a warning that each of its results carries."""
+        self.defaults = +Counter({"underlying=all": table["key"].null_count()})
+        self._stray_names, self._traded, self._exchange_rates = stray_names, set[str](), set[str]()
+        self.touched, self.passed_over = np.zeros((2, table.height), bool)
+        """The rows that have moved something so far, and those whose tenor some trade's curve lacks."""
+
+    def codes_of(self, keys: pl.Series) -> Array:
+        if not self._codes:
+            return np.full(len(keys), _UNNAMED)
+        return keys.replace_strict(self._codes, default=_UNNAMED, return_dtype=pl.Int64).fill_null(_UNNAMED).to_numpy()
+
+    def factor_of(self, row: int) -> str:
+        return _COLUMN.decode(self.factors[row])
+
+    def is_of(self, rows: Array, *factors: str) -> Array:
+        return np.isin(self.factors[rows], list(map(_COLUMN.encode, factors)))
+
+    def _about(self, codes: Iterable[int], by_tenor: bool) -> Array:
+        found = (self._rows_of.get(code, self._scenarios[:0]) for code in {ALL, *codes})
+        rows = np.sort(np.concatenate(list(found)))
+        return rows[(self.tenors[rows] != NO_TENOR) == by_tenor]
+
+    def listed(self, kinds: Array, by_tenor: bool) -> tuple[Array, Array]:
+        """The rows for each set of underlyings, one set after another, and where each scenario's start among them:
+        (sets, scenarios + 1)."""
+        lists, every = [self._about(codes, by_tenor) for codes in kinds], np.arange(len(self.names) + 1)
+        starts = np.cumsum([0, *map(len, lists)])[:-1, None]
+        return np.concatenate(lists), starts + [np.searchsorted(self._scenarios[rows], every) for rows in lists]
+
+    def exchange_spots(self, key: str, spot: float) -> Array:
+        """Under each scenario; NaN where that leaves nothing of it."""
+        rows = self._about([self._codes.get(key, _UNNAMED)], by_tenor=False)
+        rows, spots = rows[self.is_of(rows, "spot")], np.full(len(self.names), spot)
+        self.touched[rows] = True
+        self._traded.add(key)
+        if np.any(self.underlyings[rows] == ALL):
+            self._exchange_rates.add(key.upper())
+        while rows.size:
+            scenarios, firsts = np.unique(self._scenarios[rows], return_index=True)
+            shift = Shift("spot", self.sizes[rows[firsts]], self.relative[rows[firsts]])
+            spots[scenarios], rows = shift.applied(spots[scenarios]), np.delete(rows, firsts)
+        return np.where(spots > 0, spots, np.nan)
+
+    def meet(self, underlyings: Collection[str]) -> None:
+        """Those that trades are on."""
+        self._traded.update(underlyings)
+        self.refuse_if_named(underlyings)
 
     def refuse_if_named(self, underlyings: Container[str]) -> None:
-        for key, message in self.stray_names.items():
+        for key, message in self._stray_names.items():
             if key in underlyings:
                 raise InputError(message)
 
+    def _described(self, rows: Array, outcome: str) -> list[str]:
+        """Equal shifts of several scenarios are named once."""
+        alike = self._table.filter(rows).group_by("factor", "key", "years", maintain_order=True)
+        texts = [
+            f"scenario {self.names[first['number']]}{f' and {others:,} more' if others else ''}: the shift of "
+            + _COLUMN.decode(first["factor"])
+            + (f" at {first['tenor']}" if first["years"] != NO_TENOR else "")
+            + (f" of '{first['underlying']}'" if first["key"] else "")
+            + f" {outcome}"
+            for first in alike.agg(pl.all().first(), others=pl.col("number").n_unique() - 1).to_dicts()
+            for others in [first["others"]]
+        ]
+        return _first_few(texts)
 
-def _check_unknown_columns(rows: ParsedBatch, file: ScenarioFile) -> None:
-    """Such a column may have been meant to narrow a shift, which would then move more than it should."""
+    def notices(self) -> list[str]:
+        """Of the shifts that did less than they seem to."""
+        unseen = [code for key, code in self._codes.items() if key not in self._traded]
+        idle = ~self.touched & ~np.isin(self.underlyings, unseen)
+        lacking = "leaves out the trades that do not read such a point from the market file"
+        return [
+            *_first_few([f"a scenario shifts '{self._spellings[code]}', which no trade is on" for code in unseen]),
+            *self._described(idle & ~self.passed_over, "touches no trade"),
+            *self._described(idle & self.passed_over, "touches no trade: none reads such a point from the market file"),
+            *self._described(self.touched & self.passed_over, lacking),
+        ]
+
+    def notes(self) -> list[str]:
+        names = ", ".join(sorted(self._exchange_rates))
+        return [f"a shift of every underlying's spot moves the exchange rates too: {names}"] if names else []
+
+
+def _first_few(texts: list[str]) -> list[str]:
+    rest = len(texts) - _MOST_NOTICES
+    return texts[:_MOST_NOTICES] + [f"... and {rest:,} more such shifts"] * (rest > 0)
+
+
+def _check_unknown_columns(rows: ParsedBatch, stray_names: dict[str, str]) -> None:
+    """Such a column may have been meant to narrow a shift, which would then move more than it should.
+
+    `stray_names` gets its cells beside a shift of all underlyings, as keys, each with the message that refuses the file
+    if it turns out to be an underlying's name.
+    """
     shifts_all = rows.text("underlying").is_null().to_numpy()
     for column in rows.unread():
         words, text = words_of(column.name), rows.text_in(column)
@@ -92,7 +171,9 @@ def _check_unknown_columns(rows: ParsedBatch, file: ScenarioFile) -> None:
         if re.search(_COMMENTARY, words):
             continue
         if re.search(_PART_OF_A_MARKET, words):
-            narrower = f"a shift moves a whole curve for every trade, so this is not read; give {ignore} to accept that"
+            narrower = (
+                f"this is not read, and only tenor narrows a shift to a part of a curve; give --rename or {ignore}"
+            )
             rows.findings.error(Reason.UNREAD_COLUMN, np.flatnonzero(filled), column.name, narrower)
         elif re.search(_AN_UNDERLYING, words) or get_close_matches(words, ["underlying"], 1, 0.8):
             rows.findings.error(Reason.UNREAD_COLUMN, np.flatnonzero(filled & shifts_all), None, refusal)
@@ -101,46 +182,68 @@ def _check_unknown_columns(rows: ParsedBatch, file: ScenarioFile) -> None:
             doubt = f"the column '{column.header}' was not read, so the shift moves every underlying; {remedy}"
             rows.findings.warn(Reason.UNREAD_COLUMN, doubtful, None, doubt)
             for key, line in zip(as_keys(text.gather(doubtful)), rows.lines[doubtful], strict=True):
-                file.stray_names.setdefault(key, f"{rows.place} {line}: {refusal}")
+                stray_names.setdefault(key, f"{rows.place} {line}: {refusal}")
 
 
-def read_scenarios(reading: Reading, market: MarketData | None) -> ScenarioFile:
+def _tenors(rows: ParsedBatch, factors: Array, as_of: date | None, date_order: str | None) -> Array:
+    text, years = rows.text("tenor"), np.full(len(rows), NO_TENOR)
+    for cell in text.drop_nulls().unique(maintain_order=True):
+        among = np.flatnonzero((text == cell).fill_null(False))
+        try:
+            years[among] = parse_tenor(cell, as_of, date_order)
+        except ValueError as error:
+            rows.findings.error(Reason.UNREADABLE_CELL, among, "tenor", str(error))
+    failed = np.flatnonzero(is_failed_lookup(text))
+    rows.findings.error(Reason.FAILED_LOOKUP, failed, "tenor", "a failed lookup")
+    flat = np.flatnonzero((years != NO_TENOR) & ~np.isin(factors, list(map(_COLUMN.encode, _BY_TENOR))))
+    rows.findings.error(Reason.INCONSISTENT_TERMS, flat, "tenor", f"only {', '.join(_BY_TENOR)} are shifted by tenor")
+    return years
+
+
+def _shifts(rows: ParsedBatch) -> tuple[Array, Array, Array]:
+    """Each row's factor, its size, and whether that is relative."""
+    factors, sizes, kinds = (rows.values.get(name, np.full(len(rows), np.nan)) for name in _NUMBERS)
+    days, absolute = factors == _COLUMN.encode(DAYS), SCENARIO_FIELDS["shift_type"].encode("absolute")
+    kinds = np.where(days & np.isnan(kinds), absolute, kinds)
+    for name, cells in zip(_NUMBERS, (factors, sizes, kinds), strict=True):
+        check_range(SCENARIO_FIELDS[name], cells, np.arange(len(rows)), rows.findings)
+    wrong = np.flatnonzero(days & ~((sizes >= 0) & (sizes <= _MOST_DAYS)))
+    rows.findings.error(Reason.OUT_OF_RANGE, wrong, "shift", f"expected the days that pass, from 0 to {_MOST_DAYS:,}")
+    wrong = np.flatnonzero(days & (kinds != absolute))
+    rows.findings.error(Reason.INCONSISTENT_TERMS, wrong, "shift_type", "days are added, so expected absolute")
+    return factors, sizes, kinds != absolute
+
+
+def read_scenarios(
+    reading: Reading, market: MarketData | None, as_of: date | None, date_order: str | None
+) -> ScenarioFile:
     """A faulty row refuses the file: a scenario without one of its shifts would be a different scenario."""
-    file = ScenarioFile()
-    scenarios = file.scenarios
-    first_spellings: dict[str, str] = {}
+    parts, names, stray_names = [], set[str](), dict[str, str]()
     for rows in reading.batches:
-        values = {name: rows.values.get(name, np.full(len(rows), np.nan)) for name in ("column", "shift", "shift_type")}
-        for name, cells in values.items():
-            check_range(SCENARIO_FIELDS[name], cells, np.arange(len(rows)), rows.findings)
+        factors, sizes, relative = _shifts(rows)
         rows.findings.error(
             Reason.MISSING_VALUE, np.flatnonzero(rows.text("scenario").is_null()), "scenario", "expected a name"
         )
-        underlyings = rows.keys("underlying")
-        unknown = [market is not None and key is not None and key not in market for key in underlyings]
-        rows.findings.error(
-            Reason.UNKNOWN_UNDERLYING, np.flatnonzero(unknown), "underlying", "the market file has no such underlying"
-        )
+        if market is not None:
+            unknown = np.flatnonzero(market.locate(rows, "underlying") == -2)
+            text = "the market file has no such underlying"
+            rows.findings.error(Reason.UNKNOWN_UNDERLYING, unknown, "underlying", text)
         failed = np.flatnonzero(is_failed_lookup(rows.text("underlying")))
         rows.findings.error(Reason.FAILED_LOOKUP, failed, "underlying", "a failed lookup")
-        _check_unknown_columns(rows, file)
-        described, severities = rows.described(rows.findings, "scenario"), rows.findings.severities(len(rows))
-        for row in np.flatnonzero(severities == ERROR)[:1]:
+        years = _tenors(rows, factors, as_of, date_order)
+        _check_unknown_columns(rows, stray_names)
+        described = rows.described(rows.findings, "scenario")
+        for row in np.flatnonzero(rows.findings.severities(len(rows)) == ERROR)[:1]:
             raise InputError(described["message"][int(row)])
-        file.defaults += {"underlying=all": underlyings.null_count()}
-        for row, (key, text, underlying) in enumerate(
-            zip(rows.keys("scenario"), rows.text("scenario"), underlyings, strict=True)
-        ):
-            name = first_spellings.setdefault(key, text)
-            column, kind = (SCENARIO_FIELDS[one].decode(values[one][row]) for one in ("column", "shift_type"))
-            shift = Shift(column, values["shift"][row], relative=kind == "relative")
-            scenarios.setdefault(name, []).append(ScenarioRow(underlying, shift))
-            if severities[row]:
-                reason = Reason(described["reason_code"][row].partition("|")[0])
-                file.caveats.setdefault(name, [(reason, described["message"][row])])
-        if len(scenarios) > MOST_SCENARIOS:
+        texts = {name: rows.text(name) for name in ("scenario", "underlying", "tenor")}
+        keys = {"scenario_key": rows.keys("scenario"), "key": rows.keys("underlying")}
+        numbers = {"factor": factors, "size": sizes, "relative": relative, "years": years}
+        parts.append(pl.DataFrame(texts | keys | numbers | described))
+        names.update(keys["scenario_key"].unique())
+        if len(names) > MOST_SCENARIOS:
             raise InputError(f"the scenario file has more than the limit of {MOST_SCENARIOS:,} scenarios")
-    if not scenarios:
+    if not names:
         raise InputError("the scenario file has no rows")
+    file = ScenarioFile(pl.concat(parts), stray_names)
     file.refuse_if_named(market or ())
     return file

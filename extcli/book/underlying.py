@@ -29,6 +29,8 @@ class Underlying:
     slices: dict[str, dict[float, dict[float, float]]] = field(default_factory=dict)
     """Those that come with a strike: by column, tenor and strike."""
     places: dict[float, str] = field(default_factory=dict)
+    tenor_names: dict[float, str] = field(default_factory=dict)
+    """As the file first spells each."""
     fault: str | None = None
     """Why its rows cannot be used. That fails the trades on it, and no others."""
     caveats: list[tuple[Reason, str]] = field(default_factory=list)

@@ -8,6 +8,7 @@ from typing import Any, TypedDict, Unpack
 
 import polars as pl
 
+from extcli.commands.buckets import Buckets
 from extcli.commands.explain import ExplainRun
 from extcli.commands.greeks import Greeks
 from extcli.commands.implied import Implied
@@ -56,7 +57,7 @@ def _options(common: Mapping[str, Any], **own: Any) -> Options:
 def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
     options = _options(common, **own)
     verb = Scenarios if verb is Price and options.scenarios is not None else verb
-    return _whole(BookRun(verb, trades, options, Listeners()), stacklevel=4)
+    return _whole(BookRun(Buckets if options.buckets else verb, trades, options, Listeners()), stacklevel=4)
 
 
 def _whole(run: Run, stacklevel: int) -> pl.DataFrame:
@@ -98,10 +99,16 @@ def price(
 
 
 def greeks(
-    trades: Any, *, main_only: bool = False, report_currency: str | None = None, **options: Unpack[CommonOptions]
+    trades: Any,
+    *,
+    main_only: bool = False,
+    buckets: bool = False,
+    report_currency: str | None = None,
+    **options: Unpack[CommonOptions],
 ) -> pl.DataFrame:
-    """The price and Greeks of one unit of each trade. Takes what `price` takes; `main_only` keeps to the first six."""
-    return _results(Greeks, trades, options, main_only=main_only, report_currency=report_currency)
+    """Each trade's price and Greeks, for one unit and for its position. `main_only` leaves out the second-order Greeks
+    and those by a model's parameters; `buckets` gives a row for each trade, curve and market tenor instead."""
+    return _results(Greeks, trades, options, main_only=main_only, buckets=buckets, report_currency=report_currency)
 
 
 def solve_critical(trades: Any, *, variance: float | None = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:

@@ -1,7 +1,5 @@
 """`greeks`: each trade's sensitivities, and the positions' totals."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from extcli.book.exchange_rates import converted
@@ -17,7 +15,8 @@ from extcli.schema.reasons import Reason
 from extcli.valuation import greeks
 from extcli.valuation.differences import BLACK_VEGA
 
-_GREEK_TOLERANCE = 0.01
+GREEK_TOLERANCE = 0.01
+SECOND_ASSETS = "(second assets)"
 _POSITION_COLUMNS = {
     "delta": "delta",
     "gamma": "gamma_per_percent",
@@ -35,10 +34,10 @@ def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
         for name in (*greeks.MAIN_GREEKS, BLACK_VEGA)
         if name + greeks.DOUBT_SUFFIX in results
     }
-    rows = np.flatnonzero(np.any([doubt > _GREEK_TOLERANCE for doubt in doubts.values()], axis=0))
+    rows = np.flatnonzero(np.any([doubt > GREEK_TOLERANCE for doubt in doubts.values()], axis=0))
     named = (
         ", ".join(
-            f"{name} by {min(doubt[row], 1):.1%}" for name, doubt in doubts.items() if doubt[row] > _GREEK_TOLERANCE
+            f"{name} by {min(doubt[row], 1):.1%}" for name, doubt in doubts.items() if doubt[row] > GREEK_TOLERANCE
         )
         for row in rows
     )
@@ -56,7 +55,7 @@ class Greeks(Command):
         black = result_fields.BLACK_VEGA, result_fields.greek_error(result_fields.BLACK_VEGA)
         return *shown, *result_fields.ACCURACY, *errors, *black, *result_fields.POSITION_GREEKS, *reported
 
-    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = valuer.run(greeks.greeks, checked.groups, len(rows))
         needed = ("price", *greeks.MAIN_GREEKS, "error_estimate")
         valuer.judge(checked.groups, results, needed, rows.findings)
@@ -91,5 +90,5 @@ class Greeks(Command):
                 "cash_delta": delta * checked.term("asset2_spot"),
                 "vega_per_point": held * results["d_asset2_vol"] / 100,
             }
-            totals.append(({"underlying": rows.text("underlying2").fill_null("(second assets)")}, second))
-        yield Outcome(results, rows.findings, totals=totals, rates=rates)
+            totals.append(({"underlying": rows.text("underlying2").fill_null(SECOND_ASSETS)}, second))
+        return Outcome(results, rows.findings, totals=totals, rates=rates)

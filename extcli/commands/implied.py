@@ -99,7 +99,7 @@ class Implied(Command):
             terms |= smiles_read(self._market, rows, group.route, group.rows, terms)
         return replace(group, terms=terms)
 
-    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         findings, premiums = rows.findings, rows.values.get("premium", np.full(len(rows), np.nan)).copy()
         findings.error(Reason.NO_SOLUTION, checked.ended, None, "the trade has ended, so nothing is left to solve for")
         groups = [part for group in checked.groups for part in self._solvable(group, findings)]
@@ -121,4 +121,4 @@ class Implied(Command):
         solution, error = self.fields()[:2]
         results[solution.name] = results[implied.SOLUTION]
         results[error.name] = np.where(results[implied.UNDETERMINED] > 0, np.nan, results[implied.SOLUTION_ERROR])
-        yield Outcome(results, findings)
+        return Outcome(results, findings)

@@ -1,7 +1,7 @@
 """`price`: each trade's price and its position's value."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,7 @@ class Price(Command):
         ranges = result_fields.MODEL_RANGE if self.options.against else ()
         return result_fields.PRICE + checks + ranges + ((result_fields.REPORT_VALUE,) if self.exchange else ())
 
-    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = price_batch(checked, valuer, rows.findings)
         if self.options.cross_check:
             cross_check(self.options.cross_check, checked.groups, results, valuer, rows.findings)
@@ -63,4 +63,4 @@ class Price(Command):
             amounts |= {"model_low_value": np.minimum(*ends), "model_high_value": np.maximum(*ends)}
         if (rates := self.report_rates(rows, checked)) is not None:
             results["report_value"] = converted(results["value"], rates)
-        yield Outcome(results, rows.findings, totals=[({}, amounts)], rates=rates)
+        return Outcome(results, rows.findings, totals=[({}, amounts)], rates=rates)

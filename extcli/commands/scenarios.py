@@ -1,70 +1,110 @@
 """`price --scenarios`: every trade again under each set of shifts."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from extcli.book.checking import verify
-from extcli.book.gathering import RoutedBatch
+from extcli.book.exchange_rates import ExchangeRates, converted
+from extcli.book.gathering import Group, RoutedBatch, in_pieces
 from extcli.book.market_file import MarketData
-from extcli.book.scenario_file import read_scenarios, under_scenario
+from extcli.book.scenario_file import read_scenarios
+from extcli.book.scenario_markets import Pairs, ShiftedBatch
 from extcli.commands.price import price_batch
 from extcli.execution.command import Command, Outcome
-from extcli.execution.valuer import Valuer
-from extcli.files.constant_columns import repeated
-from extcli.files.findings import Finding, Findings
+from extcli.execution.valuer import Results, Valuer
+from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
+from extcli.numerics.arrays import Array, Terms, take
 from extcli.reports.summary import Summary
+from extcli.reports.totals import CONVERTED
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field, FileKind
 from extcli.schema.inputs import SCENARIOS
+from extcli.schema.reasons import Reason
+from extcli.valuation.routes import Route
+from extcli.valuation.vol_level import LEVEL_MOVE, solve_level
 
-
-def _as_shifted(finding: Finding, scenario: str) -> Finding:
-    """The cell holds the unshifted value, so the message gives the shifted one itself."""
-    values = [""] * finding.rows.size if finding.values is None else [f" at {value:.6g}" for value in finding.values]
-    texts = [f"scenario {scenario} leaves {finding.column}{value}; {finding.text}" for value in values]
-    return Finding(finding.reason, finding.rows, None, texts, finding.severity)
+_KEPT = ("value", "error_estimate", "priced_by")
 
 
 class Scenarios(Command):
     def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
-        self._file = read_scenarios(read(self.options.scenarios, SCENARIOS), market)
+        options, self._market, self._notes = self.options, market, summary.notes
+        self._file = read_scenarios(read(options.scenarios, SCENARIOS), market, options.as_of, options.date_order)
         summary.defaults[SCENARIOS.name] += self._file.defaults
-        self.scenarios = self._file.scenarios
-        self.outcomes_a_row = len(self.scenarios)
-        self._unseen = {row.underlying for scenario in self.scenarios.values() for row in scenario} - {None}
-        """Underlyings that are shifted and that no trade so far is on."""
+        self._names = pl.Series("scenario", self._file.names)
+        self.outcomes_a_row = len(self._names)
 
     def fields(self) -> tuple[Field, ...]:
-        return result_fields.SCENARIO
+        return result_fields.SCENARIO + (result_fields.REPORT_SCENARIO if self.exchange else ())
 
     def closing_notices(self) -> list[str]:
-        return [f"a scenario shifts '{name}', which no trade is on" for name in sorted(map(str, self._unseen))]
+        self._notes += self._file.notes()
+        return self._file.notices()
 
-    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
-        underlyings = {column: rows.keys(column) for column in ("underlying", "underlying2")}
-        traded = {key for keys in underlyings.values() for key in keys.unique()}
-        self._unseen -= traded
-        self._file.refuse_if_named(traded)
-        base = price_batch(checked, valuer, rows.findings)
-        for name, scenario in self.scenarios.items():
-            groups = [under_scenario(group, scenario, underlyings) for group in checked.groups]
-            faults = Findings()
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
+        self._file.meet({key for column in ("underlying", "underlying2") for key in rows.keys(column).unique()})
+        base, rates = price_batch(checked, valuer, rows.findings), self.report_rates(rows, checked)
+        count = self.outcomes_a_row
+        sources, scenarios = np.divmod(np.arange(len(rows) * count), count)
+        findings = rows.findings.for_copies(sources)
+        for scenario, (reason, text) in self._file.caveats.items():
+            findings.warn(reason, np.arange(scenario, sources.size, count), None, text)
+        # What a scenario does not move keeps its price.
+        results = Results(sources.size)
+        results |= {name: base[name][sources] for name in _KEPT}
+        self._revalue(rows, checked.without_errors(rows.findings), valuer, results, findings)
+
+        before, after = np.where(np.isnan(results["value"]), np.nan, base["value"][sources]), results["value"]
+        amounts = {"base_value": before, "scenario_value": after, "difference": after - before}
+        if self.exchange is not None and rates is not None:
+            before = converted(before, rates[sources])
+            after = converted(after, self._moved_rates(self.exchange, rows, findings))
+            results["report_value"] = after
+            reported = {"base_value": before, "scenario_value": after, "difference": after - before}
+            amounts |= {CONVERTED + name: amount for name, amount in reported.items()}
+            rates = rates[sources]
+        results |= amounts
+        label = {"scenario": self._names.gather(scenarios)}
+        return Outcome(results, findings, label, [(label, amounts)], rates, sources)
+
+    def _revalue(
+        self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer, results: Results, findings: Findings
+    ) -> None:
+        def solve(route: Route, terms: Terms) -> Array:
+            size = terms["spot"].size
+            return valuer.run(solve_level, [Group(route, np.arange(size), terms)], size)[LEVEL_MOVE]
+
+        count = self.outcomes_a_row
+        batch, units = ShiftedBatch(self._file, self.dated(rows, self._market), solve), checked.units.repeat(count)
+
+        def shifted(pieces: list[tuple[int, Array]], cash: Array) -> Iterator[Group]:
+            for index, pairs in pieces:
+                group, (trades, scenarios) = checked.groups[index], np.divmod(pairs, count)
+                copies = Group(group.route, group.rows[trades], take(group.terms, trades))
+                moved = Pairs(batch, copies, scenarios, copies.rows * count + scenarios, findings).shifted()
+                cash[moved.group.rows] = moved.cash
+                yield moved.group
+
+        for pieces in in_pieces([(group, group.rows.size * count) for group in checked.groups]):
+            groups = list(shifted(pieces, cash := np.zeros(units.size)))
+            again = price_batch(
+                RoutedBatch(groups, checked.ended[:0], units).without_errors(findings), valuer, findings
+            )
+            again["value"] += cash * units
             for group in groups:
-                verify(group, faults)
-            findings = Findings(rows.findings.items + [_as_shifted(fault, name) for fault in faults.items])
-            for reason, text in self._file.caveats.get(name, ()):
-                findings.warn(reason, np.arange(len(rows)), None, text)
-            results = price_batch(replace(checked, groups=groups).without_errors(findings), valuer, findings)
-            amounts = {
-                "base_value": np.where(np.isnan(results["value"]), np.nan, base["value"]),
-                "scenario_value": results["value"],
-                "difference": results["value"] - base["value"],
-            }
-            results.update(amounts)
-            label = {"scenario": repeated("scenario", name, len(rows))}
-            yield Outcome(results, findings, label, [(label, amounts)])
+                for name in _KEPT:
+                    results[name][group.rows] = again[name][group.rows]
+
+    def _moved_rates(self, exchange: ExchangeRates, rows: ParsedBatch, findings: Findings) -> Array:
+        """Each pair's rate into the report currency."""
+        rates, broken = np.empty((len(rows), self.outcomes_a_row)), np.zeros((len(rows), self.outcomes_a_row), bool)
+        for conversion, among in exchange.by_currency(rows.text("currency")):
+            rates[among] = conversion.rate(self._file.exchange_spots)
+            broken[among] = np.isnan(rates[among]) & np.isfinite(conversion.scale)
+        text = "the scenario takes an exchange rate to 0 or below"
+        findings.warn(Reason.MISSING_RATE, np.flatnonzero(broken), None, text)
+        return rates.ravel()

@@ -1,7 +1,5 @@
 """`solve-critical`: where each decision changes."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from extcli.book.gathering import RoutedBatch
@@ -26,7 +24,7 @@ class SolveCritical(Command):
         later = (declared for date in self._dates()[1:] for declared in result_fields.later_decision(date))
         return (*result_fields.CRITICAL, *later)
 
-    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = valuer.run(critical.solve_critical, checked.groups, len(rows))
         valuer.judge(checked.groups, results, ("extension_probability", "decision_error"), rows.findings)
         results["extension_probability"][checked.ended] = 0
@@ -49,4 +47,4 @@ class SolveCritical(Command):
                 None,
                 f"regions{suffix} has more critical values than the three shown",
             )
-        yield Outcome(results, rows.findings, texts)
+        return Outcome(results, rows.findings, texts)

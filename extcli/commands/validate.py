@@ -1,6 +1,6 @@
 """`validate`: the checks alone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from extcli.book.gathering import RoutedBatch
@@ -21,14 +21,16 @@ class Validate(Command):
 
     def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
         if self.options.scenarios is not None:
-            self._scenarios = read_scenarios(read(self.options.scenarios, SCENARIOS), market)
+            self._scenarios = read_scenarios(
+                read(self.options.scenarios, SCENARIOS), market, self.options.as_of, self.options.date_order
+            )
             summary.defaults[SCENARIOS.name] += self._scenarios.defaults
-            summary.notices += [text for caveats in self._scenarios.caveats.values() for _, text in caveats]
+            summary.notices += [text for _, text in self._scenarios.caveats.values()]
 
     def fields(self) -> tuple[Field, ...]:
         return ()
 
-    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         if self._scenarios is not None:
             self._scenarios.refuse_if_named({*rows.keys("underlying"), *rows.keys("underlying2")})
-        yield Outcome(Results(len(rows)), rows.findings)
+        return Outcome(Results(len(rows)), rows.findings)

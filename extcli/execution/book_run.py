@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -25,7 +26,7 @@ from extcli.execution.frames import column_names, result_columns, schema_of
 from extcli.execution.grouping import grouping_columns, grouping_keys
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
-from extcli.execution.valuer import as_valued
+from extcli.execution.valuer import Results, as_valued
 from extcli.execution.workers import awaited
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import BATCH_ROWS
@@ -109,7 +110,7 @@ class BookRun(Run):
             repeats.warn(rows)
             for text in self._unmatched:
                 rows.findings.warn(Reason.UNMATCHED_OPTION, np.arange(len(rows)), None, text)
-            yield from rows.slices(max(2 * BATCH_ROWS // self.command.outcomes_a_row, 1))
+            yield from rows.slices(max(BATCH_ROWS // self.command.outcomes_a_row, 1))
 
     def results(self, encode: Encode) -> Iterator[Any]:
         threads = min(self.options.workers, _MOST_THREADS)
@@ -147,18 +148,18 @@ class BookRun(Run):
         if self.listeners.summarises and self.command.values_trades:
             note_due(summary, dated, checked.groups, self.options.due_days)
         recorded = self._recorded.of(dated, checked) | quotes
-        frames: list[pl.DataFrame] = []
-        for outcome in self.command.evaluate(rows, checked, self.valuer):
-            for group in () if frames else checked.groups:
-                summary.methods.update(
-                    {part.route.method: part.rows.size for part in as_valued(group, outcome.results)}
-                )
-            frames.append(self._assemble(rows, outcome, recorded, summary))
-        frame, originals = frames[0], rows.originals.renamed(self._input_names)
-        if len(frames) > 1:
-            # Each trade's outcomes stand together.
-            order = np.arange(len(frames) * len(rows)).reshape(len(frames), -1).T.ravel()
-            frame, originals = pl.concat(frames)[order], originals.take(order % len(rows))
+        outcome = self.command.evaluate(rows, checked, self.valuer)
+        by_trade = outcome.results
+        if (sources := outcome.sources) is not None:
+            by_trade = Results(len(rows))
+            by_trade["priced_by"] = outcome.results["priced_by"][np.searchsorted(sources, np.arange(len(rows)))]
+            recorded = {name: column[sources] for name, column in recorded.items()}
+            rows = replace(
+                rows, cells=rows.cells[sources], lines=rows.lines[sources], originals=rows.originals.take(sources)
+            )
+        for group in checked.groups:
+            summary.methods.update({part.route.method: part.rows.size for part in as_valued(group, by_trade)})
+        frame, originals = self._assemble(rows, outcome, recorded, summary), rows.originals.renamed(self._input_names)
         own_words = {declared.name for declared in self._fields if declared.kind is Kind.CHOICE}
         return encode(ResultBatch(frame, rows.plain | own_words, originals)), summary
 

@@ -1,7 +1,7 @@
 """What a verb does with a checked batch, as the run of a book sees it."""
 
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import polars as pl
 from extcli.book.exchange_rates import ExchangeRates
 from extcli.book.gathering import RoutedBatch
 from extcli.book.market_file import MarketData
+from extcli.book.routing import Context, DatedBatch
 from extcli.execution.options import Options
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
@@ -22,7 +23,7 @@ from extcli.schema.fields import Field, FileKind
 
 @dataclass
 class Outcome:
-    """One result row for each row of a batch."""
+    """A batch's result rows."""
 
     results: Results
     findings: Findings
@@ -31,6 +32,8 @@ class Outcome:
     """Amounts to add up in the summary, with the columns that they are grouped by beside the currency."""
     rates: Array | None = None
     """Into the report currency. The totals get each amount of money at these, unless they have it already."""
+    sources: Array | None = None
+    """Each result's row of the batch, ascending, where a trade may have several. All else is by result."""
 
 
 class Command:
@@ -49,13 +52,17 @@ class Command:
             return None
         return self.exchange.of(rows.text("currency"), rows.findings, ~np.isnan(checked.term("spot")))
 
+    def dated(self, rows: ParsedBatch, market: MarketData | None) -> DatedBatch:
+        """For reading only: what it finds has been reported."""
+        return DatedBatch(replace(rows, findings=Findings()), Context(market, self.options.as_of))
+
     def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
         """Read any file of the command's own."""
 
     def fields(self) -> tuple[Field, ...]:
         raise NotImplementedError
 
-    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Iterator[Outcome]:
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         raise NotImplementedError
 
     def closing_notices(self) -> list[str]:

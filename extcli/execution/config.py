@@ -17,7 +17,7 @@ OPTION_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("solve", "output", "format", "summary_json", "report", "report_currency"), (str,)),
     **dict.fromkeys(("paths", "seed", "workers", "due_days"), (int,)),
     **dict.fromkeys(("tolerance", "variance"), (float, int)),
-    **dict.fromkeys(("strict", "quiet", "verbose", "main_only"), (bool,)),
+    **dict.fromkeys(("strict", "quiet", "verbose", "main_only", "buckets"), (bool,)),
     "as_of": (str, datetime.date, datetime.datetime),
 }
 _TYPE_NAMES = {dict: "a table", list: "text or a list of texts", str: "text", int: "a whole number", float: "a number"}

@@ -60,6 +60,7 @@ class Options:
     solve: str | None = None
     variance: float | None = None
     main_only: bool = False
+    buckets: bool = False
     due_days: int = 7
     report_currency: str | None = None
     by: Sequence[str] = ()

@@ -61,6 +61,18 @@ class Findings:
             part.add(replace(item, rows=item.rows[kept] - start, text=text, values=take(item.values, kept)))
         return part
 
+    def for_copies(self, sources: Array) -> "Findings":
+        """For rows that each copy one of these; `sources` ascend."""
+        copied = Findings()
+        for item in self.items:
+            starts = np.searchsorted(sources, item.rows)
+            counts = np.searchsorted(sources, item.rows, "right") - starts
+            origins = np.repeat(np.arange(item.rows.size), counts)
+            rows = np.arange(origins.size) + (starts - np.cumsum(counts) + counts)[origins]
+            text = item.text if isinstance(item.text, str) else [item.text[index] for index in origins]
+            copied.add(replace(item, rows=rows, text=text, values=take(item.values, origins)))
+        return copied
+
     def severities(self, count: int) -> Array:
         worst = np.zeros(count, np.uint8)
         for item in self.items:

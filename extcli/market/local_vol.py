@@ -34,6 +34,14 @@ class LocalVolSurface:
     def log_vols(self) -> tuple[Array, ...]:
         return tuple(map(np.log, self.vols))
 
+    @cached_property
+    def lowest(self) -> float:
+        return float(min(map(np.min, self.vols)))
+
+    def with_slice_shifted(self, index: int, shift: Shift) -> Self:
+        moved = np.maximum(shift.applied(self.vols[index]), LEAST_VOL)
+        return replace(self, vols=(*self.vols[:index], moved, *self.vols[index + 1 :]))
+
     def steepest(self, index: int) -> float:
         """A slice's largest |d ln sigma / d ln S|."""
         return float(np.abs(np.diff(self.log_vols[index]) / np.diff(self.log_strikes[index])).max(initial=0))

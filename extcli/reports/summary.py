@@ -58,6 +58,8 @@ class Summary:
     """The rows that had no rate into the report currency, by their own."""
     dates: tuple[datetime.date | None, datetime.date | None] | None = None
     """The two valuation dates that are compared."""
+    tenors: dict[str, float] = field(default_factory=dict)
+    """In years, where the totals are by tenor."""
     left_out: Counter[str] = field(default_factory=Counter)
     """The rows missing from the totals, by scenario."""
 
@@ -91,6 +93,8 @@ class Summary:
             return None
         self._add_up()
         (totals,) = self._parts
+        if self.tenors:
+            totals = adding.by_tenor(totals, self.tenors)
         return totals.select(*adding.keys_of(totals), pl.col(adding.amounts_of(totals)).fill_null(0).fill_nan(None))
 
     def without_rate(self) -> dict[str | None, int]:

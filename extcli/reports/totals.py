@@ -38,6 +38,13 @@ def one_spelling(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.when(is_code).then(code.str.to_uppercase()).otherwise(code))
 
 
+def by_tenor(frame: pl.DataFrame, years: dict[str, float]) -> pl.DataFrame:
+    """The rows that differ only in `tenor` stand together, from the shortest to the longest."""
+    first_seen = pl.first("_row").over([key for key in keys_of(frame) if key != "tenor"])
+    in_years = pl.col("tenor").replace_strict(years, default=None, return_dtype=pl.Float64)
+    return frame.with_row_index("_row").sort(first_seen, in_years, nulls_last=True).drop("_row")
+
+
 def with_gaps_marked(amounts: dict[str, Array]) -> list[pl.Series]:
     """An amount that a row lacks is empty. Where it restates one that the row has, the gap is NaN instead:
     a sum in the report currency or under another model must not pass for whole without it."""

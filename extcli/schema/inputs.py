@@ -236,7 +236,12 @@ SCENARIO_FIELDS = {
     for declared in (
         Field("scenario", "Its name. Rows with one name make one scenario.", Kind.TEXT, aliases=("name",)),
         Field("underlying", "The underlying to shift; empty for all.", Kind.TEXT),
-        _choice("column", "The input to shift; a curve moves in parallel.", SHIFTABLE),
+        _choice(
+            "column",
+            "The input to shift, the model's `implied_vol`, or the `days` that pass.",
+            (*SHIFTABLE, "implied_vol", "days"),
+        ),
+        Field("tenor", "The one point of the market's curve to shift; empty for all.", Kind.TEXT),
         Field("shift", "The size of the shift.", low=-_LARGEST, high=_LARGEST),
         replace(
             _choice(

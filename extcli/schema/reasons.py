@@ -58,6 +58,7 @@ class Reason(StrEnum):
     SEVERAL_SOLUTIONS = "several_solutions", "More than one value gives the premium, or it hardly depends on the input."
     NOT_COMPARED = "not_compared", "The trade has its own cell for what a market of `--against` would change."
     MISSING_RATE = "missing_rate", "The market has no exchange rate from the row's currency to `--report-currency`."
+    FALLS_DUE = "falls_due", "A decision, an expiry, a delivery or a dividend comes within a scenario's `days`."
     BAD_QUOTE = "bad_quote", "A quote was left out of a fit."
     CANNOT_FIT = "cannot_fit", "An underlying's quotes do not allow the model."
     UNPAIRED = "unpaired", "`explain` cannot match the row with one in the other file."

@@ -113,6 +113,20 @@ def greek_error(greek: Field) -> Field:
 
 
 ACCURACY = (_ERROR, _METHOD)
+BUCKETS = (
+    Field(
+        "curve",
+        "The market's curve; empty for a trade that has ended.",
+        Kind.CHOICE,
+        choices=("vol", "rate", "dividend", "asset2_vol", "asset2_dividend"),
+    ),
+    Field("tenor", "Its point, as the market file spells it; empty for a flat value or the trade's own.", Kind.TEXT),
+    Field("sensitivity", "Of one unit's price to that point, per 1.00."),
+    Field("position_sensitivity", "The position's, for one point of volatility or one basis point of a rate."),
+    Field("tenor_years", "`tenor` in years."),
+    Field("sensitivity_error", "The error estimate of `sensitivity`."),
+    _METHOD,
+)
 
 _DECISION = (
     *(

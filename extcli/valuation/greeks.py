@@ -77,12 +77,13 @@ def _limit_theta(route: Route, terms: Terms, results: Terms, settings: Settings)
     error = error + results["error_estimate"][rows]
     excessive = np.abs(theta[rows]) > np.abs(decay)
     if errors is not None:
-        excessive = np.where(error < errors[rows], True, np.abs(theta[rows]) > np.abs(decay) + error)
+        may_exceed = np.abs(theta[rows]) + 3 * errors[rows] >= np.abs(decay)
+        excessive = np.where(error < errors[rows], may_exceed, np.abs(theta[rows]) > np.abs(decay) + error)
         errors[rows[excessive]] = error[excessive]
     theta[rows[excessive]] = decay[excessive]
 
 
-def _doubts(route: Route, terms: Terms, results: Terms) -> Terms:
+def doubts(route: Route, terms: Terms, results: Terms) -> Terms:
     """The main Greeks' errors over their sizes. Those of the at-the-money option follow from its price, 0.4 S s."""
     problem = problem_of(route, terms)
     spot, life = terms["spot"], problem.times[-1]
@@ -103,6 +104,7 @@ def _doubts(route: Route, terms: Terms, results: Terms) -> Terms:
         * results[name + ERROR_SUFFIX]
         / np.maximum(np.abs(results[name]), size * usual)
         for name, usual in at_the_money.items()
+        if name in results
     }
 
 
@@ -119,7 +121,7 @@ def _before_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
     if not exact:
         # Without its Greeks the row has no result, and `auto` tries the next method.
         results["price"] = np.where(np.isfinite(sum(results[name] for name in MAIN_GREEKS)), results["price"], np.nan)
-    return results if exact else results | _doubts(route, terms, results)
+    return results if exact else results | doubts(route, terms, results)
 
 
 def greeks(route: Route, terms: Terms, settings: Settings) -> Terms:

@@ -46,8 +46,9 @@ def test_bumps_that_are_too_wide_are_noticed(monkeypatch):
 
 def test_every_own_greek_has_an_estimate_after_the_released_columns():
     results = extcli.greeks(trades(HESTON))
-    errors = results.columns[results.columns.index("reason_code") + 1 :]
-    assert errors == [f"{name}_error" for name in (*EVERY_GREEK, "d_v0", "d_kappa", "d_theta", "d_vol_of_vol", "d_rho")]
+    errors = [name for name in results.columns[results.columns.index("reason_code") + 1 :] if name.endswith("_error")]
+    own = "d_v0", "d_kappa", "d_theta", "d_vol_of_vol", "d_rho", "black_vega"
+    assert errors == [f"{name}_error" for name in (*EVERY_GREEK, *own)]
     assert all(0 < results[name][0] < 1e-2 * abs(results[name.removesuffix("_error")][0]) for name in errors)
 
 

@@ -1,0 +1,178 @@
+"""`greeks --buckets`: vega and both rhos by the tenors of the market's curves."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from extcli.book.curve_points import (
+    SECOND,
+    columns_of_curve,
+    curves_read,
+    moves_any,
+    points_read,
+    spread_over_curve,
+    tenors_of,
+)
+from extcli.book.gathering import Group, RoutedBatch, in_pieces
+from extcli.book.market_file import MarketData
+from extcli.book.routing import DatedBatch
+from extcli.book.underlying import Underlying
+from extcli.commands.greeks import GREEK_TOLERANCE, SECOND_ASSETS
+from extcli.commands.price import price_batch
+from extcli.execution.command import Command, Outcome
+from extcli.execution.valuer import Results, Valuer, as_valued, report_failures
+from extcli.files.findings import Findings
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.reading import Reading
+from extcli.numerics.arrays import Array, Terms, concatenated, take
+from extcli.periods import CURVES, column_of, periods_ahead
+from extcli.reports.summary import Summary
+from extcli.schema import results as result_fields
+from extcli.schema.fields import Field, FileKind
+from extcli.schema.reasons import Reason
+from extcli.valuation.buckets import SENSITIVITY, SLICE, SLOPE, sensitivity
+from extcli.valuation.differences import ERROR_SUFFIX
+from extcli.valuation.greeks import DOUBT_SUFFIX
+from extcli.valuation.routes import MODELS
+
+_CURVE = result_fields.BUCKETS[0]
+_TOTALS = {
+    "vol": ("vega_per_point", 0.01),
+    "rate": ("rho_per_basis_point", 1e-4),
+    "dividend": ("dividend_rho_per_basis_point", 1e-4),
+}
+_FOUND = (SENSITIVITY, SENSITIVITY + ERROR_SUFFIX, SENSITIVITY + DOUBT_SUFFIX)
+
+
+@dataclass(frozen=True)
+class _Bucket:
+    """One point of a curve, for some of a group's trades."""
+
+    among: Array
+    direction: Terms
+    """The terms that tell `sensitivity` what moves."""
+    matters: Array
+    years: float = np.nan
+    tenor: str | None = None
+
+
+def _as_bucket(among: Array, slopes: Terms) -> _Bucket:
+    return _Bucket(among, {SLOPE + name: slope for name, slope in slopes.items()}, moves_any(slopes))
+
+
+def _by_point(dated: DatedBatch, group: Group, curve: str) -> Iterator[_Bucket]:
+    """What a trade does not read from a market's points comes last, without a tenor."""
+    own = np.ones((len(columns_of_curve(curve, group.terms)), group.rows.size))
+    for points in points_read(dated, group, curve):
+        own[:, points.among], reading = ~points.is_read, np.flatnonzero(points.is_read.any(axis=0))
+        for years, slopes in zip(points.tenors, points.slopes(), strict=True):
+            bucket = take(_as_bucket(points.among, slopes), reading)
+            yield replace(bucket, years=years, tenor=points.underlying.tenor_names[years])
+    among = np.flatnonzero(own.any(axis=0))
+    yield _as_bucket(among, spread_over_curve(curve, take(group.terms, among), own[:, among]))
+
+
+def _by_slice(dated: DatedBatch, group: Group, last: Array) -> Iterator[_Bucket]:
+    assert dated.context.market is not None
+    underlyings = dated.underlyings["underlying"][group.rows]
+    for underlying, among in dated.context.market.by_underlying(underlyings, np.arange(underlyings.size)):
+        tenors = underlying.local_vols.tenors
+        for index, (start, years) in enumerate(zip((0, *tenors), tenors, strict=False)):
+            direction = {SLICE: np.full(among.size, index)}
+            yield _Bucket(among, direction, last[among] > start, years, underlying.tenor_names[years])
+
+
+def _buckets(dated: DatedBatch, group: Group) -> Iterator[tuple[str, list[_Bucket]]]:
+    model, last = MODELS[group.route.model], group.terms[column_of("t", periods_ahead(group.terms)[-1])]
+    curves = {curve: list(_by_point(dated, group, curve)) for curve in curves_read(group)}
+    if model.local_surface:
+        curves["vol"] = list(_by_slice(dated, group, last))
+    elif not model.vol_curve:
+        curves["vol"] = [_Bucket(np.arange(last.size), {}, np.ones(last.size, bool))]
+    for curve, buckets in curves.items():
+        yield curve, [replace(one, matters=one.matters & (last[one.among] > 0)) for one in buckets]
+
+
+def _most_points(underlying: Underlying) -> int:
+    return sum(tenors_of(underlying, family).size for family in (*CURVES, "local_vol"))
+
+
+class Buckets(Command):
+    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
+        self._market, underlyings = market, market.underlyings if market else []
+        self.outcomes_a_row = len(CURVES) + max(map(_most_points, underlyings), default=0)
+        summary.tenors = {name: years for one in underlyings for years, name in one.tenor_names.items()}
+
+    def fields(self) -> tuple[Field, ...]:
+        return result_fields.BUCKETS
+
+    def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
+        base, dated = price_batch(checked, valuer, rows.findings), self.dated(rows, self._market)
+        rates, sound = self.report_rates(rows, checked), checked.without_errors(rows.findings)
+        # The bumps are valued by the method that gave the price.
+        groups = [part for group in sound.groups for part in as_valued(group, base)]
+        found = [(group, *one) for group in groups for one in _buckets(dated, group)]
+        idle = np.setdiff1d(np.arange(len(rows)), np.concatenate([sound.ended[:0], *(one.rows for one in groups)]))
+        parts = [(group.rows[one.among], _CURVE.encode(curve), one) for group, curve, ones in found for one in ones]
+        parts.append((idle, np.nan, _Bucket(idle, {}, idle)))
+
+        sizes = [among.size for among, *_ in parts]
+        sources, curves = np.concatenate([among for among, *_ in parts]), np.repeat([one[1] for one in parts], sizes)
+        order = np.lexsort((curves, sources))
+        sources, curves, of_part = sources[order], curves[order], np.repeat(np.arange(len(parts)), sizes)[order]
+        findings, results = rows.findings.for_copies(sources), Results(sources.size)
+        results |= {"curve": curves, "tenor_years": np.array([one.years for *_, one in parts])[of_part]}
+        results |= {"priced_by": base["priced_by"][sources], SENSITIVITY: np.zeros(sources.size)}
+        self._differentiate(found, np.argsort(order), valuer, results, findings)
+
+        texts = {"tenor": pl.Series([one.tenor for *_, one in parts], dtype=pl.String).gather(of_part)}
+        held = np.where(np.isfinite(checked.units), checked.units, np.nan)[sources] * results[SENSITIVITY]
+        amounts = {
+            total: np.where(np.isin(curves, self._codes(family)), held * unit, 0 * held)
+            for family, (total, unit) in _TOTALS.items()
+        }
+        results["position_sensitivity"] = np.sum(list(amounts.values()), axis=0) + 0.0
+        of_second = pl.Series(curves >= _CURVE.encode(SECOND + "vol"))
+        second, first = rows.text("underlying2").fill_null(SECOND_ASSETS), rows.text("underlying")
+        keys = {"underlying": second.gather(sources).zip_with(of_second, first.gather(sources)), **texts}
+        amounts = {name: np.where(np.isnan(curves), np.nan, amount) for name, amount in amounts.items()}
+        return Outcome(results, findings, texts, [(keys, amounts)], take(rates, sources), sources)
+
+    @staticmethod
+    def _codes(family: str) -> list[float]:
+        return [_CURVE.encode(curve) for curve in _CURVE.choices if curve.removeprefix(SECOND) == family]
+
+    def _differentiate(
+        self,
+        found: list[tuple[Group, str, list[_Bucket]]],
+        places: Array,
+        valuer: Valuer,
+        results: Results,
+        findings: Findings,
+    ) -> None:
+        """`places` are the rows of the results, for each bucket's trades in turn."""
+        start, wanted = 0, list[tuple[Group, Array, Array, Terms]]()
+        for group, _, buckets in found:
+            among = np.concatenate([one.among for one in buckets])
+            moving = np.flatnonzero(np.concatenate([one.matters for one in buckets]))
+            directions = take(concatenated([one.direction for one in buckets]), moving)
+            wanted.append((group, among[moving], places[start + moving], directions))
+            start += among.size
+        for pieces in in_pieces([(group, among.size) for group, among, *_ in wanted]):
+            copies = [
+                Group(group.route, rows[piece], take(group.terms, among[piece]) | take(directions, piece))
+                for index, piece in pieces
+                for group, among, rows, directions in [wanted[index]]
+            ]
+            bumped = valuer.run(sensitivity, copies, results.count)
+            for group in copies:
+                report_failures(group, bumped, (SENSITIVITY,), findings)
+                for name in _FOUND:
+                    results[name][group.rows] = bumped[name][group.rows]
+        doubt = results[SENSITIVITY + DOUBT_SUFFIX]
+        unsure = np.flatnonzero(doubt > GREEK_TOLERANCE)
+        texts = [f"this sensitivity may be off by {min(share, 1):.1%}" for share in doubt[unsure]]
+        findings.warn(Reason.GREEKS_UNCERTAIN, unsure, None, texts)
