@@ -22,7 +22,7 @@ class Paper(StrEnum):
 def reproduce_paper(
     given: Given,
     paper: Annotated[
-        Paper | None, typer.Argument(metavar="[PAPER]", help="shevchenko, longstaff, wu or ibrahim. Default: all.")
+        Paper | None, typer.Argument(metavar="PAPER", help="shevchenko, longstaff, wu or ibrahim. Default: all.")
     ] = None,
     figures: Annotated[str | None, typer.Option(metavar="DIR", help="Redraw the figures into this folder.")] = None,
 ) -> None:

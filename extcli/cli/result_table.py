@@ -47,15 +47,20 @@ def _cells(frame: pl.DataFrame, name: str) -> list[Any]:
     if name in _PRICES:
         spelling = f"z,.{_price_decimals(frame)}f"
         return [None if price is None else Numeral(format(price, spelling)) for price in column]
-    # A tiny number that is within its own error estimate says no more than 0 does.
+    # A tiny number says no more than 0 does if it is within its own error estimate, or is lost beside the others.
     errors = frame.get_column(f"{name}_error", default=column.clear(len(column))).cast(pl.Float64, strict=False)
-    return column.set((column.abs() < errors.fill_null(0).clip(_ROUNDING, _NOISE)).fill_null(False), 0.0).to_list()
+    least = max(_ROUNDING, 1e-8 * max(column.abs().drop_nulls(), default=0))
+    noise = errors.fill_null(0).clip(min(least, _NOISE), _NOISE)
+    return column.set((column.abs() < noise).fill_null(False), 0.0).to_list()
 
 
 class TableWriter:
     """Shows the trade's name and the results. Columns that do not fit continue in a further table below."""
 
-    def __init__(self, stream: IO[bytes], template: pl.DataFrame, results: list[str]) -> None:
+    def __init__(
+        self, stream: IO[bytes], template: pl.DataFrame, results: list[str], report_currency: str | None
+    ) -> None:
+        self._report_currency = report_currency
         self._stream, self._kept, self._count = stream, template, 0
         self._results = [name for name in results if name not in _PLACED]
 
@@ -82,9 +87,11 @@ class TableWriter:
         if any(_is_money(name) or name in _PRICES for name in shown) and filled(["currency"]):
             columns["ccy"] = frame["currency"].to_list()
         keys = len(columns)
-        columns |= {name: _cells(frame, name) for name in ("status", *shown)}
+        for name in ("status", *shown):
+            converted = self._report_currency and name.removeprefix("result_").startswith("report_")
+            columns[f"{name} ({self._report_currency})" if converted else name] = _cells(frame, name)
         print_table(console, Table(list(columns), list(zip(*columns.values(), strict=True)), keys=keys))
-        for message in frame["message"].drop_nulls():
+        for message in frame["message"].drop_nulls().unique(maintain_order=True):
             console.print(Text(printable(message)))
         if self._count > frame.height:
             console.print(f"... and {self._count - frame.height:,} more rows; -o FILE writes them all")

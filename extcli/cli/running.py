@@ -60,7 +60,7 @@ def _record(name: str, sources: list[str], run: Run, strict: bool, status: int) 
 
 
 def _print_findings(summary: Summary, with_warnings: bool) -> None:
-    for label, message in summary.findings():
+    for label, message in dict.fromkeys(summary.findings()):
         if with_warnings or label == "error":
             print(f"{label}: {printable(message)}", file=sys.stderr)
 
@@ -99,7 +99,7 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
         if format == "table":
             from extcli.cli.result_table import TableWriter
 
-            writer = TableWriter(stream, run.template.frame, run.shown)
+            writer = TableWriter(stream, run.template.frame, run.shown, run.summary.report_currency)
         else:
             writer = WRITERS[format](stream, run.template)
         highlights = _write_results(run, writer, bool(paged))

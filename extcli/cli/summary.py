@@ -36,7 +36,8 @@ def print_summary(console: Console, summary: Summary, due_days: int, with_messag
     if (due := due_section(summary, due_days, FIRST_DUE)).blocks:
         console.print(f"\n{due.title}", style="bold")
         print_blocks(console, due.blocks, spaced=False)
-    lines = summary.findings(with_messages)
+    # A bad trade has the same message under every scenario.
+    lines = dict.fromkeys(summary.findings(with_messages))
     if lines:
         console.print()
     for label, message in lines:

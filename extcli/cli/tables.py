@@ -16,7 +16,7 @@ from extcli.reports import page
 from extcli.reports.text import STATUS_TONES, cell, is_numeric, printable
 
 STYLES = {"ok": "green", "warning": "yellow", "error": "red", "quiet": "dim"}
-_GAP, _FOLDED = 2, 24
+_GAP, _FOLDED, _LONGEST_WORD = 2, 24, 40
 _UNBOUNDED = 10_000
 
 
@@ -100,8 +100,11 @@ def print_table(console: Console, described: page.Table) -> None:
     texts = [[cell(value, described.digits) for value in row] for row in described.rows]
     whole = _is_whole(headers, described.rows)
     natural = _natural_widths(headers, texts, whole)
-    # Long text folds, but is not squeezed to a few letters a line.
-    least = [width if is_whole else min(width, _FOLDED) for width, is_whole in zip(natural, whole, strict=True)]
+    # Long text folds, but is not squeezed to a few letters a line, and a word such as an id stays whole.
+    least = list(natural)
+    for index in (index for index, is_whole in enumerate(whole) if not is_whole):
+        word = max((cell_len(word) for row in texts for word in row[index].split()), default=0)
+        least[index] = min(natural[index], max(_FOLDED, min(word, _LONGEST_WORD)))
     for number, part in enumerate(_parts(least, keys, console.width)):
         rows = [
             position for position, row in enumerate(texts) if not number or any(row[index] for index in part[keys:])
@@ -116,7 +119,7 @@ def print_table(console: Console, described: page.Table) -> None:
             foldable = [at for at, index in enumerate(part) if not whole[index] and widths[at] > 1]
             if not foldable:
                 break
-            widths[max(foldable, key=lambda at: widths[at])] -= 1
+            widths[max(foldable, key=lambda at: (widths[at] > least[part[at]], widths[at]))] -= 1
         spare = console.width - sum(widths) - _GAP * (len(part) - 1)
         for column, width, index in zip(shown.columns, widths, part, strict=True):
             wanted = max(cell_len(headers[index]) - width, 0)

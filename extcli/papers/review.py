@@ -124,7 +124,8 @@ def _section_blocks(title: str, lines: list[Line], findings: list[str], on_page:
     yield from (Note(note if alike else f"[{index}] {note}") for index, note in enumerate(notes, 1))
     whose = "Our inputs" if not mixed and lines[0].inputs_from == OURS else "The paper's inputs"
     if shared:
-        yield Note(f"{whose}{', unless a line has its own' * any(own)}: {joined(shared)}", "quiet")
+        varying = ", unless a line has its own" + " (see --report or --format csv)" * (not on_page)
+        yield Note(f"{whose}{varying * any(own)}: {joined(shared)}", "quiet")
 
 
 def paper_section(review: Review, on_page: bool) -> Section:

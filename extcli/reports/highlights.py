@@ -29,6 +29,8 @@ class Highlights:
     """`currency`, `underlying` and the sum of the measure as `amount`."""
     largest: pl.DataFrame | None = None
     """In each currency, the trades with the largest `amount`."""
+    widest: pl.DataFrame | None = None
+    """Those whose value differs most between the markets of `--against`."""
 
     @classmethod
     def of(cls, results: pl.DataFrame, ours: list[str]) -> "Highlights":
@@ -50,10 +52,14 @@ class Highlights:
             distinct = flagged.filter(status=status).group_by("message", maintain_order=True).len()
             messages.update(dict(distinct.head(MOST_MESSAGES).rows()))
         if found.measure is not None:
-            labels = map(text, ("currency", "underlying", "trade_id"))
+            labels = [text(name) for name in ("currency", "underlying", "trade_id")]
             trades = one_spelling(results.select(*labels, amount=column(found.measure)).drop_nulls("amount"))
             found.by_underlying = summed(trades.drop("trade_id"))
             found.largest = _largest(trades.drop_nulls("trade_id"))
+            if "model_low" in ours:
+                width = (column("model_high") - column("model_low")) * (column("value") / column("price")).abs()
+                ranges = results.select(*labels, amount=width.fill_nan(None)).filter(pl.col("amount") > 0)
+                found.widest = _largest(one_spelling(ranges).drop_nulls("trade_id"))
         return found
 
     def merge(self, later: "Highlights") -> None:
@@ -62,6 +68,8 @@ class Highlights:
             for message, rows in later.messages[status].items():
                 if message in kept or len(kept) < MOST_MESSAGES:
                     kept[message] += rows
+        if later.widest is not None:
+            self.widest = later.widest if self.widest is None else _largest(pl.concat([self.widest, later.widest]))
         if self.by_underlying is None or self.largest is None:
             self.measure, self.by_underlying, self.largest = later.measure, later.by_underlying, later.largest
         elif later.by_underlying is not None and later.largest is not None:

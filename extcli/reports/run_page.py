@@ -132,7 +132,7 @@ def run_page(
         due = Section(due.title, [Note("None.")])
     sections = [
         Section("Totals", list(total_blocks(summary, _MOST_TOTALS))),
-        Section("Charts", list(total_charts(summary, highlights))),
+        Section("Charts", total_charts(summary, highlights)),
         due,
         Section("Rows that need attention", list(_attention(summary, highlights))),
         inputs_section(checksums, options, *reading_notes(summary)),

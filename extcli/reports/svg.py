@@ -174,16 +174,18 @@ def histogram(drawn: Histogram) -> str:
 
 def bars(drawn: Bars) -> str:
     """Labels on the left, and amounts in a column on the right."""
-    starts, level = [], 0.0
-    for index, amount in enumerate(drawn.amounts):
+    starts, level, spelled = [], 0.0, evenly(drawn.amounts)
+    # What shows as 0 must not fill the width.
+    amounts = drawn.amounts if any(text.strip("0.") for text in spelled) else [0.0] * len(spelled)
+    for index, amount in enumerate(amounts):
         starts.append(0.0 if drawn.sums is None or index in drawn.sums else level)
         level = starts[-1] + amount
-    ends, spelled = np.add(starts, drawn.amounts), evenly(drawn.amounts)
+    ends = np.add(starts, amounts)
     left = 10 + 1.1 * _LETTER * min(max(map(len, drawn.labels), default=0), _LONGEST_LABEL)
     right = _WIDTH - 12 - 1.1 * _LETTER * max(map(len, spelled), default=0)
     span, height = _span([np.zeros(1), np.array(starts), ends]), _BAR * len(starts) + 4.0
     zero, parts = float(np.interp(0, span, (left, right))), []
-    for index, (label, amount) in enumerate(zip(drawn.labels, drawn.amounts, strict=True)):
+    for index, (label, amount) in enumerate(zip(drawn.labels, amounts, strict=True)):
         start, end = map(float, np.interp((starts[index], ends[index]), span, (left, right)))
         y, is_sum = _BAR * index + 2.0, index in (drawn.sums or ())
         weight = "bold" if is_sum else "normal"

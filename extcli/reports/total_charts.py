@@ -27,6 +27,7 @@ _RISKS = {
     "theta_per_day": "Theta per day",
     "rho_per_basis_point": "Rho per basis point",
 }
+_RANGE = "Range of value over the markets, widest trades"
 _MEASURES = {"value": "Value", "change": "Change", "pnl": "P&L"}
 
 
@@ -97,7 +98,7 @@ def _scenarios(summary: Summary, totals: pl.DataFrame) -> Iterator[Bars | Histog
             yield Bars(f"Difference by scenario{where}", *(column.to_list() for column in outcomes))
 
 
-def total_charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Histogram]:
+def _charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Histogram]:
     if (totals := summary.totals) is None or not totals.height:
         return
     if has_scenarios(totals):
@@ -112,6 +113,9 @@ def total_charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Hi
         yield from _waterfalls(summary, totals)
     if highlights.measure is None or highlights.by_underlying is None or highlights.largest is None:
         return
+    for currency, part in () if highlights.widest is None else _currencies(highlights.widest):
+        title = f"{_RANGE}{_in(currency)}"
+        yield Bars(title, part["trade_id"].to_list(), part["amount"].to_list())
     name = _MEASURES[highlights.measure]
     for key in ["currency", *keys] if totals["currency"].n_unique() > 1 else keys:
         yield from _split_by(summary, totals, key, {highlights.measure: name})
@@ -124,3 +128,12 @@ def total_charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Hi
             trades = largest[currency].sort("amount", descending=True, maintain_order=True)
             title = f"{name} of the largest trades{_in(currency)}"
             yield Bars(title, trades["trade_id"].to_list(), trades["amount"].to_list())
+
+
+def total_charts(summary: Summary, highlights: Highlights) -> list[Bars | Histogram]:
+    """A lone bar only repeats a total, so it is kept only where there is nothing else."""
+    charts = list(_charts(summary, highlights))
+    telling = [
+        one for one in charts if isinstance(one, Histogram) or len(one.labels) > 1 or one.title.startswith(_RANGE)
+    ]
+    return telling or charts
