@@ -130,7 +130,12 @@ class ResultFile:
             texts += [rows.text(USED + name).alias(name) for name in SCHEDULE if USED + name in recorded]
             numbers = (pl.Series(*column) for column in (inputs | self._outcomes(rows, recorded)).items())
             yield rows.place, pl.DataFrame([*texts, *numbers, *passed]).with_columns(place=pl.lit(rows.place))
-        self.rates = self.market.by_key | underlyings | self.rates
+        quoted = self.market.by_key
+        self.rates = quoted | underlyings | self.rates
+        for key in underlyings.keys() & quoted.keys():
+            if "vol" in quoted[key].slices and not underlyings[key].gives("vol"):
+                # The smile was too long to record.
+                del underlyings[key]
         self.market.include(underlyings)
 
     def _outcomes(self, rows: ParsedBatch, recorded: set[str]) -> Terms:
