@@ -21,6 +21,7 @@ SECTIONS = (
     "american",
     "release",
     "calibration",
+    "scenarios",
     "scale",
 )
 

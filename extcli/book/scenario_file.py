@@ -140,8 +140,8 @@ class ScenarioFile:
         lacking = "leaves out the trades that do not read such a point from the market file"
         return [
             *_first_few([f"a scenario shifts '{self._spellings[code]}', which no trade is on" for code in unseen]),
-            *self._described(idle & ~self.passed_over, "touches no trade"),
-            *self._described(idle & self.passed_over, "touches no trade: none reads such a point from the market file"),
+            *self._described(idle & (self.tenors == NO_TENOR), "touches no trade"),
+            *self._described(idle & (self.tenors != NO_TENOR), "touches no trade: none depends on such a market point"),
             *self._described(self.touched & self.passed_over, lacking),
         ]
 

@@ -12,8 +12,9 @@ from extcli.valuation.market_columns import CASH_DIVIDENDS, shifted
 from extcli.valuation.pricing import remaining_terms
 from extcli.valuation.routes import MODELS, Route
 
-_INSTANT = 4 * SAME_DAY
-"""Between dates that time has overtaken, so that they keep their order."""
+_INSTANT, _MOMENT = 4 * SAME_DAY, 1e-6
+"""Between dates that time has overtaken, so that they keep their order. The second is for those that a whole period
+follows, since one grid must then serve both."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,11 @@ def aged(route: Route, terms: Terms, years: Array) -> Aged:
     model, periods, passes = MODELS[route.model], periods_ahead(terms), years > 0
     later = shifted(model, terms, [Shift(TIME, -years)])
     overtaken = passes & (terms[column_of("t", periods[0])] < years - SAME_DAY)
+    gap = np.where(later[column_of("t", periods[-1])] > 1000 * _MOMENT, _MOMENT, _INSTANT)
     for ahead, period in reversed(list(enumerate(periods))):
         date = column_of("t", period)
-        reached = passes & (later[date] <= (ahead + 0.25) * _INSTANT)
-        later[date] = np.where(reached, ahead * _INSTANT, later[date])
+        reached = passes & (later[date] <= ahead * gap + SAME_DAY)
+        later[date] = np.where(reached, ahead * gap, later[date])
         if model.vol_curve and period != periods[-1]:
             vol, next_vol = column_of("vol", period), column_of("vol", period + 1)
             later[vol] = np.where(reached, later[next_vol], later[vol])
@@ -45,7 +47,7 @@ def aged(route: Route, terms: Terms, years: Array) -> Aged:
         cash, overtaken = (made * units * (terms["spot"] - strikes)).sum(axis=0), overtaken | made.any(axis=0)
         lags = later[DELIVERY_LAGS] = terms[DELIVERY_LAGS].copy()
         for ahead, period in enumerate(periods[1:], 1):
-            longest = later[column_of("t", period)] - ahead * _INSTANT
+            longest = later[column_of("t", period)] - ahead * gap
             np.copyto(lags[ahead], longest, where=passes & np.isfinite(lags[ahead]) & (lags[ahead] > longest))
     if CASH_DIVIDENDS in terms:
         ex_dates, amounts = later[CASH_DIVIDENDS]

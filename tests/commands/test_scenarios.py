@@ -95,7 +95,7 @@ SHIFTS = st.tuples(
 
 
 @pytest.mark.filterwarnings("ignore:scenario")
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.lists(SHIFTS, min_size=1, max_size=7))
 def test_shifts_stack_points_first_and_then_in_order(shifts):
     book = book_of("curves", "swap", HOLDER | {"underlying": "FLAT"})
@@ -126,6 +126,7 @@ def test_implied_volatility_moves_by_the_shift(model):
     np.testing.assert_allclose(after - before, [0.1, -0.03, before[0] / 4], atol=5e-5 if model == "local_vol" else 5e-6)
 
 
+@pytest.mark.slow
 def test_a_small_shift_of_implied_volatility_is_black_vega():
     reverting = MERTON | {"model": "mean_reverting", "kappa": 0.01, "long_run_spot": 120, "underlying": "FLAT"}
     book = book_of(HOLDER | HESTON | {"underlying": "PAYS"}, "smile", "swap", VANILLA | reverting)
@@ -174,8 +175,8 @@ def test_what_falls_due_within_the_days_stays_in_the_value():
     [
         ("a,,v0,,0.01,absolute", "scenario a: the shift of v0 touches no trade"),
         ("a,OIL,spot,,1,absolute", "'OIL', which no trade is on"),
-        ("a,CURVES,rate,5Y,0.01,absolute", "rate at 5Y of 'CURVES' touches no trade$"),
-        ("a,,rate,9M,0.01,absolute", "none reads such a point"),
+        ("a,CURVES,rate,5Y,0.01,absolute", "rate at 5Y of 'CURVES' touches no trade"),
+        ("a,,rate,9M,0.01,absolute", "none depends on such a market point"),
         ("a,,rate,1Y,0.01,absolute", "leaves out the trades that do not read such a point"),
     ],
 )

@@ -79,22 +79,28 @@ def test_the_vanilla_at_the_forward_has_blacks_vega(model):
     "model",
     [
         {"model": "local_vol", "underlying": "LOCAL"},
-        MERTON | {"underlying": "FLAT", "vol": 0.0},
+        MERTON | {"underlying": "FLAT", "vol": 0.001},
         HESTON | {"underlying": "PAYS", "theta": 0.0},
         MERTON | {"underlying": "FLAT", "model": "mean_reverting", "kappa": 0.01, "long_run_spot": 120},
     ],
-    ids=["local", "only jumps", "no long-run variance", "mean reversion"],
+    ids=["local", "mostly jumps", "no long-run variance", "mean reversion"],
 )
 def test_so_it_has_at_the_models_own_forward(model):
     trade, discount = VANILLA | model | {"rate": 0.03}, np.exp(-0.03 * 1.3)
     call, put = prices(book_of(trade | {"option_type": "call"}, trade), market=MARKET)
     forward = 100 + (call - put) / discount
     both = (trade | {"strike": forward, "option_type": side} for side in ("call", "put"))
-    # A straddle, since volatility moves a mean-reverting forward.
-    price, vega = (
-        extcli.greeks(book_of(*both), market=MARKET, main_only=True).select("price", "black_vega").mean().row(0)
-    )
-    assert vega == pytest.approx(black_vega(forward, discount, 1.3, price), rel=2e-3 if "kappa" not in model else 2e-2)
+    results = extcli.greeks(book_of(*both), market=MARKET, main_only=True)
+    price = results["price"].mean()
+    # A mix without delta, since volatility moves a mean-reverting forward.
+    in_puts = (1 + price / forward / discount) / 2
+    vega = results["black_vega"].to_numpy() @ [1 - in_puts, in_puts]
+    assert vega == pytest.approx(black_vega(forward, discount, 1.3, price), rel=2e-3)
+
+
+def test_without_any_diffusion_black_vega_is_in_doubt():
+    results = extcli.greeks(book_of(VANILLA | MERTON | {"underlying": "FLAT", "vol": 0.0}), market=MARKET)
+    assert "black_vega" in results["message"][0]
 
 
 def test_the_same_risk_has_the_same_black_vega():
