@@ -12,6 +12,7 @@ from extcli.calibration.chain import Chain, Dividends, LeftOut, Remarks
 from extcli.calibration.vol_quotes import CannotFit
 from extcli.market.curves import YieldCurve
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
+from extcli.schema.inputs import MARKET_FIELDS
 from extcli.schema.quotes import QUOTE_FIELDS
 from extcli.schema.reasons import Reason
 
@@ -57,6 +58,8 @@ def _add_market(values: Terms, market: Underlying, has_prices: bool, remarks: Re
         values[name] = np.where(np.isnan(values[name]), given[name], values[name])
     if wanted:
         remarks.notes.append(f"{', '.join(wanted)} from the market")
+    if due and market.at("dividend_model", times)[0] == MARKET_FIELDS["dividend_model"].encode("spot"):
+        remarks.warnings.append("the fit and its market take the cash dividends as escrowed, and not as spot")
     if wanted or due:
         remarks.warnings += [f"its market data has a caveat: {text}" for _, text in market.caveats]
     return Dividends(*np.reshape(due, (-1, 2)).T)

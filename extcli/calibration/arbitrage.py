@@ -109,8 +109,8 @@ def _worst_arbitrage(smile: Bands) -> tuple[int, LeftOut] | None:
     return culprit, LeftOut.NOT_MONOTONE if is_vertical else LeftOut.NOT_CONVEX
 
 
-def _calendar_conflicts(bands: Bands) -> Array:
-    """For each quote, the number of other expiries whose smile at its moneyness makes the total variance fall."""
+def _calendar_conflicts(bands: Bands, kept: Array) -> Array:
+    """For each quote that is kept, the other expiries whose smile at its moneyness makes the total variance fall."""
     x, root = np.log(bands.moneyness), np.sqrt(bands.times)
     lows, highs, conflicts = bands.lows * root, bands.highs * root * (1 + _CALENDAR_ROOM), np.zeros(x.size)
     for rows in equal_rows(bands.times):
@@ -118,8 +118,31 @@ def _calendar_conflicts(bands: Bands) -> Array:
         # The kinder of the two strikes around it, since the smile between them is not known.
         around = rows[np.clip([above - 1, above], 0, rows.size - 1)]
         falls = np.where(bands.times > time, highs < lows[around].min(axis=0), lows > highs[around].max(axis=0))
+        falls &= kept & kept[around].all(axis=0)
         conflicts += falls & (bands.times != time) & (x >= x[rows[0]]) & (x <= x[rows[-1]])
     return conflicts
+
+
+def _oddities(bands: Bands, expiries: list[Array]) -> Array:
+    """For each quote, how far its expiry's volatility at the money is from that of the expiries around it."""
+    levels = np.log([np.interp(1, bands.moneyness[rows], bands.vols[rows]) for rows in expiries])
+    oddities = np.empty(bands.times.size)
+    for at, rows in enumerate(expiries):
+        oddities[rows] = round(abs(levels[at] - np.median(levels[max(at - 2, 0) : at + 3])), 9)
+    return oddities
+
+
+def _calendar_culprits(bands: Bands) -> Array:
+    """Of two quotes that contradict only each other, that of the odder expiry; failing that, of the later."""
+    expiries, kept = equal_rows(bands.times), np.ones(bands.times.size, bool)
+    oddities = _oddities(bands, expiries)
+    while (conflicts := _calendar_conflicts(bands, kept)).any():
+        worst = np.lexsort((bands.times, oddities, conflicts))[-1]
+        kept[(conflicts == conflicts[worst]) & (bands.times == bands.times[worst])] = False
+    # Where most of an expiry is wrong, so are the strikes that no other expiry reaches.
+    for rows in expiries:
+        kept[rows] &= kept[rows].mean() >= 0.5
+    return ~kept
 
 
 def contradicted(bands: Bands) -> Array:
@@ -135,7 +158,6 @@ def contradicted(bands: Bands) -> Array:
             if arbitrage is None:
                 break
             reasons[rows[arbitrage[0]]], rows = arbitrage[1], np.delete(rows, arbitrage[0])
-    while (rows := np.flatnonzero(reasons == 0)).size and (conflicts := _calendar_conflicts(take(bands, rows))).any():
-        worst = rows[conflicts == conflicts.max()]
-        reasons[worst[bands.times[worst] == bands.times[worst].max()]] = LeftOut.CALENDAR
+    if (rows := np.flatnonzero(reasons == 0)).size:
+        reasons[rows[_calendar_culprits(take(bands, rows))]] = LeftOut.CALENDAR
     return reasons

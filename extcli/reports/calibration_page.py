@@ -14,7 +14,7 @@ from extcli.reports.text import Numeral, counted, evenly
 MOST_IN_DETAIL = 5
 """Underlyings on a terminal; beyond that each gets one line."""
 _MOST_ON_A_PAGE, _MOST_SMILES = 50, 12
-_MISSES = ("used", "rms error", "worst error", "in bid-ask")
+_MISSES = ("used", "rms error", "worst", "in bid-ask")
 UNITS = Note("Errors are the model's implied volatility less the market's, in points (0.01).", "quiet")
 
 
