@@ -78,7 +78,7 @@ class Summary:
         if not counted.all():
             frame, labels = frame.filter(counted), labels.filter(counted)
         if frame.height and all(key.null_count() == len(key) for key in labels):
-            self._parts.append(pl.DataFrame([*labels.head(1), *frame.sum()]))
+            self._parts.append(pl.DataFrame([*labels.head(1), *adding.summed(frame).fill_null(0)]))
         else:
             frame = pl.DataFrame([*labels, *frame])
             self._parts.append(adding.summed(frame) if frame.height > _FEW_ROWS else frame)

@@ -13,6 +13,8 @@ from extcli.reports.totals import (
     MANY_SCENARIOS,
     WORST,
     amounts_of,
+    by_tenor,
+    grouped_tail_risks,
     has_scenarios,
     in_report_currency,
     keys_of,
@@ -42,7 +44,7 @@ _LEVELS, _OUTCOME = ("value_yesterday", "value_today"), ("fx", "change", "cash",
 _GREEK_UNITS = (
     "Position Greeks. delta: units of the underlying; gamma: change in delta per 1% of spot. In each row's currency: "
     "cash delta: delta x spot; vega: per volatility point (0.01) of Black volatility; theta: per day; rho and div "
-    "rho (the dividend yield or foreign rate): per basis point."
+    "rho (the dividend yield or foreign rate): per basis point. A second asset adds only its delta and vega."
 )
 
 
@@ -94,8 +96,8 @@ def _table(frame: pl.DataFrame, title: str, most: int, summary: Summary) -> Iter
         yield Note(f"... and {frame.height - most:,} more; --summary-json has them all")
 
 
-def _by_currency(totals: pl.DataFrame) -> pl.DataFrame:
-    kept = ["scenario", "currency"] if has_scenarios(totals) else ["currency"]
+def _by_currency(totals: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataFrame:
+    kept = [*by, *("scenario",) * has_scenarios(totals), "currency"]
     amounts = pl.col(name for name in amounts_of(totals) if name not in IN_UNITS)
     return summed(totals.select(*kept, amounts.fill_null(float("nan")))).fill_nan(None)
 
@@ -120,12 +122,16 @@ def _converted_by_group(summary: Summary, totals: pl.DataFrame, most: int) -> It
             grouped = grouped.select(
                 *by, *(CONVERTED + name for name in _OUTCOME if CONVERTED + name in grouped.columns)
             )
+        grouped = by_tenor(grouped, summary.tenors) if summary.tenors else grouped
         yield from _table(grouped, grand_title(summary, f"By {' and '.join(by)}"), most, summary)
 
 
 def _plain_totals(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
     yield from _table(_own_amounts(totals), "", most, summary)
-    if (by_currency := _by_currency(totals)).height < totals.height:
+    by, by_currency = [name for name in _groupings(totals) if name not in ("underlying", "tenor")], _by_currency(totals)
+    if by and (grouped := _by_currency(totals, by)).height < totals.height:
+        yield from _table(_own_amounts(grouped), f"By {' and '.join(by)}", most, summary)
+    if by_currency.height < totals.height:
         yield from _table(_own_amounts(by_currency), "By currency", most, summary)
     yield from _converted_by_group(summary, totals, most)
     if (grand := in_report_currency(totals)) is not None:
@@ -168,7 +174,15 @@ def _worst(title: str, outcomes: pl.DataFrame, left_out: dict[str, int]) -> Tabl
     return Table(["scenario", "difference", "rows left out"][: len(columns)], list(zip(*columns, strict=True)), title)
 
 
-def _tails(summary: Summary, totals: pl.DataFrame) -> Iterator[Block]:
+def _tails_by_group(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
+    if by := _groupings(totals):
+        risks = grouped_tail_risks(totals, by, summary.report_currency)
+        whole = pl.lit(grand_title(summary, "total"))
+        risks = risks.with_columns(currency=pl.when("whole_book").then(whole).otherwise("currency")).drop("whole_book")
+        yield from _table(risks, f"By {' and '.join(by)}", most, summary)
+
+
+def _tails(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
     found = scenario_differences(totals, summary.report_currency)
     names = [grand_title(summary, "total") if whole else currency or NO_KEY for currency, whole, _ in found]
     risks = [tail_risk(outcomes["difference"].to_numpy()) for *_, outcomes in found]
@@ -178,6 +192,7 @@ def _tails(summary: Summary, totals: pl.DataFrame) -> Iterator[Block]:
         list(zip(names, counts, *map(evenly, zip(*risks, strict=True)), strict=True)),
         sums=[index for index, (_, whole, _) in enumerate(found) if whole],
     )
+    yield from _tails_by_group(summary, totals, most)
     yield Note(
         "Losses are positive, and every scenario is equally likely. Of n scenarios, the value at risk is the k-th "
         "worst loss, with k = n / 100 rounded up. The expected shortfall is the mean of the worst n / 100, the k-th "
@@ -213,7 +228,7 @@ def total_blocks(summary: Summary, most: int) -> Iterator[Block]:
     if "change" in amounts_of(totals):
         yield from _changes(summary, totals, most)
     elif is_tail(totals):
-        yield from _tails(summary, totals)
+        yield from _tails(summary, totals, most)
     else:
         yield from _plain_totals(summary, totals, max(most, 2 * MANY_SCENARIOS) if has_scenarios(totals) else most)
     if "delta" in amounts_of(totals):

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from extcli.files.parsed_batch import as_keys
 from extcli.numerics.arrays import Array
 
 CONVERTED = "report_"
 """Starts the name of an amount in the report currency."""
 UNKNOWN = np.inf
 """An amount that a row has but that could not be found. NaN is one that it lacks."""
+_ROUNDING = 1e-14
 MANY_SCENARIOS, WORST, CONFIDENCE_PERCENT = 100, 10, 99
 
 
@@ -22,15 +24,26 @@ def amounts_of(frame: pl.DataFrame) -> list[str]:
     return [name for name, dtype in frame.schema.items() if dtype != pl.String]
 
 
+def _net(amount: str) -> pl.Expr:
+    """Amounts that cancel leave 0, and not their rounding errors."""
+    total, gross = pl.col(amount).sum(), pl.col(amount).abs().sum()
+    return (
+        pl.when(total.is_finite() & (total.abs() <= _ROUNDING * gross)).then(0 * gross).otherwise(total).alias(amount)
+    )
+
+
 def summed(frame: pl.DataFrame) -> pl.DataFrame:
     """By its text columns. An empty amount counts as nothing, and NaN makes its total unknown."""
     if frame.height < 2:
         return frame
-    return frame.group_by(keys, maintain_order=True).sum() if (keys := keys_of(frame)) else frame.sum()
+    keys, sums = keys_of(frame), map(_net, amounts_of(frame))
+    return frame.group_by(keys, maintain_order=True).agg(sums) if keys else frame.select(sums)
 
 
 def one_spelling(frame: pl.DataFrame) -> pl.DataFrame:
-    """`usd` is `USD`. `GBp` and `ZAc` are hundredths, and stay apart."""
+    """`usd` is `USD`, but `GBp` and `ZAc` are hundredths, and stay apart. An underlying keeps its first spelling."""
+    if frame.schema.get("underlying") == pl.String:
+        frame = frame.with_columns(pl.first("underlying").over(pl.lit(as_keys(frame["underlying"]))))
     if frame.schema.get("currency") != pl.String:
         return frame
     code = pl.col("currency").str.strip_chars()
@@ -40,7 +53,7 @@ def one_spelling(frame: pl.DataFrame) -> pl.DataFrame:
 
 def by_tenor(frame: pl.DataFrame, years: dict[str, float]) -> pl.DataFrame:
     """The rows that differ only in `tenor` stand together, from the shortest to the longest."""
-    first_seen = pl.first("_row").over([key for key in keys_of(frame) if key != "tenor"])
+    first_seen = pl.first("_row").over([key for key in keys_of(frame) if key != "tenor"] or pl.lit(0))
     in_years = pl.col("tenor").replace_strict(years, default=None, return_dtype=pl.Float64)
     return frame.with_row_index("_row").sort(first_seen, in_years, nulls_last=True).drop("_row")
 
@@ -76,10 +89,7 @@ def in_report_currency(totals: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataF
     if not (converted := [name for name in amounts_of(totals) if name.startswith(CONVERTED)]):
         return None
     keys = ["scenario", *by] if has_scenarios(totals) else list(by)
-    sums = [
-        pl.when((pl.col(name).count() > 0) & is_known(totals, name).all()).then(pl.col(name).sum())
-        for name in converted
-    ]
+    sums = [pl.when((pl.col(name).count() > 0) & is_known(totals, name).all()).then(_net(name)) for name in converted]
     return totals.group_by(keys, maintain_order=True).agg(sums) if keys else totals.select(sums)
 
 
@@ -112,3 +122,16 @@ def scenario_differences(
         for currency, is_whole, part in found
         if (known := part.drop_nulls("difference")).height
     ]
+
+
+def grouped_tail_risks(totals: pl.DataFrame, by: Sequence[str], report_currency: str | None) -> pl.DataFrame:
+    """For each group and currency, and for a group in several currencies as a whole."""
+    rows = [
+        (*group, currency, whole, *tail_risk(outcomes["difference"].to_numpy()))
+        for group, part in totals.partition_by(by, as_dict=True).items()
+        for currency, whole, outcomes in scenario_differences(part, report_currency)
+        if not (whole and part["currency"].eq_missing(report_currency).all())
+    ]
+    keys = dict.fromkeys((*by, "currency"), pl.String)
+    figures = {"whole_book": pl.Boolean, "value_at_risk": pl.Float64, "expected_shortfall": pl.Float64}
+    return pl.DataFrame(rows, {**keys, **figures}, orient="row")
