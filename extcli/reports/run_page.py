@@ -131,8 +131,8 @@ def run_page(
     elif summary.methods and command != "validate":
         due = Section(due.title, [Note("None.")])
     sections = [
-        Section("Totals", list(total_blocks(summary, _MOST_TOTALS))),
         Section("Charts", total_charts(summary, highlights)),
+        Section("Totals", list(total_blocks(summary, _MOST_TOTALS))),
         due,
         Section("Rows that need attention", list(_attention(summary, highlights))),
         inputs_section(checksums, options, *reading_notes(summary)),
