@@ -28,7 +28,7 @@ _TITLES = {
     "validate": "Validation of the book",
 }
 _MOST_TOTALS, _MOST_HEADLINES = 500, 6
-_LEADING = ("pnl", "change", "value", "cash_delta")
+_LEADING = ("pnl", "change", "cash_delta", "value", "vega_per_point")
 
 
 def inputs_section(checksums: Mapping[str, str], options: Mapping[str, Any], *notes: Note) -> Section:
@@ -77,7 +77,7 @@ def _headlines(summary: Summary) -> dict[str, str]:
                 figures.append((f"worst scenario: {outcomes['scenario'][0]}", outcomes["difference"][0], currency))
     elif leading := next((name for name in _LEADING if name in totals.columns), None):
         if grand is not None and CONVERTED + leading in grand.columns:
-            names = (leading, "vega_per_point", "theta_per_day", "rho_per_basis_point")
+            names = dict.fromkeys((leading, "cash", "vega_per_point", "theta_per_day", "rho_per_basis_point"))
             known = [CONVERTED + name for name in names if CONVERTED + name in grand.columns]
             figures = [(heading(name), grand[name][0], summary.report_currency) for name in known]
         else:

@@ -20,7 +20,7 @@ from extcli.reports.totals import (
     tail_risk,
 )
 
-_MOST_BARS, _MOST_CURRENCIES = 16, 12
+_MOST_BARS, _MOST_CURRENCIES, _MOST_LADDERS = 16, 12, 6
 _RISKS = {
     "cash_delta": "Cash delta",
     "vega_per_point": "Vega per point",
@@ -60,6 +60,20 @@ def _split_by(summary: Summary, totals: pl.DataFrame, key: str, amounts: dict[st
         elif amount in totals.columns and key != "currency":
             for currency, part in _currencies(totals):
                 yield from _ranked(f"{name} by {key}{_in(currency)}", part, key, amount)
+
+
+def _ladders(totals: pl.DataFrame) -> Iterator[Bars]:
+    """Along the tenors, for the underlyings with the most of each risk."""
+    for amount, name in (_RISKS | {"dividend_rho_per_basis_point": "Dividend rho per basis point"}).items():
+        if amount in totals.columns:
+            sums = summed(
+                totals.select("underlying", "currency", pl.col("tenor").fill_null(NO_KEY), amount).drop_nulls(amount)
+            )
+            parts = sums.partition_by("underlying", "currency")
+            for part in sorted(parts, key=lambda one: -one[amount].abs().sum())[:_MOST_LADDERS]:
+                if part[amount].abs().sum() > 0:
+                    title = f"{name} by tenor{_in(part['underlying'][0])}{_in(part['currency'][0])}"
+                    yield Bars(title, part["tenor"].to_list(), part[amount].to_list())
 
 
 def _waterfall(title: str, lines: list[str], amounts: dict[str, float | None]) -> Iterator[Bars]:
@@ -109,6 +123,8 @@ def _charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Histogr
         for key in keys or ["underlying"]:
             yield from _split_by(summary, totals, key, _RISKS)
         return
+    if "vega_per_point" in totals.columns:
+        yield from _ladders(totals)
     if "change" in totals.columns:
         yield from _waterfalls(summary, totals)
     if highlights.measure is None or highlights.by_underlying is None or highlights.largest is None:

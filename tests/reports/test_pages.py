@@ -84,6 +84,7 @@ def folder(tmp_path_factory):
         "friday": ("price", *friday),
         "price": ("price", *monday, *totals, "--against", folder / "other.csv"),
         "greeks": ("greeks", *monday, *totals, "--main-only"),
+        "buckets": ("greeks", *monday, "--buckets"),
         "scenarios": ("price", *monday, "--scenarios", END_OF_DAY / "scenarios.csv"),
         "tail": ("price", *monday, "--scenarios", folder / "many.csv"),
         "explain": ("explain", folder / "friday.out.csv", folder / "price.out.csv", *totals),
@@ -100,6 +101,7 @@ def folder(tmp_path_factory):
     [
         ("price", "value", "Range of value over the markets, widest trades, USD"),
         ("greeks", "vega_per_point", "Vega per point by desk, in USD"),
+        ("buckets", "vega_per_point", "Vega per point by tenor, ACME, USD"),
         ("scenarios", "difference", "Difference by scenario, USD"),
         ("explain", "pnl", "P&L by cause, USD"),
     ],
@@ -153,7 +155,7 @@ def test_in_a_browser_text_stays_text_and_everything_fits(folder, tmp_path):
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
     pages = json.loads(html.unescape(re.search("<pre>(.*)</pre>", shown, re.DOTALL)[1]))
-    assert len(pages) == 14
+    assert len(pages) == 16
     for name, page in pages.items():
         assert (page["foreign"], page["broken_links"], page["too_wide"], page["cut_labels"]) == (0, 0, False, []), name
         assert page["styled"] and page["title"] != "run" and min(page["chart_heights"]) > 10, name
