@@ -6,6 +6,8 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 
 class _PlainHelp:
+    help: str | None
+
     def format_help(self: Any, ctx: Any, formatter: Any) -> None:
         for parameter in self.get_params(ctx):
             if isinstance(parameter, TyperArgument) or parameter.metavar is None:

@@ -34,7 +34,8 @@ def _is_about_method(name: str) -> bool:
 def _price_decimals(frame: pl.DataFrame) -> int:
     """Four, or more for a book of small prices, such as options on exchange rates."""
     sizes = frame["price"].abs().drop_nulls().to_list() if frame.schema.get("price") == pl.Float64 else []
-    return 8 if 0 < max(sizes, default=0) < 0.01 else 6 if any(_NOISE < size < 0.01 for size in sizes) else 4
+    largest = max(sizes, default=0) or 1
+    return 8 if largest < 0.01 else 6 if largest < 1 or any(_NOISE < size < 0.001 for size in sizes) else 4
 
 
 def _cells(frame: pl.DataFrame, name: str) -> list[Any]:
