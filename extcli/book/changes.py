@@ -88,12 +88,13 @@ class Changes:
         """(periods, n): today's years to those dates."""
         both_dated = ~np.isnan(expiries[0] + expiries[1])
         moved = np.where(both_dated, expiries[0] != expiries[1], ~kept)
-        self._redated = np.any(moved & ~np.isnan(falls), axis=0)
+        self._restruck = np.any(moved & ~np.isnan(falls), axis=0) | ~(
+            self._same["underlying"] & self._same["underlying2"]
+        )
+        """Whether today's row read its market at other points than yesterday's terms would."""
 
     def _compare_terms(self) -> None:
         yesterday, today = self.yesterday, self.today
-        self._restruck = self._redated | ~self._same["underlying"] | ~self._same["underlying2"]
-        """Whether today's row read its market at other points than yesterday's terms would."""
         differs = yesterday.dated.with_default("day_count") != today.dated.with_default("day_count")
         for name in SCHEDULE:
             differs |= yesterday.text(name).ne_missing(today.text(name)).to_numpy()
@@ -111,7 +112,7 @@ class Changes:
         self.rewritten = both & (self._restruck | differs | (today.used < yesterday.used))
         """The contract differs, as opposed to the market, the position or an extension."""
         self.resized = both & (yesterday.units != today.units)
-        self.extended = both & (today.used > yesterday.used) & (self.reached(yesterday.used) | ~self._redated)
+        self.extended = both & (today.used > yesterday.used)
 
     def at(self, by_period: Array, periods: Array) -> Array:
         """Each trade's entry for its own period; NaN if it has none."""

@@ -56,7 +56,8 @@ class PricedRows:
         self.present = ~np.isnan(self.numbers("line"))
         self.ended = np.isin(np.arange(self.count), routed.ended)
         self.units = self.numbers(UNITS.name) if UNITS.name in frame.columns else routed.units
-        self.used, self.periods = np.full((2, self.count), -1)
+        self.used: Array = np.full(self.count, -1)
+        self.periods = self.used.copy()
         for group in self.groups:
             self.used[group.rows], self.periods[group.rows] = group.route.used, group.route.periods
         self.alive = self.used >= 0

@@ -64,7 +64,7 @@ def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array | pl
     declared = TRADE_FIELDS[name]
     if declared.kind is Kind.TEXT:
         text = dated.rows.text(name)
-        distinct = text.drop_nulls().unique() if name == "start" else []
+        distinct = (text if name == "start" else text.clear()).drop_nulls().unique()
         return text.replace({cell: _plain_start(cell, dated.context.date_order) for cell in distinct})
     if name == "lifecycle":
         # Whether such a trade was exercised is not known.

@@ -24,9 +24,8 @@ from extcli.valuation.routes import PRODUCTS
 def after_extensions(group: Group, used: int) -> Group:
     """The same trades, on the same market, with `used` extensions taken."""
     route = replace(group.route, used=used)
-    route = replace(
-        route, **{name: getattr(route, name) and route.decision_ahead for name in ("fee_dilutes", "triggered")}
-    )
+    ahead = route.decision_ahead
+    route = replace(route, fee_dilutes=route.fee_dilutes and ahead, triggered=route.triggered and ahead)
     needed = columns_used(route)
     terms = {name: column for name, column in group.terms.items() if name in needed or name not in TRADE_FIELDS}
     if DELIVERY_LAGS in terms:
@@ -50,7 +49,7 @@ class Settlement:
         self._changes, self._findings = changes, findings
         yesterday, today = changes.yesterday, changes.today
         self._alive = alive = yesterday.alive & sound
-        self._spots_today = {name: changes.spots_today(name) for name in ("spot", "asset2_spot")}
+        self.spots_today = {name: changes.spots_today(name) for name in ("spot", "asset2_spot")}
         self._declared = np.where(today.ended & ~today.dated.lapsed, today.dated.cells("lifecycle"), np.nan)
         self.cash, self.delivered_move = np.zeros((2, changes.count))
         """`delivered_move` is what the deliveries gained from the spot's move before they were made."""
@@ -58,7 +57,7 @@ class Settlement:
         """That of the first date at which each trade was extended, or else that at which it ended."""
 
         self.stops = alive & (today.ended | self._vanished_on_a_date())
-        self.periods = np.where(changes.extended, today.used, yesterday.used)
+        self.periods: Array = np.where(changes.extended, today.used, yesterday.used)
         """The period that each trade is in today, or that it ended in."""
         self._find_last_periods()
         self.extends = alive & (self.periods > yesterday.used)
@@ -78,7 +77,7 @@ class Settlement:
         changes, yesterday = self._changes, self._changes.yesterday
         on_yesterday = changes.at(changes.times, periods) == 0
         spots = np.where(
-            on_yesterday | np.isnan(self._spots_today["spot"]), yesterday.term("spot"), self._spots_today["spot"]
+            on_yesterday | np.isnan(self.spots_today["spot"]), yesterday.term("spot"), self.spots_today["spot"]
         )
         forced = forced_lifecycle(yesterday.dated, periods, spots) == EXTENDED
         return np.where(on_yesterday, yesterday.numbers("decision") == EXTEND, forced & ~self._is_last(periods))
@@ -104,15 +103,11 @@ class Settlement:
         unsure = np.zeros(changes.count, bool)
         for _ in changes.times[1:] if self.stops.any() else ():
             could = self.stops & changes.reached(self.periods) & (self.periods + 1 < changes.yesterday.periods)
-            open_question = could & ~(said > self.periods) & changes.reached(self.periods + 1)
-            unsure |= open_question
-            self.periods = self.periods + (
-                (could & (said > self.periods)) | (open_question & self._goes_on(self.periods))
-            )
-        text = (
-            "more than one of its dates lies between the files, and which it ended on is a guess; give extensions_used"
-        )
-        self._warn(unsure, text)
+            known, goes_on = could & (said > self.periods), self._goes_on(self.periods)
+            either = could & ~known & changes.reached(self.periods + 1)
+            unsure |= either & (goes_on | (changes.at(changes.times, self.periods) > 0))
+            self.periods = self.periods + (known | (either & goes_on))
+        self._warn(unsure, "several of its dates have come, and which it ended on is a guess; give extensions_used")
 
     def _read_fixings(self) -> None:
         """One that was there yesterday, after an extension, is that extension's."""
@@ -125,15 +120,15 @@ class Settlement:
     def _spot_at(self, group: Group, before: Array, left: Array, fixed: Array) -> tuple[Array, Array]:
         """For a date so many years ahead, yesterday and today: its spot, and whether another day's stands in."""
         name = settled_on(group)
-        fixings, today = self._fixings[group.rows], self._spots_today[name][group.rows]
+        fixings, today = self._fixings[group.rows], self.spots_today[name][group.rows]
         fixed = fixed & ~np.isnan(fixings)
         spots = np.select([fixed, (before == 0) | np.isnan(today)], [fixings, group.terms[name]], today)
         return spots, ~(fixed | (before == 0) | ((np.abs(left) < ROUNDED_YEARS) & ~np.isnan(today)))
 
     def _warn_of_stand_ins(self, group: Group, estimated: Array, event: str) -> None:
-        unknown = np.isnan(self._spots_today[settled_on(group)][group.rows])
+        unknown = np.isnan(self.spots_today[settled_on(group)][group.rows])
         for which, day in ((estimated & ~unknown, "today's spot"), (estimated & unknown, "yesterday's spot")):
-            self._warn(group.rows[which], f"the spot of {event} is in neither file, so {day} stood in; give fixing")
+            self._warn(group.rows[which], f"neither file nor fixing has the spot of {event}, so {day} stood in")
 
     def _settle(self, whole: Group) -> None:
         changes, first = self._changes, whole.route.used
@@ -148,12 +143,21 @@ class Settlement:
                 proceeds, needs_spot = self._proceeds(group, contract, spots, stops, estimated)
                 self.cash[rows] += contract.cash + np.where(stops, proceeds, -contract.scale * fees)
                 self._warn_of_stand_ins(group, stops & estimated & needs_spot, "the day it ended")
-                doubtful = stops & needs_spot & (before == 0) & self._unchanged[rows] & (first > 0)
-                text = "its fixing is the same in both files, so it was taken as an earlier date's and not used"
-                self._warn(rows[doubtful & (changes.today.dated.cells("fixing")[rows] != spots)], text)
-                text = "it is European, but was exercised before its date; it was settled at its exercise value"
-                early = stops & (left > SAME_DAY) & (self._declared[rows] == EXERCISED) & contract.can_exercise(0)
-                self._warn(rows[early & (group.route.exercise == "european")], text, Reason.LIFECYCLE_MISMATCH)
+                self._warn_of_doubts(group, contract, stops, needs_spot & (before == 0), spots)
+
+    def _warn_of_doubts(self, group: Group, contract: Contract, stops: Array, on_old_spot: Array, spots: Array) -> None:
+        rows, today = group.rows, self._changes.today
+        left = self._changes.left[group.route.used, rows]
+        old_fixing = self._unchanged[rows] & (self._changes.yesterday.used[rows] > 0)
+        unused = stops & on_old_spot & (today.dated.cells("fixing")[rows] != spots)
+        text = "its fixing is the same in both files, so it was taken as an earlier date's and not used"
+        self._warn(rows[old_fixing & unused], text)
+        text = "its fixing is the same in both files, so an earlier date's may have decided this extension"
+        by_rule = contract.rule is not Rule.BEST
+        self._warn(rows[old_fixing & ~stops & (left < 0) & by_rule], text, Reason.LIFECYCLE_MISMATCH)
+        early = stops & (left > SAME_DAY) & (self._declared[rows] == EXERCISED) & contract.can_exercise(0)
+        text = "it is European, but was exercised before its date; it was settled at its exercise value"
+        self._warn(rows[early & (group.route.exercise == "european")], text, Reason.LIFECYCLE_MISMATCH)
 
     def _proceeds(
         self, group: Group, contract: Contract, spots: Array, stops: Array, estimated: Array
@@ -170,9 +174,7 @@ class Settlement:
         if contract.can_exercise(0):
             text = "lifecycle is exercised, but it was out of the money, so nothing was counted"
             self._warn(rows[stops & (declared == EXERCISED) & (exercise < 0)], text, Reason.LIFECYCLE_MISMATCH)
-            text = (
-                "lifecycle is expired, so nothing was counted, though it was in the money; write exercised if it paid"
-            )
+            text = "lifecycle is expired, but it was in the money; nothing was counted, so write exercised if it paid"
             lapses = stops & (declared == EXPIRED) & (exercise > 0) & ~estimated
             self._warn(rows[lapses], text, Reason.LIFECYCLE_MISMATCH)
         elif contract.optional:
@@ -191,11 +193,10 @@ class Settlement:
         units = units * ((left <= SAME_DAY) & (periods <= self.periods[rows]))
         if not units.any():
             return
-        # A new fixing is also the way to give the spot of a delivery that falls between the files.
         on_its_date = (lags < SAME_DAY) & (periods == self._fixed_period[rows])
-        between = (left <= -ROUNDED_YEARS) & ~(self._unchanged | self.stops | self.extends)[rows]
-        lone = np.count_nonzero(between & (units != 0), axis=(0, 1)) == 1
-        spots, estimated = self._spot_at(group, np.where(units != 0, times, 1), left, on_its_date | (between & lone))
+        # A new fixing with no decision to belong to is that of the one delivery that has been made.
+        spare = ~(self._unchanged | self.stops | self.extends)[rows] & (np.count_nonzero(units, axis=(0, 1)) == 1)
+        spots, estimated = self._spot_at(group, np.where(units != 0, times, 1), left, on_its_date | spare)
         self._warn_of_stand_ins(group, np.any(estimated & (units != 0), axis=(0, 1)), "a delivery")
         self.cash[rows] += np.sum(units * (spots - strikes), axis=(0, 1))
         expected = np.where(periods == group.route.used, group.terms["spot"], np.nan_to_num(self.spots[rows]))

@@ -199,9 +199,11 @@ class ExplainRun(Run):
             f"as_of_{day}": repeated(day, file.as_of, today.count, pl.Date)
             for day, file in zip(_DAYS, self._files, strict=True)
         }
-        columns = {**amounts, **names, **described, **dates, REPORT_VALUE.name: amounts.get("report_value_today")}
+        columns = {REPORT_VALUE.name if name == "report_value_today" else name: one for name, one in amounts.items()}
         own = [kept[name].alias(new) for name, new in self._own.items()]
-        return pl.DataFrame([*result_columns(self._fields, columns, severities), *own])
+        return pl.DataFrame(
+            [*result_columns(self._fields, {**columns, **names, **described, **dates}, severities), *own]
+        )
 
     def _add_to_summary(
         self,

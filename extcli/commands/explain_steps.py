@@ -25,7 +25,7 @@ from extcli.schema.reasons import Reason
 from extcli.schema.results import EXPLAIN_PARTS
 from extcli.valuation import pricing
 from extcli.valuation.market_columns import market_of, on_market
-from extcli.valuation.routes import MODELS, Route, chosen_method
+from extcli.valuation.routes import MODELS, chosen_method
 
 _FACTORS = {
     "spot": ("spot", "asset2_spot"),
@@ -40,12 +40,21 @@ def _market(group: Group) -> Market:
     return market_of(MODELS[group.route.model], group.terms)
 
 
-def _with_method(route: Route, wanted: str) -> Route:
-    """A step can give an American option a second boundary, which only the grid takes."""
-    method = chosen_method(route, wanted)
-    return replace(
-        route, method=method or chosen_method(route, "auto") or wanted, automatic=method in (None, "boundary")
-    )
+def _by_method(group: Group, wanted: str) -> Group:
+    """Or by the default one, if a step has left that unable to price the trades."""
+    method = chosen_method(group.route, wanted)
+    # A step can give an American option a second boundary, which only the grid takes.
+    automatic = method in (None, "boundary")
+    method = method or chosen_method(group.route, "auto") or wanted
+    return replace(group, route=replace(group.route, method=method, automatic=automatic))
+
+
+def _by_method_of(others: list[Group], groups: list[Group], count: int) -> list[Group]:
+    """So that a change of method does not pass for a change in value."""
+    return [
+        _by_method(group, other.route.method if other.route.model == group.route.model else "auto")
+        for other, group in side_by_side(others, groups, count)
+    ]
 
 
 def _aged(group: Group, dates: Array) -> Group:
@@ -78,13 +87,13 @@ def _step(group: Group, target: Group, part: str) -> Group:
         return replace(
             aged, terms=aged.terms | {name: target.terms[name] for name in {DELIVERY_LAGS} & aged.terms.keys()}
         )
-    route, factors = group.route, _FACTORS[part]
-    if part == "rates" and MODELS[route.model].on_futures:
-        factors = ("rate",)
-    elif part == "rates":
-        route = replace(route, dividends=target.route.dividends)
-        route = route if route == group.route else _with_method(route, target.route.method)
-    return Group(route, group.rows, on_market(group.terms, _market(group).moved_to(_market(target), factors)))
+    on_futures = MODELS[group.route.model].on_futures
+    factors = ("rate",) if part == "rates" and on_futures else _FACTORS[part]
+    group = replace(group, terms=on_market(group.terms, _market(group).moved_to(_market(target), factors)))
+    if part == "rates" and not on_futures and group.route.dividends != target.route.dividends:
+        group = replace(group, route=replace(group.route, dividends=target.route.dividends))
+        return _by_method(group, target.route.method)
+    return group
 
 
 def _moved(before: Group, after: Group) -> Array:
@@ -109,68 +118,59 @@ class Revaluation:
         self._prices, self._errors = np.full((2, self._count), np.nan)
         self.parts: Terms = {name: np.zeros(self._count) for name in EXPLAIN_PARTS}
 
-        groups = [
-            replace(one, route=_with_method(one.route, one.route.method)) for one in only(yesterday.groups, wanted)
-        ]
+        groups = [_by_method(group, group.route.method) for group in only(yesterday.groups, wanted)]
         self._value(groups)
         self.opening = self._prices.copy()
         """Yesterday's price, found again."""
         self._compare(yesterday, wanted, "yesterday")
         event = wanted & (settlement.stops | settlement.extends)
-        passed = wanted & (changes.at(changes.left, yesterday.used) < np.where(event & self._was_due(), np.inf, 0))
+        was_due = changes.at(changes.times, yesterday.used) == 0
+        passed = wanted & ((changes.at(changes.left, yesterday.used) < 0) | (event & was_due))
         as_today = wanted & today.alive & ~changes.rewritten
         targets = [self._on_its_date(group) for group in only(groups, passed)]
         targets += self._today(wanted & ~passed, as_today & ~event, yesterday.used)
-        groups = self._walk(groups, [self._at_settlement(group, event) for group in targets])
+        groups = self._walk(groups, [self._at_settlement(group, event, passed) for group in targets])
 
         # Flexible debt has no second date until today's row gives one.
         goes_on = settlement.extends & ~settlement.stops & (settlement.periods < yesterday.periods)
+        targets = self._today(wanted & goes_on, as_today, settlement.periods)
         groups = [part for group in only(groups, goes_on) for part in self._extended(group)]
+        groups = _by_method_of(targets, groups, self._count)
         self._value(groups, "amended")
-        self._walk(groups, self._today(wanted & goes_on, as_today, settlement.periods))
+        self._walk(groups, targets)
         self.arrived = as_today & (goes_on | ~(event | passed))
         """The rows whose steps end on today's own terms."""
         self._compare(today, self.arrived, "today")
         self.parts["spot"] += settlement.delivered_move
         self.parts["time"] -= settlement.delivered_move
 
-    def _was_due(self) -> Array:
-        return self._changes.at(self._changes.times, self._changes.yesterday.used) == 0
-
     def _today(self, wanted: Array, as_priced: Array, used: Array) -> list[Group]:
         """Today's own rows where they have yesterday's terms, and else those terms on today's market."""
         changes = self._changes
-        own = [
-            replace(group, route=_with_method(group.route, group.route.method))
-            for group in only(changes.today.groups, wanted & as_priced)
-        ]
+        own = [_by_method(group, group.route.method) for group in only(changes.today.groups, wanted & as_priced)]
         carried = changes.on_todays_market(wanted & ~as_priced, used)
-        return own + [
-            replace(
-                new, route=_with_method(new.route, old.route.method if old.route.model == new.route.model else "auto")
-            )
-            for old, new in side_by_side(changes.yesterday.groups, carried, self._count)
-        ]
+        return own + _by_method_of(changes.yesterday.groups, carried, self._count)
 
     @staticmethod
     def _on_its_date(group: Group) -> Group:
         dates = _dates(group)
         return _aged(group, dates - dates[0])
 
-    def _at_settlement(self, group: Group, event: Array) -> Group:
-        name, spots = settled_on(group), self._settlement.spots[group.rows]
-        return replace(group, terms=group.terms | {name: np.where(event[group.rows], spots, group.terms[name])})
+    def _at_settlement(self, group: Group, event: Array, passed: Array) -> Group:
+        """A trade whose date was moved as it came has no event, and goes to today's spot."""
+        name, rows = settled_on(group), group.rows
+        today = self._settlement.spots_today[name][rows]
+        spots = np.select(
+            [event[rows], passed[rows] & ~np.isnan(today)], [self._settlement.spots[rows], today], group.terms[name]
+        )
+        return replace(group, terms=group.terms | {name: spots})
 
     def _extended(self, group: Group) -> list[Group]:
         periods, spots = self._settlement.periods[group.rows], group.terms["spot"]
         terms = group.terms | {"spot": contract_of(group).spot_after_extension(0, spots)}
-        parts = (
+        return [
             after_extensions(Group(group.route, group.rows[alike], take(terms, alike)), int(periods[alike[0]]))
             for alike in equal_rows(periods)
-        )
-        return [
-            replace(part, route=_with_method(part.route, "auto" if part.route.method != "mc" else "mc"))
-            for part in parts
         ]
 
     def _walk(self, groups: list[Group], targets: list[Group]) -> list[Group]:

@@ -106,7 +106,11 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     vanilla, stops = np.where(exercised, exercise, 0.0), np.where(exercised, EXERCISE, EXPIRE)
     if contract.second_asset is not None or contract.rule is Rule.LENDERS_PERIOD:
         extends = ~in_the_money & np.any(strike_regions(contract, 0).actions == EXTEND, axis=0)
-        return _with_decision(route.engine.price(problem, accuracy), np.where(extends, EXTEND, stops))
+        estimate, decision = route.engine.price(problem, accuracy), np.where(extends, EXTEND, stops)
+        if route.used:
+            # What remains is the option on the second asset, and a date of its own is its last.
+            decision = np.where(estimate.price > _allowed(route, estimate), EXERCISE, EXPIRE)
+        return _with_decision(estimate, decision)
     if contract.periods == 1:
         return _with_decision(Estimate(vanilla, vanilla, np.zeros_like(spot)), stops)
 

@@ -77,3 +77,9 @@ def test_a_fixing_that_is_not_followed_gets_a_warning(changes):
     results = extcli.price(trades(*(WRITER | changes | {"fixing": spot} for spot in (95.0, 120.0))))
     assert results["reason_code"].to_list() == [None, "lifecycle_mismatch"]
     assert results["price"].to_list() == [prices(trades(WRITER | changes))[0]] * 2
+
+
+def test_an_extended_external_option_has_a_last_day():
+    last_day = EXTERNAL | {"lifecycle": "extended", "t1": -0.5, "t2": 0.0}
+    results = valued(trades(last_day, last_day | {"asset2_spot": 90.0}))
+    assert results.select("price", "decision").rows() == [(pytest.approx(5), "exercise"), (0, "expire")]

@@ -33,6 +33,7 @@ MORTGAGE = {"product": "shared_equity_mortgage", "share": 0.3}
 FLEXIBLE = VANILLA | {"product": "flexible", "recovery": 0.5}
 SWAP = {"product": "extendible_swap", "frequency": "1M", "strike2": 95.0, "expiry2": "2027-09-12"}
 EXERCISED, EXPIRED, EXTENDED = ({"lifecycle": word} for word in ("exercised", "expired", "extended"))
+THREE = WRITER | EXTENDED | {"expiry": "2027-01-12", "expiry2": FRIDAY, "strike3": 110.0, "expiry3": "2027-09-15"}
 LATER = {"expiry": "2027-06-15"}
 
 
@@ -90,6 +91,7 @@ def test_exercise_settles_at_the_fixing_or_the_spot_of_its_day(terms, expiry, fi
     [
         ({}, EXTENDED, -3),
         (HESTON, EXTENDED, -3),
+        ({"method": "fd"}, EXTENDED, -3),
         ({"dilution": 0.25}, EXTENDED, -3),
         ({"dilution": 0.25, "spot": 150.0}, EXERCISED, 40),
         ({"spot": 60.0}, EXPIRED, 0),
@@ -150,6 +152,14 @@ def test_a_poor_decision_shows_its_cost():
         (WRITER | {"spot": 90.0, "expiry2": SATURDAY}, {"spot": 120.0}, 150, "cash_estimated"),
         (EXTERNAL | EXTENDED | {"expiry": "2027-01-12", "expiry2": FRIDAY}, {"asset2_spot": 200.0}, 50, None),
         ({"expiry2": SATURDAY}, EXERCISED | {"extensions_used": 1, "fixing": 120.0}, 120, None),
+        ({"expiry2": SATURDAY, "spot": 150.0}, EXERCISED, 500, None),
+        (THREE | {"fixing": 96.0}, {}, 0, "lifecycle_mismatch"),
+        (THREE | {"fixing": 96.0}, {"fixing": 97.0}, 0, None),
+        (THREE | {"fixing": 96.0, "spot": 120.0}, EXERCISED, 150, "cash_estimated"),
+        (LATER, EXTENDED | {"expiry": SATURDAY}, -30, None),
+        (VANILLA | {"spot": 120.0}, LATER, 0, None),
+        (LATER | {"premium": 5.0}, {"quantity": 4.0}, 30, "cash_estimated"),
+        (None, EXERCISED | {"premium": 5.0}, -50, "cash_estimated"),
         ({"spot": 150.0}, None, 500, "vanished"),
         ({}, None, 0, "vanished"),
         (COMPOUND, EXERCISED, 0, "lifecycle_mismatch"),
@@ -209,6 +219,8 @@ def test_files_in_the_wrong_order_get_a_warning():
     ("terms", "after", "cash", "code"),
     [
         ({"expiry": "2027-06-15"}, {}, 4, None),
+        ({"expiry": "2027-06-15"}, {"fixing": 102.0}, 2, None),
+        ({"expiry": "2027-06-15", "fixing": 102.0}, {}, 4, None),
         ({"expiry": "2027-06-15", "option_type": "put"}, {}, -4, None),
         ({"expiry": "2027-06-15", "extended_by": "counterparty"}, {}, 4, None),
         ({"expiry": "2027-06-12"}, {}, 0, None),
