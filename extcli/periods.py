@@ -1,6 +1,7 @@
 """The columns that come once a period: `t1`, `t2`, ... and `strike`, `strike2`, ..."""
 
 from collections.abc import Collection
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ CURVES = ("rate", "dividend", "vol")
 FAMILIES = ("t", "expiry", "strike", "fee", *CURVES)
 
 
+@cache
 def column_of(family: str, period: int) -> str:
     """A family's column for the period with this index, counted from 0."""
     return family if period == 0 and family != "t" else f"{family}{period + 1}"
@@ -24,6 +26,7 @@ def columns_of(family: str, periods: int) -> list[str]:
 
 EXPIRIES = columns_of("expiry", MOST_PERIODS)
 _TIMES = columns_of("t", MOST_PERIODS)
+_ENDS = {column: period for columns in (_TIMES, EXPIRIES) for period, column in enumerate(columns)}
 _PLACES = {column: (family, i) for family in FAMILIES for i, column in enumerate(columns_of(family, MOST_PERIODS))}
 
 
@@ -36,12 +39,12 @@ def by_period(terms: Terms, family: str, periods: int) -> Array:
     """(periods, n)."""
     if periods == 0:
         return np.empty((0, terms["spot"].size))
-    return np.stack([terms[column] for column in columns_of(family, periods)])
+    return np.array([terms[column] for column in columns_of(family, periods)])
 
 
 def booked_periods(columns: Collection[str]) -> list[int]:
     """The periods whose end has a column, in years or as a date."""
-    return [i for i in range(MOST_PERIODS) if column_of("t", i) in columns or column_of("expiry", i) in columns]
+    return sorted({_ENDS[column] for column in columns if column in _ENDS})
 
 
 def periods_ahead(terms: Terms) -> list[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from extcli.book.positions import units_held
 from extcli.book.routing import DatedBatch
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.elementwise import has_nan
 from extcli.periods import CURVES, column_of, family_of
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import ERROR
@@ -33,7 +34,7 @@ class Group:
 
     def without(self, excluded: Array) -> "Group":
         """`excluded` is a mask over the whole batch."""
-        kept = np.flatnonzero(~excluded[self.rows])
+        (kept,) = (~excluded[self.rows]).nonzero()
         return self if kept.size == self.rows.size else Group(self.route, self.rows[kept], take(self.terms, kept))
 
 
@@ -73,10 +74,11 @@ def columns_used(route: Route) -> tuple[str, ...]:
     )
 
 
-def followed_columns(column: str) -> list[str]:
+@cache
+def followed_columns(column: str) -> tuple[str, ...]:
     """A column, the one that it follows when empty, and so on."""
     follows = TRADE_FIELDS[column].follows
-    return [column] if follows is None else [column, *followed_columns(follows)]
+    return (column,) if follows is None else (column, *followed_columns(follows))
 
 
 def _first_filled(*sources: Array | None) -> Array | None:
@@ -84,9 +86,15 @@ def _first_filled(*sources: Array | None) -> Array | None:
     for source in sources:
         if source is not None:
             values = source if values is None else np.where(np.isnan(values), source, values)
-            if not np.isnan(values).any():
+            if not has_nan(values):
                 break
     return values
+
+
+@lru_cache(64)
+def _throughout(value: float, count: int) -> Array:
+    """Read-only, and it takes no memory."""
+    return np.broadcast_to(value, count)
 
 
 def _trial_value(column: str, terms: Terms, own: Callable[[str], Array | None]) -> Array:
@@ -104,7 +112,9 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
 
     def own(column: str) -> Array | None:
         """The trade's cell, or the nearest one that it follows."""
-        filled = (dated.values[name] for name in followed_columns(column) if name in dated.values)
+        filled = [dated.values[name] for name in followed_columns(column) if name in dated.values]
+        if len(filled) == 1 and everyone:
+            return filled[0]
         return _first_filled(*(cells if everyone else cells[rows] for cells in filled))
 
     def quoted(column: str) -> Array | None:
@@ -122,14 +132,17 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         if column in unknowns:
             terms[column] = _trial_value(column, terms, own)
             continue
-        given, market = own(column), quoted(column)
+        given, market = own(column), None if dated.context.market is None else quoted(column)
         if dated.context.market is not None and dated.context.market.dated:
             market = _first_filled(implied_by_market(dated, route, rows, terms, column, given), market)
         if column in dated.values and market is not None:
             dated.overrides += int(np.count_nonzero(~np.isnan(dated.values[column][rows]) & ~np.isnan(market)))
+        if given is not None and not has_nan(given):
+            terms[column] = given
+            continue
         declared = TRADE_FIELDS[followed_columns(column)[-1]]
         default = PRODUCTS[route.product].defaults.get(column, declared.default)
-        fallback = np.broadcast_to(np.nan if default is None else declared.encode(default), rows.shape)
+        fallback = _throughout(np.nan if default is None else declared.encode(default), rows.size)
         if unknowns == ("strike",) and PRODUCTS[route.product].delivers and family_of(column)[0] == "strike":
             fallback = terms["strike"]
         values = _first_filled(given, market, fallback)

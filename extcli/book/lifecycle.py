@@ -14,8 +14,10 @@ def check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) 
     findings = dated.rows.findings
 
     def report(period: int, wrong: Array, text: str, reason: Reason = Reason.LIFECYCLE_MISMATCH) -> None:
+        if not wrong.any():
+            return
         expiry = column_of("expiry", period)
-        by_date = ~np.isnan(dated.cells(expiry)[rows[wrong]]) if wrong.any() else wrong[wrong]
+        by_date = ~np.isnan(dated.cells(expiry)[rows[wrong]])
         findings.error(reason, rows[wrong][by_date], expiry, text)
         findings.error(reason, rows[wrong][~by_date], column_of("t", period), text)
 

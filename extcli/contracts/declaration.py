@@ -65,7 +65,7 @@ class Product:
 def option_chain(terms: Terms) -> Contract:
     """A holder's chain on the trade's own strikes, with whatever fees it has."""
     periods = count_periods(terms)
-    none = np.zeros_like(terms["spot"])
+    none = np.zeros(terms["spot"].size)
     fees = by_period(terms, "fee", periods - 1) if "fee" in terms else np.tile(none, (periods - 1, 1))
     sign = terms["option_type"] if "option_type" in terms else none + 1
     return Contract(sign, by_period(terms, "t", periods), by_period(terms, "strike", periods), fees)

@@ -1,5 +1,6 @@
 """Arrays of results as typed columns beside the input's."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -40,7 +41,7 @@ def column_names(inputs: Sequence[str], results: Sequence[Field]) -> tuple[dict[
 def _column(declared: Field, values: Array | pl.Series | None, failed: Array | None, count: int) -> pl.Series:
     if isinstance(values, pl.Series):
         return values.alias(declared.name)
-    if values is None or np.isnan(values).all():
+    if values is None or (math.isnan(values[0]) and np.isnan(values).all()):
         return repeated(declared.name, None, count, schema_of([declared])[declared.name])
     if declared.kind is Kind.CHOICE and failed is None and values.min() == values.max():
         return repeated(declared.name, declared.choices[int(values[0])], count)
@@ -54,11 +55,12 @@ def result_columns(
     fields: Sequence[Field], results: Mapping[str, Array | pl.Series], severities: Array
 ) -> list[pl.Series]:
     """Choices come as their index. An error row loses its numbers."""
-    failed = severities == ERROR
+    errors = severities == ERROR
+    failed = errors if errors.any() else None
     return [
         _column(declared, severities, None, severities.size)
         if declared.name == "status"
-        else _column(declared, results.get(declared.name), failed if failed.any() else None, severities.size)
+        else _column(declared, results.get(declared.name), failed, severities.size)
         for declared in fields
     ]
 

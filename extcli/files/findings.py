@@ -42,12 +42,14 @@ class Findings:
     def error(
         self, reason: Reason, rows: Array, column: str | None, text: Texts, values: Array | None = None, hint: str = ""
     ) -> None:
-        self.add(Finding(reason, rows, column, text, ERROR, values, hint))
+        if rows.size:
+            self.items.append(Finding(reason, rows, column, text, ERROR, values, hint))
 
     def warn(
         self, reason: Reason, rows: Array, column: str | None, text: Texts, values: Array | None = None, hint: str = ""
     ) -> None:
-        self.add(Finding(reason, rows, column, text, WARNING, values, hint))
+        if rows.size:
+            self.items.append(Finding(reason, rows, column, text, WARNING, values, hint))
 
     def copy(self) -> "Findings":
         return Findings(list(self.items))

@@ -179,6 +179,11 @@ class Vocabulary:
 
     def columns(self, headers: Sequence[str], source: str) -> list[Column]:
         self._refuse_too_many(headers, source)
+        if self.dialect.renames or self.dialect.ignore or self.dialect.percent:
+            return self._columns(headers, source)
+        return list(_plain_columns(self.kind, tuple(headers), source))
+
+    def _columns(self, headers: Sequence[str], source: str) -> list[Column]:
         columns = self._ignoring([self._column(header, position) for position, header in enumerate(headers, 1)])
         columns = self._one_source_a_field(columns, source)
         taken = {one.name for one in columns if one.is_read and not one.in_place}
@@ -189,3 +194,9 @@ class Vocabulary:
             taken.add(name)
             columns[at] = replace(column, name=name, percent=self._in_percent(column, source))
         return columns
+
+
+@lru_cache(16)
+def _plain_columns(kind: FileKind, headers: tuple[str, ...], source: str) -> tuple[Column, ...]:
+    """A program that prices trade by trade brings the same headers each time."""
+    return tuple(Vocabulary(kind, Dialect())._columns(headers, source))

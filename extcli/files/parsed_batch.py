@@ -85,9 +85,10 @@ class ParsedBatch:
 
     def described(self, findings: Findings, key: str = "trade_id") -> dict[str, pl.Series]:
         """A finding names a field, or a column by its name in `cells`."""
-        quotable = {name: self.cells[name] for name, column in self.columns.items() if not column.ignored}
+        columns = self.columns if findings.items else {}
+        quotable = {name: self.cells[name] for name, column in columns.items() if not column.ignored}
         sources: dict[str, list[pl.Series]] = {}
-        for name, column in self.columns.items() if findings.items else ():
+        for name, column in columns.items():
             if column.is_read:
                 sources.setdefault(str(column.field), []).append(self.cells[name])
         for name, cells in sources.items():

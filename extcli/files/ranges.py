@@ -1,14 +1,18 @@
 """Checking values against their field's range."""
 
+from typing import Any
+
 import numpy as np
 
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import extremes
 from extcli.schema.fields import Field, Kind
 from extcli.schema.reasons import Reason
 
 
-def _within(declared: Field, values: Array) -> Array:
+def _within(declared: Field, values: Any) -> Any:
+    """Of an array, or of one number."""
     if declared.kind is not Kind.NUMBER:
         return np.isfinite(values)
     if declared.open_ends:
@@ -34,7 +38,10 @@ def check_usual(declared: Field, values: Array, rows: Array, findings: Findings)
 
 def check_range(declared: Field, values: Array, rows: Array, findings: Findings) -> None:
     """Report the `values`, which belong to `rows`, that are missing or not accepted."""
-    if not values.size or (not declared.whole and _within(declared, np.array([values.min(), values.max()])).all()):
+    if not values.size:
+        return
+    least, greatest = extremes(values)
+    if not declared.whole and _within(declared, least) and _within(declared, greatest):
         return
     missing, text = np.isnan(values), f"expected {declared.accepted}"
     bad = ~_within(declared, values) & ~missing

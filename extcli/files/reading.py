@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -26,7 +27,7 @@ class Reading:
     columns: list[Column]
     arrow_fields: dict[str, Any]
 
-    @property
+    @cached_property
     def fields(self) -> list[str]:
         """Those that are read."""
         return list(dict.fromkeys(str(column.field) for column in self.columns if column.is_read))

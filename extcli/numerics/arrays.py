@@ -53,6 +53,8 @@ def equal_rows(keys: Array) -> list[Array]:
     keys = np.atleast_2d(keys)
     if not keys.size:
         return []
+    if keys.shape[1] == 1:
+        return [np.arange(1)]
     keys = keys[keys.min(axis=1) != keys.max(axis=1)]
     if not keys.size:
         return [np.arange(keys.shape[1])]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import clipped
 from extcli.numerics.normal import TAIL
 
 LEAST_DEVIATION = 1e-30
@@ -22,7 +23,8 @@ def signed_d2(sign: Array | float, log_moneyness: Array, deviation: Array) -> Ar
     counts as out of it.
     """
     score = (sign * log_moneyness - 1e5 * LEAST_DEVIATION) / deviation - 0.5 * sign * deviation
-    return np.clip(score, -TAIL - deviation, TAIL + deviation)
+    furthest = TAIL + deviation
+    return clipped(score, -furthest, furthest)
 
 
 def black(

@@ -1,4 +1,6 @@
-"""Quicker forms of NumPy functions, for the transforms and stencils that call them most."""
+"""Quicker forms of NumPy functions, for the code that calls them most."""
+
+import math
 
 import numpy as np
 
@@ -37,3 +39,12 @@ def powers(base: Array, count: int) -> Array:
 def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
     """On a few values, `np.clip` spends several times as long on its arguments as on its work."""
     return np.minimum(np.maximum(values, low), high)
+
+
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest; NaN if there is one. On a few values, `min` and `max` take five times as long."""
+    return values.item(values.argmin()), values.item(values.argmax())
+
+
+def has_nan(values: Array) -> bool:
+    return values.size > 0 and math.isnan(values.item(values.argmax()))

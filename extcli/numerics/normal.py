@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import clipped
 from extcli.numerics.quadrature import gauss_legendre
 
 TAIL = 38.0
@@ -14,10 +15,12 @@ TAIL = 38.0
 # Gauss-Legendre orders that keep the error under 5e-15 up to each correlation. The strong ones, in the later bands,
 # are traded for their complement sqrt(1 - rho^2). The first and last bands are for a k in the far tail, where a huge
 # strike multiplies the probability, so that the error must be small beside N(k).
-_CORRELATIONS = (0.32, 0.526, 0.61, 0.682, 0.741, 0.793, 0.851, 0.948)
+_CORRELATIONS = np.array([0.32, 0.526, 0.61, 0.682, 0.741, 0.793, 0.851, 0.948])[:, None]
 _ORDERS = (48, 6, 8, 9, 10, 11, 13, 9, 8, 6, 36)
 _WEAK_BANDS = 7
 _FAR_TAIL = -3.5
+_AT_ONCE = 1500
+"""Trades whose terms stay in the processor's cache."""
 
 
 def normal_pdf(z: Array) -> Array:
@@ -37,7 +40,7 @@ def bivariate_cdf(h: Array, k: Array, rho: Array, marginals: tuple[Array, Array]
         sign = np.copysign(1.0, rho)
         excess = sign * _excess(sign * h, k, sign * rho, None, below_k)
     excess += below_h * below_k
-    return np.clip(excess, 0, 1, out=excess)
+    return clipped(excess, 0.0, 1.0)
 
 
 def _excess(h: Array, k: Array, rho: Array, below_h: Array | None, below_k: Array) -> Array:
@@ -46,20 +49,19 @@ def _excess(h: Array, k: Array, rho: Array, below_h: Array | None, below_k: Arra
     With Y = rho X + s Z and z = (k - rho h) / s, the quadrant is {X < h, Z < z} and {Y < k, Z > z}. The first is a
     product and the second has the correlation -s, so a strong correlation costs no more than a weak one.
     """
-    bands = np.ones(rho.shape, np.uint8)
-    for edge in _CORRELATIONS:
-        bands += rho > edge
-    far = np.any(k < _FAR_TAIL, axis=tuple(range(k.ndim - 1)))
-    bands[far] = np.where(bands[far] < _WEAK_BANDS, 0, len(_ORDERS) - 1)
-    order = np.argsort(bands, kind="stable")
-    starts = np.searchsorted(bands.take(order), np.arange(len(_ORDERS) + 1, dtype=np.uint8))
-    h, k = (np.clip(part.take(order, axis=-1), -TAIL, TAIL) for part in (h, k))
+    bands = (rho > _CORRELATIONS).sum(axis=0, dtype=np.uint8, initial=1)
+    if (in_the_tail := k < _FAR_TAIL).any():
+        far = in_the_tail.any(axis=tuple(range(k.ndim - 1)))
+        bands[far] = np.where(bands[far] < _WEAK_BANDS, 0, len(_ORDERS) - 1)
+    order = bands.argsort(kind="stable")
+    starts = bands.take(order).searchsorted(np.arange(len(_ORDERS) + 1, dtype=np.uint8)).tolist()
+    h, k = (clipped(part.take(order, axis=-1), -TAIL, TAIL) for part in (h, k))
     rho, strong = rho.take(order), np.s_[..., starts[_WEAK_BANDS] :]
 
     first = ndtr(h[strong]) if below_h is None else below_h.take(order[strong], axis=-1)
-    second = below_k.take(order[strong], axis=-1)
-    complement = np.sqrt(np.maximum((1 - rho[strong]) * (1 + rho[strong]), 1e-100))
-    z = np.clip((k[strong] - rho[strong] * h[strong]) / complement, -TAIL, TAIL)
+    second, correlation = below_k.take(order[strong], axis=-1), rho[strong]
+    complement = np.sqrt(np.maximum((1 - correlation) * (1 + correlation), 1e-100))
+    z = clipped((k[strong] - correlation * h[strong]) / complement, -TAIL, TAIL)
     h[strong], rho[strong] = z, complement
 
     excess = _density_integral(h, k, rho, starts)
@@ -69,7 +71,7 @@ def _excess(h: Array, k: Array, rho: Array, below_h: Array | None, below_k: Arra
     return excess.take(places, axis=-1)
 
 
-def _density_integral(h: Array, k: Array, rho: Array, starts: Array) -> Array:
+def _density_integral(h: Array, k: Array, rho: Array, starts: list[int]) -> Array:
     """The density at (h, k) integrated over correlations r from 0 to rho, after Genz (2004); bands begin at `starts`.
 
     In v = ((1 - r) / (1 + r))^(1/4) the nodes need no trigonometry, and fewer of them do: with u = v^4, the
@@ -77,10 +79,13 @@ def _density_integral(h: Array, k: Array, rho: Array, starts: Array) -> Array:
     """
     apart, together = (-0.125 * np.square(part)[..., None, :] for part in (h - k, h + k))
     width, total = 1 - np.sqrt(np.sqrt((1 - rho) / (1 + rho))), np.empty(h.shape)
-    for order, (start, end) in zip(_ORDERS, pairwise(starts), strict=True):
-        if start == end:
-            continue
-        (nodes, weights), band = gauss_legendre(order), np.s_[..., start:end]
+    blocks = [
+        (order, np.s_[..., first : min(first + _AT_ONCE, end)])
+        for order, (start, end) in zip(_ORDERS, pairwise(starts), strict=True)
+        for first in range(start, end, _AT_ONCE)
+    ]
+    for order, band in blocks:
+        nodes, weights = gauss_legendre(order)
         v = 1 - nodes[:, None] * width[band]
         u = v * v
         u *= u

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import clipped
 
 _FAST_STEPS = 30
 _BISECTIONS = 70
@@ -30,21 +31,23 @@ def solve_increasing(
     x = np.fmin(np.fmax(guess, low), high)
     roots, rows = x.copy(), np.arange(x.size)
     for attempt in range(_FAST_STEPS + _BISECTIONS):
-        if not rows.size:
-            break
         with np.errstate(all="ignore"):
             value, slope, curvature = function(x, *parameters)
             newton = value / slope
-            step = newton / np.clip(1 - 0.5 * newton * curvature / slope, 0.4, 2.5)
+            step = newton / clipped(1 - 0.5 * newton * curvature / slope, 0.4, 2.5)
         roots[rows] = np.fmin(np.fmax(x - step, low), high)
-        going = np.flatnonzero(~(np.abs(step) <= tolerance))
+        (going,) = (~(np.abs(step) <= tolerance)).nonzero()
+        if not going.size:
+            return roots
         rows, x, step, value, low, high, tolerance, *parameters = (
             array.take(going) for array in (rows, x, step, value, low, high, tolerance, *parameters)
         )
         above = value > 0
         low, high = np.where(above, low, x), np.where(above, x, high)
         x = x - step
-        astray = np.flatnonzero(~((x > low) & (x < high) & (attempt < _FAST_STEPS)))
+        (astray,) = (~((x > low) & (x < high) & (attempt < _FAST_STEPS))).nonzero()
+        if not astray.size:
+            continue
         x[astray] = 0.5 * (low[astray] + high[astray])
         # A bracket that has closed to rounding error accepts any step.
         closed = astray[high[astray] - low[astray] <= 1e-15 * (1 + np.abs(x[astray]))]

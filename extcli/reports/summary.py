@@ -65,7 +65,7 @@ class Summary:
 
     def count_rows(self, severities: Array, messages: pl.Series) -> None:
         self.statuses.update(dict(zip(STATUSES, np.bincount(severities, minlength=3).tolist(), strict=True)))
-        for kept, severity in ((self.errors, ERROR), (self.warnings, WARNING)):
+        for kept, severity in ((self.errors, ERROR), (self.warnings, WARNING)) if severities.any() else ():
             kept += [messages[int(row)] for row in np.flatnonzero(severities == severity)[: FIRST_MESSAGES - len(kept)]]
 
     def add_amounts(self, keys: dict[str, pl.Series], amounts: dict[str, Array], counted: Array) -> None:

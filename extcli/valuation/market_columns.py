@@ -34,7 +34,7 @@ def market_of(model: type[Model], terms: Terms) -> Market:
     periods = periods_ahead(terms)
 
     def pillars(family: str) -> Array:
-        return np.stack([terms[column_of(family, period)] for period in periods])
+        return np.array([terms[column_of(family, period)] for period in periods])
 
     def curve(family: str) -> YieldCurve:
         whole = terms.get(WHOLE_CURVES[family])

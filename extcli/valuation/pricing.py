@@ -153,7 +153,9 @@ def value_problem(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     if route.used and not route.decision_ahead:
         vanilla = price
         values["decision"][problem.times[-1] > 0] = np.nan
-    rest = contract.asset_units * spot + (contract.cash * problem.discounts[0] if np.any(contract.cash) else 0.0)
+    rest = contract.asset_units * spot + (
+        contract.cash * problem.discounts[0] if np.count_nonzero(contract.cash) else 0.0
+    )
     others = {ALTERNATIVES: contract.scale * values[ALTERNATIVES] + rest} if ALTERNATIVES in values else {}
     return others | {
         "price": contract.scale * price + rest,

@@ -8,13 +8,13 @@ Amounts are in units of the discounted second strike.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from extcli.contracts.contract import TIE
 from extcli.numerics.arrays import Array, take
+from extcli.numerics.elementwise import clipped
 from extcli.numerics.normal import TAIL, normal_pdf
 from extcli.numerics.roots import solve_increasing
 
@@ -33,21 +33,22 @@ def _option(y: Array, sign: Array, deviation: Array, side: Array | float) -> tup
     """The extended option (side 1) or its opposite (side -1): value, two derivatives in y, and the forward."""
     forward = np.exp(sign * y)
     sign = side * sign
-    score = side * y / deviation - 0.5 * sign * deviation
-    asset = forward * ndtr(score + sign * deviation)
+    spread = sign * deviation
+    score = side * y / deviation - 0.5 * spread
+    asset = forward * ndtr(score + spread)
     value = sign * (asset - ndtr(score))
     return value, side * asset, sign * asset + normal_pdf(score) / deviation, forward
 
 
 def _log_cover(y: Array, sign: Array, deviation: Array, fee: Array) -> tuple[Array, Array, Array]:
     """ln(V / fee), which is concave and stays well scaled for a tiny fee."""
-    value, slope, curvature, _ = _option(y, sign, deviation, 1)
+    value, slope, curvature, _ = _option(y, sign, deviation, 1.0)
     slope = slope / value
     return np.log(np.maximum(value, 0) / fee), slope, curvature / value - slope * slope
 
 
 def _gain(
-    y: Array, sign: Array, deviation: Array, growth: Array, strike: Array, fee: Array, direction: float = 1.0
+    y: Array, sign: Array, deviation: Array, growth: Array, strike: Array, fee: Array
 ) -> tuple[Array, Array, Array]:
     """V - fee - X, as a line plus whichever of V and its opposite is out of the money, so that nothing cancels."""
     side = np.copysign(1.0, -y)
@@ -55,12 +56,17 @@ def _gain(
     by_parity = 0.5 - 0.5 * side
     linear = (growth + sign * (by_parity - 1)) * forward
     value += linear + (sign * (strike - by_parity) - fee)
-    return direction * value, direction * (slope + sign * linear), direction * (curvature + linear)
+    return value, slope + sign * linear, curvature + linear
+
+
+def _loss(y: Array, *parameters: Array) -> tuple[Array, Array, Array]:
+    value, slope, curvature = _gain(y, *parameters)
+    return -value, -slope, -curvature
 
 
 def _bachelier_score(value: Array) -> Array:
     """A starting guess: the u with u N(u) + n(u) = value, to 0.01 for u above -6."""
-    tail = np.log1p(0.336 / (value * (1 + 1.786 * value * value)))
+    tail = np.log(1 + 0.336 / (value * (1 + 1.786 * value * value)))
     return value - tail * (0.873 + 0.083 * tail) / (1 + tail * (0.301 + 0.00445 * tail))
 
 
@@ -71,11 +77,11 @@ def _tolerance(deviation: Array, precision: float) -> Array:
 def break_even(sign: Array, deviation: Array, fee: Array, precision: float) -> Array:
     """I1, the y where the extended option is worth its fee: -inf without a fee, +inf where a put never is."""
     roots = np.where(fee > 0, np.inf, -np.inf)
-    rows = np.flatnonzero((fee > 0) & (sign * fee > -1))
+    (rows,) = ((fee > 0) & (sign * fee > -1)).nonzero()
     sign, deviation, fee = sign[rows], deviation[rows], fee[rows]
     intrinsic = sign * np.log1p(sign * fee)
     guess = deviation * _bachelier_score(fee / deviation)
-    guess = deviation * _bachelier_score(fee * np.exp(np.clip(-0.5 * sign * guess, -1, 1)) / deviation)
+    guess = deviation * _bachelier_score(fee * np.exp(clipped(-0.5 * sign * guess, -1.0, 1.0)) / deviation)
     low = -deviation * (TAIL + deviation)
     tolerance = _tolerance(deviation, precision)
     roots[rows] = solve_increasing(_log_cover, low, intrinsic, guess, tolerance, (sign, deviation, fee))
@@ -102,11 +108,11 @@ class _Gain:
         with np.errstate(all="ignore"):
             return self.sign * np.log(-self.level / self.growth)
 
-    def root(self, low: Array, high: Array, guess: Array, direction: float, precision: float) -> Array:
-        """`direction` is 1 where the gain rises through zero, and -1 where it falls."""
+    def root(self, low: Array, high: Array, guess: Array, precision: float, rises: bool) -> Array:
+        """Where the gain rises through zero, or else falls."""
         parameters = self.sign, self.deviation, self.growth, self.strike, self.fee
         tolerance = _tolerance(self.deviation, precision)
-        return solve_increasing(partial(_gain, direction=direction), low, high, guess, tolerance, parameters)
+        return solve_increasing(_gain if rises else _loss, low, high, guess, tolerance, parameters)
 
 
 def _minimum(gain: _Gain, gain_at_strike: Array) -> tuple[Array, Array]:
@@ -136,13 +142,13 @@ def _exercise_starts(gain: _Gain, least_at: Array, guess: Array, precision: floa
     opposite_worthless = gain.deviation * (TAIL + gain.deviation)
     high = np.minimum(np.minimum(np.fmax(opposite_worthless, asymptote + 1), least_at), _FURTHEST)
     guess = np.fmax(guess, np.where(gain.log_yield > 0, asymptote, np.nan))
-    return gain.root(low, np.maximum(high, low), guess, -1.0, precision)
+    return gain.root(low, np.maximum(high, low), guess, precision, rises=False)
 
 
 def _extension_resumes(gain: _Gain, least_at: Array, precision: float) -> Array:
     """I3, where the gain rises through zero: after its minimum, and before the root of the asymptote below it."""
     high = np.fmax(gain.linear_root(), least_at)
-    return gain.root(least_at, high, high, 1.0, precision)
+    return gain.root(least_at, high, high, precision, rises=True)
 
 
 def holder_boundaries(
@@ -165,22 +171,19 @@ def holder_boundaries(
 
     # The gain falls all the way to a limit of this sign, unless a negative yield lets the option outgrow exercise.
     limit = np.where((sign > 0) & (growth != 0), growth, level)
-    least_at = np.full_like(sign, np.inf)
+    least_at, i3 = np.full((2, sign.size), np.inf)
     least = limit.copy()
-    rows = np.flatnonzero(log_yield < 0)
-    least_at[rows], least[rows] = _minimum(take(gain, rows), value[rows])
+    (outgrowing,) = (log_yield < 0).nonzero()
+    if outgrowing.size:
+        least_at[outgrowing], least[outgrowing] = _minimum(take(gain, outgrowing), value[outgrowing])
     exercises = (least < 0) | ~extends_at_strike | tied
 
-    i1 = at_strike.copy()
-    rows = np.flatnonzero(extends_at_strike)
-    i1[rows] = np.minimum(break_even(sign[rows], deviation[rows], fee[rows], precision), at_strike[rows])
-
-    i2 = np.where(exercises, at_strike, np.inf)
-    rows = np.flatnonzero(extends_at_strike & exercises & ~tied)
-    guess = _parabola_root(at_strike, value, slope, curvature)
-    i2[rows] = _exercise_starts(take(gain, rows), least_at[rows], guess[rows], precision)
-
-    i3 = np.full_like(sign, np.inf)
-    rows = np.flatnonzero(exercises & (log_yield < 0) & (limit > 0) & ~tied)
-    i3[rows] = _extension_resumes(take(gain, rows), least_at[rows], precision)
+    i1, i2 = at_strike.copy(), np.where(exercises, at_strike, np.inf)
+    if (rows := extends_at_strike.nonzero()[0]).size:
+        i1[rows] = np.minimum(break_even(sign[rows], deviation[rows], fee[rows], precision), at_strike[rows])
+    if (rows := (extends_at_strike & exercises & ~tied).nonzero()[0]).size:
+        guess = _parabola_root(at_strike, value, slope, curvature)
+        i2[rows] = _exercise_starts(take(gain, rows), least_at[rows], guess[rows], precision)
+    if outgrowing.size and (rows := outgrowing[(exercises & (limit > 0) & ~tied)[outgrowing]]).size:
+        i3[rows] = _extension_resumes(take(gain, rows), least_at[rows], precision)
     return i1, i2, i3

@@ -5,7 +5,7 @@ with each N(d) replaced by N2(d at b, d at the second strike; s1 / s2), for the 
 dates. Sums of these over the boundaries give Shevchenko's (2015) (3.5) and (3.6), and his other cases.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -20,6 +20,8 @@ from extcli.numerics.black import signed_d2, total_vol
 from extcli.numerics.normal import bivariate_cdf
 
 _ONCE = np.ones((1, 1))
+_BETWEEN = np.array([[1.0], [-1.0]])
+_BEYOND_THE_SECOND = np.array([[0.0], [1.0]])
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Legs:
 def _scores(sign: Array, log_moneyness: Array, deviation: Array) -> Array:
     """Black's d1 and d2, times the sign: of ending in the money, under the asset's measure and the cash measure."""
     score = signed_d2(sign, log_moneyness, deviation)
-    return np.stack([score + sign * deviation, score])
+    return np.array([score + sign * deviation, score])
 
 
 def integrate(lines: HalfLines, first: FirstPeriod, second: Extension | None) -> Legs:
@@ -124,7 +126,7 @@ def integrate(lines: HalfLines, first: FirstPeriod, second: Extension | None) ->
     final = _scores(sign, second.log_moneyness, second.whole_deviation)[:, None]
     both = bivariate_cdf(scores, final, lines.side * first.deviation / second.whole_deviation, (chances, ndtr(final)))
     cash1, weight = legs.cash1 - lines.extend * second.fee * chances[1], lines.extend * sign
-    return replace(legs, cash1=cash1, asset2=weight * second.asset * both[0], cash2=-weight * second.strike * both[1])
+    return Legs(scores[1], legs.asset1, cash1, weight * second.asset * both[0], -weight * second.strike * both[1])
 
 
 def choice_boundaries(
@@ -141,7 +143,7 @@ def choice_boundaries(
     else:
         never = np.full_like(sign, np.inf)
         roots = break_even(sign, second.deviation, fee, precision), never, never
-    return second.log_moneyness - sign * np.stack(roots)
+    return second.log_moneyness - sign * np.array(roots)
 
 
 def half_lines(
@@ -159,7 +161,7 @@ def half_lines(
     bounds = choice_boundaries(problem, first, second, precision)
 
     def chosen(which: Array, where: Array, side: float, extend: Array, exercise: Array | None = None) -> HalfLines:
-        rows = np.flatnonzero(where)
+        (rows,) = where.nonzero()
         return HalfLines(rows, which.take(rows, axis=1), side, extend, exercise, optimal=True)
 
     if not contract.exercisable:
@@ -167,11 +169,11 @@ def half_lines(
         lines = [chosen(bounds[:1], buys, 1, _ONCE), chosen(bounds[:1], ~buys, -1, -_ONCE)]
     else:
         around_strike, ends = bounds[0] != bounds[1], np.isfinite(bounds[1])
-        plain = np.flatnonzero(~around_strike)
+        (plain,) = (~around_strike).nonzero()
         lines = [
             HalfLines(plain, at_strike.take(plain, axis=1), exercise=_ONCE),
             chosen(bounds[:1], around_strike & ~ends, 1, _ONCE),
-            chosen(bounds[:2], around_strike & ends, 1, np.array([[1.0], [-1.0]]), np.array([[0.0], [1.0]])),
+            chosen(bounds[:2], around_strike & ends, 1, _BETWEEN, _BEYOND_THE_SECOND),
             chosen(bounds[2:], np.isfinite(bounds[2]), 1, _ONCE, -_ONCE),
         ]
     return [some for some in lines if some.rows.size]

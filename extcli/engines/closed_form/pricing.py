@@ -56,6 +56,8 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
         rows = lines.rows
         if lines.extend is None:
             total[rows] += plain[rows]
+        elif rows.size == total.size:
+            total += integrate(lines, first, second).value.sum(axis=0)
         else:
             total[rows] += integrate(lines, take(first, rows), take(second, rows)).value.sum(axis=0)
     return Estimate(total, plain, rounding_error(first, total, (first.sign, second.asset, second.strike)))

@@ -101,9 +101,15 @@ def _of_any_frame(data: Any) -> list[tuple[str, _Cells]]:
 
 def read_frame(data: Any, source: str, vocabulary: Vocabulary) -> Table:
     """`data` is a Polars or pandas frame, an Arrow table, a list of dicts, or whatever else Polars makes a frame of."""
-    named = _of_any_frame(data)
-    columns = _known_columns([header for header, _ in named], source, vocabulary)
-    whole, size = _batch((cells for _, cells in named), columns, source, 0), batch_rows(len(columns))
+    if isinstance(data, pl.DataFrame):
+        columns, frame = _known_columns(data.columns, source, vocabulary), data.clone()
+        frame.columns = [column.name for column in columns]
+        whole = RawBatch(frame, f"{source}, row", np.arange(1, frame.height + 1))
+    else:
+        named = _of_any_frame(data)
+        columns = _known_columns([header for header, _ in named], source, vocabulary)
+        whole = _batch((cells for _, cells in named), columns, source, 0)
+    size = batch_rows(len(columns))
     parts = (slice(start, start + size) for start in range(0, whole.frame.height, size))
     batches = (
         replace(whole, frame=whole.frame[part], lines=whole.lines[part], originals=whole.originals.take(part))

@@ -25,6 +25,7 @@ from extcli.files.spelling.numbers import (
 )
 from extcli.files.spelling.readings import Evidence, Readings, is_empty, is_failed_lookup, only
 from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import has_nan
 from extcli.schema.fields import Field, Kind
 from extcli.schema.reasons import Reason
 
@@ -99,6 +100,10 @@ class Interpreter:
         """Take a column whose type says what it holds; give any other back as text."""
         name, cells = declared.name, rows.cells.get_column(declared.name)
         dtype = cells.dtype
+        is_usual = declared.kind is Kind.NUMBER and isinstance(dtype, pl.Float64) and not rows.columns[name].percent
+        if is_usual and not cells.null_count() and not has_nan(numbers := cells.to_numpy()):
+            rows.values[name] = numbers
+            return None
         if declared.kind is Kind.TEXT and not dtype.is_nested():
             return None
         if _is_unreadable(dtype):
@@ -115,8 +120,8 @@ class Interpreter:
             if dtype == pl.Datetime:
                 rows.timed[name] = (cells.dt.time().to_physical() != 0).fill_null(False).to_numpy()
             return None
-        if declared.kind is Kind.CHOICE and is_constant(cells) and cells[0] in declared.choices:
-            rows.values[name] = np.full(len(cells), declared.encode(cells[0]))
+        if declared.kind is Kind.CHOICE and is_constant(cells) and (word := cells.item(0)) in declared.choices:
+            rows.values[name] = np.full(len(cells), declared.encode(word))
             rows.plain.add(name)
             return None
         return spelled(cells)
