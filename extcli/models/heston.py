@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import expit, log1p, ndtr
 
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
@@ -18,6 +17,7 @@ from extcli.models.model import Time
 from extcli.models.square_root_law import SquareRootLaw
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array
+from extcli.numerics.special import expit, log1p, ndtr
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, log1p, xlogy
 
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import powers, pruned_exp
+from extcli.numerics.special import gammaln, log1p, xlogy
 
 _BELL_SHAPED = 60
 

@@ -3,11 +3,11 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtr
 
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import clipped
 from extcli.numerics.quadrature import gauss_legendre
+from extcli.numerics.special import ndtr
 
 TAIL = 38.0
 """Standard deviations beyond which a normal probability underflows."""
@@ -15,7 +15,7 @@ TAIL = 38.0
 # Gauss-Legendre orders that keep the error under 5e-15 up to each correlation. The strong ones, in the later bands,
 # are traded for their complement sqrt(1 - rho^2). The first and last bands are for a k in the far tail, where a huge
 # strike multiplies the probability, so that the error must be small beside N(k).
-_CORRELATIONS = np.array([0.32, 0.526, 0.61, 0.682, 0.741, 0.793, 0.851, 0.948])[:, None]
+_CORRELATIONS = np.array([0.32, 0.526, 0.61, 0.682, 0.741, 0.793, 0.851, 0.948])
 _ORDERS = (48, 6, 8, 9, 10, 11, 13, 9, 8, 6, 36)
 _WEAK_BANDS = 7
 _FAR_TAIL = -3.5
@@ -49,7 +49,7 @@ def _excess(h: Array, k: Array, rho: Array, below_h: Array | None, below_k: Arra
     With Y = rho X + s Z and z = (k - rho h) / s, the quadrant is {X < h, Z < z} and {Y < k, Z > z}. The first is a
     product and the second has the correlation -s, so a strong correlation costs no more than a weak one.
     """
-    bands = (rho > _CORRELATIONS).sum(axis=0, dtype=np.uint8, initial=1)
+    bands = (rho > _CORRELATIONS[:, None]).sum(axis=0, dtype=np.uint8, initial=1)
     if (in_the_tail := k < _FAR_TAIL).any():
         far = in_the_tail.any(axis=tuple(range(k.ndim - 1)))
         bands[far] = np.where(bands[far] < _WEAK_BANDS, 0, len(_ORDERS) - 1)
