@@ -115,7 +115,7 @@ class ExchangeRates:
                 return Conversion.missing(f"there is no rate from {source} to {target}: {name} cannot be used: {why}")
             caveats += [(reason, f"its exchange rate has a caveat: {text}") for reason, text in leg.underlying.caveats]
             for other in filter(_has_spot, reversed_legs):
-                if abs(other.rate() / leg.rate() - 1) > _WIDEST_DISAGREEMENT:
+                if np.abs(other.rate() / leg.rate() - 1) > _WIDEST_DISAGREEMENT:
                     caveats.append((Reason.MARKET_DATA, f"{name} was used, and {other.key.upper()} disagrees with it"))
         return Conversion(size / target_size, tuple(step[0] for step in way), tuple(caveats))
 

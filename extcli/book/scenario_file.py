@@ -186,17 +186,23 @@ def _check_unknown_columns(rows: ParsedBatch, stray_names: dict[str, str]) -> No
 
 
 def _tenors(rows: ParsedBatch, factors: Array, as_of: date | None, date_order: str | None) -> Array:
+    """A stored file may have its own use for this name, so a cell that is no point of a curve only gets a warning."""
     text, years = rows.text("tenor"), np.full(len(rows), NO_TENOR)
+
+    def set_aside(among: Array, why: str) -> None:
+        years[among] = NO_TENOR
+        rows.findings.warn(Reason.UNUSED_CELL, among, "tenor", f"{why}, so the shift was not narrowed to it")
+
     for cell in text.drop_nulls().unique(maintain_order=True):
         among = np.flatnonzero((text == cell).fill_null(False))
         try:
             years[among] = parse_tenor(cell, as_of, date_order)
         except ValueError as error:
-            rows.findings.error(Reason.UNREADABLE_CELL, among, "tenor", str(error))
+            set_aside(among, str(error))
     failed = np.flatnonzero(is_failed_lookup(text))
     rows.findings.error(Reason.FAILED_LOOKUP, failed, "tenor", "a failed lookup")
     flat = np.flatnonzero((years != NO_TENOR) & ~np.isin(factors, list(map(_COLUMN.encode, _BY_TENOR))))
-    rows.findings.error(Reason.INCONSISTENT_TERMS, flat, "tenor", f"only {', '.join(_BY_TENOR)} are shifted by tenor")
+    set_aside(flat, f"only {', '.join(_BY_TENOR)} are shifted by tenor")
     return years
 
 

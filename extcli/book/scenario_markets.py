@@ -42,8 +42,9 @@ class ShiftedBatch:
     def __init__(self, file: ScenarioFile, dated: DatedBatch, solve_level: SolveLevel) -> None:
         self.file, self.dated, self.solve_level = file, dated, solve_level
         self.codes = {key: file.codes_of(dated.rows.keys(key)) for key in ("underlying", "underlying2")}
-        distinct, self._kinds = np.unique(np.stack(list(self.codes.values())), axis=1, return_inverse=True)
-        self._lists = [file.listed(distinct.T, by_tenor) for by_tenor in (False, True)]
+        codes = np.stack(list(self.codes.values()), axis=1)
+        _, firsts, self._kinds = np.unique(codes @ [2**32, 1], return_index=True, return_inverse=True)
+        self._lists = [file.listed(codes[firsts], by_tenor) for by_tenor in (False, True)]
 
     def layers(self, rows: Array, scenarios: Array, by_tenor: bool) -> Iterator[tuple[Array, Array]]:
         """The pairs that have a first shift, with its row of the file, then those that have a second, and so on."""
@@ -194,7 +195,7 @@ class Pairs:
         def moved(surface: LocalVolSurface, entry: int) -> LocalVolSurface:
             shift = Shift("local_vol", file.sizes[entry], bool(file.relative[entry]))
             for index in np.flatnonzero(np.abs(surface.tenors - file.tenors[entry]) < SAME_DAY):
-                return surface.with_slice_shifted(index, shift)
+                return surface.with_slice_shifted(int(index), shift)
             return surface
 
         for depth, layer in enumerate(layers):

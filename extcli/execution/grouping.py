@@ -13,7 +13,7 @@ from extcli.schema.results import USED
 
 def grouping_columns(asked: Sequence[str], columns: Collection[str], fields: dict[str, str]) -> dict[str, str]:
     """Each key's name, with its column among the results. `fields` has the column that each input was read from."""
-    found = {}
+    found: dict[str, str] = {}
     for name in asked:
         own = squash(name)
         read_as = [field for field, column in fields.items() if own in (squash(field), squash(column))]

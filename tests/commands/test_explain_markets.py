@@ -15,8 +15,15 @@ WEEK = END_OF_DAY / "week"
 DAYS = [f"2027-03-{day}" for day in (11, 12, 15, 16, 17)]
 MOVES = ("time", "spot", "volatility", "rates")
 TRADE = {
-    "trade_id": "a", "product": "holder", "option_type": "call", "underlying": "X", "strike": 100.0, "fee": 1.0,
-    "expiry": "2027-06-15", "strike2": 105.0, "expiry2": "2027-09-15",
+    "trade_id": "a",
+    "product": "holder",
+    "option_type": "call",
+    "underlying": "X",
+    "strike": 100.0,
+    "fee": 1.0,
+    "expiry": "2027-06-15",
+    "strike2": 105.0,
+    "expiry2": "2027-09-15",
 }
 SWAP = {"product": "extendible_swap", "frequency": "1M"}
 

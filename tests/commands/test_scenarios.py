@@ -49,8 +49,6 @@ def test_a_faulty_scenario_refuses_its_file():
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("a,,spot,1Y,1,absolute", "are shifted by tenor"),
-        ("a,,rate,soon,0.01,absolute", "tenor is 'soon'"),
         ("a,,rate,#N/A,0.01,absolute", "tenor is '#N/A'"),
         ("a,,days,,-1,absolute", "the days that pass"),
         ("a,,days,,0.1,relative", "days are added"),
@@ -59,6 +57,15 @@ def test_a_faulty_scenario_refuses_its_file():
 def test_a_shift_that_means_nothing_is_refused(row, words):
     with pytest.raises(extcli.InputError, match=words):
         extcli.price(trades(), scenarios=scenario_file(row))
+
+
+@pytest.mark.parametrize(("column", "tenor"), [("spot", "1Y"), ("rate", "parallel")])
+def test_a_tenor_that_is_no_point_of_a_curve_leaves_the_shift_whole(column, tenor):
+    results = extcli.price(
+        trades(), scenarios=scenario_file(f"a,,{column},{tenor},0.01,absolute", f"b,,{column},,0.01,absolute")
+    )
+    assert results["difference"][0] == results["difference"][1] > 0
+    assert results["status"].to_list() == ["warning", "ok"] and f"tenor is '{tenor}'" in results["message"][0]
 
 
 def under(book, *rows, market=MARKET, **options):

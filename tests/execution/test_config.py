@@ -63,5 +63,9 @@ def test_a_faulty_file_is_refused(desk, content, words):
 
 def test_every_option_of_a_run_can_be_stored():
     commands = typer.main.get_command(application()).commands
-    names = {one.name for name in ("price", "greeks", "solve-critical", "validate", "implied") for one in commands[name].params}
+    names = {
+        one.name
+        for name in ("price", "greeks", "solve-critical", "validate", "implied")
+        for one in commands[name].params
+    }
     assert names - {"trades", "config"} == OPTION_TYPES.keys()

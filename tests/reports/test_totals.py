@@ -69,7 +69,7 @@ def test_greeks_are_totalled_by_desk_and_in_one_currency():
         assert grand[f"report_{total}"] == pytest.approx(results[f"position_{column}"].to_numpy() @ INTO_USD)
     assert "report_delta" not in grand
     dollars = results.filter(currency="USD")["position_vega"].sum()
-    assert re.search(rf"By desk\n(.*\n){{2}} *a +USD .* {dollars:,.2f} ", shown)
+    assert re.search(rf"By desk\n(.*\n){{2}} *a +USD .* {dollars:,.2f}\s", shown)
 
 
 def test_vegas_of_two_models_add_up_as_one_risk(tmp_path):
