@@ -16,6 +16,7 @@ from extcli.book.recorded_inputs import SCHEDULE
 from extcli.book.underlying import Underlying
 from extcli.errors import InputError
 from extcli.files.cell_text import spelled
+from extcli.files.headers import Column
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.reading import Reading
 from extcli.numerics.arrays import Terms
@@ -29,14 +30,14 @@ from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STAT
 # Results record what was read under any newer name, and the first release did not price such a column.
 _INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.in_first_release}
 _RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
-_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, MARKET_RECORD, *_RECORDED)
+_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED)
 RESULTS = FileKind(
     "results",
-    _INPUTS | {one.name: replace(one, exact=True, in_first_release=True) for one in _EXACT},
+    _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT},
     lambda names: "value" in names,
 )
 _OURS = {one.name for one in (*_EXACT, *STATUS, *results.CROSS_CHECK)}
-_OURS_UNLESS_TAKEN = [one.name for one in (REASON_CODE, *results.MODEL_RANGE, results.REPORT_VALUE)]
+_OURS_UNLESS_TAKEN = [one.name for one in (REASON_CODE, MARKET_RECORD, *results.MODEL_RANGE, results.REPORT_VALUE)]
 _HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE})\|?)+$"
 """Warnings that leave a value in no doubt."""
 NAMES = ("trade_id", "underlying", "underlying2", "currency")
@@ -118,8 +119,8 @@ class ResultFile:
         for rows in self._batches:
             recorded = _recorded(list(rows.columns))
             inputs = _as_priced(rows, recorded)
-            if MARKET_RECORD.name in recorded:
-                self._read_records(rows, underlyings)
+            if (record := _our_name(MARKET_RECORD.name, rows.columns)) in recorded or record.startswith("result_"):
+                self._read_records(rows, rows.columns[record], underlyings)
             self._note_spots(rows, inputs)
             passed = (
                 (cells if cells.dtype == dtype else spelled(cells)).alias(KEPT + name)
@@ -151,8 +152,8 @@ class ResultFile:
             **({UNITS.name: values.get(UNITS.name, empty)} if UNITS.name in recorded else {}),
         }
 
-    def _read_records(self, rows: ParsedBatch, underlyings: dict[str, Underlying]) -> None:
-        cells = rows.text(MARKET_RECORD.name)
+    def _read_records(self, rows: ParsedBatch, column: Column, underlyings: dict[str, Underlying]) -> None:
+        cells = rows.text_in(column)
         for row in np.flatnonzero(cells.is_not_null()):
             try:
                 quotes, rates = read_record(cells[int(row)])

@@ -103,7 +103,8 @@ def test_an_extension_costs_its_fee(kind, terms):
 
 def test_a_trade_that_has_ended_finds_its_spot_in_the_record():
     markets = market("smile"), market("smile", 130.0)
-    assert explained({"expiry": DAYS[2]}, {"lifecycle": "exercised"}, markets)["cash"] == 30
+    row = explained({"expiry": DAYS[2], "used_market": "Eurex"}, {"lifecycle": "exercised"}, markets)
+    assert (row["cash"], row["used_market"]) == (30, "Eurex")
 
 
 def test_a_record_that_was_cut_is_noticed_and_can_be_supplied():
