@@ -1,6 +1,7 @@
 """The book of holder options that all differ, and QuantLib's pricing of it."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -37,6 +38,17 @@ def holder_file(folder: Path, millions: int) -> Path:
             for seed in range(millions):
                 holder_book(MILLION, seed=seed).write_csv(file, include_header=seed == 0)
     return path
+
+
+def quantlib_options(book: pl.DataFrame) -> list[Any]:
+    """Each with an engine of its own, ready for `NPV()`."""
+    options = []
+    for trade in book.rows(named=True):
+        side, first, second = peer.SIDES[trade["option_type"]], peer.date_at(trade["t1"]), peer.date_at(trade["t2"])
+        payoff, exercise = ql.PlainVanillaPayoff(side, trade["strike"]), ql.EuropeanExercise(first)
+        options.append(ql.HolderExtensibleOption(side, trade["fee"], second, trade["strike2"], payoff, exercise))
+        options[-1].setPricingEngine(ql.AnalyticHolderExtensibleOptionEngine(peer.lognormal_process(trade)))
+    return options
 
 
 def quantlib_prices(book: pl.DataFrame) -> list[float]:

@@ -63,7 +63,10 @@ def beside_npv(ours: Callable[[], object], options: Callable[[], list[Any]], rou
     def npv_seconds(built: list[Any]) -> float:
         start = time.process_time()
         for option in built:
-            option.NPV()
+            try:
+                option.NPV()
+            except RuntimeError:  # its holder engine gives up on a few trades
+                continue
         return time.process_time() - start
 
     times = [(*best_seconds(ours, rounds=1, clock=time.process_time), npv_seconds(options())) for _ in range(rounds)]
