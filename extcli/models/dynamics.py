@@ -48,19 +48,22 @@ class FourierModel(Dynamics, Protocol):
 class JointLaw(Protocol):
     """What `fft` also needs of a two-factor model, to condition on its state at a decision."""
 
-    def state_nodes(
-        self, time: float, power: float, tail: float, spacing: float, count: int | None
-    ) -> tuple[Array, Array]:
-        """Trapezoid nodes and weights for the state at a time, under the measure tilted by Y^power.
+    def state_breadth(self, time: Array, power: Array, tail: Array) -> Array:
+        """For many trades: how far `state_nodes` reach, in the lengths over which the state's law changes. It is 0
+        where the state is as good as known."""
 
-        They reach `tail` standard deviations and are about `spacing` of one apart; `count` fixes their number. The
-        first takes the mass that the others leave, so its weight and density are never asked for.
+    def state_nodes(self, time: Array, power: Array, tail: Array, count: int) -> tuple[Array, Array]:
+        """Trapezoid nodes and weights, (count, trades), for the state at a time, under the measure tilted by Y^power.
+
+        They reach `tail` standard deviations, and one alone is the mean. The first takes the mass that the others
+        leave, so its weight and density are never asked for.
         """
 
-    def joint_mgf_with_state(self, time: float, z: Array, nodes: Array) -> Array:
-        """E[Y^z] at a time, then the same jointly with the state's density at each node: (1 + nodes, z).
+    def joint_mgf_with_state(self, time: Array, z: Array, nodes: Array) -> Array:
+        """E[Y^z] at a time, then the same jointly with the state's density at each node: (trades, 1 + nodes, z).
 
-        z[0] is real.
+        Here, and in `log_mgf` from many states, the trades come first: the model's arrays and the time are
+        (trades, 1, 1), z is (trades, 1, z) and starts with a real one, and the nodes are (trades, nodes, 1).
         """
 
 

@@ -14,10 +14,11 @@ from extcli.market.parameter import Parameter
 from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
 from extcli.models.model import Time
-from extcli.models.square_root_law import SquareRootLaw
-from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
+from extcli.models.square_root_law import SquareRootLaw, VarianceAxis
+from extcli.models.stochastic_vol import REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array
-from extcli.numerics.special import expit, log1p, ndtr
+from extcli.numerics.elementwise import complex_expm1, complex_log1p, quick_exp
+from extcli.numerics.special import ndtr
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,9 @@ class Heston(StochasticVol):
         exp(-gamma t) appears, which keeps the logarithm on one branch.
         """
         q, _, gamma, root = self.riccati_coefficients(z)
-        g = -np.expm1(-gamma * years) / gamma
+        g = -complex_expm1(-gamma * years) / gamma
         excess = 0.5 * self.noise**2 * root * g
-        log_n = log1p(excess)
+        log_n = complex_log1p(excess)
         level = self.kappa * self.theta * (root * years - 2 * log_n / self.noise**2)
         if self.jumps is not None:
             level = level + years * self.jumps.exponent(z)
@@ -72,45 +73,29 @@ class Heston(StochasticVol):
         finite = self.log_mgf(0.0, end, powers, self.state).real
         return np.where(self.has_exploded(powers, end / 2), np.inf, finite)
 
-    def _variance_law(self, years: float, z: Array) -> SquareRootLaw:
+    def _variance_law(self, years: Array, z: Array) -> SquareRootLaw:
         level, slope, g, log_n, gamma = self._riccati(z, years)
         return SquareRootLaw(
             log_mass=level + slope * self.state,
-            shape=float(2 * self.kappa * self.theta / self.noise**2),
-            scale=0.5 * self.noise**2 * g * np.exp(-log_n),
-            start=float(self.state),
+            shape=2 * self.kappa * self.theta / self.noise**2,
+            scale=0.5 * self.noise**2 * g * quick_exp(-log_n),
+            start=self.state,
             log_memory=-gamma * years - 2 * log_n,
         )
 
-    def state_nodes(
-        self, time: float, power: float, tail: float, spacing: float, count: int | None
-    ) -> tuple[Array, Array]:
-        """Even in the volatility above a knee, and geometric below it, where the density follows a power law.
+    def _state_axis(self, time: Array, power: Array, tail: Array) -> VarianceAxis:
+        law = self._variance_law(time, power)
+        return VarianceAxis(law.mean.real, np.sqrt(law.scale.real / 2), tail)
 
-        Far from the Feller condition the law's scale is many times its mean. The decisions change near the mean, so
-        the knee then rises towards the scale, which brings the geometric nodes closer.
-        """
-        law = self._variance_law(time, np.array([power]))
-        mean, unit = float(law.mean[0].real), float(np.sqrt(law.scale[0].real / 2))
-        if unit**2 <= NEGLIGIBLE_NOISE**2 * mean or mean < 1e-14:
-            return np.array([mean]), np.ones(1)
-        # The volatility is the length of a normal vector, so its tails are normal in `unit`.
-        gap = 0.7 * spacing * unit
-        knee = max(gap, unit - 2 * np.sqrt(mean))
-        low_tail, near_zero = np.sqrt(max(mean - unit**2, 0)) - tail * unit, np.exp(-5) * gap**2 / knee
-        lowest = max(low_tail, near_zero) / knee
-        start, end = lowest + np.log(-np.expm1(-lowest)), (np.sqrt(mean) + tail * unit) / knee
-        y, step = np.linspace(start, end, count or int((end - start) * knee / gap) + 2, retstep=True)
-        vols = knee * np.logaddexp(0, y)
-        variances = vols**2
-        if low_tail < near_zero:
-            # The first node stands for all the mass below the second, which may be nearly all, and is then at zero.
-            variances[0] = 0.0
-        return variances, 2 * vols * knee * expit(y) * step
+    def state_breadth(self, time: Array, power: Array, tail: Array) -> Array:
+        return self._state_axis(time, power, tail).breadth()
 
-    def joint_mgf_with_state(self, time: float, z: Array, nodes: Array) -> Array:
+    def state_nodes(self, time: Array, power: Array, tail: Array, count: int) -> tuple[Array, Array]:
+        return self._state_axis(time, power, tail).nodes(count)
+
+    def joint_mgf_with_state(self, time: Array, z: Array, nodes: Array) -> Array:
         law = self._variance_law(time, z)
-        return np.concatenate([np.exp(law.log_mass)[None], law.density(z.imag, nodes)])
+        return np.concatenate([quick_exp(law.log_mass), law.density(z.imag, nodes)], axis=1)
 
     def state_grid(self, horizon: float, intervals: int) -> Array:
         level = max(float(self.state), float(self.theta), 1e-8)

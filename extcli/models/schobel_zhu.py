@@ -13,7 +13,7 @@ from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.model import Time
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array
-from extcli.numerics.elementwise import pruned_exp
+from extcli.numerics.elementwise import complex_expm1, quick_exp
 from extcli.numerics.special import exprel
 
 
@@ -43,7 +43,7 @@ class SchobelZhu(StochasticVol):
         With psi = cosh(gamma t) + beta sinh(gamma t) / gamma = n exp(gamma t), every part is a ratio to psi.
         """
         q, beta, gamma, root = self.riccati_coefficients(z)
-        decay, g = np.exp(-gamma * years), -np.expm1(-gamma * years) / gamma
+        decay, g = np.exp(-gamma * years), -complex_expm1(-gamma * years) / gamma
         sinh, cosh_less_one = g * (1 + decay) / 2, g * g / 2
         n = 1 + self.noise**2 * root * sinh
         pull = self.kappa * self.theta
@@ -60,19 +60,21 @@ class SchobelZhu(StochasticVol):
         finite = self.log_mgf(0.0, end, powers, self.state).real
         return np.where(self.has_exploded(powers, end), np.inf, finite)
 
-    def state_nodes(
-        self, time: float, power: float, tail: float, spacing: float, count: int | None
-    ) -> tuple[Array, Array]:
-        _, mean, variance = (part[0].real for part in self._normal_law(np.array([power]), time, self.state))
-        if variance <= (NEGLIGIBLE_NOISE * max(abs(mean), 0.01)) ** 2:
-            return np.array([mean]), np.ones(1)
-        scores, step = np.linspace(-tail, tail, count or int(2 * tail / spacing) + 2, retstep=True)
-        return mean + np.sqrt(variance) * scores, np.full(scores.size, np.sqrt(variance) * step)
+    def state_breadth(self, time: Array, power: Array, tail: Array) -> Array:
+        _, mean, variance = (part.real for part in self._normal_law(power, time, self.state))
+        return np.where(variance <= (NEGLIGIBLE_NOISE * np.maximum(np.abs(mean), 0.01)) ** 2, 0.0, 2 * tail)
 
-    def joint_mgf_with_state(self, time: float, z: Array, nodes: Array) -> Array:
+    def state_nodes(self, time: Array, power: Array, tail: Array, count: int) -> tuple[Array, Array]:
+        _, mean, variance = (part.real for part in self._normal_law(power, time, self.state))
+        if count == 1:
+            return mean[None], np.ones((1, mean.size))
+        scores, step = np.linspace(-tail, tail, count, retstep=True)
+        return mean + np.sqrt(variance) * scores, np.broadcast_to(np.sqrt(variance) * step, scores.shape)
+
+    def joint_mgf_with_state(self, time: Array, z: Array, nodes: Array) -> Array:
         level, mean, variance = self._normal_law(z, time, self.state)
-        joint = pruned_exp(level - (nodes[:, None] - mean) ** 2 / (2 * variance)) / np.sqrt(2 * np.pi * variance)
-        return np.concatenate([np.exp(level)[None], joint])
+        joint = quick_exp(level - (nodes - mean) ** 2 * (0.5 / variance)) * (1 / np.sqrt(2 * np.pi * variance))
+        return np.concatenate([quick_exp(level), joint], axis=1)
 
     def state_grid(self, horizon: float, intervals: int) -> Array:
         reach = 4.5 * self.noise * np.sqrt(decay_integral(2 * self.kappa, horizon)) + 0.02

@@ -1,27 +1,33 @@
 """The law of Heston's variance jointly with the transform of the spot: the Broadie-Kaya (2006) transform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from extcli.numerics.arrays import Array
-from extcli.numerics.elementwise import powers, pruned_exp
-from extcli.numerics.special import gammaln, log1p, xlogy
+from extcli.numerics.arrays import Array, equal_rows
+from extcli.numerics.elementwise import complex_log1p, powers, quick_exp
+from extcli.numerics.special import expit, gammaln, xlogy
 
-_BELL_SHAPED = 60
+_MOST_ARRIVALS = 400
+"""With more, the series has too many terms."""
+_MOST_SHAPE = 1000
+"""With more, its terms lose too many digits."""
+_TERMS = np.array([24, 48, 96, 192, 336])
+_LOWEST_KNEE = 0.2
+"""In `unit`s."""
 
 
 @dataclass(frozen=True)
 class SquareRootLaw:
     """E[Y^z exp(w v)] = mass * (1 - w scale)^-shape * exp(w remembered / (1 - w scale)), for each z.
 
-    That is a Poisson mixture of gamma laws with complex parameters. The first z is real.
+    That is a Poisson mixture of gamma laws with complex parameters.
     """
 
     log_mass: Array
-    shape: float
+    shape: Array
     scale: Array
-    start: float
+    start: Array
     log_memory: Array
 
     @property
@@ -32,34 +38,92 @@ class SquareRootLaw:
     def mean(self) -> Array:
         return self.shape * self.scale + self.remembered
 
-    def density(self, frequencies: Array, variances: Array) -> Array:
-        """(variances, z). Neither form needs a complex Bessel function, which is slow and overflows."""
-        arrivals = float((self.remembered[0] / self.scale[0]).real)
-        if self.shape + arrivals > _BELL_SHAPED:
-            return self._by_inversion(frequencies, variances)
-        return self._by_series(arrivals, variances)
+    def _of(self, rows: Array | int) -> "SquareRootLaw":
+        return SquareRootLaw(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def _by_series(self, arrivals: float, variances: Array) -> Array:
+    def density(self, frequencies: Array, variances: Array) -> Array:
+        """(trades, variances, z), with the axes of `JointLaw`. Neither form needs a complex Bessel function, which is
+        slow and overflows."""
+        arrivals = (self.start * np.exp(self.log_memory[..., :1]) / self.scale[..., :1]).real
+        bell_shaped = ~((arrivals <= _MOST_ARRIVALS) & (self.shape <= _MOST_SHAPE)).ravel()
+        if not bell_shaped.any():
+            return self._by_series(arrivals, variances)
+        density = np.empty((*variances.shape[:2], frequencies.shape[-1]), complex)
+        if (rows := np.flatnonzero(~bell_shaped)).size:
+            density[rows] = self._of(rows)._by_series(arrivals[rows], variances[rows])
+        for row in np.flatnonzero(bell_shaped):
+            density[row] = self._of(row)._by_inversion(frequencies[row, 0], variances[row])
+        return density
+
+    def _by_series(self, arrivals: Array, variances: Array) -> Array:
         """Each term is the real mixture's term times a power that depends on z alone, so the sum is a product."""
-        counts, scale = np.arange(int(arrivals + 8 * np.sqrt(arrivals)) + 12), self.scale[0].real
-        shapes, reduced = self.shape + counts, variances[:, None] / scale
-        poisson = xlogy(counts, arrivals) - arrivals - gammaln(counts + 1)
-        real_terms = np.exp(poisson + (shapes - 1) * np.log(reduced) - reduced - gammaln(shapes)) / scale
-        narrowing = scale / self.scale
-        ratios = powers(np.exp(self.log_memory - self.log_memory[0]) * narrowing**2, counts.size)
-        shift = self.log_mass + arrivals - self.remembered / self.scale + self.shape * np.log(narrowing)
-        return pruned_exp(shift - reduced * (narrowing - 1)) * (real_terms @ ratios.view(float)).view(complex)
+        scale = self.scale[..., :1].real
+        reduced, narrowing = variances / scale, scale / self.scale
+        log_narrowing = complex_log1p(narrowing - 1)
+        log_ratio = self.log_memory - self.log_memory[..., :1] + 2 * log_narrowing
+        first = np.floor(np.maximum(arrivals - 8 * np.sqrt(arrivals), 0))
+        shift = self.log_mass + arrivals - self.start * quick_exp(self.log_memory) / self.scale
+        shift += self.shape * log_narrowing + first * log_ratio - np.log(scale)
+        exponents = reduced * (1 - narrowing)
+        exponents += shift
+        density, ratio = quick_exp(exponents), quick_exp(log_ratio)
+
+        lengths = _TERMS[np.searchsorted(_TERMS[:-1], (arrivals + 8 * np.sqrt(arrivals) + 12 - first).ravel())]
+        for rows in equal_rows(lengths):
+            counts = first[rows] + np.arange(lengths[rows[0]])
+            shapes, mean, at = self.shape[rows] + counts, arrivals[rows], reduced[rows]
+            weights = xlogy(counts, mean) - mean - gammaln(counts + 1) - gammaln(shapes)
+            real_terms = np.exp(np.maximum(weights + (shapes - 1) * np.log(at) - at, -200))
+            ratios = powers(ratio[rows].ravel(), counts.shape[-1]).view(float).reshape(counts.shape[-1], rows.size, -1)
+            density[rows] *= (real_terms @ ratios.transpose(1, 0, 2)).view(complex)
+        return density
 
     def _by_inversion(self, frequencies: Array, variances: Array) -> Array:
-        """A Fourier sum in w, centred for each z where the correlation moves the transform's peak."""
-        mean = self.mean[0].real
-        spread = float(np.sqrt(self.scale[0] * (self.mean[0] + self.remembered[0])).real)
-        peaks = -frequencies * (self.mean[1].imag / frequencies[1] / spread**2)
-        step = 2 * np.pi / (variances[-1] - variances[0] + 2 * spread)
+        """For one trade: a Fourier sum in w, centred for each z where the correlation moves the transform's peak."""
+        means, remembered = self.mean[0], self.remembered[0]
+        mean = means[0].real
+        spread = float(np.sqrt(self.scale[0, 0] * (mean + remembered[0])).real)
+        peaks = -frequencies * (means[1].imag / frequencies[1] / spread**2)
+        step = 2 * np.pi / (np.ptp(variances) + 2 * spread)
         reach = int(9 / (spread * step)) + 1
         offsets = step * np.arange(-reach, reach + 1)
         w = 1j * (offsets[:, None] + peaks)
-        exponent = -self.shape * log1p(-w * self.scale) + w * (self.remembered / (1 - w * self.scale) - mean)
-        distances = variances[:, None] - mean
-        total = np.exp(-1j * distances * offsets) @ np.exp(exponent + self.log_mass)
-        return total * np.exp(-1j * distances * peaks) * (step / (2 * np.pi))
+        exponent = -self.shape * complex_log1p(-w * self.scale) + w * (remembered / (1 - w * self.scale) - mean)
+        distances = variances - mean
+        total = np.exp(-1j * distances * offsets) @ quick_exp(exponent + self.log_mass)
+        return total * quick_exp(-1j * distances * peaks) * (step / (2 * np.pi))
+
+
+class VarianceAxis:
+    """Nodes that are even in the volatility above a knee, and geometric below it, where the density follows a power
+    law: the volatility is knee * ln(1 + exp(y)), for even y.
+
+    The volatility is the length of a normal vector, so its tails are normal in `unit`. Far from the Feller condition
+    the law's scale is many times its mean. The decisions change near the mean, so the knee then rises towards the
+    scale, which brings the geometric nodes closer.
+    """
+
+    def __init__(self, mean: Array, unit: Array, tail: Array) -> None:
+        self._mean = mean
+        self._known = (unit**2 <= NEGLIGIBLE_NOISE**2 * mean) | (mean < 1e-14)
+        mean, unit = np.where(self._known, 1.0, mean), np.where(self._known, 1.0, unit)
+        self._unit, self._knee = unit, np.maximum(_LOWEST_KNEE * unit, unit - 2 * np.sqrt(mean))
+        low_tail = np.sqrt(np.maximum(mean - unit**2, 0)) - tail * unit
+        near_zero = np.exp(-5) * (_LOWEST_KNEE * unit) ** 2 / self._knee
+        self._reaches_zero = low_tail < near_zero
+        lowest = np.maximum(low_tail, near_zero) / self._knee
+        self._ends = lowest + np.log(-np.expm1(-lowest)), (np.sqrt(mean) + tail * unit) / self._knee
+
+    def breadth(self) -> Array:
+        start, end = self._ends
+        return np.where(self._known, 0.0, (end - start) * self._knee / (0.7 * self._unit))
+
+    def nodes(self, count: int) -> tuple[Array, Array]:
+        if count == 1:
+            return self._mean[None], np.ones((1, self._mean.size))
+        y, step = np.linspace(*self._ends, count, retstep=True)
+        vols = self._knee * np.logaddexp(0, y)
+        variances = vols**2
+        # The first node stands for all the mass below the second, which may be nearly all, and is then at zero.
+        variances[0, self._reaches_zero] = 0.0
+        return variances, 2 * vols * self._knee * expit(y) * step

@@ -7,19 +7,56 @@ import numpy as np
 from extcli.numerics.arrays import Array
 
 _FEW = 100
+_ANGLES = 1024
+_TURNS = np.exp(2j * np.pi * np.fft.fftfreq(_ANGLES))
+_ROUNDER = 1.5 * 2.0**52
+"""Adding this rounds a float to a whole number, whose lowest bits are then the float's own."""
 
 
-def pruned_exp(exponents: Array) -> Array:
-    """exp of complex exponents, with zero for results under 1e-13, as most of a transform is.
+def quick_exp(exponents: Array) -> Array:
+    """exp of complex exponents, none of them smaller than exp(-200), in a third of NumPy's time.
 
-    With t = tan(angle / 2), exp(i angle) = (1 - t^2 + 2 i t) / (1 + t^2), which is cheaper than a sine and a cosine.
+    A table turns by all but a few thousandths of the angle, and Taylor's series by the rest.
     """
-    kept = ~(exponents.real < -30)
-    tangent = np.tan(0.5 * exponents.imag[kept])
-    square = tangent * tangent
-    size = np.exp(exponents.real[kept]) / (1 + square)
-    result = np.zeros(exponents.shape, complex)
-    result.real[kept], result.imag[kept] = size * (1 - square), 2 * size * tangent
+    rest = exponents.imag * (_ANGLES / (2 * np.pi))
+    whole = rest + _ROUNDER
+    turns = _TURNS.take(whole.view(np.int64) & (_ANGLES - 1))
+    whole -= _ROUNDER
+    rest -= whole
+    rest *= 2 * np.pi / _ANGLES
+    square = np.multiply(rest, rest, out=whole)
+    sizes = np.maximum(exponents.real, -200)
+    np.exp(sizes, out=sizes)
+    result = np.empty(exponents.shape, complex)
+    rest *= 1 - square * (1 / 6)
+    np.multiply(rest, sizes, out=result.imag)
+    square *= square * (1 / 24) - 0.5
+    square += 1
+    np.multiply(square, sizes, out=result.real)
+    result *= turns
+    return result
+
+
+def complex_expm1(x: Array) -> Array:
+    """With t = tan(Im x / 2), the sine is 2 t / (1 + t^2), and 1 less the cosine is t times that."""
+    tangent, less_one = np.tan(0.5 * x.imag), np.expm1(x.real)
+    imaginary = 2 * tangent / (1 + tangent * tangent) * (less_one + 1)
+    return _complex(less_one - tangent * imaginary, imaginary)
+
+
+def complex_log1p(x: Array) -> Array:
+    real, imaginary = x.real + 1, x.imag
+    less_one = x.real * (real + 1) + imaginary * imaginary
+    log_square = np.log1p(less_one)
+    # Near -1 that sum cancels.
+    if (near := less_one < -0.75).any():
+        log_square = np.where(near, np.log(real * real + imaginary * imaginary), log_square)
+    return _complex(0.5 * log_square, np.arctan2(imaginary, real))
+
+
+def _complex(real: Array, imaginary: Array) -> Array:
+    result = np.empty(real.shape, complex)
+    result.real, result.imag = real, imaginary
     return result
 
 

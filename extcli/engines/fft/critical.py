@@ -17,13 +17,14 @@ _SEARCHED = 14.0
 
 
 def _on_lattice(trade: Problem[FourierModel], lattice: Lattice, reach: float) -> list[Regions]:
-    trusted = lattice.origin - int(reach / lattice.step), lattice.origin + int(reach / lattice.step)
-    dates = roll_back(trade, lattice, period_legs(trade, lattice, np.atleast_1d(trade.model.state)))
+    origin, step = int(lattice.origin[0]), lattice.step[0]
+    trusted = origin - int(reach / step), origin + int(reach / step)
+    dates = roll_back(trade, lattice, period_legs(trade, lattice, np.atleast_2d(trade.model.state)))
     choices = [Choice(trade.contract, date, exercise, extended) for date, exercise, extended in dates]
 
     def regions(date: int) -> Regions:
         forward = trade.forwards[date]
-        return choices[-1 - date].regions(lambda i: forward * np.exp((i - lattice.origin) * lattice.step), trusted)
+        return choices[-1 - date].regions(lambda i: forward * np.exp((i - origin) * step), trusted)
 
     return [regions(date) for date in range(len(choices))]
 
@@ -41,7 +42,7 @@ def holder_regions(trade: Problem[FourierModel]) -> tuple[list[Regions], float]:
     low, high = spans(trade, powers, 33, trade.contract.periods - 1)[:, 0]
     reach = _SEARCHED + high - low
     down, up = extension_moves(trade)
-    step = resolving_steps(trade, first=1)[0] / 3
+    step = resolving_steps(trade, first=1) / 3
     lattice = Lattice.covering(lowest_with_dividends(trade, low) + down - reach, high + up + reach, step, powers[0])
     fine, coarse = (_on_lattice(trade, one, reach) for one in (lattice, lattice.scaled(0.5)))
-    return fine, 1.0 if any(_rings(date, lattice.step) for date in fine) else max(map(edge_gap, coarse, fine))
+    return fine, 1.0 if any(_rings(date, lattice.step[0]) for date in fine) else max(map(edge_gap, coarse, fine))

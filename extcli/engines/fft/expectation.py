@@ -1,139 +1,147 @@
-"""Expectations at the first date, conditioned on the volatility state, for trades that share a model and dates."""
+"""Expectations at the first date, conditioned on the volatility state, for many trades in one array."""
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
-from extcli.engines.fft.final_option import FinalOption, log_strikes
-from extcli.engines.fft.induction import Legs, exercise_at, period_legs, roll_back
+from extcli.engines.fft.final_option import FinalOption
+from extcli.engines.fft.induction import ORDER, Legs, exercise_at, period_legs, roll_back
 from extcli.engines.fft.lattice import Lattice
-from extcli.engines.fft.planning import Plan
+from extcli.engines.fft.planning import Plans, has_states
+from extcli.engines.fft.transforms import first_laws, move_transform
 from extcli.engines.grids.choice import Choice, net_of_fee
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel, JointLaw
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, equal_rows, take
 
 _POINTS_A_BLOCK = 2**18
+_POINTS_A_NODE = 3
+"""What a trade's spots and exercise values weigh in a block, beside a point for each state."""
 
 
 @dataclass(frozen=True)
-class Sums:
-    """For each trade, in money of the first date."""
+class _Transforms:
+    """What trades of one law share. Arrays are (laws, states, nodes or frequencies)."""
 
-    vanilla: Array
-    gain: Array
-    spot_error: Array
-    state_error: Array
-    vanilla_error: Array
-    """Where the vanilla has a lattice of its own; otherwise it is part of `spot_error`."""
+    weights: list[Array]
+    """Of the nodes at the first date: on the lattice, and on one half as fine if that is wanted."""
+    final: Array | None
+    legs: dict[int, Legs]
 
+    @classmethod
+    def of(cls, problem: Problem[FourierModel], plans: Plans, with_coarser: bool) -> "_Transforms":
+        model, lattice, times = problem.model, plans.lattice, problem.times
+        today = np.broadcast_to(model.state, len(problem))[:, None]
+        states, widths = today, np.ones_like(today)
+        if has_states(problem):
+            rule = cast(JointLaw, model).state_nodes(times[0], plans.tilt, plans.state_tail, int(plans.states[0]))
+            states, widths = (np.ascontiguousarray(part[: plans.summed[0]].T) for part in rule)
+        laws = first_laws(model, times[0], lattice, plans.tilt, states, widths)
+        weights = []
+        for one in _levels(lattice, with_coarser):
+            weights.append(_up_to_highest(one.inverse(laws), one, plans))
+            if not plans.probability and (untilted := plans.tilt != lattice.power).any():
+                weights[-1][untilted] *= one.growth[untilted, None, : weights[-1].shape[-1]]
+        starts = np.hstack([states, today]) if problem.contract.frozen_boundary else states
+        if plans.summation is None:
+            return cls(weights, None, period_legs(problem, lattice, starts))
+        z = plans.summation.damping[:, None] + 1j * lattice.frequencies
+        return cls(weights, move_transform(model, times[0], times[1], z, starts), {})
 
-class _FirstDate:
-    """The sums on one lattice.
-
-    The lowest state's gain is weighed with the whole law and the others add only their excess over it, so the mass
-    that a variance piles up at zero needs no nodes of its own.
-    """
-
-    def __init__(
-        self, problem: Problem[FourierModel], plan: Plan, lattice: Lattice, laws: Array, legs: dict[int, Legs]
-    ) -> None:
-        self.plan, self.lattice, self.legs = plan, lattice, legs
-        self.part = lattice
-        self.final = None
-        weights = lattice.probabilities(laws)
-        if problem.contract.periods == 2 and problem.contract.proceeds is None:
-            self.part = lattice.part(*plan.first_span)
-            ((_, transform),) = legs[1]
-            self.final = FinalOption(problem.subset(np.zeros(1, int)), lattice, self.part, transform)
-            weights = np.ascontiguousarray(weights[:, lattice.origin - self.part.origin :][:, : self.part.size])
-        untilted = plan.states.power != lattice.power and not plan.probability
-        self.weights = weights * self.part.growth if untilted else weights
-        self.masses = np.abs(self.weights)
-        self.masses[0] = np.abs(self.weights[0] - self.weights[1:].sum(axis=0))
-
-    def _decision(self, problem: Problem[FourierModel]) -> tuple[Choice, Array]:
-        contract = problem.contract
-        if self.final is None:
-            *_, (_, exercise, extended) = roll_back(problem, self.lattice, self.legs)
-        else:
-            exercise = exercise_at(problem, self.part, 0)
-            extended = net_of_fee(contract, 0, self.final.values(problem), self.part.unit)
-        if not contract.frozen_boundary:
-            return Choice(contract, 0, exercise, extended), extended
-        # The last state is today's, which the holder decides by.
-        true, believed = extended[:, :-1], extended[:, -1:]
-        return Choice(contract, 0, exercise, np.broadcast_to(believed, true.shape)), true
-
-    def _block(self, problem: Problem[FourierModel]) -> Array:
-        weights, sums = self.weights, np.zeros((len(problem), 2 + len(self.weights)))
-        if problem.contract.periods == 1:
-            sums[:, 0] = exercise_at(problem, self.part, 0).payoff()[:, 0] @ weights[0]
-            return sums
-        choice, extended = self._decision(problem)
-        gain = choice.indicator() if self.plan.probability else choice.gain(extended)
-        sums[:, 2:] = np.vecdot(gain, weights)
-        sums[:, 3:] -= gain[:, 0] @ weights[1:].T
-        if not self.plan.probability:
-            sums[:, 0] = choice.exercise.payoff()[:, 0] @ weights[0]
-            sums[:, 1] = 2 * choice.unresolved(extended, self.masses)
-        return sums
-
-    def sums(self, problem: Problem[FourierModel]) -> tuple[Array, Array, Array]:
-        """The vanilla, an error that two step sizes could share by chance, and each state's part of the gain."""
-        count = len(problem)
-        blocks = -(-count * self.weights.size // _POINTS_A_BLOCK)
-        if count == 1 or blocks == 1:
-            sums = self._block(problem)
-        else:
-            sums = np.empty((count, 2 + len(self.weights)))
-            for rows in np.array_split(np.argsort(log_strikes(problem)), min(blocks, count)):
-                sums[rows] = self._block(problem.subset(rows))
-        return sums[:, 0], sums[:, 1], sums[:, 2:]
+    def for_trades(self, laws: Array) -> "_Transforms":
+        """`laws` ascend. One law needs no copies, and neither does one for each trade."""
+        if laws[-1] in (0, laws.size - 1):
+            return self
+        legs = {period: [(interval, move[laws]) for interval, move in legs] for period, legs in self.legs.items()}
+        return _Transforms([one[laws] for one in self.weights], None if self.final is None else self.final[laws], legs)
 
 
-@cache
-def _high_waves(nodes: int) -> Array:
-    return np.exp(1j * np.pi * np.outer(np.arange(nodes), np.linspace(0.8, 1, 5)))
+def _levels(lattice: Lattice, with_coarser: bool) -> list[Lattice]:
+    return [lattice, lattice.scaled(0.5)] if with_coarser else [lattice]
 
 
-def _vanilla_alone(problem: Problem[FourierModel], plan: Plan, lattice: Lattice, with_error: bool) -> Array:
-    """The first option on a lattice of its own, and its error: (2, trades)."""
-    states = replace(plan.states, nodes=np.atleast_1d(problem.model.state), widths=np.ones(1))
-    alone = replace(plan, lattice=lattice, states=states, vanilla_lattice=None)
-    sums = evaluate(replace(problem, contract=problem.contract.first_period()), alone, with_error)
-    return np.array([sums.vanilla, sums.spot_error])
+def _up_to_highest(weights: Array, lattice: Lattice, plans: Plans) -> Array:
+    """Each trade's are cut at its own highest node, so that none depends on its neighbours."""
+    if plans.summation is None:
+        return weights
+    ends = np.minimum(lattice.origin + plans.summation.highest / lattice.step + 2, lattice.size).astype(int)
+    if ends.min() == lattice.size:
+        return weights
+    size = min(ends.max() + ORDER, lattice.size)
+    return weights[..., :size] * (1.0 * (np.arange(size) < ends[:, None]))[:, None]
 
 
-def evaluate(problem: Problem[FourierModel], plan: Plan, with_error: bool = True) -> Sums:
-    """The transforms are computed once for all the trades, and for both step sizes."""
-    model, lattice, states = problem.model, plan.lattice, plan.states.nodes
-    z = plan.states.power + 1j * lattice.frequencies
-    first_date = problem.times[0, 0]
-    if states.size == 1:
-        laws = np.exp(model.log_mgf(0.0, first_date, z, model.state))[None]
+def _decision(
+    problem: Problem[FourierModel], lattice: Lattice, size: int, legs: dict[int, Legs], final: FinalOption | None
+) -> tuple[Choice, Array]:
+    contract = problem.contract
+    if final is None:
+        *_, (_, exercise, extended) = roll_back(problem, lattice, legs)
     else:
-        laws = cast(JointLaw, model).joint_mgf_with_state(first_date, z, states[1:])
-        laws[1:] *= plan.states.widths[1:, None]
-    starts = np.append(states, model.state) if problem.contract.frozen_boundary else states
-    legs = period_legs(problem, lattice, starts)
+        part = lattice.part(size)
+        exercise = exercise_at(problem, part, 0)
+        extended = net_of_fee(contract, 0, final.values(lattice, part), part.unit)
+    if not contract.frozen_boundary:
+        return Choice(contract, 0, exercise, extended), extended
+    # The last state is today's, which the holder decides by.
+    true, believed = extended[:, :-1], extended[:, -1:]
+    return Choice(contract, 0, exercise, np.broadcast_to(believed, true.shape)), true
 
-    vanilla, spot_error, by_state = _FirstDate(problem, plan, lattice, laws, legs).sums(problem)
-    gain = by_state.sum(axis=1)
-    if with_error:
-        coarse = _FirstDate(problem, plan, lattice.scaled(0.5), laws, legs)
-        coarse_vanilla, _, coarse_by_state = coarse.sums(problem)
-        if plan.vanilla_lattice is None:
-            spot_error += np.abs(vanilla - coarse_vanilla) + np.abs(gain - coarse_by_state.sum(axis=1))
+
+def _by_state(gain: Array, weights: Array) -> Array:
+    """The lowest state's gain over the whole law, and then what each other state adds to that, which fades away
+    towards both ends."""
+    sums, of_lowest = np.vecdot(gain, weights), np.vecdot(gain[:, :1], weights[:, 1:])
+    sums[:, 1:] -= of_lowest
+    sums[:, 0] += of_lowest.sum(axis=1)
+    return sums
+
+
+def _block(problem: Problem[FourierModel], plans: Plans, transforms: _Transforms) -> Array:
+    """As `evaluate`."""
+    final = None
+    if plans.summation is not None and transforms.final is not None:
+        final = FinalOption(problem, plans.lattice, plans.summation, transforms.final)
+    levels = _levels(plans.lattice, len(transforms.weights) > 1)
+    results = np.zeros((1 + len(levels), len(problem), 1 + plans.summed[0]))
+    for level, (lattice, weights) in enumerate(zip(levels, transforms.weights, strict=True), 1):
+        if problem.contract.periods == 1:
+            exercise = exercise_at(problem, lattice, 0)
         else:
-            # Nothing says that this lattice resolves the law, so the states' changes may not cancel.
-            spot_error += np.abs(by_state - coarse_by_state).sum(axis=1)
-    vanilla_error = np.zeros(len(problem))
-    if plan.vanilla_lattice is not None and not plan.probability:
-        vanilla, vanilla_error = _vanilla_alone(problem, plan, plan.vanilla_lattice, with_error)
-    # The trapezoid's error is the summand's content at twice the highest frequency that the nodes resolve. A kink in
-    # the state is the slowest case, and leaves there under a fifth of the content just below that frequency.
-    band = np.abs(by_state[:, 1:] @ _high_waves(states.size - 1))
-    return Sums(vanilla, gain, spot_error, band.max(axis=1) / 2, vanilla_error)
+            choice, extended = _decision(problem, lattice, weights.shape[-1], transforms.legs, final)
+            exercise = choice.exercise
+            gain = choice.indicator() if plans.probability else choice.gain(extended)
+            results[level, :, 1:] = _by_state(gain, weights)
+            if level == 1 and not plans.probability:
+                results[0, :, 1:] = 2 * choice.unresolved(extended, weights)
+        if not plans.probability and not has_states(problem):
+            results[level, :, :1] = np.vecdot(exercise.payoff(), weights)
+    return results
+
+
+def evaluate(problem: Problem[FourierModel], plans: Plans, with_coarser: bool = False) -> Array:
+    """An error that two step sizes could share by chance, the sums on the lattice, and if asked for the sums on one
+    half as fine. Each is (trades, parts), in money of the first date.
+
+    The parts are the vanilla, which is left at 0 where there are states, and then the gain from extending by state.
+    """
+    results = np.zeros((2 + with_coarser, len(problem), 1 + plans.summed.max()))
+    for stack in equal_rows(np.array([plans.lattice.sizes, plans.states, plans.summed])):
+        summed = plans.summed[stack[0]]
+        points = plans.lattice.sizes[stack[0]] * (summed + _POINTS_A_NODE)
+        blocks = min(-(-stack.size * points // _POINTS_A_BLOCK), stack.size)
+        known = None
+        for rows in np.array_split(stack[np.argsort(plans.law[stack], kind="stable")], blocks):
+            block = take(problem, rows), take(plans, rows)
+            laws, leaders, numbers = np.unique(plans.law[rows], return_index=True, return_inverse=True)
+            if laws.tolist() != known:
+                leading = block if laws.size == rows.size else (take(block[0], leaders), take(block[1], leaders))
+                known, transforms = laws.tolist(), _Transforms.of(*leading, with_coarser)
+            results[:, rows, : 1 + summed] = _block(*block, transforms.for_trades(numbers))
+    return results
+
+
+def vanilla_and_gain(parts: Array) -> Array:
+    # Added in turn, so that the padding for other trades' states changes no digit.
+    return np.array([parts[:, 0], np.cumsum(parts[:, 1:], axis=1)[:, -1]])

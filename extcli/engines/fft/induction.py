@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from extcli.engines.fft.lattice import Lattice
+from extcli.engines.fft.transforms import move_transform
 from extcli.engines.grids.choice import Choice, net_of_fee
 from extcli.engines.grids.exercise import Exercise, exercise_on_grid
 from extcli.engines.grids.reach import WORTHLESS
@@ -15,39 +16,37 @@ from extcli.engines.problem import Problem
 from extcli.engines.schedule import Dividend, Interval, schedule_of
 from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array
-from extcli.numerics.elementwise import pruned_exp
 from extcli.numerics.stencil import stencil_of
 
 ORDER = 12
 
 Legs = list[tuple[Interval, Array]]
-"""A period's intervals, each with the transform of x's move over it from each state: (states, frequencies)."""
+"""A period's intervals, each with the transform of x's move over it: (trades, states, frequencies)."""
 
 
 def period_legs(problem: Problem[FourierModel], lattice: Lattice, states: Array, first: int = 1) -> dict[int, Legs]:
-    """By period, from `first` on, for trades that share a model and a schedule."""
-    if problem.contract.periods <= first:
-        return {}
-    z = lattice.power + 1j * lattice.frequencies
+    """By period, from `first` on, and from each of the `states`, (trades, states). Payments must be one trade's."""
+    z = lattice.power[:, None] + 1j * lattice.frequencies
+    starts = np.vstack([np.zeros(len(problem)), problem.times])
 
-    def transform(interval: Interval) -> Array:
-        return pruned_exp(np.atleast_2d(problem.model.log_mgf(interval.start, interval.end, z, states[:, None])))
+    def transform(period: int, interval: Interval) -> Array:
+        start, end = (interval.start, interval.end) if problem.has_payments else starts[period : period + 2]
+        return move_transform(problem.model, start, end, z, states)
 
     periods = list(enumerate(schedule_of(problem, coefficient_changes=False)))[first:]
-    return {period: [(interval, transform(interval)) for interval in intervals] for period, intervals in periods}
+    return {period: [(one, transform(period, one)) for one in intervals] for period, intervals in periods}
 
 
 def exercise_at(problem: Problem[FourierModel], lattice: Lattice, date: int) -> Exercise:
     contract, forwards = problem.contract, problem.forwards[date]
-    strike_index = lattice.index(contract.strikes[date] / forwards)
+    strike_index = lattice.index((contract.strikes[date] / forwards)[:, None])[:, 0]
     spots = forwards[:, None] * lattice.growth
     return exercise_on_grid(contract, date, spots, strike_index, stencil_of(ORDER), lattice.unit)
 
 
 def _at_growth(values: Array, lattice: Lattice, growth: Array) -> Array:
     """`values` where the spot has moved from each node to `growth` times the forward, (trades, nodes)."""
-    moved = stencil_of(ORDER).interpolate(values, lattice.index(growth))
-    return moved * (growth**lattice.power * lattice.unit)[:, None]
+    return stencil_of(ORDER).interpolate(values, lattice.index(growth)) * lattice.in_units(growth)[:, None]
 
 
 def _before_payments(
@@ -72,8 +71,9 @@ def through(
     """`values` at the period's end, as values at its start, still in money of its end. Unless it `pays`, nothing is
     earned on the way."""
     for interval, transform in reversed(legs):
-        spectrum = np.fft.rfft(_before_payments(problem, lattice, period, interval, values, pays) * lattice.window)
-        values = np.fft.irfft(spectrum * transform[:, : spectrum.shape[-1]], lattice.size)
+        values = _before_payments(problem, lattice, period, interval, values, pays)
+        spectrum = np.fft.rfft(values * lattice.window[:, None])
+        values = lattice.inverse(spectrum * transform[..., : spectrum.shape[-1]])
     return values
 
 
@@ -88,7 +88,7 @@ def roll_back(
         continuation *= (discounts[date + 1] / discounts[date])[:, None, None]
         if contract.moves_spot:
             forwards = problem.forwards[date]
-            growth = contract.spot_after_extension(date, lattice.growth[:, None] * forwards) / forwards
+            growth = contract.spot_after_extension(date, lattice.growth.T * forwards) / forwards
             continuation = _at_growth(continuation, lattice, growth.T)
         extended = net_of_fee(contract, date, continuation, lattice.unit)
         exercise = exercise_at(problem, lattice, date)

@@ -33,12 +33,12 @@ def _first_lattice(trade: Problem[FourierModel], probability: bool) -> Lattice:
     down, up = extension_moves(trade)
     power = float(trade.contract.sign[0] > 0 and not probability)
     low = lowest_with_dividends(trade, lows.min() + down)
-    return Lattice.covering(low, highs.max() + up, resolving_steps(trade)[0], power)
+    return Lattice.covering(low, highs.max() + up, resolving_steps(trade), power)
 
 
 def _rolled_back(trade: Problem[FourierModel], lattice: Lattice, probability: bool) -> Array:
     """The vanilla and the gain from extending, or the chance of it, in money of the first date."""
-    legs = period_legs(trade, lattice, np.atleast_1d(trade.model.state), first=0)
+    legs = period_legs(trade, lattice, np.atleast_2d(trade.model.state), first=0)
     payoff = exercise_at(trade, lattice, 0).payoff()
     gain = np.zeros_like(payoff)
     if trade.contract.periods > 1:
@@ -46,8 +46,9 @@ def _rolled_back(trade: Problem[FourierModel], lattice: Lattice, probability: bo
         choice = Choice(trade.contract, 0, exercise, extended)
         gain = choice.indicator() if probability else choice.gain(extended)
     # The first period's cash flows are part of the vanilla.
-    vanilla = 0.0 if probability else through(trade, lattice, 0, legs[0], payoff)[0, 0, lattice.origin]
-    return np.array([vanilla, through(trade, lattice, 0, legs[0], gain, pays=False)[0, 0, lattice.origin]])
+    today = 0, 0, int(lattice.origin[0])
+    vanilla = 0.0 if probability else through(trade, lattice, 0, legs[0], payoff)[today]
+    return np.array([vanilla, through(trade, lattice, 0, legs[0], gain, pays=False)[today]])
 
 
 def _converge(trade: Problem[FourierModel], target: float, probability: bool) -> tuple[Array, Lattice]:

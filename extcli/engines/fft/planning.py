@@ -1,7 +1,4 @@
-"""A first lattice and states for each model, from its moments and the decay of its transform.
-
-The models are looked at side by side, since each needs only a few points.
-"""
+"""A first lattice and states for each trade, from its model's moments and the decay of its transform."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,79 +6,73 @@ from typing import cast
 
 import numpy as np
 
-from extcli.engines.fft.final_option import log_strikes
-from extcli.engines.fft.lattice import Lattice
-from extcli.engines.grids.reach import extension_moves
+from extcli.engines.fft.final_option import Summation, has_final_option, log_strikes, shortest_sum
+from extcli.engines.fft.lattice import FADE_CELLS, Lattice
+from extcli.engines.grids.reach import moves_by_trade
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel, JointLaw
-from extcli.numerics.arrays import Array, take
+from extcli.numerics.arrays import Array, stacked, take
 from extcli.numerics.tails import WIDEST, chernoff_range
 
-_FIRST_SPACING = 0.32
+STATE_COUNTS = np.array([40, 64, 104, 168, 272, 440, 700])
+"""There are few, so that a book falls into few stacks."""
+_FIRST_SPACING = 0.42
 _PROBES = 2.0 ** np.arange(0.5, 12, 0.25)[:, None]
 """Frequencies, over the standard deviation of the whole life, at which a transform's decay is looked at."""
 _WIDEST_STEP = 0.125
 _LEVELLED_OFF = 10.0
 """In x, beyond the strike."""
 _ROUNDING = 1e-13
-_MOST_FIRST_NODES = 4096
-"""For the gain under stochastic volatility. Where the variance sticks at zero, the law of x has a spike and a long
-tail, and calls for many times as many. The vanilla needs them, since its kink lies in the spike; the gain seldom does.
-"""
+_RESOLVED_NODES = 128
+_MOST_FIRST_NODES = 1000
+"""For the gain under stochastic volatility. Where the variance sticks near zero, the law of x has a spike and a long
+tail, and calls for many times as many. The vanilla would need them, since its kink lies in the spike; the gain seldom
+does. So the first lattice falls further short the more that are called for, from `_RESOLVED_NODES` on."""
+_MOST_SMOOTH_NODES = 4096
+"""The same for bumped trades."""
 
 
 @dataclass(frozen=True)
-class States:
-    """The nodes for the state at the first date, and the rule that placed them."""
+class Plans:
+    """How finely to work on each trade. Equal plans give results that are smooth in the trade's terms."""
 
-    nodes: Array
-    widths: Array
-    power: float
-    """Tilts the measure in which the first date's expectation is taken."""
-    tail: float
-    spacing: float
-
-    @classmethod
-    def of(
-        cls, problem: Problem[FourierModel], power: float, tail: float, spacing: float, count: int | None = None
-    ) -> "States":
-        model = problem.model
-        if problem.contract.periods == 1 or not model.stochastic_vol:
-            return cls(np.atleast_1d(model.state), np.ones(1), power, tail, spacing)
-        nodes, widths = cast(JointLaw, model).state_nodes(problem.times[0, 0], power, tail, spacing, count)
-        return cls(nodes, widths, power, tail, spacing)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How finely to work. Equal plans give results that are smooth in the trade's terms."""
-
+    law: Array
+    """Trades with the same number have one model, dates, side and span, and share their transforms."""
     lattice: Lattice
-    first_span: tuple[float, float]
-    """Where x is at the first date."""
-    states: States
+    resolving_step: Array
+    """What the transform's decay calls for, which the first lattice may fall short of."""
+    summation: Summation | None
+    """For a final option."""
+    states: Array
+    """How many nodes the state has at the first date."""
+    summed: Array
+    """How many of those are summed, from the lowest."""
+    tilt: Array
+    """The power of Y that tilts the measure in which the first date's expectation is taken."""
+    state_tail: Array
+    floor: Array
+    """The error of the cut tails, which refining does not reduce."""
     probability: bool
     """Find the chance of extension in place of the price."""
-    vanilla_lattice: Lattice | None = None
-    """A finer one for the first option alone, where `lattice` is coarser than the transform's decay calls for."""
 
-    def with_closer_states(self, problem: Problem[FourierModel]) -> "Plan":
-        states = self.states
-        return replace(self, states=States.of(problem, states.power, states.tail, states.spacing / 1.7))
-
-    def coarser(self, problem: Problem[FourierModel]) -> "Plan":
+    def coarser(self) -> "Plans":
         """Half the spots, and a fifth fewer states, so that nearly none of them is where it was."""
-        states, count = self.states, self.states.nodes.size
-        if count > 1:
-            states = States.of(problem, states.power, states.tail, states.spacing, count - count // 5)
-        own = None if self.vanilla_lattice is None else self.vanilla_lattice.scaled(0.5)
-        return replace(self, lattice=self.lattice.scaled(0.5), states=states, vanilla_lattice=own)
+        states = self.states - self.states // 5
+        return replace(self, lattice=self.lattice.scaled(0.5), states=states, summed=states)
 
-    def moved_to(self, problem: Problem[FourierModel]) -> "Plan":
-        """For a slightly different model: the same lattice, and as many states, moved with their law."""
-        states, count = self.states, self.states.nodes.size
-        moved = States.of(problem, states.power, states.tail, states.spacing, count if count > 1 else None)
-        return replace(self, states=moved)
+    def for_bumps(self, family: Problem[FourierModel]) -> "Plans":
+        """One trade's plan for all its bumps. Their differences magnify the ripples of a law that is not resolved."""
+        lattice = self.lattice
+        wanted = np.fmin(lattice.step / self.resolving_step, _MOST_SMOOTH_NODES / lattice.sizes)
+        smooth = replace(
+            self, lattice=lattice.scaled(2 ** np.maximum(np.round(np.log2(wanted)), 0)), summed=self.states
+        )
+        return replace(take(smooth, np.zeros(len(family), int)), law=_laws(family)[1])
+
+
+def has_states(problem: Problem[FourierModel]) -> bool:
+    """Whether a decision depends on a second factor. The lattice is then for the gain alone."""
+    return problem.model.stochastic_vol and problem.contract.periods > 1
 
 
 def value_powers(problem: Problem[FourierModel]) -> Array:
@@ -116,55 +107,84 @@ def _largest_payoffs(problem: Problem[FourierModel]) -> Array:
     return amounts.max(axis=0) / discounts[0] + premium
 
 
-def _room(alike: Problem[FourierModel]) -> tuple[float, float]:
-    """What the lattice needs below and above the model's span, for the extensions' moves and the slid strikes."""
-    contract = alike.contract
-    down, up = extension_moves(alike)
-    slide = float(np.ptp(log_strikes(alike))) if contract.periods == 2 and len(alike) > 1 else 0.0
-    return down - slide, up + slide
+def _laws(problem: Problem[FourierModel]) -> tuple[Array, Array]:
+    """The first trade of each model, dates and side, and each trade's number among those."""
+    contract = problem.contract
+    keys = np.vstack([problem.times, stacked(problem.model), contract.sign, contract.sign * contract.outer_sign])
+    as_bytes = np.ascontiguousarray(keys.T).view(f"V{keys.itemsize * len(keys)}")[:, 0]
+    return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
 
-def first_plans(
-    problem: Problem[FourierModel], groups: list[Array], targets: Array, probability: bool
-) -> list[tuple[Problem[FourierModel], Plan, Array]]:
-    """For each group of rows that share their transforms: those trades, a plan, and the error of its cut tails."""
+def _largest_by(law: Array, values: Array) -> Array:
+    largest = np.full(law.max() + 1, -np.inf)
+    np.maximum.at(largest, law, values)
+    return largest
+
+
+def _first_states(problem: Problem[FourierModel], tilts: Array, tails: Array) -> Array:
+    if not has_states(problem):
+        return np.ones(len(problem), int)
+    breadths = cast(JointLaw, problem.model).state_breadth(problem.times[0], tilts, tails)
+    return np.where(breadths == 0, 1, STATE_COUNTS[np.searchsorted(STATE_COUNTS[:-1], breadths / _FIRST_SPACING)])
+
+
+def _wrapped(lows: Array, highs: Array) -> Array:
+    """A tail that is not bounded wraps around the lattice. That is harmless where the payoff has levelled off, so the
+    error is the share of the lattice where it has not."""
+    return (np.maximum(-lows, highs) >= WIDEST) * (np.minimum(-lows, highs) + _LEVELLED_OFF) / (highs - lows)
+
+
+def _for_final_option(
+    problem: Problem[FourierModel], leaders: Problem[FourierModel], law: Array, tilts: Array, log_tails: Array
+) -> tuple[Array, Array, Array, Summation]:
+    """For each law: the lattice's ends, its errors over the largest payoff, and how the option is summed."""
+    lows, highs = first_span = spans(leaders, tilts, log_tails, 0)
+    strikes = log_strikes(problem)
+    extremes = np.array([-_largest_by(law, -strikes), _largest_by(law, strikes)])
+    forwards = problem.contract.kept * problem.forwards[1] * problem.discounts[1] / problem.discounts[0]
+    over_payoffs = _largest_by(law, np.log(forwards / _largest_payoffs(problem)))
+    summation, periods = shortest_sum(leaders, extremes, first_span, log_tails + 1 + np.maximum(over_payoffs, 0))
+    errors = 3.2 * np.exp(-log_tails) + _wrapped(lows, highs) + _ROUNDING * (1 + 0.02 / periods)
+    return lows, lows + periods, errors, summation
+
+
+def _for_induction(
+    problem: Problem[FourierModel], leaders: Problem[FourierModel], law: Array, tilts: Array, log_tails: Array
+) -> tuple[Array, Array, Array, None]:
+    """The same for a lattice that holds the whole life, and the moves that extensions make."""
+    powers = value_powers(leaders)
+    lows, highs = spans(leaders, powers, log_tails, -1)
+    if np.any(tilts != powers):
+        low, high = spans(leaders, tilts, log_tails, -1)
+        lows, highs = np.minimum(lows, low), np.maximum(highs, high)
+    down, up = moves_by_trade(problem)
+    errors = 2 * np.exp(-log_tails) + _wrapped(lows, highs) + _ROUNDING
+    return lows - _largest_by(law, -down), highs + _largest_by(law, up), errors, None
+
+
+def first_plans(problem: Problem[FourierModel], targets: Array, probability: bool) -> Plans:
+    first_rows, law = _laws(problem)
+    leaders = take(problem, first_rows)
     bounds = np.ones(len(problem)) if probability else _largest_payoffs(problem)
-    needed = np.clip(np.ceil(np.log(20 * bounds / targets)), 15, 60)
-    log_tails = np.array([needed[rows].max() for rows in groups])
-    leaders = take(problem, np.array([rows[0] for rows in groups]))
-    last = problem.contract.periods - 1
-    values = value_powers(leaders)
+    log_tails = _largest_by(law, np.clip(np.ceil(np.log(20 * bounds / targets)), 15, 60))
+    powers = value_powers(leaders)
     # An indicator and a put on a call are bounded as they are, and unbounded once divided by exp(x).
-    powers = values * (not probability) * leaders.contract.buys
-    members = [problem.with_scalar_model(rows) for rows in groups]
+    tilts = powers * (not probability) * leaders.contract.buys
     # The states' tails carry only the gain's excess over the lowest state's, a small part of the payoff.
-    tails = np.sqrt(2 * (log_tails - 2.5))
-    states = [States.of(*one, _FIRST_SPACING) for one in zip(members, powers.tolist(), tails.tolist(), strict=True)]
+    state_tails = np.sqrt(2 * (log_tails - 2.5))
+    states = _first_states(leaders, tilts, state_tails)
 
     # With no state to condition on, more accuracy than was asked for is nearly free.
-    single = np.array([one.nodes.size == 1 for one in states])
-    steps = resolving_steps(leaders) / np.where(single, 1.25, 1)
-    wider_tails = log_tails + 5 * single
-    lows, highs = spans(leaders, values, wider_tails, last)
-    if np.any(powers != values):
-        low, high = spans(leaders, powers, wider_tails, last)
-        lows, highs = np.minimum(lows, low), np.maximum(highs, high)
-    first_spans = spans(leaders, powers, wider_tails, 0).T.tolist()
-    # A tail that is not bounded wraps around the lattice. That is harmless where the payoff has levelled off, so the
-    # error is the share of the lattice where it has not.
-    wrapped = (np.maximum(-lows, highs) >= WIDEST) * (np.minimum(-lows, highs) + _LEVELLED_OFF) / (highs - lows)
-    tail_errors = 2 * np.exp(-log_tails) + wrapped + _ROUNDING
-
-    plans = []
-    for index, (rows, alike) in enumerate(zip(groups, members, strict=True)):
-        below, above = _room(alike)
-        low, high, step = lows[index] + below, highs[index] + above, steps[index]
-        own = None
-        if not single[index] and high - low > _MOST_FIRST_NODES * step:
-            first_low, first_high = first_spans[index]
-            own = Lattice.covering(first_low, first_high, step, values[index])
-            step = max(step, min(1.01 * (high - low) / _MOST_FIRST_NODES, _WIDEST_STEP))
-        lattice = Lattice.covering(low, high, step, values[index])
-        plan = Plan(lattice, tuple(first_spans[index]), states[index], probability, own)
-        plans.append((alike, plan, tail_errors[index] * bounds[rows]))
-    return plans
+    single = states == 1
+    resolving = resolving_steps(leaders) / np.where(single, 1.25, 1)
+    extent = _for_final_option if has_final_option(problem) else _for_induction
+    lows, highs, errors, summation = extent(problem, leaders, law, tilts, log_tails + 5 * single)
+    called_for = (highs - lows) / resolving
+    for_gain = np.minimum(called_for * np.minimum(_RESOLVED_NODES / called_for, 1) ** 0.35, _MOST_FIRST_NODES)
+    steps = np.where(single, resolving, np.minimum((highs - lows) / for_gain, _WIDEST_STEP))
+    lattice = Lattice.covering(lows, highs, steps, powers, FADE_CELLS * (summation is None))
+    errors = errors + single * 2 * np.exp(-log_tails)
+    plans = Plans(
+        np.arange(len(leaders)), lattice, resolving, summation, states, states, tilts, state_tails, errors, probability
+    )
+    return replace(take(plans, law), floor=errors[law] * bounds)

@@ -4,50 +4,47 @@ import numpy as np
 
 from extcli.contracts.contract import Rule
 from extcli.engines.fft.critical import holder_regions
-from extcli.engines.fft.expectation import evaluate
-from extcli.engines.fft.final_option import log_strikes
+from extcli.engines.fft.expectation import evaluate, vanilla_and_gain
+from extcli.engines.fft.first_option import bumped_first_option, first_option
 from extcli.engines.fft.payments import bumps_with_payments, refuse_two_factors, with_payments
-from extcli.engines.fft.planning import Plan, first_plans
+from extcli.engines.fft.planning import Plans, has_states
 from extcli.engines.fft.refinement import converge
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import side_by_side, strike_regions
 from extcli.models.dynamics import FourierModel
-from extcli.numerics.arrays import Array, equal_rows, stacked, take
+from extcli.numerics.arrays import Array, take
 
 _PROBABILITY_TOLERANCE = 1e-4
+_VANILLAS_SHARE = 0.01
+"""Of the target, where the vanilla is valued apart."""
 
 
-def _sharing_transforms(problem: Problem[FourierModel]) -> list[Array]:
-    """Trades with one model, dates and side, whose last strikes are near enough to share a table."""
-    contract = problem.contract
-    keys = [problem.times, stacked(problem.model), contract.sign, contract.sign * contract.outer_sign]
-    if contract.periods == 2:
-        strikes = log_strikes(problem)
-        keys.append(np.round((strikes - strikes[0]) / (6 * problem.model.total_vol(problem.times[1]) + 1e-9)))
-    return equal_rows(np.vstack(keys))
+def _vanilla_apart(problem: Problem[FourierModel]) -> bool:
+    return has_states(problem) and problem.contract.can_exercise(0)
 
 
-def _converged(problem: Problem[FourierModel], targets: Array, probability: bool = False) -> tuple[Array, Plan]:
-    """The vanilla, the gain and their error, (3, trades), and the plan that the last group ended on."""
-    results, groups = np.empty((3, len(problem))), _sharing_transforms(problem)
-    for rows, start in zip(groups, first_plans(problem, groups, targets, probability), strict=True):
-        results[:, rows], plan = converge(*start, targets[rows])
-    return results, plan
+def _converged(problem: Problem[FourierModel], targets: Array) -> tuple[Array, Plans]:
+    """The vanilla, the gain and their error, (3, trades), and the plans that they ended on."""
+    if not _vanilla_apart(problem):
+        return converge(problem, targets)
+    vanillas, errors = first_option(problem, targets, _VANILLAS_SHARE)
+    results, plans = converge(problem, np.fmax(targets - errors, targets / 4))
+    results[0] = vanillas
+    results[2] += errors
+    return results, plans
 
 
 def _on_first_trades_plan(problem: Problem[FourierModel], targets: Array) -> Array:
     """The vanilla, the gain, the first trade's error, and the whole price on a coarser plan: (4, trades)."""
     first, plan = _converged(take(problem, np.zeros(1, int)), targets[:1])
-    coarser = plan.coarser(problem.single_trade(0))
-    results = np.full((4, len(problem)), first[2, 0])
-    for rows in _sharing_transforms(problem):
-        alike = problem.with_scalar_model(rows)
-        sums = evaluate(alike, plan.moved_to(alike), with_error=False)
-        results[:2, rows] = sums.vanilla, sums.gain
-        sums = evaluate(alike, coarser.moved_to(alike), with_error=False)
-        results[3, rows] = sums.vanilla + sums.gain
-    return results
+    plans = plan.for_bumps(problem)
+    fine, coarse = (vanilla_and_gain(evaluate(problem, one)[1]) for one in (plans, plans.coarser()))
+    if _vanilla_apart(problem):
+        fine[0], _, coarse[0] = bumped_first_option(problem, targets)
+    # A constant changes no difference, and gives the first trade the price that it has alone.
+    fine += first[:2] - fine[:, :1]
+    return np.array([*fine, np.full(len(problem), first[2, 0]), coarse.sum(axis=0)])
 
 
 def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
@@ -74,7 +71,7 @@ def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: floa
         if problem.has_payments:
             found[:, ahead] = with_payments(later, targets, probability=True)
         else:
-            found[:, ahead] = _converged(later, targets, probability=True)[0]
+            found[:, ahead] = converge(later, targets, probability=True)[0]
     if contract.rule is not Rule.BEST:
         return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], *found[1:])
     trades = (problem.single_trade(row).for_regions(variance) for row in range(len(problem)))

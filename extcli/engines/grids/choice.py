@@ -157,15 +157,16 @@ class Choice:
         return self._weigh(np.ones(self.shape), forgoes=False)
 
     def unresolved(self, extended: Array, weights: Array) -> Array:
-        """For each trade, how far a sum of the gain with `weights`, (states, spots), may be off because `extended`
-        bends too sharply for the grid just where the decision changes."""
+        """For each trade and state, how far a sum of the gain with `weights` may be off because `extended` bends too sharply
+        for the grid just where the decision changes. The trades may share their weights."""
         if self._crossings is None:
             cells = self._strike_cells.ravel()
             samples = self.exercise.stencil.around(extended, cells)
         else:
             cells, samples = self._crossings.starts, self._at_crossings(extended)
-        trades, places = np.divmod(cells, weights.size)
-        return np.bincount(trades, self.exercise.stencil.roughness(samples) * weights.take(places), self.shape[0])
+        trades, states, size = self.shape
+        errors = self.exercise.stencil.roughness(samples) * np.abs(weights.take(cells % weights.size))
+        return np.bincount(cells // size, errors, trades * states).reshape(trades, states)
 
     def regions(self, spot_at: Callable[[Array], Array], trusted: tuple[int, int]) -> Regions:
         """A holder's regions for a single trade and state, from the changes between the nodes `trusted`."""

@@ -5,18 +5,23 @@ from typing import Any
 import numpy as np
 
 from extcli.engines.problem import Problem
+from extcli.numerics.arrays import Array
 
 WORTHLESS = float(np.exp(-20))
 """The share of its forward that stands for a spot of zero, which a grid in the log spot cannot hold."""
 
 
-def extension_moves(problem: Problem[Any]) -> tuple[float, float]:
+def moves_by_trade(problem: Problem[Any]) -> tuple[Array, Array]:
     """How far down and up in log spot the extensions themselves can move the asset."""
-    contract = problem.contract
-    down = float(np.log(np.min(contract.kept)))
-    if contract.proceeds is None:
-        return down, 0.0
-    return down, float(np.max(np.log1p(contract.proceeds.sum(axis=0) / problem.forwards.min(axis=0))))
+    contract, none = problem.contract, np.zeros(len(problem))
+    proceeds = none if contract.proceeds is None else contract.proceeds.sum(axis=0)
+    return none + np.log(contract.kept), np.log1p(proceeds / problem.forwards.min(axis=0))
+
+
+def extension_moves(problem: Problem[Any]) -> tuple[float, float]:
+    """The farthest of those."""
+    down, up = moves_by_trade(problem)
+    return float(down.min()), float(up.max())
 
 
 def lowest_with_dividends(trade: Problem[Any], low: float) -> float:
