@@ -93,7 +93,7 @@ HARD = [
 def test_hard_rows_meet_the_tolerance_and_agree_with_the_lattice(terms, monkeypatch):
     book = trades(VANILLA | terms)
     found = extcli.price(book, method="fft", workers=1).row(0, named=True)
-    monkeypatch.setattr("extcli.engines.fft.european.linear_beyond", lambda model, times, *_: (times * np.nan,) * 2)
+    monkeypatch.setattr("extcli.engines.fft.first_option.linear_beyond", lambda _, t, *rest: (t * np.nan, t * np.nan))
     other = extcli.price(book, method="fft", workers=1).row(0, named=True)
     assert found["error_estimate"] <= 1e-4
     assert abs(found["price"] - other["price"]) <= found["error_estimate"] + other["error_estimate"]

@@ -1,5 +1,6 @@
 """The error estimate of critical values by `fft`."""
 
+import numpy as np
 import pytest
 
 import extcli
@@ -21,5 +22,5 @@ def test_without_volatility_they_are_right_or_have_a_warning():
 def test_a_lattice_that_is_too_coarse_is_noticed(monkeypatch):
     book = trades({"t2": 0.51, "fee": 0.05, "strike2": 101.0, "vol": 0.1})
     assert extcli.solve_critical(book, method="fft", workers=1)["status"][0] == "ok"
-    monkeypatch.setattr("extcli.engines.fft.critical.resolving_steps", lambda trade, first: [0.1])
+    monkeypatch.setattr("extcli.engines.fft.critical.resolving_steps", lambda trade, first: np.array([0.1]))
     assert "tolerance_missed" in extcli.solve_critical(book, method="fft", workers=1)["reason_code"][0]

@@ -12,13 +12,16 @@ from extcli.engines.closed_form.boundaries import EXACT, holder_boundaries
 from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix
 from extcli.engines.fd.stepping import Stepper
 from extcli.engines.fft.lattice import Lattice
+from extcli.engines.fft.transforms import first_laws
 from extcli.engines.grids.choice import Choice
 from extcli.engines.grids.exercise import exercise_on_grid
 from extcli.engines.mc.controls import controlled_means
 from extcli.engines.outcomes import Regions
 from extcli.engines.regions import edge_gap
+from extcli.market.volatility import VolCurve
 from extcli.models.dynamics import Coefficients
 from extcli.models.jumps import LognormalJumps
+from extcli.models.lognormal import BlackScholes
 from extcli.numerics.stencil import stencil_of
 from tests.engines.problems import column, contract
 from tests.oracles import black
@@ -87,10 +90,12 @@ def test_a_critical_value_that_is_no_number_is_not_taken_for_agreement():
 
 
 def test_a_lattice_turns_a_characteristic_function_into_its_density():
-    lattice = Lattice.covering(-2, 2, 0.02, 0.0)
-    weights = lattice.probabilities(np.exp(0.1j * lattice.frequencies - 0.02 * lattice.frequencies**2))
-    density = np.exp(-((np.log(lattice.growth) - 0.1) ** 2) / 0.08) / sqrt(0.08 * np.pi)
-    assert weights == pytest.approx(density * lattice.step, abs=1e-13)
+    lattice, times = Lattice.covering(-2, 2, np.array([0.02, 0.021]), 0.0), np.array([1.0, 0.5])
+    model, one = BlackScholes(VolCurve(times[None], np.full((1, 2), 0.2))), np.ones((2, 1))
+    weights = lattice.inverse(first_laws(model, times, lattice, np.zeros(2), one, one))[:, 0]
+    variance = 0.04 * times[:, None]
+    density = np.exp(-((lattice.nodes + variance / 2) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+    assert weights == pytest.approx(density * lattice.step[:, None], abs=1e-13)
 
 
 def test_control_variates_give_the_intercept_of_least_squares():

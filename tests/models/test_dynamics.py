@@ -8,6 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.stats import ncx2, norm
 
 from extcli.models.dynamics import FourierModel, Span, implements
+from extcli.models.heston import Heston
 from extcli.numerics.arrays import take
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.routes import MODELS
@@ -69,14 +70,15 @@ def test_schobel_and_zhus_transform_solves_its_riccati_equations(seed, z):
     assert np.exp(log_mgf(m, 2.0, z)[0] - a - b * m.state - c * m.state**2) == pytest.approx(1, abs=1e-7)
 
 
-@pytest.mark.parametrize("years", [0.01, 1.0])
+@pytest.mark.parametrize("years", [0.001, 0.01, 1.0])
 def test_hestons_variance_is_a_noncentral_chi_square(years):
-    """The short date takes the Fourier sum, and the long one the series."""
+    """The shortest date takes the Fourier sum, the next a series without its first terms, and the last all of it."""
     m = model_of("heston")
-    nodes = m.state_nodes(years, 0.0, 6.0, 0.3, None)[0][1:]
+    nodes = m.state_nodes(years, np.zeros(1), 6.0, 40)[0][1:, 0]
     unit = m.vol_of_vol**2 * -np.expm1(-m.kappa * years) / (4 * m.kappa)
     law = ncx2(4 * m.kappa * m.theta / m.vol_of_vol**2, m.state * np.exp(-m.kappa * years) / unit, scale=unit)
-    density = m.joint_mgf_with_state(years, np.array([0, 1j]), nodes)[1:, 0].real
+    stack = Heston(*(np.full((1, 1, 1), one) for one in (m.state, m.kappa, m.theta, m.vol_of_vol, m.rho)))
+    density = stack.joint_mgf_with_state(years, np.array([[[0, 1j]]]), nodes[None, :, None])[0, 1:, 0].real
     np.testing.assert_allclose(density, law.pdf(nodes), atol=1e-7 * density.max())
 
 

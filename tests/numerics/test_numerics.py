@@ -1,12 +1,13 @@
 import mpmath
 import numpy as np
 import pytest
+import scipy.special
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from extcli.numerics.arrays import equal_rows
-from extcli.numerics.elementwise import powers, pruned_exp
+from extcli.numerics.elementwise import complex_expm1, complex_log1p, powers, quick_exp
 from extcli.numerics.normal import _CORRELATIONS, bivariate_cdf
 from extcli.numerics.roots import solve_increasing
 from extcli.numerics.stencil import Stencil
@@ -82,13 +83,20 @@ def test_corrected_step_integrates_a_smooth_function(fraction):
     assert step * weights @ density == pytest.approx(ndtr(-(3 + fraction) * step), abs=1e-9)
 
 
-def test_pruned_exp_is_exp_where_it_matters():
-    angles = np.append(np.random.default_rng(3).uniform(-1e4, 1e4, 200), np.pi * np.arange(-4, 5) / 2)
-    exponents = np.array([[2.0], [-29.0], [-31.0], [-np.inf]]) + 1j * angles
-    found = pruned_exp(exponents)
-    assert np.abs(found[:2] / np.exp(exponents[:2]) - 1).max() < 1e-15
-    assert not found[2:].any()
-    assert np.isnan(pruned_exp(np.array([complex(np.nan, 1)]))).all()
+def test_quick_exp_is_exp():
+    angles = np.append(np.random.default_rng(3).uniform(-1, 1, 400) * np.logspace(-9, 4, 400), np.pi * np.arange(-4, 5))
+    exponents = np.array([[2.0], [-150.0]]) + 1j * angles
+    assert np.all(np.abs(quick_exp(exponents) / np.exp(exponents) - 1) < 4e-15 + 3e-16 * np.abs(angles))
+    assert np.abs(quick_exp(np.array([complex(-np.inf, 1e30)]))) < 1e-80
+    assert np.isnan(quick_exp(np.array([complex(np.nan, 1), complex(1, np.nan)]))).all()
+
+
+def test_complex_expm1_and_log1p_keep_their_digits():
+    random = np.random.default_rng(4)
+    x = np.logspace(-20, 1.5, 500) * np.exp(1j * random.uniform(-np.pi, np.pi, 500))
+    np.testing.assert_allclose(complex_expm1(x), np.expm1(x), rtol=1e-14)
+    x = np.append(x, x[200:] - 1)
+    np.testing.assert_allclose(complex_log1p(x), scipy.special.log1p(x), rtol=1e-14)
 
 
 @pytest.mark.parametrize("size", [0, 1, 500])

@@ -157,8 +157,8 @@ class Choice:
         return self._weigh(np.ones(self.shape), forgoes=False)
 
     def unresolved(self, extended: Array, weights: Array) -> Array:
-        """For each trade and state, how far a sum of the gain with `weights` may be off because `extended` bends too sharply
-        for the grid just where the decision changes. The trades may share their weights."""
+        """For each trade and state, how far a sum of the gain with `weights` may be off because `extended` bends too
+        sharply for the grid just where the decision changes. The trades may share their weights."""
         if self._crossings is None:
             cells = self._strike_cells.ravel()
             samples = self.exercise.stencil.around(extended, cells)
