@@ -131,7 +131,7 @@ class ExchangeRates:
             yield self.conversion(currency), rows.to_numpy()
 
     def of(self, currencies: pl.Series, findings: Findings, needed: Array | None = None) -> Array:
-        """Each row's rate, or NaN. The rows that the mask `needed` has get a warning where it is missing or in doubt."""
+        """Each row's rate, or NaN. Rows in the mask `needed` get a warning where it is missing or in doubt."""
         rates = np.empty(len(currencies))
         for conversion, rows in self.by_currency(currencies):
             rates[rows] = conversion.rate()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.numerics.elementwise import complex_log1p, powers, quick_exp
 from extcli.numerics.special import expit, gammaln, xlogy
