@@ -12,6 +12,7 @@ import extcli
 
 SECTIONS = (
     "desk_book",
+    "core_for_core",
     "closed_form",
     "command",
     "workbook",

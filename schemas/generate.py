@@ -133,10 +133,14 @@ def column_reference() -> str:
 def generated() -> dict[Path, str]:
     every_result = [field for fields in RESULTS.values() for field in fields]
     every_result += [field for date in range(1, MOST_PERIODS - 1) for field in results.later_decision(date)]
-    every_result += map(results.greek_error, (*results.GREEKS[1:], *results.SECOND_ORDER, *results.OWN_GREEKS.values()))
+    every_result += map(
+        results.greek_error,
+        (*results.GREEKS[1:], *results.SECOND_ORDER, *results.OWN_GREEKS.values(), results.BLACK_VEGA),
+    )
     every_result.append(results.MARKET_RECORD)
+    times = columns_of("t", MOST_PERIODS)
     recorded = [
-        name for name, field in TRADE_FIELDS.items() if field.in_market or name in columns_of("t", MOST_PERIODS)
+        name for name, one in TRADE_FIELDS.items() if one.in_market or name in times or not one.in_first_release
     ]
     schemas = {
         "trades": _schema("extcli trade", TRADE_FIELDS.values(), ("product",)),

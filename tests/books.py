@@ -19,6 +19,11 @@ VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 HESTON = {"model": "heston", "vol": None, "v0": 0.05, "kappa": 2.0, "theta": 0.06, "vol_of_vol": 0.5, "rho": -0.6}
 JUMPS = {"jump_intensity": 0.6, "jump_mean": -0.08, "jump_vol": 0.12}
 KOU = {"model": "kou", "jump_intensity": 1.0, "jump_up_probability": 0.4, "jump_up_mean": 0.1, "jump_down_mean": 0.2}
+SKEW = pl.DataFrame(
+    {"underlying": "SKEW", "tenor": np.repeat([0.5, 2.0], 3), "strike": [70.0, 100.0, 135.0] * 2}
+    | {"local_vol": [0.38, 0.22, 0.19, 0.32, 0.25, 0.21]}
+)
+"""The market of the random books under `local_vol`."""
 
 
 def trades(*changes):
@@ -38,6 +43,8 @@ def _model_columns(model, u):
         "schobel_zhu": reversion | {"vol": u(0.15, 0.35), "theta": u(0, 0.3), "vol_of_vol": u(0.1, 0.3)},
         "mean_reverting": {"vol": u(0.15, 0.4), "kappa": u(0.002, 0.03), "long_run_spot": u(70, 130)} | jumps,
     }
+    if model == "local_vol":
+        return {"underlying": "SKEW"}
     if model == "black76":
         return columns["bs"] | {"dividend": None}
     if model in columns:
@@ -65,7 +72,8 @@ def random_book(count, product="holder", model="bs", seed=0, periods=2, curves=F
     if curves:
         share = book["t1"] / book["t2"]
         book["rate2"] = share * book["rate"] + (1 - share) * u(-0.02, 0.1)
-        book["dividend2"] = share * book["dividend"] + (1 - share) * u(-0.2, 0.1)
+        if model != "black76":
+            book["dividend2"] = share * book["dividend"] + (1 - share) * u(-0.2, 0.1)
         if model in ("bs", "merton", "mean_reverting", "kou"):
             book["vol2"] = np.sqrt(share * book["vol"] ** 2 + (1 - share) * u(0.05, 0.6) ** 2)
     if product == "extendible_swap":

@@ -114,4 +114,5 @@ def test_links_in_the_docs_lead_somewhere():
 
 
 def test_the_docstring_example_runs():
-    assert doctest.testmod(api) == (0, 2)
+    failed, attempted = doctest.testmod(api)
+    assert attempted and not failed

@@ -192,7 +192,7 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
     _count_years(values, as_of)
     keys = as_keys(underlyings).rank("dense").fill_null(0).to_numpy()
     # A vendor's closing line has its text where the underlying would be.
-    is_note = np.isnan([values[name] for name in ("strike", "t1", *PRICES)]).all(axis=0)
+    is_note = np.logical_and.reduce([np.isnan(values[name]) for name in ("strike", "t1", *PRICES)])
     named = (rows for rows in equal_rows(keys) if keys[rows[0]] and not is_note[rows].all())
     groups = sorted(named, key=lambda rows: rows[0])
     _choose_prices(values, groups)

@@ -143,7 +143,8 @@ class CalibrationRun(Run):
         quotes = self._quotes
         named = [(quotes.underlyings[int(rows[0])], rows, Remarks()) for rows in quotes.groups]
         tasks: list[Any] = [self._task(*one) for one in named]
-        waits: Iterator[Any] = iter(self._workers.submit([task for task in tasks if isinstance(task, FitTask)]))
+        fits: list[Any] = [task for task in tasks if isinstance(task, FitTask)]
+        waits: Iterator[Any] = iter(self._workers.submit(fits))
         underlyings = []
         for (name, rows, read), task in zip(named, tasks, strict=True):
             fit = task if isinstance(task, Fit) else next(waits)()

@@ -1,7 +1,7 @@
 """Which of a file's headers mean which column."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache, cached_property, lru_cache
@@ -181,7 +181,8 @@ class Vocabulary:
         self._refuse_too_many(headers, source)
         if self.dialect.renames or self.dialect.ignore or self.dialect.percent:
             return self._columns(headers, source)
-        return list(_plain_columns(self.kind, tuple(headers), source))
+        reader: Callable[..., Vocabulary] = type(self)
+        return list(_plain_columns(reader, self.kind, tuple(headers), source))
 
     def _columns(self, headers: Sequence[str], source: str) -> list[Column]:
         columns = self._ignoring([self._column(header, position) for position, header in enumerate(headers, 1)])
@@ -197,6 +198,8 @@ class Vocabulary:
 
 
 @lru_cache(16)
-def _plain_columns(kind: FileKind, headers: tuple[str, ...], source: str) -> tuple[Column, ...]:
+def _plain_columns(
+    reader: Callable[..., Vocabulary], kind: FileKind, headers: tuple[str, ...], source: str
+) -> tuple[Column, ...]:
     """A program that prices trade by trade brings the same headers each time."""
-    return tuple(Vocabulary(kind, Dialect())._columns(headers, source))
+    return tuple(reader(kind, Dialect())._columns(headers, source))

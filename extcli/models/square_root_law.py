@@ -52,7 +52,7 @@ class SquareRootLaw:
         density = np.empty((*variances.shape[:2], frequencies.shape[-1]), complex)
         if (rows := np.flatnonzero(~bell_shaped)).size:
             density[rows] = self._of(rows)._by_series(arrivals[rows], variances[rows])
-        for row in np.flatnonzero(bell_shaped):
+        for row in np.flatnonzero(bell_shaped).tolist():
             density[row] = self._of(row)._by_inversion(frequencies[row, 0], variances[row])
         return density
 

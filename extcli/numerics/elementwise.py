@@ -47,7 +47,7 @@ def complex_expm1(x: Array) -> Array:
 def complex_log1p(x: Array) -> Array:
     real, imaginary = x.real + 1, x.imag
     less_one = x.real * (real + 1) + imaginary * imaginary
-    log_square = np.log1p(less_one)
+    log_square = np.log1p(np.maximum(less_one, -0.75))
     # Near -1 that sum cancels.
     if (near := less_one < -0.75).any():
         log_square = np.where(near, np.log(real * real + imaginary * imaginary), log_square)

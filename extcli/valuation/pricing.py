@@ -57,7 +57,9 @@ def problem_of(route: Route, terms: Terms) -> Problem[Any]:
 def too_wild_to_simulate(route: Route, terms: Terms, prices: Array, errors: Array, paths: int) -> Array:
     """The trades whose value lies in paths too rare to draw, by their model or by what the paths showed."""
     problem = problem_of(route, remaining_terms(route, terms))
-    a_path = errors * np.sqrt(paths) / np.maximum(terms["spot"], np.abs(prices))
+    flows = problem.contract.cash_flows
+    units = 1.0 if flows is None else np.maximum(np.abs(flows.units).sum(axis=0), 1)
+    a_path = errors * np.sqrt(paths) / np.maximum(units * terms["spot"], np.abs(prices))
     return np.maximum(problem.model.total_vol(problem.times[-1]), a_path) > _WIDEST_SIMULATED
 
 

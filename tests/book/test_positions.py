@@ -156,7 +156,8 @@ def test_explain_prices_again_what_was_priced(tmp_path, suffix):
     put = VANILLA | {"option_type": "put", "t1": 1.0, "rate": 0.05, "dividend": 0.035, "vol": 0.2}
     expected = -200 * np.diff(prices(trades(put, put | {"spot": 101.5})))[0]
     assert kept["spot"] == pytest.approx(expected) == kept["change"] and kept["other"] == pytest.approx(0, abs=1e-9)
-    assert flipped["amended"] == flipped["change"] > 0
+    assert flipped["spot"] == kept["spot"]
+    assert flipped["amended"] == pytest.approx(400 * prices(trades(put | {"spot": 101.5}))[0])
 
 
 def test_explain_takes_a_released_result_as_it_was_priced(tmp_path):

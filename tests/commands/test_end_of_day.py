@@ -260,7 +260,9 @@ def test_the_summary_totals_by_currency_and_lists_decisions(tmp_path):
     record, greeks = json.loads((tmp_path / "run.json").read_text()), table_of(done)
     totals = {(total["underlying"], total["currency"]): total for total in record["totals"]}
     euro = greeks.filter(currency="EUR")
-    assert totals["EURIDX", "EUR"]["vega_per_point"] == pytest.approx((euro["quantity"] * euro["vega"]).sum() / 100)
+    assert totals["EURIDX", "EUR"]["vega_per_point"] == pytest.approx(
+        (euro["quantity"] * euro["black_vega"]).sum() / 100
+    )
     acme = (greeks["quantity"] * greeks["delta"]).filter(greeks["underlying"] == "ACME").sum() + 3000 * greeks[
         "d_asset2_spot"
     ].sum()

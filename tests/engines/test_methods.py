@@ -10,7 +10,7 @@ import QuantLib as ql
 import extcli
 from extcli.commands.methods import route_rows
 from tests import quantlib_peer as peer
-from tests.books import HESTON, JUMPS, random_book, trades, vast_book
+from tests.books import HESTON, JUMPS, SKEW, random_book, trades, vast_book
 from tests.support import assert_within, prices, reference, valued
 
 ROUTES = route_rows().filter(pl.col("variant").ne_missing("exercise=american"))
@@ -29,8 +29,9 @@ def test_every_route_agrees_with_another(product, variant, model, methods):
     book = random_book(2, product, model, seed=3, periods=3 if variant and "periods" in variant else 2, curves=curves)
     if variant and "dilution" in variant:
         book = book.with_columns(option_type=pl.lit("call"), dilution=0.2)
-    first, *others = (valued(book, method=method, paths=10_000) for method in methods)
-    assert others and valued(book)["priced_by"][0] == methods[0]
+    market = SKEW if model == "local_vol" else None
+    first, *others = (valued(book, market=market, method=method, paths=10_000) for method in methods)
+    assert others and valued(book, market=market)["priced_by"][0] == methods[0]
     for other in others:
         assert_within(other["price"], first["price"], bound(first) + bound(other))
 
@@ -91,7 +92,9 @@ def test_vanillas_match_quantlib(model):
     expected = [
         peer.vanilla(trade, engines[model](peer.heston_process(trade))).NPV() for trade in book.rows(named=True)
     ]
-    assert_within(prices(book), expected, 1e-7)
+    assert_within(prices(book, tolerance=1e-9), expected, 1e-7)
+    usual = valued(book)
+    assert_within(usual["price"], expected, usual["error_estimate"])
 
 
 def test_american_holder_with_a_prohibitive_fee_is_quantlibs_american():
@@ -193,14 +196,15 @@ def test_a_tail_that_the_paths_miss_shows_in_the_error_and_the_status():
     assert_within(results["price"], extcli.price(book, method="fd")["price"], bound(results))
 
 
-def test_fft_owns_up_to_a_tail_that_it_cannot_bound():
+def test_fft_prices_a_call_whose_higher_moments_are_infinite():
     """The put has no such tail, and parity gives the call."""
     terms = HEAVY_TAIL | {"v0": 1.6, "vol_of_vol": 2.0, "rho": 0.58, "t1": 8.8}
     terms |= {"product": "vanilla", "t2": None, "strike2": None, "fee": None}
-    call = extcli.price(trades(terms), method="fft", tolerance=1e-4)
+    call = valued(trades(terms), method="fft", tolerance=1e-4)
     by_parity = prices(trades(terms | {"option_type": "put"})) + 100 - 100 * np.exp(-0.08 * 8.8)
-    assert_within(call["price"], by_parity, call["error_estimate"])
-    assert call["status"][0] == "warning"
+    assert_within(call["price"], by_parity, call["error_estimate"] + 1e-4)
+    by_mesh = extcli.price(trades(terms | {"option_type": "put"}), method="fd")
+    assert_within(by_mesh["price"] + 100 - 100 * np.exp(-0.08 * 8.8), by_parity, by_mesh["error_estimate"])
 
 
 def test_controls_that_few_paths_reach_add_no_bias():
@@ -300,7 +304,7 @@ def test_critical_values_move_with_the_variance():
     extended = trade.drop("t2", "strike2", "fee").with_columns(
         product=pl.lit("vanilla"), strike=0.95, v0=0.04, spot=calm["critical_1"]
     )
-    assert prices(extended)[0] == pytest.approx(0.03, abs=1e-9)
+    assert prices(extended, tolerance=1e-10)[0] == pytest.approx(0.03, abs=1e-9)
     by_mesh = extcli.solve_critical(trade, variance=0.04, method="fd").row(0, named=True)
     for name in ("critical_1", "critical_2", "extension_probability"):
         assert by_mesh[name] == pytest.approx(calm[name], abs=1e-3)

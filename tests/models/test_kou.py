@@ -125,4 +125,8 @@ def test_its_bounds_scenarios_and_greeks_follow_from_its_declaration():
     columns = extcli.greeks(trades(KOU)).columns
     assert columns.index("d_jump_intensity") < columns.index("message")
     own = [name for name in columns[columns.index("reason_code") :] if not name.endswith("_error")]
-    assert own[-3:] == ["d_jump_up_probability", "d_jump_up_mean", "d_jump_down_mean"]
+    assert [name for name in own if name.startswith("d_jump")] == [
+        "d_jump_up_probability",
+        "d_jump_up_mean",
+        "d_jump_down_mean",
+    ]

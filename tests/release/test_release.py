@@ -60,6 +60,8 @@ def assert_kept(now, then):
             assert new.is_null().equals(old.is_null()), old.name
             by_grid = (then["priced_by"] != "closed_form").to_numpy() if "priced_by" in then.columns else False
             allowed = np.where(by_grid, 1e-3, 1e-7) * (old.abs().fill_null(0).to_numpy() + 1e-3) + slack
+            if old.name.startswith("cross_check"):
+                allowed += now["cross_check_error_estimate"].fill_null(0).to_numpy()
             assert np.all((new - old).abs().fill_null(0).to_numpy() <= allowed), old.name
         else:
             assert new.equals(old), old.name

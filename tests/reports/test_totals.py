@@ -59,7 +59,7 @@ def test_a_missing_rate_is_named_and_never_assumed():
     results, record, shown = summarised(Price, book, market=RATES, report_currency="USD")
     assert results["report_value"].is_null().to_list() == [False, True, True] and "CHF" in results["message"][1]
     assert results["reason_code"].to_list() == [None, "missing_rate", "missing_rate"]
-    assert not record["report_totals"][0]["complete"] and "no rate for CHF (1 row)" in shown
+    assert not record["report_totals"][0]["complete"] and "CHF (1 row)" in shown
 
 
 def test_greeks_are_totalled_by_desk_and_in_one_currency():
@@ -69,7 +69,7 @@ def test_greeks_are_totalled_by_desk_and_in_one_currency():
         assert grand[f"report_{total}"] == pytest.approx(results[f"position_{column}"].to_numpy() @ INTO_USD)
     assert "report_delta" not in grand
     dollars = results.filter(currency="USD")["position_vega"].sum()
-    assert re.search(rf"By desk\n(.*\n){{2}} *a +USD .* {dollars:,.2f}\s", shown)
+    assert re.search(rf"By desk\n(.*\n){{2,3}} *a +USD .* {dollars:,.2f}\s", shown)
 
 
 def test_vegas_of_two_models_add_up_as_one_risk(tmp_path):

@@ -90,12 +90,14 @@ class FinalOption:
         """`transform` is the last period's at the damping, from each state. The values may then be had on the
         `lattice`, or on coarser ones with its span."""
         contract, damping = problem.contract, how.damping
-        near = clipped(log_strikes(problem), *how.strike_span)
+        booked = log_strikes(problem)
+        near = clipped(booked, *how.strike_span)
         discounts = problem.discounts[1] / problem.discounts[0]
         forwards = contract.kept * problem.forwards[1] * discounts
         strikes, call, period = forwards * np.exp(near), contract.sign > 0, lattice.step * lattice.size
         of_asset, of_cash = (1 / np.expm1(np.minimum(rate * period, 700)) for rate in (1 - damping, damping))
-        intrinsic = np.maximum(contract.sign * (strikes - contract.strikes[1] * discounts), 0)
+        # For a strike that was not moved this would be rounding, and a vast strike's is more than the option is worth.
+        intrinsic = np.maximum(contract.sign * (strikes - contract.strikes[1] * discounts), 0) * (near != booked)
         self._assets, self._cash = forwards * (call + of_asset), strikes * (~call + of_cash) + intrinsic
         self._tilt, self._log_sizes = damping - lattice.power, np.log(strikes) - damping * near
 

@@ -64,10 +64,12 @@ class Plans:
         """One trade's plan for all its bumps. Their differences magnify the ripples of a law that is not resolved."""
         lattice = self.lattice
         wanted = np.fmin(lattice.step / self.resolving_step, _MOST_SMOOTH_NODES / lattice.sizes)
-        smooth = replace(
-            self, lattice=lattice.scaled(2 ** np.maximum(np.round(np.log2(wanted)), 0)), summed=self.states
-        )
-        return replace(take(smooth, np.zeros(len(family), int)), law=_laws(family)[1])
+        smooth = replace(self, lattice=lattice.scaled(2 ** np.maximum(np.round(np.log2(wanted)), 0)))
+        plans = take(smooth, np.zeros(len(family), int))
+        # A bump may give noise to a state that had none, or take it all.
+        own = _first_states(family, plans.tilt, plans.state_tail)
+        states = np.where((own == 1) | (plans.states == 1), own, plans.states)
+        return replace(plans, law=_laws(family)[1], states=states, summed=states)
 
 
 def has_states(problem: Problem[FourierModel]) -> bool:
@@ -177,7 +179,8 @@ def first_plans(problem: Problem[FourierModel], targets: Array, probability: boo
     # With no state to condition on, more accuracy than was asked for is nearly free.
     single = states == 1
     resolving = resolving_steps(leaders) / np.where(single, 1.25, 1)
-    extent = _for_final_option if has_final_option(problem) else _for_induction
+    # A tie moves no price, but it moves the chance, and only an induction keeps it to rounding.
+    extent = _for_final_option if has_final_option(problem) and not probability else _for_induction
     lows, highs, errors, summation = extent(problem, leaders, law, tilts, log_tails + 5 * single)
     called_for = (highs - lows) / resolving
     for_gain = np.minimum(called_for * np.minimum(_RESOLVED_NODES / called_for, 1) ** 0.35, _MOST_FIRST_NODES)

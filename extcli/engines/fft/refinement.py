@@ -37,8 +37,10 @@ class _Sums:
         self.parts, self.errors = np.zeros((2, len(problem), 0))
 
     def _evaluate(self, plans: Plans, rows: Array, with_coarser: bool) -> Array:
-        whole = rows.size == len(self._problem)
-        found = evaluate(*(one if whole else take(one, rows) for one in (self._problem, plans)), with_coarser)
+        problem = self._problem
+        if rows.size < len(problem):
+            problem, plans = take(problem, rows), take(plans, rows)
+        found = evaluate(problem, plans, with_coarser)
         if (more := found.shape[-1] - self.parts.shape[-1]) > 0:
             self.parts, self.errors = (
                 np.hstack([one, np.zeros((len(one), more))]) for one in (self.parts, self.errors)
