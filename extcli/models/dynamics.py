@@ -67,8 +67,8 @@ class JointLaw(Protocol):
         """
 
 
-Local = Callable[[float, Array], Array]
-"""A coefficient at a time, in years from today, for each spot."""
+Local = Callable[[Time, Array], Array]
+"""A coefficient at each spot, at a time in years from today, or at (times, 1) for (times, spots)."""
 
 
 @dataclass(frozen=True)

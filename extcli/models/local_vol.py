@@ -101,7 +101,7 @@ class LocalVolatility(Model):
         if not self.vols.surface.steepest(index):
             return Coefficients(np.full(1, central**2))
 
-        def leverage(time: float, spots: Array) -> Array:
+        def leverage(time: Time, spots: Array) -> Array:
             return self.vols.at_log(index, np.log(spots) + log_ratio) / central
 
         return Coefficients(np.full(1, central**2), leverage=leverage, pace=partial(self._pace, start, end))

@@ -57,7 +57,7 @@ class MeanReverting(Model):
     def coefficient_changes(self) -> Array:
         return self.merton.coefficient_changes()
 
-    def _drift(self, time: float, spots: Array) -> Array:
+    def _drift(self, time: Time, spots: Array) -> Array:
         return self.kappa * (self.long_run_spot - spots)
 
     def _pace(self, spot: float) -> float:

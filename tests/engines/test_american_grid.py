@@ -8,7 +8,7 @@ import pytest
 
 import extcli
 from extcli.engines.fd import pricing as fd
-from extcli.engines.fd.obstacle import Obstacle
+from extcli.engines.fd.obstacle import step_with_exercise
 from extcli.engines.fd.operators import apply_bands
 from extcli.valuation.greeks import MAIN_GREEKS
 from tests import hard_americans as hard
@@ -137,13 +137,21 @@ def test_a_european_tie_goes_to_exercise(method, side, sign):
     assert only_row(trades(tie | {"t1": 0.0}), method=method, workers=1)["decision"] == "exercise"
 
 
+def _above_zero(bands, known, call):
+    """The values and the pressure on one line whose matrix is `bands`, where exercise pays nothing."""
+    operator = (np.array([[0.0], [1.0], [0.0]]) - bands)[:, None]
+    dip, values, pressure = np.zeros((3, 1, 1, known.size))
+    step_with_exercise(operator, 1.0, known[None, None], np.zeros(known.size), dip, call, values, pressure)
+    return values[0, 0], pressure[0, 0]
+
+
 @pytest.mark.parametrize("call", [True, False])
 @pytest.mark.parametrize("waves", [1, 2, 7])
 def test_the_obstacle_problem_is_solved_with_any_number_of_boundaries(call, waves):
     bands = np.array([[-20.0], [41.0], [-20.0]]).repeat(400, axis=1)
     bands[0, 0] = bands[2, -1] = 0
     known = np.cos(np.linspace(0, np.pi * waves, 400))
-    values, pressure = Obstacle(bands, np.zeros(400), call).solve(known)
+    values, pressure = _above_zero(bands, known, call)
     free = values > 0
     assert np.diff(free).sum() == waves
     assert apply_bands(bands, values) == pytest.approx(known + pressure, abs=1e-12)
@@ -158,5 +166,5 @@ def test_a_boundary_between_two_nodes_leaves_no_error():
     bands[:, 0], bands[2, -1] = (0, 1, 0), 0
     for boundary in np.linspace(17, 18, 6):
         exact = np.maximum(boundary - nodes, 0) ** 2
-        values, _ = Obstacle(bands, np.zeros(30), call=True).solve(np.append(exact[0], np.full(29, -2.0)))
+        values, _ = _above_zero(bands, np.append(exact[0], np.full(29, -2.0)), call=True)
         assert values == pytest.approx(exact, abs=1e-9)

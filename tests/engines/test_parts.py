@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from extcli.engines.closed_form.boundaries import EXACT, holder_boundaries
+from extcli.engines.fd.equation import Equation, Grid
 from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix
-from extcli.engines.fd.stepping import Stepper
+from extcli.engines.fd.stepping import march
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.transforms import first_laws
 from extcli.engines.grids.choice import Choice
@@ -18,6 +19,7 @@ from extcli.engines.grids.exercise import exercise_on_grid
 from extcli.engines.mc.controls import controlled_means
 from extcli.engines.outcomes import Regions
 from extcli.engines.regions import edge_gap
+from extcli.engines.schedule import Interval
 from extcli.market.volatility import VolCurve
 from extcli.models.dynamics import Coefficients
 from extcli.models.jumps import LognormalJumps
@@ -73,9 +75,8 @@ def test_steps_with_coefficients_that_vary_are_of_second_order():
     varying = Coefficients(np.ones(1), drift=lambda t, spots: t + 0 * spots, leverage=lambda t, spots: t + 0 * spots)
 
     def error(steps):
-        values = Stepper(varying, nodes, np.zeros(1), 0.5 / steps).march(
-            nodes[None, None] ** 2, 0.5, steps, lambda t: nodes
-        )
+        equation = Equation(Grid(nodes, np.zeros(1), None), varying, lambda times: nodes + 0 * times)
+        values = march(nodes[None, None] ** 2, equation, Interval(0.0, 0.5, ()), steps)
         return log(values[0, 0, 50]) - (0.25 + 0.125 / 3)
 
     assert [error(steps) / error(2 * steps) for steps in (40, 160)] == pytest.approx([4, 4], abs=0.3)

@@ -194,7 +194,10 @@ class Displaced(Model):
         return np.array([-8.0, 3.0])
 
     def coefficients(self, start, end, states):
-        return Coefficients(np.ones(1), leverage=lambda t, spots: (0.1 + 0.2 * t) * (1 + 50 * exp(CARRY * t) / spots))
+        def leverage(t, spots):
+            return (0.1 + 0.2 * t) * (1 + 50 * np.exp(CARRY * t) / spots)
+
+        return Coefficients(np.ones(1), leverage=leverage)
 
 
 def test_a_volatility_that_varies_with_spot_and_time():
@@ -223,7 +226,7 @@ def test_leverage_scales_the_covariance_with_the_state_too():
             return 2 * super().log_range(times, forwards, log_tail)
 
         def coefficients(self, start, end, states):
-            return replace(super().coefficients(start, end, states), leverage=lambda t, spots: np.full(spots.size, 2))
+            return replace(super().coefficients(start, end, states), leverage=lambda t, spots: np.full(spots.shape, 2))
 
     terms = HESTON | {"option_type": "call", "spot": SPOT, "strike": 120.0, "t1": 1.0, "rate": RATE, "dividend": YIELD}
     expected = peer.vanilla(terms, ql.AnalyticHestonEngine(ql.HestonModel(peer.heston_process(terms)))).NPV()

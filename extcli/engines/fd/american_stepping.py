@@ -4,19 +4,22 @@ Crank-Nicolson would never damp the ripples that a moving boundary leaves, and g
 leaves the strike like the square root of time, so the steps are even in that root. Values are in the money of their
 own day: far from expiry they then stand still, and long steps cost nothing.
 
-Each step solves U - c A U = H + p, for the history H and the pressure p of `Obstacle`. With two factors, A is split
+Each step solves U - c A U = H + p, for the history H and the pressure p of `obstacle`. With two factors, A is split
 as in `stepping`, and the factorised equation is iterated twice from the last values, with the spot's part last.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from math import exp
+from functools import lru_cache, partial
+from itertools import chain, repeat
 
 import numpy as np
 
-from extcli.engines.fd.obstacle import Obstacle, solve_bands
-from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix, state_operators
-from extcli.models.dynamics import Coefficients
+from extcli.engines.fd.equation import Equation, Grid, OfTimes
+from extcli.engines.fd.obstacle import step_with_exercise
+from extcli.engines.fd.operators import solve_bands
+from extcli.engines.fd.state_pass import add_residual, add_spot_part, solve_across_states
+from extcli.engines.schedule import Interval
 from extcli.numerics.arrays import Array
 
 _EASING = 1.0
@@ -35,109 +38,109 @@ class Carry:
 
 @dataclass(frozen=True)
 class EarlyExercise:
-    pays: Callable[[float], Array]
-    """At a time, for each node."""
+    pays: OfTimes
     call: bool
+    still: bool
+    """It pays the same at each node all through the interval."""
 
 
-def _time_steps(years: float, steps: int) -> Iterator[tuple[float, float, float]]:
-    """The time elapsed after each step, its length over the last one's (0 for an Euler step), and its c."""
+@lru_cache(maxsize=256)
+def _time_steps(steps: int) -> tuple[Array, Array, Array]:
+    """Over one year: the time elapsed after each step, its c, and its `shares` for `_Steps`, (steps, 2, 3)."""
     even = np.linspace(0, 1, steps + 1)
-    elapsed = years * even**2 * (1 + _EASING * (1 - even))
+    elapsed = even**2 * (1 + _EASING * (1 - even))
     lengths = np.diff(elapsed)
     growths = np.append(np.zeros(_EULER_STEPS), lengths[_EULER_STEPS:] / lengths[_EULER_STEPS - 1 : -1])
-    weights = lengths * (1 + growths) / (1 + 2 * growths)
-    return zip(elapsed[1:].tolist(), growths.tolist(), weights.tolist(), strict=True)
+    of_last_change = np.column_stack([growths**2 / (1 + 2 * growths), growths])
+    shares, step = np.zeros((steps, 2, 3)), np.arange(steps)
+    shares[step, :, step % 2], shares[step, :, 1 - step % 2] = 1 + of_last_change, -of_last_change
+    return elapsed[1:], lengths * (1 + growths) / (1 + 2 * growths), shares
 
 
-class AmericanStepper:
-    """Values are (payoffs, states, spots)."""
+def _operators(equation: Equation, carry: Carry, leverages: Array, drifts: Array) -> tuple[Array, Array, Array]:
+    """Central differences, and monotone ones: those have no negative weight on a neighbour, for which they add the
+    least diffusion that will do."""
+    drifts, curvature = drifts + carry.drift, equation.grid.curvature
+    # What drifts in over an end is left to `_inflow`.
+    drifts[:, 0], drifts[:, -1] = np.maximum(drifts[:, 0], 0), np.minimum(drifts[:, -1], 0)
+    monotone = central = equation.spot_operators(leverages, drifts)
+    central[:, 1] -= carry.rate
+    if central[:, ::2].min() < 0:
+        lacking = -central[:, ::2] / np.where(curvature[::2] > 0, curvature[::2], np.inf)
+        monotone = central + np.maximum(lacking.max(axis=1, keepdims=True), 0) * curvature
+        monotone[:, ::2] = np.maximum(monotone[:, ::2], 0)
+    return central, monotone, leverages
 
-    def __init__(self, coefficients: Coefficients, nodes: Array, states: Array, carry: Carry) -> None:
-        self.coefficients, self.nodes, self.carry = coefficients, nodes, carry
-        first, second = derivative_bands(nodes)
-        self.by_log_spot, self.curvature = first * nodes, (second * nodes**2)[:, None]
-        jumps = coefficients.jumps
-        self.jumps = jump_matrix(nodes, jumps) if jumps is not None and jumps.intensity > 0 else None
-        self.two_factor = states.size > 1
-        if self.two_factor:
-            self.state_operator, self.mixing = state_operators(coefficients, states)
-        self.leverage: Array | float = 1.0
-        self._set_spot_operator(np.full(nodes.size, carry.drift))
 
-    def _localise(self, time: float, spots: Array) -> None:
-        leverage, drift = self.coefficients.leverage, self.coefficients.drift
-        self.leverage = 1.0 if leverage is None else leverage(time, spots)
-        self._set_spot_operator(self.carry.drift + (np.zeros(spots.size) if drift is None else drift(time, spots)))
+def _inflow(values: Array, grid: Grid, drift: float) -> Array:
+    """What a drift brings in over an end, a year. It comes from beyond the mesh, where the value is linear."""
+    inflow = np.zeros(values.shape)
+    end, inner, band = (-1, -2, 0) if drift > 0 else (0, 1, 2)
+    inflow[..., end] = drift * grid.by_log_spot[band, 0, end] * (values[..., inner] - values[..., end])
+    return inflow
 
-    def _set_spot_operator(self, drift: Array) -> None:
-        """`monotone` has no negative weight on a neighbour, for which it adds the least diffusion that will do."""
-        # What drifts in over an end comes from beyond the mesh, where the value is linear: see `march`.
-        self.inflow = np.array([min(drift[0], 0), max(drift[-1], 0)])
-        drift[[0, -1]] -= self.inflow
-        diffusion = 0.5 * self.coefficients.variance[:, None] * self.leverage**2
-        self.central = diffusion * self.curvature + (drift * self.by_log_spot)[:, None]
-        lacking = -self.central[::2] / np.where(self.curvature[::2] > 0, self.curvature[::2], np.inf)
-        self.monotone = self.central + np.maximum(lacking.max(axis=0), 0) * self.curvature
-        self.monotone[::2] = np.maximum(self.monotone[::2], 0)
-        self.central[1] -= self.carry.rate
-        self.monotone[1] -= self.carry.rate
 
-    def _whole_operator(self, values: Array) -> Array:
-        """With two factors the state's diffusion smooths the lines that have none, so they need nothing added."""
-        total = apply_bands(self.central, values) + self.state_operator @ values
-        total += self.leverage * (self.mixing @ apply_bands(self.by_log_spot, values))
-        return total if self.jumps is None else total + values @ self.jumps
+class _Steps:
+    """`_kept` has the values after the last two steps, which take turns in its first two rows, and the inflow."""
 
-    def march(
-        self, values: Array, end: float, years: float, steps: int, spots: Callable[[float], Array],
-        exercise: EarlyExercise | None,
-    ) -> Array:  # fmt: skip
-        """Back from the time `end`. The nodes' `spots` are a function of time."""
-        shape, ends = values.shape, np.s_[..., :: self.nodes.size - 1]
-        local = self.coefficients.drift is not None or self.coefficients.leverage is not None
-        inflow = self.inflow * apply_bands(self.by_log_spot, values)[ends]
+    def __init__(self, values: Array, equation: Equation, inflow: Array, dip: Array, call: bool) -> None:
+        self._equation, self._dip, self._call = equation, dip, call
+        self._kept = np.array([values, values, inflow])
+        self._rows = self._kept.reshape(3, -1)
+        self.values, self._next = self._kept[:2]
+        self._pressure = np.zeros(values.shape)
+
+    def _combined(self, shares: Array) -> Array:
+        return shares.dot(self._rows).reshape(self.values.shape)
+
+    def _along_spots(self, bands: Array, weight: float, known: Array, pays: Array | None, dip: Array) -> None:
+        if pays is not None:
+            step_with_exercise(bands, weight, known, pays, dip, self._call, self._next, self._pressure)
+            return
+        system = -weight * bands
+        system[1] += 1
+        self._next[:] = solve_bands(system, known)
+
+    def _through_states(self, values: Array, history: Array, weight: float, operators: tuple[Array, ...]) -> Array:
+        """The state's diffusion smooths the lines that have none, so the residual takes central differences."""
+        equation, (central, monotone, leverage) = self._equation, operators
+        known = history.copy() if equation.grid.jumps is None else history + weight * equation.over_the_jumps(values)
+        slopes = equation.grid.by_log_spot * leverage
+        for total, last, pressure in zip(known, values, self._pressure, strict=True):
+            add_residual(total, weight, last, pressure, central, slopes, equation.across_states)
+            solve_across_states(equation.state_operator, weight, total)
+            add_spot_part(total, weight, last, pressure, monotone)
+        return known
+
+    def take(self, weight: float, shares: Array, pays: Array | None, operators: tuple[Array, ...]) -> None:
+        """`shares` are those of the kept rows in the history, and in the values extrapolated to the step's end."""
+        history, monotone = self._combined(shares[0]), operators[1]
+        if self._equation.two_factor:
+            for last, dip in ((self.values, self._dip.copy()), (self._next, self._dip)):
+                self._along_spots(monotone, weight, self._through_states(last, history, weight, operators), pays, dip)
+        else:
+            if self._equation.grid.jumps is not None:
+                history += weight * self._equation.over_the_jumps(self._combined(shares[1]))
+            self._along_spots(monotone, weight, history, pays, self._dip)
+        self.values, self._next = self._next, self.values
+
+
+def march_with_exercise(
+    values: Array, equation: Equation, interval: Interval, steps: int, carry: Carry, exercise: EarlyExercise | None
+) -> Array:
+    elapsed, weights, shares = _time_steps(steps)
+    elapsed, weights, shares = interval.years * elapsed, interval.years * weights, shares.copy()
+    shares[:, 0, 2] = weights * np.exp((carry.drift - carry.rate) * elapsed)
+    inflow = _inflow(values, equation.grid, carry.drift if equation.coefficients.drift is None else 0.0)
+    times, dip = interval.end - elapsed, np.zeros(values.shape)
+    floors: Iterable[Array | None] = repeat(None)
+    if exercise is not None:
+        (at_end,) = exercise.pays(np.array([[interval.end]]))
+        floors = repeat(at_end) if exercise.still else chain.from_iterable(map(exercise.pays, equation.blocks(times)))
         # Samples corrected for a kink or a jump dip under the floor, which must give way until they have diffused.
-        dip = np.zeros(shape) if exercise is None else np.maximum(exercise.pays(end) - values, 0)
-        earlier, pressure = values, np.zeros(shape)
-        for elapsed, growth, weight in _time_steps(years, steps):
-            if local:
-                self._localise(end - elapsed, spots(end - elapsed))
-            change, earlier = values - earlier, values
-            history = values + growth**2 / (1 + 2 * growth) * change
-            if not local:
-                history[ends] += weight * exp((self.carry.drift - self.carry.rate) * elapsed) * inflow
-            bands = np.empty((3, *shape))
-            np.multiply(self.monotone[:, None], -weight, out=bands)
-            bands[1] += 1
-            obstacle = None
-            if exercise is not None:
-                floor = exercise.pays(end - elapsed) - dip
-                obstacle = Obstacle(bands.reshape(3, -1), floor.ravel(), exercise.call)
-                dip /= np.maximum(bands[1], 2)
-            if self.two_factor:
-                values, pressure = self._split_step(values, pressure, history, weight, bands, obstacle)
-                continue
-            if self.jumps is not None:
-                history += weight * ((values + growth * change) @ self.jumps)
-            values = _along_spots(bands, history, obstacle)[0]
-        return values
-
-    def _split_step(
-        self, values: Array, pressure: Array, history: Array, weight: float, bands: Array, obstacle: Obstacle | None
-    ) -> tuple[Array, Array]:
-        """`pressure` is a rate, and the state's part of each pass takes it from the pass before."""
-        along_states = np.linalg.inv(np.eye(len(self.state_operator)) - weight * self.state_operator)
-        for _ in range(2):
-            residual = history + weight * (self._whole_operator(values) + pressure) - values
-            known = apply_bands(bands, values) + along_states @ residual - weight * pressure
-            values, pressure = _along_spots(bands, known, obstacle)
-            pressure /= weight
-        return values, pressure
-
-
-def _along_spots(bands: Array, known: Array, obstacle: Obstacle | None) -> tuple[Array, Array]:
-    if obstacle is None:
-        return solve_bands(bands.reshape(3, -1), known.ravel()).reshape(known.shape), np.zeros(known.shape)
-    values, pressure = obstacle.solve(known.ravel())
-    return values.reshape(known.shape), pressure.reshape(known.shape)
+        np.maximum(at_end - values, 0, out=dip)
+    stepper = _Steps(values, equation, inflow, dip, exercise is not None and exercise.call)
+    operators = equation.at_each(times, partial(_operators, equation, carry))
+    for step in zip(weights.tolist(), shares, floors, operators, strict=False):
+        stepper.take(*step)
+    return stepper.values

@@ -1,20 +1,21 @@
 """Rolling one trade back through its schedule on a mesh. Values are in money of today."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from extcli.engines.fd.american_stepping import AmericanStepper, Carry, EarlyExercise
-from extcli.engines.fd.mesh import Mesh, jump_compensator
+from extcli.engines.fd.equation import Equation, Grid
+from extcli.engines.fd.mesh import Mesh, jump_compensator, jumps_of
 from extcli.engines.fd.operators import local_weights
-from extcli.engines.fd.stepping import Stepper
+from extcli.engines.fd.stepping import march
 from extcli.engines.grids.choice import Choice, net_of_fee
 from extcli.engines.grids.exercise import Exercise, exercise_on_grid
 from extcli.engines.grids.reach import WORTHLESS
 from extcli.engines.problem import Problem
 from extcli.engines.schedule import Dividend, EarlyStrike, Interval, schedule_of
 from extcli.models.dynamics import PdeModel
+from extcli.models.model import Time
 from extcli.numerics.arrays import Array
 from extcli.numerics.stencil import stencil_of
 
@@ -46,10 +47,6 @@ def step_counts(trade: Problem[PdeModel]) -> StepCounts:
     return [[count(interval) for interval in period] for period in schedule_of(trade)]
 
 
-def _constant(values: Array, time: float) -> Array:
-    return values
-
-
 class Induction:
     def __init__(self, trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts) -> None:
         self.trade = trade
@@ -57,6 +54,7 @@ class Induction:
         self.schedule = schedule_of(trade)
         self.steps = [[count * mesh.level for count in period] for period in steps]
         self.states = mesh.states(trade)
+        self._grid = Grid(mesh.nodes, self.states, jumps_of(trade))
         self.expiries = trade.times[:, 0]
         # Every pillar ends an interval, so both logarithms are linear in time between these ends.
         ends = np.array([[interval.end] for period in self.schedule for interval in period])
@@ -68,14 +66,14 @@ class Induction:
         """Of z, by what the nodes do not follow."""
         self._log_scales -= self._log_drifts
 
-    def scale(self, time: float) -> float:
+    def scale(self, time: Time) -> Array:
         """S / z."""
-        return float(np.exp(np.interp(time, self._times, self._log_scales)))
+        return np.exp(np.interp(time, self._times, self._log_scales))
 
-    def discount(self, time: float) -> float:
-        return float(np.exp(np.interp(time, self._times, self._log_discounts)))
+    def discount(self, time: Time) -> Array:
+        return np.exp(np.interp(time, self._times, self._log_discounts))
 
-    def spots(self, time: float) -> Array:
+    def spots(self, time: Time) -> Array:
         return self.scale(time) * self.mesh.nodes
 
     def exercise(self, date: int) -> Exercise:
@@ -94,7 +92,7 @@ class Induction:
         z = np.maximum(spots / self.scale(time), WORTHLESS * self.mesh.nodes[0])
         return stencil_of(_ORDER).interpolate(values, self.mesh.index(z)[None])
 
-    def _early_exercise(self, strike: EarlyStrike, time: float) -> Array:
+    def _early_exercise(self, strike: EarlyStrike, time: Time) -> Array:
         """In the money of that day."""
         deepest = -_DEEPEST * self.scale(0.0)
         return np.maximum(self.contract.sign * (self.spots(time) - strike.at(self.discount(time))), deepest)
@@ -109,6 +107,9 @@ class Induction:
                 values = values + self.discount(interval.end) * event.paid(spots)
         return values
 
+    def _equation(self, interval: Interval) -> Equation:
+        return Equation(self._grid, self.model.coefficients(interval.start, interval.end, self.states), self.spots)
+
     def through(self, period: int, payoffs: Array, pays: bool = True) -> Array:
         """`payoffs` at the period's end, as values at its start. Unless it `pays`, nothing is earned on the way."""
         values = np.broadcast_to(payoffs, (len(payoffs), self.states.size, self.mesh.nodes.size))
@@ -117,12 +118,13 @@ class Induction:
             if self.contract.american:
                 values = self._american_march(period, interval, steps, values, pays)
             else:
-                coefficients = self.model.coefficients(interval.start, interval.end, self.states)
-                stepper = Stepper(coefficients, self.mesh.nodes, self.states, interval.years / steps)
-                values = stepper.march(values, interval.end, steps, self.spots)
+                values = march(values, self._equation(interval), interval, steps)
         return values
 
     def _american_march(self, period: int, interval: Interval, steps: int, values: Array, pays: bool) -> Array:
+        # Numba is slow to import, and only early exercise needs it.
+        from extcli.engines.fd.american_stepping import Carry, EarlyExercise, march_with_exercise
+
         start, end, years = interval.start, interval.end, interval.years
         strike = EarlyStrike.of(self.trade, period, interval)
         if pays and interval.ends_in_a_payment:
@@ -130,14 +132,14 @@ class Induction:
         if years == 0:
             return np.array(values)
         at_start, at_end = (self.discount(start), self.discount(end)) if pays else (1.0, 1.0)
-        drift = np.diff(np.interp([start, end], self._times, self._log_drifts)).item() / years
-        carry = Carry(np.log(at_start / at_end) / years, drift)
-        stepper = AmericanStepper(self.model.coefficients(start, end, self.states), self.mesh.nodes, self.states, carry)
-        floor: Callable[[float], Array] = partial(self._early_exercise, strike)
-        if abs(self.scale(end) / self.scale(start) - 1) < _STILL and not strike.escrow_today:
-            floor = partial(_constant, floor(start))
-        exercise = EarlyExercise(floor, self.contract.sign[0] > 0) if pays else None
-        return at_start * stepper.march(values / at_end, end, years, steps, self.spots, exercise)
+        drift = float(np.diff(np.interp([start, end], self._times, self._log_drifts))[0] / years)
+        carry = Carry(float(np.log(at_start / at_end) / years), drift)
+        still = abs(self.scale(end) / self.scale(start) - 1) < _STILL and not strike.escrow_today
+        pays_early = partial(self._early_exercise, strike)
+        exercise = EarlyExercise(pays_early, bool(self.contract.sign[0] > 0), bool(still)) if pays else None
+        return at_start * march_with_exercise(
+            values / at_end, self._equation(interval), interval, steps, carry, exercise
+        )
 
     def decision_dates(self) -> Iterator[tuple[int, Choice, Array, Array]]:
         """Latest first: the date, the choice, the worth of extending, and that worth as the holder believes it."""

@@ -9,6 +9,7 @@ import numpy as np
 from extcli.engines.grids.reach import extension_moves, lowest_with_dividends
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import PdeModel, StateGrid
+from extcli.models.jumps import Jumps
 from extcli.numerics.arrays import Array
 
 COARSEST_STEP = 0.22
@@ -72,8 +73,12 @@ def log_reaches(problem: Problem[PdeModel], tolerance: float, date: int, margin:
     return focus, np.clip([margin - low - down - min(drift, 0), margin + high + up + max(drift, 0)], 3 * focus, 100)
 
 
+def jumps_of(problem: Problem[PdeModel]) -> Jumps | None:
+    return problem.model.coefficients(0.0, 0.0, np.atleast_1d(problem.model.state)).jumps
+
+
 def jump_compensator(problem: Problem[PdeModel]) -> float:
-    jumps = problem.model.coefficients(0.0, 0.0, np.atleast_1d(problem.model.state)).jumps
+    jumps = jumps_of(problem)
     return 0.0 if jumps is None else float(jumps.intensity * jumps.mean_jump)
 
 

@@ -14,82 +14,114 @@ needs p = F (1 - s)^2 / 2. With that source, prices move smoothly as a boundary 
 """
 
 import numpy as np
-from scipy.linalg.lapack import dgtsv, dpttrf, dtbtrs
 
-from extcli.engines.fd.operators import apply_bands
 from extcli.numerics.arrays import Array
+from extcli.numerics.compiled import compiled
 
 _ROUNDING = 1e-13
+_LOWER, _MAIN, _UPPER, _INVERSE_PIVOT = range(4)
+"""The rows of a line's `system`."""
 
 
-def solve_bands(bands: Array, known: Array) -> Array:
-    *_, solution, failed = dgtsv(bands[0, 1:], bands[1], bands[2, :-1], known)
-    if failed:
-        raise np.linalg.LinAlgError("a time step's matrix is singular")
-    return np.asarray(solution)
+@compiled
+def _factorise(bands: Array, weight: float, call: bool, systems: Array) -> None:
+    """Fills `systems`, (states, 4, spots), with each line turned to start out of the money."""
+    size, before, after = bands.shape[2], _LOWER if call else _UPPER, _UPPER if call else _LOWER
+    for node in range(size):
+        spot = node if call else size - 1 - node
+        # With the states innermost, their divisions overlap.
+        for state in range(len(systems)):
+            lower, pivot = -weight * bands[before, state, spot], 1 - weight * bands[_MAIN, state, spot]
+            systems[state, _LOWER, node] = lower
+            systems[state, _MAIN, node] = pivot
+            systems[state, _UPPER, node] = -weight * bands[after, state, spot]
+            if node > 0:
+                pivot -= lower * systems[state, _UPPER, node - 1] * systems[state, _INVERSE_PIVOT, node - 1]
+            systems[state, _INVERSE_PIVOT, node] = 1 / pivot
 
 
-class _Elimination:
-    """From one end of the lines, as if every node before the current one were free."""
-
-    def __init__(self, bands: Array, ascending: bool) -> None:
-        self.order = slice(None, None, 1 if ascending else -1)
-        self.lower, main, self.upper = bands[self.order, self.order]
-        # The pivots depend only on the products of opposite entries, and the symmetric routine never swaps rows.
-        self.pivots, _, failed = dpttrf(main, np.sqrt(self.lower[1:] * self.upper[:-1]))
-        if failed:
-            raise np.linalg.LinAlgError("a time step's matrix is not an M-matrix")
-        self.factor = np.zeros((2, main.size), order="F")
-        np.divide(self.lower[1:], self.pivots[:-1], out=self.factor[1, :-1])
-
-    def exercised(self, known: Array) -> tuple[Array, Array]:
-        """Nodes among which are all that are exercised, exact at the first boundary; and the source beside it."""
-        known = known[self.order]
-        reduced = dtbtrs(self.factor, known, uplo="L", diag="U")[0]
-        margin = 2 * reduced - np.minimum(known, 0)
-        stops = margin <= 0
-        source = np.zeros(known.size)
-        (edges,) = (stops[1:] > stops[:-1]).nonzero()
-        # With one boundary, scalars are several times faster than arrays.
-        at = edges[0] if edges.size == 1 else edges
-        # pivot * w = reduced + p is a quadratic in s. Where waiting costs nothing there is no source.
-        cost, excess = (abs(known[at]) - known[at]) / 2, margin[at]
-        ratio = excess / (cost + 1e-12 * excess)
-        stiffness = abs(2 * self.pivots[at] / (1e-12 - self.lower[at] - self.upper[at]) - 1)
-        share = ratio / (1 + np.sqrt(1 + stiffness * ratio))
-        source[at] = 0.5 * cost * (share < 1) * (1 - share) ** 2
-        return stops[self.order], source[self.order]
+@compiled
+def _find_exercise(system: Array, known: Array, backwards: bool, free: Array, source: Array) -> None:
+    """Eliminates from one end as if every node so far were free, and marks those that then are. That is exact up to
+    the first boundary, and marks too few beyond. Beside each boundary it adds the `source` of smooth pasting."""
+    before, after = _UPPER if backwards else _LOWER, _LOWER if backwards else _UPPER
+    reduced = inverse = margin = 0.0
+    last = 0
+    for count in range(known.size):
+        node = known.size - 1 - count if backwards else count
+        reduced = known[node] - system[before, node] * inverse * reduced
+        excess, margin = margin, 2 * reduced - (known[node] if known[node] < 0 else 0.0)
+        if margin > 0:
+            free[node] = 1.0
+        elif excess > 0 and known[last] < 0:
+            # pivot * w = reduced + p is a quadratic in s.
+            ratio = excess / (1e-12 * excess - known[last])
+            stiffness = abs(2 / inverse / (1e-12 - system[_LOWER, last] - system[_UPPER, last]) - 1)
+            rest = 1 - ratio / (1 + np.sqrt(1 + stiffness * ratio))
+            source[last] -= 0.5 * known[last] * rest * rest * (rest > 0)
+        if backwards:
+            inverse = 1 / (system[_MAIN, node] - system[before, node] * system[after, last] * inverse)
+        else:
+            inverse = system[_INVERSE_PIVOT, node]
+        last = node
 
 
-class Obstacle:
-    """`bands` are those of M, with all the lines end to end. A call is out of the money at the start of each."""
-
-    def __init__(self, bands: Array, floor: Array, call: bool) -> None:
-        self.bands, self.floor, self.call = bands, floor, call
-        self._from_out_of_the_money = _Elimination(bands, ascending=call)
-        self._of_floor = apply_bands(bands, floor)
-
-    def _rounding(self, known: Array) -> Array:
-        return np.asarray(_ROUNDING * (self.bands[1] * np.abs(self.floor) + np.abs(known)))
-
-    def solve(self, known: Array) -> tuple[Array, Array]:
-        """The values U, no less than the floor, and the p with M U = known + p."""
-        bands = self.bands
-        known = known - self._of_floor
-        stops, source = self._from_out_of_the_money.exercised(known)
-        for attempt in range(known.size + 2):
-            free = ~stops
-            system = bands * free
-            system[1] = bands[1]
-            time_value = solve_bands(system, (known + source) * free) * free
-            pressure = apply_bands(bands, time_value) - known
-            slack = np.where(stops, pressure, time_value)
-            if slack.min() >= 0 or not (wrong := slack < -self._rounding(known)).any():
-                return self.floor + np.maximum(time_value, 0), pressure
-            if attempt == 0:
+@compiled
+def step_with_exercise(
+    bands: Array, weight: float, known: Array, pays: Array, dip: Array, call: bool, values: Array, pressure: Array
+) -> None:
+    """Fills `values` U >= `pays` - `dip` and `pressure` p / weight, with M U = known + p for M = 1 - weight * `bands`.
+    Then the dip fades. `bands` is (3, states, spots), `pays` is (spots,), and the rest (payoffs, states, spots)."""
+    states, size = bands.shape[1], pays.size
+    systems, work = np.empty((states, 4, size)), np.empty((2, 4, size + 2))
+    _factorise(bands, weight, call, systems)
+    # The first two have a zero beyond each end.
+    floor, time_value, excess, source = work[0, 0], work[0, 1], work[0, 2, :size], work[0, 3]
+    free, ratios = work[1, 0], work[1, 1]
+    floor[0] = floor[size + 1] = time_value[0] = time_value[size + 1] = 0.0
+    per_year = 1 / weight
+    first, direction = 0 if call else size - 1, 1 if call else -1
+    for line in range(len(known) * states):
+        payoff, state = line // states, line % states
+        system = systems[state]
+        lower, main, upper = system[_LOWER], system[_MAIN], system[_UPPER]
+        for node in range(size):
+            spot = first + direction * node
+            floor[node + 1] = pays[spot] - dip[payoff, state, spot]
+            if dip[payoff, state, spot] > 0:
+                dip[payoff, state, spot] /= main[node] if main[node] > 2 else 2.0
+        for node in range(size):
+            of_floor = lower[node] * floor[node] + main[node] * floor[node + 1] + upper[node] * floor[node + 2]
+            excess[node] = known[payoff, state, first + direction * node] - of_floor
+            source[node] = free[node] = 0.0
+        attempt, settled = 0, False
+        while not settled:
+            if attempt > size + 2:
+                raise np.linalg.LinAlgError("the exercise region did not settle")
+            if attempt < 2:
                 # Policy iteration frees a node at a time, where elimination from the other end finds that boundary.
-                also, other_source = _Elimination(bands, ascending=not self.call).exercised(known)
-                stops, source = stops & also, source + other_source
-            else:
-                stops = stops ^ wrong
-        raise np.linalg.LinAlgError("the exercise region did not settle")
+                _find_exercise(system, excess, attempt == 1, free, source)
+            carried, ratio, all_free = 0.0, 0.0, True
+            for node in range(size):
+                if free[node] == 0:
+                    inverse, all_free = 0.0, False
+                else:
+                    inverse = system[_INVERSE_PIVOT, node] if all_free else 1 / (main[node] - lower[node] * ratio)
+                own = (excess[node] + source[node]) * inverse
+                carried = time_value[node + 1] = own - lower[node] * inverse * carried
+                ratio = ratios[node] = upper[node] * inverse
+            for node in range(size - 2, -1, -1):
+                carried = time_value[node + 1] = time_value[node + 1] - ratios[node] * carried
+            settled = True
+            for node in range(size):
+                own, spot = time_value[node + 1], first + direction * node
+                push = lower[node] * time_value[node] + main[node] * own + upper[node] * time_value[node + 2]
+                push -= excess[node]
+                pressure[payoff, state, spot] = push * per_year
+                values[payoff, state, spot] = floor[node + 1] + (0.0 if own < 0 else own)
+                slack = push if free[node] == 0 else own
+                if slack < 0 and slack < -_ROUNDING * (main[node] * abs(floor[node + 1]) + abs(excess[node])):
+                    settled = False
+                    if attempt > 0:
+                        free[node] = 1 - free[node]
+            attempt += 1

@@ -1,6 +1,9 @@
 """Difference and integral operators on uneven nodes."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.linalg.lapack import dgtsv, dgttrf, dgttrs
 
 from extcli.models.dynamics import Coefficients
 from extcli.models.jumps import Jumps
@@ -20,10 +23,29 @@ def derivative_bands(nodes: Array) -> tuple[Array, Array]:
 
 
 def apply_bands(bands: Array, values: Array) -> Array:
-    result = bands[1] * values
-    result[..., 1:] += bands[0][..., 1:] * values[..., :-1]
-    result[..., :-1] += bands[2][..., :-1] * values[..., 1:]
-    return result
+    """The lines are taken end to end, which is faster, since the bands have zeros where they would reach another."""
+    lower, main, upper = bands.reshape(3, -1)
+    lines = values.reshape(-1, main.size)
+    result = main * lines
+    result[:, 1:] += lower[1:] * lines[:, :-1]
+    result[:, :-1] += upper[:-1] * lines[:, 1:]
+    return result.reshape(values.shape)
+
+
+def solver_of(bands: Array) -> Callable[[Array], Array]:
+    """What undoes `apply_bands`."""
+    lower, main, upper = bands.reshape(3, -1)
+    factors = dgttrf(lower[1:], main, upper[:-1])[:5]
+    return lambda known: dgttrs(*factors, known.reshape(-1, main.size).T)[0].T.reshape(known.shape)
+
+
+def solve_bands(bands: Array, known: Array) -> Array:
+    """The same, for bands that are used once."""
+    lower, main, upper = bands.reshape(3, -1)
+    *_, solution, failed = dgtsv(lower[1:], main, upper[:-1], known.reshape(-1, main.size).T)
+    if failed:
+        raise np.linalg.LinAlgError("a time step's matrix is singular")
+    return np.asarray(solution).T.reshape(known.shape)
 
 
 def local_weights(nodes: Array, points: Array, width: int, derivative: int) -> Array:
@@ -53,8 +75,12 @@ def jump_matrix(nodes: Array, jumps: Jumps) -> Array:
 
     Such a U is a line plus an out-of-the-money option at every inner node, whose means the jumps' law gives.
     """
-    size = nodes.size
-    slopes = np.diff(np.eye(size), axis=0) / np.diff(nodes)[:, None]
-    options = jumps.out_of_the_money(nodes[:, None], nodes[1:-1])
-    line = jumps.mean_jump * nodes[:, None] * slopes[np.maximum(np.arange(size) - 1, 0)]
-    return np.ascontiguousarray(jumps.intensity * (line + options @ np.diff(slopes, axis=0)).T)
+    size, inverse_gaps = nodes.size, 1 / np.diff(nodes)[:, None]
+    # Row j + 1 weighs the slope of cell j.
+    by_slope = np.zeros((size + 1, size))
+    options = jumps.out_of_the_money(nodes, nodes[1:-1, None])
+    by_slope[2:-1] = options
+    by_slope[1:-2] -= options
+    by_slope[np.maximum(np.arange(size), 1), np.arange(size)] += jumps.mean_jump * nodes
+    by_slope[1:-1] *= jumps.intensity * inverse_gaps
+    return by_slope[:-1] - by_slope[1:]

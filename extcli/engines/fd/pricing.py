@@ -6,7 +6,7 @@ from extcli.contracts.contract import Rule
 from extcli.engines.fd.american_mesh import mesh_for
 from extcli.engines.fd.bumps import price_bumps
 from extcli.engines.fd.induction import Induction, step_counts
-from extcli.engines.fd.refinement import default_mesh, extrapolated, refine
+from extcli.engines.fd.refinement import default_mesh, extrapolated, first_mesh, refine
 from extcli.engines.grids.choice import Choice
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
 from extcli.engines.problem import Problem
@@ -23,9 +23,8 @@ def price(problem: Problem[PdeModel], accuracy: Accuracy) -> Estimate:
     trades = [problem.single_trade(row) for row in range(len(problem))]
     results = np.empty((3, len(trades)))
     for row, trade in enumerate(trades):
-        coarsest, steps = mesh_for(trade, accuracy.tolerance), step_counts(trade)
-        first = coarsest.refined(default_mesh(trade, coarsest).level // 4)
-        refined = refine(trade, first, steps, accuracy.tolerance)
+        first = first_mesh(trade, mesh_for(trade, accuracy.tolerance), accuracy.bumped)
+        refined = refine(trade, first, step_counts(trade), accuracy.tolerance)
         if accuracy.bumped:
             return price_bumps(trades, refined, accuracy.tolerance)
         _, coarse, fine = refined.solutions

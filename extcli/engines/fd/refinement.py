@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from extcli.engines.fd.induction import Induction, StepCounts
-from extcli.engines.fd.mesh import TRUNCATION, Mesh, state_nodes
+from extcli.engines.fd.mesh import TRUNCATION, Mesh, jumps_of
 from extcli.engines.fd.solution import Solution
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import PdeModel
@@ -29,7 +29,15 @@ class Refined(NamedTuple):
 
 def default_mesh(trade: Problem[PdeModel], coarsest: Mesh) -> Mesh:
     """One dimension is cheap, so it starts finer."""
-    return coarsest.refined(4 if state_nodes(trade, 2).size > 1 else 8)
+    return coarsest.refined(4 if trade.model.stochastic_vol else 8)
+
+
+def first_mesh(trade: Problem[PdeModel], coarsest: Mesh, bumped: bool) -> Mesh:
+    """Of the three that a price takes at least. With jumps a step costs the square of the spots, as it does with two
+    factors. An exercise boundary and Greeks need the finer start all the same."""
+    jumps = jumps_of(trade)
+    dense = jumps is not None and jumps.intensity > 0 and not (trade.contract.american or bumped)
+    return coarsest if dense else coarsest.refined(default_mesh(trade, coarsest).level // 4)
 
 
 def _richardson(coarse: Array, fine: Array) -> Array:

@@ -3,79 +3,52 @@
 With the operator A = A0 + A1 + A2, for the explicit terms, the spot and the state, a step of length h changes U by
 
     D' = h (1 - h A2 / 2)^-1 (1 - h A1 / 2)^-1 A U,    then    D = the same with A U + A0 D' / 2 for A U.
+
+The explicit terms are the mixed derivative and the jumps. In one dimension the jumps need no second pass: the last
+step's change, extrapolated, stands for D' (Adams-Bashforth).
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy.linalg.lapack import dgttrf, dgttrs
 
-from extcli.engines.fd.operators import apply_bands, derivative_bands, jump_matrix, state_operators
-from extcli.models.dynamics import Coefficients
+from extcli.engines.fd.equation import Equation
+from extcli.engines.fd.operators import solve_bands, solver_of
+from extcli.engines.schedule import Interval
 from extcli.numerics.arrays import Array
 
 _DAMPED_STEPS = 2
 """Steps taken as two implicit halves, which damp a payoff's kinks (Rannacher, 1984)."""
 
 
-class Stepper:
-    """Values are (payoffs, states, spots). The mixed derivative and the jumps are explicit, the rest implicit."""
+def march(values: Array, equation: Equation, interval: Interval, steps: int) -> Array:
+    """Coefficients that vary are taken at a step's middle, which keeps the second order.
 
-    def __init__(self, coefficients: Coefficients, nodes: Array, states: Array, step: float) -> None:
-        self.coefficients, self.step = coefficients, step
-        first, second = derivative_bands(nodes)
-        self.by_log_spot = first * nodes
-        self.diffusion = 0.5 * coefficients.variance[:, None] * (second * nodes**2)[:, None]
-        self.leverage: Array | None = None
-        self._set_spot_operator(self.diffusion)
-        jumps = coefficients.jumps
-        self.jumps = jump_matrix(nodes, jumps) if jumps is not None and jumps.intensity > 0 else None
-        self.two_factor = states.size > 1
-        if self.two_factor:
-            self.state_operator, self.mixing = state_operators(coefficients, states)
-            self.state_solver = np.linalg.inv(np.eye(states.size) - 0.5 * step * self.state_operator)
+    With M = 1 - h A1 / 2, M^-1 h (A1 U + R) = 2 (M^-1 (U + h R / 2) - U), so A1 is never applied.
+    """
+    half, halves = interval.years / steps / 2, np.full(steps + _DAMPED_STEPS, 2)
+    halves[: 2 * _DAMPED_STEPS] = 1
+    middles = interval.end - half * (np.cumsum(halves) - halves / 2)
 
-    def _localise(self, time: float, spots: Array) -> None:
-        """Take the coefficients that vary with spot and time at a step's middle, which keeps the second order."""
-        bands = self.diffusion
-        if self.coefficients.leverage is not None:
-            self.leverage = self.coefficients.leverage(time, spots)
-            bands = bands * self.leverage**2
-        if self.coefficients.drift is not None:
-            bands = bands + (self.coefficients.drift(time, spots) * self.by_log_spot)[:, None]
-        self._set_spot_operator(bands)
+    def systems(leverages: Array, drifts: Array) -> tuple[Array, Array]:
+        bands = -half * equation.spot_operators(leverages, drifts)
+        bands[:, 1] += 1
+        return bands, leverages
 
-    def _set_spot_operator(self, bands: Array) -> None:
-        self.spot_operator = bands
-        lower, main, upper = (-0.5 * self.step * bands).reshape(3, -1)
-        self.factors = dgttrf(lower[1:], 1 + main, upper[:-1])[:5]
-
-    def _explicit(self, values: Array) -> Array | float:
-        total: Array | float = 0.0
-        if self.two_factor:
-            total = self.mixing @ apply_bands(self.by_log_spot, values)
-            if self.leverage is not None:
-                total = total * self.leverage
-        return total if self.jumps is None else total + values @ self.jumps
-
-    def _solve(self, change: Array) -> Array:
-        solved = dgttrs(*self.factors, change.reshape(len(change), -1).T)[0].T.reshape(change.shape)
-        return self.state_solver @ solved if self.two_factor else solved
-
-    def march(self, values: Array, end: float, steps: int, spots: Callable[[float], Array]) -> Array:
-        """Back from the time `end`. The nodes' `spots` are a function of time."""
-        time = end
-        local = self.coefficients.drift is not None or self.coefficients.leverage is not None
-        for fraction in [0.5] * (2 * _DAMPED_STEPS) + [1.0] * (steps - _DAMPED_STEPS):
-            length = fraction * self.step
-            if local:
-                self._localise(time - length / 2, spots(time - length / 2))
-            rate = apply_bands(self.spot_operator, values) + self._explicit(values)
-            if self.two_factor:
-                rate += self.state_operator @ values
-            change = length * self._solve(rate)
-            if fraction == 1 and (self.two_factor or self.jumps is not None):
-                change = length * self._solve(rate + 0.5 * self._explicit(change))
-            values = values + change
-            time -= length
-        return values
+    if equation.two_factor:
+        along_states = np.linalg.inv(np.eye(values.shape[1]) - half * equation.state_operator)
+    solve, trend = None, np.zeros(values.shape)
+    for count, (bands, leverage) in zip(halves.tolist(), equation.at_each(middles, systems), strict=True):
+        if equation.varies or solve is None:
+            solve = partial(solve_bands, bands) if equation.varies else solver_of(bands)
+        if equation.two_factor:
+            known = values + half * (equation.explicit(values, leverage) + equation.state_operator @ values)
+            trend = along_states @ (solve(known) - values)
+            if count == 2:
+                trend = along_states @ (solve(known + half * equation.explicit(trend, leverage)) - values)
+        elif equation.grid.jumps is None:
+            trend = solve(values) - values
+        else:
+            trend = solve(values + half * equation.over_the_jumps(values + trend)) - values
+        values = values + count * trend
+    return values
