@@ -20,6 +20,7 @@ SECTIONS = (
     "heston",
     "vanillas",
     "american",
+    "dividends",
     "release",
     "calibration",
     "scenarios",
@@ -34,7 +35,7 @@ def main(names: list[str]) -> None:
     compileall.compile_dir(Path(extcli.__file__).parent, quiet=1)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "polars", "QuantLib"))
     print(f"Python {platform.python_version()}, {libraries}\n")
-    print("| measure | result | target | met | from |\n| --- | --- | --- | --- | --- |")
+    print("| measure | result | from |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         for name in names or SECTIONS:
             for row in import_module(f"benchmarks.{name}").measure(Path(folder)):

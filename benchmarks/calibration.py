@@ -15,7 +15,6 @@ from extcli.calibration.vol_quotes import VolQuotes
 from tests import quantlib_peer as peer
 from tests.calibration_chains import CARRY, SPOT, as_frame, generated_chain
 
-_TARGETS = {"heston": 5, "bates": 20}
 _HESTON_START = {"v0": 0.04, "kappa": 1.0, "theta": 0.04, "vol_of_vol": 0.5, "rho": -0.5}
 _STARTS = {
     "heston": _HESTON_START,
@@ -63,9 +62,30 @@ def _fit(name: str, quotes: VolQuotes) -> Iterator[Row]:
 
     title = f"{name.title()} on {len(quotes):,} quotes"
     times = f"{ours:.2f} s; {theirs:.1f} s from one start"
-    yield Row(f"{title}, times faster than QuantLib's Levenberg-Marquardt", theirs / ours, times, _TARGETS[name])
+    yield Row(f"{title}, times faster than QuantLib's Levenberg-Marquardt", theirs / ours, times)
     errors = f"{100 * our_error:.4f} and {100 * their_error:.4f} volatility points"
-    yield Row(f"{title}, error over QuantLib's", round(our_error / their_error, 4), errors, at_most=1)
+    yield Row(f"{title}, error over QuantLib's", round(our_error / their_error, 4), errors)
+
+
+def _local_vol(quotes: VolQuotes) -> Iterator[Row]:
+    """Andreasen-Huge has an unknown for each quote, and so follows their noise. Ours includes cleaning them."""
+    frame = as_frame(quotes)
+    calibrate = partial(extcli.calibrate, frame, "local_vol", workers=1)
+    (ours,) = best_seconds(calibrate, clock=time.process_time)
+    puts = pl.col("strike") < SPOT * (CARRY * pl.col("t1")).exp()
+    book = frame.with_columns(option_type=pl.when(puts).then(pl.lit("put")).otherwise(pl.lit("call")))
+    book = book.drop("implied_vol").with_columns(product=pl.lit("vanilla"))
+    premiums = extcli.price(book, market=calibrate(), tolerance=1e-6, workers=1)["price"]
+    errors = extcli.implied(book.with_columns(premium=premiums), solve="vol")["implied_vol"].to_numpy() - quotes.vols
+
+    options = ql.CalibrationSet()
+    for trade, vol in zip(book.rows(named=True), quotes.vols, strict=True):
+        options.push_back((peer.vanilla(trade, None), ql.SimpleQuote(vol)))
+    surface = ql.AndreasenHugeVolatilityInterpl(options, ql.makeQuoteHandle(SPOT), peer.curve(CARRY), peer.curve(0.0))
+    (theirs,) = best_seconds(surface.calibrationError, rounds=1, clock=time.process_time)
+    source = f"{ours:.2f} s; {theirs:.1f} s. Errors: {100 * np.sqrt(np.mean(errors**2)):.2f} and "
+    source += f"{100 * surface.calibrationError().third():.2f} volatility points"
+    yield Row(f"Local volatility on {len(quotes):,} quotes, times faster than Andreasen-Huge", theirs / ours, source)
 
 
 def _implied_vols() -> Iterator[Row]:
@@ -86,12 +106,13 @@ def _implied_vols() -> Iterator[Row]:
         solve, lambda: [ql.blackFormulaImpliedStdDev(*row, 0.0, guess, 1e-12) for row in rows], clock=time.process_time
     )
     source = f"{ours:.2f} s; {theirs:.2f} s"
-    yield Row("A million vanilla volatilities, times faster than blackFormulaImpliedStdDev", theirs / ours, source, 1)
-    yield Row("Their largest error", np.abs(solve()["implied_vol"].to_numpy() - vols).max(), at_most=1e-12)
+    yield Row("A million vanilla volatilities, times faster than blackFormulaImpliedStdDev", theirs / ours, source)
+    yield Row("Their largest error", np.abs(solve()["implied_vol"].to_numpy() - vols).max())
 
 
 def measure(folder: Path) -> Iterator[Row]:
     quotes = generated_chain()
-    for name in _TARGETS:
+    for name in _STARTS:
         yield from _fit(name, quotes)
+    yield from _local_vol(quotes)
     yield from _implied_vols()

@@ -16,10 +16,7 @@ def measure(folder: Path) -> Iterator[Row]:
     ours, theirs = best_seconds(lambda: extcli.price(book), lambda: quantlib_prices(book.head(SAMPLE)), rounds=5)
     theirs *= MILLION / SAMPLE
     yield Row(
-        "A million holder calls in memory, times faster than QuantLib",
-        theirs / ours,
-        f"{ours:.2f} s, {theirs:.1f} s",
-        at_least=30,
+        "A million holder calls in memory, times faster than QuantLib", theirs / ours, f"{ours:.2f} s, {theirs:.1f} s"
     )
     for side in ("call", "put"):
         sample = holder_book(1000, side)

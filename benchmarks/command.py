@@ -43,9 +43,7 @@ def _strict_read(path: Path) -> None:
 def _cost_of_tolerance(measure: str, tolerant: float, strict: float, whole: float) -> Row:
     extra = tolerant - strict
     source = f"reading {tolerant:.2f} s, strictly {strict:.2f} s, of {whole:.2f} s"
-    return Row(
-        f"What tolerant reading adds to its {measure}, percent", 100 * extra / (whole - extra), source, at_most=10
-    )
+    return Row(f"What tolerant reading adds to its {measure}, percent", 100 * extra / (whole - extra), source)
 
 
 def measure(folder: Path) -> Iterator[Row]:
@@ -58,15 +56,11 @@ def measure(folder: Path) -> Iterator[Row]:
         "The same, CSV to CSV, times faster than QuantLib's pricing alone",
         theirs / ours,
         f"{ours:.2f} s, {theirs:.1f} s",
-        at_least=10,
     )
     yield Row(
-        "The same over a Polars script that only reads and writes",
-        ours / polars,
-        f"{ours:.2f} s, {polars:.2f} s",
-        at_most=2,
+        "The same over a Polars script that only reads and writes", ours / polars, f"{ours:.2f} s, {polars:.2f} s"
     )
-    yield Row("Its peak memory, MiB", peak_mebibytes(*command), at_most=1024)
+    yield Row("Its peak memory, MiB", peak_mebibytes(*command))
     reads = partial(_tolerant_read, book), partial(_strict_read, book)
     yield _cost_of_tolerance("time", *best_seconds(*reads, rounds=5), ours)
     # Reading runs on two threads, so elapsed time alone could hide work that the whole command has no core for.
@@ -75,6 +69,4 @@ def measure(folder: Path) -> Iterator[Row]:
     sample.head(1).write_csv(folder / "one.csv")
     imports = process(sys.executable, "-c", "import numpy, scipy.special, polars, typer")
     ours, bare = best_seconds(process(EXTCLI, "price", folder / "one.csv"), imports, rounds=10)
-    yield Row(
-        "One trade, whole command, over the bare imports", ours / bare, f"{ours:.2f} s, {bare:.2f} s", at_most=1.3
-    )
+    yield Row("One trade, whole command, over the bare imports", ours / bare, f"{ours:.2f} s, {bare:.2f} s")

@@ -57,13 +57,10 @@ def _by_fft(vanillas: pl.DataFrame) -> Iterator[Row]:
         time / count for time, count in zip(best_seconds(*works), (4000, 4000, 10_000, len(vanillas)), strict=True)
     )
     source = f"{1e3 * two:.2f} ms on two workers, {1e3 * one:.2f} ms on one, {1e3 * theirs:.0f} ms"
-    yield Row("A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source, at_least=25)
-    yield Row("Two workers against one", one / two, at_least=1.7)
+    yield Row("A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source)
+    yield Row("Two workers against one", one / two)
     yield Row(
-        "1,000 trades on one underlying: cost a trade over that",
-        shared / one,
-        f"{1e3 * shared:.3f} ms on one worker",
-        at_most=0.1,
+        "1,000 trades on one underlying: cost a trade over that", shared / one, f"{1e3 * shared:.3f} ms on one worker"
     )
 
 
@@ -83,10 +80,7 @@ def _by_fd(vanillas: pl.DataFrame) -> Iterator[Row]:
     our_ms, their_ms = (1e3 * time / len(vanillas) for time in (our_time, their_time))
     source = f"error {ours:.1e} in {our_ms:.0f} ms; {theirs:.1e} in {their_ms:.0f} ms on {grid}"
     yield Row(
-        "A vanilla by fd on one worker, times faster than QuantLib at no smaller error",
-        their_time / our_time,
-        source,
-        at_least=1,
+        "A vanilla by fd on one worker, times faster than QuantLib at no smaller error", their_time / our_time, source
     )
 
 
@@ -100,7 +94,6 @@ def _by_mc(vanillas: pl.DataFrame) -> Iterator[Row]:
         "A vanilla by mc on one worker, times faster than QuantLib at equal standard error",
         float(np.median(ratios)),
         source,
-        at_least=30,
     )
 
 

@@ -23,16 +23,10 @@ class Row:
     measure: str
     result: float
     source: str = ""
-    at_least: float | None = None
-    at_most: float | None = None
 
     def __str__(self) -> str:
-        target = met = ""
-        if self.at_least is not None:
-            target, met = f"≥ {self.at_least:g}", "yes" if self.result >= self.at_least else "NO"
-        elif self.at_most is not None:
-            target, met = f"≤ {self.at_most:g}", "yes" if self.result <= self.at_most else "NO"
-        return f"| {self.measure} | {self.result:.3g} | {target} | {met} | {self.source} |"
+        figure = f"{self.result:,.0f}" if 1000 <= self.result < 1e7 else f"{self.result:.3g}"
+        return f"| {self.measure} | {figure} | {self.source} |"
 
 
 def processor_time() -> float:

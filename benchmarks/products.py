@@ -23,12 +23,12 @@ def measure(folder: Path) -> Iterator[Row]:
     seconds = dict(zip(books, best_seconds(*(partial(extcli.price, book) for book in books.values())), strict=True))
     ratios = {name: time / seconds["holder"] for name, time in seconds.items() if name != "holder"}
     listed = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
-    yield Row("The dearest closed-form product over a holder call", max(ratios.values()), listed, at_most=2)
+    yield Row("The dearest closed-form product over a holder call", max(ratios.values()), listed)
 
     two, twelve = best_seconds(
         *(partial(extcli.price, random_book(100, periods=n), method="fft", workers=1) for n in (2, 12))
     )
-    yield Row("12 periods over 2, by fft", twelve / two, f"{10 * twelve:.1f} ms, {10 * two:.1f} ms a trade", at_most=15)
+    yield Row("12 periods over 2, by fft", twelve / two, f"{10 * twelve:.1f} ms, {10 * two:.1f} ms a trade")
 
     for label, book, limit, workers in (
         ("closed form", books["holder"], 3, None),

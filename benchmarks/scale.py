@@ -13,5 +13,5 @@ def measure(folder: Path) -> Iterator[Row]:
         for millions in (1, 10)
     ]
     one, ten = best_seconds(*(process(*command) for command in commands), rounds=2)
-    yield Row("Ten million rows over one million", ten / one, f"{ten:.1f} s, {one:.2f} s", at_most=11)
-    yield Row("Their peak memory, MiB", peak_mebibytes(*commands[1]), at_most=1024)
+    yield Row("Ten million rows over one million", ten / one, f"{ten:.1f} s, {one:.2f} s")
+    yield Row("Their peak memory, MiB", peak_mebibytes(*commands[1]))

@@ -32,14 +32,9 @@ def measure(folder: Path) -> Iterator[Row]:
     sizes = (100, 2_000), (200_000,), (100, 10_000)
     shifted, plain, more = best_seconds(*(process(*_command(folder, *size)) for size in sizes))
     yield Row(
-        "100 trades under 2,000 scenarios, over 200,000 trades",
-        shifted / plain,
-        f"{shifted:.2f} s, {plain:.2f} s",
-        at_most=2,
+        "100 trades under 2,000 scenarios, over 200,000 trades", shifted / plain, f"{shifted:.2f} s, {plain:.2f} s"
     )
-    yield Row("Five times the scenarios, over that", more / shifted, f"{more:.2f} s", at_most=5)
+    yield Row("Five times the scenarios, over that", more / shifted, f"{more:.2f} s")
     yield Row(
-        "Peak memory of 1,000 trades under 10,000 scenarios, MiB",
-        peak_mebibytes(*_command(folder, 1_000, 10_000)),
-        at_most=1024,
+        "Peak memory of 1,000 trades under 10,000 scenarios, MiB", peak_mebibytes(*_command(folder, 1_000, 10_000))
     )

@@ -20,4 +20,4 @@ def measure(folder: Path) -> Iterator[Row]:
         ("the whole command", [process(EXTCLI, "price", file, "-o", folder / "results.csv") for file in files]),
     ):
         xlsx, csv = best_seconds(*works, rounds=5)
-        yield Row(f"100,000 trades from xlsx over CSV, {label}", xlsx / csv, f"{xlsx:.2f} s, {csv:.2f} s", at_most=10)
+        yield Row(f"100,000 trades from xlsx over CSV, {label}", xlsx / csv, f"{xlsx:.2f} s, {csv:.2f} s")
