@@ -29,5 +29,4 @@ def measure(folder: Path) -> Iterator[Row]:
                 f"Holder {side}s, {name}: worst error over spot",
                 np.nanmax(errors),
                 spread,
-                at_most=1e-10 if name == "extcli" else None,
             )

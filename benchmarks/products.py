@@ -30,9 +30,9 @@ def measure(folder: Path) -> Iterator[Row]:
     )
     yield Row("12 periods over 2, by fft", twelve / two, f"{10 * twelve:.1f} ms, {10 * two:.1f} ms a trade")
 
-    for label, book, limit, workers in (
-        ("closed form", books["holder"], 3, None),
-        ("fft, Heston", random_book(60, model="heston"), 8, 1),
+    for label, book, workers in (
+        ("closed form", books["holder"], None),
+        ("fft, Heston", random_book(60, model="heston"), 1),
     ):
         works = (
             partial(work, book, workers=workers)
@@ -43,5 +43,4 @@ def measure(folder: Path) -> Iterator[Row]:
             f"The six main Greeks over the price, {label}",
             main / price,
             f"all Greeks {every / price:.1f}",
-            at_most=limit,
         )

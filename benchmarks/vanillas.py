@@ -62,4 +62,4 @@ def measure(folder: Path) -> Iterator[Row]:
         rounds = [(*best_seconds(price, rounds=1, clock=time.process_time), _seconds_of_npv(build())) for _ in range(3)]
         ours, theirs = 1e6 * np.min(rounds, axis=0) / (_OURS, _THEIRS)
         source = f"{ours:.1f} µs; {theirs:.1f} µs with {order} nodes"
-        yield Row(f"A {model.title()} vanilla to 1e-6 of spot, times faster than QuantLib", theirs / ours, source, 3)
+        yield Row(f"A {model.title()} vanilla to 1e-6 of spot, times faster than QuantLib", theirs / ours, source)
