@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Method:
     engine: str
     """A module with `price` and, if it has decisions to solve, `decisions`; imported on first use. It may have
-    `declines`, for the trades on its routes that it cannot take."""
+    `declines`, for the trades on its routes that it cannot take, and `direct_greeks`, which spares most the bumps."""
     tolerance: float | None
     seconds: float
     """Roughly, for one trade. It sizes the tasks that workers get."""

@@ -43,6 +43,25 @@ def _analytic(route: Route, terms: Terms) -> Terms:
     return greeks | {"error_estimate": error, BREACH: bounded.breach}
 
 
+def _direct(route: Route, terms: Terms, settings: Settings) -> Terms:
+    """From an engine that differentiates its own solution. The trades that it leaves are bumped."""
+    problem = problem_of(route, terms)
+    values = value_problem(route, problem, settings.accuracy(route))
+    prices = np.array([values["price"], values["error_estimate"]])
+    found = route.engine.direct_greeks(problem, prices, not settings.main_greeks_only)
+    if MODELS[route.model].on_futures:
+        found |= {"rho_rate": found["rho_rate"] + found["rho_dividend"], "rho_dividend": 0 * found["delta"]}
+    results = {name: values[name] for name in ("price", "error_estimate", BREACH)}
+    for name, (greek, error) in found.items():
+        results |= {name: greek, name + ERROR_SUFFIX: error}
+    contract = problem.contract
+    plain = (contract.scale == 1) & (contract.asset_units == 0) & (contract.cash == 0)
+    if (rows := np.flatnonzero(~(plain & np.isfinite(sum(found.values())).all(axis=0)))).size:
+        for name, column in bumped_greeks(route, take(terms, rows), settings).items():
+            results.setdefault(name, np.full(len(problem), np.nan))[rows] = column
+    return results
+
+
 def _at_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
     """Of options on their last day: what is exercised is the asset against cash, and the rest is nothing."""
     problem = problem_of(route, terms)
@@ -110,7 +129,8 @@ def doubts(route: Route, terms: Terms, results: Terms) -> Terms:
 
 def _before_expiry(route: Route, terms: Terms, settings: Settings) -> Terms:
     exact = route.solver.analytic_greeks
-    results = _analytic(route, terms) if exact else bumped_greeks(route, terms, settings)
+    numerical = _direct if hasattr(route.engine, "direct_greeks") else bumped_greeks
+    results = _analytic(route, terms) if exact else numerical(route, terms, settings)
     for suffix in ("",) if exact else ("", ERROR_SUFFIX):
         results["theta_per_day" + suffix] = results.pop("theta" + suffix) * _DAY
     _limit_theta(route, terms, results, settings)

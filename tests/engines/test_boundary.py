@@ -98,6 +98,33 @@ def test_the_reference_books():
         np.testing.assert_allclose(greeks[name], greeks[f"expected_{name}"], rtol=1e-3)
 
 
+GREEKS = (*MAIN_GREEKS, "vanna", "volga")
+
+
+def _negative_yields(book):
+    return book.with_columns(dividend=-pl.col("dividend"), option_type=pl.lit("put"))
+
+
+def _on_futures(book):
+    return book.drop("dividend").with_columns(model=pl.lit("black76"))
+
+
+def _extended(book):
+    later = {"strike2": "strike", "t2": "t1", "t1": -0.1, "strike": 80.0, "fee": 1.0}
+    return book.with_columns(**later, product=pl.lit("holder"), lifecycle=pl.lit("extended"))
+
+
+@pytest.mark.parametrize("kind", [pl.DataFrame.clone, _negative_yields, _on_futures, _extended])
+def test_direct_greeks_are_those_of_bumps_within_the_estimates(kind, monkeypatch):
+    book = kind(hard_book(120, seed=3))
+    direct = extcli.greeks(book, workers=1)
+    monkeypatch.delattr("extcli.engines.boundary.pricing.direct_greeks")
+    bumped = extcli.greeks(book, workers=1)
+    assert (direct["gamma"] != bumped["gamma"]).mean() > 0.4
+    for name in GREEKS:
+        assert_within(direct[name], bumped[name], direct[f"{name}_error"] + bumped[f"{name}_error"])
+
+
 @pytest.mark.parametrize("side", ["call", "put"])
 def test_a_long_option_is_the_perpetual_one(side):
     rate, dividend, vol = 0.3, 0.25, 0.2

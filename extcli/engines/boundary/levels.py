@@ -9,16 +9,16 @@ from extcli.engines.boundary.equation import Puts, interpolated, solve
 from extcli.engines.boundary.premium import Premium
 from extcli.numerics.arrays import Array, concatenated, stacked, take
 
-_LEVELS = ((6, 7, 16), (9, 12, 32), (12, 20, 64), (16, 32, 160), (24, 64, 400), (36, 128, 1000))
+LEVELS = ((6, 7, 16), (9, 12, 32), (12, 20, 64), (16, 32, 160), (24, 64, 400), (36, 128, 1000))
 """Nodes, the points of each node's integrals, and the points of the price's."""
 _BUMPED_LEVELS = (2, 3)
 _ROUGH = 3e-3
-_EXACT = 1e-7
+EXACT = 1e-7
 """Last steps of Newton's method: one leaves less than the first level's own error, and the other only rounding."""
 _SHIFT_LEFT = 0.2
 """The share of the boundary's shift from the level before that is taken to remain, at the second level. Finer
 boundaries weave about the true one, so that more of their shift cancels."""
-_POINTS_AT_ONCE = 100_000
+POINTS_AT_ONCE = 100_000
 """Few enough for the arrays to stay in the processor's cache."""
 
 
@@ -33,7 +33,7 @@ class _Solution:
     """What the boundary's move from the level before is worth to the price, with no part cancelling another."""
 
 
-def _guess(puts: Puts, nodes: int, coarser: Array | None) -> Array:
+def guess_from(puts: Puts, nodes: int, coarser: Array | None) -> Array:
     if coarser is None:
         return puts.first_guess(nodes)
     guess = interpolated(refinement(len(coarser), nodes), coarser)
@@ -48,7 +48,7 @@ def _solve_block(
     new = np.append(True, np.diff(stacked(puts)).any(axis=0))
     first, shared = np.flatnonzero(new), np.cumsum(new) - 1
     distinct = take(puts, first)
-    guess = _guess(distinct, equation.ends.size, take(coarser, first))
+    guess = guess_from(distinct, equation.ends.size, take(coarser, first))
     depths = solve(distinct, equation, guess, last_step)
     log_boundary, along = distinct.log_limit - depths[-1], interpolated(today.interpolation, depths)[:, 0]
     premium = Premium.of(distinct, today, along)
@@ -70,10 +70,10 @@ def _solve_level(
     puts: Puts, spot: Array, level: int, coarser: Array | None, last_step: float, for_greeks: bool = False
 ) -> _Solution:
     """`coarser` are the depths of an earlier level."""
-    nodes, points, price_points = _LEVELS[level]
+    nodes, points, price_points = LEVELS[level]
     equation = rule(nodes, points, True)
     today = rule(nodes, 2 * price_points, False, 4) if for_greeks else rule(nodes, price_points, False, 3)
-    size = _POINTS_AT_ONCE // (nodes * points)
+    size = POINTS_AT_ONCE // (nodes * points)
     blocks = [
         _solve_block(take(puts, rows), spot[rows], take(coarser, rows), equation, today, last_step, not for_greeks)
         for rows in (slice(start, start + size) for start in range(0, spot.size, size))
@@ -101,10 +101,10 @@ def refined(puts: Puts, spot: Array, allowed: Array, tolerance: float | None) ->
     """
     values, errors = np.full(spot.size, np.nan), np.full(spot.size, np.inf)
     rows = np.arange(spot.size)
-    last_step = _EXACT if tolerance is None else min(_ROUGH, 3 * tolerance**0.5)
+    last_step = EXACT if tolerance is None else min(_ROUGH, 3 * tolerance**0.5)
     coarse = _solve_level(puts, spot, 0, None, _ROUGH)
-    for level in range(1, len(_LEVELS)):
-        fine = _solve_level(puts, spot, level, coarse.depths, max(last_step / 4 ** (level - 1), _EXACT))
+    for level in range(1, len(LEVELS)):
+        fine = _solve_level(puts, spot, level, coarse.depths, max(last_step / 4 ** (level - 1), EXACT))
         if tolerance is None:
             value, error = fine.log_boundary, np.abs(fine.log_boundary - coarse.log_boundary)
         else:
@@ -121,5 +121,5 @@ def at_fixed_levels(puts: Puts, spot: Array) -> tuple[Array, Array]:
     """The price, and the one from the level before. Both are smooth in every input, down to rounding."""
     solutions = [_solve_level(puts, spot, 0, None, _ROUGH)]
     for level in _BUMPED_LEVELS:
-        solutions.append(_solve_level(puts, spot, level, solutions[-1].depths, _EXACT, for_greeks=True))
+        solutions.append(_solve_level(puts, spot, level, solutions[-1].depths, EXACT, for_greeks=True))
     return solutions[-1].price, solutions[-2].price

@@ -39,6 +39,15 @@ class Premium:
         interest, dividends = self.interest * ndtr(minus_d), self.dividends * ndtr(minus_d - self.deviation)
         return interest.sum(axis=0) - np.exp(log_spot) * dividends.sum(axis=0)
 
+    def with_slopes(self, log_spot: Array) -> Array:
+        """The integral, its slope in the log spot, and S^2 times its gamma."""
+        minus_d, dividends = (self.log_break_even - log_spot) / self.deviation, np.exp(log_spot) * self.dividends
+        paid = dividends * ndtr(minus_d - self.deviation)
+        of_interest = self.interest * normal_pdf(minus_d) / self.deviation
+        net = dividends * normal_pdf(minus_d - self.deviation) / self.deviation - of_interest
+        terms = self.interest * ndtr(minus_d) - paid, net - paid, net * minus_d / self.deviation + of_interest
+        return np.array([term.sum(axis=0) for term in terms])
+
     def worth_of(self, moves: Array, log_spot: Array) -> Array:
         """The most that moves of the log boundary, (points, n), change the integral by, to first order."""
         density = normal_pdf((self.log_break_even - log_spot) / self.deviation) / self.deviation

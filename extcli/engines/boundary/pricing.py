@@ -5,6 +5,7 @@ import numpy as np
 
 from extcli.engines.boundary.equation import Puts
 from extcli.engines.boundary.levels import at_fixed_levels, refined
+from extcli.engines.boundary.slopes import SLOPES, slopes_and_errors
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import LognormalModel
@@ -14,6 +15,8 @@ _ROUNDING = 1e-14
 _CERTAIN = 1e-10
 """A total volatility below which the spot is taken to follow its forward."""
 _BOUNDARY_TOLERANCE = 1e-5
+_LEAST_RATE = 1e-4
+"""Below it the boundary moves too fast with the rate for a step of a fixed size."""
 
 
 def _as_puts(problem: Problem[LognormalModel]) -> tuple[Puts, Array, Array]:
@@ -80,6 +83,34 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     return Estimate(
         strike * prices, strike * prices, strike * errors, (strike * coarser)[None] if accuracy.bumped else None
     )
+
+
+def direct_greeks(problem: Problem[LognormalModel], prices: Array, second_order: bool) -> dict[str, Array]:
+    """Each Greek and its error, (2, n), from the `prices` and theirs. NaN for trades that need bumps after all."""
+    puts, spot, strike = _as_puts(problem)
+    rows = _needs_boundary(puts)
+    rows = rows[puts.rate[rows] >= _LEAST_RATE]
+    found = np.full((2, len(SLOPES) - 2 * (not second_order), spot.size), np.nan)
+    if rows.size:
+        found[..., rows] = slopes_and_errors(take(puts, rows), spot[rows], second_order)
+    of_put = dict(zip(SLOPES, strike * found.transpose(1, 0, 2), strict=False))
+    call, quoted = problem.contract.sign > 0, problem.market.spot
+
+    def by_spot(slope: Array, value: Array, error: Array | float) -> Array:
+        """A call's spot is its put's strike, and a price is homogeneous in the two."""
+        return np.where(call, [value - slope[0], error + slope[1]], slope) / quoted
+
+    greeks = {
+        "delta": by_spot(of_put["by_log_spot"], *prices),
+        "gamma": of_put["curvature"] / quoted**2,
+        "vega": of_put["by_vol"],
+        "theta": of_put["by_time"],
+        "rho_rate": np.where(call, of_put["by_dividend"], of_put["by_rate"]),
+        "rho_dividend": np.where(call, of_put["by_rate"], of_put["by_dividend"]),
+    }
+    if second_order:
+        greeks |= {"vanna": by_spot(of_put["vanna"], *of_put["by_vol"]), "volga": of_put["volga"]}
+    return greeks
 
 
 def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array]:
