@@ -60,9 +60,9 @@ def _together(books: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(books, how="diagonal")
 
 
-def _many_periods() -> pl.DataFrame:
+def _many_periods(each: int) -> pl.DataFrame:
     kinds = [(product, periods) for product in ("holder", "writer") for periods in range(3, 13)]
-    return _together(random_book(10, product, periods=n, seed=seed) for seed, (product, n) in enumerate(kinds))
+    return _together(random_book(each, product, periods=n, seed=seed) for seed, (product, n) in enumerate(kinds))
 
 
 def _extendibles(model: str, count: int) -> pl.DataFrame:
@@ -73,7 +73,8 @@ _WORKS = {
     "american": _Work("The American reference book", partial(_reference, "american"), rounds=2),
     "boundary": _Work("Its vanillas with one exercise boundary", _by_boundary, rounds=2),
     "heston_index": _Work("The Heston index reference book", partial(_reference, "heston_index"), rounds=2),
-    "periods": _Work("Extendibles of 3 to 12 periods", _many_periods),
+    "periods": _Work("Extendibles of 3 to 12 periods", partial(_many_periods, 100)),
+    "few_of_each": _Work("The same with only ten trades of each kind", partial(_many_periods, 10)),
     "jumps": _Work("Extendibles under Merton's jumps", partial(_extendibles, "merton", 400)),
     "mean_reversion": _Work("Extendibles under mean reversion", partial(_extendibles, "mean_reverting", 60)),
     "one_trade": _Work("One trade through extcli.price", trades, rounds=10, calls=20),

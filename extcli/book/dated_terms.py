@@ -22,13 +22,12 @@ def _by_date(terms: Terms, family: str) -> Array:
     return np.stack([terms[column_of(family, period)] for period in periods_ahead(terms)])
 
 
-def _padded(parts: list[tuple[Array, Array]], count: int, mode: str) -> Array:
-    """Each underlying's (2, points, trades) as one array, with the last point or zeros after a shorter one."""
+def _padded(parts: list[tuple[Array, Array]], count: int) -> Array:
+    """Each underlying's (2, points, trades) as one array, with the last point repeated after a shorter one."""
     whole = np.zeros((2, max(1, *(part.shape[1] for _, part in parts)), count))
     for among, part in parts:
         whole[:, : part.shape[1], among] = part
-        if mode == "edge":
-            whole[:, part.shape[1] :, among] = part[:, -1:]
+        whole[:, part.shape[1] :, among] = part[:, -1:]
     return whole
 
 
@@ -49,7 +48,6 @@ class _MarketTerms:
 
     def _quoted_curve(self, family: str, underlying: Underlying, among: Array, rate: Array | None) -> Array | None:
         """(2, pillars, trades), with a pillar on each trade's dates too."""
-        times = self._times.take(among, axis=1)
         if family == "dividend" and "forward" in underlying.quotes:
             growth = underlying.growth(self._terms["spot"][among])
             rates = self._own_curve("rate", among) if rate is None else YieldCurve(*rate.take(among, axis=-1))
@@ -57,7 +55,7 @@ class _MarketTerms:
             return np.stack([tenors, rates.at(tenors) - growth.at(tenors)])
         if not underlying.has_curve(family):
             return None
-        curve = underlying.curve(family)
+        curve, times = underlying.curve(family), self._times.take(among, axis=1)
         needed = curve.tenors[: np.searchsorted(curve.tenors, times.max()) + 1, None]
         # Pillars beyond a trade's last date fall on that date, so that its curve is the same in any company.
         tenors = np.sort(np.vstack([np.minimum(needed, times[-1]), times]), axis=0)
@@ -76,14 +74,18 @@ class _MarketTerms:
         if not parts:
             return None
         own = self._own_curve(family, rest := np.flatnonzero(others))
-        return _padded([*parts, (rest, np.stack([own.tenors, own.values]))], self._rows.size, "edge")
+        return _padded([*parts, (rest, np.stack([own.tenors, own.values]))], self._rows.size)
 
     def cash_dividends(self) -> Array:
         """Those up to each trade's last date. Ex-dates are counted as its own dates are, and meet them exactly."""
-        parts = [(among, underlying.cash_dividends[..., None]) for underlying, among in self._underlyings]
+        schedules = [underlying.cash_dividends for underlying, _ in self._underlyings]
+        table = np.zeros((2, max(1, *(schedule.shape[1] for schedule in schedules)), len(schedules) + 1))
+        places = np.full(self._rows.size, len(schedules))
+        for place, (schedule, (_, among)) in enumerate(zip(schedules, self._underlyings, strict=True)):
+            table[:, : schedule.shape[1], place], places[among] = schedule, place
         horizon = 1.02 * np.nan_to_num(self._times[-1], posinf=0).max() + 0.01
-        parts = [(among, part[:, : np.searchsorted(part[0, :, 0], horizon)]) for among, part in parts]
-        times, amounts = dividends = _padded(parts, self._rows.size, "constant")
+        needed = np.count_nonzero(((table[0] > 0) & (table[0] < horizon)).any(axis=1))
+        times, amounts = dividends = table[:, : max(needed, 1)].take(places, axis=-1)
         dated, last = self._dated, column_of("expiry", periods_ahead(self._terms)[-1])
         if "day_count" in dated.values and dated.context.as_of is not None:
             days = np.round(365 * times)

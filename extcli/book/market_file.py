@@ -11,7 +11,7 @@ from extcli.book.suspects import Suspect, ex_dates, suspects
 from extcli.book.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, parse_tenor
 from extcli.book.underlying import BY_STRIKE, BY_TENOR, Underlying
 from extcli.errors import InputError
-from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
 from extcli.files.spelling.dates import date_readings
@@ -136,7 +136,9 @@ class MarketData:
     def _tenors(self, rows: ParsedBatch) -> list[float]:
         """NaN for a row that cannot be placed, or that has only a dividend that has gone ex."""
         tenors, pays = [], ~np.isnan(rows.values.get("cash_dividend", np.full(len(rows), np.nan)))
-        date_order = self._date_order or only(date_readings(rows.text("tenor")).shown())
+        # Counts of years are no dates, and a long file holds thousands of them.
+        dates = rows.text("tenor").filter(~rows.text("tenor").str.contains(r"^\d{1,2}(\.\d+)?$"))
+        date_order = self._date_order or only(date_readings(dates).shown())
         for row, text in enumerate(rows.text("tenor")):
             try:
                 tenors.append(parse_tenor(text, self._as_of, date_order))
@@ -214,13 +216,12 @@ class MarketData:
         """Each trade's underlying as an index: -1 where it names none, -2 where the market file lacks it."""
         if rows.source(column) is None:
             return np.full(len(rows), -1)
-        names = rows.keys(column)
-        indices = (
-            names.replace_strict(self._indices, default=-1, return_dtype=pl.Int64).to_numpy()
-            if self._indices
-            else np.full(len(rows), -1)
-        )
-        return np.where((indices < 0) & names.is_not_null().to_numpy(), -2, indices)
+        names = rows.text(column)
+        distinct = names.drop_nulls().unique()
+        indices = pl.Series([self._indices.get(key, -2) for key in as_keys(distinct)], dtype=pl.Int64)
+        if indices.is_empty():
+            return np.full(len(rows), -1)
+        return names.replace_strict(distinct, indices, default=-1).to_numpy(writable=True)
 
     def by_underlying(self, indices: Array, among: Array) -> Iterator[tuple[Underlying, Array]]:
         """The rows `among` that are on each known underlying."""

@@ -20,10 +20,11 @@ def with_escrow(contract: Contract, market: Market) -> tuple[Contract, Market]:
     ex_dates = np.maximum(dividends.times, 0)
     present = dividends.amounts * rate.discount(ex_dates)
 
+    def worth_today(after: Array | float) -> Array:
+        return sum(worth * (ex_date > after) for worth, ex_date in zip(present, ex_dates, strict=True))
+
     def still_to_come(times: Array) -> Array:
-        return sum(worth * (ex_date > times) for worth, ex_date in zip(present, ex_dates, strict=True)) / rate.discount(
-            times
-        )
+        return worth_today(times) / rate.discount(times)
 
     strikes = contract.strikes.copy()
     for date in range(contract.periods - 1):
@@ -31,7 +32,7 @@ def with_escrow(contract: Contract, market: Market) -> tuple[Contract, Market]:
             strikes[date] -= still_to_come(contract.expiries[date])
     if (flows := contract.cash_flows) is not None:
         flows = replace(flows, cash=flows.cash + flows.units * np.stack(list(map(still_to_come, flows.times))))
-    spot = market.spot - still_to_come(np.zeros_like(market.spot))
+    spot = market.spot - worth_today(0.0)
     return (
         replace(contract, strikes=strikes, cash_flows=flows),
         replace(market, spot=spot, cash_dividend=None, escrowed=dividends),
