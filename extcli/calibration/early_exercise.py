@@ -80,7 +80,7 @@ def _as_problem(options: Vanillas, vols: Array) -> Problem[BlackScholes]:
     curves = YieldCurve(times, options.rates[None]), YieldCurve(times, options.yields[None])
     market = Market(options.spots, *curves, VolCurve(times, vols[None]))
     contract = Contract(options.signs, times, strikes, np.empty((0, vols.size)))
-    return Problem(contract, market, BlackScholes.of(market, times, strikes))
+    return Problem(contract, market, BlackScholes.of(market, times))
 
 
 def _is_out_of_reach(options: Vanillas, vols: Array) -> Array:

@@ -56,7 +56,7 @@ def model_of(model: str, values: Array, times: Array) -> Any:
     parameters, dates, ones = dict(zip(parameter_names(model), values, strict=True)), times[None], np.ones(times.size)
     vol = VolCurve(dates, parameters["vol"][None]) if MODELS[model].vol_curve else None
     zero = YieldCurve(dates, 0 * dates)
-    return MODELS[model].of(Market(ones, zero, zero, vol, parameters=parameters), dates, ones[None])
+    return MODELS[model].of(Market(ones, zero, zero, vol, parameters=parameters), dates)
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,7 @@ class BookRun(Run):
         sources = {one.field: self._input_names.get(one.name, one.name) for one in self._reading.columns if one.is_read}
         columns = self.template.frame.columns if options.by else []
         self._by = grouping_columns(options.by, columns, {str(k): v for k, v in sources.items()})
+        files.unread["trades"] = [header for header in files.unread["trades"] if header not in self._by]
 
     @cached_property
     def template(self) -> Template:  # type: ignore[override]

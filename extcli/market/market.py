@@ -10,7 +10,7 @@ from extcli.market.curves import ForwardCurve, TermStructure, YieldCurve
 from extcli.market.dividends import CashDividends
 from extcli.market.local_vol import LocalVols
 from extcli.market.shifts import TIME, Shift
-from extcli.market.volatility import VolCurve, VolSurface
+from extcli.market.volatility import VolCurve
 from extcli.numerics.arrays import Array, Terms
 
 _CURVES = ("rate", "dividend", "vol")
@@ -25,7 +25,7 @@ class Market:
     rate: YieldCurve
     """The discount curve."""
     dividend: YieldCurve
-    vol: VolCurve | VolSurface | None = None
+    vol: VolCurve | None = None
     """None under a model that makes its own term structure."""
     cash_dividend: CashDividends | None = None
     parameters: Terms = field(default_factory=dict)
@@ -41,10 +41,11 @@ class Market:
     def forward(self) -> ForwardCurve:
         return ForwardCurve(self.spot, self.rate, self.dividend)
 
-    def vols_along(self, times: Array, strikes: Array) -> VolCurve:
+    @property
+    def term_vols(self) -> VolCurve:
         if self.vol is None:
             raise ValueError("the market has no volatilities")
-        return self.vol.along(times, strikes)
+        return self.vol
 
     def _holds(self, factor: str) -> bool:
         """As a field of its own, and not among the parameters."""

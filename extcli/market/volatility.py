@@ -1,13 +1,12 @@
 """Black volatilities by tenor, and by tenor and strike."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 
 from extcli.market.curves import TermStructure
-from extcli.market.shifts import Shift
 from extcli.numerics.arrays import Array, equal_rows
 
 
@@ -15,10 +14,6 @@ class VolCurve(TermStructure):
     """Term volatilities, the same at every strike. The total variance is linear between the pillars."""
 
     power = 2
-
-    def along(self, times: Array, strikes: Array) -> "VolCurve":
-        """The term structure that options with these dates and strikes see."""
-        return self
 
     def variance(self, start: Array | float, end: Array | float) -> Array:
         """Of the log spot between two times. The checks let the total variance fall by rounding error only."""
@@ -55,7 +50,6 @@ class VolSurface:
 
     tenors: Array
     smiles: tuple[Smile, ...]
-    shared_by_trades: ClassVar[bool] = True
 
     def at(self, times: Array, strikes: Array) -> Array:
         """The volatility for each time and strike, which have one shape."""
@@ -66,15 +60,3 @@ class VolSurface:
             quoted = np.stack([smile.at(strikes[rows]) for smile in self.smiles[around]])
             vols[rows] = VolCurve(np.broadcast_to(self.tenors[around, None], quoted.shape), quoted).at(times[rows])
         return vols.reshape(shape)
-
-    def along(self, times: Array, strikes: Array) -> VolCurve:
-        """Each period's volatility at that period's strike. Raises ValueError where the total variance then falls."""
-        vols = self.at(times, strikes)
-        variances = vols**2 * times
-        if np.any(variances[1:] < variances[:-1] * (1 - 1e-12)):
-            raise ValueError("the smile gives a negative forward variance between these strikes")
-        return VolCurve(times, vols)
-
-    def shifted(self, shift: Shift) -> Self:
-        """In parallel, for all its trades alike."""
-        return replace(self, smiles=tuple(Smile(smile.strikes, shift.applied(smile.vols)) for smile in self.smiles))

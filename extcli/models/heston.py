@@ -146,7 +146,7 @@ class Bates(Heston):
     parameters = (*Heston.parameters, *LOGNORMAL_JUMPS)
 
     @classmethod
-    def of(cls, market: Market, times: Array, strikes: Array) -> Self:
+    def of(cls, market: Market, times: Array) -> Self:
         v0, kappa, theta, vol_of_vol, rho = (market.parameters[name] for name in Heston.needs)
         return cls(v0, kappa, theta, vol_of_vol, rho, LognormalJumps.of(market))
 

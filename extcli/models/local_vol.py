@@ -47,7 +47,7 @@ class LocalVolatility(Model):
     vega_column = "local_vol"
 
     @classmethod
-    def of(cls, market: Market, times: Array, strikes: Array) -> Self:
+    def of(cls, market: Market, times: Array) -> Self:
         assert market.local_vol is not None
         carry = market.rate.at(times)[-1] - market.dividend.at(times)[-1]
         dates = shares = np.empty((0, market.spot.size))

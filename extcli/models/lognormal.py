@@ -70,5 +70,5 @@ class Merton(JumpDiffusion):
     parameters = LOGNORMAL_JUMPS
 
     @classmethod
-    def of(cls, market: Market, times: Array, strikes: Array) -> Self:
-        return cls(market.vols_along(times, strikes), LognormalJumps.of(market))
+    def of(cls, market: Market, times: Array) -> Self:
+        return cls(market.term_vols, LognormalJumps.of(market))

@@ -37,8 +37,8 @@ class MeanReverting(Model):
     )
 
     @classmethod
-    def of(cls, market: Market, times: Array, strikes: Array) -> Self:
-        merton = Merton.of(market, times, strikes)
+    def of(cls, market: Market, times: Array) -> Self:
+        merton = Merton.of(market, times)
         return cls(merton, market.parameters["kappa"], market.parameters["long_run_spot"], market.spot)
 
     def _travel(self, spot: Array, years: Time) -> Array:

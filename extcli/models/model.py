@@ -40,12 +40,12 @@ class Model(ABC):
         cls.needs = ("vol",) * cls.vol_curve + tuple(parameter.name for parameter in cls.parameters)
 
     @classmethod
-    def of(cls, market: Market, times: Array, strikes: Array) -> Self:
-        """For trades with these dates and strikes, (periods, n).
+    def of(cls, market: Market, times: Array) -> Self:
+        """For trades with these dates, (periods, n).
 
         This fills the dataclass's fields with the `VolCurve`, if it reads one, and then the `parameters` in order.
         """
-        curves = [market.vols_along(times, strikes)] if cls.vol_curve else []
+        curves = [market.term_vols] if cls.vol_curve else []
         return cls(*curves, *(market.parameters[parameter.name] for parameter in cls.parameters))
 
     @abstractmethod

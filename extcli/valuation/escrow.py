@@ -21,7 +21,8 @@ def with_escrow(contract: Contract, market: Market) -> tuple[Contract, Market]:
     present = dividends.amounts * rate.discount(ex_dates)
 
     def worth_today(after: Array | float) -> Array:
-        return sum(worth * (ex_date > after) for worth, ex_date in zip(present, ex_dates, strict=True))
+        due = (worth * (ex_date > after) for worth, ex_date in zip(present, ex_dates, strict=True))
+        return sum(due, np.zeros(()))
 
     def still_to_come(times: Array) -> Array:
         return worth_today(times) / rate.discount(times)

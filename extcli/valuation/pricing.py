@@ -51,7 +51,7 @@ def problem_of(route: Route, terms: Terms) -> Problem[Any]:
     market = market_of(model, terms)
     if route.dividends == "escrowed" and market.cash_dividend is not None:
         contract, market = with_escrow(contract, market)
-    return Problem(contract, market, model.of(market, contract.expiries, contract.strikes))
+    return Problem(contract, market, model.of(market, contract.expiries))
 
 
 def too_wild_to_simulate(route: Route, terms: Terms, prices: Array, errors: Array, paths: int) -> Array:

@@ -59,7 +59,7 @@ def _calls(model: type[Model], terms: Terms) -> Problem[Model]:
     if market.cash_dividend is not None:
         contract, market = with_escrow(contract, market)
     contract = replace(contract, strikes=market.forward.at(contract.expiries))
-    return Problem(contract, market, model.of(market, contract.expiries, contract.strikes))
+    return Problem(contract, market, model.of(market, contract.expiries))
 
 
 def _by_transform(calls: Problem[Model]) -> Array:

@@ -38,7 +38,7 @@ def contract(sign, expiries, strikes, fees=(), rule=Rule.BEST, flows=(), **chang
 
 
 def problem(chain, quotes, model=BlackScholes):
-    return Problem(chain, quotes, model.of(quotes, chain.expiries, chain.strikes))
+    return Problem(chain, quotes, model.of(quotes, chain.expiries))
 
 
 def engine(method):

@@ -12,11 +12,10 @@ from extcli.contracts.contract import Rule
 from extcli.engines.problem import Problem
 from extcli.engines.schedule import CashFlow, CoefficientChange, Decision, Dividend, Interval, schedule_of
 from extcli.market.curves import YieldCurve
-from extcli.market.volatility import Smile, VolCurve, VolSurface
+from extcli.market.volatility import VolCurve
 from extcli.models.dynamics import Coefficients
 from extcli.models.heston import Heston
 from extcli.models.model import Model
-from extcli.numerics.arrays import take
 from tests import quantlib_peer as peer
 from tests.books import HESTON
 from tests.engines.problems import (
@@ -170,17 +169,6 @@ def test_early_exercise_sees_when_the_variance_comes():
     theirs = ql.QdFpAmericanEngine(peer.lognormal_process(terms), ql.QdFpAmericanEngine.highPrecisionScheme())
     found = engine("fd").price(problem(contract(-1, (1,), (100,), american=True), quiet_later), accuracy("fd"))
     assert found.price[0] == pytest.approx(peer.vanilla(terms, theirs, american=True).NPV(), abs=1e-4 * SPOT)
-
-
-@pytest.mark.parametrize("method", ["closed_form", "fft"])
-def test_black_scholes_reads_each_period_at_its_strike(method):
-    strikes = np.array([90.0, 100, 110])
-    smiles = Smile(strikes, np.array([0.3, 0.25, 0.22])), Smile(strikes, np.array([0.28, 0.26, 0.24]))
-    trade = problem(contract(1, (0.5, 1), (90, 110), (1,)), market(vol=VolSurface(np.array([0.5, 1]), smiles)))
-    terms = {"product": "holder", "option_type": "call", "spot": SPOT, "strike": 90, "strike2": 110, "fee": 1}
-    terms |= {"t1": 0.5, "t2": 1, "rate": RATE, "dividend": YIELD, "vol": 0.3, "vol2": 0.24}
-    assert_prices(method, trade, integrated_price(terms))
-    assert take(trade, np.zeros(3, int)).market.vol is trade.market.vol
 
 
 @dataclass(frozen=True)

@@ -46,11 +46,6 @@ def test_a_smile_stays_between_its_neighbouring_quotes(strike):
     assert 0.2 - 1e-15 <= SURFACE.smiles[0].at(np.array([strike]))[0] <= (0.35 if strike < 100 else 0.22) + 1e-15
 
 
-def test_a_smile_that_gives_a_negative_forward_variance_is_refused():
-    with pytest.raises(ValueError, match="negative forward variance"):
-        SURFACE.along(column(0.5, 0.6), column(80, 100))
-
-
 def test_each_shift_moves_its_factor_alone():
     base = market([(0.5, 2), (1, 0)], parameters={"v0": np.array([0.04])})
 
@@ -71,7 +66,6 @@ def test_shifts_of_a_root_of_some_trades_and_of_a_surface():
         [0.09, 0.04]
     )
     assert Shift("v0", -0.3, of_root=True).applied(variances) == pytest.approx([-0.01, -0.01])
-    assert market(vol=SURFACE).shifted(Shift("vol", 0.01)).vol.at(column(0.5), column(80))[0] == pytest.approx([0.36])
 
 
 def test_time_moves_the_dates_ahead_and_keeps_the_rates_to_them():

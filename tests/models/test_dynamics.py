@@ -23,7 +23,7 @@ moments = st.builds(complex, st.floats(0, 1), st.floats(-8, 8))
 def model_of(name, seed=0):
     book = random_book(1, "vanilla", name, seed)
     quotes = market(parameters={one.name: book[one.name].to_numpy() for one in MODELS[name].parameters})
-    return take(MODELS[name].of(quotes, column(1), column(100)), 0)
+    return take(MODELS[name].of(quotes, column(1)), 0)
 
 
 def log_mgf(model, years, z):

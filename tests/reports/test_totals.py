@@ -155,3 +155,8 @@ def test_many_scenarios_show_the_worst_and_the_tail():
     assert (whole["value_at_risk"], whole["expected_shortfall"]) == pytest.approx((losses[1], losses.mean()))
     assert re.findall(r"day\d+", shown) == outcomes["scenario"][:10].to_list()
     assert re.search(rf"\na +total in USD +{losses[1]:,.2f} +{losses.mean():,.2f}", shown)
+
+
+def test_a_column_that_groups_the_totals_is_not_called_unread(tmp_path):
+    trades({"desk": "rates", "comment": "new"}).write_csv(tmp_path / "book.csv")
+    assert "columns not read: comment\n" in run("price", tmp_path / "book.csv", "--by", "desk").stderr
