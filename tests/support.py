@@ -69,3 +69,7 @@ def assert_within(actual, expected, allowed):
     actual, expected, allowed = (np.asarray(values, float) for values in (actual, expected, allowed))
     excess = np.abs(actual - expected) - allowed
     assert np.all(excess <= 0), f"row {np.argmax(~(excess <= 0))}: off by {np.nanmax(excess):.3g} more than allowed"
+
+
+def bound(results):
+    return results["error_estimate"] * np.where(results["priced_by"] == "mc", 4.5, 1)

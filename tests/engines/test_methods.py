@@ -1,6 +1,5 @@
 """The methods against each other and against QuantLib, on every line of the route table."""
 
-
 import numpy as np
 import polars as pl
 import pytest
@@ -10,13 +9,9 @@ import extcli
 from extcli.commands.methods import route_rows
 from tests import quantlib_peer as peer
 from tests.books import HESTON, JUMPS, SKEW, random_book, trades, vast_book
-from tests.support import assert_within, prices, reference, valued
+from tests.support import assert_within, bound, prices, reference, valued
 
 ROUTES = route_rows().filter(pl.col("variant").ne_missing("exercise=american"))
-
-
-def bound(results):
-    return results["error_estimate"] * np.where(results["priced_by"] == "mc", 4.5, 1)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 import extcli
 from tests.books import HESTON, JUMPS, random_book, trades
-from tests.support import assert_within, prices, valued
+from tests.support import assert_within, bound, prices, valued
 
 
 def test_standard_errors_are_honest():
