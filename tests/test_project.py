@@ -88,6 +88,7 @@ def blocks(page, language):
     [page for page in PAGES if re.search("```(sh|python|cron)\n", page.read_text("utf-8"))],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_the_commands_in_the_docs_run(tmp_path, page):
     """Set-up commands are left to .ci/run, which runs them in a fresh copy."""
     shutil.copytree(SAMPLES, tmp_path / "sample_trades")

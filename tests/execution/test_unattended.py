@@ -169,6 +169,7 @@ def test_input_past_the_limits_is_refused_under_a_memory_cap(tmp_path):
         assert done.returncode == status and words in done.stderr
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_identical_output(tmp_path):
     from distributed import Client, LocalCluster
 

@@ -176,6 +176,7 @@ def test_arbitrary_bytes_give_results_or_a_message(folder, content):
 
 
 @given(st.sampled_from(["market", "scenarios"]), st.data())
+@pytest.mark.filterwarnings("ignore:scenario .* touches no trade")
 def test_damaged_market_and_scenario_files_give_results_or_a_message(folder, kind, data):
     files = {"market": END_OF_DAY / "market_2026-12-21.csv", "scenarios": END_OF_DAY / "scenarios.csv"}
     (folder / "damaged.csv").write_bytes(data.draw(damaged(files[kind].read_bytes())))

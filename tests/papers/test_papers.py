@@ -24,6 +24,7 @@ def everything(tmp_path_factory):
     return table_of(done), folder, done.stderr
 
 
+@pytest.mark.slow
 def test_every_paper_reproduces_and_is_redrawn(everything):
     lines, folder, _ = everything
     assert set(lines["status"]) == {"matches", "erratum"}

@@ -68,6 +68,7 @@ def assert_kept(now, then):
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name != "run.json"])
+@pytest.mark.slow
 def test_each_command_line_writes_what_it_did(tmp_path, name):
     done = run(*arguments(name, tmp_path), cwd=INPUTS)
     assert done.returncode == PROMISED["exit_statuses"][name], done.stderr
@@ -100,6 +101,7 @@ def test_the_record_of_a_run_keeps_its_keys(tmp_path):
 
 
 @pytest.mark.parametrize("friday", ["csv", "parquet", "jsonl"])
+@pytest.mark.slow
 def test_stored_results_are_explained_beside_old_and_new_ones(tmp_path, friday):
     run(*arguments("monday.csv", tmp_path), cwd=INPUTS)
     expected = opened(RESULTS / "explain.csv")
