@@ -1,6 +1,5 @@
 """European vanillas that all differ, by transform, beside QuantLib's `NPV()` alone."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ import polars as pl
 import QuantLib as ql
 
 import extcli
-from benchmarks.measuring import Row, best_seconds
+from benchmarks.measuring import Row, beside_npv
 from tests import quantlib_peer as peer
 from tests.books import random_book
 
@@ -46,20 +45,11 @@ def _cheapest_options(book: pl.DataFrame) -> tuple[int, Callable[[], list[Any]]]
     return order, partial(options, order)
 
 
-def _seconds_of_npv(options: list[Any]) -> float:
-    """An option keeps its value, so each is timed once."""
-    start = time.process_time()
-    for option in options:
-        option.NPV()
-    return time.process_time() - start
-
-
 def measure(folder: Path) -> Iterator[Row]:
     for model in ("heston", "bates", "merton"):
         book = peer.on_whole_days(random_book(_OURS, "vanilla", model))
         order, build = _cheapest_options(book.head(_THEIRS))
         price = partial(extcli.price, book, workers=1)
-        rounds = [(*best_seconds(price, rounds=1, clock=time.process_time), _seconds_of_npv(build())) for _ in range(3)]
-        ours, theirs = 1e6 * np.min(rounds, axis=0) / (_OURS, _THEIRS)
+        ours, theirs = 1e6 * np.array(beside_npv(price, build)) / (_OURS, _THEIRS)
         source = f"{ours:.1f} µs; {theirs:.1f} µs with {order} nodes"
         yield Row(f"A {model.title()} vanilla to 1e-6 of spot, times faster than QuantLib", theirs / ours, source)
