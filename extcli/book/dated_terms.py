@@ -24,7 +24,7 @@ def _by_date(terms: Terms, family: str) -> Array:
 
 def _padded(parts: list[tuple[Array, Array]], count: int) -> Array:
     """Each underlying's (2, points, trades) as one array, with the last point repeated after a shorter one."""
-    whole = np.zeros((2, max(1, *(part.shape[1] for _, part in parts)), count))
+    whole = np.zeros((2, max(part.shape[1] for _, part in parts), count))
     for among, part in parts:
         whole[:, : part.shape[1], among] = part
         whole[:, part.shape[1] :, among] = part[:, -1:]
