@@ -1,43 +1,56 @@
-"""What a release promised: its files still open, and programs written against it still work.
+"""What each release promised: its files still open, and programs written against it still work.
 
-`format_1` was recorded from e5f16aa. Its files are never edited or recorded again.
+`format_1` was recorded from e5f16aa, and `format_2` from 7b9cc6b. Their files are never edited or recorded again.
 """
 
-import gzip
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
+from matplotlib.figure import Figure
+from typer.testing import CliRunner
 
 import extcli
-from tests.release.record import CASES, INTERFACE, arguments
-from tests.support import run, table_of
+from extcli.cli.main import application
+from extcli.schema.inputs import TRADE_FIELDS
+from tests.release.comparison import FINE, PARTS, ROUGH, assert_json_kept, assert_kept, opened, value_errors
+from tests.release.record import INTERFACE
+from tests.release.releases import FORMAT_1, FORMAT_2, RELEASES
+from tests.support import run
 
-RELEASE = Path(__file__).parent / "format_1"
-INPUTS, RESULTS = RELEASE / "inputs", RELEASE / "results"
-PROMISED = json.loads((RELEASE / "interface.json").read_text())
-MONDAY = {"market": INPUTS / "market_2026-12-21.csv", "as_of": "2026-12-21"}
-FREE_TO_CHANGE = ("message", "note", "seconds", "error_estimate", "cross_check_error_estimate")
-
-
-def opened(path):
-    if path.suffix == ".parquet":
-        return pl.read_parquet(path)
-    if path.suffix == ".jsonl":
-        return pl.DataFrame(list(map(json.loads, path.read_bytes().splitlines())), infer_schema_length=None)
-    content = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-    return pl.read_csv(content, infer_schema_length=None)
+FITTED = ("market_", "fit_")
+WITHOUT_ESTIMATES = (*FITTED, "markets_critical", "contracts_critical", "index_against")
+"""Cases whose numbers come from a search or a grid that their rows do not name."""
 
 
-PARTS = ("time", "spot", "volatility", "rates", "other", "new", "ended", "amended")
+def each(names):
+    """Run a test for every release, and each of its `names(release)`."""
+    found = [(release, name) for release in RELEASES.values() for name in names(release)]
+    return pytest.mark.parametrize("release, name", found, ids=lambda one: getattr(one, "name", one))
 
 
-def as_released(explained):
-    """The release put the whole change of a trade that was extended under `amended`, market moves and all."""
+@pytest.fixture(autouse=True)
+def among_the_inputs(request, monkeypatch):
+    if "release" in request.fixturenames:
+        monkeypatch.chdir(request.getfixturevalue("release").folder / "inputs")
+
+
+def invoke(*arguments, status=0):
+    """In this process, since starting one takes far longer than most cases do."""
+    done = CliRunner().invoke(application(arguments[0]), list(map(str, arguments)))
+    assert done.exit_code == status, done.output
+
+
+def written(release, name, folder):
+    invoke(*release.arguments(name, folder), status=release.interface["exit_statuses"][name])
+    return folder / name
+
+
+def as_in_format_1(explained):
+    """It put the whole change of a trade that was extended under `amended`, market moves and all."""
     whole = {name: pl.col("change") if name == "amended" else 0.0 for name in PARTS}
     extended = pl.col("trade_id") == "A-105"
     assert explained.filter(extended).select("amended", "cash").row(0) == pytest.approx((300, -300))
@@ -46,121 +59,145 @@ def as_released(explained):
     )
 
 
-def assert_kept(now, then):
-    """The released columns come first, in their order and with their types, and hold the same values."""
-    assert list(now.schema.items())[: then.width] == list(then.schema.items())
-    assert now.height == then.height
-    # A price may move within its stated error; what is derived from prices by a grid, by a part in a thousand.
-    slack = then["error_estimate"].fill_null(0).to_numpy() * 4 if "error_estimate" in then.columns else 0
-    for old in then.drop(FREE_TO_CHANGE, strict=False):
-        new = now[old.name]
-        if old.name == "status":
-            assert (new == "error").equals(old == "error")
-        elif old.dtype == pl.Float64:
-            assert new.is_null().equals(old.is_null()), old.name
-            by_grid = (then["priced_by"] != "closed_form").to_numpy() if "priced_by" in then.columns else False
-            allowed = np.where(by_grid, 1e-3, 1e-7) * (old.abs().fill_null(0).to_numpy() + 1e-3) + slack
-            if old.name.startswith("cross_check"):
-                allowed += now["cross_check_error_estimate"].fill_null(0).to_numpy()
-            assert np.all((new - old).abs().fill_null(0).to_numpy() <= allowed), old.name
-        else:
-            assert new.equals(old), old.name
+def known_to_be_wrong(name, then):
+    """The columns of a case in which 7b9cc6b's numbers are no standard. Each such trade's name says what it holds."""
+    if name.startswith("escrowed_greeks"):
+        # These move the yield away from 0, and escrowed dividends beside a yield are mispriced.
+        return ["rho_dividend", "position_rho_dividend"]
+    if name.startswith("wrong"):
+        numbers = [one for one, dtype in then.schema.items() if dtype == pl.Float64]
+        return [*numbers, "priced_by", "status", "reason_code"]
+    return []
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "run.json"])
+def errors_of_values(release, name):
+    return value_errors(*map(opened, release.explained(name))) if release.cases[name].startswith("explain") else None
+
+
+def assert_as_released(release, name, now, then):
+    """`then` is the stored file of that name, or some of its columns."""
+    is_explained, corrected = release.cases[name].startswith("explain"), known_to_be_wrong(name, then)
+    if release is FORMAT_1 and name.startswith("own_columns"):
+        # Later releases read some of these columns, and warn of them.
+        corrected = ["status"]
+    if "status" in then.columns:
+        assert (now["status"] == "error").equals(then["status"] == "error")
+    assert_kept(
+        as_in_format_1(now) if is_explained and release is FORMAT_1 else now,
+        then,
+        inputs=() if is_explained or name.startswith(FITTED) else TRADE_FIELDS,
+        of_values=errors_of_values(release, name),
+        rough=name.startswith(WITHOUT_ESTIMATES),
+        corrected=corrected,
+    )
+
+
+@each(lambda release: [name for name in release.cases if not name.endswith(".json")])
 @pytest.mark.slow
-def test_each_command_line_writes_what_it_did(tmp_path, name):
-    done = run(*arguments(name, tmp_path), cwd=INPUTS)
-    assert done.returncode == PROMISED["exit_statuses"][name], done.stderr
-    now, then = opened(tmp_path / name), opened(RESULTS / name)
+def test_each_command_line_writes_what_it_did(tmp_path, release, name):
+    """The `index_` cases price a book on each market that the release calibrated."""
+    now, then = opened(written(release, name, tmp_path)), opened(release.results / name)
     if name.startswith("methods"):
         # The table gains lines as models and methods are added, and a new method may become the default.
-        assert now.columns[: then.width] == then.columns
+        assert list(now.schema.items())[: then.width] == list(then.schema.items())
         assert set(then.drop("default").rows()) <= set(now.select(then.drop("default").columns).rows())
     else:
-        assert_kept(as_released(now) if name.startswith("explain") else now, then)
-        if "status" in then.columns and not name.startswith("own_columns"):
-            assert now["status"].equals(then["status"])
+        assert_as_released(release, name, now, then)
 
 
-def test_the_record_of_a_run_keeps_its_keys(tmp_path):
-    assert run(*arguments("run.json", tmp_path), cwd=INPUTS).returncode == 0
-    now, then = (json.loads((folder / "run.json").read_text()) for folder in (tmp_path, RESULTS))
-    assert (
-        now.keys() >= then.keys()
-        and now["options"].items() >= (then["options"] | {"workers": now["options"]["workers"]}).items()
-    )
-    for key in ("command", "sources", "inputs", "exit_status", "rows", "by_status", "by_product", "decisions_due"):
-        assert now[key] == then[key]
-    for new, old in zip(now["totals"], then["totals"], strict=True):
-        # Under Heston the release added up vegas by the root of v0, which are not per point of implied volatility.
-        for name, amount in (
-            old | {"vega_per_point": new["vega_per_point"]} if old["underlying"] == "EURIDX" else old
-        ).items():
-            assert new[name] == (pytest.approx(amount, rel=1e-4) if isinstance(amount, float) else amount)
+@each(lambda release: [name for name in release.cases if name.endswith(".json")])
+def test_the_record_of_a_run_keeps_its_keys(tmp_path, release, name):
+    now, then = (json.loads(path.read_text()) for path in (written(release, name, tmp_path), release.results / name))
+    if release is FORMAT_1:
+        # Under Heston it added up vegas by the root of v0, which are not per point of implied volatility.
+        next(one for one in then["totals"] if one["underlying"] == "EURIDX").pop("vega_per_point")
+    errors = errors_of_values(release, name)
+    if errors:
+        assert_json_kept(now, then, FINE, 8 * sum(errors.values()))
+    elif name.startswith(FITTED):
+        assert_json_kept(now, then, ROUGH, 1e-6)
+    else:
+        assert_json_kept(now, then, FINE if then["by_method"].keys() <= {"closed_form"} else 1e-4)
 
 
-@pytest.mark.parametrize("friday", ["csv", "parquet", "jsonl"])
+@each(lambda release: [name for name in release.cases if "explain" in name and name.endswith(".csv")])
 @pytest.mark.slow
-def test_stored_results_are_explained_beside_old_and_new_ones(tmp_path, friday):
-    run(*arguments("monday.csv", tmp_path), cwd=INPUTS)
-    expected = opened(RESULTS / "explain.csv")
-    for monday in (RESULTS / f"monday.{friday}", RESULTS / "monday.csv.gz", tmp_path / "monday.csv"):
-        done = run("explain", RESULTS / f"friday.{friday}", monday)
-        assert done.returncode == 0
-        for name in ("change", *PARTS):
-            np.testing.assert_allclose(as_released(table_of(done))[name], expected[name], atol=0.1)
+def test_stored_results_are_explained_beside_old_and_new_ones(tmp_path, release, name):
+    days = [
+        [path for path in sorted(release.results.glob(f"{day.stem}.*")) if path.suffix != ".json"]
+        for day in release.explained(name)
+    ]
+    new = [written(release, stored[0].name, tmp_path) for stored in days]
+    pairs = [(yesterday, today) for yesterday in days[0] for today in (days[1][-1], new[1])]
+    pairs += [(new[0], today) for today in days[1]]
+    # The book's own columns keep the types of the file that they come from.
+    own = set(opened(new[1]).columns) - {"trade_id", "status", "reason_code", *PARTS}
+    then = opened(release.results / name).drop(own, strict=False)
+    for pair in pairs:
+        invoke("explain", *pair, *release.cases[name].split()[3:], "-o", tmp_path / name)
+        assert_as_released(release, name, opened(tmp_path / name).drop(own, strict=False), then)
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in CASES if name.startswith(("monday", "greeks", "from_", "contracts"))]
+    "release, name, record", [(FORMAT_1, "explain.csv", "^used_.*$"), (FORMAT_2, "explain_16.csv", "used_market")]
 )
-def test_stored_results_open_whole_as_a_book(name):
-    then = opened(RESULTS / name)
-    now = extcli.price(RESULTS / name, **MONDAY if "underlying" in then.columns else {})
+@pytest.mark.slow
+def test_results_without_their_record_are_explained_beside_their_market_files(tmp_path, release, name, record):
+    arguments = []
+    for day, path in zip(("yesterday", "today"), release.explained(name), strict=True):
+        opened(path).select(pl.exclude(record)).write_parquet(tmp_path / day)
+        line = release.cases[path.name].split()
+        arguments += [tmp_path / day, f"--{day}-market", line[line.index("--market") + 1]]
+    invoke("explain", *arguments, "-o", tmp_path / name)
+    then = opened(release.results / name).select("trade_id", "change", *PARTS)
+    assert_as_released(release, name, opened(tmp_path / name).select(*then.columns, "cash"), then)
+
+
+@each(lambda release: release.books)
+def test_stored_results_open_whole_as_a_book(release, name):
+    then, now = opened(release.results / name), extcli.price(release.results / name, **release.books[name])
     assert "error" not in now["status"] and now.width > then.width
     np.testing.assert_allclose(now["price"], then["price"], rtol=1e-5)
 
 
-def test_results_without_their_record_are_explained_beside_their_market_files(tmp_path):
-    for day in ("friday", "monday"):
-        opened(RESULTS / f"{day}.parquet").select(pl.exclude("^used_.*$")).write_parquet(tmp_path / day)
-    markets = "--yesterday-market", INPUTS / "market_2026-12-18.csv", "--today-market", MONDAY["market"]
-    done, expected = run("explain", tmp_path / "friday", tmp_path / "monday", *markets), opened(RESULTS / "explain.csv")
-    assert done.returncode == 0
-    for name in ("time", "spot", "volatility", "rates", "other"):
-        np.testing.assert_allclose(as_released(table_of(done))[name], expected[name], atol=0.1)
-
-
 def test_flags_names_and_keywords_remain():
     now = json.loads(subprocess.run([sys.executable, "-c", INTERFACE], check=True, capture_output=True).stdout)
-    assert all(hasattr(extcli, name) for name in PROMISED["names"])
-    for kind in ("flags", "keywords"):
-        for name, promised in PROMISED[kind].items():
-            assert set(promised) <= set(now[kind][name]), name
+    for promised in (release.interface for release in RELEASES.values()):
+        assert all(name in extcli.__all__ and hasattr(extcli, name) for name in promised["names"])
+        for kind in ("flags", "keywords"):
+            for name, words in promised[kind].items():
+                assert set(words) <= set(now[kind][name]), name
+        for name, words in promised.get("positional", {}).items():
+            assert now["positional"][name][: len(words)] == words
 
 
-def test_the_python_functions_return_what_they_did():
-    book = INPUTS / "book_2026-12-21.csv"
-    for name, results in {
-        "monday": extcli.price(book, **MONDAY),
-        "scenarios": extcli.price(book, scenarios=INPUTS / "scenarios.csv", **MONDAY),
-        "greeks": extcli.greeks(book, main_only=False, **MONDAY),
-        "critical": extcli.solve_critical([str(INPUTS / "contracts.csv")], variance=None),
-    }.items():
+@each(lambda release: release.calls)
+def test_the_python_functions_return_what_they_did(release, name):
+    function, arguments, keywords = release.calls[name]
+    now, then = getattr(extcli, function)(*arguments, **keywords), opened(release.results / name)
+    assert now.columns[: then.width] == then.columns
+    if function not in ("explain", "calibrate"):
         # The functions give a CSV book's own cells back as text, where Parquet has them typed.
-        then = opened(RESULTS / f"{name}.parquet")
-        own = (INPUTS / ("contracts.csv" if name == "critical" else book.name)).read_text().split()[0].split(",")
-        assert results.columns[: then.width] == then.columns and set(results.select(own).dtypes) == {pl.String}
-        assert_kept(results.drop(own), then.drop(own))
+        own = pl.read_csv(release.cases[name].split()[1], n_rows=0, truncate_ragged_lines=True).columns
+        assert set(now.select(own).dtypes) == {pl.String}
+        now, then = now.drop(own), then.drop(own)
+    assert_as_released(release, name, now, then)
 
 
-def test_faults_keep_their_classes_and_exit_statuses():
+@pytest.mark.parametrize("release", [FORMAT_2], ids=["format_2"])
+def test_plot_returns_a_figure_and_saves_it(tmp_path, release):
+    figure = extcli.plot("contracts.csv", "TWICE", tmp_path / "trade.svg")
+    assert isinstance(figure, Figure) and "<svg" in (tmp_path / "trade.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("release", [FORMAT_1], ids=["format_1"])
+@pytest.mark.slow
+def test_faults_keep_their_classes_and_exit_statuses(release):
     assert issubclass(extcli.InputError, extcli.ExtcliError) and issubclass(extcli.InputError, ValueError)
     assert issubclass(extcli.UsageError, extcli.ExtcliError) and issubclass(extcli.UsageError, ValueError)
     with pytest.raises(extcli.InputError):
-        extcli.price(INPUTS / "absent.csv")
+        extcli.price("absent.csv")
     with pytest.raises(extcli.UsageError):
-        extcli.price(INPUTS / "book.csv", method="guess")
-    assert run("price", INPUTS / "absent.csv").returncode == 1
-    assert run("price", INPUTS / "book.csv", "--paths", 0).returncode == 2
+        extcli.price("contracts.csv", method="guess")
+    lines = ("contracts.csv", "absent.csv", "contracts.csv --paths 0", "mistakes.csv")
+    assert [run("price", *line.split()).returncode for line in lines] == [0, 1, 2, 3]
