@@ -1,11 +1,11 @@
 """A lender's best extension of defaulted debt: Longstaff (1990), (20) and (21)."""
 
 import numpy as np
+from scipy.special import erfcx, ndtr
 
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, total_vol
 from extcli.numerics.roots import solve_increasing
-from extcli.numerics.special import erfcx, ndtr
 
 _LEAST_VOL = 1e-9
 _LOG_PERIODS = (-60.0, 16.0)

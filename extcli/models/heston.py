@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
@@ -18,7 +19,6 @@ from extcli.models.square_root_law import SquareRootLaw, VarianceAxis
 from extcli.models.stochastic_vol import REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import complex_expm1, complex_log1p, quick_exp
-from extcli.numerics.special import ndtr
 
 
 @dataclass(frozen=True)

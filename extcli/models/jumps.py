@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
+from scipy.special import pdtr
 
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, total_vol
-from extcli.numerics.special import pdtr
 
 JUMP_INTENSITY = Parameter("jump_intensity", "Jumps a year.", 0, 500, scale=0.5)
 LOGNORMAL_JUMPS = (

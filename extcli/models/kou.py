@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from extcli.market.parameter import Parameter
 from extcli.market.volatility import VolCurve
@@ -17,7 +18,6 @@ from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.jumps import JUMP_INTENSITY, poisson_counts
 from extcli.models.model import Model, Time
 from extcli.numerics.arrays import Array
-from extcli.numerics.special import gammaincinv
 from extcli.numerics.tails import valued_range
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import exprel
 
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
@@ -16,7 +17,6 @@ from extcli.models.lognormal import Merton
 from extcli.models.model import Model, Time
 from extcli.models.stochastic_vol import KAPPA
 from extcli.numerics.arrays import Array
-from extcli.numerics.special import exprel
 
 
 @dataclass(frozen=True)

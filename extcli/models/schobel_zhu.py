@@ -7,6 +7,7 @@ d sigma = kappa (theta - sigma) dt + vol_of_vol dZ,    dW dZ = rho dt
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from extcli.market.parameter import Parameter
 from extcli.models.dynamics import Coefficients, Span, Transition
@@ -14,7 +15,6 @@ from extcli.models.model import Time
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import complex_expm1, quick_exp
-from extcli.numerics.special import exprel
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.special import expit, gammaln, xlogy
 
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.numerics.elementwise import complex_log1p, powers, quick_exp
-from extcli.numerics.special import expit, gammaln, xlogy
 
 _MOST_ARRIVALS = 400
 """With more, the series has too many terms."""

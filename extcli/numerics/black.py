@@ -1,11 +1,11 @@
 """Black's (1976) formula: sign * (F N(sign d1) - K N(sign d2)), with d2 = ln(F / K) / s - s / 2 and d1 = d2 + s."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import clipped
 from extcli.numerics.normal import TAIL
-from extcli.numerics.special import ndtr
 
 LEAST_DEVIATION = 1e-30
 """Stands in for zero volatility, so that the limits need no formulas of their own."""

@@ -10,10 +10,10 @@ logarithm of what it lacks above. Both are b' times scaled error functions, so n
 """
 
 import numpy as np
+from scipy.special import erfcx, ndtri
 
 from extcli.numerics.arrays import Array
 from extcli.numerics.roots import solve_increasing
-from extcli.numerics.special import erfcx, ndtri
 
 _LOG_DEVIATIONS = (-40.0, 4.0)
 _LAST_STEP = 2e-5

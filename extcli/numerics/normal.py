@@ -3,11 +3,11 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import clipped
 from extcli.numerics.quadrature import gauss_legendre
-from extcli.numerics.special import ndtr
 
 TAIL = 38.0
 """Standard deviations beyond which a normal probability underflows."""

@@ -7,6 +7,7 @@ volatility one meaning under every model.
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import erfinv
 
 from extcli.contracts.contract import Contract
 from extcli.engines.outcomes import Accuracy
@@ -17,7 +18,6 @@ from extcli.models.dynamics import FourierModel, LognormalModel, implements
 from extcli.models.model import Model
 from extcli.numerics.arrays import Array, Terms, concatenated, take
 from extcli.numerics.implied_vol import implied_deviation
-from extcli.numerics.special import erfinv
 from extcli.periods import family_of
 from extcli.valuation.escrow import with_escrow
 from extcli.valuation.market_columns import market_of, on_market

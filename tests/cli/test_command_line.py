@@ -136,6 +136,15 @@ def test_help_and_version_import_no_numerical_library():
         assert ("extcli price book.csv" if "--help" in arguments else extcli.__version__) in done.stdout
 
 
+def test_a_closed_form_trade_imports_nothing_slow(tmp_path):
+    trades().write_csv(tmp_path / "one.csv")
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "price", tmp_path / "one.csv"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    slow = ("scipy.linalg", "scipy.optimize", "numba", "pyarrow", "matplotlib")
+    assert "numpy" in imported and not [name for name in imported if name.startswith(slow)]
+
+
 def test_shell_completion():
     settings = {"_EXTCLI_COMPLETE": "complete_bash", "COMP_WORDS": "extcli price --cro", "COMP_CWORD": "2"}
     assert run(env=os.environ | settings).stdout.strip() == b"--cross-check"

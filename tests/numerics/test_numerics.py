@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from extcli.numerics.arrays import equal_rows
-from extcli.numerics.elementwise import complex_expm1, complex_log1p, powers, quick_exp
+from extcli.numerics.elementwise import complex_expm1, complex_log1p, extremes, has_nan, powers, quick_exp
 from extcli.numerics.normal import _CORRELATIONS, bivariate_cdf
 from extcli.numerics.roots import solve_increasing
 from extcli.numerics.stencil import Stencil
@@ -109,3 +109,10 @@ def test_powers(size):
 def test_equal_rows_groups_as_a_dict_does(keys):
     expected = [[row for row, other in enumerate(keys) if other == key] for key in sorted(set(keys))]
     assert [rows.tolist() for rows in equal_rows(np.array(keys, float).reshape(-1, 3).T)] == expected
+
+
+def test_an_empty_cell_shows_in_the_extremes():
+    assert extremes(np.array([2.0, -np.inf, 3.0])) == (-np.inf, 3.0) and not has_nan(np.array([np.inf, 1.0]))
+    for place in (0, 40, 99):
+        values = np.insert(np.linspace(-1, 1, 99), place, np.nan)
+        assert np.isnan(extremes(values)).all() and has_nan(values)

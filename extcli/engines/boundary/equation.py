@@ -18,11 +18,11 @@ smooth enough to interpolate.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.engines.boundary.collocation import Rule, chebyshev_nodes, time_left, waits_and_weights
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black
-from extcli.numerics.special import ndtr
 
 _MOST_STEPS = 40
 _LARGEST_STEP = 0.5

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.engines.boundary.collocation import Rule, waits_and_weights
 from extcli.engines.boundary.equation import Puts
 from extcli.numerics.arrays import Array
 from extcli.numerics.normal import normal_pdf
-from extcli.numerics.special import ndtr
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.engines.boundary.collocation import rule
 from extcli.engines.boundary.equation import Puts, interpolated, solve
@@ -15,7 +16,6 @@ from extcli.engines.boundary.levels import EXACT, LEVELS, POINTS_AT_ONCE, guess_
 from extcli.engines.boundary.premium import Premium
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.normal import normal_pdf
-from extcli.numerics.special import ndtr
 
 SLOPES = ("by_log_spot", "curvature", "by_time", "by_rate", "by_dividend", "by_vol", "vanna", "volga")
 """`curvature` is S^2 gamma, and `vanna` is of `by_log_spot`."""

@@ -10,13 +10,13 @@ Amounts are in units of the discounted second strike.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from extcli.contracts.contract import TIE
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.elementwise import clipped
 from extcli.numerics.normal import TAIL, normal_pdf
 from extcli.numerics.roots import solve_increasing
-from extcli.numerics.special import ndtr, ndtri
 
 ROUGH = 8e-3
 """Last step, in standard deviations, that is enough for a price, which is flat in an optimal boundary."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.engines.closed_form.intervals import FirstPeriod
 from extcli.engines.problem import Problem
@@ -10,7 +11,6 @@ from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.black import signed_d2, total_vol
 from extcli.numerics.normal import bivariate_cdf, normal_pdf
-from extcli.numerics.special import ndtr
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ the volatility, which counts only there, in `g_edge`. Rates and yields act throu
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.engines.closed_form.boundaries import EXACT
 from extcli.engines.closed_form.external import Clause, clause_greeks
@@ -25,7 +26,6 @@ from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.numerics.black import signed_d2
 from extcli.numerics.normal import normal_pdf
-from extcli.numerics.special import ndtr
 
 
 @dataclass

@@ -8,6 +8,7 @@ dates. Sums of these over the boundaries give Shevchenko's (2015) (3.5) and (3.6
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.contracts.contract import Rule
 from extcli.engines.closed_form.boundaries import break_even, holder_boundaries
@@ -17,7 +18,6 @@ from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import signed_d2, total_vol
 from extcli.numerics.normal import bivariate_cdf
-from extcli.numerics.special import ndtr
 
 _ONCE = np.ones((1, 1))
 _BETWEEN = np.array([[1.0], [-1.0]])

@@ -1,6 +1,7 @@
 """Prices and decisions from the interval integral."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.contracts.contract import Rule
 from extcli.engines.closed_form import external
@@ -19,7 +20,6 @@ from extcli.engines.regions import strike_regions
 from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black, signed_d2
-from extcli.numerics.special import ndtr
 
 _ROUNDING = 1e-12
 

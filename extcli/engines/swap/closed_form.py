@@ -1,6 +1,7 @@
 """A swap's extension under Black-Scholes: units N(d1) + cash N(d2), with both signed by the side."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from extcli.engines.outcomes import Accuracy, Decisions, Estimate
 from extcli.engines.problem import Problem
@@ -8,7 +9,6 @@ from extcli.engines.swap.replication import Claim, decisions_by, price_by
 from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import signed_d2, total_vol
-from extcli.numerics.special import ndtr
 
 
 def _expectation(problem: Problem[LognormalModel], claim: Claim, targets: Array) -> tuple[Array, float]:
