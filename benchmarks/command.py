@@ -10,7 +10,7 @@ import polars as pl
 
 from benchmarks.holder_book import MILLION, SAMPLE, holder_book, holder_file, quantlib_prices
 from benchmarks.measuring import EXTCLI, Row, best_seconds, peak_mebibytes, process, processor_time
-from extcli.book.repeats import RepeatedIds
+from extcli.desk.trades.checks.repeated_ids import RepeatedIds
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.reading import read
 from extcli.schema.inputs import TRADE_FIELDS, TRADES

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from extcli.book.gathering import columns_used
-from extcli.periods import FAMILIES, MOST_PERIODS, columns_of
+from extcli.conventions.periods import FAMILIES, MOST_PERIODS, columns_of
+from extcli.desk.trades.gathering import columns_used
 from extcli.schema import results
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS

@@ -15,14 +15,14 @@ import jsonschema
 import polars as pl
 import pytest
 
-from extcli.book.gathering import columns_used
 from extcli.commands import api
+from extcli.desk.trades.gathering import columns_used
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 from tests.support import END_OF_DAY, ROOT, SAMPLES, run
 
-LAYERS = ["cli", "papers", "commands", "execution", "reports", "book", "files", "schema", "calibration"]
-LAYERS += ["valuation", "engines", "contracts", "models", "market", "numerics"]
+LAYERS = ["cli", "papers", "commands", "execution", "reports", "desk", "files", "schema", "calibration"]
+LAYERS += ["risk", "valuation", "engines", "contracts", "models", "market", "conventions", "numerics"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

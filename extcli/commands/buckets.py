@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.book.curve_points import (
+from extcli.commands.greeks import GREEK_TOLERANCE, SECOND_ASSETS
+from extcli.commands.price import price_batch
+from extcli.conventions.periods import CURVES, column_of, periods_ahead
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.market_data.underlying import Underlying
+from extcli.desk.trades.curve_points import (
     SECOND,
     columns_of_curve,
     curves_read,
@@ -16,26 +21,21 @@ from extcli.book.curve_points import (
     spread_over_curve,
     tenors_of,
 )
-from extcli.book.gathering import Group, RoutedBatch, in_pieces
-from extcli.book.market_file import MarketData
-from extcli.book.routing import DatedBatch
-from extcli.book.underlying import Underlying
-from extcli.commands.greeks import GREEK_TOLERANCE, SECOND_ASSETS
-from extcli.commands.price import price_batch
+from extcli.desk.trades.gathering import Group, RoutedBatch, in_pieces
+from extcli.desk.trades.routing import DatedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer, as_valued, report_failures
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array, Terms, concatenated, take
-from extcli.periods import CURVES, column_of, periods_ahead
 from extcli.reports.summary import Summary
+from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, sensitivity
+from extcli.risk.differences import ERROR_SUFFIX
+from extcli.risk.greeks import DOUBT_SUFFIX
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field, FileKind
 from extcli.schema.reasons import Reason
-from extcli.valuation.buckets import SENSITIVITY, SLICE, SLOPE, sensitivity
-from extcli.valuation.differences import ERROR_SUFFIX
-from extcli.valuation.greeks import DOUBT_SUFFIX
 from extcli.valuation.routes import MODELS
 
 _CURVE = result_fields.BUCKETS[0]

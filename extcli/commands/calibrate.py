@@ -9,23 +9,23 @@ from typing import Any, Unpack
 import numpy as np
 import polars as pl
 
-from extcli.book.book_files import BookFiles
-from extcli.book.fitted_files import FittedUnderlying, fit_frame, market_frame
-from extcli.book.market_file import MarketData
-from extcli.book.quote_chains import chain_of
-from extcli.book.quote_file import QuoteRows, quote_rows, settings_for_quotes
-from extcli.book.underlying import Underlying
 from extcli.calibration.chain import Remarks
 from extcli.calibration.fitted_models import PARAMETRIC_MODELS, parameter_names
 from extcli.calibration.fitting import FITTED_MODELS, Fit, FitTask, not_fitted
 from extcli.calibration.vol_quotes import CannotFit
 from extcli.commands.api import CommonOptions
+from extcli.desk.book_files import BookFiles
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.market_data.underlying import Underlying
+from extcli.desk.quotes.chain_layout import read_chains
+from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_frame
+from extcli.desk.quotes.quote_chains import chain_of
+from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, settings_for_quotes
 from extcli.errors import InputError, UsageError
 from extcli.execution.config import with_config
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.execution.workers import Workers
-from extcli.files.chain_layout import read_chains
 from extcli.files.headers import choice_of, field_named
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.presets import Presets

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.book.gathering import Group
+from extcli.desk.trades.gathering import Group
 from extcli.execution.valuer import Results, Valuer, report_failures
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.book.book_files import BookFiles
-from extcli.book.changes import ROUNDED_YEARS, Changes
-from extcli.book.exchange_rates import ExchangeRates, converted
-from extcli.book.pairing import REPEATED, Pair, paired
-from extcli.book.priced_rows import PricedRows
-from extcli.book.result_file import KEPT, RESULTS, ResultFile
-from extcli.book.settlement import Settlement
 from extcli.commands.explain_steps import Revaluation
+from extcli.desk.book_files import BookFiles
+from extcli.desk.market_data.exchange_rates import ExchangeRates, converted
+from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes
+from extcli.desk.pnl.pairing import REPEATED, Pair, paired
+from extcli.desk.pnl.priced_rows import PricedRows
+from extcli.desk.pnl.result_file import KEPT, RESULTS, ResultFile
+from extcli.desk.pnl.settlement import Settlement
 from extcli.execution.frames import column_names, result_columns, schema_of
 from extcli.execution.grouping import grouping_columns, grouping_keys
 from extcli.execution.options import Options

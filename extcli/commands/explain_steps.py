@@ -8,18 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.book.changes import Changes, only, side_by_side
-from extcli.book.gathering import Group
-from extcli.book.priced_rows import PricedRows
-from extcli.book.settlement import Settlement, after_extensions, contract_of, settled_on
 from extcli.contracts.swap import DELIVERY_LAGS
+from extcli.conventions.periods import SAME_DAY
+from extcli.desk.pnl.changes import Changes, only, side_by_side
+from extcli.desk.pnl.priced_rows import PricedRows
+from extcli.desk.pnl.settlement import Settlement, after_extensions, contract_of, settled_on
+from extcli.desk.trades.gathering import Group
 from extcli.execution.valuer import Valuer, report_failures
 from extcli.files.findings import Findings
 from extcli.market.dividends import CashDividends
 from extcli.market.market import Market
 from extcli.market.shifts import TIME
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
-from extcli.periods import SAME_DAY
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.schema.results import EXPLAIN_PARTS

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from extcli.book.exchange_rates import converted
-from extcli.book.gathering import RoutedBatch
+from extcli.desk.market_data.exchange_rates import converted
+from extcli.desk.trades.gathering import RoutedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.reports.totals import UNKNOWN
+from extcli.risk import greeks
+from extcli.risk.differences import BLACK_VEGA
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
-from extcli.valuation import greeks
-from extcli.valuation.differences import BLACK_VEGA
 
 GREEK_TOLERANCE = 0.01
 SECOND_ASSETS = "(second assets)"

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from extcli.book.gathering import Group, RoutedBatch
-from extcli.book.implied_inputs import smiles_read
-from extcli.book.market_file import MarketData
+from extcli.conventions.periods import columns_of
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.trades.from_market import smiles_read
+from extcli.desk.trades.gathering import Group, RoutedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
@@ -17,7 +18,6 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array, take
-from extcli.periods import columns_of
 from extcli.reports.summary import Summary
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field, FileKind

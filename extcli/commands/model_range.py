@@ -6,9 +6,9 @@ from itertools import compress
 
 import numpy as np
 
-from extcli.book.checking import check
-from extcli.book.gathering import RoutedBatch
-from extcli.book.routing import Context, DatedBatch
+from extcli.desk.trades.checks.checking import check
+from extcli.desk.trades.gathering import RoutedBatch
+from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.execution.valuer import Results
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch

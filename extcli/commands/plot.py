@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from extcli.book.gathering import Group
 from extcli.commands.validate import Validate
+from extcli.conventions.periods import EXPIRIES
+from extcli.desk.trades.gathering import Group
 from extcli.errors import InputError
 from extcli.execution.book_run import BookRun
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import take
-from extcli.periods import EXPIRIES
 from extcli.reports.drawing import figure_of, picture_format, require_matplotlib, save
 from extcli.reports.trade_caption import BookedTrade
 from extcli.reports.trade_charts import trade_chart

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from extcli.book.exchange_rates import converted
-from extcli.book.gathering import RoutedBatch
-from extcli.book.market_file import MarketData
-from extcli.book.routing import Context
 from extcli.commands.cross_check import cross_check
 from extcli.commands.model_range import model_range
+from extcli.desk.market_data.exchange_rates import converted
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.trades.gathering import RoutedBatch
+from extcli.desk.trades.routing import Context
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.book.exchange_rates import ExchangeRates, converted
-from extcli.book.gathering import Group, RoutedBatch, in_pieces
-from extcli.book.market_file import MarketData
-from extcli.book.scenario_file import read_scenarios
-from extcli.book.scenario_markets import Pairs, ShiftedBatch
 from extcli.commands.price import price_batch
+from extcli.desk.market_data.exchange_rates import ExchangeRates, converted
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.scenarios.scenario_file import read_scenarios
+from extcli.desk.scenarios.scenario_markets import Pairs, ShiftedBatch
+from extcli.desk.trades.gathering import Group, RoutedBatch, in_pieces
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
@@ -20,12 +20,12 @@ from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.reports.summary import Summary
 from extcli.reports.totals import CONVERTED
+from extcli.risk.vol_level import LEVEL_MOVE, solve_level
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field, FileKind
 from extcli.schema.inputs import SCENARIOS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import Route
-from extcli.valuation.vol_level import LEVEL_MOVE, solve_level
 
 _KEPT = ("value", "error_estimate", "priced_by")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from extcli.book.gathering import RoutedBatch
+from extcli.conventions.periods import booked_periods
+from extcli.desk.trades.gathering import RoutedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.frames import spelled_regions
 from extcli.execution.valuer import Valuer
 from extcli.files.parsed_batch import ParsedBatch
-from extcli.periods import booked_periods
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from extcli.book.gathering import RoutedBatch
-from extcli.book.market_file import MarketData
-from extcli.book.scenario_file import ScenarioFile, read_scenarios
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.scenarios.scenario_file import ScenarioFile, read_scenarios
+from extcli.desk.trades.gathering import RoutedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.parsed_batch import ParsedBatch

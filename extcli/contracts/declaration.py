@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from extcli.contracts.contract import Contract
+from extcli.conventions.periods import FAMILIES, MOST_PERIODS, by_period, columns_of, count_periods
 from extcli.market.parameter import Parameter
 from extcli.numerics.arrays import Array, Terms
-from extcli.periods import FAMILIES, MOST_PERIODS, by_period, columns_of, count_periods
 
 
 @dataclass(frozen=True)

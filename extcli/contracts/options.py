@@ -6,8 +6,8 @@ import numpy as np
 
 from extcli.contracts.contract import Contract, Rule
 from extcli.contracts.declaration import Condition, Product, option_chain
+from extcli.conventions.periods import MOST_PERIODS
 from extcli.numerics.arrays import Terms
-from extcli.periods import MOST_PERIODS
 
 
 def _holder(terms: Terms) -> Contract:

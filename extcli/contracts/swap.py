@@ -4,8 +4,8 @@ import numpy as np
 
 from extcli.contracts.contract import CashFlows, Contract, Rule
 from extcli.contracts.declaration import Condition, Product
+from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, by_period, columns_of, count_periods
 from extcli.numerics.arrays import Array, Terms
-from extcli.periods import MOST_PERIODS, SAME_DAY, by_period, columns_of, count_periods
 
 EXTENDED_BY = ("holder", "counterparty", "above", "below")
 _COUNTERPARTY, _ABOVE = (EXTENDED_BY.index(word) for word in ("counterparty", "above"))

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.book.book_files import BookFiles
-from extcli.book.checking import check
-from extcli.book.exchange_rates import ExchangeRates, converted
-from extcli.book.gathering import RoutedBatch
-from extcli.book.market_file import MarketData
-from extcli.book.market_record import MarketRecorder
-from extcli.book.origins import Origins
-from extcli.book.recorded_inputs import RecordedInputs
-from extcli.book.repeats import RepeatedIds
-from extcli.book.routing import Context, DatedBatch
+from extcli.conventions.periods import family_of
+from extcli.desk.book_files import BookFiles
+from extcli.desk.market_data.exchange_rates import ExchangeRates, converted
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.pnl.market_record import MarketRecorder
+from extcli.desk.pnl.recorded_inputs import RecordedInputs
+from extcli.desk.trades.checks.checking import check
+from extcli.desk.trades.checks.repeated_ids import RepeatedIds
+from extcli.desk.trades.gathering import RoutedBatch
+from extcli.desk.trades.origins import Origins
+from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.due import note_due, solve_due
 from extcli.execution.frames import column_names, result_columns, schema_of
@@ -32,7 +33,6 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import BATCH_ROWS
 from extcli.files.writing import ResultBatch, Template
 from extcli.numerics.arrays import Array
-from extcli.periods import family_of
 from extcli.reports.summary import Summary
 from extcli.reports.total_tables import IN_UNITS
 from extcli.reports.totals import CONVERTED

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.book.exchange_rates import ExchangeRates
-from extcli.book.gathering import RoutedBatch
-from extcli.book.market_file import MarketData
-from extcli.book.routing import Context, DatedBatch
+from extcli.desk.market_data.exchange_rates import ExchangeRates
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.trades.gathering import RoutedBatch
+from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.execution.options import Options
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from extcli.book.gathering import Group
-from extcli.book.routing import DatedBatch
+from extcli.conventions.periods import column_of
+from extcli.desk.trades.gathering import Group
+from extcli.desk.trades.routing import DatedBatch
 from extcli.execution.frames import spelled_regions
 from extcli.execution.valuer import Valuer
 from extcli.numerics.arrays import take
-from extcli.periods import column_of
 from extcli.reports.summary import MOST_DUE, Due, Summary
 from extcli.valuation.critical import CRITICAL_COLUMNS, solve_critical
 from extcli.valuation.pricing import remaining_terms

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from extcli.book.exchange_rates import plain_spelling
-from extcli.book.tenors import dates_meant
+from extcli.desk.market_data.exchange_rates import plain_spelling
+from extcli.desk.market_data.tenors import dates_meant
 from extcli.errors import UsageError
 from extcli.execution.host import usable_cores
 from extcli.files.dialect import Dialect

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from extcli.conventions.periods import columns_of
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
-from extcli.periods import columns_of
 from extcli.valuation.pricing import Settings
 from extcli.valuation.routes import MODELS, Route
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from extcli.book.gathering import Group
+from extcli.desk.trades.gathering import Group
 from extcli.execution.tasks import FAULT, TRACEBACKS, Work, split
 from extcli.execution.workers import Workers
 from extcli.files.findings import Findings

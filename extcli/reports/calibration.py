@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from extcli.book.fitted_files import FittedUnderlying
-from extcli.book.quote_file import QuoteRows
 from extcli.calibration.chain import LeftOut
+from extcli.desk.quotes.fitted_files import FittedUnderlying
+from extcli.desk.quotes.quote_file import QuoteRows
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.reports.charts import Chart, Panel, Points
 from extcli.reports.summary import Summary

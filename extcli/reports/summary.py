@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.book.gathering import Group
+from extcli.desk.trades.gathering import Group
 from extcli.numerics.arrays import Array
 from extcli.reports import totals as adding
 from extcli.schema.reasons import ERROR, STATUSES, WARNING

@@ -3,9 +3,9 @@
 import datetime
 from dataclasses import dataclass, field
 
-from extcli.book.gathering import Group
 from extcli.contracts.swap import EXTENDED_BY
-from extcli.periods import column_of, periods_ahead
+from extcli.conventions.periods import column_of, periods_ahead
+from extcli.desk.trades.gathering import Group
 from extcli.reports.text import number
 
 _NAMED_TERMS = ("trigger", "recovery", "share", "payout", "dilution", "asset_corr")

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.book.gathering import Group
 from extcli.contracts.contract import Rule
+from extcli.desk.trades.gathering import Group
 from extcli.engines.outcomes import ACTIONS
 from extcli.engines.regions import is_critical, stretches
 from extcli.errors import ExtcliError

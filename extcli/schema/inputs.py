@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from extcli.contracts.swap import EXTENDED_BY
-from extcli.market.day_counts import DAY_COUNTS
-from extcli.periods import MOST_PERIODS, column_of
+from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.conventions.periods import MOST_PERIODS, column_of
 from extcli.schema.fields import CALL_PUT, Field, FileKind, Kind
 from extcli.schema.model_inputs import MODEL_FIELDS
 from extcli.valuation.routes import DIVIDEND_MODELS, METHODS, MODELS, PRODUCTS

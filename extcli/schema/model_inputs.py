@@ -1,7 +1,7 @@
 """The columns of the models' parameters, from the models' own declarations."""
 
+from extcli.conventions.periods import CURVES
 from extcli.market.parameter import Parameter
-from extcli.periods import CURVES
 from extcli.schema.fields import Field, Kind
 from extcli.valuation.routes import MODELS
 

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from extcli.engines.outcomes import ACTIONS
+from extcli.risk.differences import ERROR_SUFFIX
+from extcli.risk.parameter_greeks import OWN_INPUTS
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES
 from extcli.valuation.critical import CRITICAL_COLUMNS, date_suffix
-from extcli.valuation.differences import ERROR_SUFFIX
-from extcli.valuation.own_inputs import OWN_INPUTS
 from extcli.valuation.routes import METHODS
 
 USED = "used_"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from extcli.conventions.periods import column_of
 from extcli.numerics.arrays import Array, Terms, scattered, take
 from extcli.numerics.black import signed_d2
 from extcli.numerics.implied_vol import implied_deviation
-from extcli.periods import column_of
 from extcli.valuation import pricing
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.pricing import Settings, problem_of

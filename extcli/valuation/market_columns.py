@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from extcli.contracts.external import SECOND_ASSET
+from extcli.conventions.periods import column_of, periods_ahead
 from extcli.market.curves import TermStructure, YieldCurve
 from extcli.market.dividends import CashDividends
 from extcli.market.local_vol import LocalVols
@@ -17,7 +18,6 @@ from extcli.market.shifts import Shift
 from extcli.market.volatility import VolCurve
 from extcli.models.model import Model
 from extcli.numerics.arrays import Array, Terms
-from extcli.periods import column_of, periods_ahead
 
 WHOLE_CURVES = {"rate": "rate_curve", "dividend": "dividend_curve"}
 """(2, pillars, n): tenors and values, where a price depends on the curve between the trade's dates too."""

@@ -12,6 +12,7 @@ from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTG
 from extcli.contracts.external import EXTERNAL
 from extcli.contracts.options import HOLDER, VANILLA, WRITER, WRITER_ITM
 from extcli.contracts.swap import EXTENDIBLE_SWAP
+from extcli.conventions.periods import MOST_PERIODS
 from extcli.engines.boundary import BOUNDARY
 from extcli.engines.closed_form import CLOSED_FORM
 from extcli.engines.dupire import DUPIRE
@@ -38,7 +39,6 @@ from extcli.models.lognormal import BlackScholes, Merton
 from extcli.models.mean_reverting import MeanReverting
 from extcli.models.model import Model
 from extcli.models.schobel_zhu import SchobelZhu
-from extcli.periods import MOST_PERIODS
 
 PRODUCTS = {
     "vanilla": VANILLA,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from extcli.conventions.periods import column_of, family_of
 from extcli.numerics.arrays import Array, Terms, equal_rows
-from extcli.periods import column_of, family_of
 from extcli.valuation.routes import MODELS, PRODUCTS, Route
 
 UNKNOWNS = ("vol", "fee", "strike2", "strike")

@@ -10,7 +10,7 @@ import pytest
 import QuantLib as ql
 
 import extcli
-from extcli.market.day_counts import DAY_COUNTS
+from extcli.conventions.day_counts import DAY_COUNTS
 from extcli.schema.results import EXPLAIN_PARTS
 from tests.books import HESTON, VANILLA, trades
 from tests.support import END_OF_DAY, csv_text, prices, run, table_of, valued

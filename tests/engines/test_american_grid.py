@@ -10,7 +10,7 @@ import extcli
 from extcli.engines.fd import pricing as fd
 from extcli.engines.fd.obstacle import step_with_exercise
 from extcli.engines.fd.operators import apply_bands
-from extcli.valuation.greeks import MAIN_GREEKS
+from extcli.risk.greeks import MAIN_GREEKS
 from tests import hard_americans as hard
 from tests import lattice
 from tests.books import HESTON, JUMPS, VANILLA, trades

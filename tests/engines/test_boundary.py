@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import extcli
-from extcli.valuation.greeks import MAIN_GREEKS
+from extcli.risk.greeks import MAIN_GREEKS
 from tests import quantlib_peer as peer
 from tests.books import VANILLA, random_book, trades
 from tests.support import assert_within, only_row, prices, reference, run, valued

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import extcli
-from extcli.book.gathering import Group
+from extcli.desk.trades.gathering import Group
 from extcli.engines.fd.induction import Induction
 from extcli.execution.valuer import Results
 from extcli.files.parsed_batch import ParsedBatch

@@ -20,7 +20,7 @@ from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 from extcli.reports.total_tables import total_blocks
 from extcli.reports.totals import tail_risk
-from extcli.valuation import differences
+from extcli.risk import differences
 from tests.books import trades
 from tests.risk_market import HESTON, HOLDER, MARKET, VANILLA, book_of, scenario_file
 from tests.support import INPUTS, csv_text, run

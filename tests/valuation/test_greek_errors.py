@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import extcli
+from extcli.risk.greeks import MAIN_GREEKS
 from extcli.valuation import routes
-from extcli.valuation.greeks import MAIN_GREEKS
 from tests.books import HESTON, VANILLA, random_book, trades
 from tests.support import INPUTS, assert_within, prices
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from extcli.book.gathering import columns_used
 from extcli.cli.main import application
 from extcli.commands import api
+from extcli.desk.trades.gathering import columns_used
 from extcli.market.volatility import VolCurve
 from extcli.models.heston import Heston
 from extcli.models.model import Model

@@ -1,1 +1,0 @@
-"""Checking trades, with their market and scenario files, and grouping them by route."""

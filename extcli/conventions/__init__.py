@@ -1,0 +1,1 @@
+"""Day counts, and the columns that come once a period."""

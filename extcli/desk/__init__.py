@@ -1,0 +1,1 @@
+"""What a desk keeps in files, checked and made ready to value."""

@@ -1,0 +1,1 @@
+"""The market file: each underlying's quotes, and exchange rates."""

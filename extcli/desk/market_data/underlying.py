@@ -1,0 +1,100 @@
+"""What the market file says of one underlying."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from extcli.conventions.periods import CURVES
+from extcli.desk.market_data.tenors import NO_TENOR
+from extcli.market.curves import TermStructure, YieldCurve
+from extcli.market.local_vol import LocalVolSurface
+from extcli.market.volatility import Smile, VolCurve, VolSurface
+from extcli.numerics.arrays import Array
+from extcli.schema.reasons import Reason
+
+BY_TENOR = ("forward", "cash_dividend")
+BY_STRIKE = ("vol", "local_vol")
+
+
+def _ascending(points: dict[float, float]) -> Array:
+    """(2, points): the keys and the values."""
+    return np.array(sorted(points.items())).reshape(-1, 2).T
+
+
+@dataclass
+class Underlying:
+    quotes: dict[str, dict[float, float]] = field(default_factory=dict)
+    """Each column's values by tenor."""
+    slices: dict[str, dict[float, dict[float, float]]] = field(default_factory=dict)
+    """Those that come with a strike: by column, tenor and strike."""
+    places: dict[float, str] = field(default_factory=dict)
+    tenor_names: dict[float, str] = field(default_factory=dict)
+    """As the file first spells each."""
+    fault: str | None = None
+    """Why its rows cannot be used. That fails the trades on it, and no others."""
+    caveats: list[tuple[Reason, str]] = field(default_factory=list)
+    """Warnings that the trades on it carry."""
+    failed_lookups: dict[str, str] = field(default_factory=dict)
+    """The place of each column's first #N/A."""
+
+    def gives(self, column: str) -> bool:
+        implied = column in ("spot", "dividend") and "forward" in self.quotes
+        return implied or column in self.quotes or column in self.slices
+
+    def has_curve(self, column: str) -> bool:
+        return len(self.quotes.get(column, ())) > 1
+
+    def curve(self, column: str) -> TermStructure:
+        """Of `rate`, `dividend` or `vol`. A quote without a tenor is a flat curve."""
+        tenors, values = _ascending(self.quotes[column])
+        return (VolCurve if column == "vol" else YieldCurve)(np.maximum(tenors, 0), values)
+
+    def at(self, column: str, years: Array) -> Array:
+        """No number where the underlying lacks the column. The nearest forward stands in for a spot."""
+        if column in CURVES and self.has_curve(column):
+            return self.curve(column).at(years)
+        quotes = self.quotes.get(column) or (self.quotes.get("forward") if column == "spot" else None)
+        return np.full(years.shape, quotes[min(quotes)] if quotes else np.nan)
+
+    def growth(self, spots: Array) -> YieldCurve:
+        """ln(forward / spot) a year, for n spots: the rate less the yield that the forward curve implies."""
+        tenors, forwards = _ascending(self.quotes["forward"])[..., None]
+        growths = np.log(forwards / spots) / tenors
+        return YieldCurve(np.broadcast_to(tenors, growths.shape), growths)
+
+    @cached_property
+    def cash_dividends(self) -> Array:
+        """(2, dividends): the ascending times and the amounts of those that have not gone ex."""
+        dividends = _ascending(self.quotes.get("cash_dividend", {}))
+        return dividends[:, (dividends > 0).all(axis=0)]
+
+    @cached_property
+    def smiles(self) -> VolSurface:
+        """A tenor with no strike is a flat smile."""
+        flat = {tenor: {1.0: vol} for tenor, vol in self.quotes.get("vol", {}).items()}
+        tenors, slices = zip(*sorted((flat | self.slices["vol"]).items()), strict=True)
+        return VolSurface(np.array(tenors), tuple(Smile(*_ascending(points)) for points in slices))
+
+    @cached_property
+    def local_vols(self) -> LocalVolSurface:
+        tenors, slices = zip(*sorted(self.slices["local_vol"].items()), strict=True)
+        strikes, vols = zip(*map(_ascending, slices), strict=True)
+        return LocalVolSurface(np.array(tenors), strikes, vols)
+
+    def disagreement(self) -> str | None:
+        for column, quotes in self.quotes.items():
+            if column in CURVES and NO_TENOR in quotes and (len(quotes) > 1 or column in self.slices):
+                return f"{self.places[NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
+            if column not in (*CURVES, *BY_TENOR) and len(set(quotes.values())) > 1:
+                curves = ", ".join((*CURVES, "forward"))
+                return f"{self.places[max(quotes)]}: {column} differs between tenors; only {curves} make curves"
+            for tenor in quotes.keys() & self.slices.get(column, {}).keys():
+                return f"{self.places[tenor]}: {column} is given both with and without a strike at this tenor; keep one"
+        for column in ("dividend", "cash_dividend"):
+            if "forward" in self.quotes and column in self.quotes:
+                return (
+                    f"{self.places[min(self.quotes['forward'])]}: both forward and {column} are given, and a forward "
+                    f"has the dividends in it; drop {column} to use the forward curve, or else drop forward"
+                )
+        return None

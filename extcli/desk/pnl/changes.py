@@ -1,0 +1,181 @@
+"""What became of each trade between two result files: the time that passed, and any change in its terms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from extcli.conventions.periods import SAME_DAY, column_of, family_of
+from extcli.desk.pnl.priced_rows import TEXTS, PricedRows, dated_batch
+from extcli.desk.pnl.recorded_inputs import SCHEDULE
+from extcli.desk.pnl.result_file import CELL
+from extcli.desk.trades.gathering import Group, followed_columns, gather_groups
+from extcli.desk.trades.lifecycle import EXTENDED, LIVE
+from extcli.desk.trades.origins import market_columns
+from extcli.numerics.arrays import Array, Terms, equal_rows, take
+from extcli.schema.inputs import TRADE_FIELDS
+
+ROUNDED_YEARS = 2e-4
+"""Times typed as years may be rounded this much without their difference counting as an amendment."""
+
+
+def side_by_side(first: list[Group], second: list[Group], count: int) -> Iterator[tuple[Group, Group]]:
+    """The rows that are in a group of each list, as pairs of groups with the same rows."""
+    indices, positions = np.full((2, count), -1), np.zeros((2, count), int)
+    for side, groups in enumerate((first, second)):
+        for index, group in enumerate(groups):
+            indices[side, group.rows], positions[side, group.rows] = index, np.arange(group.rows.size)
+
+    def part(side: int, groups: list[Group], rows: Array) -> Group:
+        group = groups[indices[side, rows[0]]]
+        whole = np.array_equal(group.rows, rows)
+        return group if whole else Group(group.route, rows, take(group.terms, positions[side, rows]))
+
+    shared = np.flatnonzero((indices >= 0).all(axis=0))
+    for members in equal_rows(indices[:, shared]):
+        yield part(0, first, shared[members]), part(1, second, shared[members])
+
+
+def only(groups: list[Group], wanted: Array) -> list[Group]:
+    """`wanted` is a mask over the batch."""
+    return [kept for group in groups if (kept := group.without(~wanted)).rows.size]
+
+
+def _first_known(*sources: Array) -> Array:
+    known = sources[0]
+    for source in sources[1:]:
+        known = np.where(np.isnan(known), source, known)
+    return known
+
+
+class Changes:
+    """Arrays cover the batch, and mean something where the trade was alive yesterday."""
+
+    def __init__(self, yesterday: PricedRows, today: PricedRows) -> None:
+        self.yesterday, self.today, self.count = yesterday, today, today.count
+        self._periods = range(max(yesterday.periods.max(), 1))
+        self.times = np.stack([yesterday.term(column_of("t", period)) for period in self._periods])
+        """(periods, n): yesterday's years to each date that was ahead."""
+        self._same = {key: names.eq_missing(today.keys[key]).to_numpy() for key, names in yesterday.keys.items()}
+        self._follow_the_dates()
+        self._compare_terms()
+
+    def _by_period(self, cells: Terms, family: str) -> Array:
+        empty = np.full(self.count, np.nan)
+        return np.stack([cells.get(column_of(family, period), empty) for period in self._periods])
+
+    def _follow_the_dates(self) -> None:
+        yesterday, today, every = self.yesterday, self.today, np.arange(self.count)
+        calendar = np.full(self.count, np.nan)
+        if yesterday.file.as_of and today.file.as_of:
+            calendar = yesterday.dated.years_to(np.full(self.count, today.file.as_of, "datetime64[D]"), every)
+        now = self._by_period(today.dated.values, "t")
+        expiries = [self._by_period(day.inputs, "expiry") for day in (yesterday, today)]
+        self._by_date = ~np.isnan(expiries[0] + self.times + calendar)
+
+        # Of times typed as years, the one that fell most as the calendar did says how much time has passed.
+        falls = self.times - now
+        nearest = np.nan_to_num(np.abs(falls - np.nan_to_num(calendar)), nan=np.inf).argmin(axis=0)
+        typed = falls[nearest, every]
+        unlikely = np.where(typed == 0, ~today.alive, np.abs(typed - calendar) > np.abs(calendar) / 2 + 4 / 365)
+        on_calendar = ~np.isnan(calendar) & (self._by_date.any(axis=0) | np.isnan(typed) | unlikely)
+        self.elapsed = np.nan_to_num(np.where(on_calendar, calendar, typed))
+
+        kept = np.abs(falls - self.elapsed) <= ROUNDED_YEARS
+        left = self.times - self.elapsed
+        left[np.abs(left) < np.where(self._by_date, 0, ROUNDED_YEARS)] = 0
+        self.left = np.where(kept & ~self._by_date, now, left)
+        """(periods, n): today's years to those dates."""
+        both_dated = ~np.isnan(expiries[0] + expiries[1])
+        moved = np.where(both_dated, expiries[0] != expiries[1], ~kept)
+        self._restruck = np.any(moved & ~np.isnan(falls), axis=0) | ~(
+            self._same["underlying"] & self._same["underlying2"]
+        )
+        """Whether today's row read its market at other points than yesterday's terms would."""
+
+    def _compare_terms(self) -> None:
+        yesterday, today = self.yesterday, self.today
+        differs = yesterday.dated.with_default("day_count") != today.dated.with_default("day_count")
+        for name in SCHEDULE:
+            differs |= yesterday.text(name).ne_missing(today.text(name)).to_numpy()
+        for old, new in side_by_side(yesterday.groups, today.groups, self.count):
+            # Flexible debt gains its second period when it is extended.
+            longer = new.route.periods != max(old.route.periods, new.route.used + 1)
+            if longer or old.route.product != new.route.product:
+                self._restruck[old.rows] = True
+            differs[old.rows] |= old.route.exercise != new.route.exercise
+            for name in old.terms.keys() & new.terms.keys() & TRADE_FIELDS.keys():
+                if not TRADE_FIELDS[name].in_market and (family := family_of(name)[0]) != "t":
+                    changed = (old.terms[name] != new.terms[name]) & ~np.isnan(old.terms[name] + new.terms[name])
+                    (self._restruck if family in ("strike", "trigger") else differs)[old.rows] |= changed
+        both = yesterday.alive & today.alive
+        self.rewritten = both & (self._restruck | differs | (today.used < yesterday.used))
+        """The contract differs, as opposed to the market, the position or an extension."""
+        self.resized = both & (yesterday.units != today.units)
+        self.extended = both & (today.used > yesterday.used)
+
+    def at(self, by_period: Array, periods: Array) -> Array:
+        """Each trade's entry for its own period; NaN if it has none."""
+        inside = (periods >= 0) & (periods < len(by_period))
+        return np.where(inside, by_period[periods * inside, np.arange(self.count)], np.nan)
+
+    def reached(self, periods: Array) -> Array:
+        """Whether that period's date has come."""
+        return self.at(self.left, periods) <= SAME_DAY
+
+    def _own_cell(self, name: str) -> Array:
+        return _first_known(*(self.today.numbers(CELL + column) for column in followed_columns(name)))
+
+    def _on_same_asset(self, name: str) -> Array:
+        return self._same["underlying2" if name.startswith("asset2_") else "underlying"]
+
+    def spots_today(self, name: str) -> Array:
+        """Of `spot` or `asset2_spot`, for yesterday's underlying: from the trade's row, the market or another trade."""
+        yesterday, today, key = self.yesterday, self.today, market_columns(name)[0][1]
+        spots = np.where(self._on_same_asset(name), _first_known(today.term(name), self._own_cell(name)), np.nan)
+        if not (np.isnan(spots) & ~np.isnan(yesterday.term(name))).any():
+            return spots
+        market = today.file.market
+        quoted = market.values("spot", market.locate(yesterday.dated.rows, key))
+        others = pl.Series(list(today.file.spots), dtype=pl.String), list(today.file.spots.values())
+        beside = yesterday.keys[key].replace_strict(*others, default=None, return_dtype=pl.Float64).to_numpy()
+        on_futures = yesterday.dated.with_default("model") == TRADE_FIELDS["model"].encode("black76")
+        return _first_known(spots, quoted, np.where(on_futures, np.nan, beside))
+
+    def _market_inputs(self) -> Terms:
+        """Today's, as yesterday's terms would read them. NaN is left to today's market; what nothing gives, stays."""
+        yesterday, today, market = self.yesterday, self.today, self.today.file.market
+        located = {key: market.locate(yesterday.dated.rows, key) for key in self._same}
+        names = {name for day in (yesterday, today) for group in day.groups for name in group.terms}
+        inputs = {}
+        for name in (name for name in names & TRADE_FIELDS.keys() if TRADE_FIELDS[name].in_market):
+            quoted = np.any([market.gives(column, located[key]) for column, key in market_columns(name)], axis=0)
+            priced = np.where(self._restruck & quoted, np.nan, today.term(name))
+            known = np.where(self._on_same_asset(name), _first_known(priced, self._own_cell(name)), np.nan)
+            if name in ("spot", "asset2_spot"):
+                known = np.where(quoted, known, self.spots_today(name))
+            inputs[name] = np.where(np.isnan(known) & ~quoted, yesterday.term(name), known)
+        follows_today = today.alive & self._same["underlying"]
+        for name in ("model", "boundary", "dividend_model"):
+            inputs[name] = np.where(follows_today, *(day.dated.with_default(name) for day in (today, yesterday)))
+        return inputs
+
+    def on_todays_market(self, wanted: Array, used: Array) -> list[Group]:
+        """Yesterday's terms on today's date and market, with `used` extensions taken, for the rows of a mask."""
+        if not (rows := np.flatnonzero(wanted)).size:
+            return []
+        yesterday = self.yesterday
+        terms = {name: one for name, one in yesterday.inputs.items() if not TRADE_FIELDS[name].in_market}
+        terms |= self._market_inputs() | {"lifecycle": np.where(used > 0, EXTENDED, LIVE), "extensions_used": used}
+        for period in self._periods:
+            expiry = column_of("expiry", period)
+            terms[column_of("t", period)] = self.left[period]
+            terms[expiry] = np.where(self._by_date[period], yesterday.numbers(expiry), np.nan)
+        terms.pop("method")
+        texts = {name: yesterday.text(name) for name in TEXTS}
+        texts["start"] = (
+            (texts["start"].cast(pl.Float64, strict=False) - self.elapsed).cast(pl.String).fill_null(texts["start"])
+        )
+        inputs = {name: column[rows].astype(float) for name, column in terms.items()}
+        dated = dated_batch(inputs, {name: text.gather(rows) for name, text in texts.items()}, self.today.file)
+        return [Group(group.route, rows[group.rows], group.terms) for group in gather_groups(dated).groups]

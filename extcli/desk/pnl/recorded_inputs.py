@@ -1,0 +1,115 @@
+"""The inputs that results record beside the trade's own cells, so that `explain` can price a row again."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from extcli.conventions.periods import CURVES, booked_periods, column_of, family_of
+from extcli.desk.market_data.tenors import dates_meant, is_bare_number
+from extcli.desk.trades.gathering import RoutedBatch
+from extcli.desk.trades.origins import time_of
+from extcli.desk.trades.routing import Context, DatedBatch
+from extcli.files.constant_columns import repeated
+from extcli.files.headers import Column
+from extcli.files.reading import Reading
+from extcli.numerics.arrays import Array
+from extcli.schema.fields import CALL_PUT, Field, Kind
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.results import AS_OF, REASON_CODE, UNITS, USED, used_input
+
+_POSITION = ("quantity", "side", "multiplier")
+SCHEDULE = ("frequency", "start")
+
+
+def _with_later_dates(columns: Iterable[str], periods: list[int]) -> set[str]:
+    """A curve is priced at each of the trade's dates."""
+    families = ((column, family_of(column)[0]) for column in columns)
+    return {
+        name
+        for column, family in families
+        for name in ([column_of(family, period) for period in periods] if family in CURVES else [column])
+    }
+
+
+def _from_elsewhere(fields: list[str], quoted: list[str]) -> set[str]:
+    """From dates and from the market file."""
+    periods = booked_periods(fields)
+    supplied = {column_of("t", period) for period in periods if column_of("expiry", period) in fields}
+    second = {f"asset2_{column}" for column in quoted if "underlying2" in fields}
+    return supplied | second | _with_later_dates(quoted, periods)
+
+
+def _not_echoed(columns: list[Column], fields: list[str]) -> set[str]:
+    """The fields with a column in the results that does not say, by our name and in plain spelling, what was priced."""
+    named = (
+        time_of(column.field)
+        for column in columns
+        if column.field and (column.in_place or not column.is_read or not TRADE_FIELDS[column.field].in_first_release)
+    )
+    return _with_later_dates(
+        (name for name in named if TRADE_FIELDS[name].kind is not Kind.TEXT), booked_periods(fields)
+    )
+
+
+def _plain_start(text: str, date_order: str | None) -> str:
+    if is_bare_number(text.removeprefix("-")):
+        return text.replace(",", ".")
+    dates = dates_meant(text, date_order)
+    return str(dates.pop()) if len(dates) == 1 else text
+
+
+def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array | pl.Series:
+    declared = TRADE_FIELDS[name]
+    if declared.kind is Kind.TEXT:
+        text = dated.rows.text(name)
+        distinct = (text if name == "start" else text.clear()).drop_nulls().unique()
+        return text.replace({cell: _plain_start(cell, dated.context.date_order) for cell in distinct})
+    if name == "lifecycle":
+        # Whether such a trade was exercised is not known.
+        return np.where(dated.lapsed, np.nan, dated.with_default(name))
+    if not declared.choices:
+        return dated.cells(name) if name in ("extensions_used", "premium", "fixing") else checked.term(name)
+    codes = dated.with_default(name)
+    return (1 - codes) / 2 if declared.choices == CALL_PUT else codes
+
+
+class RecordedInputs:
+    def __init__(self, trades: Reading, context: Context) -> None:
+        market, self._as_of = context.market, context.as_of
+        elsewhere, unechoed = (
+            _from_elsewhere(trades.fields, market.columns if market else []),
+            _not_echoed(trades.columns, trades.fields),
+        )
+        self.supplied = [name for name in TRADE_FIELDS if name in elsewhere]
+        # What the first release did not record goes after all that it did.
+        first = _from_elsewhere(trades.fields, market.first_release_columns if market else [])
+        self._first = [name for name in self.supplied if name in first]
+        later = elsewhere | unechoed
+        if "fixing" in trades.fields:
+            later |= {"lifecycle", "extensions_used"}
+        if "frequency" in trades.fields:
+            later |= {name for name in SCHEDULE if name in trades.fields}
+        self._later = [name for name in TRADE_FIELDS if name in later and name not in (*self._first, *_POSITION)]
+        self._has_units = bool(unechoed & set(_POSITION))
+
+    def fields(self) -> tuple[Field, ...]:
+        """These end the results, with `reason_code` after those of the first release."""
+        return (
+            *([AS_OF] if self._as_of else []),
+            *map(used_input, self._first),
+            REASON_CODE,
+            *([UNITS] if self._has_units else []),
+            *map(used_input, self._later),
+        )
+
+    def of(self, dated: DatedBatch, checked: RoutedBatch) -> dict[str, Any]:
+        recorded: dict[str, Any] = {
+            USED + name: _as_priced(name, dated, checked) for name in (*self._first, *self._later)
+        }
+        if self._has_units:
+            recorded[UNITS.name] = checked.units + 0.0
+        if self._as_of:
+            recorded[AS_OF.name] = repeated(AS_OF.name, self._as_of, len(dated.rows), pl.Date)
+        return recorded

@@ -1,0 +1,173 @@
+"""Reading a file of `price` results back: each row's value and inputs, and the market that the file records."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from extcli.conventions.periods import EXPIRIES
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.market_data.underlying import Underlying
+from extcli.desk.pnl.market_record import read_record
+from extcli.desk.pnl.recorded_inputs import SCHEDULE
+from extcli.desk.trades.lifecycle import EXTENDED
+from extcli.desk.trades.origins import time_of
+from extcli.errors import InputError
+from extcli.files.cell_text import spelled
+from extcli.files.headers import Column
+from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.reading import Reading
+from extcli.numerics.arrays import Terms
+from extcli.schema import results
+from extcli.schema.fields import FileKind, Kind
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import STATUSES, Reason
+from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
+
+# Results record what was read under any newer name, and the first release did not price such a column.
+_INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.in_first_release}
+_RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
+_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED)
+RESULTS = FileKind(
+    "results",
+    _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT},
+    lambda names: "value" in names,
+)
+_OURS = {one.name for one in (*_EXACT, *STATUS, *results.CROSS_CHECK)}
+_OURS_UNLESS_TAKEN = [one.name for one in (REASON_CODE, MARKET_RECORD, *results.MODEL_RANGE, results.REPORT_VALUE)]
+_HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE})\|?)+$"
+"""Warnings that leave a value in no doubt."""
+NAMES = ("trade_id", "underlying", "underlying2", "currency")
+CELL, KEPT = "cell ", "kept "
+"""Before the name of a market input as the trade's own cell had it, and of a column that passes through."""
+
+
+def _recorded(names: list[str]) -> set[str]:
+    """The `used_` columns, less any that the book itself brought: an earlier run's, or a user's own `used_units`."""
+    earlier = (
+        names[names.index("input_message") : names.index("message")]
+        if {"input_message", "message"} <= set(names)
+        else []
+    )
+    has_units = any(name.endswith(REASON_CODE.name) for name in names)
+    return {
+        name for name in names if name.startswith(USED) and name not in earlier and (has_units or name != UNITS.name)
+    }
+
+
+def _our_name(name: str, names: Mapping[str, object]) -> str:
+    """A newer result gives way to a user's column of its name."""
+    return f"result_{name}" if f"result_{name}" in names else name
+
+
+def _as_priced(rows: ParsedBatch, recorded: set[str]) -> Terms:
+    values, empty = rows.values, np.full(len(rows), np.nan)
+    cells = {name: column for name, column in values.items() if name in TRADE_FIELDS}
+    inputs = cells | {
+        name: values.get(USED + name, empty)
+        for name, declared in TRADE_FIELDS.items()
+        if USED + name in recorded and declared.kind is not Kind.TEXT
+    }
+    for expiry in EXPIRIES:
+        # The years to a date that is past, and those of a trade that has ended, are not recorded.
+        if (time := time_of(expiry)) in cells:
+            inputs[time] = np.where(np.isnan(inputs[time]), cells[time], inputs[time])
+            if expiry in cells:
+                inputs[expiry] = np.where(np.isnan(cells[time]), cells[expiry], np.nan)
+    if USED + "lifecycle" in recorded:
+        lapsed_extended = np.isnan(inputs["lifecycle"]) & (inputs.get("extensions_used", empty) > 0)
+        inputs["lifecycle"] = np.where(lapsed_extended, EXTENDED, inputs["lifecycle"])
+    # `priced_by` lacks the first of the methods, `auto`.
+    inputs["method"] = values.get("priced_by", empty) + 1
+    return inputs | {CELL + name: column for name, column in cells.items() if TRADE_FIELDS[name].in_market}
+
+
+class ResultFile:
+    """`market`, `rates` and `spots` are whole once `frames` has ended."""
+
+    def __init__(self, reading: Reading, name: str, quotes: list[Reading], date_order: str | None = None) -> None:
+        """`reading` is of `RESULTS`. What it records wins over `quotes`, the market files that it was priced on."""
+        for needed in ("trade_id", "value"):
+            if needed not in reading.schema:
+                raise InputError(
+                    f"{name} has no column '{needed}'; explain compares results of `extcli price` by trade_id"
+                )
+        self.name, self.schema, batches = name, reading.schema, iter(reading.batches)
+        first = next(batches, None)
+        self._batches = chain([first], batches) if first is not None else batches
+        days = np.empty(0) if first is None else first.values.get(AS_OF.name, np.empty(0))
+        days = days[np.isfinite(days)]
+        self.as_of: date | None = np.datetime64(int(days[0]), "D").item() if days.size else None
+        self.market = MarketData(quotes, self.as_of, date_order)
+        self.rates: dict[str, Underlying] = {}
+        """What the exchange rates come from, by key."""
+        self.spots: dict[str, float] = {}
+        """That of the first trade on each underlying, by key."""
+        self.notices: list[str] = []
+        ours = _OURS | {_our_name(name, reading.schema) for name in _OURS_UNLESS_TAKEN}
+        unread = (column.name for column in reading.columns if not column.is_read)
+        self.own_columns = [
+            name for name in unread if name not in ours and not name.startswith(f"input_{USED}") and name in self.schema
+        ]
+
+    def frames(self, kept: Mapping[str, pl.DataType]) -> Iterator[tuple[str, pl.DataFrame]]:
+        """Each batch's place, and its rows with the inputs as numbers. `kept` are the columns to pass through."""
+        underlyings: dict[str, Underlying] = {}
+        for rows in self._batches:
+            recorded = _recorded(list(rows.columns))
+            inputs = _as_priced(rows, recorded)
+            if (record := _our_name(MARKET_RECORD.name, rows.columns)) in recorded or record.startswith("result_"):
+                self._read_records(rows, rows.columns[record], underlyings)
+            self._note_spots(rows, inputs)
+            passed = (
+                (cells if cells.dtype == dtype else spelled(cells)).alias(KEPT + name)
+                for name, dtype in kept.items()
+                if (cells := rows.cells.get_column(name, default=None)) is not None
+            )
+            texts = [rows.text(name).alias(name) for name in NAMES]
+            texts += [rows.text(USED + name).alias(name) for name in SCHEDULE if USED + name in recorded]
+            numbers = (pl.Series(*column) for column in (inputs | self._outcomes(rows, recorded)).items())
+            yield rows.place, pl.DataFrame([*texts, *numbers, *passed]).with_columns(place=pl.lit(rows.place))
+        quoted = self.market.by_key
+        self.rates = quoted | underlyings | self.rates
+        for key in underlyings.keys() & quoted.keys():
+            if "vol" in quoted[key].slices and not underlyings[key].gives("vol"):
+                # The smile was too long to record.
+                del underlyings[key]
+        self.market.include(underlyings)
+
+    def _outcomes(self, rows: ParsedBatch, recorded: set[str]) -> Terms:
+        values, empty = rows.values, np.full(len(rows), np.nan)
+        caveat = values.get("status", empty) == STATUSES.index("warning")
+        if caveat.any() and (codes := _our_name(REASON_CODE.name, rows.columns)) in rows.columns:
+            caveat &= ~spelled(rows.cells[codes]).str.contains(_HARMLESS).fill_null(False).to_numpy()
+        return {
+            "line": rows.lines.astype(np.int64),
+            "value": np.where(rows.findings.errors_in([None], len(rows)), np.nan, values.get("value", empty)),
+            "caveat": caveat.astype(float),
+            **{name: values[name] for name in ("error_estimate", "decision") if name in values},
+            **({UNITS.name: values.get(UNITS.name, empty)} if UNITS.name in recorded else {}),
+        }
+
+    def _read_records(self, rows: ParsedBatch, column: Column, underlyings: dict[str, Underlying]) -> None:
+        cells = rows.text_in(column)
+        for row in np.flatnonzero(cells.is_not_null()):
+            try:
+                quotes, rates = read_record(cells[int(row)])
+            except ValueError:
+                self.notices.append(f"{rows.place} {rows.lines[row]}: {MARKET_RECORD.name} cannot be read")
+            else:
+                underlyings |= quotes
+                self.rates |= rates
+
+    def _note_spots(self, rows: ParsedBatch, inputs: Terms) -> None:
+        if "spot" not in inputs or rows.source("underlying") is None:
+            return
+        # Options on one underlying's futures may each have another.
+        on_spot = np.isfinite(inputs["spot"]) & (inputs.get("model", 0) != TRADE_FIELDS["model"].encode("black76"))
+        named = pl.DataFrame({"name": rows.text("underlying"), "spot": inputs["spot"]}).filter(on_spot).drop_nulls()
+        names, spots = named.unique("name", keep="first", maintain_order=True).get_columns()
+        self.spots = dict(zip(as_keys(names), spots, strict=True)) | self.spots

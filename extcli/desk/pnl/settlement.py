@@ -1,0 +1,219 @@
+"""The cash that each position received between two result files, and the spot that each event was settled at."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from extcli.contracts.contract import Contract, Rule
+from extcli.contracts.swap import DELIVERY_LAGS, deliveries
+from extcli.conventions.periods import SAME_DAY
+from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes, only
+from extcli.desk.trades.gathering import Group, columns_used
+from extcli.desk.trades.lifecycle import EXERCISED, EXPIRED, EXTENDED, forced_lifecycle
+from extcli.engines.outcomes import EXTEND
+from extcli.files.findings import Findings
+from extcli.market.dividends import CashDividends
+from extcli.numerics.arrays import Array
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import Reason
+from extcli.valuation.market_columns import CASH_DIVIDENDS
+from extcli.valuation.pricing import remaining_terms
+from extcli.valuation.routes import PRODUCTS
+
+
+def after_extensions(group: Group, used: int) -> Group:
+    """The same trades, on the same market, with `used` extensions taken."""
+    route = replace(group.route, used=used)
+    ahead = route.decision_ahead
+    route = replace(route, fee_dilutes=route.fee_dilutes and ahead, triggered=route.triggered and ahead)
+    needed = columns_used(route)
+    terms = {name: column for name, column in group.terms.items() if name in needed or name not in TRADE_FIELDS}
+    if DELIVERY_LAGS in terms:
+        terms[DELIVERY_LAGS] = terms[DELIVERY_LAGS][used - group.route.used :]
+    return Group(route, group.rows, terms)
+
+
+def contract_of(group: Group) -> Contract:
+    return PRODUCTS[group.route.product].define(remaining_terms(group.route, group.terms))
+
+
+def settled_on(group: Group) -> str:
+    """The spot that the trades' next date looks at."""
+    return "asset2_spot" if group.route.used and "asset2_spot" in group.terms else "spot"
+
+
+class Settlement:
+    """For the trades that were alive yesterday and are `sound`. Amounts are for one unit, but for `premiums`."""
+
+    def __init__(self, changes: Changes, sound: Array, findings: Findings) -> None:
+        self._changes, self._findings = changes, findings
+        yesterday, today = changes.yesterday, changes.today
+        self._alive = alive = yesterday.alive & sound
+        self.spots_today = {name: changes.spots_today(name) for name in ("spot", "asset2_spot")}
+        self._declared = np.where(today.ended & ~today.dated.lapsed, today.dated.cells("lifecycle"), np.nan)
+        self.cash, self.delivered_move = np.zeros((2, changes.count))
+        """`delivered_move` is what the deliveries gained from the spot's move before they were made."""
+        self.spots = np.full(changes.count, np.nan)
+        """That of the first date at which each trade was extended, or else that at which it ended."""
+
+        self.stops = alive & (today.ended | self._vanished_on_a_date())
+        self.periods: Array = np.where(changes.extended, today.used, yesterday.used)
+        """The period that each trade is in today, or that it ended in."""
+        self._find_last_periods()
+        self.extends = alive & (self.periods > yesterday.used)
+        self._read_fixings()
+        for group in only(yesterday.groups, self.stops | self.extends):
+            self._settle(group)
+        for group in yesterday.groups:
+            for swaps in only([group], alive & (today.alive | self.stops)) if DELIVERY_LAGS in group.terms else ():
+                self._deliver(swaps)
+        self.premiums = self._premiums(sound)
+
+    def _warn(self, rows: Array, text: str, reason: Reason = Reason.CASH_ESTIMATED) -> None:
+        self._findings.warn(reason, np.flatnonzero(rows) if rows.dtype == bool else rows, None, text)
+
+    def _goes_on(self, periods: Array) -> Array:
+        """Whether the files show that a trade was extended at that period's end, though no lifecycle says so."""
+        changes, yesterday = self._changes, self._changes.yesterday
+        on_yesterday = changes.at(changes.times, periods) == 0
+        spots = np.where(
+            on_yesterday | np.isnan(self.spots_today["spot"]), yesterday.term("spot"), self.spots_today["spot"]
+        )
+        forced = forced_lifecycle(yesterday.dated, periods, spots) == EXTENDED
+        return np.where(on_yesterday, yesterday.numbers("decision") == EXTEND, forced & ~self._is_last(periods))
+
+    def _is_last(self, periods: Array) -> Array:
+        flexible = self._changes.yesterday.dated.cells("product") == TRADE_FIELDS["product"].encode("flexible")
+        return periods == np.where(flexible, 1, self._changes.yesterday.periods - 1)
+
+    def _vanished_on_a_date(self) -> Array:
+        """A row is often dropped once its trade has ended. Only one that has run its course goes without a warning."""
+        changes, used = self._changes, self._changes.yesterday.used
+        if not (gone := self._alive & ~changes.today.present).any():
+            return gone
+        ran_out = changes.reached(changes.yesterday.periods - 1) & self._is_last(changes.yesterday.periods - 1)
+        stops = gone & changes.reached(used) & (ran_out | ~self._goes_on(used))
+        text = f"it was live, and is not in {changes.today.file.name}"
+        self._warn(gone & ~stops, f"{text}, so its whole value counts as lost", Reason.VANISHED)
+        self._warn(stops & ~ran_out, f"{text}; it was taken to have ended on its decision date", Reason.VANISHED)
+        return stops
+
+    def _find_last_periods(self) -> None:
+        changes, said = self._changes, self._changes.today.dated.cells("extensions_used")
+        unsure = np.zeros(changes.count, bool)
+        for _ in changes.times[1:] if self.stops.any() else ():
+            could = self.stops & changes.reached(self.periods) & (self.periods + 1 < changes.yesterday.periods)
+            known, goes_on = could & (said > self.periods), self._goes_on(self.periods)
+            either = could & ~known & changes.reached(self.periods + 1)
+            unsure |= either & (goes_on | (changes.at(changes.times, self.periods) > 0))
+            self.periods = self.periods + (known | (either & goes_on))
+        self._warn(unsure, "several of its dates have come, and which it ended on is a guess; give extensions_used")
+
+    def _read_fixings(self) -> None:
+        """One that was there yesterday, after an extension, is that extension's."""
+        yesterday, today = self._changes.yesterday, self._changes.today
+        fixings = today.dated.cells("fixing")
+        self._unchanged = fixings == yesterday.dated.cells("fixing")
+        self._fixings = np.where(self._unchanged & (yesterday.used > 0), np.nan, fixings)
+        self._fixed_period = np.where(self.stops, self.periods, self.periods - self.extends)
+
+    def _spot_at(self, group: Group, before: Array, left: Array, fixed: Array) -> tuple[Array, Array]:
+        """For a date so many years ahead, yesterday and today: its spot, and whether another day's stands in."""
+        name = settled_on(group)
+        fixings, today = self._fixings[group.rows], self.spots_today[name][group.rows]
+        fixed = fixed & ~np.isnan(fixings)
+        spots = np.select([fixed, (before == 0) | np.isnan(today)], [fixings, group.terms[name]], today)
+        return spots, ~(fixed | (before == 0) | ((np.abs(left) < ROUNDED_YEARS) & ~np.isnan(today)))
+
+    def _warn_of_stand_ins(self, group: Group, estimated: Array, event: str) -> None:
+        unknown = np.isnan(self.spots_today[settled_on(group)][group.rows])
+        for which, day in ((estimated & ~unknown, "today's spot"), (estimated & unknown, "yesterday's spot")):
+            self._warn(group.rows[which], f"neither file nor fixing has the spot of {event}, so {day} stood in")
+
+    def _settle(self, whole: Group) -> None:
+        changes, first = self._changes, whole.route.used
+        for period in range(first, min(self.periods[whole.rows].max() + 1, whole.route.periods)):
+            for group in only([after_extensions(whole, period)], self.periods + self.stops > period):
+                rows, contract = group.rows, contract_of(group)
+                before, left = changes.times[period, rows], changes.left[period, rows]
+                spots, estimated = self._spot_at(group, before, left, self._fixed_period[rows] == period)
+                self.spots[rows] = spots if period == first else self.spots[rows]
+                fees = contract.outer_sign * contract.fees[0] if len(contract.fees) else 0.0
+                stops = self.stops[rows] & (self.periods[rows] == period)
+                proceeds, needs_spot = self._proceeds(group, contract, spots, stops, estimated)
+                self.cash[rows] += contract.cash + np.where(stops, proceeds, -contract.scale * fees)
+                self._warn_of_stand_ins(group, stops & estimated & needs_spot, "the day it ended")
+                self._warn_of_doubts(group, contract, stops, needs_spot & (before == 0), spots)
+
+    def _warn_of_doubts(self, group: Group, contract: Contract, stops: Array, on_old_spot: Array, spots: Array) -> None:
+        rows, today = group.rows, self._changes.today
+        left = self._changes.left[group.route.used, rows]
+        old_fixing = self._unchanged[rows] & (self._changes.yesterday.used[rows] > 0)
+        unused = stops & on_old_spot & (today.dated.cells("fixing")[rows] != spots)
+        text = "its fixing is the same in both files, so it was taken as an earlier date's and not used"
+        self._warn(rows[old_fixing & unused], text)
+        text = "its fixing is the same in both files, so an earlier date's may have decided this extension"
+        by_rule = contract.rule is not Rule.BEST
+        self._warn(rows[old_fixing & ~stops & (left < 0) & by_rule], text, Reason.LIFECYCLE_MISMATCH)
+        early = stops & (left > SAME_DAY) & (self._declared[rows] == EXERCISED) & contract.can_exercise(0)
+        text = "it is European, but was exercised before its date; it was settled at its exercise value"
+        self._warn(rows[early & (group.route.exercise == "european")], text, Reason.LIFECYCLE_MISMATCH)
+
+    def _proceeds(
+        self, group: Group, contract: Contract, spots: Array, stops: Array, estimated: Array
+    ) -> tuple[Array, Array]:
+        """What stopping pays, and whether that depends on the spot."""
+        rows, declared = group.rows, self._declared[group.rows]
+        if settled_on(group) == "spot":
+            exercise = contract.exercise_value(0, spots)
+        else:
+            exercise = group.terms["option_type2"] * (spots - group.terms["strike2"])
+        may_pay = contract.can_exercise(0) & (declared != EXPIRED)
+        if contract.rule is Rule.IN_THE_MONEY and contract.periods > 1:
+            may_pay &= declared == EXERCISED
+        if contract.can_exercise(0):
+            text = "lifecycle is exercised, but it was out of the money, so nothing was counted"
+            self._warn(rows[stops & (declared == EXERCISED) & (exercise < 0)], text, Reason.LIFECYCLE_MISMATCH)
+            text = "lifecycle is expired, but it was in the money; nothing was counted, so write exercised if it paid"
+            lapses = stops & (declared == EXPIRED) & (exercise > 0) & ~estimated
+            self._warn(rows[lapses], text, Reason.LIFECYCLE_MISMATCH)
+        elif contract.optional:
+            text = "lifecycle is exercised, which leaves nothing; an outer option that is taken up is extended"
+            self._warn(rows[stops & (declared == EXERCISED)], text, Reason.LIFECYCLE_MISMATCH)
+        proceeds = contract.scale * may_pay * np.maximum(exercise, 0) + contract.asset_units * spots
+        # A bond that is repaid pays its face value at any spot.
+        return proceeds, (declared != EXERCISED) if contract.asset_units else may_pay
+
+    def _deliver(self, group: Group) -> None:
+        """Those after yesterday and up to today, in the periods that the swap has come to."""
+        changes, rows, lags = self._changes, group.rows, group.terms[DELIVERY_LAGS]
+        periods = np.arange(group.route.used, group.route.periods)[:, None, None]
+        times, units, strikes = deliveries(remaining_terms(group.route, group.terms))
+        left = changes.left[periods[:, 0, 0]][:, None, rows] - lags
+        units = units * ((left <= SAME_DAY) & (periods <= self.periods[rows]))
+        if not units.any():
+            return
+        on_its_date = (lags < SAME_DAY) & (periods == self._fixed_period[rows])
+        # A new fixing with no decision to belong to is that of the one delivery that has been made.
+        spare = ~(self._unchanged | self.stops | self.extends)[rows] & (np.count_nonzero(units, axis=(0, 1)) == 1)
+        spots, estimated = self._spot_at(group, np.where(units != 0, times, 1), left, on_its_date | spare)
+        self._warn_of_stand_ins(group, np.any(estimated & (units != 0), axis=(0, 1)), "a delivery")
+        self.cash[rows] += np.sum(units * (spots - strikes), axis=(0, 1))
+        expected = np.where(periods == group.route.used, group.terms["spot"], np.nan_to_num(self.spots[rows]))
+        if CASH_DIVIDENDS in group.terms:
+            first = np.where(units[0] != 0, times[0], 0).max(axis=0)
+            expected[0] -= CashDividends(*group.terms[CASH_DIVIDENDS]).total(first + SAME_DAY)
+        self.delivered_move[rows] = np.sum(units * (spots - expected), axis=(0, 1))
+
+    def _premiums(self, sound: Array) -> Array:
+        """For the whole position. `premium` is the average paid for a unit, so the cash is the change in the cost."""
+        changes, yesterday, today = self._changes, self._changes.yesterday, self._changes.today
+        now, before = today.dated.cells("premium"), yesterday.dated.cells("premium")
+        now, before = np.where(np.isnan(now), before, now), np.where(np.isnan(before), now, before)
+        new, known = sound & ~yesterday.present, ~np.isnan(now)
+        paid = np.where(new, today.units * now, today.units * now - yesterday.units * before)
+        text = "it is new, but past a decision; its premium was counted, and nothing that the decision paid"
+        self._warn(new & known & (today.used != 0), text)
+        reduced = sound & changes.resized & (yesterday.units * (today.units - yesterday.units) < 0)
+        self._warn(reduced & known, "the position was reduced, and what it fetched is not known; premium stood in")
+        return np.where(known & (new | (self._alive & today.alive)), -paid, 0.0)

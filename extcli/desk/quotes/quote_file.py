@@ -1,0 +1,240 @@
+"""A file of quotes as arrays: each quote's terms, the one price that stands for it, and what cannot be read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from extcli.calibration.chain import LeftOut
+from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.desk.quotes.contract_names import named_by_file, parse_contract, spot_in_titles
+from extcli.errors import InputError
+from extcli.files.dialect import ReadingLog
+from extcli.files.findings import Findings
+from extcli.files.headers import field_named, near_miss, squash
+from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.ranges import check_range
+from extcli.numerics.arrays import Array, Terms, equal_rows
+from extcli.schema.fields import Kind
+from extcli.schema.inputs import TRADES
+from extcli.schema.quotes import PRICES, QUOTE_FIELDS, QUOTES
+from extcli.schema.reasons import ERROR, Reason
+
+_NUMBERS = [name for name, declared in QUOTE_FIELDS.items() if declared.kind is not Kind.TEXT]
+_OPTIONAL = ("weight", "exercise", "spot", "underlying_price", "rate", "dividend", "forward", "premium_unit", "as_of")
+_EPOCH = date(1970, 1, 1)
+LEAST_PERCENT = 5.0
+"""Volatilities whose median is above this are percentages."""
+
+
+@dataclass(frozen=True)
+class QuoteRows:
+    cells: pl.DataFrame
+    values: Terms
+    """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto` and `is_listed`."""
+    underlyings: pl.Series
+    groups: list[Array]
+    """Each underlying's rows, in the order of their first."""
+    series: Array
+    left_out: Array
+    faults: pl.Series
+    """The message of each quote that cannot be read."""
+    warnings: list[str]
+    as_of: date | None
+
+
+def _day_number(day: date | None) -> float:
+    return np.nan if day is None else float((day - _EPOCH).days)
+
+
+def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Series]:
+    """With the underlyings and the series. A contract's name fills what no cell gives."""
+    count, symbols = len(rows), rows.text("symbol")
+    values = {name: rows.values.get(name, np.full(count, np.nan)).copy() for name in _NUMBERS}
+    names = [parse_contract(symbol) if symbol else None for symbol in symbols] if rows.source("symbol") else []
+
+    def of_names(part: Any, absent: Any = np.nan) -> list[Any]:
+        return [absent if name is None else part(name) for name in names] or [absent] * count
+
+    sides = np.array(of_names(lambda name: name.sign))
+    contradicted = np.flatnonzero(sides == -values["option_type"])
+    rows.findings.error(Reason.INCONSISTENT_TERMS, contradicted, None, "its side is not that of its contract's name")
+    file_underlying, file_expiry = named_by_file(rows.place)
+    expiries = of_names(lambda name: _day_number(name.expiry), _day_number(file_expiry))
+    for field, named in (("option_type", sides), ("strike", of_names(lambda name: name.strike)), ("expiry", expiries)):
+        values[field] = np.where(np.isfinite(values[field]) | np.isnan(named), values[field], named)
+    values["is_crypto"] = np.array(of_names(lambda name: name.is_crypto, False))
+    values["is_listed"] = np.array(of_names(lambda name: not name.is_crypto, False))
+    values["title_spot"] = np.full(count, spot_in_titles(log.titles.get(rows.place, [])) or np.nan)
+    column = rows.source("implied_vol")
+    header = "" if column is None else squash(column.header)
+    values["is_mark_iv"] = np.full(count, header == "markiv")
+    values["is_vendor_vol"] = np.full(count, header in map(squash, QUOTE_FIELDS["implied_vol"].aliases))
+
+    # A `symbol` that a call shares with other strikes is no contract's name, but the underlying's.
+    is_ticker = not any(names) and symbols.n_unique() <= max(count // 2, 1)
+    roots = symbols if is_ticker else pl.Series(of_names(lambda name: name.underlying, None), dtype=pl.String)
+    underlyings = rows.text("underlying").fill_null(roots).fill_null(pl.lit(file_underlying, pl.String))
+    series = rows.text("series").fill_null(pl.Series(of_names(lambda name: name.series, ""), dtype=pl.String))
+    return values, underlyings, series
+
+
+def _require_columns(batches: list[ParsedBatch], values: Terms, underlyings: pl.Series) -> None:
+    unread = [column.header for rows in batches for column in rows.unread()]
+
+    def hint(field: str) -> str:
+        return "".join(f" (is '{header}' meant?)" for header in unread if near_miss(QUOTES, header) == field)
+
+    def lacks(*fields: str) -> bool:
+        return all(np.isnan(values[field]).all() for field in fields)
+
+    if lacks("premium", "last", "implied_vol") and (lacks("bid") or lacks("ask")):
+        raise InputError(
+            f"the quotes have no bid with ask, premium or implied_vol{''.join(map(hint, PRICES))}; "
+            "map a column with --rename THEIRS=OURS"
+        )
+    if lacks("strike"):
+        raise InputError(f"the quotes have no strike{hint('strike')}; map a column with --rename THEIRS=strike")
+    if lacks("option_type") and not lacks("bid", "premium", "last"):
+        raise InputError(
+            f"the quotes have no option_type{hint('option_type')}; give --rename THEIRS=option_type, or "
+            "--set option_type=call"
+        )
+    if lacks("t1", "expiry", "days_to_expiry"):
+        raise InputError(f"the quotes have no expiry or t1{hint('expiry')}; give --set expiry=DATE, or --rename")
+    if underlyings.null_count() == len(underlyings):
+        raise InputError("the quotes name no underlying; give --set underlying=NAME, the name that the trades use")
+
+
+def _valuation_date(values: Terms, as_of: date | None) -> date | None:
+    dates = np.unique(values["as_of"][np.isfinite(values["as_of"])])
+    if as_of is None and dates.size == 1:
+        return np.datetime64(int(dates[0]), "D").item()
+    if as_of is None and (dates.size or np.any(np.isfinite(values["expiry"]) & np.isnan(values["t1"]))):
+        raise InputError("the quotes' dates need --as-of DATE, the day on which they were quoted")
+    return as_of
+
+
+def _count_years(values: Terms, as_of: date | None) -> None:
+    dated = np.isfinite(values["expiry"]) & np.isnan(values["t1"])
+    counts = np.where(np.isfinite(values["day_count"]), values["day_count"], 0)
+    for code, name in enumerate(QUOTE_FIELDS["day_count"].choices):
+        if (rows := np.flatnonzero(dated & (counts == code))).size:
+            ends = values["expiry"][rows].astype(np.int64).astype("datetime64[D]")
+            values["t1"][rows] = DAY_COUNTS[name](np.full(rows.size, np.datetime64(as_of, "D")), ends)
+    values["t1"] = np.where(np.isnan(values["t1"]), values["days_to_expiry"] / 365, values["t1"])
+    # As a market file's tenors are read.
+    values["t1"] = np.round(values["t1"], 14)
+
+
+def _choose_prices(values: Terms, groups: list[Array]) -> None:
+    """A last trade, or a vendor's volatility beside an empty market, is old. It counts only for want of all else."""
+    has = {name: ~np.isnan(values[name]) for name in PRICES}
+    quoted, marked, traded = np.zeros((3, values["bid"].size), bool)
+    for rows in groups:
+        quoted[rows] = np.any((values["bid"][rows] > 0) & (values["ask"][rows] > 0))
+        marked[rows], traded[rows] = has["premium"][rows].any(), np.any(values["last"][rows] > 0)
+    others = has["premium"] | has["last"] | has["implied_vol"]
+    by_spread = (has["bid"] | has["ask"]) & (quoted | ~others)
+    by_premium = has["premium"] & ~by_spread
+    own_vol = has["implied_vol"] & ~values["is_vendor_vol"]
+    by_last = has["last"] & ~quoted & ~marked & ~own_vol
+    by_vol = ~by_spread & ~by_premium & (own_vol | ~(quoted | marked | traded))
+    for name, chosen in zip(PRICES, (by_spread, by_spread, by_premium, by_last, by_vol), strict=True):
+        values[name] = np.where(chosen, values[name], np.nan)
+    for rows in groups:
+        vols = values["implied_vol"][rows]
+        if values["is_mark_iv"][rows].all() and np.mean(vols > LEAST_PERCENT) > np.mean(vols <= LEAST_PERCENT):
+            values["implied_vol"][rows] /= 100
+
+
+def _checked(rows: ParsedBatch, values: Terms, nameless: Array) -> Findings:
+    """A fault counts only in a cell that the quote needs."""
+    needed = {name: ~np.isnan(values[name]) for name in (*PRICES, *_OPTIONAL, "day_count")}
+    needed["option_type"] = np.isnan(values["implied_vol"]) | ~np.isnan(values["option_type"])
+    needed["strike"] = np.ones(len(rows), bool)
+    needed["expiry"] = np.isnan(values["t1"])
+    needed["t1"] = values["t1"] > 0
+    findings = Findings()
+    for item in rows.findings.items:
+        if item.column is None:
+            findings.add(item)
+        elif item.column in needed:
+            mended = np.isfinite(values[item.column]) if item.severity == ERROR else False
+            findings.add(replace(item, rows=item.rows[(needed[item.column] & ~mended)[item.rows]]))
+    for name, among in needed.items():
+        check_range(QUOTE_FIELDS[name], values[name][among], np.flatnonzero(among), findings)
+    findings.error(Reason.MISSING_VALUE, np.flatnonzero(nameless), "underlying", "every quote needs one")
+    return findings
+
+
+def _echoed(rows: ParsedBatch) -> pl.DataFrame:
+    """A vendor's header stays as it was, unless it is our name in another case."""
+    spellings = {
+        name: column.header
+        for name, column in rows.columns.items()
+        if column.is_read and squash(column.header) != squash(name) and column.header not in rows.cells.columns
+    }
+    return rows.cells.rename(spellings, strict=False)
+
+
+def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) -> QuoteRows:
+    if not batches:
+        raise InputError("the quotes have a header, but no rows")
+    parts, names, series = zip(*(_terms(rows, log) for rows in batches), strict=True)
+    values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    underlyings = pl.concat(names)
+    _require_columns(batches, values, underlyings)
+    as_of = _valuation_date(values, as_of)
+    _count_years(values, as_of)
+    keys = as_keys(underlyings).rank("dense").fill_null(0).to_numpy()
+    # A vendor's closing line has its text where the underlying would be.
+    is_note = np.logical_and.reduce([np.isnan(values[name]) for name in ("strike", "t1", *PRICES)])
+    named = (rows for rows in equal_rows(keys) if keys[rows[0]] and not is_note[rows].all())
+    groups = sorted(named, key=lambda rows: rows[0])
+    _choose_prices(values, groups)
+
+    messages, severities, start = [], [], 0
+    for rows in batches:
+        part = slice(start, start := start + len(rows))
+        findings = _checked(rows, {name: column[part] for name, column in values.items()}, keys[part] == 0)
+        messages.append(rows.described(findings, "symbol")["message"])
+        severities.append(findings.severities(len(rows)))
+    severity, message = np.concatenate(severities), pl.concat(messages)
+    today = _day_number(as_of)
+    left_out = np.select(
+        [
+            (values["t1"] <= 0) | (values["expiry"] <= today),
+            values["implied_vol"] == 0,
+            severity == ERROR,
+            np.abs(values["as_of"] - today) > 0,
+        ],
+        [LeftOut.EXPIRED, LeftOut.NO_PRICE, LeftOut.UNREADABLE, LeftOut.OTHER_DAY],
+    )
+    return QuoteRows(
+        pl.concat(map(_echoed, batches), how="diagonal_relaxed"),
+        values,
+        underlyings,
+        groups,
+        pl.concat(series).str.to_uppercase().rank("dense").to_numpy().astype(int),
+        left_out,
+        message,
+        _first_few(message.filter((severity > 0) & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),
+        as_of,
+    )
+
+
+def _first_few(messages: pl.Series, most: int = 3) -> list[str]:
+    messages = messages.unique(maintain_order=True)
+    more = [f"... and {len(messages) - most:,} more such quotes"] * (len(messages) > most)
+    return [*messages.head(most), *more]
+
+
+def settings_for_quotes(settings: Mapping[str, Any], log: ReadingLog) -> dict[str, Any]:
+    """Without those that only a trade has, so that one `--config` serves `calibrate` and `price`."""
+    for_trades = [name for name in settings if field_named(TRADES, name) and not field_named(QUOTES, name)]
+    log.notes += [f"--set {name} was not used, since a quote has no such column" for name in for_trades]
+    return {name: value for name, value in settings.items() if name not in for_trades}

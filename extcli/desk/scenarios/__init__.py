@@ -1,0 +1,1 @@
+"""The scenario file, and trades under its shifts."""

@@ -1,0 +1,232 @@
+"""Trades under scenarios, as one array of every pair of the two.
+
+A scenario's shifts of single points come first, then its others in the file's order, and then its days pass.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from extcli.conventions.periods import SAME_DAY, column_of, periods_ahead
+from extcli.desk.scenarios.scenario_file import ALL, DAYS, IMPLIED_VOL, ScenarioFile
+from extcli.desk.trades.checks.checking import verify
+from extcli.desk.trades.curve_points import SECOND, curves_read, key_of, points_read
+from extcli.desk.trades.gathering import Group
+from extcli.desk.trades.routing import DatedBatch
+from extcli.files.findings import Finding, Findings
+from extcli.market.local_vol import LEAST_VOL, LocalVolSurface
+from extcli.market.shifts import Shift
+from extcli.numerics.arrays import Array, Terms, equal_rows, take
+from extcli.risk.ageing import aged
+from extcli.risk.vol_level import IS_RELATIVE, VOL_GAIN, is_black, with_level_moved
+from extcli.schema.reasons import Reason
+from extcli.valuation.market_columns import (
+    CASH_DIVIDENDS,
+    LOCAL_SURFACES,
+    LOCAL_VOL_MOVES,
+    market_of,
+    on_market,
+    shifted,
+)
+from extcli.valuation.routes import MODELS, Route
+
+SolveLevel = Callable[[Route, Terms], Array]
+_HELD_AS = {"cash_dividend": CASH_DIVIDENDS, "local_vol": LOCAL_SURFACES}
+
+
+class ShiftedBatch:
+    """A batch's trades, each with the rows of the scenario file that are about its underlyings."""
+
+    def __init__(self, file: ScenarioFile, dated: DatedBatch, solve_level: SolveLevel) -> None:
+        self.file, self.dated, self.solve_level = file, dated, solve_level
+        self.codes = {key: file.codes_of(dated.rows.keys(key)) for key in ("underlying", "underlying2")}
+        codes = np.stack(list(self.codes.values()), axis=1)
+        _, firsts, self._kinds = np.unique(codes @ [2**32, 1], return_index=True, return_inverse=True)
+        self._lists = [file.listed(codes[firsts], by_tenor) for by_tenor in (False, True)]
+
+    def layers(self, rows: Array, scenarios: Array, by_tenor: bool) -> Iterator[tuple[Array, Array]]:
+        """The pairs that have a first shift, with its row of the file, then those that have a second, and so on."""
+        entries, bounds = self._lists[by_tenor]
+        starts, ends = (bounds[self._kinds[rows], scenarios + offset] for offset in (0, 1))
+        for depth in range((ends - starts).max()):
+            pairs = np.flatnonzero(starts + depth < ends)
+            yield pairs, entries[starts[pairs] + depth]
+
+    def years_in(self, days: Array, group: Group) -> Array:
+        """A trade with dates counts whole days by its own convention."""
+        dated, whole = self.dated, np.floor(days)
+        if dated.context.as_of is None or not days.any():
+            return days / 365
+        counted = dated.years_to(np.datetime64(dated.context.as_of) + whole.astype("timedelta64[D]"), group.rows)
+        by_date = np.isfinite(dated.cells(column_of("expiry", periods_ahead(group.terms)[0]))[group.rows])
+        return np.where(by_date, counted + (days - whole) / 365, days / 365)
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """Its group's rows are the pairs' places, for those that the scenario moves."""
+
+    group: Group
+    cash: Array
+
+
+class Pairs:
+    """Copies of trades on one route, each under one scenario. `group` has their rows in the batch, and `places` their
+    rows among the results, which `findings` are about."""
+
+    def __init__(self, batch: ShiftedBatch, group: Group, scenarios: Array, places: Array, findings: Findings) -> None:
+        self._batch, self._file, self._group, self._scenarios = batch, batch.file, group, scenarios
+        self._places, self._findings = places, findings
+        self._model, self._terms = MODELS[group.route.model], dict(group.terms)
+        self._moved, self._days = np.zeros(places.size, bool), np.zeros(places.size)
+
+    def shifted(self) -> Shifted:
+        with np.errstate(all="ignore"):
+            self._shift_points()
+            for pairs, entries in self._batch.layers(self._group.rows, self._scenarios, by_tenor=False):
+                for alike in equal_rows(self._file.factors[entries]):
+                    self._shift(self._file.factor_of(entries[alike[0]]), pairs[alike], entries[alike])
+            self._verify()
+            if not self._days.any():
+                group, cash = Group(self._group.route, self._places, self._terms), 0 * self._days
+            else:
+                later = aged(self._group.route, self._terms, self._batch.years_in(self._days, self._group))
+                text = (
+                    "a date of the trade falls within the scenario's days: what is due is settled at the scenario's "
+                    "spot and stays in the value, and a dividend goes ex without moving that spot"
+                )
+                self._findings.warn(Reason.FALLS_DUE, self._places[later.overtaken], None, text)
+                group, cash = Group(self._group.route, self._places, later.terms), later.cash
+        moved = np.flatnonzero(self._moved)
+        if moved.size < self._places.size:
+            group, cash = Group(group.route, group.rows[moved], take(group.terms, moved)), cash[moved]
+        return Shifted(group, cash)
+
+    def _about(self, key: str, pairs: Array, entries: Array) -> tuple[Array, Array]:
+        """Those whose shift is of the underlying in this column."""
+        named = self._file.underlyings[entries]
+        about = (named == ALL) | (named == self._batch.codes[key][self._group.rows[pairs]])
+        return pairs[about], entries[about]
+
+    def _note(self, pairs: Array, entries: Array) -> None:
+        self._moved[pairs] = self._file.touched[entries] = True
+
+    def _as_shift(self, factor: str, pairs: Array, entries: Array, of_root: bool = False) -> Shift:
+        self._note(pairs, entries)
+        sizes, (relative, trades) = np.zeros(self._places.size), np.zeros((2, self._places.size), bool)
+        sizes[pairs], relative[pairs], trades[pairs] = self._file.sizes[entries], self._file.relative[entries], True
+        return Shift(factor, sizes, relative, of_root, trades)
+
+    def _shift(self, factor: str, pairs: Array, entries: Array) -> None:
+        """A second asset moves with its own underlying, and `vol` is what vega is by."""
+        model, own, shifts = self._model, self._about("underlying", pairs, entries), []
+        if factor == DAYS:
+            self._note(*own)
+            self._days[own[0]] += self._file.sizes[own[1]]
+        elif factor == IMPLIED_VOL and not is_black(model):
+            self._shift_level(*own)
+        elif factor in ("vol", IMPLIED_VOL):
+            shifts.append(self._as_shift(model.vega_column, *own, model.vega_of_root))
+        elif factor in curves_read(self._group) or _HELD_AS.get(factor, factor) in self._terms:
+            shifts.append(self._as_shift(factor, *own))
+        if (second := SECOND + factor.removeprefix("implied_")) in self._terms:
+            shifts.append(self._as_shift(second, *self._about("underlying2", pairs, entries)))
+        if shifts:
+            self._terms = shifted(model, self._terms, shifts)
+
+    def _shift_level(self, pairs: Array, entries: Array) -> None:
+        if not pairs.size:
+            return
+        gain, moves = self._as_shift(IMPLIED_VOL, pairs, entries), np.zeros(self._places.size)
+        wanted = {VOL_GAIN: self._file.sizes[entries], IS_RELATIVE: self._file.relative[entries]}
+        moves[pairs] = self._batch.solve_level(self._group.route, take(self._terms, pairs) | wanted)
+        lost = np.flatnonzero(np.isnan(moves))
+        text = f"no level of volatility under {self._group.route.model} moves the implied volatility that far"
+        texts = [f"scenario {self._file.names[scenario]}: {text}" for scenario in self._scenarios[lost]]
+        self._findings.error(Reason.NO_SOLUTION, self._places[lost], None, texts)
+        market = with_level_moved(self._model, market_of(self._model, self._terms), np.nan_to_num(moves), gain.relative)
+        self._terms = on_market(self._terms, market)
+
+    def _shift_points(self) -> None:
+        if not (layers := list(self._batch.layers(self._group.rows, self._scenarios, by_tenor=True))):
+            return
+        file, unread = self._file, np.zeros((len(layers), self._places.size), bool)
+        for depth, (pairs, entries) in enumerate(layers):
+            own, entries = self._about("underlying", pairs, entries)
+            unread[depth, own] = ~(file.is_of(entries, "dividend") & self._model.on_futures)
+        for curve in curves_read(self._group):
+            family = curve.removeprefix(SECOND)
+            factors = (family, IMPLIED_VOL) if family == "vol" and is_black(self._model) else (family,)
+            table = np.full(unread.shape, -1)
+            for depth, layer in enumerate(layers):
+                pairs, entries = self._about(key_of(curve), *layer)
+                table[depth, pairs] = np.where(file.is_of(entries, *factors), entries, -1)
+            if (depths := np.flatnonzero(table.max(axis=1) >= 0)).size:
+                self._shift_curve(curve, table, depths, unread)
+        if self._model.local_surface:
+            self._shift_slices(layers, unread)
+        for depth, (pairs, entries) in enumerate(layers):
+            file.passed_over[entries[unread[depth, pairs]]] = True
+
+    def _shift_curve(self, curve: str, table: Array, depths: Array, unread: Array) -> None:
+        """`table` has each pair's rows of the file, or -1."""
+        file = self._file
+        for points in points_read(self._batch.dated, self._group, curve):
+            moved = points.values.copy()
+            for depth in depths:
+                entries = table[depth, points.among]
+                matches = (np.abs(points.tenors[:, None] - file.tenors[entries]) < SAME_DAY) & (entries >= 0)
+                moved = Shift(curve, file.sizes[entries], file.relative[entries], trades=matches[:, None]).applied(
+                    moved
+                )
+                unread[depth, points.among[matches.any(axis=0) & points.is_read.any(axis=0)]] = False
+                weighs = (matches & points.weighs).any(axis=0)
+                self._note(points.among[weighs], entries[weighs])
+            for name, change in points.changes(moved).items():
+                self._terms[name] = self._terms[name].copy()
+                self._terms[name][..., points.among] += change
+
+    def _shift_slices(self, layers: list[tuple[Array, Array]], unread: Array) -> None:
+        file, surfaces = self._file, self._terms[LOCAL_SURFACES].copy()
+
+        @cache
+        def moved(surface: LocalVolSurface, entry: int) -> LocalVolSurface:
+            shift = Shift("local_vol", file.sizes[entry], bool(file.relative[entry]))
+            for index in np.flatnonzero(np.abs(surface.tenors - file.tenors[entry]) < SAME_DAY):
+                return surface.with_slice_shifted(int(index), shift)
+            return surface
+
+        for depth, layer in enumerate(layers):
+            pairs, entries = self._about("underlying", *layer)
+            of_vol = file.is_of(entries, "vol", "local_vol")
+            for pair, entry in zip(pairs[of_vol], entries[of_vol], strict=True):
+                if (surface := moved(surfaces[pair], entry)) is not surfaces[pair]:
+                    surfaces[pair], unread[depth, pair] = surface, False
+                    self._note(pair, entry)
+        self._terms[LOCAL_SURFACES] = surfaces
+
+    def _verify(self) -> None:
+        faults = Findings()
+        verify(replace(self._group, rows=np.arange(self._places.size), terms=self._terms), faults)
+        if self._model.local_surface:
+            scale, offset, _ = self._terms[LOCAL_VOL_MOVES]
+            lowest = scale * [surface.lowest for surface in self._terms[LOCAL_SURFACES]] + offset
+            below = np.flatnonzero(lowest <= LEAST_VOL)
+            text = "the surface is held just above 0 where it would be lower"
+            faults.warn(Reason.UNUSUAL_VALUE, below, "local_vol", text, lowest[below])
+        for fault in faults.items:
+            self._findings.add(self._as_shifted(fault))
+
+    def _as_shifted(self, fault: Finding) -> Finding:
+        """The cell holds the unshifted value, so the message gives the shifted one itself."""
+        kept = np.flatnonzero(self._moved[fault.rows])
+        texts = [
+            f"scenario {self._file.names[self._scenarios[fault.rows[at]]]}"
+            + ("" if fault.column is None else f" leaves {fault.column}")
+            + ("" if fault.values is None else f" at {fault.values[at]:.6g}")
+            + f"; {fault.text if isinstance(fault.text, str) else fault.text[at]}"
+            for at in kept
+        ]
+        return Finding(fault.reason, self._places[fault.rows[kept]], None, texts, fault.severity)

@@ -1,0 +1,1 @@
+"""The refusals and warnings that a trade's row can get."""

@@ -1,0 +1,114 @@
+"""The dates of a swap's deliveries, from `frequency`, `start` and its expiries."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from extcli.conventions.day_counts import months_before
+from extcli.conventions.periods import SAME_DAY, column_of, periods_ahead
+from extcli.desk.market_data.tenors import days_to, is_bare_number, parse_tenor
+from extcli.desk.trades.routing import DatedBatch
+from extcli.files.spelling.readings import EMPTY_WORDS
+from extcli.numerics.arrays import Array, Terms, take
+from extcli.schema.reasons import Reason
+
+MOST_DELIVERIES = 4000
+"""In one period."""
+_NO_VALUE = set(EMPTY_WORDS) - {"#n/a"}
+
+
+def _each_cell(dated: DatedBatch, field: str, rows: Array, read: Callable[[str | None], tuple[float, float]]) -> Array:
+    """(2, rows), reading each distinct cell once. A ValueError is that cell's error, and leaves NaN."""
+    text = dated.rows.text(field).gather(rows)
+    distinct = text.unique().to_list()
+    codes = text.fill_null("").cast(pl.Enum([cell or "" for cell in distinct])).to_physical().to_numpy()
+    table = np.full((2, len(distinct)), np.nan)
+    for code, cell in enumerate(distinct):
+        try:
+            table[:, code] = read(None if cell is None or cell.lower() in _NO_VALUE else cell)
+        except ValueError as error:
+            reason = Reason.MISSING_VALUE if cell is None else Reason.UNREADABLE_CELL
+            dated.rows.findings.error(reason, rows[codes == code], field, str(error))
+    return table.take(codes, axis=1)
+
+
+def _frequency(text: str | None) -> tuple[float, float]:
+    """In years, and whether it is suspiciously near a whole number of months."""
+    words = {"daily": "1D", "weekly": "1W", "monthly": "1M", "quarterly": "3M", "semiannual": "6M", "annual": "1Y"}
+    try:
+        years = parse_tenor(words.get((text or "").lower(), text), None, None)
+    except ValueError:
+        years = 0
+    if years < 1 / 366:
+        raise ValueError("expected years, or a period such as 1W, 1M or 3M, of at least a day")
+    months = 12 * years
+    return years, is_bare_number(text) and 1e-7 < abs(months - round(months)) < 0.005
+
+
+def _is_whole(amounts: Array) -> Array:
+    return np.abs(amounts - np.round(amounts)) < 1e-7
+
+
+class Deliveries:
+    """Of the trades `rows` on one route. A trade whose deliveries cannot be told gets an error, and none."""
+
+    def __init__(self, dated: DatedBatch, rows: Array, terms: Terms) -> None:
+        self._dated, self._rows, self._periods = dated, rows, periods_ahead(terms)
+        findings = dated.rows.findings
+        self._frequencies, rounded = _each_cell(dated, "frequency", rows, _frequency)
+        text = "that is nearly a number of months, and the rounding can add a delivery; write a period such as 1M"
+        findings.warn(Reason.UNUSUAL_VALUE, rows[rounded > 0], "frequency", text)
+        self._ends = np.stack([terms[column_of("t", period)] for period in self._periods])
+        start = self._starts() if self._periods[0] == 0 else np.zeros(rows.size)
+        self._beginnings = np.maximum(np.vstack([start, self._ends[:-1]]), 0)
+
+        counts = np.max(self._ends - self._beginnings, axis=0) / self._frequencies
+        text = f"at most {MOST_DELIVERIES:,} deliveries a period are priced"
+        findings.error(Reason.OUT_OF_RANGE, rows[np.isfinite(counts) & (counts > MOST_DELIVERIES)], "frequency", text)
+        sparse = self._frequencies > np.maximum(self._ends[-1], 1) + SAME_DAY
+        text = "that was read as years between deliveries, and is longer than the swap; write 1M for monthly"
+        findings.warn(Reason.UNUSUAL_VALUE, rows[sparse], "frequency", text)
+        # Calendar months and day counts differ a little from the frequency in years.
+        self.most = np.where(counts <= MOST_DELIVERIES, np.ceil(1.03 * np.maximum(counts, 0)) + 1, 0).astype(int)
+        """For each trade, no period has more deliveries than this."""
+
+    def _starts(self) -> Array:
+        dated, context = self._dated, self._dated.context
+
+        def read(text: str | None) -> tuple[float, float]:
+            """Years, or else days."""
+            if text is None or is_bare_number(text.removeprefix("-")):
+                if (years := float((text or "0").replace(",", "."))) > 100:
+                    raise ValueError("expected a date (not a spreadsheet's day number), or years up to 100")
+                return years, np.nan
+            return np.nan, days_to(text, context.as_of, context.date_order, "a date, or years")
+
+        years, days = _each_cell(dated, "start", self._rows, read)
+        if (by_date := np.flatnonzero(~np.isnan(days))).size:
+            dates = np.datetime64(context.as_of) + days[by_date].astype("timedelta64[D]")
+            years[by_date] = dated.years_to(dates, self._rows[by_date])
+        return years
+
+    def lags(self, among: Array) -> Array:
+        """The terms' `DELIVERY_LAGS` for some of the trades."""
+        rows, frequencies, ends, beginnings = (
+            take(part, among) for part in (self._rows, self._frequencies, self._ends, self._beginnings)
+        )
+        steps = np.arange(max(self.most[among].max(), 1))[:, None]
+        lags = np.tile(steps * frequencies, (len(ends), 1, 1))
+        for ahead, period in enumerate(self._periods):
+            if (expiries := self._dated.values.get(column_of("expiry", period))) is None:
+                continue
+            dated = np.isfinite(expiries[rows]) & (self._dated.context.as_of is not None)
+            months, days = 12 * frequencies, 365 * frequencies
+            if (on_calendar := np.flatnonzero(dated & (_is_whole(months) | _is_whole(days)))).size:
+                last = expiries[rows[on_calendar]].astype(int).astype("datetime64[D]")
+                dates = np.where(
+                    _is_whole(months[on_calendar]),
+                    months_before(last, np.round(steps * months[on_calendar]).astype(int)),
+                    last - np.round(steps * days[on_calendar]).astype("timedelta64[D]"),
+                )
+                lags[ahead][:, on_calendar] = ends[ahead, on_calendar] - self._dated.years_to(dates, rows[on_calendar])
+        delivered = lags < (ends - beginnings - SAME_DAY)[:, None]
+        return np.where(delivered, lags, np.inf)[:, : max(delivered.sum(axis=1).max(), 1)]

@@ -1,0 +1,133 @@
+"""A trade's inputs that follow from the market's smile or forward curve, at the trade's own strikes and dates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from extcli.conventions.periods import column_of, family_of
+from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.market_data.underlying import Underlying
+from extcli.desk.trades.routing import DatedBatch
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.models.dynamics import LognormalModel, implements
+from extcli.numerics.arrays import Array, Terms
+from extcli.schema.reasons import Reason
+from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.unknowns import SMILES, smile_point
+
+_FAR = 1.5
+"""In the log: a quote this far from the spot is probably in another unit."""
+_MOST_EXTRAPOLATED = 0.25
+"""Of the log forward."""
+
+
+def _having(dated: DatedBatch, rows: Array, key: str, column: str) -> Iterator[tuple[Underlying, Array]]:
+    """The underlyings with a smile or a forward curve, each with its trades' places among the `rows`."""
+    market = dated.context.market
+    assert market is not None
+    if column in market.dated:
+        for underlying, among in market.by_underlying(dated.underlyings[key][rows], np.arange(rows.size)):
+            if not underlying.fault and column in (underlying.slices if column == "vol" else underlying.quotes):
+                yield underlying, among
+
+
+def _smile_vols(dated: DatedBatch, rows: Array, key: str, times: Array, strikes: Array) -> Array:
+    vols = np.full(rows.size, np.nan)
+    for underlying, among in _having(dated, rows, key, "vol"):
+        among = among[np.isfinite(times[among] + strikes[among])]
+        vols[among] = underlying.smiles.at(times[among], strikes[among])
+    return vols
+
+
+def _check_smiles(dated: DatedBatch, rows: Array, spots: Array) -> None:
+    for underlying, among in _having(dated, rows, "underlying", "vol"):
+        quoted = [strike for smile in underlying.slices["vol"].values() for strike in smile]
+        low, high = min(quoted), max(quoted)
+        far = np.abs(np.log(np.clip(spots[among], low, high) / spots[among])) > _FAR
+        text = f"the strikes of its smile, {low:g} to {high:g}, are far from the spot; they must be prices, not ratios"
+        dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[among[far]], "underlying", text)
+
+
+def _check_forwards(dated: DatedBatch, rows: Array, spots: Array, last: Array) -> None:
+    for underlying, among in _having(dated, rows, "underlying", "forward"):
+        growth = underlying.growth(spots[among])
+        far = np.any(np.abs(growth.values) * growth.tenors > _FAR + growth.tenors / 2, axis=0)
+        short = np.abs(growth.values[-1]) * (last[among] - growth.tenors[-1]) > _MOST_EXTRAPOLATED
+        for doubtful, text in (
+            (far, "its forwards are far from the spot; they must be outright prices in the spot's unit, not points"),
+            (short & ~far, "its forward curve is steep, and ends long before the trade does; extend it"),
+        ):
+            dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[among[doubtful]], "underlying", text)
+
+
+def _yields(dated: DatedBatch, rows: Array, key: str, spots: Array, rates: Array, times: Array) -> Array:
+    yields = np.full(rows.size, np.nan)
+    for underlying, among in _having(dated, rows, key, "forward"):
+        yields[among] = rates[among] - underlying.growth(spots[among]).at(times[among])
+    return yields
+
+
+def _futures_prices(dated: DatedBatch, route: Route, rows: Array, terms: Terms, asked: Array) -> Array:
+    """Under `black76`, a curve gives the price for the trade's last date, unless `spot` says which future is meant."""
+    prices, last = np.full(rows.size, np.nan), terms[column_of("t", route.periods - 1)]
+    for underlying, among in _having(dated, rows, "underlying", "forward"):
+        if "spot" in underlying.quotes or PRODUCTS[route.product].delivers:
+            text = "black76 takes one price for every date, and leaves out the market's forward curve; bs follows it"
+            dated.rows.findings.warn(Reason.UNPRICED_FEATURE, rows[among[asked[among]]], None, text)
+        if "spot" not in underlying.quotes:
+            front = underlying.at("spot", last[among])
+            prices[among] = front * np.exp(underlying.growth(front).accrued(last[among]))
+    return prices
+
+
+@np.errstate(all="ignore")
+def implied_by_market(
+    dated: DatedBatch, route: Route, rows: Array, terms: Terms, column: str, own: Array | None
+) -> Array | None:
+    """`terms` are those gathered before this column, and `own` the trades' cells for it. NaN where nothing follows."""
+    model, (family, period) = MODELS[route.model], family_of(column)
+    asked = np.ones(rows.size, bool) if own is None else np.isnan(own)
+    if column == "spot" and model.on_futures:
+        return _futures_prices(dated, route, rows, terms, asked)
+    if column == "asset2_vol":
+        return _smile_vols(dated, rows, "underlying2", *smile_point(route, terms, column))
+    if column == "asset2_dividend":
+        assert dated.context.market is not None
+        pays = dated.context.market.first_ex_dates(dated.underlyings["underlying2"][rows]) <= terms["t2"]
+        text = "its cash dividends are not priced for a second asset; give the trade an asset2_dividend in their place"
+        dated.rows.findings.error(Reason.UNPRICED_FEATURE, rows[pays & asked], "underlying2", text)
+        return _yields(dated, rows, "underlying2", terms["asset2_spot"], terms["rate2"], terms["t2"])
+    if period is None or family not in ("dividend", "vol"):
+        return None
+    is_last, spots = period == route.periods - 1, terms["spot"]
+    if family == "dividend":
+        rates, times = terms[column_of("rate", period)], terms[column_of("t", period)]
+        if is_last:
+            _check_forwards(dated, rows[asked], spots[asked], times[asked])
+        return _yields(dated, rows, "underlying", spots, rates, times)
+    if implements(model, LognormalModel):
+        if is_last:
+            _check_smiles(dated, rows[asked], spots[asked])
+        return _smile_vols(dated, rows, "underlying", *smile_point(route, terms, column))
+    for _, among in _having(dated, rows, "underlying", "vol"):
+        text = (
+            f"its vol is a smile of Black volatilities, which {route.model} cannot read; calibrate that model instead"
+        )
+        dated.rows.findings.error(Reason.MARKET_DATA, rows[among[asked[among]]], "underlying", text)
+    return None
+
+
+def smiles_read(market: MarketData, batch: ParsedBatch, route: Route, rows: Array, terms: Terms) -> Terms:
+    """The `SMILES` terms: for each volatility, the surface of each trade that took it from one."""
+    found: Terms = {}
+    if "vol" not in market.dated or not implements(MODELS[route.model], LognormalModel):
+        return found
+    for column in (name for name in terms if family_of(name)[0] in ("vol", "asset2_vol")):
+        underlyings = market.locate(batch, "underlying2" if column == "asset2_vol" else "underlying")[rows]
+        times, strikes = smile_point(route, terms, column)
+        for underlying, among in market.by_underlying(underlyings, np.arange(rows.size)):
+            if "vol" in underlying.slices:
+                on_it = among[underlying.smiles.at(times[among], strikes[among]) == terms[column][among]]
+                if on_it.size:
+                    found.setdefault(SMILES + column, np.full(rows.size, None))[on_it] = underlying.smiles
+    return found

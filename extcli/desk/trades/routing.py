@@ -1,0 +1,198 @@
+"""Sorting a batch's trades by route, from their product, model, dates and lifecycle."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, SAME_DAY, column_of, columns_of
+from extcli.desk.market_data.market_file import MarketData
+from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.ranges import check_range
+from extcli.numerics.arrays import Array, Terms, equal_rows
+from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.reasons import Reason
+from extcli.valuation.routes import DIVIDEND_MODELS, MODELS, PRODUCTS, Route, chosen_method, why_unavailable
+
+_KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
+_SWAP = TRADE_FIELDS["product"].encode("extendible_swap")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a run adds to its trade file."""
+
+    market: MarketData | None = None
+    as_of: date | None = None
+    method: str | None = None
+    date_order: str | None = None
+    unknown: str | None = None
+    """The input that is to be solved for, and so need not be given."""
+
+
+class DatedBatch:
+    """A batch with its dates turned to years and its underlyings located."""
+
+    def __init__(self, rows: ParsedBatch, context: Context) -> None:
+        self.rows, self.context, self.values = rows, context, dict(rows.values)
+        self.underlyings: Terms = {}
+        self.overrides = 0
+        """Cells of the trades that won over a value in the market file."""
+        self.lapsed = np.zeros(len(rows), bool)
+        """The trades that count as ended only because their last date is past."""
+        if context.market is not None:
+            self.underlyings = {column: context.market.locate(rows, column) for column in ("underlying", "underlying2")}
+        for period in range(MOST_PERIODS):
+            if column_of("expiry", period) in self.values:
+                self._count_days(period)
+
+    def _count_days(self, period: int) -> None:
+        expiry, time = column_of("expiry", period), column_of("t", period)
+        days, years = self.values[expiry], self.cells(time).copy()
+        dated = np.flatnonzero(np.isfinite(days))
+        self.rows.findings.error(
+            Reason.INCONSISTENT_TERMS, dated[~np.isnan(years[dated])], expiry, f"{time} is filled too; keep one of them"
+        )
+        if self.context.as_of is None:
+            self.rows.findings.error(Reason.MISSING_VALUE, dated, expiry, "a date needs --as-of, the valuation date")
+            return
+        years[dated] = self.years_to(days[dated].astype(int).astype("datetime64[D]"), dated)
+        self.values[time] = years
+
+    def years_to(self, dates: Array, rows: Array) -> Array:
+        """By the day count of each of the `rows`, which lie along the last axis of `dates`."""
+        start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.with_default("day_count")[rows]
+        years = np.full(dates.shape, np.nan)
+        for code, year_fraction in enumerate(DAY_COUNTS.values()):
+            if (among := np.flatnonzero(conventions == code)).size:
+                ends = dates.take(among, axis=-1)
+                fractions = year_fraction(start, ends)
+                # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
+                # A delivery must also lie further off than rounding could put it.
+                a_day = np.where(self.cells("product")[rows[among]] == _SWAP, 10 * SAME_DAY, 1e-12)
+                years[..., among] = np.where(fractions == 0, a_day * (ends - start).astype(int), fractions)
+        return years
+
+    def _dividend_models(self) -> Array:
+        """1 + the code of the dividend model where a cash dividend goes ex in the trade's life, and else 0."""
+        assert self.context.market is not None
+        last = np.full(len(self.rows), -np.inf)
+        for time, expiry in zip(columns_of("t", MOST_PERIODS), EXPIRIES, strict=True):
+            years = self.values.get(time, last)
+            if expiry in self.values and self.context.as_of is not None:
+                actual = (self.values[expiry] - np.datetime64(self.context.as_of).astype(int)) / 365
+                years = np.where(np.isnan(actual), years, actual)
+            last = np.fmax(last, years)
+        pays = self.context.market.first_ex_dates(self.underlyings["underlying"]) <= last + SAME_DAY
+        return np.where(pays, 1 + self.with_default("dividend_model"), 0)
+
+    def cells(self, column: str) -> Array:
+        return self.values[column] if column in self.values else np.full(len(self.rows), np.nan)
+
+    def from_market(
+        self, column: str, rows: Array, years: Array | None = None, key: str = "underlying"
+    ) -> Array | None:
+        market = self.context.market
+        return (
+            None
+            if market is None or column not in market.columns
+            else market.values(column, self.underlyings[key][rows], years)
+        )
+
+    def with_default(self, column: str) -> Array:
+        declared, values = TRADE_FIELDS[column], self.cells(column)
+        if (quoted := self.from_market(column, np.arange(len(self.rows)))) is not None:
+            values = np.where(np.isnan(values), quoted, values)
+        return (
+            values
+            if declared.default is None
+            else np.where(np.isnan(values), declared.encode(declared.default), values)
+        )
+
+    def routes(self) -> tuple[list[tuple[Route, Array]], Array]:
+        """Each route with its rows, and the rows of the trades that have ended. The other rows have an error."""
+        count, findings, every = len(self.rows), self.rows.findings, np.arange(len(self.rows))
+        market_columns = self.context.market.columns if self.context.market else []
+        parts = {key: self.with_default(key) for key in _KEYS if key in (*self.values, *market_columns, "product")}
+        if self.context.method is not None:
+            parts.pop("method", None)
+        for key, codes in parts.items():
+            check_range(TRADE_FIELDS[key], codes, every, findings)
+        parts["periods"] = np.zeros(count)
+        for period, column in enumerate(columns_of("t", MOST_PERIODS), 1):
+            if column in self.values:
+                np.putmask(parts["periods"], np.isfinite(self.values[column]), period)
+        if "extensions_used" in self.values:
+            parts["used"] = np.where(np.isnan(self.values["extensions_used"]), -1, self.values["extensions_used"])
+            filled = np.flatnonzero(~np.isnan(self.values["extensions_used"]))
+            check_range(TRADE_FIELDS["extensions_used"], parts["used"][filled], filled, findings)
+        if "dilution" in self.values:
+            fees = np.fmax.reduce([self.cells(column) for column in columns_of("fee", MOST_PERIODS - 1)])
+            parts["fee_dilutes"] = ((self.values["dilution"] > 0) & (fees > 0)).astype(float)
+
+        if self.context.market is not None and "cash_dividend" in self.context.market.dated:
+            parts["dividends"] = self._dividend_models()
+        if "extended_by" in self.values:
+            parts["triggered"] = (self.values["extended_by"] >= TRADE_FIELDS["extended_by"].encode("above")) * 1.0
+
+        # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
+        routable = ~findings.errors_in((None, "extensions_used", *_KEYS), count)
+        usable, key_numbers = np.flatnonzero(routable), np.zeros(count)
+        for codes in parts.values():
+            key_numbers = 16 * key_numbers + codes
+        routed, ended = [], [every[:0]]
+        for members in equal_rows(key_numbers[usable]):
+            rows = usable[members]
+            shared = {key: float(codes[rows[0]]) for key, codes in parts.items()}
+            if shared.get("lifecycle", 0) >= TRADE_FIELDS["lifecycle"].encode("exercised"):
+                ended.append(rows)
+            elif (route := self._route(shared, rows)) is not None:
+                routed.append((route, rows))
+        return routed, np.concatenate(ended)
+
+    def _route(self, shared: dict[str, float], rows: Array) -> Route | None:
+        words = {
+            key: TRADE_FIELDS[key].decode(shared[key]) if key in shared else str(TRADE_FIELDS[key].default)
+            for key in _KEYS
+        }
+        product, findings = PRODUCTS[words["product"]], self.rows.findings
+        extended, said_used = words["lifecycle"] == "extended", int(shared.get("used", -1))
+        periods = min(max(int(shared["periods"]), product.periods[0]), product.periods[-1])
+        if extended and words["product"] == "vanilla":
+            findings.error(
+                Reason.LIFECYCLE_MISMATCH,
+                rows,
+                "lifecycle",
+                "a vanilla cannot be extended; expected live, exercised or expired",
+            )
+            return None
+        periods = max(periods, 2) if extended else periods
+        used = 1 if said_used < 0 and extended else max(said_used, 0)
+        if not (0 < used < periods if extended else used == 0):
+            reason = (
+                f"expected 1 to {periods - 1} for this extended trade"
+                if extended
+                else "lifecycle must then be extended"
+            )
+            findings.error(Reason.LIFECYCLE_MISMATCH, rows, "extensions_used", reason)
+            return None
+        frozen = words["boundary"] == "fixed" and MODELS[words["model"]].stochastic_vol
+        dilutes = bool(shared.get("fee_dilutes")) and product.has_fee and "dilution" in product.columns
+        route = Route(
+            words["product"], words["model"], periods, used, words["exercise"], frozen, dilutes and used < periods - 1
+        )
+        dividends = (
+            None if MODELS[route.model].on_futures else (None, *DIVIDEND_MODELS)[int(shared.get("dividends", 0))]
+        )
+        triggered = bool(shared.get("triggered")) and product.delivers and route.decision_ahead
+        route = replace(route, dividends=dividends, triggered=triggered)
+        asked = self.context.method or words["method"]
+        if (method := chosen_method(route, asked)) is not None:
+            return replace(route, method=method, automatic=asked == "auto")
+        column, reason = why_unavailable(route)
+        if column == "method" and self.context.method:
+            findings.error(Reason.NO_METHOD, rows, None, f"--method is '{asked}'; {reason}")
+        else:
+            findings.error(Reason.NO_METHOD, rows, column, reason)
+        return None
