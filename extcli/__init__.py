@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from extcli.commands.api import explain, greeks, implied, plot, price, solve_critical, validate
     from extcli.commands.calibrate import calibrate
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "ExtcliError",
     "InputError",

@@ -140,7 +140,7 @@ def generated() -> dict[Path, str]:
     every_result.append(results.MARKET_RECORD)
     times = columns_of("t", MOST_PERIODS)
     recorded = [
-        name for name, one in TRADE_FIELDS.items() if one.in_market or name in times or not one.in_first_release
+        name for name, one in TRADE_FIELDS.items() if one.in_market or name in times or one.since > 1
     ]
     schemas = {
         "trades": _schema("extcli trade", TRADE_FIELDS.values(), ("product",)),

@@ -125,8 +125,7 @@ class ExplainRun(Run):
         self._kept = {name: self._dtype(name) for name in (*own, *self._by.values())}
         # Every column of ours keeps its name, since no release passed a user's through.
         self._own = (
-            dict(zip(own, own, strict=True))
-            | column_names(own, [replace(one, in_first_release=True) for one in self._fields])[0]
+            dict(zip(own, own, strict=True)) | column_names(own, [replace(one, since=1) for one in self._fields])[0]
         )
         passed = {new: self._kept[name] for name, new in self._own.items()}
         self.template = Template(pl.DataFrame(schema=schema_of(self._fields) | passed))

@@ -47,7 +47,7 @@ def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
 
 class Greeks(Command):
     def fields(self) -> tuple[Field, ...]:
-        own = (declared for column, declared in result_fields.OWN_GREEKS.items() if column in self.inputs)
+        own = (declared for column, declared in result_fields.PARAMETER_GREEKS.items() if column in self.inputs)
         beyond_main = () if self.options.main_only else (*result_fields.SECOND_ORDER, *own)
         shown = result_fields.GREEKS + beyond_main
         errors = map(result_fields.greek_error, shown[1:])

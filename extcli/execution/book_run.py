@@ -74,14 +74,16 @@ class BookRun(Run):
         self.command.open(files.read, market, self.summary)
         self._unmatched = files.unmatched_options()
         self.summary.unread = files.unread
-        released = [declared for declared in self.command.fields() if declared.in_first_release]
-        later = [declared for declared in self.command.fields() if not declared.in_first_release]
+        first = [declared for declared in self.command.fields() if declared.since == 1]
+        later = [declared for declared in self.command.fields() if declared.since > 1]
         # What is solved for was no input.
         recorded = (
             one for one in self._recorded.fields() if family_of(one.name.removeprefix(USED))[0] != options.solve
         )
         self._recorder = MarketRecorder(market) if market and self.command.records_market else None
-        self._fields = (*released, *STATUS, *recorded, *later, *([MARKET_RECORD] if self._recorder else []))
+        fields = (*first, *STATUS, *recorded, *later, *([MARKET_RECORD] if self._recorder else []))
+        # Each format's columns go after those of the format before.
+        self._fields = sorted(fields, key=lambda declared: max(declared.since, 2))
         self.shown = [declared.name for declared in self.command.fields()]
         self._input_names, self._result_names = column_names(list(self._reading.schema), self._fields)
         sources = {one.field: self._input_names.get(one.name, one.name) for one in self._reading.columns if one.is_read}

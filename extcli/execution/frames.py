@@ -30,7 +30,7 @@ def column_names(inputs: Sequence[str], results: Sequence[Field]) -> tuple[dict[
     of_results: dict[str, str] = {}
     for declared in results:
         if (name := declared.name) in inputs:
-            gives_way = declared.in_first_release or name in earlier_results
+            gives_way = declared.since == 1 or name in earlier_results
             renamed, prefix = (of_inputs, "input_") if gives_way else (of_results, "result_")
             renamed[name] = prefix + name
             while renamed[name] in taken:

@@ -51,7 +51,7 @@ class Column:
     """The field that the header stands for, whether or not it is read."""
     is_read: bool = False
     in_place: bool = False
-    """The first release passed this header through. Its name and cells stay as they are, and since the file may mean
+    """Format 1 passed this header through. Its name and cells stay as they are, and since the file may mean
     something else by it, a cell that cannot be read is only a warning."""
     ignored: bool = False
     percent: bool = False
@@ -63,14 +63,12 @@ class Column:
 
 @cache
 def _spellings(kind: FileKind) -> tuple[dict[str, str], dict[str, str]]:
-    """The field of each squashed header: those of the first release, and those added since."""
+    """The field of each squashed header: those of format 1, and those added since."""
     first: dict[str, str] = {}
     later: dict[str, str] = {}
     for name, declared in kind.fields.items():
         if not declared.exact:
-            (first if declared.in_first_release else later).update(
-                (squash(one), name) for one in (name, *declared.aliases)
-            )
+            (first if declared.since == 1 else later).update((squash(one), name) for one in (name, *declared.aliases))
             later.update((squash(one), name) for one in declared.later_aliases)
     return first, later
 

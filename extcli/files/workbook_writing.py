@@ -33,7 +33,7 @@ _AMOUNTS = {
     squash(name)
     for one in TRADE_FIELDS.values()
     if one.kind is Kind.NUMBER
-    for name in (*one.later_aliases, *[one.name] * (not one.in_first_release))
+    for name in (*one.later_aliases, *[one.name] * (one.since > 1))
 }
 """Headers whose cells come back in the user's own spelling."""
 

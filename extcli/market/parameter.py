@@ -19,3 +19,5 @@ class Parameter:
     """It is positive and in units of the spot, and is bumped as the spot is."""
     per: str | None = None
     """The parameter that `scale` is per unit of."""
+    since: int = 1
+    """The format version in which its column appeared."""

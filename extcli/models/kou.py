@@ -32,10 +32,10 @@ class Kou(Model):
     vol_curve = True
     parameters = (
         JUMP_INTENSITY,
-        Parameter("jump_up_probability", "The chance that a jump is upwards.", 0, 1, scale=0.5, percent=True),
+        Parameter("jump_up_probability", "The chance that a jump is upwards.", 0, 1, scale=0.5, percent=True, since=2),
         # At 1 the spot would have no mean.
-        Parameter("jump_up_mean", "Mean size of an upward log jump.", 0, 0.9, scale=0.1, percent=True),
-        Parameter("jump_down_mean", "Mean size of a downward log jump.", 0, 3, scale=0.1, percent=True),
+        Parameter("jump_up_mean", "Mean size of an upward log jump.", 0, 0.9, scale=0.1, percent=True, since=2),
+        Parameter("jump_down_mean", "Mean size of a downward log jump.", 0, 3, scale=0.1, percent=True, since=2),
     )
 
     @property

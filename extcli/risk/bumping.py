@@ -22,7 +22,7 @@ from extcli.risk.differences import (
     difference,
     with_error,
 )
-from extcli.risk.parameter_greeks import OWN_INPUTS
+from extcli.risk.parameter_greeks import PARAMETERS_WITH_GREEKS
 from extcli.risk.vol_level import is_black, level_factors
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.market_columns import market_of, on_market
@@ -79,7 +79,7 @@ def bumps_of(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: b
         bumps[_WIDE_VOL] = replace(wide, of_root=model.vega_of_root)
     for parameter in (*model.parameters, *PRODUCTS[route.product].parameters) if with_own else ():
         from_vega = parameter.name == model.vega_column and np.all(terms[parameter.name] > 0)
-        if parameter.name in OWN_INPUTS and not from_vega:
+        if parameter.name in PARAMETERS_WITH_GREEKS and not from_vega:
             bumps[f"d_{parameter.name}"] = _parameter_bump(parameter, terms, size, spread)
     if method.shares_solves:
         return {name: replace(bump, step=4.0 ** np.floor(np.log2(bump.step) / 2)) for name, bump in bumps.items()}

@@ -38,13 +38,14 @@ class Field:
     aliases: tuple[str, ...] = ()
     """Other headers for the column."""
     later_aliases: tuple[str, ...] = ()
-    """Those that the first release passed through, and that a stored file may use for something else."""
+    """Those that format 1 passed through, and that a stored file may use for something else."""
     exact: bool = False
     """Only this very spelling means the column, as for a result beside a user's own `Price`."""
     synonyms: dict[str, str] = field(default_factory=dict)
     """Other words for the choices."""
-    in_first_release: bool = True
-    """If not, a stored file may use the name for something else, and its column then keeps that name."""
+    since: int = 1
+    """The format version in which the name appeared. A file from before may use it for something else, and its column
+    then keeps that name."""
 
     def encode(self, value: float | str) -> float:
         """A value as the number that stands for it: a choice's index, but 1 for a call and -1 for a put."""

@@ -57,8 +57,8 @@ def _family(
     return members
 
 
-def _added(*fields: Field) -> list[Field]:
-    return [replace(declared, in_first_release=False) for declared in fields]
+def _since(version: int, *fields: Field) -> list[Field]:
+    return [replace(declared, since=version) for declared in fields]
 
 
 _TRADE_FIELDS = [
@@ -86,7 +86,7 @@ _TRADE_FIELDS = [
             sell="s, short, sold, sld, sells, sale, write, written, you sold, we sell, sell to open, sell to close, "
             "sell short, short sell, short sale, sell open, sell close, sto, stc",
         ),
-        in_first_release=False,
+        since=2,
     ),
     Field(
         "multiplier",
@@ -96,7 +96,7 @@ _TRADE_FIELDS = [
         open_ends=True,
         default=1,
         later_aliases=("contract_size",),
-        in_first_release=False,
+        since=2,
     ),
     Field("currency", "Totals are kept apart by it.", Kind.TEXT, aliases=("ccy",)),
     Field("underlying", "Key into the market file.", Kind.TEXT),
@@ -178,7 +178,8 @@ _TRADE_FIELDS = [
     _fraction("share", "The lender's share of the call on the property."),
     _fraction("recovery", "The share of the firm's value that a liquidation recovers."),
     *MODEL_FIELDS,
-    *_added(
+    *_since(
+        2,
         replace(
             _choice("dividend_model", "How cash dividends enter the model.", DIVIDEND_MODELS, "escrowed"),
             in_market=True,
@@ -202,12 +203,11 @@ MARKET_FIELDS = {
         "Years, a period such as `ON`, `3M` or `1Y6M`, or a date; empty for values that have no term.",
         Kind.TEXT,
     ),
-    "as_of": Field(
-        "as_of", "The market's date, which is checked against `--as-of`.", Kind.DATE, in_first_release=False
-    ),
+    "as_of": Field("as_of", "The market's date, which is checked against `--as-of`.", Kind.DATE, since=2),
     **{
         declared.name: declared
-        for declared in _added(
+        for declared in _since(
+            2,
             _amount("strike", "With `tenor`, and `vol` or `local_vol`: one point of a smile or a surface."),
             Field(
                 "local_vol",

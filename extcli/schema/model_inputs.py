@@ -5,7 +5,7 @@ from extcli.market.parameter import Parameter
 from extcli.schema.fields import Field, Kind
 from extcli.valuation.routes import MODELS
 
-_FIRST_RELEASE = (
+_FORMAT_1_ORDER = (
     *("v0", "theta", "kappa", "vol_of_vol", "rho", "boundary"),
     *("jump_intensity", "jump_mean", "jump_vol", "long_run_spot"),
 )
@@ -21,7 +21,7 @@ def _field(parameter: Parameter) -> Field:
         open_ends=parameter.is_price,
         percent=parameter.percent,
         in_market=True,
-        in_first_release=parameter.name in _FIRST_RELEASE,
+        since=parameter.since,
     )
 
 
@@ -39,7 +39,7 @@ def _model_fields() -> list[Field]:
         for declared in map(_field, model.parameters):
             if declared.name not in CURVES and fields.setdefault(declared.name, declared) != declared:
                 raise ValueError(f"two models declare the column '{declared.name}' differently")
-    return [fields[name] for name in dict.fromkeys((*_FIRST_RELEASE, *fields))]
+    return [fields[name] for name in dict.fromkeys((*_FORMAT_1_ORDER, *fields))]
 
 
 MODEL_FIELDS = _model_fields()

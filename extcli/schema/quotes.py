@@ -12,7 +12,7 @@ _LARGEST = 1e30
 def _as_in_trades(name: str, help: str, aliases: str = "") -> Field:
     declared = TRADE_FIELDS[name]
     spellings = (*declared.aliases, *declared.later_aliases, *aliases.split())
-    return replace(declared, help=help, aliases=spellings, later_aliases=(), in_first_release=True)
+    return replace(declared, help=help, aliases=spellings, later_aliases=(), since=1)
 
 
 def _money(name: str, help: str, aliases: str = "", may_be_zero: bool = True) -> Field:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from extcli.engines.outcomes import ACTIONS
 from extcli.risk.differences import ERROR_SUFFIX
-from extcli.risk.parameter_greeks import OWN_INPUTS
+from extcli.risk.parameter_greeks import PARAMETERS_WITH_GREEKS
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES
@@ -18,15 +18,13 @@ STATUS = (
     Field("status", "`warning` has numbers and a caveat; `error` has no numbers.", Kind.CHOICE, choices=STATUSES),
     Field("message", "File, line, trade, column and value, and what would be accepted.", Kind.TEXT),
 )
-REASON_CODE = Field(
-    "reason_code", "The code of each finding in `message`, joined by a bar.", Kind.TEXT, in_first_release=False
-)
+REASON_CODE = Field("reason_code", "The code of each finding in `message`, joined by a bar.", Kind.TEXT, since=2)
 UNITS = Field(USED + "units", "With `side` or `multiplier`: the signed units held, which `price` is multiplied by.")
 MARKET_RECORD = Field(
     USED + "market",
     "With `--market`, on the first row of each underlying: its quotes as JSON, for `explain`.",
     Kind.TEXT,
-    in_first_release=False,
+    since=2,
 )
 AS_OF = Field("as_of", "The valuation date, with `--as-of`.", Kind.DATE)
 
@@ -52,16 +50,14 @@ CROSS_CHECK = (
     replace(_METHOD, name="cross_checked_by", help="The second method."),
 )
 MODEL_RANGE = (
-    Field("model_low", "With `--against`: the least `price` on any of the markets.", in_first_release=False),
-    Field("model_high", "With `--against`: the greatest.", in_first_release=False),
+    Field("model_low", "With `--against`: the least `price` on any of the markets.", since=2),
+    Field("model_high", "With `--against`: the greatest.", since=2),
 )
-REPORT_VALUE = Field(
-    "report_value", "With `--report-currency`: the position's value in that currency.", in_first_release=False
-)
+REPORT_VALUE = Field("report_value", "With `--report-currency`: the position's value in that currency.", since=2)
 REPORT_SCENARIO = (
-    Field("report_base_value", "With `--report-currency`: `base_value` at today's rate.", in_first_release=False),
+    Field("report_base_value", "With `--report-currency`: `base_value` at today's rate.", since=2),
     replace(REPORT_VALUE, help="`scenario_value` at the scenario's rate."),
-    Field("report_difference", "`report_value` less `report_base_value`.", in_first_release=False),
+    Field("report_difference", "`report_value` less `report_base_value`.", since=2),
 )
 SCENARIO = (
     Field("scenario", "The scenario's name.", Kind.TEXT),
@@ -83,10 +79,10 @@ GREEKS = (
 BLACK_VEGA = Field(
     "black_vega",
     "By the Black volatility at the forward of the trade's last date, per 1.00, under every model.",
-    in_first_release=False,
+    since=2,
 )
 POSITION_GREEKS = tuple(
-    Field(f"position_{name}", meaning, in_first_release=False)
+    Field(f"position_{name}", meaning, since=2)
     for name, meaning in {
         "value": "`price` times the signed units held.",
         "delta": "In units of the underlying.",
@@ -98,18 +94,18 @@ POSITION_GREEKS = tuple(
     }.items()
 )
 SECOND_ORDER = (Field("vanna", "By spot and volatility."), Field("volga", "Twice by volatility."))
-OWN_GREEKS = {
+PARAMETER_GREEKS = {
     column: Field(
         f"d_{column}",
         f"By `{column}`, where the book has that input.",
-        in_first_release=TRADE_FIELDS[column].in_first_release,
+        since=TRADE_FIELDS[column].since,
     )
-    for column in OWN_INPUTS
+    for column in PARAMETERS_WITH_GREEKS
 }
 
 
 def greek_error(greek: Field) -> Field:
-    return Field(greek.name + ERROR_SUFFIX, f"The error estimate of `{greek.name}`.", in_first_release=False)
+    return Field(greek.name + ERROR_SUFFIX, f"The error estimate of `{greek.name}`.", since=2)
 
 
 ACCURACY = (_ERROR, _METHOD)
@@ -143,7 +139,7 @@ CRITICAL = (
     Field(
         "exercise_boundary",
         "For an American option under `bs` with no extension ahead: the spot beyond which to exercise today.",
-        in_first_release=False,
+        since=2,
     ),
 )
 
@@ -204,5 +200,6 @@ def used_input(column: str) -> Field:
         help=f"The `{column}` that was priced.",
         aliases=(),
         later_aliases=(),
-        in_first_release=True,
+        # Formats 1 and 2 both took every `used_` name from a user's column.
+        since=1 if TRADE_FIELDS[column].since <= 2 else TRADE_FIELDS[column].since,
     )

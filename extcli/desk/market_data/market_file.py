@@ -73,7 +73,7 @@ class MarketData:
         self.columns = [name for name in dict.fromkeys((*fields, *implied)) if MARKET_FIELDS[name].in_market]
         """The trades' columns that it may supply."""
         released = {one.field for reading in readings for one in reading.columns if one.is_read and not one.in_place}
-        self.first_release_columns = [name for name in self.columns if name in released]
+        self.format_1_columns = [name for name in self.columns if name in released]
         self.underlyings: list[Underlying] = []
         self.suspects: dict[tuple[str, str], tuple[Suspect, set[int]]] = {}
         """Unread columns that may hold an input, by header and field, with the underlyings that fill them."""

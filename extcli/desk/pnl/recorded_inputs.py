@@ -46,7 +46,7 @@ def _not_echoed(columns: list[Column], fields: list[str]) -> set[str]:
     named = (
         time_of(column.field)
         for column in columns
-        if column.field and (column.in_place or not column.is_read or not TRADE_FIELDS[column.field].in_first_release)
+        if column.field and (column.in_place or not column.is_read or TRADE_FIELDS[column.field].since > 1)
     )
     return _with_later_dates(
         (name for name in named if TRADE_FIELDS[name].kind is not Kind.TEXT), booked_periods(fields)
@@ -83,8 +83,8 @@ class RecordedInputs:
             _not_echoed(trades.columns, trades.fields),
         )
         self.supplied = [name for name in TRADE_FIELDS if name in elsewhere]
-        # What the first release did not record goes after all that it did.
-        first = _from_elsewhere(trades.fields, market.first_release_columns if market else [])
+        # What format 1 did not record goes after all that it did.
+        first = _from_elsewhere(trades.fields, market.format_1_columns if market else [])
         self._first = [name for name in self.supplied if name in first]
         later = elsewhere | unechoed
         if "fixing" in trades.fields:
@@ -95,7 +95,7 @@ class RecordedInputs:
         self._has_units = bool(unechoed & set(_POSITION))
 
     def fields(self) -> tuple[Field, ...]:
-        """These end the results, with `reason_code` after those of the first release."""
+        """These end the results, with `reason_code` after those of format 1."""
         return (
             *([AS_OF] if self._as_of else []),
             *map(used_input, self._first),

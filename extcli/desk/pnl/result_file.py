@@ -27,8 +27,8 @@ from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES, Reason
 from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
 
-# Results record what was read under any newer name, and the first release did not price such a column.
-_INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.in_first_release}
+# Results record what was read under any newer name, and format 1 did not price such a column.
+_INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.since == 1}
 _RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
 _EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED)
 RESULTS = FileKind(

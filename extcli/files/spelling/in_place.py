@@ -1,4 +1,4 @@
-"""Columns whose header the first release passed through.
+"""Columns whose header format 1 passed through.
 
 A stored file may mean something else by such a header. So a cell that cannot be read is left out with a warning, and
 its row is priced as it was then. A failed lookup is no other meaning, and stays an error.

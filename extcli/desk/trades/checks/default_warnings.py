@@ -44,7 +44,7 @@ def check_failed_lookups(dated: DatedBatch, origins: Origins) -> None:
 
 
 def check_left_out(batch: ParsedBatch, group: Group) -> None:
-    """A trade that the first release could not price has no earlier price to keep, so no default stands in."""
+    """A trade that format 1 could not price has no earlier price to keep, so no default stands in."""
     product = PRODUCTS[group.route.product]
     for field, unread in batch.left_out.items():
         of_a_swap = product.delivers and field in product.columns
