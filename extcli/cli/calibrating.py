@@ -26,7 +26,7 @@ from extcli.files.writing import WRITERS, ResultBatch, Template
 from extcli.reports import calibration_page as described
 from extcli.reports.calibration import FitSummary
 from extcli.reports.description import reading_notes
-from extcli.reports.drawing import draw, require_matplotlib
+from extcli.reports.drawing import draw
 from extcli.reports.page import Table
 from extcli.reports.text import printable
 from extcli.schema.quotes import QUOTE_FIELDS
@@ -90,8 +90,6 @@ def run_calibration(
     guard_files(given, options, sources)
     if fit and is_standard_output(fit) and any(map(is_standard_output, [given["output"], *filter(None, records)])):
         raise UsageError("--fit and another output cannot both go to standard output; give -o FILE")
-    if figures is not None:
-        require_matplotlib()
     checksums: dict[str, str] = {}
     listeners, draws = Listeners(checksums=checksums if any(records) else None), bool(figures or given["report"])
     with CalibrationRun(sources, model, fix, options, listeners, draws) as run:

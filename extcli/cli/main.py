@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import sys
 from contextlib import suppress
 from typing import Annotated, NoReturn
@@ -81,6 +82,9 @@ def application(first_argument: str = "") -> typer.Typer:
 def main() -> NoReturn:
     # Workers take the cores, and starting idle BLAS threads slows every import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Charts go only to files, and Matplotlib would not load with a notebook's backend that is not installed here.
+    os.environ.pop("MPLBACKEND", None)
+    chart_cache = os.environ.get("MPLCONFIGDIR")
     # Imports make many objects and no garbage. Batches must leave no cycles, which would now linger.
     gc.set_threshold(200_000)
     # A daemon may start us with a standard stream closed.
@@ -98,5 +102,8 @@ def main() -> NoReturn:
         status = status or (READER_LEFT if isinstance(error, BrokenPipeError) else FAILED)
     with suppress(OSError):
         sys.stderr.flush()
+    # Where it cannot write its cache, Matplotlib makes a temporary one, which only a normal exit would remove.
+    if os.environ.get("MPLCONFIGDIR") != chart_cache:
+        shutil.rmtree(os.environ["MPLCONFIGDIR"], ignore_errors=True)
     # Everything is closed by now. A normal exit would wait for threads that a stopped run left in mid-task.
     os._exit(status)

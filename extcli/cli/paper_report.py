@@ -20,7 +20,7 @@ from extcli.cli.tables import console_on
 from extcli.errors import ExtcliError
 from extcli.papers.evidence import FAILS
 from extcli.papers.review import Review, findings_section, joined, paper_section, review_page, tally
-from extcli.reports.drawing import draw, require_matplotlib
+from extcli.reports.drawing import draw
 from extcli.reports.page import Section
 
 _RELEASED = ("paper", "section", "item", "printed", "computed", "second", "status", "seconds", "note")
@@ -63,7 +63,6 @@ def _facts(names: list[str], status: int) -> dict[str, str]:
 def report(names: list[str], figures: str | None, given: Given) -> None:
     guard_outputs(given, [])
     if figures is not None:
-        require_matplotlib()
         try:
             os.makedirs(figures, exist_ok=True)
         except OSError as error:

@@ -17,7 +17,7 @@ from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import take
-from extcli.reports.drawing import figure_of, picture_format, require_matplotlib, save
+from extcli.reports.drawing import figure_of, picture_format, save
 from extcli.reports.trade_caption import BookedTrade
 from extcli.reports.trade_charts import trade_chart
 from extcli.schema.reasons import ERROR
@@ -76,7 +76,6 @@ def plot_trade(
     """A Matplotlib figure, which is also saved if there is an `output`."""
     if output is not None:
         picture_format(output)
-    require_matplotlib()
     with np.errstate(all="ignore"):
         figure = figure_of(trade_chart(find_trade(trades, trade_id, options, warn), options.settings))
     if output is not None:

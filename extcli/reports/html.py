@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
-from itertools import groupby
+from itertools import count, groupby
 
 from extcli import __version__
-from extcli.reports import svg
-from extcli.reports.charts import Bars, Chart, Histogram
+from extcli.reports.charts import Bars, Chart, Histogram, Panel
+from extcli.reports.inline_charts import inline_svg
 from extcli.reports.page import Block, Note, Page, Table
 from extcli.reports.text import STATUS_TONES, cell, escaped, is_numeric
 
@@ -45,52 +45,37 @@ def _table(table: Table) -> Iterator[str]:
     yield "</tbody></table></div>"
 
 
-def _figure(title: str, picture: str) -> str:
-    return f"<figure><figcaption>{escaped(title)}</figcaption>{picture}</figure>"
+def _figure(title: str, drawn: Panel | Bars | Histogram, numbers: Iterator[int]) -> str:
+    return f"<figure><figcaption>{escaped(title)}</figcaption>{inline_svg(drawn, next(numbers))}</figure>"
 
 
-def _figures(block: Block) -> Iterator[str]:
-    if isinstance(block, Bars):
-        yield _figure(block.title, svg.bars(block))
-    elif isinstance(block, Histogram):
-        yield _figure(block.title, svg.histogram(block))
-    elif isinstance(block, Chart):
-        (only,) = block.panels
-        yield _figure(": ".join(filter(None, (block.title, only.title))), svg.panel(only))
-
-
-def _titled_chart(chart: Chart) -> Iterator[str]:
+def _titled_chart(chart: Chart, numbers: Iterator[int]) -> Iterator[str]:
     """Its notes stand beside its last panel where there is room."""
     yield f'<h3>{escaped(chart.title)}</h3><div class="figures">'
-    yield from (_figure(one.title, svg.panel(one)) for one in chart.panels)
+    yield from (_figure(one.title, one, numbers) for one in chart.panels)
     if notes := [*map(Note, chart.notes), *[Note(chart.warning, "warning")] * bool(chart.warning)]:
         yield f"<aside>{''.join(map(_note, notes))}</aside>"
     yield "</div>"
 
 
-def _blocks(blocks: Sequence[Block]) -> Iterator[str]:
-    """Small figures that follow one another stand side by side."""
-
-    def is_small(block: Block) -> bool:
-        return isinstance(block, Bars | Histogram) or (
-            isinstance(block, Chart) and len(block.panels) == 1 and not block.notes
-        )
-
-    for small, run in groupby(blocks, is_small):
-        if small:
-            yield from ('<div class="figures">', *(figure for block in run for figure in _figures(block)), "</div>")
-            continue
+def _blocks(blocks: Sequence[Block], numbers: Iterator[int]) -> Iterator[str]:
+    """Bars and histograms that follow one another stand side by side. `numbers` counts the page's figures."""
+    for side_by_side, run in groupby(blocks, lambda block: isinstance(block, Bars | Histogram)):
+        yield from ['<div class="figures">'] * side_by_side
         for block in run:
             if isinstance(block, Note):
                 yield _note(block)
             elif isinstance(block, Table):
                 yield from _table(block)
             elif isinstance(block, Chart):
-                yield from _titled_chart(block)
+                yield from _titled_chart(block, numbers)
+            else:
+                yield _figure(block.title, block, numbers)
+        yield from ["</div>"] * side_by_side
 
 
 def render(page: Page) -> bytes:
-    sections = [section for section in page.sections if section.blocks]
+    sections, numbers = [section for section in page.sections if section.blocks], count()
     links = (f'<a href="#section-{index}">{escaped(one.title)}</a>' for index, one in enumerate(sections, 1))
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -105,7 +90,7 @@ def render(page: Page) -> bytes:
         f"<nav>{''.join(links)}</nav></header>\n<main>",
     ]
     for index, section in enumerate(sections, 1):
-        lines += [f'<section id="section-{index}"><h2>{escaped(section.title)}</h2>', *_blocks(section.blocks)]
-        lines.append("</section>")
+        lines.append(f'<section id="section-{index}"><h2>{escaped(section.title)}</h2>')
+        lines += [*_blocks(section.blocks, numbers), "</section>"]
     lines.append("</main>\n<footer><span>Reviewed by</span><span>Date</span><span>Signature</span></footer>")
     return "\n".join([*lines, "</body>\n</html>\n"]).encode(errors="backslashreplace")

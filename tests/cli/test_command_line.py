@@ -165,14 +165,7 @@ def test_plot_writes_a_picture(tmp_path):
     assert (tmp_path / "trade.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize(
-    ("module", "extra", "arguments"),
-    [
-        ("matplotlib", "plot", ("reproduce-paper", "wu", "--figures", "figures")),
-        ("distributed", "dask", ("price", BOOK, "--scheduler", "x")),
-    ],
-)
-def test_a_missing_extra_says_how_to_install_it(tmp_path, module, extra, arguments):
-    (tmp_path / f"{module}.py").write_text("raise ImportError")
-    done = run(*arguments, cwd=tmp_path)
-    assert done.returncode == 1 and f"pip install '.[{extra}]'" in done.stderr
+def test_a_missing_extra_says_how_to_install_it(tmp_path):
+    (tmp_path / "distributed.py").write_text("raise ImportError")
+    done = run("price", BOOK, "--scheduler", "x", cwd=tmp_path)
+    assert done.returncode == 1 and "pip install '.[dask]'" in done.stderr

@@ -14,7 +14,9 @@ import pytest
 from typer.testing import CliRunner
 
 from extcli.cli.main import application
-from tests.support import END_OF_DAY
+from extcli.reports.charts import Bars, Histogram, Panel
+from extcli.reports.inline_charts import inline_svg
+from tests.support import END_OF_DAY, SAMPLES, run
 
 BROWSER = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 MARKUP = "\"'></text></svg></td><script>document.title='run'</script><img src=x.png>&amp;"
@@ -44,11 +46,12 @@ onload = () => document.querySelector("pre").textContent = JSON.stringify(Object
 class Contents(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.texts = set(), []
+        self.tags, self.texts, self.attributes = set(), [], []
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
+        self.attributes += attributes
 
     def handle_data(self, text):
         self.texts.append(text)
@@ -112,6 +115,41 @@ def test_a_page_has_the_totals_the_bad_rows_and_its_charts(folder, name, amount,
     assert record["first_errors"][0] in page.texts and chart in page.texts
     assert all(one["sha256"] in page.texts for one in record["inputs"])
     assert not page.tags & {"script", "img", "link"}
+
+
+@pytest.mark.parametrize("name", ["explain", "tail", "papers"])
+def test_charts_share_no_id_and_refer_only_to_the_page(folder, name):
+    attributes = Contents(folder / f"{name}.html").attributes
+    ids = [f"#{value}" for key, value in attributes if key == "id"]
+    targets = {value.removeprefix("url(").rstrip(")") for key, value in attributes if key in ("href", "clip-path")}
+    assert len(set(ids)) == len(ids) and targets and targets <= set(ids)
+    assert not [value for _, value in attributes if "://" in value]
+
+
+def test_a_charts_labels_are_the_users_text(tmp_path):
+    labels = [r"$\bad{$", 'a id="b" 1.23456 xlink:', "日本語", "<b>a name too long to stand beside its bar</b>"]
+    book = pl.read_csv(SAMPLES / "book.csv").head(4).with_columns(trade_id=pl.Series(labels), currency=pl.lit("$_^$"))
+    book.write_csv(tmp_path / "book.csv")
+    assert invoke("price", tmp_path / "book.csv", "--report", tmp_path / "page.html").exit_code == 0
+    assert {*labels, "<b>a name too long to s…"} <= set(Contents(tmp_path / "page.html").texts)
+
+
+@pytest.mark.parametrize("values", [[0.0, 0.0], [20, 20 + 1e-13], [-1e-17, 1e-17], [np.nan, 1.0]])
+def test_values_without_a_spread_get_a_readable_scale(values):
+    lines = Panel("", "x", "y", np.arange(2.0), {"line": np.array(values)})
+    for drawn in (lines, Histogram("", "x", "y", np.repeat(values, 60)), Bars("", ["a", "b"], values)):
+        assert max(map(len, re.findall(">([^<]*)</text>", inline_svg(drawn, 0)))) <= 10
+
+
+def test_under_cron_a_page_is_the_same_and_leaves_no_message_or_file(tmp_path):
+    arguments = "price", SAMPLES / "book.csv", "-o", os.devnull, "--report", "-", "--quiet"
+    usual = run(*arguments)
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\nfont.size: 30\naxes.facecolor: black\n")
+    settings = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}
+    settings |= {"HOME": os.devnull, "TMPDIR": str(tmp_path), "MPLBACKEND": "absent"}
+    done = run(*arguments, cwd=tmp_path, env=settings)
+    assert (done.returncode, done.stderr, done.stdout) == (0, "", usual.stdout) and b"<svg" in done.stdout
+    assert os.listdir(tmp_path) == ["matplotlibrc"]
 
 
 def test_the_decisions_due_say_what_happens_at_todays_spot(folder):
