@@ -14,7 +14,7 @@ import typer
 from extcli import __version__
 from extcli.cli.command import RECORDS, Given
 from extcli.cli.exits import SOME_ROWS_FAILED
-from extcli.cli.output import chosen_format, output_stream, report_writer
+from extcli.cli.output import WRITERS, chosen_format, output_stream, report_writer
 from extcli.cli.running import guard_files, options_of
 from extcli.cli.summary import print_blocks
 from extcli.cli.tables import console_on, error_console, print_table
@@ -22,7 +22,7 @@ from extcli.commands.calibrate import CalibrationRun
 from extcli.errors import ExtcliError, UsageError
 from extcli.execution.run import Listeners
 from extcli.files.destination import is_standard_output, open_destination, protect_inputs
-from extcli.files.writing import WRITERS, ResultBatch, Template
+from extcli.files.writing import ResultBatch, Template
 from extcli.reports import calibration_page as described
 from extcli.reports.calibration import FitSummary
 from extcli.reports.description import reading_notes

@@ -12,10 +12,17 @@ import polars as pl
 from extcli.cli.command import RECORDS, Given
 from extcli.errors import UsageError
 from extcli.files.destination import is_standard_output, open_destination, protect_inputs
-from extcli.files.writing import WRITERS, ResultBatch, Template, Writer
+from extcli.files.workbook_writing import WorkbookWriter
+from extcli.files.writing import CsvWriter, JsonLinesWriter, ParquetWriter, ResultBatch, Template, Writer
 from extcli.reports.page import Page
 from extcli.reports.text import printable
 
+WRITERS: dict[str, Callable[[IO[bytes], Template], Writer]] = {
+    "csv": CsvWriter,
+    "jsonl": JsonLinesWriter,
+    "parquet": ParquetWriter,
+    "xlsx": WorkbookWriter,
+}
 _BY_SUFFIX = {"": "csv", ".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
 _BY_SUFFIX |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
 

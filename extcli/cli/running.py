@@ -13,7 +13,7 @@ import typer
 from extcli import __version__
 from extcli.cli.command import REPORT, Given
 from extcli.cli.exits import SOME_ROWS_FAILED
-from extcli.cli.output import chosen_format, guard_outputs, output_stream, report_writer
+from extcli.cli.output import WRITERS, chosen_format, guard_outputs, output_stream, report_writer
 from extcli.cli.progress import ProgressBar
 from extcli.errors import UsageError
 from extcli.execution.book_run import BookRun
@@ -22,7 +22,7 @@ from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.files.destination import open_destination
 from extcli.files.sources.folders import files_of
-from extcli.files.writing import WRITERS, ResultBatch, Writer
+from extcli.files.writing import ResultBatch, Writer
 from extcli.reports.highlights import Highlights
 from extcli.reports.summary import MOST_DUE, Summary
 from extcli.reports.text import printable

@@ -185,17 +185,3 @@ class ParquetWriter:
     def finish(self) -> list[str]:
         self._file.close()
         return []
-
-
-def _workbook_writer(stream: IO[bytes], template: Template) -> Writer:
-    from extcli.files.workbook_writing import WorkbookWriter
-
-    return WorkbookWriter(stream, template)
-
-
-WRITERS: dict[str, Callable[[IO[bytes], Template], Writer]] = {
-    "csv": CsvWriter,
-    "jsonl": JsonLinesWriter,
-    "parquet": ParquetWriter,
-    "xlsx": _workbook_writer,
-}

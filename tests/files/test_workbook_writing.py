@@ -13,14 +13,14 @@ from python_calamine import CalamineWorkbook
 
 import extcli
 from extcli.files import workbook_writing
-from extcli.files.writing import WRITERS, ResultBatch, Template
+from extcli.files.writing import ResultBatch, Template
 from tests.support import END_OF_DAY, SAMPLES, run, workbook
 
 MONDAY = (END_OF_DAY / "book_2026-12-21.csv", "--market", END_OF_DAY / "market_2026-12-21.csv", "--as-of", "2026-12-21")
 
 
 def written(*frames):
-    writer = WRITERS["xlsx"](stream := io.BytesIO(), Template(frames[0].clear()))
+    writer = workbook_writing.WorkbookWriter(stream := io.BytesIO(), Template(frames[0].clear()))
     for frame in frames:
         writer.write(writer.encode(ResultBatch(frame)))
     warnings = writer.finish()
