@@ -1,28 +1,31 @@
 """Driving `calibrate` from the command line: its files, figures, summary and exit status."""
 
-import json
 import os
 import re
-import sys
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, replace
-from typing import IO
+from dataclasses import replace
 
 import polars as pl
 import typer
 
-from extcli import __version__
-from extcli.cli.command import RECORDS, Given
-from extcli.cli.exits import SOME_ROWS_FAILED
-from extcli.cli.output import WRITERS, chosen_format, output_stream, report_writer
+from extcli.cli.exits import FAILED, SOME_ROWS_FAILED
+from extcli.cli.options import RECORDS, Given
+from extcli.cli.output import (
+    chosen_format,
+    open_record,
+    output_stream,
+    print_findings,
+    write_frame,
+    write_page,
+    write_record,
+)
 from extcli.cli.running import guard_files, options_of
 from extcli.cli.summary import print_blocks
 from extcli.cli.tables import console_on, error_console, print_table
 from extcli.commands.calibrate import CalibrationRun
-from extcli.errors import ExtcliError, UsageError
+from extcli.errors import UsageError
 from extcli.execution.run import Listeners
-from extcli.files.destination import is_standard_output, open_destination, protect_inputs
-from extcli.files.writing import ResultBatch, Template
+from extcli.files.destination import is_standard_output, make_folder, protect_inputs
 from extcli.reports import calibration_page as described
 from extcli.reports.calibration import FitSummary
 from extcli.reports.description import reading_notes
@@ -34,21 +37,17 @@ from extcli.schema.quotes import QUOTE_FIELDS
 _PANELS_A_PICTURE = 12
 
 
-def _write(frame: pl.DataFrame, stream: IO[bytes], format: str) -> None:
-    if format == "table":
+def _write(frame: pl.DataFrame, given: Given, stack: ExitStack) -> None:
+    stream = stack.enter_context(output_stream(given))
+    if (format := chosen_format(given, stream)) == "table":
         with console_on(stream) as console:
             print_table(console, Table(frame.columns, frame.rows()))
-        return
-    writer = WRITERS[format](stream, Template(frame.clear(), {name: one.kind for name, one in QUOTE_FIELDS.items()}))
-    writer.write(writer.encode(ResultBatch(frame)))
-    writer.finish()
+    else:
+        write_frame(frame, stream, format, {name: one.kind for name, one in QUOTE_FIELDS.items()})
 
 
 def _draw_smiles(summary: FitSummary, folder: str) -> None:
-    try:
-        os.makedirs(folder, exist_ok=True)
-    except OSError as error:
-        raise ExtcliError(f"cannot make the folder {folder}: {error.strerror}") from error
+    make_folder(folder)
     taken: set[str] = set()
     for underlying, chart in summary.charts.items():
         name = re.sub(r"[^\w-]", "_", underlying)[:80]
@@ -77,12 +76,6 @@ def _print_summary(summary: FitSummary) -> None:
     print_blocks(console, described.findings(summary))
 
 
-def _print_findings(summary: FitSummary, with_warnings: bool) -> None:
-    for note in described.findings(summary):
-        if with_warnings or note.tone == "error":
-            print(printable(note.text), file=sys.stderr)
-
-
 def run_calibration(
     sources: list[str], model: str, fix: dict[str, str], fit: str | None, figures: str | None, given: Given
 ) -> None:
@@ -97,35 +90,24 @@ def run_calibration(
         found = run.calibration()
     summary, strict = found.summary, given["strict"]
     nothing = len(summary.errors) == len(summary.underlyings)
-    status = 1 if nothing else SOME_ROWS_FAILED if summary.errors or (strict and summary.warnings) else 0
+    status = FAILED if nothing else SOME_ROWS_FAILED if summary.errors or (strict and summary.warnings) else 0
     # Where nothing was fitted, the other outputs still say why, and an earlier market file stays.
     with ExitStack() as stack:
-        if given["summary_json"]:
-            record = {
-                "version": __version__,
-                "command": "calibrate",
-                "sources": sources,
-                "options": asdict(options) | {"strict": strict, "model": model, "fix": fix},
-                "inputs": [{"file": file, "sha256": checksum} for file, checksum in checksums.items()],
-                "exit_status": status,
-                **summary.as_json(),
-            }
-            text = json.dumps(record, indent=2, default=str)
-            stack.enter_context(open_destination(given["summary_json"])).write(text.encode() + b"\n")
-        if given["report"]:
-            stack.enter_context(report_writer(given))(described.calibration_page(summary, sources, checksums))
+        if record := open_record(given["summary_json"], stack):
+            own = {"strict": strict, "model": model, "fix": fix}
+            write_record(record, "calibrate", sources, run, own, status, summary.as_json())
+        if page := open_record(given["report"], stack):
+            write_page(page, described.calibration_page(summary, sources, checksums))
         if figures is not None:
             _draw_smiles(summary, figures)
         if fit is not None:
-            stream = stack.enter_context(output_stream(named := {"output": fit, "format": None}))
-            _write(found.fit, stream, chosen_format(named, stream))
+            _write(found.fit, {"output": fit, "format": None}, stack)
         if not nothing:
-            stream = stack.enter_context(output_stream(given))
-            _write(found.market, stream, chosen_format(given, stream))
+            _write(found.market, given, stack)
 
     with suppress(OSError):
         if given["quiet"]:
-            _print_findings(summary, strict)
+            print_findings(summary.findings(), strict)
         else:
             _print_summary(summary)
     raise typer.Exit(status)

@@ -1,12 +1,10 @@
 """Exit statuses, and turning faults and signals into them."""
 
-import logging
 import signal
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from importlib import import_module
 
 import typer
@@ -22,18 +20,6 @@ class _Stopped(BaseException):
     """Raised by a signal, so that the run unwinds."""
 
 
-@dataclass
-class Verbosity:
-    verbose: bool
-
-    def show_causes(self, wanted: bool) -> None:
-        """Those of the faults that stop only a row, too."""
-        self.verbose = wanted
-        if wanted:
-            logging.basicConfig(format="%(message)s")
-            logging.getLogger("extcli").setLevel(logging.DEBUG)
-
-
 def _explained(error: BaseException) -> str:
     if isinstance(error, ExtcliError):
         return str(error)
@@ -43,12 +29,11 @@ def _explained(error: BaseException) -> str:
 
 
 @contextmanager
-def reported(verbose: bool = False) -> Iterator[Verbosity]:
+def reported(is_verbose: Callable[[], bool]) -> Iterator[None]:
     """Run a command so that whatever ends it unwinds, cleans up, and gives one line and the right status."""
     # A signal that the caller ignores, as under nohup, stays ignored.
     previous = {number: handler for number in _STOPPING if (handler := signal.getsignal(number)) is not signal.SIG_IGN}
     received: list[int] = []
-    verbosity = Verbosity(verbose)
 
     def stop(number: int, frame: object) -> None:
         # A second signal must not cut the clean-up short.
@@ -65,14 +50,14 @@ def reported(verbose: bool = False) -> Iterator[Verbosity]:
         # Polars takes Ctrl-C over as it loads, in a way that does not interrupt a wait or a read.
         import_module("polars")
         listen()
-        yield verbosity
+        yield
     except typer.Exit:
         raise
     except BaseException as error:  # a Polars panic is no Exception, and a library may have wrapped _Stopped
         if received or isinstance(error, BrokenPipeError):
             raise typer.Exit(128 + received[0] if received else READER_LEFT) from None
         with suppress(OSError):
-            if verbosity.verbose:
+            if is_verbose():
                 traceback.print_exc()
             print(f"extcli: error: {printable(_explained(error))}", file=sys.stderr)
         raise typer.Exit(WRONG_USAGE if isinstance(error, UsageError) else FAILED) from None

@@ -10,34 +10,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from extcli import __version__
-from extcli.cli.calibrate import calibrate
 from extcli.cli.exits import FAILED, READER_LEFT
-from extcli.cli.explain import explain
-from extcli.cli.greeks import greeks
 from extcli.cli.help import PlainCommand, PlainGroup
-from extcli.cli.implied import implied
-from extcli.cli.methods import methods
-from extcli.cli.plot import plot
-from extcli.cli.price import price
-from extcli.cli.reproduce_paper import reproduce_paper
-from extcli.cli.solve_critical import solve_critical
-from extcli.cli.validate import validate
-
-SUBCOMMANDS = {
-    function.__name__.replace("_", "-"): function
-    for function in (
-        price,
-        greeks,
-        solve_critical,
-        validate,
-        explain,
-        calibrate,
-        implied,
-        plot,
-        methods,
-        reproduce_paper,
-    )
-}
+from extcli.cli.subcommands import SUBCOMMANDS
 
 
 def _print_version(asked: bool) -> None:

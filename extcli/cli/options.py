@@ -1,68 +1,63 @@
-"""The options that commands share."""
+"""The options that commands share, in groups, each by its parameter's name."""
 
 from enum import StrEnum
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
-
-class Format(StrEnum):
-    csv = "csv"
-    parquet = "parquet"
-    jsonl = "jsonl"
-    xlsx = "xlsx"
-    table = "table"
+Given = dict[str, Any]
+"""The shared options by name; None where one was not given."""
+Format = StrEnum("Format", ["csv", "parquet", "jsonl", "xlsx", "table"])
 
 
-def _option(panel: str, help: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+def _option(panel: str, kind: Any, metavar: str | None, help: str, *flags: str) -> Any:
+    option = typer.Option(*flags, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return Annotated[kind if kind is bool else kind | None, option]
 
 
-Trades = Annotated[
-    list[str],
-    typer.Argument(metavar="TRADES", help="CSV, Parquet, JSON or xlsx files, folders, or - for standard input."),
-]
+_input, _method, _output = (partial(_option, panel) for panel in ("Input", "Method", "Output"))
 
-Market = Annotated[
-    list[str] | None, _option("Input", "Spots, curves and model parameters by underlying.", metavar="FILE")
-]
-AsOf = Annotated[str | None, _option("Input", "The valuation date, or 'today'.", metavar="DATE")]
-Set = Annotated[list[str] | None, _option("Input", "Fill absent or empty cells.", "--set", metavar="COLUMN=VALUE")]
-Rename = Annotated[list[str] | None, _option("Input", "Read a column under our name.", metavar="THEIRS=OURS")]
-Decimal = Annotated[str | None, _option("Input", "The decimal mark, if in doubt.", metavar="point|comma")]
-DateOrder = Annotated[str | None, _option("Input", "How 01/02/2027 is meant.", metavar="dmy|mdy")]
-Encoding = Annotated[str | None, _option("Input", "If not UTF-8, UTF-16 or Windows-1252.", metavar="NAME")]
-Percent = Annotated[list[str] | None, _option("Input", "Its numbers are percentages.", metavar="COLUMN")]
-Ignore = Annotated[list[str] | None, _option("Input", "Pass this column through unread.", metavar="COLUMN")]
-Sheet = Annotated[list[str] | None, _option("Input", "The sheet of a workbook to read.", metavar="NAME")]
-Config = Annotated[str | None, _option("Input", "A TOML file of long options; the command line wins.", metavar="FILE")]
-
-Method = Annotated[
-    str | None, _option("Method", "For every row: auto, closed_form, boundary, fft, fd or mc.", metavar="NAME")
-]
-Tolerance = Annotated[float | None, _option("Method", "Relative to spot. Default 1e-6; 1e-4 for fd.", metavar="T")]
-Paths = Annotated[int | None, _option("Method", "For mc. Default 100000.", metavar="N")]
-Seed = Annotated[int | None, _option("Method", "For mc. Default 0.", metavar="N")]
-Workers = Annotated[int | None, _option("Method", "Default: one a core.", metavar="N")]
-Scheduler = Annotated[str | None, _option("Method", "Run on this Dask cluster.", metavar="ADDRESS")]
-
-Output = Annotated[str | None, _option("Output", "Replaced only once whole.", "--output", "-o", metavar="FILE")]
-OutputFormat = Annotated[
-    Format | None,
-    _option(
-        "Output",
-        "csv, parquet, jsonl, xlsx or table. Default: by -o; else csv, or table on a terminal.",
-        "--format",
-        metavar="NAME",
-    ),
-]
-SummaryJson = Annotated[str | None, _option("Output", "Record counts, totals, options and checksums.", metavar="FILE")]
-Report = Annotated[str | None, _option("Output", "Write one self-contained page.", metavar="FILE.html")]
-ReportCurrency = Annotated[
-    str | None, _option("Output", "Add values and one total in this currency, at the market's rates.", metavar="CCY")
-]
-By = Annotated[list[str] | None, _option("Output", "Total by this column too, such as desk.", metavar="COLUMN")]
-DueDays = Annotated[int | None, _option("Output", "List decisions due within this many days. Default 7.", metavar="N")]
-Strict = Annotated[bool, _option("Output", "A warning fails the run, with exit status 3.", "--strict")]
-Quiet = Annotated[bool, _option("Output", "Print only errors, and warnings under --strict.", "--quiet", "-q")]
-Verbose = Annotated[bool, _option("Output", "Show tracebacks.", "--verbose", "-v")]
+_CONFIG = {"config": _input(str, "FILE", "A TOML file of long options; the command line wins.")}
+INPUT = {
+    "market": _input(list[str], "FILE", "Spots, curves and model parameters by underlying."),
+    "as_of": _input(str, "DATE", "The valuation date, or 'today'."),
+    "set": _input(list[str], "COLUMN=VALUE", "Fill absent or empty cells.", "--set"),
+    "rename": _input(list[str], "THEIRS=OURS", "Read a column under our name."),
+    "decimal": _input(str, "point|comma", "The decimal mark, if in doubt."),
+    "date_order": _input(str, "dmy|mdy", "How 01/02/2027 is meant."),
+    "encoding": _input(str, "NAME", "If not UTF-8, UTF-16 or Windows-1252."),
+    "percent": _input(list[str], "COLUMN", "Its numbers are percentages."),
+    "ignore": _input(list[str], "COLUMN", "Pass this column through unread."),
+    "sheet": _input(list[str], "NAME", "The sheet of a workbook to read."),
+    "method": _method(str, "NAME", "For every row: auto, closed_form, boundary, fft, fd or mc."),
+    **_CONFIG,
+}
+ACCURACY = {
+    "tolerance": _method(float, "T", "Relative to spot. Default 1e-6; 1e-4 for fd."),
+    "paths": _method(int, "N", "For mc. Default 100000."),
+    "seed": _method(int, "N", "For mc. Default 0."),
+}
+WORKERS = {
+    "workers": _method(int, "N", "Default: one a core."),
+    "scheduler": _method(str, "ADDRESS", "Run on this Dask cluster."),
+}
+_FORMAT_HELP = "csv, parquet, jsonl, xlsx or table. Default: by -o; else csv, or table on a terminal."
+OUTPUT = {
+    "output": _output(str, "FILE", "Replaced only once whole.", "--output", "-o"),
+    "format": _output(Format, "NAME", _FORMAT_HELP, "--format"),
+}
+MESSAGES = {
+    "quiet": _output(bool, None, "Print only errors, and warnings under --strict.", "--quiet", "-q"),
+    "verbose": _output(bool, None, "Show tracebacks.", "--verbose", "-v"),
+}
+PAGE = {"report": _output(str, "FILE.html", "Write one self-contained page.")}
+RECORDS = PAGE | {"summary_json": _output(str, "FILE", "Record counts, totals, options and checksums.")}
+_STRICT = {"strict": _output(bool, None, "A warning fails the run, with exit status 3.", "--strict")}
+REPORT = OUTPUT | RECORDS | _STRICT | _CONFIG | MESSAGES
+TOTALS = {
+    "report_currency": _output(str, "CCY", "Add values and one total in this currency, at the market's rates."),
+    "by": _output(list[str], "COLUMN", "Total by this column too, such as desk."),
+}
+_DUE_DAYS = {"due_days": _output(int, "N", "List decisions due within this many days. Default 7.")}
+VALUING = INPUT | ACCURACY | WORKERS | _DUE_DAYS | REPORT

@@ -1,21 +1,26 @@
 """Choosing a format and writing frames to a destination."""
 
 import gzip
+import json
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from pathlib import PurePath
 from typing import IO, Any
 
 import polars as pl
 
-from extcli.cli.command import RECORDS, Given
+from extcli import __version__
+from extcli.cli.options import RECORDS, Given
 from extcli.errors import UsageError
+from extcli.execution.run import Run
 from extcli.files.destination import is_standard_output, open_destination, protect_inputs
 from extcli.files.workbook_writing import WorkbookWriter
 from extcli.files.writing import CsvWriter, JsonLinesWriter, ParquetWriter, ResultBatch, Template, Writer
 from extcli.reports.page import Page
 from extcli.reports.text import printable
+from extcli.schema.fields import Kind
 
 WRITERS: dict[str, Callable[[IO[bytes], Template], Writer]] = {
     "csv": CsvWriter,
@@ -27,8 +32,19 @@ _BY_SUFFIX = {"": "csv", ".csv": "csv", ".parquet": "parquet", ".pq": "parquet",
 _BY_SUFFIX |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
 
 
-def chosen_format(given: Given, stream: IO[bytes], warn: Callable[[str], object] | None = None) -> str:
-    """A warning goes to `warn`, or else straight to standard error."""
+def print_findings(findings: Iterable[tuple[str, str]], with_warnings: bool) -> None:
+    """Each is a status and a message."""
+    for status, message in findings:
+        if with_warnings or status == "error":
+            print(f"{status}: {printable(message)}", file=sys.stderr)
+
+
+def warn(given: Given, message: str) -> None:
+    print_findings([("warning", message)], with_warnings=not given.get("quiet"))
+
+
+def chosen_format(given: Given, stream: IO[bytes], warnings: list[str] | None = None) -> str:
+    """A warning is added to `warnings`, or else goes straight to standard error."""
     if given["format"] in ("parquet", "xlsx") and stream.isatty():
         raise UsageError(
             f"{'Parquet' if given['format'] == 'parquet' else 'xlsx'} is not for a terminal; give -o FILE or a pipe"
@@ -41,10 +57,10 @@ def chosen_format(given: Given, stream: IO[bytes], warn: Callable[[str], object]
     if suffix not in _BY_SUFFIX:
         advice = "--report FILE.html writes a page" if suffix in (".html", ".htm") else "--format csv confirms it"
         text = f"{given['output']}: CSV was written, as {suffix} is none of .csv, .parquet, .jsonl and .xlsx; {advice}"
-        if warn is not None:
-            warn(text)
-        elif not given.get("quiet"):
-            print(f"warning: {printable(text)}", file=sys.stderr)
+        if warnings is None:
+            warn(given, text)
+        else:
+            warnings.append(text)
     return _BY_SUFFIX.get(suffix, "csv")
 
 
@@ -66,24 +82,42 @@ def guard_outputs(given: Given, inputs: Iterable[str]) -> None:
     protect_inputs([given["output"], *records.values()], inputs)
 
 
-@contextmanager
-def report_writer(given: Given) -> Iterator[Callable[[Page], object]]:
-    """What writes the page of `--report`, if one is asked for. A path that cannot be written fails before the work."""
-    if not given.get("report"):
-        yield lambda page: None
-        return
+def open_record(path: str | None, stack: ExitStack) -> IO[bytes] | None:
+    """For `--report` or `--summary-json`, if it was given."""
+    return stack.enter_context(open_destination(path)) if path else None
+
+
+def write_page(stream: IO[bytes], page: Page) -> None:
     from extcli.reports.html import render
 
-    with open_destination(given["report"]) as stream:
-
-        def write(page: Page) -> None:
-            stream.write(render(page))
-            stream.flush()
-
-        yield write
+    stream.write(render(page))
+    stream.flush()
 
 
-def write_frame(frame: pl.DataFrame, stream: IO[bytes], format: str) -> None:
-    writer: Writer = WRITERS[format](stream, Template(frame.clear()))
+def write_record(
+    stream: IO[bytes],
+    command: str,
+    sources: list[str],
+    run: Run,
+    options: Given,
+    status: int,
+    summary: dict[str, Any],
+) -> None:
+    """For `--summary-json`. `options` are those that the run itself does not hold."""
+    record = {
+        "version": __version__,
+        "command": command,
+        "sources": sources,
+        "options": asdict(run.options) | options,
+        "inputs": [{"file": file, "sha256": checksum} for file, checksum in (run.listeners.checksums or {}).items()],
+        "exit_status": status,
+        **summary,
+    }
+    stream.write(json.dumps(record, indent=2, default=str).encode() + b"\n")
+    stream.flush()
+
+
+def write_frame(frame: pl.DataFrame, stream: IO[bytes], format: str, kinds: Mapping[str, Kind] | None = None) -> None:
+    writer = WRITERS[format](stream, Template(frame.clear(), kinds or {}))
     writer.write(writer.encode(ResultBatch(frame)))
     writer.finish()

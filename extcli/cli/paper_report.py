@@ -5,19 +5,20 @@ import os
 import platform
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib.metadata import version
+from typing import IO
 
 import polars as pl
 import typer
-from rich.console import Console
 
 from extcli import __version__
-from extcli.cli.command import Given
 from extcli.cli.exits import FAILED
-from extcli.cli.output import chosen_format, guard_outputs, output_stream, report_writer, write_frame
+from extcli.cli.options import Given
+from extcli.cli.output import chosen_format, guard_outputs, open_record, output_stream, write_frame, write_page
 from extcli.cli.summary import print_blocks
 from extcli.cli.tables import console_on
-from extcli.errors import ExtcliError
+from extcli.files.destination import make_folder
 from extcli.papers.evidence import FAILS
 from extcli.papers.review import Review, findings_section, joined, paper_section, review_page, tally
 from extcli.reports.drawing import draw
@@ -41,11 +42,12 @@ def _frame(reviews: Sequence[Review]) -> pl.DataFrame:
     return pl.DataFrame(rows, _SCHEMA)
 
 
-def _print(console: Console, section: Section) -> None:
+def _print(stream: IO[bytes], section: Section) -> None:
     if section.blocks:
-        console.print(section.title, style="bold underline")
-        print_blocks(console, section.blocks)
-        console.print()
+        with console_on(stream) as console:
+            console.print(section.title, style="bold underline")
+            print_blocks(console, section.blocks)
+            console.print()
 
 
 def _facts(names: list[str], status: int) -> dict[str, str]:
@@ -60,31 +62,27 @@ def _facts(names: list[str], status: int) -> dict[str, str]:
     }
 
 
-def report(names: list[str], figures: str | None, given: Given) -> None:
+def run_reproduction(names: list[str], figures: str | None, given: Given) -> None:
     guard_outputs(given, [])
     if figures is not None:
-        try:
-            os.makedirs(figures, exist_ok=True)
-        except OSError as error:
-            raise ExtcliError(f"cannot make the folder {figures}: {error.strerror}") from error
+        make_folder(figures)
     reviews: list[Review] = []
-    with report_writer(given) as write_page, output_stream(given) as stream:
+    with ExitStack() as stack:
+        page, stream = open_record(given["report"], stack), stack.enter_context(output_stream(given))
         format = chosen_format(given, stream)
         for name in names:
-            reviews.append(review := Review.of(name, with_figures=figures is not None or bool(given["report"])))
+            reviews.append(review := Review.of(name, with_figures=figures is not None or bool(page)))
             if format == "table":
-                with console_on(stream) as console:
-                    _print(console, paper_section(review, on_page=False))
+                _print(stream, paper_section(review, on_page=False))
             for number, chart in enumerate(review.charts() if figures is not None else (), 1):
                 draw(chart, os.path.join(str(figures), f"{name}-figure-{number}.png"))
         if format == "table":
-            with console_on(stream) as console:
-                _print(console, findings_section(reviews))
+            _print(stream, findings_section(reviews))
         else:
             write_frame(_frame(reviews), stream, format)
         status = FAILED if any(line.status == FAILS for review in reviews for line in review.lines) else 0
-        if given["report"]:
-            write_page(review_page(reviews, _facts(names, status)))
+        if page:
+            write_page(page, review_page(reviews, _facts(names, status)))
     if status or not given["quiet"]:
         print(f"extcli {__version__}: {tally(reviews)}", file=sys.stderr)
     raise typer.Exit(status)

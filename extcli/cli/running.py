@@ -1,6 +1,5 @@
 """Driving a run from the command line: output, progress, summary and exit status."""
 
-import json
 import os
 import sys
 from collections.abc import Callable
@@ -10,22 +9,28 @@ from typing import Any
 
 import typer
 
-from extcli import __version__
-from extcli.cli.command import REPORT, Given
 from extcli.cli.exits import SOME_ROWS_FAILED
-from extcli.cli.output import WRITERS, chosen_format, guard_outputs, output_stream, report_writer
+from extcli.cli.options import REPORT, Given
+from extcli.cli.output import (
+    WRITERS,
+    chosen_format,
+    guard_outputs,
+    open_record,
+    output_stream,
+    print_findings,
+    write_page,
+    write_record,
+)
 from extcli.cli.progress import ProgressBar
 from extcli.errors import UsageError
 from extcli.execution.book_run import BookRun
 from extcli.execution.command import Command
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
-from extcli.files.destination import open_destination
 from extcli.files.sources.folders import files_of
 from extcli.files.writing import ResultBatch, Writer
 from extcli.reports.highlights import Highlights
-from extcli.reports.summary import MOST_DUE, Summary
-from extcli.reports.text import printable
+from extcli.reports.summary import MOST_DUE
 
 
 def options_of(given: Given, **own: Any) -> Options:
@@ -34,35 +39,11 @@ def options_of(given: Given, **own: Any) -> Options:
 
 def guard_files(given: Given, options: Options, sources: list[str]) -> None:
     markets = options.market if isinstance(options.market, list) else [options.market]
-    inputs = files_of(
-        [
-            path
-            for path in (*sources, *markets, *options.against, options.scenarios, given.get("config"))
-            if path is not None
-        ]
-    )
+    paths = *sources, *markets, *options.against, options.scenarios, given.get("config")
+    inputs = files_of([path for path in paths if path is not None])
     if inputs.count("-") > 1:
         raise UsageError("only one input can come from standard input")
     guard_outputs(given, inputs)
-
-
-def _record(name: str, sources: list[str], run: Run, strict: bool, status: int) -> bytes:
-    record = {
-        "version": __version__,
-        "command": name,
-        "sources": sources,
-        "options": asdict(run.options) | {"strict": strict},
-        "inputs": [{"file": file, "sha256": checksum} for file, checksum in (run.listeners.checksums or {}).items()],
-        "exit_status": status,
-        **run.summary.as_json(),
-    }
-    return json.dumps(record, indent=2, default=str).encode() + b"\n"
-
-
-def _print_findings(summary: Summary, with_warnings: bool) -> None:
-    for label, message in dict.fromkeys(summary.findings()):
-        if with_warnings or label == "error":
-            print(f"{label}: {printable(message)}", file=sys.stderr)
 
 
 def _write_results(run: Run, writer: Writer, for_page: bool) -> Highlights:
@@ -82,16 +63,15 @@ def _write_results(run: Run, writer: Writer, for_page: bool) -> Highlights:
 
 def execute(name: str, sources: list[str], given: Given, options: Options, start: Callable[[Listeners], Run]) -> None:
     guard_files(given, options, sources)
-    quiet, strict, recorded, paged = given["quiet"], given["strict"], given["summary_json"], given.get("report")
+    quiet, strict = given["quiet"], given["strict"]
     with ExitStack() as stack:
         # The record is opened first and so replaced last: it never describes results that were not written.
-        record = stack.enter_context(open_destination(recorded)) if recorded else None
-        write_page = stack.enter_context(report_writer(given))
+        record, page = open_record(given["summary_json"], stack), open_record(given["report"], stack)
         stream = stack.enter_context(output_stream(given))
         of_output: list[str] = []
-        format = chosen_format(given, stream, of_output.append)
+        format = chosen_format(given, stream, of_output)
         progress = stack.enter_context(closing(ProgressBar(not quiet and (format == "table" or not stream.isatty()))))
-        kept = bool(recorded or paged)
+        kept = bool(record or page)
         run = stack.enter_context(start(Listeners(progress, {} if kept else None, kept or not quiet)))
         # Which of a folder's files are inputs is known only now.
         guard_outputs(given, run.log.paths)
@@ -102,26 +82,25 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
             writer = TableWriter(stream, run.template.frame, run.shown, run.summary.report_currency)
         else:
             writer = WRITERS[format](stream, run.template)
-        highlights = _write_results(run, writer, bool(paged))
+        highlights = _write_results(run, writer, bool(page))
         progress.close()
         run.summary.notices += of_output + writer.finish()
         warned = run.summary.statuses["warning"] or run.summary.notices
         status = SOME_ROWS_FAILED if run.summary.statuses["error"] or (strict and warned) else 0
-        if record is not None:
-            record.write(_record(name, sources, run, strict, status))
-            record.flush()
-        if paged:
+        if record:
+            write_record(record, name, sources, run, {"strict": strict}, status, run.summary.as_json())
+        if page:
             from extcli.reports.run_page import run_page
 
             # No result depends on where it was computed.
             shown = asdict(run.options) | {"strict": strict, "config": given.get("config"), "workers": None}
-            write_page(run_page(name, sources, shown, run.listeners.checksums or {}, run.summary, highlights, status))
+            write_page(page, run_page(name, sources, shown, run.log.checksums or {}, run.summary, highlights, status))
         on_screen = format == "table" and stream.isatty() and os.isatty(2)
 
     # The results are written, and a log that cannot be must not say otherwise.
     with suppress(OSError):
         if quiet:
-            _print_findings(run.summary, strict)
+            print_findings(dict.fromkeys(run.summary.findings()), strict)
         else:
             from extcli.cli.summary import print_summary
             from extcli.cli.tables import error_console

@@ -2,8 +2,9 @@
 
 import io
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import IO
 
 from rich import box
@@ -13,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from extcli.reports import page
-from extcli.reports.text import STATUS_TONES, cell, is_numeric, printable
+from extcli.reports.text import STATUS_TONES, cell, printable
 
 STYLES = {"ok": "green", "warning": "yellow", "error": "red", "quiet": "dim"}
 _GAP, _FOLDED, _LONGEST_WORD = 2, 24, 40
@@ -45,88 +46,62 @@ def error_console() -> Console:
     return _console_for(sys.stderr)
 
 
-def _natural_widths(headers: Sequence[str], texts: Sequence[Sequence[str]], whole: Sequence[bool]) -> list[int]:
-    """A heading over numbers may break between its words."""
-    return [
-        max(map(cell_len, [*(row[index] for row in texts), *(header.split() if whole[index] else [header]), " "]))
-        for index, header in enumerate(headers)
-    ]
+@dataclass
+class _Column:
+    header: str
+    texts: list[str]
+    is_whole: bool
+    """Numbers and statuses are never cut or wrapped; other text folds to make room for them."""
+
+    def __post_init__(self) -> None:
+        # A heading over numbers may break between its words.
+        self.width = max(map(cell_len, [*self.texts, *(self.header.split() if self.is_whole else [self.header]), " "]))
+        # Long text is not squeezed to a few letters a line, and a word such as an id stays whole.
+        word = max((cell_len(word) for text in self.texts for word in text.split()), default=0)
+        self.least = self.width if self.is_whole else min(self.width, max(_FOLDED, min(word, _LONGEST_WORD)))
+
+    def styled(self, row: int) -> Text:
+        text = self.texts[row]
+        return Text(text, STYLES.get(STATUS_TONES.get(text, ""), "") if self.header == "status" else "")
 
 
-def _is_whole(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> list[bool]:
-    return [header == "status" or any(is_numeric(row[index]) for row in rows) for index, header in enumerate(headers)]
-
-
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 6, ruled: bool = False) -> Table:
-    """Numbers are never cut or wrapped; text folds to make room for them."""
-    rows, headers = list(rows), list(map(printable, headers))
-    result = Table(
-        box=box.HORIZONTALS if ruled else box.SIMPLE_HEAD,
-        show_lines=ruled,
-        show_edge=False,
-        pad_edge=False,
-        padding=(0, 0, 0, 1),
-    )
-    texts, whole = [[cell(value, digits) for value in row] for row in rows], _is_whole(headers, rows)
-    for header, is_whole, width in zip(headers, whole, _natural_widths(headers, texts, whole), strict=True):
-        result.add_column(
-            Text(header),
-            justify="right" if is_whole and header != "status" else "left",
-            overflow="fold",
-            width=width if is_whole else None,
-        )
-    for row in texts:
-        styles = (
-            STYLES.get(STATUS_TONES.get(text, ""), "") if header == "status" else ""
-            for header, text in zip(headers, row, strict=True)
-        )
-        result.add_row(*(Text(text, style) for text, style in zip(row, styles, strict=True)))
-    return result
-
-
-def _parts(widths: list[int], keys: int, room: int) -> list[list[int]]:
+def _parts(columns: list[_Column], keys: int, room: int) -> list[list[_Column]]:
     """The columns of each table, so that all fit beside the keys."""
-    parts = [list(range(keys))]
-    for index in range(keys, len(widths)):
-        if len(parts[-1]) > keys and sum(widths[one] + _GAP for one in parts[-1]) + widths[index] > room:
-            parts.append(list(range(keys)))
-        parts[-1].append(index)
+    parts = [columns[:keys]]
+    for column in columns[keys:]:
+        if len(parts[-1]) > keys and sum(one.least + _GAP for one in parts[-1]) + column.least > room:
+            parts.append(columns[:keys])
+        parts[-1].append(column)
     return parts
 
 
-def print_table(console: Console, described: page.Table) -> None:
+def _widths(columns: list[_Column], room: int) -> list[int]:
+    """The widest text folds until all fit. Any room to spare keeps headings on one line."""
+    widths, room = [column.width for column in columns], room - _GAP * (len(columns) - 1)
+    foldable = [at for at, column in enumerate(columns) if not column.is_whole]
+    while sum(widths) > room and (foldable := [at for at in foldable if widths[at] > 1]):
+        widths[max(foldable, key=lambda at: (widths[at] > columns[at].least, widths[at]))] -= 1
+    for at, column in enumerate(columns):
+        if 0 < cell_len(column.header) - widths[at] <= room - sum(widths):
+            widths[at] = cell_len(column.header)
+    return widths
+
+
+def print_table(console: Console, table: page.Table, ruled: bool = False) -> None:
     """Columns that do not fit continue in a further table below, beside the keys again."""
-    headers, keys = list(map(printable, described.headers)), described.keys
-    texts = [[cell(value, described.digits) for value in row] for row in described.rows]
-    whole = _is_whole(headers, described.rows)
-    natural = _natural_widths(headers, texts, whole)
-    # Long text folds, but is not squeezed to a few letters a line, and a word such as an id stays whole.
-    least = list(natural)
-    for index in (index for index, is_whole in enumerate(whole) if not is_whole):
-        word = max((cell_len(word) for row in texts for word in row[index].split()), default=0)
-        least[index] = min(natural[index], max(_FOLDED, min(word, _LONGEST_WORD)))
-    for number, part in enumerate(_parts(least, keys, console.width)):
-        rows = [
-            position for position, row in enumerate(texts) if not number or any(row[index] for index in part[keys:])
-        ]
-        shown = table(
-            [headers[index] for index in part],
-            [[described.rows[position][index] for index in part] for position in rows],
-            described.digits,
-        )
-        widths = [natural[index] for index in part]
-        while sum(widths) + _GAP * (len(part) - 1) > console.width:
-            foldable = [at for at, index in enumerate(part) if not whole[index] and widths[at] > 1]
-            if not foldable:
-                break
-            widths[max(foldable, key=lambda at: (widths[at] > least[part[at]], widths[at]))] -= 1
-        spare = console.width - sum(widths) - _GAP * (len(part) - 1)
-        for column, width, index in zip(shown.columns, widths, part, strict=True):
-            wanted = max(cell_len(headers[index]) - width, 0)
-            column.width = width + (wanted if wanted <= spare else 0)
-            spare -= column.width - width
-        for row, position in zip(shown.rows, rows, strict=True):
-            row.style = "bold" if position in described.sums else None
+    columns = [
+        _Column(printable(header), [cell(row[at], table.digits) for row in table.rows], numeric or header == "status")
+        for at, (header, numeric) in enumerate(zip(table.headers, table.numeric, strict=True))
+    ]
+    lines = box.HORIZONTALS if ruled else box.SIMPLE_HEAD
+    for number, part in enumerate(_parts(columns, table.keys, console.width)):
+        shown = Table(box=lines, show_lines=ruled, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        for column, width in zip(part, _widths(part, console.width), strict=True):
+            right = column.is_whole and column.header != "status"
+            shown.add_column(Text(column.header), justify="right" if right else "left", overflow="fold", width=width)
+        for row in range(len(table.rows)):
+            if not number or any(column.texts[row] for column in part[table.keys :]):
+                shown.add_row(*(column.styled(row) for column in part), style="bold" if row in table.sums else None)
         if number:
             console.print()
         console.print(shown)

@@ -34,6 +34,13 @@ def is_standard_output(path: str | None) -> bool:
     return path in (None, "-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
+def make_folder(path: str) -> None:
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise ExtcliError(f"cannot make the folder {path}: {error.strerror}") from error
+
+
 class _EagerFile(io.BufferedWriter):
     """Sends each flushed stretch on to the disk, so that the final `fsync` has little left to wait for."""
 

@@ -13,6 +13,7 @@ from extcli.desk.quotes.fitted_files import FittedUnderlying
 from extcli.desk.quotes.quote_file import QuoteRows
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.reports.charts import Chart, Panel, Points
+from extcli.reports.page import Tone
 from extcli.reports.summary import Summary
 
 _POOR_FIT = 0.1
@@ -80,6 +81,10 @@ class FitSummary:
     def warnings(self) -> list[str]:
         own = (f"{one.underlying}: {text}" for one in self.underlyings for text in one.warnings)
         return [*dict.fromkeys(self.reading.notices), *own]
+
+    def findings(self) -> list[tuple[Tone, str]]:
+        """The warnings and errors, each after its status."""
+        return [*(("warning", text) for text in self.warnings), *(("error", text) for text in self.errors)]
 
     def as_json(self) -> dict[str, Any]:
         def flat(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

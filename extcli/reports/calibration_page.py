@@ -74,10 +74,7 @@ def details(summary: FitSummary, one: UnderlyingFit) -> Section:
 
 
 def findings(summary: FitSummary) -> list[Note]:
-    return [
-        *(Note(f"warning: {text}", "warning") for text in summary.warnings),
-        *(Note(f"error: {text}", "error") for text in summary.errors),
-    ]
+    return [Note(f"{status}: {text}", status) for status, text in summary.findings()]
 
 
 def calibration_page(summary: FitSummary, sources: list[str], checksums: Mapping[str, str]) -> Page:

@@ -8,7 +8,7 @@ from extcli import __version__
 from extcli.reports.charts import Bars, Chart, Histogram, Panel
 from extcli.reports.inline_charts import inline_svg
 from extcli.reports.page import Block, Note, Page, Table
-from extcli.reports.text import STATUS_TONES, cell, escaped, is_numeric
+from extcli.reports.text import STATUS_TONES, cell, escaped
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 """Should any text ever escape its escaping, the browser still runs and fetches nothing."""
@@ -26,7 +26,7 @@ def _pairs(pairs: Mapping[str, str], kind: str) -> str:
 
 
 def _table(table: Table) -> Iterator[str]:
-    numeric = [any(is_numeric(row[index]) for row in table.rows) for index in range(len(table.headers))]
+    numeric = table.numeric
     if table.title:
         yield f"<h3>{escaped(table.title)}</h3>"
     headers = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from extcli.reports.charts import Bars, Chart, Histogram
+from extcli.reports.text import Numeral
 
 Tone = Literal["plain", "quiet", "ok", "warning", "error"]
 
@@ -27,6 +28,11 @@ class Table:
     digits: int = 6
     sums: Sequence[int] = ()
     """The rows that add others up."""
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Whether each column holds a number."""
+        return [any(isinstance(row[at], int | float | Numeral) for row in self.rows) for at in range(len(self.headers))]
 
 
 Block = Note | Table | Chart | Bars | Histogram

@@ -34,10 +34,6 @@ class Numeral(str):
     """A number that is already spelled. A table sets it to the right and never splits it."""
 
 
-def is_numeric(value: object) -> bool:
-    return isinstance(value, int | float | Numeral)
-
-
 def evenly(amounts: Iterable[float | None], unknown: str = "") -> list[Numeral]:
     """All with two decimals, or with four or six where the largest is below 1. What rounds to nothing has no sign."""
     amounts = list(amounts)

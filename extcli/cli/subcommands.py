@@ -1,0 +1,224 @@
+"""Each command's arguments and help."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from extcli.cli.command import command
+from extcli.cli.options import ACCURACY, INPUT, MESSAGES, OUTPUT, PAGE, REPORT, TOTALS, VALUING, WORKERS, Given
+from extcli.execution.config import pairs
+
+_MARKET_HELP = "Only for what {} does not record. May be repeated."
+_MODELS = "bs, merton, kou, heston, bates, schobel_zhu or local_vol."
+Trades = Annotated[
+    list[str],
+    typer.Argument(metavar="TRADES", help="CSV, Parquet, JSON or xlsx files, folders, or - for standard input."),
+]
+Paper = StrEnum("Paper", ["shevchenko", "longstaff", "wu", "ibrahim"])
+
+
+@command(
+    VALUING | TOTALS,
+    "price book.csv -o results.parquet",
+    "price book.csv --market market.csv --as-of today --quiet",
+    "price book.csv --scenarios scenarios.csv",
+    "price book.csv --cross-check fd",
+    "price book.csv --market heston.csv --against local_vol.csv",
+)
+def price(
+    given: Given,
+    trades: Trades,
+    scenarios: Annotated[str | None, typer.Option(metavar="FILE", help="Revalue under each named shift.")] = None,
+    cross_check: Annotated[str | None, typer.Option(metavar="METHOD", help="Price again by a second method.")] = None,
+    against: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Price again on this market, for the range of prices.")
+    ] = None,
+) -> None:
+    """Price every trade in a book."""
+    from extcli.cli.running import run_book
+    from extcli.commands.price import Price
+    from extcli.commands.scenarios import Scenarios
+
+    verb = Price if scenarios is None else Scenarios
+    run_book("price", verb, trades, given, scenarios=scenarios, cross_check=cross_check, against=against)
+
+
+@command(
+    VALUING | TOTALS,
+    "greeks book.csv -o risk.csv",
+    "greeks book.csv --market market.csv --as-of 2026-12-21",
+    "greeks book.csv --market market.csv --buckets",
+)
+def greeks(
+    given: Given,
+    trades: Trades,
+    main_only: Annotated[bool, typer.Option("--main-only", help="Only the six main Greeks, which is faster.")] = False,
+    buckets: Annotated[bool, typer.Option("--buckets", help="Vega and both rhos by the market's tenors.")] = False,
+) -> None:
+    """Give each trade's price and Greeks, and total them by underlying."""
+    from extcli.cli.running import run_book
+    from extcli.commands.buckets import Buckets
+    from extcli.commands.greeks import Greeks
+
+    run_book("greeks", Buckets if buckets else Greeks, trades, given, main_only=main_only, buckets=buckets)
+
+
+@command(VALUING, "solve-critical book.csv", "solve-critical heston.csv --variance 0.09")
+def solve_critical(
+    given: Given,
+    trades: Trades,
+    variance: Annotated[
+        float | None,
+        typer.Option(metavar="V", help="Under stochastic volatility, solve at this variance, not today's."),
+    ] = None,
+) -> None:
+    """Find the spots at which each trade is extended, exercised or left to expire."""
+    from extcli.cli.running import run_book
+    from extcli.commands.solve_critical import SolveCritical
+
+    run_book("solve-critical", SolveCritical, trades, given, variance=variance)
+
+
+@command(INPUT | REPORT, "validate book.csv", "validate book.csv --market market.csv --as-of today -o checked.csv")
+def validate(
+    given: Given,
+    trades: Trades,
+    scenarios: Annotated[str | None, typer.Option(metavar="FILE", help="Check this scenario file too.")] = None,
+) -> None:
+    """Check a book without pricing it."""
+    from extcli.cli.running import run_book
+    from extcli.commands.validate import Validate
+
+    run_book("validate", Validate, trades, given, scenarios=scenarios)
+
+
+@command(
+    ACCURACY | WORKERS | REPORT | TOTALS,
+    "explain friday.csv monday.csv -o pnl.csv",
+    "explain friday.csv monday.csv --report-currency USD --by desk --report pnl.html",
+)
+def explain(
+    given: Given,
+    yesterday: Annotated[str, typer.Argument(metavar="YESTERDAY", help="Results of `extcli price`.")],
+    today: Annotated[str, typer.Argument(metavar="TODAY", help="Later results for the same book.")],
+    yesterday_market: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help=_MARKET_HELP.format("YESTERDAY"))
+    ] = None,
+    today_market: Annotated[list[str] | None, typer.Option(metavar="FILE", help=_MARKET_HELP.format("TODAY"))] = None,
+) -> None:
+    """Find each trade's P&L, and split its change in value into causes.
+
+    Give the --tolerance, --paths and --seed that the two files were priced with.
+    """
+    from extcli.cli.running import execute, options_of
+    from extcli.commands.explain import ExplainRun
+
+    options, markets = options_of(given), (yesterday_market or None, today_market or None)
+    sources = [yesterday, today, *(yesterday_market or ()), *(today_market or ())]
+    execute("explain", sources, given, options, lambda heard: ExplainRun(yesterday, today, options, heard, markets))
+
+
+@command(
+    {name: option for name, option in INPUT.items() if name != "method"} | WORKERS | REPORT,
+    "calibrate chain.csv --model heston --as-of today -o market.csv",
+    "calibrate chain.csv --model bates --fix kappa=2 --fit fit.csv",
+    "calibrate chain.csv --model local_vol --set exercise=american",
+)
+def calibrate(
+    given: Given,
+    quotes: Annotated[
+        list[str], typer.Argument(metavar="QUOTES", help="Option chains as downloaded, or - for standard input.")
+    ],
+    model: Annotated[str, typer.Option(metavar="NAME", help=_MODELS)],
+    fit: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Each quote's volatilities, or why it was left out.")
+    ] = None,
+    fix: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Hold a parameter.")] = None,
+    figures: Annotated[str | None, typer.Option(metavar="DIR", help="Draw each smile against its quotes.")] = None,
+) -> None:
+    """Fit a model to option quotes, and write a market file."""
+    from extcli.cli.calibrating import run_calibration
+
+    run_calibration(quotes, model, pairs("fix", fix or []), fit, figures, given)
+
+
+@command(
+    INPUT | ACCURACY | WORKERS | REPORT,
+    "implied book.csv --solve vol",
+    "implied book.csv --solve fee --market market.csv --as-of today",
+    "implied swaps.csv --solve strike",
+)
+def implied(
+    given: Given,
+    trades: Trades,
+    solve: Annotated[
+        str | None, typer.Option(metavar="INPUT", help="vol (the default), fee, strike2 or strike.", show_default=False)
+    ] = None,
+) -> None:
+    """Find the volatility, fee or strike at which each trade is worth its premium."""
+    from extcli.cli.running import run_book
+    from extcli.commands.implied import Implied
+
+    run_book("implied", Implied, trades, given, solve=solve or "vol")
+
+
+@command(INPUT | {"tolerance": ACCURACY["tolerance"]} | MESSAGES, "plot book.csv --trade-id EQ-001 -o trade.png")
+def plot(
+    given: Given,
+    trades: Trades,
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
+    trade_id: Annotated[str | None, typer.Option(metavar="ID", help="The trade to draw, if there are several.")] = None,
+) -> None:
+    """Draw one trade's choices, price and delta against spot."""
+    from extcli.cli.output import warn
+    from extcli.cli.running import guard_files, options_of
+    from extcli.commands.plot import plot_trade
+
+    options = options_of(given)
+    guard_files(given | {"output": output}, options, trades)
+    plot_trade(trades, trade_id, output, options, lambda message: warn(given, message))
+
+
+@command(OUTPUT, "methods", "methods --format csv")
+def methods(given: Given) -> None:
+    """Show which methods price each product under each model."""
+    from extcli.cli.output import chosen_format, output_stream, write_frame
+    from extcli.cli.tables import console_on, print_table
+    from extcli.commands.methods import route_matrix, route_rows
+    from extcli.reports.page import Table
+
+    with output_stream(given) as stream:
+        if (format := chosen_format(given, stream)) != "table":
+            write_frame(route_rows(), stream, format)
+            return
+        table = Table(("products", "models", "methods, fastest first"), route_matrix(), keys=3)
+        with console_on(stream) as console:
+            print_table(console, table, ruled=True)
+
+
+@command(
+    OUTPUT | PAGE | MESSAGES,
+    "reproduce-paper --report papers.html",
+    "reproduce-paper longstaff --format csv",
+    "reproduce-paper wu --figures figures",
+)
+def reproduce_paper(
+    given: Given,
+    paper: Annotated[
+        Paper | None, typer.Argument(metavar="PAPER", help="shevchenko, longstaff, wu or ibrahim. Default: all.")
+    ] = None,
+    figures: Annotated[str | None, typer.Option(metavar="DIR", help="Redraw the figures into this folder.")] = None,
+) -> None:
+    """Recompute what a paper prints, with the engines that price books.
+
+    Each line matches, is an erratum (the paper is wrong, and two computations of ours agree), or fails.
+    Errata with one cause count as one finding. Only a line that fails gives exit status 1.
+    """
+    from extcli.cli.paper_report import run_reproduction
+
+    run_reproduction([str(name) for name in ([paper] if paper else Paper)], figures, given)
+
+
+_IN_ORDER = price, greeks, solve_critical, validate, explain, calibrate, implied, plot, methods, reproduce_paper
+SUBCOMMANDS = {function.__name__.replace("_", "-"): function for function in _IN_ORDER}
