@@ -88,7 +88,7 @@ def open_record(path: str | None, stack: ExitStack) -> IO[bytes] | None:
 
 
 def write_page(stream: IO[bytes], page: Page) -> None:
-    from extcli.reports.html import render
+    from extcli.reports.html.rendering import render
 
     stream.write(render(page))
     stream.flush()

@@ -29,7 +29,7 @@ from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.files.sources.folders import files_of
 from extcli.files.writing import ResultBatch, Writer
-from extcli.reports.highlights import Highlights
+from extcli.reports.html.highlights import Highlights
 from extcli.reports.summary import MOST_DUE
 
 
@@ -90,7 +90,7 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
         if record:
             write_record(record, name, sources, run, {"strict": strict}, status, run.summary.as_json())
         if page:
-            from extcli.reports.run_page import run_page
+            from extcli.reports.html.run_page import run_page
 
             # No result depends on where it was computed.
             shown = asdict(run.options) | {"strict": strict, "config": given.get("config"), "workers": None}

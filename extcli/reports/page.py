@@ -1,4 +1,4 @@
-"""A report as plain data, which a terminal prints and `html.render` makes a page of. No text in it is markup."""
+"""A report as plain data, which a terminal prints and `html.rendering` makes a page of. No text in it is markup."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

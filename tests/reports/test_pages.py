@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from extcli.cli.main import application
 from extcli.reports.charts import Bars, Histogram, Panel
-from extcli.reports.inline_charts import inline_svg
+from extcli.reports.html.inline_charts import inline_svg
 from tests.support import END_OF_DAY, SAMPLES, run
 
 BROWSER = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)

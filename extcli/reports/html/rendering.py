@@ -6,7 +6,7 @@ from itertools import count, groupby
 
 from extcli import __version__
 from extcli.reports.charts import Bars, Chart, Histogram, Panel
-from extcli.reports.inline_charts import inline_svg
+from extcli.reports.html.inline_charts import inline_svg
 from extcli.reports.page import Block, Note, Page, Table
 from extcli.reports.text import STATUS_TONES, cell, escaped
 

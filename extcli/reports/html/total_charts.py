@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from extcli.reports.charts import Bars, Histogram
-from extcli.reports.highlights import Highlights
+from extcli.reports.html.highlights import Highlights
 from extcli.reports.summary import Summary
 from extcli.reports.total_tables import NO_KEY, change_lines, grand_title, heading, is_tail
 from extcli.reports.totals import (

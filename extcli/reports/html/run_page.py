@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from extcli.reports.description import due_section, period, reading_notes, row_counts
-from extcli.reports.highlights import Highlights
+from extcli.reports.html.highlights import Highlights
+from extcli.reports.html.total_charts import total_charts
 from extcli.reports.page import Block, Note, Page, Section, Table
 from extcli.reports.summary import MOST_DUE, Summary
 from extcli.reports.text import Numeral, counted, evenly
-from extcli.reports.total_charts import total_charts
 from extcli.reports.total_tables import UNKNOWN, heading, incompleteness, is_tail, total_blocks
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
