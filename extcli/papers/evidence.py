@@ -11,7 +11,7 @@ from extcli.commands import api
 from extcli.commands.plot import find_trade
 from extcli.execution.options import Options
 from extcli.numerics.arrays import Array
-from extcli.reports.charts import Chart, Panel
+from extcli.reports.charts import Panel
 from extcli.reports.trade_charts import choices_panel
 from extcli.schema.reasons import Reason
 from extcli.valuation.pricing import Settings
@@ -69,14 +69,16 @@ class Line:
 
 @dataclass(frozen=True)
 class Figure:
-    """A paper's figure, redrawn."""
+    """A paper's figure, redrawn. Figures are numbered in the order in which they are given."""
 
-    chart: Chart
+    panels: list[Panel]
     claim: str
     """What the paper says that it shows."""
     inputs: Trade
     differs: str = ""
     """How ours differs from the paper's."""
+    subject: str = ""
+    """For its title, where the panels' own do not say it."""
 
 
 def compared(

@@ -12,7 +12,6 @@ from extcli.numerics.arrays import Array
 from extcli.papers import misprints
 from extcli.papers.evidence import (
     ARITHMETIC,
-    FORMULA,
     OURS,
     Figure,
     Line,
@@ -29,7 +28,7 @@ from extcli.papers.evidence import (
     vanilla,
 )
 from extcli.papers.ibrahim_decomposition import decomposition
-from extcli.reports.charts import Chart, Panel
+from extcli.reports.charts import Panel
 from extcli.valuation.pricing import Settings
 
 NAME = "Ibrahim et al. (2019)"
@@ -90,9 +89,8 @@ def _timed(method: str, boundary: str) -> _Priced:
     start = time.perf_counter()
     results = api.price(book(_HESTON | {"boundary": boundary}), method=method, workers=1)
     price, plain, error = (trusted(results, name) for name in ("price", "vanilla_price", "error_estimate"))
-    return _Priced(
-        price, plain, error * (4 if method == "mc" else 1), round((time.perf_counter() - start) / SPOTS.size, 4)
-    )
+    seconds = round((time.perf_counter() - start) / SPOTS.size, 4)
+    return _Priced(price, plain, error * (4 if method == "mc" else 1), seconds)
 
 
 def _table_3(runs: dict[tuple[str, str], _Priced]) -> Iterator[Line]:
@@ -104,13 +102,11 @@ def _table_3(runs: dict[tuple[str, str], _Priced]) -> Iterator[Line]:
             f"Second: by {checker}. The tolerance is half the paper's widest 95% interval. Seconds: for one price, "
             f"where the paper takes {_THEIR_SECONDS[method] / SPOTS.size:.0f}."
         )
-        settings = {"boundary": boundary, "method": method}
-        simulated = {"paths": Settings().paths, "seed": Settings().seed} if method == "mc" else {}
+        settings: dict[str, object] = {"boundary": boundary, "method": method}
+        settings |= {"paths": Settings().paths, "seed": Settings().seed} if method == "mc" else {}
         for index, spot in enumerate(SPOTS):
             values = TABLE_3[method][index], ours.price[index], _THEIR_HALF_INTERVAL
-            line = compared(section, f"spot {spot:.2f}", *values, why).at(
-                _HESTON | {"spot": spot} | settings | simulated
-            )
+            line = compared(section, f"spot {spot:.2f}", *values, why).at(_HESTON | {"spot": spot} | settings)
             line = disputed(line, other.price[index], (ours.bound + other.bound)[index], _TOO_HIGH)
             yield replace(line, seconds=ours.seconds)
 
@@ -159,16 +155,10 @@ def _average_vol(years: float) -> float:
 
 
 def _table_5(fft: _Priced, fd: _Priced) -> Iterator[Line]:
-    lognormal = _CALL | {"vol": _average_vol(2)}
-    black_scholes = _Priced(
-        prices(lognormal), prices(vanilla(_CALL | {"vol": _average_vol(1)})), np.zeros(1), 0
-    ).columns
+    lognormal, plain = _CALL | {"vol": _average_vol(2)}, vanilla(_CALL | {"vol": _average_vol(1)})
+    black_scholes = _Priced(prices(lognormal), prices(plain), np.zeros(1), 0).columns
     note = "Each volatility is the root of Heston's mean variance to that option's last date, by the paper's (1.6)."
-    inputs = {
-        "vanilla": vanilla(_CALL | {"vol": _average_vol(1)}),
-        "extendible": lognormal,
-        "privilege": lognormal | {"vol of the vanilla": _average_vol(1)},
-    }
+    inputs = {"vanilla": plain, "extendible": lognormal, "privilege": lognormal | {"vol of the vanilla": plain["vol"]}}
     for column, printed in TABLE_5["Black-Scholes"].items():
         for spot, theirs, ours in zip(SPOTS, printed, black_scholes[column], strict=True):
             line = compared("Table 5: Black-Scholes", f"{column}, spot {spot:.2f}", theirs, ours, _DIGIT, note)
@@ -187,10 +177,8 @@ def _table_5(fft: _Priced, fd: _Priced) -> Iterator[Line]:
     yield doubted(line, lambda: by_fd, why, _TOO_HIGH)
 
     trade, finding = lognormal | {"spot": 0.9}, "Corollary 1.2 drops the term of Theorem 1.1 that holds K1."
-    values = misprints.ibrahim_corollary(trade), prices(trade)[0], _DIGIT
-    note = f"{finding} Reference: the formula as printed. Second: by FFT."
-    line = compared("Misprinted formula", "Corollary 1.2, spot 0.90", *values, note, FORMULA).at(trade)
-    yield disputed(line, prices(trade, method="fft")[0], 1e-6, finding)
+    item, formula = "Corollary 1.2, spot 0.90", misprints.ibrahim_corollary
+    yield misprints.shown_by_fft("Misprinted formula", item, formula, trade, finding).at(trade)
 
 
 def _privileges(column: str, spots: Array, method: str = "fft") -> dict[str, Array]:
@@ -233,18 +221,12 @@ def figures() -> Iterator[Figure]:
         (0.95, "The payoff when H is finite", "the call is extended between L and H, and exercised above H."),
         (0.85, "The payoff when H does not exist", "the call is extended at every spot above L."),
     )
-    for number, (strike2, title, claim) in enumerate(payoffs, 1):
+    for strike2, title, claim in payoffs:
         trade = _HESTON | {"spot": 0.9, "strike2": strike2}
         differs = f"The paper gives no inputs for it; ours are its Tables 1 and 2, with a second strike of {strike2}."
-        yield Figure(
-            Chart(f"{NAME}, Figure {number}", [payoff_panel(trade, title, _AT_DECISION)]), claim, trade, differs
-        )
-    for number, (column, values) in enumerate(_VARIED.items(), 3):
-        privileges = _privileges(column, _AT_DECISION)
+        yield Figure([payoff_panel(trade, title, _AT_DECISION)], claim, trade, differs)
+    for column, values in _VARIED.items():
+        privileges, trade = _privileges(column, _AT_DECISION), _HESTON | {"spot": _AT_DECISION, column: values}
         panel = Panel("The extension privilege", "spot at the decision date", "value", _AT_DECISION, privileges)
-        yield Figure(
-            Chart(f"{NAME}, Figure {number}", [panel]),
-            f"the privilege at T1 rises with {column}.",
-            _HESTON | {"spot": _AT_DECISION, column: values},
-            f"The paper's text gives no values of {column}, so ours may be others.",
-        )
+        differs = f"The paper's text gives no values of {column}, so ours may be others."
+        yield Figure([panel], f"the privilege at T1 rises with {column}.", trade, differs)

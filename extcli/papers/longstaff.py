@@ -1,7 +1,7 @@
 """Longstaff (1990): the tables, bounds, special cases, shapes and misprints."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from extcli.commands import api
 from extcli.numerics.arrays import Array
 from extcli.papers import longstaff_tables, misprints
 from extcli.papers.evidence import (
-    FORMULA,
     OURS,
     PAPERS,
     SPECIAL_CASE,
@@ -19,13 +18,12 @@ from extcli.papers.evidence import (
     book,
     claimed,
     compared,
-    disputed,
     observed,
     payoff_panel,
     prices,
     vanilla,
 )
-from extcli.reports.charts import Chart, Panel
+from extcli.reports.charts import Panel
 
 NAME = "Longstaff (1990)"
 CITATION = (
@@ -34,7 +32,7 @@ CITATION = (
 )
 
 _FIGURE_2 = {"product": "holder", "option_type": "call", "strike": 10, "t1": 0.2, "t2": 1, "rate": 0.06, "vol": 0.2}
-_FEES_AND_STRIKES = ((0.03, 11), (0.04, 12), (0.05, 13))
+_FEES, _STRIKES = (0.03, 0.04, 0.05), (11, 12, 13)
 _FIGURE_3 = _FIGURE_2 | {"fee": 0.03, "strike2": 11}
 _FIGURE_4 = {
     "product": "writer",
@@ -58,10 +56,7 @@ _CALL = _FIGURE_2 | {
     "vol": 0.25,
 }
 _PUT = _CALL | {"option_type": "put"}
-_PRIVILEGES = _FIGURE_2 | {
-    "spot": _NEAR_10,
-    **dict(zip(("fee", "strike2"), zip(*_FEES_AND_STRIKES, strict=True), strict=True)),
-}
+_PRIVILEGES = _FIGURE_2 | {"spot": _NEAR_10, "fee": _FEES, "strike2": _STRIKES}
 _WRITERS = _FIGURE_4 | {"spot": _NEAR_20, "t2": _EXPIRIES}
 
 
@@ -74,10 +69,7 @@ def _writer(trade: Trade) -> Trade:
 
 
 def _bounds() -> Iterator[Line]:
-    section, note = (
-        "Rational bounds",
-        "Computed: the least margin over 2,000 trades, drawn in the order shown by NumPy's default_rng(1990).",
-    )
+    note = "Computed: the least margin over 2,000 trades, drawn in the order shown by NumPy's default_rng(1990)."
     random = np.random.default_rng(1990)
     ranges = {
         "strike": (70, 130),
@@ -107,7 +99,7 @@ def _bounds() -> Iterator[Line]:
         "writer call <= spot": 100 - prices(_writer(call)),
     }
     inputs = {"spot": 100} | {name: f"uniform from {low} to {high}" for name, (low, high) in ranges.items()}
-    return (claimed(section, item, margin.min(), note).at(inputs, OURS) for item, margin in margins.items())
+    return (claimed("Rational bounds", item, margin.min(), note).at(inputs, OURS) for item, margin in margins.items())
 
 
 def _special_cases() -> Iterator[Line]:
@@ -126,17 +118,14 @@ def _special_cases() -> Iterator[Line]:
     }
     note = "Reference: our price of the contract that he reduces it to."
     for item, (trade, reduced) in cases.items():
-        yield compared("Special cases", item, prices(reduced)[0], prices(trade)[0], 1e-9, note, SPECIAL_CASE).at(
-            trade, OURS
-        )
+        line = compared("Special cases", item, prices(reduced)[0], prices(trade)[0], 1e-9, note, SPECIAL_CASE)
+        yield line.at(trade, OURS)
 
 
 def _privileges() -> dict[str, Array]:
     return {
-        f"fee {fee}, second strike {strike}": prices(
-            _FIGURE_2 | {"spot": _NEAR_10, "fee": fee, "strike2": strike}, "extension_value"
-        )
-        for fee, strike in _FEES_AND_STRIKES
+        f"fee {fee}, second strike {strike}": prices(_PRIVILEGES | {"fee": fee, "strike2": strike}, "extension_value")
+        for fee, strike in zip(_FEES, _STRIKES, strict=True)
     }
 
 
@@ -150,10 +139,7 @@ def _least_rise(curves: Array) -> float:
 
 
 def _shapes() -> Iterator[Line]:
-    section, note = (
-        "Shapes in Figures 2 to 4",
-        "Computed: the margin by which the claim holds. The spots are our choice.",
-    )
+    note = "Computed: the margin by which the claim holds. The spots are our choice."
     curves = np.array(list(_privileges().values()))
     humps = curves.max(axis=1) - np.maximum(curves[:, 0], curves[:, -1])
     both = _FIGURE_3 | {"spot": np.array([8.5, 11.5])}
@@ -173,27 +159,15 @@ def _shapes() -> Iterator[Line]:
         "the writer call rises with T2": (_least_rise(np.array(list(_writer_calls().values()))), _WRITERS, 4),
     }
     for item, (margin, trade, figure) in margins.items():
-        yield observed(section, item, margin, note).at(trade, PAPERS if figure else OURS, figure)
+        yield observed("Shapes in Figures 2 to 4", item, margin, note).at(trade, PAPERS if figure else OURS, figure)
 
 
 def _misprints() -> Iterator[Line]:
-    for item, trade, formula, finding in (
-        (
-            "(12), the holder put",
-            _PUT,
-            misprints.longstaff_12,
-            "(12), the holder put, has wrong signs on gamma_3 and rho, and a wrong discount factor.",
-        ),
-        (
-            "(19), the writer put",
-            _writer(_PUT),
-            misprints.longstaff_19,
-            "(19), the writer put, starts with P(X, K2, T2 - T1) for P(X, K1, T1).",
-        ),
-    ):
-        note = f"{finding} Reference: the formula as printed. Second: by FFT."
-        line = compared("Misprinted formulas", item, formula(trade), prices(trade)[0], 1e-4, note, FORMULA)
-        yield disputed(line.at(trade, OURS), prices(trade, method="fft")[0], 1e-6, finding)
+    shown, writer = partial(misprints.shown_by_fft, "Misprinted formulas"), _writer(_PUT)
+    finding = "(12), the holder put, has wrong signs on gamma_3 and rho, and a wrong discount factor."
+    yield shown("(12), the holder put", misprints.longstaff_12, _PUT, finding).at(_PUT, OURS)
+    finding = "(19), the writer put, starts with P(X, K2, T2 - T1) for P(X, K1, T1)."
+    yield shown("(19), the writer put", misprints.longstaff_19, writer, finding).at(writer, OURS)
 
 
 def lines() -> Iterator[Line]:
@@ -203,29 +177,16 @@ def lines() -> Iterator[Line]:
 
 def figures() -> Iterator[Figure]:
     call = _FIGURE_3 | {"spot": _NEAR_10}
+    panel = payoff_panel(_FIGURE_3 | {"spot": 10}, "The extendible call's payoff", _NEAR_10)
+    claim = "the call expires below I1, is extended between I1 and I2, and is exercised above I2."
+    yield Figure([panel], claim, call, "The paper gives no inputs for it; ours are those of its Figure 3.")
+
+    claim = "the privilege is greatest near the range of extension, and less for a higher fee and second strike."
+    yield Figure([Panel("The extension privilege", "spot", "value", _NEAR_10, _privileges())], claim, _PRIVILEGES)
+
     calls = {"extendible call": prices(call), "call": prices(vanilla(call))}
-    drawn: tuple[tuple[Any, ...], ...] = (
-        (
-            payoff_panel(_FIGURE_3 | {"spot": 10}, "The extendible call's payoff", _NEAR_10),
-            "the call expires below I1, is extended between I1 and I2, and is exercised above I2.",
-            call,
-            "The paper gives no inputs for it; ours are those of its Figure 3.",
-        ),
-        (
-            Panel("The extension privilege", "spot", "value", _NEAR_10, _privileges()),
-            "the privilege is greatest near the range of extension, and less for a higher fee and second strike.",
-            _PRIVILEGES,
-        ),
-        (
-            Panel("An extendible and an ordinary call", "spot", "value", _NEAR_10, calls),
-            "the extendible call has the greater delta out of the money, and the smaller one in the money.",
-            call,
-        ),
-        (
-            Panel("Writer-extendible calls", "spot", "value", _NEAR_20, _writer_calls()),
-            "the price can have a hump and a trough, and so is both convex and concave.",
-            _WRITERS,
-        ),
-    )
-    for number, (panel, *words) in enumerate(drawn, 1):
-        yield Figure(Chart(f"{NAME}, Figure {number}", [panel]), *words)
+    claim = "the extendible call has the greater delta out of the money, and the smaller one in the money."
+    yield Figure([Panel("An extendible and an ordinary call", "spot", "value", _NEAR_10, calls)], claim, call)
+
+    claim = "the price can have a hump and a trough, and so is both convex and concave."
+    yield Figure([Panel("Writer-extendible calls", "spot", "value", _NEAR_20, _writer_calls())], claim, _WRITERS)

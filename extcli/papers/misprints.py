@@ -1,12 +1,20 @@
 """Formulas exactly as they are printed, to show what they give. Nothing else may use them."""
 
+from collections.abc import Callable
 from math import exp, log, sqrt
 
 import numpy as np
 from scipy.special import ndtr
 
 from extcli.numerics.normal import bivariate_cdf
-from extcli.papers.evidence import Trade, critical_values, prices, vanilla
+from extcli.papers.evidence import FORMULA, Line, Trade, compared, critical_values, disputed, prices, vanilla
+
+
+def shown_by_fft(section: str, item: str, formula: Callable[[Trade], float], trade: Trade, finding: str) -> Line:
+    """A formula as printed against our closed form, which the FFT must confirm."""
+    note = f"{finding} Reference: the formula as printed. Second: by FFT."
+    line = compared(section, item, formula(trade), prices(trade)[0], 1e-4, note, FORMULA)
+    return disputed(line, prices(trade, method="fft")[0], 1e-6, finding)
 
 
 def _n2(h: float, k: float, rho: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from itertools import groupby
 
@@ -56,7 +56,8 @@ class Review:
             notes.append(f"Inputs: {joined(spelled_inputs(figure.inputs))}")
             against = " ".join(line.finding or f"Fails: {line.item}." for line in tested if line.status != MATCHES)
             warning = against and f"Ours differs from the paper's. {against}"
-            yield replace(figure.chart, notes=list(filter(None, notes)), warning=warning)
+            title = ": ".join(filter(None, (f"{self.name}, Figure {number}", figure.subject)))
+            yield Chart(title, figure.panels, list(filter(None, notes)), warning)
 
 
 def joined(inputs: Mapping[str, str]) -> str:
@@ -166,14 +167,8 @@ def review_page(reviews: Sequence[Review], facts: dict[str, str]) -> Page:
         Section("Key", [Table(("term", "meaning"), list(_KEY.items()))]),
         *(paper_section(review, True) for review in reviews),
     ]
-    verdict = (
-        Note(
-            f"{counted(counts[FAILS], 'line')} could be neither reproduced nor shown to be the paper's fault.", "error"
-        )
-        if counts[FAILS]
-        else Note(
-            "Every line is reproduced, or is shown by two independent computations to be the paper's fault.", "ok"
-        )
-    )
+    passed = "Every line is reproduced, or is shown by two independent computations to be the paper's fault."
+    failed = f"{counted(counts[FAILS], 'line')} could be neither reproduced nor shown to be the paper's fault."
+    verdict = Note(failed, "error") if counts[FAILS] else Note(passed, "ok")
     headlines = {label: str(counts[name]) for label, name in zip(headers[1:], names, strict=True) if name != ERRATUM}
     return Page("Published results, reproduced", facts, sections, verdict, headlines)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from extcli.papers.evidence import Figure, Line, Trade, compared, critical_values, payoff_panel, prices
-from extcli.reports.charts import Chart
 
 NAME = "Shevchenko (2015)"
 CITATION = (
@@ -35,10 +34,8 @@ def _trade(side: str, strike2: float, dividend: float) -> Trade:
 
 def lines() -> Iterator[Line]:
     for number, (side, strike2, dividend, price, criticals) in EXAMPLES.items():
-        section, trade = (
-            f"Example {number}: {side}, second strike {strike2}, dividend {dividend}",
-            _trade(side, strike2, dividend),
-        )
+        section = f"Example {number}: {side}, second strike {strike2}, dividend {dividend}"
+        trade = _trade(side, strike2, dividend)
         yield compared(section, f"{number} price", price, prices(trade)[0], _HALF_A_DIGIT).at(trade)
         solved = critical_values(trade)
         for index, (name, printed) in enumerate(criticals.items()):
@@ -48,15 +45,16 @@ def lines() -> Iterator[Line]:
 
 
 def figures() -> Iterator[Figure]:
-    for number, (side, cases) in enumerate(_PANELS.items(), 1):
+    for side, cases in _PANELS.items():
         spots = np.linspace(0.4, 2.2, 200) if side == "call" else np.linspace(0.02, 1.8, 200)
         panels = [
             payoff_panel(_trade(side, *case), f"({letter}) second strike {case[0]}, dividend {case[1]}", spots)
             for letter, case in zip("abcde", cases, strict=True)
         ]
         yield Figure(
-            Chart(f"{NAME}, Figure {number}: holder-extendible {side} at the decision date", panels),
+            panels,
             "the option is extended on one range of spots in (a), (b) and (d), on two in (c), and never in (e).",
             _COMMON | {"option_type": side},
             "The paper gives inputs for (a) and (c) only. The others are ours, for the cases it describes.",
+            f"holder-extendible {side} at the decision date",
         )

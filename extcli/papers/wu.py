@@ -26,7 +26,7 @@ from extcli.papers.evidence import (
     observed,
     prices,
 )
-from extcli.reports.charts import Chart, Panel
+from extcli.reports.charts import Panel
 
 NAME = "Wu"
 CITATION = (
@@ -51,24 +51,13 @@ _RANGES = {
 # Each claim of monotony is tried at our inputs, and with the second option in the money.
 _VARIANTS: dict[str, tuple[dict[str, float], ...]] = {"call": ({}, {"strike2": 40}), "put": ({}, {"strike2": 65})}
 _DIRECTIONS = {
-    "call": {
-        "spot": -1,
-        "asset2_spot": 1,
-        "asset2_vol": 1,
-        "t2": 1,
-        "strike2": -1,
-        "asset2_dividend": -1,
-        "asset_corr": -1,
-    },
-    "put": {
-        "spot": 1,
-        "asset2_spot": -1,
-        "asset2_vol": 1,
-        "t2": 1,
-        "strike2": 1,
-        "asset2_dividend": 1,
-        "asset_corr": -1,
-    },
+    "spot": {"call": -1, "put": 1},
+    "asset2_spot": {"call": 1, "put": -1},
+    "asset2_vol": {"call": 1, "put": 1},
+    "t2": {"call": 1, "put": 1},
+    "strike2": {"call": -1, "put": 1},
+    "asset2_dividend": {"call": -1, "put": 1},
+    "asset_corr": {"call": -1, "put": -1},
 }
 _REASONS = {
     "asset2_vol": "with correlated assets, the second has mostly moved the wrong way when the option is extended, "
@@ -131,10 +120,8 @@ def _limits(side: str) -> Iterator[Line]:
         "extension certain: the second option": (trade | {"spot": 100 / huge, "strike": 100 * huge}, option),
         "no correlation: option times probability": (trade | {"asset_corr": 0}, option * chance),
     }
-    section, note = (
-        f"The {side}'s extension clause: limiting cases",
-        "Reference: our value of what the paper reduces it to.",
-    )
+    section = f"The {side}'s extension clause: limiting cases"
+    note = "Reference: our value of what the paper reduces it to."
     for item, (limit, reduced) in cases.items():
         yield compared(section, item, reduced, _clause(limit)[0], 1e-6, note, SPECIAL_CASE).at(limit, OURS)
 
@@ -148,8 +135,8 @@ def _statics(side: str) -> Iterator[Line]:
     note = "Computed: the least margin over 50 values, at our inputs and with the second option in the money."
     variants = [trade | change for change in _VARIANTS[side]]
     figure = dict(zip(_FIGURES, range(1, 5), strict=True) if side == "call" else ()).get
-    for column, direction in _DIRECTIONS[side].items():
-        grid = _grid(column)
+    for column, directions in _DIRECTIONS.items():
+        grid, direction = _grid(column), directions[side]
         steps = np.array([direction * np.diff(_clause(variant | {column: grid})) for variant in variants])
         variant, at = np.unravel_index(steps.argmin(), steps.shape)
         again = partial(_integrated_step, variants[variant], column, grid[at : at + 2], direction)
@@ -171,13 +158,12 @@ def _statics(side: str) -> Iterator[Line]:
     clause, option = _clause(spread), prices(_second_option(spread))
     note = "Computed: the least margin over 50 values of asset2_spot."
     yield claimed(section, "between 0 and the second option", np.min([clause, option - clause]), note).at(spread, OURS)
-    yield claimed(
-        section, "moves less than the second option", (np.abs(np.diff(option)) - np.abs(np.diff(clause))).min(), note
-    ).at(spread, OURS)
+    margins = np.abs(np.diff(option)) - np.abs(np.diff(clause))
+    yield claimed(section, "moves less than the second option", margins.min(), note).at(spread, OURS)
 
 
 def lines() -> Iterator[Line]:
-    for side in _DIRECTIONS:
+    for side in ("call", "put"):
         yield from _limits(side)
         yield from _statics(side)
     trade = _TRADE | {"option_type2": "put"}
@@ -190,21 +176,12 @@ def lines() -> Iterator[Line]:
 
 
 def figures() -> Iterator[Figure]:
-    for number, column in enumerate(_FIGURES, 1):
-        grid, other = _grid(column), ("spot", _SPOTS) if column != "spot" else ("asset_corr", (-0.8, 0, 0.8))
+    for column, claim in _FIGURES.items():
+        grid, (other, levels) = _grid(column), ("spot", _SPOTS) if column != "spot" else ("asset_corr", (-0.8, 0, 0.8))
+        trades = {f"{other} {level}": _TRADE | {other: level, column: grid} for level in levels}
         panels = [
-            Panel(
-                title,
-                column,
-                "value",
-                grid,
-                {f"{other[0]} {level}": prices(_TRADE | {other[0]: level, column: grid}, result) for level in other[1]},
-            )
+            Panel(title, column, "value", grid, {label: prices(trade, result) for label, trade in trades.items()})
             for title, result in (("The external call", "price"), ("Its extension clause", "extension_value"))
         ]
-        yield Figure(
-            Chart(f"{NAME}, Figure {number}", panels),
-            f"the call's extension clause {_FIGURES[column]}.",
-            _TRADE | {other[0]: other[1], column: grid},
-            "The paper gives no inputs, so only the shapes can be compared.",
-        )
+        differs = "The paper gives no inputs, so only the shapes can be compared."
+        yield Figure(panels, f"the call's extension clause {claim}.", _TRADE | {other: levels, column: grid}, differs)
