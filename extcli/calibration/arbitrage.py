@@ -45,9 +45,8 @@ def _smile_misses(smile: Bands) -> tuple[Array, Array]:
         residuals = (smile.vols[others] - (design @ coefficients)[..., 0]) * kept
         if turn < trimmed:
             leverage = np.einsum("nij,nji->ni", design, inverse)
-            kept[
-                np.arange(count), np.argmax(kept * (1e-30 + residuals**2 / np.maximum(1 - leverage, 1e-9)), axis=1)
-            ] = 0
+            worst = np.argmax(kept * (1e-30 + residuals**2 / np.maximum(1 - leverage, 1e-9)), axis=1)
+            kept[np.arange(count), worst] = 0
     scatter = np.sqrt((residuals**2).sum(axis=1) / max(size - trimmed - 3, 1))
     # A parabola says nothing beyond the strikes that it was fitted to.
     between = (offsets * kept < 0).any(axis=1) & (offsets * kept > 0).any(axis=1)

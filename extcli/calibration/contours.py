@@ -16,7 +16,7 @@ import numpy as np
 
 from extcli.calibration.fitted_models import model_of, parameter_names
 from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, take
 from extcli.numerics.filon import NODES, panel_errors
 
 LEWIS = 0.5
@@ -47,9 +47,6 @@ class Contours:
     values: Array
     times: Array
     powers: Array
-
-    def subset(self, rows: Array) -> "Contours":
-        return Contours(self.model, self.values[:, rows], self.times[rows], self.powers[rows])
 
     def log_mgf(self, z: Array) -> Array:
         law = model_of(self.model, self.values, self.times)
@@ -93,7 +90,7 @@ class Contours:
         """Over M(a), for u of (nodes, rows). Then the model's part of it, and ln M."""
         powers = self.powers[rows]
         z = powers + 1j * u
-        log_mgf, poles = self.subset(rows).log_mgf(z), 1 / (z * (z - 1))
+        log_mgf, poles = take(self, rows).log_mgf(z), 1 / (z * (z - 1))
         own = np.exp(log_mgf - self.log_peaks[rows]) * poles
         control = np.exp(-0.5 * self.variances[rows] * u * u) * (powers == LEWIS)
         return own - control * poles, own, log_mgf
@@ -133,7 +130,7 @@ class Contours:
 
         samples = np.empty((rows.size, 1 + len(slopes), NODES.size), complex)
         samples[:, 0] = integrand.T
-        z, by_panel = self.powers[rows] + 1j * (centres + halves * NODES[:, None]), self.subset(rows)
+        z, by_panel = self.powers[rows] + 1j * (centres + halves * NODES[:, None]), take(self, rows)
         for at, slope in enumerate(by_panel.log_mgf_slopes(z, log_mgf, slopes), 1):
             samples[:, at] = (own * slope).T
         rounding = 1e-15 * halves * np.abs(own).max(axis=0)

@@ -54,11 +54,8 @@ class Vanillas:
 def _on_tree(options: Vanillas, vols: Array, steps: int) -> Array:
     """American less European on one binomial tree of the escrowed spot, whose last step is Black's formula."""
     step = options.times / steps
-    move, growth, discount = (
-        vols * np.sqrt(step),
-        np.log(options.forwards / options.spots) / steps,
-        options.rates * step,
-    )
+    move, discount = vols * np.sqrt(step), options.rates * step
+    growth = np.log(options.forwards / options.spots) / steps
     # Up and down are equally likely, and centred so that the tree keeps the forward.
     drift, half_discount = growth - np.log(np.cosh(move)), np.exp(-discount) / 2
     spots = options.spots * np.exp((steps - 1) * drift + move * np.arange(1 - steps, steps, 2)[:, None])

@@ -10,7 +10,7 @@ import numpy as np
 from extcli.calibration.chain import Chain, LeftOut
 from extcli.calibration.cleaning import CleanChain, cleaned, screened, usable_rows
 from extcli.calibration.fitted_models import PARAMETRIC_MODELS
-from extcli.calibration.local_vol import fit_local_vol
+from extcli.calibration.local_vol import fit_local_vol, surface_vols
 from extcli.calibration.parametric import fit_parameters, model_vols
 from extcli.calibration.vol_quotes import CannotFit, VolQuotes
 from extcli.market.volatility import Smile, VolSurface
@@ -64,10 +64,13 @@ def _smiles(quotes: VolQuotes) -> VolSurface:
     )
 
 
-def _parametric_vols(
-    model: str, parameters: Mapping[str, float], clean: CleanChain, times: Array, strikes: Array
-) -> Array:
-    return model_vols(model, parameters, times, clean.carry.forward_at(times), strikes)
+def _curves(quotes: VolQuotes, vols_at: VolsAt) -> dict[float, tuple[Array, Array]]:
+    times = np.unique(quotes.times)
+    ends = np.array([(quotes.strikes[rows].min(), quotes.strikes[rows].max()) for rows in equal_rows(quotes.times)])
+    ends *= np.where(ends[:, :1] == ends[:, 1:], [0.99, 1.01], 1)
+    strikes = np.linspace(ends[:, 0], ends[:, 1], CURVE_POINTS, axis=1)
+    vols = vols_at(np.repeat(times, CURVE_POINTS), strikes.ravel()).reshape(strikes.shape)
+    return dict(zip(times.tolist(), zip(strikes, vols, strict=True), strict=True))
 
 
 @dataclass(frozen=True)
@@ -84,18 +87,18 @@ class FitTask:
         return (0.01 if self.model == "bs" else 0.1) + len(self.chain) * (1e-3 if self.chain.american.any() else 1e-4)
 
     def _fitted(self, clean: CleanChain, quotes: VolQuotes) -> tuple[Fit, VolsAt]:
-        fit = Fit(clean.left_out, clean=clean)
+        fit, forward_at = Fit(clean.left_out, clean=clean), clean.carry.forward_at
         if self.model == "bs":
             surface = _smiles(quotes)
             strikes, vols = zip(*((smile.strikes, smile.vols) for smile in surface.smiles), strict=True)
             return replace(fit, surface=_strike_rows("vol", surface.tenors, strikes, vols)), surface.at
         if self.model == "local_vol":
-            local = fit_local_vol(quotes, clean.carry.forward_at)
-            rows = _strike_rows("local_vol", local.surface.tenors, local.surface.strikes, local.surface.vols)
-            return replace(fit, surface=rows), local.vols_at
+            local = fit_local_vol(quotes, forward_at)
+            rows = _strike_rows("local_vol", local.tenors, local.strikes, local.vols)
+            return replace(fit, surface=rows), partial(surface_vols, local, forward_at)
         found = fit_parameters(self.model, quotes, self.fixed, self.start or None)
         fit = replace(fit, parameters=found.parameters, on_bound=found.on_bound, undetermined=found.undetermined)
-        return fit, partial(_parametric_vols, self.model, found.parameters, clean)
+        return fit, lambda times, strikes: model_vols(self.model, found.parameters, times, forward_at(times), strikes)
 
     def _fit(self, clean: CleanChain) -> Fit:
         chain, used = self.chain, usable_rows(clean.left_out)
@@ -105,17 +108,7 @@ class FitTask:
         # Apart, so that no stray strike changes the grid on which the fitted quotes are valued.
         for rows in (used, np.flatnonzero((clean.left_out != LeftOut.USED) & (clean.forwards * chain.strikes > 0))):
             vols[rows] = vols_at(chain.times[rows], chain.strikes[rows]) if rows.size else 0
-        curves = {}
-        if self.draws:
-            times = np.unique(quotes.times)
-            ends = np.array(
-                [(one.min(), one.max()) for one in (quotes.strikes[quotes.times == time] for time in times)]
-            )
-            ends *= np.where(ends[:, :1] == ends[:, 1:], [0.99, 1.01], 1)
-            strikes = np.linspace(ends[:, 0], ends[:, 1], CURVE_POINTS, axis=1)
-            drawn = vols_at(np.repeat(times, CURVE_POINTS), strikes.ravel()).reshape(strikes.shape)
-            curves = dict(zip(times.tolist(), zip(strikes, drawn, strict=True), strict=True))
-        return replace(fit, model_vols=vols, curves=curves)
+        return replace(fit, model_vols=vols, curves=_curves(quotes, vols_at) if self.draws else {})
 
     def __call__(self) -> Fit:
         clean = None

@@ -4,8 +4,6 @@ Any positive surface is free of arbitrage, so quotes that are not are met as nea
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -30,23 +28,9 @@ _MOST_STEPS = 30
 _DIGITS = 6
 
 
-@dataclass(frozen=True)
-class LocalVolFit:
-    surface: LocalVolSurface
-    quotes: VolQuotes
-    forward_at: Callable[[Array], Array]
-
-    def vols_at(self, times: Array, strikes: Array) -> Array:
-        """The Black volatilities of European vanillas on the surface."""
-        times, strikes = np.broadcast_arrays(times, strikes)
-        moneyness = np.log(strikes.ravel() / self.forward_at(times.ravel()))
-        return implied_vols(self.surface, self.forward_at, times.ravel(), moneyness).reshape(times.shape)
-
-    @cached_property
-    def model_vols(self) -> Array:
-        """At each quote."""
-        quotes = self.quotes
-        return implied_vols(self.surface, self.forward_at, quotes.times, np.log(quotes.strikes / quotes.forwards))
+def surface_vols(surface: LocalVolSurface, forward_at: Callable[[Array], Array], times: Array, strikes: Array) -> Array:
+    """The Black volatilities of European vanillas on the surface."""
+    return implied_vols(surface, forward_at, times, np.log(strikes / forward_at(times)))
 
 
 def _informative(quotes: VolQuotes) -> VolQuotes:
@@ -87,7 +71,7 @@ def _surface(tenors: Array, slices: list[Slice]) -> LocalVolSurface:
     return LocalVolSurface(tenors, tuple(strikes), tuple(vols))
 
 
-def fit_local_vol(quotes: VolQuotes, forward_at: Callable[[Array], Array]) -> LocalVolFit:
+def fit_local_vol(quotes: VolQuotes, forward_at: Callable[[Array], Array]) -> LocalVolSurface:
     """`forward_at` gives the forward of the quoted spot at any times from 0 on."""
     used = _informative(quotes)
     expiries = _expiries(used, forward_at)
@@ -99,4 +83,4 @@ def fit_local_vol(quotes: VolQuotes, forward_at: Callable[[Array], Array]) -> Lo
     for expiry in expiries:
         fitted, unknown = fit_slice(equation, unknown, expiry, slices[-1] if slices else None)
         slices.append(fitted)
-    return LocalVolFit(_surface(np.unique(used.times), slices), quotes, forward_at)
+    return _surface(np.unique(used.times), slices)

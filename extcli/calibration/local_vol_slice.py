@@ -5,7 +5,6 @@ is the fit's own root mean square error. So clean quotes are followed closely, w
 earlier expiry contradicts, get a smooth slice and no spike.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -78,20 +77,16 @@ class Expiry:
         return low, high
 
 
-@dataclass(frozen=True)
 class _Roughness:
     """The prior's residuals are matrix @ log_vols - target."""
 
-    matrix: Array
-    target: Array
-
-    @classmethod
-    def of(cls, places: Array, earlier: Array) -> "_Roughness":
+    def __init__(self, places: Array, earlier: Array) -> None:
         identity, gaps = np.eye(places.size), np.diff(places)[:, None]
         slopes = np.diff(identity, axis=0) / gaps
         bends = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2) / _BEND
         changes = np.vstack([slopes * np.sqrt(gaps) / _TILT, identity / np.sqrt(places.size) / _LEVEL])
-        return cls(np.vstack([bends, changes]), np.concatenate([np.zeros(len(bends)), changes @ earlier]))
+        self.matrix = np.vstack([bends, changes])
+        self.target = np.concatenate([np.zeros(len(bends)), changes @ earlier])
 
     def residuals(self, log_vols: Array) -> Array:
         return self.matrix @ log_vols - self.target
@@ -165,10 +160,8 @@ def _minimise(errors: _Errors, roughness: _Roughness, log_vols: Array, expiry: E
         step /= max(1, np.abs(step).max() / _LONGEST_MOVE)
         for share in 0.5 ** np.arange(8):
             trial = log_vols + share * step
-            if (
-                np.sum((errors.at(trial) / noise) ** 2) + np.sum(roughness.residuals(trial) ** 2)
-                < residuals @ residuals
-            ):
+            cost = np.sum((errors.at(trial) / noise) ** 2) + np.sum(roughness.residuals(trial) ** 2)
+            if cost < residuals @ residuals:
                 break
         else:
             break
@@ -182,5 +175,5 @@ def fit_slice(equation: ForwardEquation, start: Array, expiry: Expiry, earlier: 
     knots = expiry.knots(prior)
     smile = Slice(np.log(expiry.quotes.strikes), np.log(expiry.quotes.vols))
     errors = _Errors(equation, start, expiry, knots)
-    log_vols = _minimise(errors, _Roughness.of(expiry.spread(knots), prior.at(knots)), smile.at(knots), expiry)
+    log_vols = _minimise(errors, _Roughness(expiry.spread(knots), prior.at(knots)), smile.at(knots), expiry)
     return Slice(knots, log_vols), errors.end(log_vols)

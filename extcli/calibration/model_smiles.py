@@ -12,7 +12,7 @@ import numpy as np
 
 from extcli.calibration.contours import LEWIS, Contours
 from extcli.calibration.fitted_models import model_of
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black
 from extcli.numerics.filon import FilonRule
 from extcli.numerics.implied_vol import implied_deviation
@@ -96,7 +96,7 @@ class ModelSmiles:
         """A ladder of powers a for each quote, ln(M(a) exp(k (1 - a))) on it, and a number that names the ladder."""
         k = self._log_strikes[quotes]
         ladders, ladder_of = np.unique(2 * rows + (k >= 0), return_inverse=True)
-        owners = lewis.subset(ladders // 2)
+        owners = take(lewis, ladders // 2)
         distances = _LADDER[:, None] * 2.0 ** np.round(-np.log2(lewis.variances[ladders // 2]) / 2)
         powers = np.where(ladders % 2, 1 + distances, -distances)
         moments = model_of(self._model, owners.values, owners.times).log_moments(owners.times, powers)
@@ -124,7 +124,7 @@ class ModelSmiles:
         _, first, shared = np.unique(ladders * _RUNGS.size + rungs, return_index=True, return_inverse=True)
         chosen, least = (np.where(exists, powers[at, each], LEWIS) for at in (rungs, np.argmin(bounds, axis=0)))
         values, times = lewis.values[:, rows], lewis.times[rows]
-        shifted = Contours(self._model, values, times, chosen).subset(first)
+        shifted = take(Contours(self._model, values, times, chosen), first)
         return *self._priced(shifted, shared, quotes, accuracy, slopes), Contours(self._model, values, times, least)
 
     @np.errstate(all="ignore")
@@ -143,7 +143,7 @@ class ModelSmiles:
             tiny = saddles.log_peaks + self._log_strikes[quotes[wings]] * (1 - saddles.powers) < -10
             unusable = ~(errors[wings] < _USABLE_ERROR * results[wings, 0])
             if (lost := np.flatnonzero(np.isinf(errors[wings]) | (unusable & tiny))).size:
-                results[wings[lost]] = self._from_bound(saddles.subset(lost), quotes[wings[lost]], slopes)
+                results[wings[lost]] = self._from_bound(take(saddles, lost), quotes[wings[lost]], slopes)
                 errors[wings[lost]] = np.inf
         results = (results / root_times[:, None]).reshape(sets, count, -1)
         return Smiles(results[..., 0], results[..., 1:], (errors / root_times).reshape(sets, count))

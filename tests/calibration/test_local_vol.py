@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import extcli
-from extcli.calibration.local_vol import fit_local_vol
+from extcli.calibration.local_vol import fit_local_vol, surface_vols
 from tests.calibration_chains import CARRY, KINDS, SPOT, as_frame, chain_of, model_chain, ssvi_chain
 from tests.support import prices
 
@@ -14,8 +14,8 @@ NOISE |= {"noisy": 0.08, "commodity": 0.005, "earnings": 0.005}
 """What `chain_of` adds to each log volatility."""
 
 
-def fitted(quotes):
-    return fit_local_vol(quotes, lambda times: SPOT * np.exp(CARRY * times))
+def forward_at(times):
+    return SPOT * np.exp(CARRY * times)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -23,12 +23,13 @@ def test_every_kind_of_chain_is_met_to_about_its_noise(kind):
     quotes = chain_of(kind, seed=1)
     # Further out, an option is worth too little to be fitted.
     priced = np.abs(np.log(quotes.strikes / quotes.forwards)) < 5.5 * quotes.vols * np.sqrt(quotes.times)
-    errors = np.log(fitted(quotes).model_vols / quotes.vols)[priced]
+    vols = surface_vols(fit_local_vol(quotes, forward_at), forward_at, quotes.times, quotes.strikes)
+    errors = np.log(vols / quotes.vols)[priced]
     assert np.sqrt(np.mean(errors**2)) < 1.5 * NOISE[kind]
 
 
 def test_flat_quotes_give_a_flat_surface():
-    surface = fitted(ssvi_chain((30, 180, 720), np.linspace(-2, 2, 9), 0.2, 0.2, 0, 0)).surface
+    surface = fit_local_vol(ssvi_chain((30, 180, 720), np.linspace(-2, 2, 9), 0.2, 0.2, 0, 0), forward_at)
     assert np.concatenate(surface.vols) == pytest.approx(0.2, rel=1e-3)
 
 
