@@ -11,12 +11,15 @@ import polars as pl
 
 from extcli.numerics.arrays import Array
 
+Cells = tuple[pl.Series, Array | None]
+"""A column, and which of its cells were JSON's literals, if any were."""
 
-class Numeral(str):
+
+class JsonNumber(str):
     """A number in a JSON file, in the digits that it was written with."""
 
 
-_NUMBERS = (Numeral, int, float, Decimal, np.integer, np.floating)
+_NUMBERS = (JsonNumber, int, float, Decimal, np.integer, np.floating)
 _NESTED = (Mapping, list, tuple, np.ndarray)
 
 
@@ -27,13 +30,9 @@ def _is_literal(value: Any) -> bool:
 
 
 def _json(value: Any) -> str:
-    return (
-        "null"
-        if value is None
-        else text_of(value)
-        if _is_literal(value)
-        else json.dumps(text_of(value), ensure_ascii=False)
-    )
+    if value is None:
+        return "null"
+    return text_of(value) if _is_literal(value) else json.dumps(text_of(value), ensure_ascii=False)
 
 
 def text_of(value: Any) -> str:
@@ -51,8 +50,7 @@ def text_of(value: Any) -> str:
     return format(value, "f") if isinstance(value, Decimal) else str(value)
 
 
-def text_column(name: str, values: Sequence[Any]) -> tuple[pl.Series, Array | None]:
-    """The cells as text, and which of them were JSON's literals, if any were."""
+def text_column(name: str, values: Sequence[Any]) -> Cells:
     if set(map(type, values)) <= {str, type(None)}:
         return pl.Series(name, values, pl.String), None
     literals = np.fromiter(map(_is_literal, values), bool, len(values))

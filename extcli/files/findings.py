@@ -54,17 +54,8 @@ class Findings:
     def copy(self) -> "Findings":
         return Findings(list(self.items))
 
-    def between(self, start: int, end: int) -> "Findings":
-        """Those on a stretch of rows, counted from its start."""
-        part = Findings()
-        for item in self.items:
-            kept = np.flatnonzero((item.rows >= start) & (item.rows < end))
-            text = item.text if isinstance(item.text, str) else [item.text[index] for index in kept]
-            part.add(replace(item, rows=item.rows[kept] - start, text=text, values=take(item.values, kept)))
-        return part
-
     def for_copies(self, sources: Array) -> "Findings":
-        """For rows that each copy one of these; `sources` ascend."""
+        """For rows that each copy one of these, such as a stretch of them; `sources` ascend."""
         copied = Findings()
         for item in self.items:
             starts = np.searchsorted(sources, item.rows)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import polars as pl
 
 from extcli.files.cell_text import spelled
@@ -78,7 +79,7 @@ class ParsedBatch:
                 self,
                 cells=self.cells[part],
                 lines=self.lines[part],
-                findings=self.findings.between(start, start + size),
+                findings=self.findings.for_copies(np.arange(start, start + size)),
                 originals=self.originals.take(part),
                 **{name: take(getattr(self, name), part) for name in by_row},
             )

@@ -11,7 +11,6 @@ from extcli.errors import UsageError
 from extcli.files.cell_text import text_column
 from extcli.files.dialect import Dialect
 from extcli.files.headers import Column, field_named, near_miss
-from extcli.files.originals import Originals
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
@@ -30,9 +29,7 @@ class Presets:
                 raise UsageError(f"{flag} {name}: no such column{f'; did you mean {close}?' if close else ''}")
             cells[field] = text_column(field, ["None" if value is None else value])
         self._fields, self._columns = kind.fields, {name: Column(name, name, name, is_read=True) for name in cells}
-        originals = Originals({name: literal for name, (_, literal) in cells.items() if literal is not None})
-        frame = pl.DataFrame(text for text, _ in cells.values())
-        batch = RawBatch(frame, flag, np.ones(1, int), originals=originals, columns=self._columns)
+        batch = replace(RawBatch.of(cells, flag), columns=self._columns)
         self._row = row = Interpreter(kind.fields, dialect.decimal, dialect.date_order).interpret(batch)
         for name, values in row.values.items():
             check_range(kind.fields[name], values, np.zeros(1, int), row.findings)

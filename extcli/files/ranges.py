@@ -26,13 +26,10 @@ def _percent_hint(declared: Field) -> str:
 
 
 def check_usual(declared: Field, values: Array, rows: Array, findings: Findings) -> None:
-    if (
-        declared.usual < np.inf
-        and values.size
-        and not -declared.usual <= values.min() <= values.max() <= declared.usual
-    ):
-        large = np.abs(values) > declared.usual
-        text = f"that is beyond {declared.usual:.0%}"
+    usual = declared.usual
+    if usual < np.inf and values.size and not -usual <= values.min() <= values.max() <= usual:
+        large = np.abs(values) > usual
+        text = f"that is beyond {usual:.0%}"
         findings.warn(Reason.UNUSUAL_VALUE, rows[large], declared.name, text, values[large], _percent_hint(declared))
 
 

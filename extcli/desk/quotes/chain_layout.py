@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, groupby
 from typing import Any
 
@@ -12,7 +12,6 @@ import polars as pl
 
 from extcli.files.cell_text import spelled
 from extcli.files.dialect import Dialect, ReadingLog
-from extcli.files.findings import Findings
 from extcli.files.headers import Column, Vocabulary, field_named, squash
 from extcli.files.originals import Originals
 from extcli.files.parsed_batch import ParsedBatch
@@ -20,7 +19,6 @@ from extcli.files.reading import settled
 from extcli.files.sources.files import Opener
 from extcli.files.sources.table import RawBatch
 from extcli.files.spelling.interpreter import Interpreter
-from extcli.numerics.arrays import Array
 from extcli.schema.fields import CALL_PUT, FileKind
 from extcli.schema.quotes import PRICES, QUOTES
 
@@ -103,14 +101,10 @@ def _layout(columns: Sequence[Column], vocabulary: Vocabulary) -> _Layout:
     return _Layout([header for header, _ in merged.values()], sources, True, not by_name)
 
 
-def _interleaved(calls: Array, puts: Array) -> Array:
-    return np.stack([calls, puts], axis=1).ravel()
-
-
 def _unfolded(batch: RawBatch, layout: _Layout, columns: list[Column]) -> RawBatch:
     """Under our names. A row with both sides becomes its call, and then its put."""
     count, sides = batch.frame.height, 1 + layout.two_sided
-    order = _interleaved(np.arange(count), count + np.arange(count)) if layout.two_sided else np.arange(count)
+    order = np.arange(sides * count).reshape(sides, count).T.ravel()
     cells, literals = [], {}
     for column, sources in zip(columns, layout.sources, strict=False):
         parts = [batch.frame[name] if name else pl.Series([None] * count) for name in sources[:sides]]
@@ -126,10 +120,7 @@ def _unfolded(batch: RawBatch, layout: _Layout, columns: list[Column]) -> RawBat
             literals[column.name] = marked
     if len(columns) > len(layout.sources):
         cells.append(pl.Series(columns[-1].name, CALL_PUT * count))
-    findings = Findings()
-    for item in batch.findings.items:
-        text = item.text if isinstance(item.text, str) else np.repeat(item.text, sides).tolist()
-        findings.add(replace(item, rows=(sides * item.rows[:, None] + np.arange(sides)).ravel(), text=text))
+    findings = batch.findings.for_copies(np.repeat(np.arange(count), sides))
     by_name = {column.name: column for column in columns}
     lines = np.repeat(batch.lines, sides)
     return RawBatch(pl.DataFrame(cells), batch.place, lines, findings, Originals(literals), by_name)

@@ -9,8 +9,7 @@ import polars as pl
 import pyarrow
 from pyarrow import types
 
-from extcli.files.cell_text import text_column
-from extcli.numerics.arrays import Array
+from extcli.files.cell_text import Cells, text_column
 
 
 def is_text(kind: Any) -> bool:
@@ -63,8 +62,7 @@ def _objects(cells: Any) -> list[Any]:
     ]
 
 
-def as_series(cells: Any) -> tuple[pl.Series, Array | None]:
-    """The column, and where it had to become text, which of its cells are literals."""
+def as_series(cells: Any) -> Cells:
     cells = cells.combine_chunks() if isinstance(cells, pyarrow.ChunkedArray) else cells
     if types.is_dictionary(cells.type) and not is_text(cells.type):
         cells = cells.dictionary_decode()

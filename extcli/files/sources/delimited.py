@@ -17,7 +17,7 @@ from extcli.errors import InputError
 from extcli.files.dialect import ReadingLog
 from extcli.files.formulas import unguarded
 from extcli.files.headers import Vocabulary
-from extcli.files.sources.table import HEAD_LINES, Grid, RawBatch, Record, Table, batch_rows, no_header
+from extcli.files.sources.table import HEAD_LINES, Grid, RawBatch, Record, Table, batch_rows, blank_rows, no_header
 
 LONGEST_CELL = 131_072
 """The csv module's own limit."""
@@ -156,11 +156,8 @@ def _without_blank_rows(cells: RawBatch, chunk: bytes) -> RawBatch:
     frame = cells.frame
     if b" " not in chunk and any(not column.has_nulls() for column in frame):
         return cells
-    blank = np.arange(frame.height)
-    for column in frame:
-        blank = blank[(column.gather(blank).str.strip_chars().fill_null("") == "").to_numpy()]
-        if not blank.size:
-            return cells
+    if not (blank := blank_rows(frame)).size:
+        return cells
     kept = np.delete(np.arange(frame.height), blank)
     return RawBatch(frame[kept], cells.place, cells.lines[kept])
 

@@ -6,7 +6,7 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -14,10 +14,8 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
-from extcli.files.cell_text import Numeral, text_column
-from extcli.files.findings import Findings
+from extcli.files.cell_text import JsonNumber, text_column
 from extcli.files.headers import MOST_COLUMNS, Column, Vocabulary
-from extcli.files.originals import Originals
 from extcli.files.sources import text
 from extcli.files.sources.table import RawBatch, Table, batch_rows, no_header
 from extcli.schema.reasons import Reason
@@ -44,7 +42,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return cells if len(cells) == len(pairs) else _Ambiguous(cells)
 
 
-_DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=Numeral, parse_int=Numeral, strict=False)
+_DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=JsonNumber, parse_int=JsonNumber, strict=False)
 
 
 def _row(number: int, parsed: Any, written: str) -> _Row:
@@ -104,15 +102,11 @@ def _elements(blocks: Iterator[bytes], source: str) -> Iterator[_Row]:
 
 
 def _batch(rows: list[_Row], columns: list[Column], place: str) -> RawBatch:
-    findings, texts, literals = Findings(), [], {}
+    cells = {one.name: text_column(one.name, [row.cells.get(one.header) for row in rows]) for one in columns}
+    batch = replace(RawBatch.of(cells, place), lines=np.array([row.number for row in rows]))
     faults = {index: row.fault for index, row in enumerate(rows) if row.fault}
-    findings.error(Reason.MALFORMED_ROW, np.array(list(faults), int), None, list(faults.values()))
-    for column in columns:
-        cells, typed = text_column(column.name, [row.cells.get(column.header) for row in rows])
-        texts.append(cells)
-        if typed is not None:
-            literals[column.name] = typed
-    return RawBatch(pl.DataFrame(texts), place, np.array([row.number for row in rows]), findings, Originals(literals))
+    batch.findings.error(Reason.MALFORMED_ROW, np.array(list(faults), int), None, list(faults.values()))
+    return batch
 
 
 def read_json(blocks: Iterator[bytes], is_array: bool, source: str, vocabulary: Vocabulary, stack: ExitStack) -> Table:

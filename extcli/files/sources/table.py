@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
+from extcli.files.cell_text import Cells
 from extcli.files.findings import Findings
 from extcli.files.headers import Column, Vocabulary
 from extcli.files.originals import Originals
@@ -37,6 +39,12 @@ class RawBatch:
     originals: Originals = field(default_factory=Originals)
     columns: Mapping[str, Column] = field(default_factory=dict)
     """Those of the batch's own file, by name."""
+
+    @classmethod
+    def of(cls, cells: Mapping[str, Cells], place: str, first_line: int = 1) -> "RawBatch":
+        frame = pl.DataFrame([one if one.name == name else one.alias(name) for name, (one, _) in cells.items()])
+        literals = {name: mask for name, (_, mask) in cells.items() if mask is not None}
+        return cls(frame, place, first_line + np.arange(frame.height), originals=Originals(literals))
 
 
 @dataclass
@@ -80,6 +88,14 @@ def batch_rows(columns: int) -> int:
     return max(min(BATCH_ROWS, BATCH_CELLS // max(columns, 1)), 1)
 
 
+def blank_rows(frame: pl.DataFrame) -> Array:
+    blank = np.arange(frame.height)
+    for column in frame:
+        if not (blank := blank[(column.gather(blank).str.strip_chars().fill_null("") == "").to_numpy()]).size:
+            break
+    return blank
+
+
 class NoHeader(InputError):
     """The file could be read, but has no row of known column names."""
 
@@ -105,7 +121,7 @@ class Grid:
         widths = Counter(len(record.cells) for record in following if any(record.cells)).most_common(1)
         self.width = max([len(header)] + [width for width, count in widths if count > 1 or len(following) == 1])
 
-    def batch(self, records: list[Record], place: str) -> RawBatch:
+    def _batch(self, records: list[Record], place: str) -> RawBatch:
         records = [record for record in records if record.fault or "".join(record.cells).strip()]
         count, findings = len(self.names), Findings()
         rows: list[list[str]] = []
@@ -134,10 +150,5 @@ class Grid:
         return RawBatch(frame, place, np.array([record.line for record in records], int), findings)
 
     def batches(self, records: Iterator[Record], place: str) -> Iterator[RawBatch]:
-        pending: list[Record] = []
-        for record in records:
-            pending.append(record)
-            if len(pending) == batch_rows(4 * len(self.names)):
-                yield self.batch(pending, place)
-                pending = []
-        yield self.batch(pending, place)
+        while part := list(islice(records, batch_rows(4 * len(self.names)))):
+            yield self._batch(part, place)

@@ -10,15 +10,10 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import ExtcliError, InputError
-from extcli.files.cell_text import text_column
+from extcli.files.cell_text import Cells, text_column
 from extcli.files.headers import Column, Vocabulary
-from extcli.files.originals import Originals
 from extcli.files.sources.table import RawBatch, Table, batch_rows
-from extcli.numerics.arrays import Array
 from extcli.schema.fields import Kind
-
-_Cells = tuple[pl.Series, Array | None]
-"""A column, and which of its cells are literals."""
 
 
 def _known_columns(headers: Sequence[str], source: str, vocabulary: Vocabulary) -> list[Column]:
@@ -28,14 +23,11 @@ def _known_columns(headers: Sequence[str], source: str, vocabulary: Vocabulary) 
     return columns
 
 
-def _batch(cells: Iterable[_Cells], columns: list[Column], source: str, done: int) -> RawBatch:
-    named = dict(zip((column.name for column in columns), cells, strict=True))
-    frame = pl.DataFrame([one if one.name == name else one.alias(name) for name, (one, _) in named.items()])
-    literals = {name: mask for name, (_, mask) in named.items() if mask is not None}
-    return RawBatch(frame, f"{source}, row", done + 1 + np.arange(frame.height), originals=Originals(literals))
+def _batch(cells: Iterable[Cells], columns: list[Column], source: str, done: int) -> RawBatch:
+    return RawBatch.of(dict(zip((column.name for column in columns), cells, strict=True)), f"{source}, row", done + 1)
 
 
-def _of_objects(values: Sequence[Any]) -> _Cells:
+def _of_objects(values: Sequence[Any]) -> Cells:
     """Python's objects keep their type where they share one. Any mixture is text, with its numbers marked."""
     kinds = set(map(type, values)) - {type(None)}
     whole_floats = kinds == {int, float} and all(abs(one) <= 2**53 for one in values if type(one) is int)
@@ -53,12 +45,12 @@ def _of_objects(values: Sequence[Any]) -> _Cells:
     return text_column("", values)
 
 
-def _of_pandas(data: Any) -> list[tuple[str, _Cells]]:
+def _of_pandas(data: Any) -> list[tuple[str, Cells]]:
     import pyarrow
 
     from extcli.files.sources.arrow_columns import as_series
 
-    def converted(column: Any) -> _Cells:
+    def converted(column: Any) -> Cells:
         if column.dtype != object:
             try:
                 return as_series(pyarrow.array(column, from_pandas=True))
@@ -79,7 +71,7 @@ def _of_pandas(data: Any) -> list[tuple[str, _Cells]]:
     return [(label, converted(column)) for label, column in columns]
 
 
-def _of_any_frame(data: Any) -> list[tuple[str, _Cells]]:
+def _of_any_frame(data: Any) -> list[tuple[str, Cells]]:
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     if "pandas" in libraries and hasattr(data, "columns"):
         return _of_pandas(data)

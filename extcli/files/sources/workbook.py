@@ -13,15 +13,14 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import InputError, import_extra
-from extcli.files.cell_text import spelled, text_of
+from extcli.files.cell_text import Cells, spelled, text_of
 from extcli.files.dialect import ReadingLog
 from extcli.files.findings import Findings
 from extcli.files.headers import Column, Vocabulary
 from extcli.files.originals import Originals
 from extcli.files.sources.folders import joined
-from extcli.files.sources.table import HEAD_LINES, RawBatch, Table, no_header, one_ahead
+from extcli.files.sources.table import HEAD_LINES, RawBatch, Table, blank_rows, no_header, one_ahead
 from extcli.files.sources.xlsx_package import LOST, MOST_CELLS, Package, Place, Sheet, reference
-from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
 _NO_RESULT = "the formula in {} has no saved result; open the workbook and save it again"
@@ -30,16 +29,12 @@ _NO_RESULT = "the formula in {} has no saved result; open the workbook and save 
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
-    return (
-        f"{value} 00:00:00"
-        if type(value) is datetime.date
-        else str(value)
-        if isinstance(value, bool)
-        else text_of(value)
-    )
+    if type(value) is datetime.date:
+        return f"{value} 00:00:00"
+    return str(value) if isinstance(value, bool) else text_of(value)
 
 
-def _column(name: str, values: list[Any]) -> tuple[pl.Series, Array | None]:
+def _column(name: str, values: list[Any]) -> Cells:
     """The cells as text, and which of them were numbers."""
     kinds = set(map(type, values))
     if kinds == {float}:
@@ -192,9 +187,7 @@ class _SheetReader:
         names += [f"\0{index}" for index in range(len(names), len(rows[0]))]
         typed = [_column(name, [row[index] for row in rows]) for index, name in enumerate(names)]
         frame, width = pl.DataFrame(text for text, _ in typed), len(self._columns)
-        blank = np.arange(frame.height)
-        for cells in frame:
-            blank = blank[(cells.gather(blank).str.strip_chars().fill_null("") == "").to_numpy()]
+        blank = blank_rows(frame)
         kept = np.delete(np.arange(frame.height), blank)
         frame, findings = frame[kept] if blank.size else frame, Findings()
         for index, column in enumerate(self._columns):
