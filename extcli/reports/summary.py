@@ -136,10 +136,10 @@ class Summary:
         return lines
 
     def _tail_risks(self, totals: pl.DataFrame | None) -> Iterator[dict[str, Any]]:
-        if totals is None or not adding.has_scenarios(totals) or totals["scenario"].n_unique() < adding.MANY_SCENARIOS:
+        if totals is None or not adding.is_tail(totals):
             return
         for currency, whole_book, outcomes in adding.scenario_differences(totals, self.report_currency):
-            value_at_risk, shortfall = adding.tail_risk(outcomes["difference"].to_numpy())
+            value_at_risk, shortfall = adding.tail_risk(outcomes["difference"])
             yield {
                 "currency": currency,
                 "whole_book": whole_book,

@@ -14,9 +14,9 @@ from extcli.reports.totals import (
     WORST,
     amounts_of,
     by_tenor,
-    grouped_tail_risks,
     has_scenarios,
     in_report_currency,
+    is_tail,
     keys_of,
     scenario_differences,
     summed,
@@ -57,10 +57,6 @@ def change_lines(totals: pl.DataFrame) -> list[str]:
     """What `explain` adds up, in the order in which it adds up."""
     names = dict.fromkeys(name.removeprefix(CONVERTED) for name in amounts_of(totals))
     return [name for name in names if name not in (*_LEVELS, *_OUTCOME)] + [name for name in _OUTCOME if name in names]
-
-
-def is_tail(totals: pl.DataFrame) -> bool:
-    return has_scenarios(totals) and totals["scenario"].n_unique() >= MANY_SCENARIOS
 
 
 def grand_title(summary: Summary, noun: str = "Total") -> str:
@@ -175,17 +171,23 @@ def _worst(title: str, outcomes: pl.DataFrame, left_out: dict[str, int]) -> Tabl
 
 
 def _tails_by_group(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
+    """For each group and currency, and for a group in several currencies as a whole."""
     if by := _groupings(totals):
-        risks = grouped_tail_risks(totals, by, summary.report_currency)
-        whole = pl.lit(grand_title(summary, "total"))
-        risks = risks.with_columns(currency=pl.when("whole_book").then(whole).otherwise("currency")).drop("whole_book")
+        rows = [
+            (*group, grand_title(summary, "total") if whole else currency, *tail_risk(outcomes["difference"]))
+            for group, part in totals.partition_by(by, as_dict=True).items()
+            for currency, whole, outcomes in scenario_differences(part, summary.report_currency)
+            if not (whole and part["currency"].eq_missing(summary.report_currency).all())
+        ]
+        figures = dict.fromkeys(("value_at_risk", "expected_shortfall"), pl.Float64)
+        risks = pl.DataFrame(rows, {**dict.fromkeys((*by, "currency"), pl.String), **figures}, orient="row")
         yield from _table(risks, f"By {' and '.join(by)}", most, summary)
 
 
 def _tails(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
     found = scenario_differences(totals, summary.report_currency)
     names = [grand_title(summary, "total") if whole else currency or NO_KEY for currency, whole, _ in found]
-    risks = [tail_risk(outcomes["difference"].to_numpy()) for *_, outcomes in found]
+    risks = [tail_risk(outcomes["difference"]) for *_, outcomes in found]
     counts = [Numeral(f"{outcomes.height:,}") for *_, outcomes in found]
     yield Table(
         ["ccy", "scenarios", f"{CONFIDENCE_PERCENT}% value at risk", f"{CONFIDENCE_PERCENT}% expected shortfall"],

@@ -78,6 +78,11 @@ def has_scenarios(totals: pl.DataFrame) -> bool:
     return "scenario" in keys_of(totals) and "difference" in amounts_of(totals)
 
 
+def is_tail(totals: pl.DataFrame) -> bool:
+    """Whether there are enough scenarios for a value at risk."""
+    return has_scenarios(totals) and totals["scenario"].n_unique() >= MANY_SCENARIOS
+
+
 def is_known(totals: pl.DataFrame, converted: str) -> pl.Expr:
     """Whether each row has that amount in its own currency."""
     own = converted.removeprefix(CONVERTED)
@@ -93,13 +98,13 @@ def in_report_currency(totals: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataF
     return totals.group_by(keys, maintain_order=True).agg(sums) if keys else totals.select(sums)
 
 
-def tail_risk(differences: Array) -> tuple[float, float]:
+def tail_risk(differences: Array | pl.Series) -> tuple[float, float]:
     """Value at risk and expected shortfall, as losses, of equally likely outcomes.
 
     Of n outcomes the tail holds the worst n / 100, the last of them perhaps in part. The value at risk is that last
     loss, and the shortfall is the tail's mean (Acerbi and Tasche, 2002).
     """
-    tail = differences.size * (100 - CONFIDENCE_PERCENT) / 100
+    tail = len(differences) * (100 - CONFIDENCE_PERCENT) / 100
     losses = -np.sort(differences)[: int(np.ceil(tail))]
     weights = np.minimum(tail - np.arange(losses.size), 1)
     return float(losses[-1]) + 0.0, float(weights @ losses / tail) + 0.0
@@ -122,16 +127,3 @@ def scenario_differences(
         for currency, is_whole, part in found
         if (known := part.drop_nulls("difference")).height
     ]
-
-
-def grouped_tail_risks(totals: pl.DataFrame, by: Sequence[str], report_currency: str | None) -> pl.DataFrame:
-    """For each group and currency, and for a group in several currencies as a whole."""
-    rows = [
-        (*group, currency, whole, *tail_risk(outcomes["difference"].to_numpy()))
-        for group, part in totals.partition_by(by, as_dict=True).items()
-        for currency, whole, outcomes in scenario_differences(part, report_currency)
-        if not (whole and part["currency"].eq_missing(report_currency).all())
-    ]
-    keys = dict.fromkeys((*by, "currency"), pl.String)
-    figures = {"whole_book": pl.Boolean, "value_at_risk": pl.Float64, "expected_shortfall": pl.Float64}
-    return pl.DataFrame(rows, {**keys, **figures}, orient="row")

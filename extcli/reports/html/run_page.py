@@ -9,12 +9,13 @@ from extcli.reports.html.total_charts import total_charts
 from extcli.reports.page import Block, Note, Page, Section, Table
 from extcli.reports.summary import MOST_DUE, Summary
 from extcli.reports.text import Numeral, counted, evenly
-from extcli.reports.total_tables import UNKNOWN, heading, incompleteness, is_tail, total_blocks
+from extcli.reports.total_tables import UNKNOWN, heading, incompleteness, total_blocks
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
     has_scenarios,
     in_report_currency,
+    is_tail,
     scenario_differences,
     summed,
     tail_risk,
@@ -31,7 +32,7 @@ _MOST_TOTALS, _MOST_HEADLINES = 500, 6
 _LEADING = ("pnl", "change", "cash_delta", "value", "vega_per_point")
 
 
-def inputs_section(checksums: Mapping[str, str], options: Mapping[str, Any], *notes: Note) -> Section:
+def _inputs(checksums: Mapping[str, str], options: Mapping[str, Any], *notes: Note) -> Section:
     """The files with their SHA-256, and the options that have a value."""
 
     def spelled(value: Any) -> str:
@@ -69,9 +70,7 @@ def _headlines(summary: Summary) -> dict[str, str]:
     if has_scenarios(totals):
         for currency, whole, outcomes in scenario_differences(totals, summary.report_currency):
             if whole == (grand is not None) and is_tail(totals):
-                risks = zip(
-                    ("value at risk", "expected shortfall"), tail_risk(outcomes["difference"].to_numpy()), strict=True
-                )
+                risks = zip(("value at risk", "expected shortfall"), tail_risk(outcomes["difference"]), strict=True)
                 figures += [(f"{CONFIDENCE_PERCENT}% {name}", risk, currency) for name, risk in risks]
             elif whole == (grand is not None):
                 figures.append((f"worst scenario: {outcomes['scenario'][0]}", outcomes["difference"][0], currency))
@@ -135,7 +134,7 @@ def run_page(
         Section("Totals", list(total_blocks(summary, _MOST_TOTALS))),
         due,
         Section("Rows that need attention", list(_attention(summary, highlights))),
-        inputs_section(checksums, options, *reading_notes(summary)),
+        _inputs(checksums, options, *reading_notes(summary)),
     ]
     title = (
         "Scenarios" if command == "price" and options.get("scenarios") else _TITLES.get(command, command.capitalize())

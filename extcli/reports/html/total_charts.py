@@ -7,13 +7,14 @@ import polars as pl
 from extcli.reports.charts import Bars, Histogram
 from extcli.reports.html.highlights import Highlights
 from extcli.reports.summary import Summary
-from extcli.reports.total_tables import NO_KEY, change_lines, grand_title, heading, is_tail
+from extcli.reports.total_tables import NO_KEY, change_lines, grand_title, heading
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
     amounts_of,
     has_scenarios,
     in_report_currency,
+    is_tail,
     keys_of,
     scenario_differences,
     summed,
