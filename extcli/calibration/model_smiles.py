@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extcli.calibration.contours import LEWIS, Contours
 from extcli.calibration.fitted_models import model_of
+from extcli.calibration.fourier_contours import LEWIS, Contours
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black
 from extcli.numerics.filon import FilonRule

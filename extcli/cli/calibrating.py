@@ -28,9 +28,9 @@ from extcli.execution.run import Listeners
 from extcli.files.destination import is_standard_output, make_folder, protect_inputs
 from extcli.reports import calibration_page as described
 from extcli.reports.calibration import FitSummary
-from extcli.reports.description import reading_notes
 from extcli.reports.drawing import draw
 from extcli.reports.page import Table
+from extcli.reports.summary_sections import reading_notes
 from extcli.reports.text import printable
 from extcli.schema.quotes import QUOTE_FIELDS
 

@@ -6,9 +6,9 @@ from rich.console import Console
 from rich.text import Text
 
 from extcli.cli.tables import STYLES, print_table
-from extcli.reports.description import due_section, period, reading_notes, row_counts
 from extcli.reports.page import Block, Note, Table
 from extcli.reports.summary import FIRST_DUE, Summary
+from extcli.reports.summary_sections import due_section, period, reading_notes, row_counts
 from extcli.reports.text import printable
 from extcli.reports.total_tables import total_blocks
 

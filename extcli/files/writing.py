@@ -10,7 +10,7 @@ import polars as pl
 
 from extcli.files.cell_text import has_no_text_form, spelled, text_column
 from extcli.files.constant_columns import is_constant
-from extcli.files.formulas import MAY_BE_FORMULA, guarded
+from extcli.files.formula_guard import MAY_BE_FORMULA, guarded
 from extcli.files.headers import unshielded
 from extcli.files.originals import Originals
 from extcli.schema.fields import Kind

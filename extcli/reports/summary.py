@@ -136,7 +136,7 @@ class Summary:
         return lines
 
     def _tail_risks(self, totals: pl.DataFrame | None) -> Iterator[dict[str, Any]]:
-        if totals is None or not adding.is_tail(totals):
+        if totals is None or not adding.has_tail_risk(totals):
             return
         for currency, whole_book, outcomes in adding.scenario_differences(totals, self.report_currency):
             value_at_risk, shortfall = adding.tail_risk(outcomes["difference"])

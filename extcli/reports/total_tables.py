@@ -15,8 +15,8 @@ from extcli.reports.totals import (
     amounts_of,
     by_tenor,
     has_scenarios,
+    has_tail_risk,
     in_report_currency,
-    is_tail,
     keys_of,
     scenario_differences,
     summed,
@@ -215,7 +215,8 @@ def _failed_scenarios(summary: Summary, totals: pl.DataFrame) -> Iterator[Note]:
     always = min(summary.left_out[name] for name in names)
     if failed := sorted(name for name, rows in summary.left_out.items() if rows > always):
         listed = ", ".join(failed[:5]) + ", ..." * (len(failed) > 5)
-        effect = "the value at risk and expected shortfall may be too low" if is_tail(totals) else "they are incomplete"
+        too_low = "the value at risk and expected shortfall may be too low"
+        effect = too_low if has_tail_risk(totals) else "they are incomplete"
         yield Note(
             f"Rows failed under {len(failed):,} of the {len(names):,} scenarios ({listed}). "
             f"Those totals leave them out, so {effect}.",
@@ -229,7 +230,7 @@ def total_blocks(summary: Summary, most: int) -> Iterator[Block]:
         return
     if "change" in amounts_of(totals):
         yield from _changes(summary, totals, most)
-    elif is_tail(totals):
+    elif has_tail_risk(totals):
         yield from _tails(summary, totals, most)
     else:
         yield from _plain_totals(summary, totals, max(most, 2 * MANY_SCENARIOS) if has_scenarios(totals) else most)

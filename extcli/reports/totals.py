@@ -78,7 +78,7 @@ def has_scenarios(totals: pl.DataFrame) -> bool:
     return "scenario" in keys_of(totals) and "difference" in amounts_of(totals)
 
 
-def is_tail(totals: pl.DataFrame) -> bool:
+def has_tail_risk(totals: pl.DataFrame) -> bool:
     """Whether there are enough scenarios for a value at risk."""
     return has_scenarios(totals) and totals["scenario"].n_unique() >= MANY_SCENARIOS
 

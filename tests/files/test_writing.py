@@ -7,7 +7,7 @@ import polars as pl
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from extcli.files.formulas import guarded
+from extcli.files.formula_guard import guarded
 from extcli.files.writing import CsvWriter, ResultBatch, Template
 
 CELLS = st.none() | st.sampled_from(["ok", "T-1", "a b", "é"]) | st.text(",\"\r\n\t =-'a1", max_size=3)

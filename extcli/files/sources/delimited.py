@@ -15,7 +15,7 @@ import polars as pl
 
 from extcli.errors import InputError
 from extcli.files.dialect import ReadingLog
-from extcli.files.formulas import unguarded
+from extcli.files.formula_guard import unguarded
 from extcli.files.headers import Vocabulary
 from extcli.files.sources.table import HEAD_LINES, Grid, RawBatch, Record, Table, batch_rows, blank_rows, no_header
 

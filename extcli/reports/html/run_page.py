@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from extcli.reports.description import due_section, period, reading_notes, row_counts
 from extcli.reports.html.highlights import Highlights
 from extcli.reports.html.total_charts import total_charts
 from extcli.reports.page import Block, Note, Page, Section, Table
 from extcli.reports.summary import MOST_DUE, Summary
+from extcli.reports.summary_sections import due_section, period, reading_notes, row_counts
 from extcli.reports.text import Numeral, counted, evenly
 from extcli.reports.total_tables import UNKNOWN, heading, incompleteness, total_blocks
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
     has_scenarios,
+    has_tail_risk,
     in_report_currency,
-    is_tail,
     scenario_differences,
     summed,
     tail_risk,
@@ -69,7 +69,7 @@ def _headlines(summary: Summary) -> dict[str, str]:
     figures: list[tuple[str, float | None, str | None]] = []
     if has_scenarios(totals):
         for currency, whole, outcomes in scenario_differences(totals, summary.report_currency):
-            if whole == (grand is not None) and is_tail(totals):
+            if whole == (grand is not None) and has_tail_risk(totals):
                 risks = zip(("value at risk", "expected shortfall"), tail_risk(outcomes["difference"]), strict=True)
                 figures += [(f"{CONFIDENCE_PERCENT}% {name}", risk, currency) for name, risk in risks]
             elif whole == (grand is not None):

@@ -13,8 +13,8 @@ from extcli.reports.totals import (
     CONVERTED,
     amounts_of,
     has_scenarios,
+    has_tail_risk,
     in_report_currency,
-    is_tail,
     keys_of,
     scenario_differences,
     summed,
@@ -102,7 +102,7 @@ def _scenarios(summary: Summary, totals: pl.DataFrame) -> Iterator[Bars | Histog
     found = scenario_differences(totals, summary.report_currency)
     for currency, whole, outcomes in sorted(found, key=lambda one: not one[1])[:_MOST_CURRENCIES]:
         where = f", {grand_title(summary, 'total')}" if whole else _in(currency)
-        if is_tail(totals):
+        if has_tail_risk(totals):
             differences = outcomes["difference"].to_numpy()
             value_at_risk, shortfall = tail_risk(differences)
             marks = {"expected shortfall": -shortfall, f"{CONFIDENCE_PERCENT}% value at risk": -value_at_risk}
