@@ -11,7 +11,7 @@ import QuantLib as ql
 
 import extcli
 from benchmarks.measuring import Row, best_seconds
-from extcli.calibration.vol_quotes import VolQuotes
+from extcli.calibration.chain import VolQuotes
 from tests import quantlib_peer as peer
 from tests.calibration_chains import CARRY, SPOT, as_frame, generated_chain
 

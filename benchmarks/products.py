@@ -6,7 +6,8 @@ from pathlib import Path
 
 import extcli
 from benchmarks.measuring import Row, best_seconds
-from extcli.valuation.routes import PRODUCTS, Route, available_methods
+from extcli.contracts.products import PRODUCTS
+from extcli.valuation.routes import Route, available_methods
 from tests.books import random_book
 
 _TRADES = 300_000
@@ -16,7 +17,7 @@ def measure(folder: Path) -> Iterator[Row]:
     names = [
         name
         for name, product in PRODUCTS.items()
-        if "closed_form" in available_methods(Route(name, "bs", product.periods[0]))
+        if "closed_form" in available_methods(route := Route(name, "bs", product.periods[0])) and not route.is_linear
     ]
     books = {name: random_book(_TRADES, name) for name in names}
     books["holder"] = books["holder"].with_columns(option_type=books["holder"]["option_type"].replace("put", "call"))

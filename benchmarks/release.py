@@ -1,4 +1,4 @@
-"""Today's tree beside the first release, in processor time on one worker.
+"""Today's tree beside the last release, in processor time on one worker.
 
 For some rows only: python -m benchmarks.release [ROW ...]
 """
@@ -22,7 +22,7 @@ import extcli
 from benchmarks.measuring import Row, best_seconds, processor_time
 from tests.books import random_book, trades
 
-RELEASE = "e5f16aa"
+RELEASE = "7b9cc6b"
 _TODAY = Path(__file__).parents[1]
 
 # Each tree prices in a process of its own. For each line "PATH CALLS" it answers with the seconds that one call takes

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import FAMILIES, MOST_PERIODS, columns_of
-from extcli.desk.trades.gathering import columns_used
 from extcli.schema import results
 from extcli.schema.fields import Field, Kind
-from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, TRADE_FIELDS
+from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, SIGNED, TRADE_FIELDS
 from extcli.schema.quotes import FIT_RESULTS, QUOTE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.routes import MODELS, Route
 from extcli.valuation.unknowns import UNKNOWNS
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -24,7 +24,7 @@ RESULTS = {
     "`greeks`": (
         *results.GREEKS,
         *results.SECOND_ORDER,
-        *results.OWN_GREEKS.values(),
+        *results.PARAMETER_GREEKS.values(),
         *results.ACCURACY,
         results.BLACK_VEGA,
         *results.POSITION_GREEKS,
@@ -65,7 +65,7 @@ def _schema(title: str, fields: Iterable[Field], required: tuple[str, ...]) -> s
 
 
 def _used_by(column: str) -> str:
-    pairs = [(p, m) for p in PRODUCTS for m in MODELS if column in columns_used(Route(p, m, PRODUCTS[p].periods[0]))]
+    pairs = [(p, m) for p in PRODUCTS for m in MODELS if column in Route(p, m, PRODUCTS[p].periods[0]).columns]
     products, models = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True)) if pairs else ([], [])
     parts = []
     for names, everything in ((products, PRODUCTS), (models, MODELS)):
@@ -135,15 +135,13 @@ def generated() -> dict[Path, str]:
     every_result += [field for date in range(1, MOST_PERIODS - 1) for field in results.later_decision(date)]
     every_result += map(
         results.greek_error,
-        (*results.GREEKS[1:], *results.SECOND_ORDER, *results.OWN_GREEKS.values(), results.BLACK_VEGA),
+        (*results.GREEKS[1:], *results.SECOND_ORDER, *results.PARAMETER_GREEKS.values(), results.BLACK_VEGA),
     )
     every_result.append(results.MARKET_RECORD)
     times = columns_of("t", MOST_PERIODS)
-    recorded = [
-        name for name, one in TRADE_FIELDS.items() if one.in_market or name in times or one.since > 1
-    ]
+    recorded = [name for name, one in TRADE_FIELDS.items() if one.in_market or name in times or one.since > 1]
     schemas = {
-        "trades": _schema("extcli trade", TRADE_FIELDS.values(), ("product",)),
+        "trades": _schema("extcli trade", (TRADE_FIELDS | SIGNED).values(), ("product",)),
         "market": _schema("extcli market data", MARKET_FIELDS.values(), ("underlying",)),
         "scenarios": _schema(
             "extcli scenario shift", SCENARIO_FIELDS.values(), ("scenario", "column", "shift", "shift_type")

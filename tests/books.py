@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 
+from extcli.contracts.products import PRODUCTS
+
 TRADE = {
     "product": "holder",
     "option_type": "call",
@@ -15,6 +17,8 @@ TRADE = {
     "rate": 0.08,
     "vol": 0.25,
 }
+HEDGES = ("stock", "future", "forward", "swap")
+WITH_OPTIONS = [name for name in PRODUCTS if name not in HEDGES]
 VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 HESTON = {"model": "heston", "vol": None, "v0": 0.05, "kappa": 2.0, "theta": 0.06, "vol_of_vol": 0.5, "rho": -0.6}
 JUMPS = {"jump_intensity": 0.6, "jump_mean": -0.08, "jump_vol": 0.12}
@@ -65,7 +69,7 @@ def random_book(count, product="holder", model="bs", seed=0, periods=2, curves=F
 
     book = {"product": product, "model": model, "option_type": side(), "spot": 100.0, "strike": u(80, 120)}
     book |= {"t1": u(0.1, 2), "rate": u(-0.01, 0.08), "dividend": u(-0.05, 0.06)} | _model_columns(model, u)
-    for period in range(2, 2 if product in ("vanilla", "flexible") else periods + 1):
+    for period in range(2, 2 if product in ("vanilla", "flexible", *HEDGES) else periods + 1):
         book[f"t{period}"], book[f"strike{period}"] = book[f"t{period - 1}"] + u(0.1, 2 / (periods - 1)), u(80, 125)
         if product in ("holder", "extendible_bond", "shared_equity_mortgage"):
             book["fee" if period == 2 else f"fee{period - 1}"] = u(0, 4)
@@ -92,6 +96,8 @@ def random_book(count, product="holder", model="bs", seed=0, periods=2, curves=F
         "extendible_bond": no_dividend,
         "shared_equity_mortgage": {"option_type": None, "share": u(0.1, 0.5)},
         "flexible": no_dividend | {"recovery": u(0.3, 0.97)},
+        "stock": {"strike": None, "t1": None},
+        "swap": {"frequency": 0.125},
     }.get(product, {})
     return pl.DataFrame({name: column for name, column in book.items() if column is not None})
 

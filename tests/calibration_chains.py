@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from extcli.calibration.parametric import model_vols
-from extcli.calibration.vol_quotes import VolQuotes
+from extcli.calibration.chain import VolQuotes
 
 SPOT = 100.0
 CARRY = 0.02

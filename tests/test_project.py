@@ -16,9 +16,9 @@ import polars as pl
 import pytest
 
 from extcli.commands import api
-from extcli.desk.trades.gathering import columns_used
+from extcli.contracts.products import PRODUCTS
 from extcli.schema.inputs import TRADE_FIELDS
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.routes import MODELS, Route
 from tests.support import END_OF_DAY, ROOT, SAMPLES, run
 
 LAYERS = ["cli", "papers", "commands", "execution", "reports", "desk", "files", "schema", "calibration"]
@@ -50,7 +50,7 @@ def test_generated_files_match_the_declarations():
 
 def test_every_column_that_a_route_reads_is_declared():
     routes = (Route(name, model, product.periods[-1]) for name, product in PRODUCTS.items() for model in MODELS)
-    assert {column for route in routes for column in columns_used(route)} <= TRADE_FIELDS.keys()
+    assert {column for route in routes for column in route.columns} <= TRADE_FIELDS.keys()
 
 
 def validate(name, rows):

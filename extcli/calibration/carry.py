@@ -5,10 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from extcli.calibration.chain import Chain, Dividends, Remarks
+from extcli.calibration.chain import CannotFit, Chain, Dividends, Remarks
 from extcli.calibration.early_exercise import Vanillas, american_vols, exercise_premium
 from extcli.calibration.parity import Pairs, Parity, fit_parity
-from extcli.calibration.vol_quotes import CannotFit
 from extcli.market.curves import YieldCurve
 from extcli.numerics.arrays import Array, equal_rows, take
 
@@ -16,6 +15,7 @@ LARGEST_YIELD = 0.5
 """Beyond it, `price` takes a rate or a yield for a slip of the unit."""
 _AMERICAN_PAIRS = 12
 """Of each expiry, nearest the money. Further out, one of the two is worth little but its exercise value."""
+_ESCROW_ROUNDS = 12
 _VAGUE_RATE = 0.01
 _UNSEEN_RATE = 0.19
 """An error about as large as before any quote was seen."""
@@ -24,7 +24,7 @@ _BUMP = 1e-3
 
 @dataclass(frozen=True)
 class Carry:
-    """As the market file will hold it. F(T) = (spot - the present value of the dividends up to T) exp((r - q) T)."""
+    """As the market file will hold it. F(T) = (spot - the dividends up to T, discounted at r - q) exp((r - q) T)."""
 
     spot: float
     times: Array
@@ -33,7 +33,8 @@ class Carry:
     dividends: Dividends
 
     def escrow(self, times: Array) -> Array:
-        worth = self.dividends.amounts * YieldCurve(self.times, self.rates).discount(self.dividends.times)
+        growth = YieldCurve(self.times, self.rates - np.nan_to_num(self.yields))
+        worth = self.dividends.amounts * growth.discount(self.dividends.times)
         return (self.dividends.times <= np.asarray(times)[..., None]) @ worth
 
     def forward_at(self, times: Array) -> Array:
@@ -236,5 +237,10 @@ def find_carry(chain: Chain, remarks: Remarks) -> tuple[Carry, Array]:
         remarks.warnings.append(f"{count} left out: {text}; check the spot, or give cash dividends")
     yields = _filled(yields, times, sound, not np.isnan(chain.prices).all(), remarks)
     carry = replace(carry, times=times[sound], rates=carry.rates[sound], yields=yields[sound])
+    # The escrow depends a little on the yields that were found.
+    found = ~(by_yield | from_forward | np.isnan(forwards))[sound]
+    for _ in range(_ESCROW_ROUNDS if carry.dividends.times.size else 0):
+        misses = np.log(carry.forward_at(carry.times) / forwards[sound]) / carry.times
+        carry = replace(carry, yields=carry.yields + np.where(found & np.isfinite(misses), misses, 0))
     _compare_with_parity(chain, given, carry, parity, remarks)
     return carry, off_parity

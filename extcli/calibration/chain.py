@@ -1,4 +1,4 @@
-"""One underlying's quotes as they came, and the reasons for leaving one out of a fit."""
+"""One underlying's quotes as they came and as every fit takes them, and the reasons for leaving one out."""
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -105,3 +105,22 @@ class Chain:
     def half_spreads(self) -> Array:
         """How far each price may be from the truth."""
         return np.fmax((self.asks - self.bids) / 2, self.tick / 2)
+
+
+@dataclass(frozen=True)
+class VolQuotes:
+    """Clean quotes as European Black volatilities, in any order. One expiry's have equal `times` and `forwards`."""
+
+    times: Array
+    forwards: Array
+    strikes: Array
+    vols: Array
+    weights: Array
+    """Of the squared errors in volatility."""
+
+    def __len__(self) -> int:
+        return self.times.size
+
+
+class CannotFit(Exception):
+    """The quotes do not allow this model; the text says why, for the user."""

@@ -7,9 +7,8 @@ import numpy as np
 
 from extcli.calibration.arbitrage import Bands, contradicted
 from extcli.calibration.carry import Carry, find_carry
-from extcli.calibration.chain import Chain, LeftOut, Remarks
+from extcli.calibration.chain import CannotFit, Chain, LeftOut, Remarks
 from extcli.calibration.early_exercise import american_vols
-from extcli.calibration.vol_quotes import CannotFit
 from extcli.numerics.arrays import Array, equal_rows, take
 
 HIGHEST_VOL = 5.0

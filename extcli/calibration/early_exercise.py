@@ -62,9 +62,9 @@ def _on_tree(options: Vanillas, vols: Array, steps: int) -> Array:
     european = 2 * half_discount * black(options.signs, spots * np.exp(growth), options.strikes, move)
     american, back = european, np.exp(move - drift)
     ex_dates = options.dividends.times[:, None]
-    worth = options.dividends.amounts[:, None] * np.exp(-options.rates * ex_dates) * (ex_dates <= options.times)
+    worth = options.dividends.amounts[:, None] * np.exp(-growth / step * ex_dates) * (ex_dates <= options.times)
     for index in range(steps - 1, -1, -1):
-        escrow = (worth * (ex_dates > index * step)).sum(axis=0) * np.exp(discount * index)
+        escrow = (worth * (ex_dates > index * step)).sum(axis=0) * np.exp(growth * index)
         american = np.maximum(american, options.signs * (spots + (escrow - options.strikes)))
         if index:
             american, european = ((values[1:] + values[:-1]) * half_discount for values in (american, european))
@@ -76,7 +76,7 @@ def _as_problem(options: Vanillas, vols: Array) -> Problem[BlackScholes]:
     times, strikes = options.times[None], options.strikes[None]
     curves = YieldCurve(times, options.rates[None]), YieldCurve(times, options.yields[None])
     market = Market(options.spots, *curves, VolCurve(times, vols[None]))
-    contract = Contract(options.signs, times, strikes, np.empty((0, vols.size)))
+    contract = Contract.european(options.signs, times[0], strikes[0])
     return Problem(contract, market, BlackScholes.of(market, times))
 
 

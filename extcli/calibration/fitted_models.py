@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from extcli.calibration.vol_quotes import CannotFit
+from extcli.calibration.chain import CannotFit
 from extcli.market.curves import YieldCurve
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter

@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from extcli.calibration.chain import Chain, LeftOut
+from extcli.calibration.chain import CannotFit, Chain, LeftOut, VolQuotes
 from extcli.calibration.cleaning import CleanChain, cleaned, screened, usable_rows
 from extcli.calibration.fitted_models import PARAMETRIC_MODELS
 from extcli.calibration.local_vol import fit_local_vol, surface_vols
 from extcli.calibration.parametric import fit_parameters, model_vols
-from extcli.calibration.vol_quotes import CannotFit, VolQuotes
 from extcli.market.volatility import Smile, VolSurface
 from extcli.numerics.arrays import Array, equal_rows, take
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from extcli.calibration.chain import CannotFit, VolQuotes
 from extcli.calibration.local_vol_slice import Expiry, Slice, fit_slice
-from extcli.calibration.vol_quotes import CannotFit, VolQuotes
 from extcli.engines.dupire.mesh import StrikeMesh
 from extcli.engines.dupire.smile import implied_vols
 from extcli.engines.dupire.solution import REACH, mean_log_forwards

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from extcli.calibration.vol_quotes import VolQuotes
+from extcli.calibration.chain import VolQuotes
 from extcli.engines.dupire.stepping import ForwardEquation
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black

@@ -10,10 +10,10 @@ from types import MappingProxyType
 
 import numpy as np
 
+from extcli.calibration.chain import CannotFit, VolQuotes
 from extcli.calibration.fitted_models import SearchSpace, declared_parameters, parameter_names
 from extcli.calibration.model_smiles import CLOSE, FINAL, FITTING, ROUGH, Accuracy, ModelSmiles
 from extcli.calibration.starting_points import spread_starts, thinned
-from extcli.calibration.vol_quotes import CannotFit, VolQuotes
 from extcli.numerics.arrays import Array
 from extcli.numerics.least_squares import Descents, Residuals
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from extcli.calibration.vol_quotes import VolQuotes
+from extcli.calibration.chain import VolQuotes
 from extcli.numerics.arrays import Array
 
 _MOST_EXPIRIES = 6

@@ -47,7 +47,7 @@ class CommonOptions(TypedDict, total=False):
     scheduler: str | None
 
 
-def _options(common: Mapping[str, Any], **own: Any) -> Options:
+def options_of(common: Mapping[str, Any], **own: Any) -> Options:
     for name in common.keys() - CommonOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
     given = {**dict.fromkeys(CommonOptions.__annotations__), **common, **own}
@@ -55,7 +55,7 @@ def _options(common: Mapping[str, Any], **own: Any) -> Options:
 
 
 def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
-    options = _options(common, **own)
+    options = options_of(common, **own)
     verb = Scenarios if verb is Price and options.scenarios is not None else verb
     return _whole(BookRun(Buckets if options.buckets else verb, trades, options, Listeners()), stacklevel=4)
 
@@ -162,4 +162,4 @@ def plot(
     """One trade's choices, price and delta against spot, as a Matplotlib figure, which is saved to `output` if that
     is given. A book of one trade needs no `trade_id`."""
     name, path = None if trade_id is None else str(trade_id), None if output is None else os.fspath(output)
-    return plot_trade(trades, name, path, _options(options))
+    return plot_trade(trades, name, path, options_of(options))

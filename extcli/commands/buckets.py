@@ -1,42 +1,30 @@
 """`greeks --buckets`: vega and both rhos by the tenors of the market's curves."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from extcli.commands.greeks import GREEK_TOLERANCE, SECOND_ASSETS
 from extcli.commands.price import price_batch
-from extcli.conventions.periods import CURVES, column_of, periods_ahead
-from extcli.desk.market_data.market_file import MarketData
-from extcli.desk.market_data.underlying import Underlying
-from extcli.desk.trades.curve_points import (
-    SECOND,
-    columns_of_curve,
-    curves_read,
-    moves_any,
-    points_read,
-    spread_over_curve,
-    tenors_of,
-)
-from extcli.desk.trades.gathering import Group, RoutedBatch, in_pieces
+from extcli.conventions.periods import CURVES
+from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, pillar_slopes, points_read
+from extcli.desk.trades.gathering import RoutedBatch, in_pieces
 from extcli.desk.trades.routing import DatedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer, as_valued, report_failures
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
-from extcli.files.reading import Reading
+from extcli.market.quoted_curve import between_dates
 from extcli.numerics.arrays import Array, Terms, concatenated, take
-from extcli.reports.summary import Summary
 from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, sensitivity
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.risk.greeks import DOUBT_SUFFIX
 from extcli.schema import results as result_fields
-from extcli.schema.fields import Field, FileKind
+from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import MODELS
+from extcli.valuation.trades import Trades
 
 _CURVE = result_fields.BUCKETS[0]
 _TOTALS = {
@@ -59,63 +47,60 @@ class _Bucket:
     tenor: str | None = None
 
 
-def _as_bucket(among: Array, slopes: Terms) -> _Bucket:
-    return _Bucket(among, {SLOPE + name: slope for name, slope in slopes.items()}, moves_any(slopes))
+def _as_bucket(among: Array, curve: str, slopes: Array) -> _Bucket:
+    return _Bucket(among, {SLOPE + curve: slopes}, np.asarray(slopes.any(axis=0)))
 
 
-def _by_point(dated: DatedBatch, group: Group, curve: str) -> Iterator[_Bucket]:
+def _by_point(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
     """What a trade does not read from a market's points comes last, without a tenor."""
-    own = np.ones((len(columns_of_curve(curve, group.terms)), group.rows.size))
-    for points in points_read(dated, group, curve):
+    curve = group.market.curve(name, group.dates)
+    own = np.ones((len(columns_of_curve(group.route, name)), len(group)))
+    for points in points_read(dated, group.route, group.rows, group.columns, name):
         own[:, points.among], reading = ~points.is_read, np.flatnonzero(points.is_read.any(axis=0))
-        for years, slopes in zip(points.tenors, points.slopes(), strict=True):
-            bucket = take(_as_bucket(points.among, slopes), reading)
+        for years, slopes in zip(points.tenors, points.slopes(take(curve, points.among)), strict=True):
+            bucket = take(_as_bucket(points.among, name, slopes), reading)
             yield replace(bucket, years=years, tenor=points.underlying.tenor_names[years])
-    among = np.flatnonzero(own.any(axis=0))
-    yield _as_bucket(among, spread_over_curve(curve, take(group.terms, among), own[:, among]))
+    dates, everyone = group.dates[-len(own) :], np.arange(len(group))
+    by_level, by_unit = (between_dates(dates, one, curve.tenors) for one in (own * curve.at_pillars(dates), own))
+    yield take(_as_bucket(everyone, name, pillar_slopes(curve, by_level, by_unit)), np.flatnonzero(own.any(axis=0)))
 
 
-def _by_slice(dated: DatedBatch, group: Group, last: Array) -> Iterator[_Bucket]:
-    assert dated.context.market is not None
-    underlyings = dated.underlyings["underlying"][group.rows]
-    for underlying, among in dated.context.market.by_underlying(underlyings, np.arange(underlyings.size)):
+def _by_slice(dated: DatedBatch, group: Trades, last: Array) -> Iterator[_Bucket]:
+    for underlying, among in dated.by_underlying(group.rows):
         tenors = underlying.local_vols.tenors
         for index, (start, years) in enumerate(zip((0, *tenors), tenors, strict=False)):
             direction = {SLICE: np.full(among.size, index)}
             yield _Bucket(among, direction, last[among] > start, years, underlying.tenor_names[years])
 
 
-def _buckets(dated: DatedBatch, group: Group) -> Iterator[tuple[str, list[_Bucket]]]:
-    model, last = MODELS[group.route.model], group.terms[column_of("t", periods_ahead(group.terms)[-1])]
-    curves = {curve: list(_by_point(dated, group, curve)) for curve in curves_read(group)}
+def _buckets(dated: DatedBatch, group: Trades) -> Iterator[tuple[str, list[_Bucket]]]:
+    model, last = group.route.dynamics, group.dates[-1]
+    curves = {curve: list(_by_point(dated, group, curve)) for curve in curves_read(group.route)}
     if model.local_surface:
         curves["vol"] = list(_by_slice(dated, group, last))
-    elif not model.vol_curve:
+    elif model.stochastic_vol:
         curves["vol"] = [_Bucket(np.arange(last.size), {}, np.ones(last.size, bool))]
     for curve, buckets in curves.items():
         yield curve, [replace(one, matters=one.matters & (last[one.among] > 0)) for one in buckets]
 
 
-def _most_points(underlying: Underlying) -> int:
-    return sum(tenors_of(underlying, family).size for family in (*CURVES, "local_vol"))
-
-
 class Buckets(Command):
-    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
-        self._market, underlyings = market, market.underlyings if market else []
-        self.outcomes_a_row = len(CURVES) + max(map(_most_points, underlyings), default=0)
-        summary.tenors = {name: years for one in underlyings for years, name in one.tenor_names.items()}
+    def __post_init__(self) -> None:
+        underlyings = self.market.underlyings if self.market else []
+        points = (sum(one.tenors(curve).size for curve in (*CURVES, "local_vol")) for one in underlyings)
+        self.outcomes_a_row = len(CURVES) + max(points, default=0)
+        self.summary.tenors = {name: years for one in underlyings for years, name in one.tenor_names.items()}
 
     def fields(self) -> tuple[Field, ...]:
         return result_fields.BUCKETS
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
-        base, dated = price_batch(checked, valuer, rows.findings), self.dated(rows, self._market)
+        base, dated = price_batch(checked, valuer, rows.findings), self.dated(rows)
         rates, sound = self.report_rates(rows, checked), checked.without_errors(rows.findings)
         # The bumps are valued by the method that gave the price.
         groups = [part for group in sound.groups for part in as_valued(group, base)]
         found = [(group, *one) for group in groups for one in _buckets(dated, group)]
-        idle = np.setdiff1d(np.arange(len(rows)), np.concatenate([sound.ended[:0], *(one.rows for one in groups)]))
+        idle = np.setdiff1d(np.arange(len(rows)), np.concatenate([sound.ended[:0], *(one[0].rows for one in found)]))
         parts = [(group.rows[one.among], _CURVE.encode(curve), one) for group, curve, ones in found for one in ones]
         parts.append((idle, np.nan, _Bucket(idle, {}, idle)))
 
@@ -147,14 +132,14 @@ class Buckets(Command):
 
     def _differentiate(
         self,
-        found: list[tuple[Group, str, list[_Bucket]]],
+        found: list[tuple[Trades, str, list[_Bucket]]],
         places: Array,
         valuer: Valuer,
         results: Results,
         findings: Findings,
     ) -> None:
         """`places` are the rows of the results, for each bucket's trades in turn."""
-        start, wanted = 0, list[tuple[Group, Array, Array, Terms]]()
+        start, wanted = 0, list[tuple[Trades, Array, Array, Terms]]()
         for group, _, buckets in found:
             among = np.concatenate([one.among for one in buckets])
             moving = np.flatnonzero(np.concatenate([one.matters for one in buckets]))
@@ -163,7 +148,7 @@ class Buckets(Command):
             start += among.size
         for pieces in in_pieces([(group, among.size) for group, among, *_ in wanted]):
             copies = [
-                Group(group.route, rows[piece], take(group.terms, among[piece]) | take(directions, piece))
+                replace(take(group, among[piece]), rows=rows[piece]).with_terms(take(directions, piece))
                 for index, piece in pieces
                 for group, among, rows, directions in [wanted[index]]
             ]

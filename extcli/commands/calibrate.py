@@ -9,11 +9,10 @@ from typing import Any, Unpack
 import numpy as np
 import polars as pl
 
-from extcli.calibration.chain import Remarks
+from extcli.calibration.chain import CannotFit, Remarks
 from extcli.calibration.fitted_models import PARAMETRIC_MODELS, parameter_names
 from extcli.calibration.fitting import FITTED_MODELS, Fit, FitTask, not_fitted
-from extcli.calibration.vol_quotes import CannotFit
-from extcli.commands.api import CommonOptions
+from extcli.commands.api import CommonOptions, options_of
 from extcli.desk.book_files import BookFiles
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
@@ -22,7 +21,6 @@ from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_
 from extcli.desk.quotes.quote_chains import chain_of
 from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, settings_for_quotes
 from extcli.errors import InputError, UsageError
-from extcli.execution.config import with_config
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.execution.workers import Workers
@@ -163,12 +161,7 @@ def calibrate(
     `fix` holds parameters at their values. An underlying that cannot be fitted is left out with a warning, and
     `InputError` is raised if none can be.
     """
-    for name in options.keys() - CommonOptions.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {name!r}")
-    given: dict[str, Any] = {**dict.fromkeys(CommonOptions.__annotations__), **options}
-    with CalibrationRun(
-        quotes, model, fix or {}, Options.of(with_config(given, given.pop("config"))), Listeners()
-    ) as run:
+    with CalibrationRun(quotes, model, fix or {}, options_of(options), Listeners()) as run:
         found = run.calibration()
     market = found.market
     for message in (*found.summary.errors, *found.summary.warnings):

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.desk.trades.gathering import Group
 from extcli.execution.valuer import Results, Valuer, report_failures
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
-from extcli.schema.reasons import Reason
+from extcli.schema.reasons import WARNING, Reason
 from extcli.valuation import pricing
 from extcli.valuation.routes import METHOD_CODES, METHODS, available_methods, chosen_method, why_unavailable
+from extcli.valuation.trades import Trades
 
 
 def _allowed(results: Results) -> Array:
@@ -20,14 +20,14 @@ def _allowed(results: Results) -> Array:
     return results["error_estimate"] * multiples[np.nan_to_num(results["priced_by"]).astype(int)]
 
 
-def _by_other_methods(group: Group, used: str, count: int, findings: Findings) -> Iterator[Group]:
+def _by_other_methods(group: Trades, used: str, count: int, findings: Findings) -> Iterator[Trades]:
     """Each row by the most accurate method but `used` that takes it, and simulation last. The route's own method, if
     it is not the one used, has fallen short on these rows, and comes after even that."""
     first = group.route.method
     others = (method for method in available_methods(group.route) if method != used)
     for method in sorted(others, key=lambda method: (method == first, METHODS[method].tolerance or np.inf)):
         route, passed = replace(group.route, method=method), np.zeros(count, bool)
-        passed[group.rows] = pricing.declined(route, group.terms)
+        passed[group.rows] = pricing.declined(replace(group, route=route))
         if not passed[group.rows].all():
             yield replace(group.without(passed), route=route)
         if not passed.any():
@@ -37,7 +37,7 @@ def _by_other_methods(group: Group, used: str, count: int, findings: Findings) -
     findings.warn(Reason.NOT_CROSS_CHECKED, group.rows, None, text)
 
 
-def _second_groups(asked: str, group: Group, priced_by: Array, findings: Findings) -> Iterator[Group]:
+def _second_groups(asked: str, group: Trades, priced_by: Array, findings: Findings) -> Iterator[Trades]:
     """The group's rows by the method that checks them, which is never the one that priced them."""
     # A second method that fell back could end at the first.
     route = replace(group.route, automatic=False)
@@ -52,7 +52,7 @@ def _second_groups(asked: str, group: Group, priced_by: Array, findings: Finding
         yield from _by_other_methods(replace(group.without(~same), route=route), wanted, same.size, findings)
 
 
-def cross_check(asked: str, groups: list[Group], results: Results, valuer: Valuer, findings: Findings) -> None:
+def cross_check(asked: str, groups: list[Trades], results: Results, valuer: Valuer, findings: Findings) -> None:
     again = [part for group in groups for part in _second_groups(asked, group, results["priced_by"], findings)]
     second = valuer.run(pricing.price, again, results.count)
     difference = second["price"] - results["price"]
@@ -62,8 +62,9 @@ def cross_check(asked: str, groups: list[Group], results: Results, valuer: Value
         report_failures(group, second, ("price", "error_estimate"), failures)
         for failure in failures.items:
             # The first price stands, so what would be an error of its own is a warning here.
-            texts = [failure.text] * failure.rows.size if isinstance(failure.text, str) else failure.text
-            findings.warn(failure.reason, failure.rows, None, [f"in the cross-check, {text}" for text in texts])
+            findings.add(
+                replace(failure.among(np.arange(failure.rows.size), "in the cross-check, {}"), severity=WARNING)
+            )
         apart = group.rows[(np.abs(difference) > allowed)[group.rows]]
         reasons = [
             f"the cross-check by {group.route.method} differs by {gap:.3g}, beyond the error estimates"

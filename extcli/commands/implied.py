@@ -1,38 +1,45 @@
 """`implied`: the input at which each trade is worth its premium."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from extcli.conventions.periods import columns_of
-from extcli.desk.market_data.market_file import MarketData
-from extcli.desk.trades.from_market import smiles_read
-from extcli.desk.trades.gathering import Group, RoutedBatch
+from extcli.desk.trades.gathering import RoutedBatch
+from extcli.engines.method import Need
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
-from extcli.files.reading import Reading
-from extcli.numerics.arrays import Array, take
-from extcli.reports.summary import Summary
+from extcli.market.volatility import VolCurve
+from extcli.numerics.arrays import Array, equal_rows, take
 from extcli.schema import results as result_fields
-from extcli.schema.fields import Field, FileKind
+from extcli.schema.fields import Field
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 from extcli.valuation import implied
-from extcli.valuation.routes import PRODUCTS, Route, available_methods
+from extcli.valuation.routes import Route, available_methods, fastest
+from extcli.valuation.trades import Trades, restricted
 from extcli.valuation.unknowns import TIED, unknown_columns
 
 
-def _rerouted(route: Route, **changes: object) -> Route:
+def _rerouted(group: Trades, route: Route) -> Trades:
     """By the same method, if it was asked for and still applies."""
-    route = replace(route, **changes)  # type: ignore[arg-type]
-    methods = available_methods(route)
-    return route if route.method in methods and not route.automatic else replace(route, method=methods[0])
+    return replace(
+        group, route=route if route.method in available_methods(route) and not route.automatic else fastest(route)
+    )
+
+
+def _under_black_scholes(group: Trades) -> Trades:
+    route, flat = (
+        replace(group.route, model="bs", frozen_boundary=False),
+        VolCurve(group.dates, np.ones(group.dates.shape)),
+    )
+    parameters = {name: group.market.parameters[name] for name in route.declared.market_columns}
+    return _rerouted(group.on(replace(group.market, vol=flat, local_vol=None, parameters=parameters)), route)
 
 
 def _report_solutions(unknown: str, solved: Array, results: Results, findings: Findings) -> None:
@@ -64,39 +71,36 @@ def _report_solutions(unknown: str, solved: Array, results: Results, findings: F
 
 
 class Implied(Command):
-    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
-        assert self.options.solve is not None
-        self.unknown, self._market = self.options.solve, market
+    @property
+    def unknown(self) -> str:
+        return str(self.options.solve)
 
     def fields(self) -> tuple[Field, ...]:
         return result_fields.implied(self.unknown)
 
-    def _solvable(self, group: Group, findings: Findings) -> Iterator[Group]:
+    def _solvable(self, group: Trades, findings: Findings) -> Iterator[Trades]:
         """On routes that hold for every value of the unknown."""
         route, unknown = group.route, self.unknown
-        if unknown == "vol" and not unknown_columns(route, unknown):
+        if unknown == "vol" and not (unknown_columns(route, unknown) or route.is_linear):
             text = f"{route.model} has no vol to solve for, so this is the volatility under bs"
             findings.warn(Reason.UNUSED_CELL, group.rows, None, text)
-            route = _rerouted(route, model="bs", frozen_boundary=False)
-            flat = dict.fromkeys(unknown_columns(route, unknown), np.ones(group.rows.size))
-            yield Group(route, group.rows, group.terms | flat)
+            yield _under_black_scholes(group)
         elif not unknown_columns(route, unknown):
             text = f"this {route.product} has no {unknown}{' ahead' if route.used else ''} to solve for"
             findings.error(Reason.NO_SOLUTION, group.rows, None, text)
-        elif unknown == "fee" and "dilution" in group.terms:
-            for dilutes in (False, True):
-                if (rows := np.flatnonzero((group.terms["dilution"] > 0) == dilutes)).size:
-                    yield Group(_rerouted(route, fee_dilutes=dilutes), group.rows[rows], take(group.terms, rows))
+        elif unknown == "fee" and (variant := route.declared.variant) is not None:
+            charged = group.terms | dict.fromkeys(unknown_columns(route, unknown), np.ones(len(group)))
+            applies = variant.applies(lambda name: charged.get(name, np.full(len(group), np.nan)))
+            for rows in equal_rows(1.0 * applies):
+                yield _rerouted(take(group, rows), replace(route, variant=bool(applies[rows[0]])))
         else:
             yield group
 
-    def _with_search_terms(self, rows: ParsedBatch, group: Group, premiums: Array) -> Group:
+    def _with_search_terms(self, rows: ParsedBatch, group: Trades, premiums: Array) -> Trades:
         terms = group.terms | {"premium": premiums[group.rows]}
-        if self.unknown == "strike" and PRODUCTS[group.route.product].delivers:
+        if self.unknown == "strike" and Need.PAYMENTS in group.route.needs:
             for name in columns_of("strike", group.route.periods)[1:]:
                 terms[TIED + name] = np.isnan(rows.values.get(name, np.full(len(rows), np.nan))[group.rows])
-        if self.unknown.startswith("strike") and self._market is not None:
-            terms |= smiles_read(self._market, rows, group.route, group.rows, terms)
         return replace(group, terms=terms)
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
@@ -104,15 +108,11 @@ class Implied(Command):
         findings.error(Reason.NO_SOLUTION, checked.ended, None, "the trade has ended, so nothing is left to solve for")
         groups = [part for group in checked.groups for part in self._solvable(group, findings)]
         for group in groups:
-            if PRODUCTS[group.route.product].delivers and "premium" not in rows.failed_lookups:
+            if Need.OPTION not in group.route.needs and "premium" not in rows.failed_lookups:
                 premiums[group.rows[np.isnan(premiums[group.rows])]] = 0
             check_range(TRADE_FIELDS["premium"], premiums[group.rows], group.rows, findings)
         failed = findings.severities(len(rows)) == ERROR
-        groups = [
-            self._with_search_terms(rows, kept, premiums)
-            for group in groups
-            if (kept := group.without(failed)).rows.size
-        ]
+        groups = [self._with_search_terms(rows, group, premiums) for group in restricted(groups, ~failed)]
 
         results = valuer.run(partial(implied.implied, self.unknown), groups, len(rows))
         valuer.judge(groups, results, ("price", "error_estimate"), findings)

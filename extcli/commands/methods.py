@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from extcli.valuation.routes import MODELS, PRODUCTS, Route, available_methods
+from extcli.contracts.products import PRODUCTS
+from extcli.valuation.routes import MODELS, Route, available_methods
 
 
 def variants(product: str, model: str) -> Iterator[tuple[str, Route]]:
@@ -13,8 +14,8 @@ def variants(product: str, model: str) -> Iterator[tuple[str, Route]]:
     declared = PRODUCTS[product]
     plain = Route(product, model, declared.periods[0])
     yield "", plain
-    if declared.has_fee and "dilution" in declared.columns:
-        yield "dilution and a fee", replace(plain, fee_dilutes=True)
+    if declared.variant and declared.variant.name:
+        yield declared.variant.name, replace(plain, variant=True)
     if declared.periods[-1] > 2:
         yield f"3 to {declared.periods[-1]} periods", replace(plain, periods=3)
     yield "exercise=american", replace(plain, exercise="american")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from extcli.execution.valuer import Results
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import Array, Terms
-from extcli.schema.reasons import ERROR, Reason
+from extcli.schema.reasons import ERROR, WARNING, Reason
 from extcli.valuation.routes import MODELS
 
 _OF_THE_MODEL = ("model", "vol", *sorted({name for model in MODELS.values() for name in model.needs} - {"vol"}))
@@ -39,11 +38,7 @@ def _report_news(name: str, again: ParsedBatch, base: Findings, findings: Findin
         known = [one.rows for one in base.items if (one.reason, one.column) == (item.reason, item.column)]
         fresh = ~np.isin(item.rows, np.concatenate([item.rows[:0], *known])) & (worst[item.rows] == item.severity)
         where = f" (on {name}{', which the range leaves out' if item.severity == ERROR else ''})"
-        texts = (
-            item.text + where if isinstance(item.text, str) else [text + where for text in compress(item.text, fresh)]
-        )
-        values = None if item.values is None else item.values[fresh]
-        findings.warn(item.reason, item.rows[fresh], item.column, texts, values)
+        findings.add(replace(item.among(np.flatnonzero(fresh), "{}" + where), severity=WARNING, hint=""))
 
 
 def model_range(

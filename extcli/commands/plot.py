@@ -1,6 +1,5 @@
 """`plot`: finding the one trade to draw, and drawing it."""
 
-import datetime
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -10,7 +9,6 @@ import numpy as np
 
 from extcli.commands.validate import Validate
 from extcli.conventions.periods import EXPIRIES
-from extcli.desk.trades.gathering import Group
 from extcli.errors import InputError
 from extcli.execution.book_run import BookRun
 from extcli.execution.options import Options
@@ -21,10 +19,8 @@ from extcli.reports.drawing import figure_of, picture_format, save
 from extcli.reports.trade_caption import BookedTrade
 from extcli.reports.trade_charts import trade_chart
 from extcli.schema.reasons import ERROR
-from extcli.valuation.pricing import declined
+from extcli.valuation.pricing import by_able_method
 from extcli.valuation.routes import without_simulation
-
-_EPOCH = datetime.date(1970, 1, 1)
 
 
 def _booked(run: BookRun, rows: ParsedBatch, row: int, warn: Callable[[str], None]) -> BookedTrade:
@@ -36,16 +32,18 @@ def _booked(run: BookRun, rows: ParsedBatch, row: int, warn: Callable[[str], Non
         warn(rows.messages()[row])
     if (group := next((group for group in checked.groups if row in group.rows), None)) is None:
         raise InputError(f"the trade '{name}' has ended, so there is nothing to draw")
-    route, terms = without_simulation(group.route), take(group.terms, np.flatnonzero(group.rows == row))
+    (trade,) = by_able_method(
+        take(replace(group, route=without_simulation(group.route)), np.flatnonzero(group.rows == row))
+    )
     days = {period: dated.cells(column)[row] for period, column in enumerate(EXPIRIES)}
     return BookedTrade(
-        Group(replace(route, method="fd") if declined(route, terms).any() else route, np.zeros(1, int), terms),
+        trade,
         name,
         float(checked.units[row]),
         rows.text("underlying")[row],
         rows.text("currency")[row],
         run.options.as_of,
-        {period: _EPOCH + datetime.timedelta(day) for period, day in days.items() if np.isfinite(day)},
+        {period: np.datetime64(int(day), "D").item() for period, day in days.items() if np.isfinite(day)},
     )
 
 

@@ -1,8 +1,6 @@
 """`price`: each trade's price and its position's value."""
 
 import os
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -16,10 +14,8 @@ from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
-from extcli.files.reading import Reading
-from extcli.reports.summary import Summary
 from extcli.schema import results as result_fields
-from extcli.schema.fields import Field, FileKind
+from extcli.schema.fields import Field
 from extcli.schema.inputs import MARKET
 from extcli.valuation import pricing
 
@@ -38,10 +34,10 @@ def price_batch(checked: RoutedBatch, valuer: Valuer, findings: Findings) -> Res
 class Price(Command):
     records_market = True
 
-    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
+    def __post_init__(self) -> None:
         options, self._others = self.options, list[tuple[str, Context]]()
         for number, source in enumerate(options.against, 1):
-            other = MarketData([read(source, MARKET)], options.as_of, options.date_order)
+            other = MarketData([self.files.read(source, MARKET)], options.as_of, options.date_order)
             name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"other market {number}"
             self._others.append((name, Context(other, options.as_of, options.method, options.date_order)))
 

@@ -1,40 +1,33 @@
 """`price --scenarios`: every trade again under each set of shifts."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from extcli.commands.price import price_batch
 from extcli.desk.market_data.exchange_rates import ExchangeRates, converted
-from extcli.desk.market_data.market_file import MarketData
-from extcli.desk.scenarios.scenario_file import read_scenarios
 from extcli.desk.scenarios.scenario_markets import Pairs, ShiftedBatch
-from extcli.desk.trades.gathering import Group, RoutedBatch, in_pieces
+from extcli.desk.trades.gathering import RoutedBatch, in_pieces
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
-from extcli.files.reading import Reading
-from extcli.numerics.arrays import Array, Terms, take
-from extcli.reports.summary import Summary
+from extcli.numerics.arrays import Array, take
 from extcli.reports.totals import CONVERTED
 from extcli.risk.vol_level import LEVEL_MOVE, solve_level
 from extcli.schema import results as result_fields
-from extcli.schema.fields import Field, FileKind
-from extcli.schema.inputs import SCENARIOS
+from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import Route
+from extcli.valuation.trades import Trades
 
 _KEPT = ("value", "error_estimate", "priced_by")
 
 
 class Scenarios(Command):
-    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
-        options, self._market, self._notes = self.options, market, summary.notes
-        self._file = read_scenarios(read(options.scenarios, SCENARIOS), market, options.as_of, options.date_order)
-        summary.defaults[SCENARIOS.name] += self._file.defaults
+    def __post_init__(self) -> None:
+        self._file = self.read_scenarios()
         self._names = pl.Series("scenario", self._file.names)
         self.outcomes_a_row = len(self._names)
 
@@ -42,7 +35,7 @@ class Scenarios(Command):
         return result_fields.SCENARIO + (result_fields.REPORT_SCENARIO if self.exchange else ())
 
     def closing_notices(self) -> list[str]:
-        self._notes += self._file.notes()
+        self.summary.notes += self._file.notes()
         return self._file.notices()
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
@@ -74,17 +67,16 @@ class Scenarios(Command):
     def _revalue(
         self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer, results: Results, findings: Findings
     ) -> None:
-        def solve(route: Route, terms: Terms) -> Array:
-            size = terms["spot"].size
-            return valuer.run(solve_level, [Group(route, np.arange(size), terms)], size)[LEVEL_MOVE]
+        def solve(trades: Trades) -> Array:
+            return valuer.run(solve_level, [replace(trades, rows=np.arange(len(trades)))], len(trades))[LEVEL_MOVE]
 
         count = self.outcomes_a_row
-        batch, units = ShiftedBatch(self._file, self.dated(rows, self._market), solve), checked.units.repeat(count)
+        batch, units = ShiftedBatch(self._file, self.dated(rows), solve), checked.units.repeat(count)
 
-        def shifted(pieces: list[tuple[int, Array]], cash: Array) -> Iterator[Group]:
+        def shifted(pieces: list[tuple[int, Array]], cash: Array) -> Iterator[Trades]:
             for index, pairs in pieces:
                 group, (trades, scenarios) = checked.groups[index], np.divmod(pairs, count)
-                copies = Group(group.route, group.rows[trades], take(group.terms, trades))
+                copies = take(group, trades)
                 moved = Pairs(batch, copies, scenarios, copies.rows * count + scenarios, findings).shifted()
                 cash[moved.group.rows] = moved.cash
                 yield moved.group

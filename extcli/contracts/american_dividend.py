@@ -4,14 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import Contract
-from extcli.contracts.declaration import Condition, Product, option_chain
+from extcli.contracts.contract import Contract, Extension
+from extcli.contracts.declaration import EVERY_UNKNOWN, Condition, Product, option_chain
 from extcli.numerics.arrays import Array, Terms
 
 
 def _define(terms: Terms) -> Contract:
     chain = option_chain(terms | {"strike2": terms["strike"]})
-    return chain if "extensions_used" in terms else replace(chain, kept=1 - terms["payout"])
+    return (
+        chain
+        if "extensions_used" in terms
+        else replace(chain, extension=Extension(spot_fraction_after_payout=1 - terms["payout"]))
+    )
 
 
 def _lowest_forward(terms: Terms, family: str, sign: float) -> Array:
@@ -34,7 +38,10 @@ AMERICAN_DIVIDEND = Product(
     _define,
     ("option_type", "payout"),
     strikes=range(1),
+    may_be_american=True,
     on_company=True,
+    monotone_in=EVERY_UNKNOWN,
+    legend={"extend": "extend: hold through the payout", "exercise": "exercise before the payout"},
     defaults={"option_type": "call"},
     conditions=(
         Condition("option_type", lambda terms: terms["option_type"] < 0, "expected call"),

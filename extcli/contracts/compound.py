@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from extcli.contracts.contract import Contract
+from extcli.contracts.contract import Contract, Extension, Payoff, Position
 from extcli.contracts.declaration import Product, option_chain
 from extcli.numerics.arrays import Terms
 
@@ -10,9 +10,17 @@ from extcli.numerics.arrays import Terms
 def _define(terms: Terms) -> Contract:
     if "extensions_used" in terms:
         # The outer option was taken up: a call bought the inner one, a put sold it.
-        return replace(option_chain(terms), scale=terms["outer_type"])
+        return replace(option_chain(terms), position=Position(terms["outer_type"]))
     chain = option_chain(terms | {"strike": terms["strike2"]})
-    return replace(chain, exercisable=False, outer_sign=terms["outer_type"])
+    return replace(chain, payoffs=(Payoff.NOTHING, Payoff.OPTION), extension=Extension(terms["outer_type"]))
 
 
-COMPOUND = Product(_define, ("option_type", "outer_type"), strikes=range(1, 2), has_fee=True)
+COMPOUND = Product(
+    _define,
+    ("option_type", "outer_type"),
+    strikes=range(1, 2),
+    has_fee=True,
+    monotone_in=("fee", "strike2"),
+    title="compound {outer_type} on a {option_type}",
+    legend={"extend": "extend: exercise the outer option"},
+)

@@ -1,4 +1,4 @@
-"""The one description of a contract that every engine prices."""
+"""The one description of a contract: its decisions and its payments. It holds nothing of the market."""
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -7,6 +7,8 @@ import numpy as np
 
 from extcli.numerics.arrays import Array
 
+EXPIRE, EXTEND, EXERCISE = range(3)
+ACTIONS = ("expire", "extend", "exercise")
 TIE = 1e-13
 """Of the spot plus the strike. Exercise and extension that are this close are tied, and a tie goes to exercise."""
 
@@ -21,92 +23,141 @@ class Rule(Enum):
     """Out of the money, for the period that suits a lender who recovers `recovery` in a liquidation."""
 
 
+class Payoff(Enum):
+    """What a contract pays if it stops at a date, with X = sign * (spot - strike)."""
+
+    NOTHING = auto()
+    OPTION = auto()
+    """max(X, 0)."""
+    FORWARD = auto()
+    """X."""
+    FUTURE = auto()
+    """X, paid day by day as margin, so it is not discounted."""
+
+
 @dataclass(frozen=True)
-class SecondAsset:
-    """The asset that an extended option is written on instead of the first."""
+class Extension:
+    """What extending is worth, before `outer_sign`: the later periods on a spot that may have moved, less the fee."""
 
-    sign: Array
-    spot: Array
-    vol: Array
-    dividend: Array
-    correlation: Array
+    outer_sign: Array | float = 1.0
+    """-1 where extending sells the later periods, as a put on an option does."""
+    spot_fraction_after_payout: Array | float = 1.0
+    proceeds: Array | None = None
+    """(periods - 1, n): what each extension adds to the spot."""
+    second_asset_sign: Array | None = None
+    """The later period is a call (1) or a put (-1) on the market's second asset."""
+    recovery: Array | None = None
+
+    @property
+    def buys(self) -> Array:
+        return np.asarray(self.outer_sign) > 0
+
+    @property
+    def moves_spot(self) -> bool:
+        return self.proceeds is not None or bool(np.any(self.spot_fraction_after_payout != 1))
+
+    def spot_after(self, date: int, spot: Array) -> Array:
+        return self.spot_fraction_after_payout * spot + (0.0 if self.proceeds is None else self.proceeds[date])
 
 
 @dataclass(frozen=True)
-class CashFlows:
-    """Payments of `cash` plus `units` times the spot at `times`, all (flows, n). Zeros pad the shorter lists.
+class Payments:
+    """`cash` plus `units` times the spot at `fixing_times`, paid at `payment_times` if the contract comes to that
+    period. All are (periods, payments, n), and zeros pad the shorter lists."""
 
-    Each is made if the contract is alive then. One on a period's last day belongs to that period.
-    """
-
-    times: Array
+    fixing_times: Array
+    payment_times: Array
     cash: Array
     units: Array
+
+    def of_periods(self, periods: slice) -> "Payments":
+        return Payments(*(part[periods] for part in vars(self).values()))
+
+    def amounts(self, spots: Array) -> Array:
+        return self.cash + self.units * spots
+
+
+@dataclass(frozen=True)
+class Position:
+    """One unit of a trade is `scale` times its decisions and payments, and beside them what is held outright."""
+
+    scale: Array | float = 1.0
+    asset_units: Array | float = 0.0
+    """They earn the asset's cash dividends, and are handed over when the contract stops."""
+    principal: Array | float = 0.0
+    """Cash at the first date, whatever is decided."""
 
 
 @dataclass(frozen=True)
 class Contract:
-    """A chain of options, one a period, for n trades. Arrays are (n,), or (periods, n) where plural.
+    """For n trades. Arrays are (n,), or (periods, n) where plural, and times are in years from today.
 
-    At `expiries[i]`, in years, the contract stops and pays max(X, 0), with X = sign * (S - strikes[i]), or is extended
-    and worth outer_sign * (C(kept * S + proceeds[i]) - fees[i]), with C the value of the periods that remain.
-    The position is `scale` such chains, `asset_units` of the asset, and `cash` at the first date.
+    Each period ends in a decision at `times[i]`. The contract then stops and pays `payoffs[i]` on `strikes[i]`, or is
+    extended for `fees[i]`, as the `rule` says. At the last it stops. Where a stop pays nothing, the strike serves only
+    the rule, as a trigger.
     """
 
     sign: Array
-    expiries: Array
+    times: Array
     strikes: Array
     fees: Array
+    payoffs: tuple[Payoff, ...]
     rule: Rule = Rule.BEST
-    exercisable: bool = True
-    """False where stopping at the first date pays nothing."""
-    optional: bool = True
-    """False where no stop pays anything, as for a swap. Its `strikes` then serve only the rule, as triggers."""
+    extension: Extension = Extension()
+    payments: Payments | None = None
+    position: Position = Position()
     american: bool = False
     frozen_boundary: bool = False
     """The holder decides as if the volatility state were still today's."""
-    outer_sign: Array | float = 1.0
-    kept: Array | float = 1.0
-    proceeds: Array | None = None
-    second_asset: SecondAsset | None = None
-    recovery: Array | None = None
-    cash_flows: CashFlows | None = None
-    scale: Array | float = 1.0
-    asset_units: float = 0.0
-    cash: Array | float = 0.0
+
+    @classmethod
+    def european(cls, sign: Array, expiry: Array, strike: Array) -> "Contract":
+        return cls(sign, expiry[None], strike[None], np.empty((0, expiry.size)), (Payoff.OPTION,))
 
     @property
     def periods(self) -> int:
         return len(self.strikes)
 
     @property
-    def buys(self) -> Array:
-        """False where extending sells the remaining periods, as a put on an option does."""
-        return np.asarray(self.outer_sign) > 0
+    def has_exercise_payoff(self) -> bool:
+        return Payoff.OPTION in self.payoffs
+
+    @property
+    def is_obligation(self) -> bool:
+        """Its first date settles at the spot, in the money or not."""
+        return self.payoffs[0] in (Payoff.FORWARD, Payoff.FUTURE)
 
     def can_exercise(self, date: int) -> bool:
-        return self.optional and (self.exercisable or date > 0)
+        return self.payoffs[date] is Payoff.OPTION
 
     def exercise_value(self, date: int, spot: Array) -> Array:
         return self.sign * (spot - self.strikes[date])
 
-    def spot_after_extension(self, date: int, spot: Array) -> Array:
-        return self.kept * spot + (0.0 if self.proceeds is None else self.proceeds[date])
+    def actions_by_moneyness(self, date: int) -> tuple[Array | int, int]:
+        """Out of the money and in it, at a date that leaves nobody a choice: a writer's, or the last."""
+        if (recovery := self.extension.recovery) is not None:
+            # A lender who loses nothing in a liquidation has no reason to wait.
+            return np.where(recovery == 1, EXPIRE, EXTEND), EXERCISE
+        if date == self.periods - 1:
+            return EXPIRE, EXERCISE
+        return (EXPIRE, EXTEND) if self.rule is Rule.IN_THE_MONEY else (EXTEND, EXERCISE)
 
-    @property
-    def moves_spot(self) -> bool:
-        return self.proceeds is not None or bool(np.any(self.kept != 1))
+    def _of_periods(self, periods: slice, extensions: slice, extension: Extension) -> "Contract":
+        return replace(
+            self,
+            times=self.times[periods],
+            strikes=self.strikes[periods],
+            fees=self.fees[extensions],
+            payoffs=self.payoffs[periods],
+            extension=extension,
+            payments=self.payments and self.payments.of_periods(periods),
+        )
 
     def first_period(self) -> "Contract":
-        """The option that is left without the extensions."""
-        return replace(
-            self, expiries=self.expiries[:1], strikes=self.strikes[:1], fees=self.fees[:0], kept=1.0, proceeds=None
-        )
+        """What is left without the extensions."""
+        return self._of_periods(slice(1), slice(0), Extension())
 
     def later_periods(self) -> "Contract":
         """What an extension at the first date leads to."""
-        proceeds = None if self.proceeds is None else self.proceeds[1:]
-        later = replace(
-            self, expiries=self.expiries[1:], strikes=self.strikes[1:], fees=self.fees[1:], proceeds=proceeds
-        )
-        return replace(later, exercisable=True, outer_sign=1.0, kept=1.0)
+        proceeds, later = self.extension.proceeds, slice(1, None)
+        return self._of_periods(later, later, Extension(proceeds=None if proceeds is None else proceeds[1:]))

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import Contract, Rule
+from extcli.contracts.contract import Contract, Extension, Position, Rule
 from extcli.contracts.declaration import Condition, Product, option_chain
 from extcli.contracts.lender import best_period, extension_gain
 from extcli.numerics.arrays import Array, Terms
 
 
 def _bond(terms: Terms) -> Contract:
-    return replace(option_chain(terms), scale=-1.0, asset_units=1.0)
+    return replace(option_chain(terms), position=Position(scale=-1.0, asset_units=1.0))
 
 
 def _equity_and_spread(terms: Terms, price: Array) -> Terms:
@@ -23,12 +23,13 @@ def _equity_and_spread(terms: Terms, price: Array) -> Terms:
 
 def _mortgage(terms: Terms) -> Contract:
     repaid = "extensions_used" in terms
-    return replace(option_chain(terms), scale=terms["share"], cash=0.0 if repaid else terms["strike"])
+    return replace(option_chain(terms), position=Position(terms["share"], principal=0.0 if repaid else terms["strike"]))
 
 
 def _flexible(terms: Terms) -> Contract:
-    chain = option_chain(terms)
-    return chain if "extensions_used" in terms else replace(chain, rule=Rule.LENDERS_PERIOD, recovery=terms["recovery"])
+    if "extensions_used" in terms:
+        return option_chain(terms)
+    return replace(option_chain(terms), rule=Rule.LENDERS_PERIOD, extension=Extension(recovery=terms["recovery"]))
 
 
 def _lenders_choice(terms: Terms) -> Terms:
@@ -44,9 +45,16 @@ _NO_PAYOUTS = (
 )
 
 EXTENDIBLE_BOND = Product(
-    _bond, (), has_fee=True, on_company=True, conditions=_NO_PAYOUTS, price_details=_equity_and_spread
+    _bond,
+    (),
+    has_fee=True,
+    on_company=True,
+    conditions=_NO_PAYOUTS,
+    price_details=_equity_and_spread,
+    legend={"expire": "expire: default", "exercise": "exercise: repay"},
+    worth="worth to the shareholders",
 )
-SHARED_EQUITY_MORTGAGE = Product(_mortgage, ("share",), has_fee=True)
+SHARED_EQUITY_MORTGAGE = Product(_mortgage, ("share",), has_fee=True, worth="worth of a whole share")
 FLEXIBLE = Product(
     _flexible,
     ("recovery",),
@@ -55,4 +63,6 @@ FLEXIBLE = Product(
     on_company=True,
     conditions=_NO_PAYOUTS,
     decision_details=_lenders_choice,
+    legend={"expire": "expire: liquidate", "exercise": "exercise: repay"},
+    worth="worth to the shareholders",
 )

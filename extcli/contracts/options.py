@@ -1,28 +1,39 @@
 """Calls and puts, extendible by the holder or the writer, and warrants: Longstaff (1990), sections I to III."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import Contract, Rule
-from extcli.contracts.declaration import Condition, Product, option_chain
-from extcli.conventions.periods import MOST_PERIODS
-from extcli.numerics.arrays import Terms
+from extcli.contracts.contract import Contract, Extension, Position, Rule
+from extcli.contracts.declaration import EVERY_UNKNOWN, Condition, Product, Variant, option_chain
+from extcli.conventions.periods import MOST_PERIODS, columns_of
+from extcli.numerics.arrays import Array, Terms
 
 
 def _holder(terms: Terms) -> Contract:
-    """A warrant's fees go to the firm and raise its value: each is worth V(S + d fee) / (1 + d) - fee."""
+    """A warrant's exercise is shared with the other warrants."""
     chain, dilution = option_chain(terms), terms["dilution"]
-    if not dilution.any():
-        return chain
-    proceeds = dilution * chain.fees
+    return replace(chain, position=Position(1 / (1 + dilution))) if dilution.any() else chain
+
+
+def _fees_dilute(cells: Callable[[str], Array]) -> Array:
+    if not (dilutes := cells("dilution") > 0).any():
+        return dilutes
+    return dilutes & (np.fmax.reduce([cells(fee) for fee in columns_of("fee", MOST_PERIODS - 1)]) > 0)
+
+
+def _warrant_with_fees(terms: Terms) -> Contract:
+    """The fees go to the firm and raise its value: each extension is worth V(S + d fee) / (1 + d) - fee."""
+    chain = _holder(terms)
+    proceeds = terms["dilution"] * chain.fees
     return replace(
-        chain, fees=chain.fees + proceeds, proceeds=proceeds if np.any(proceeds) else None, scale=1 / (1 + dilution)
+        chain, fees=chain.fees + proceeds, extension=Extension(proceeds=proceeds if proceeds.any() else None)
     )
 
 
 def _writer(terms: Terms) -> Contract:
-    return replace(option_chain(terms), rule=Rule.OUT_OF_THE_MONEY, scale=1 / (1 + terms["dilution"]))
+    return replace(_holder(terms), rule=Rule.OUT_OF_THE_MONEY)
 
 
 def _writer_in_the_money(terms: Terms) -> Contract:
@@ -34,7 +45,20 @@ _CALLS_ONLY = Condition(
 )
 _SEVERAL = range(2, MOST_PERIODS + 1)
 
-VANILLA = Product(option_chain, periods=range(1, 2))
-HOLDER = Product(_holder, ("option_type", "dilution"), periods=_SEVERAL, has_fee=True, conditions=(_CALLS_ONLY,))
-WRITER = Product(_writer, ("option_type", "dilution"), periods=_SEVERAL, conditions=(_CALLS_ONLY,))
-WRITER_ITM = Product(_writer_in_the_money)
+VANILLA = Product(option_chain, periods=range(1, 2), may_be_american=True, monotone_in=EVERY_UNKNOWN)
+WRITER = Product(
+    _writer,
+    ("option_type", "dilution"),
+    periods=_SEVERAL,
+    may_be_american=True,
+    conditions=(_CALLS_ONLY,),
+    monotone_in=("strike2",),
+)
+HOLDER = replace(
+    WRITER,
+    define=_holder,
+    has_fee=True,
+    variant=Variant(_fees_dilute, _warrant_with_fees, name="dilution and a fee"),
+    monotone_in=EVERY_UNKNOWN,
+)
+WRITER_ITM = Product(_writer_in_the_money, monotone_in=("strike2",))

@@ -1,9 +1,11 @@
-"""A strip of forwards that one side, or a trigger, may prolong."""
+"""A strip of forwards, which one side or a trigger may prolong."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import CashFlows, Contract, Rule
-from extcli.contracts.declaration import Condition, Product
+from extcli.contracts.contract import Contract, Payments, Payoff, Position, Rule
+from extcli.contracts.declaration import Condition, Product, Variant
 from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, by_period, columns_of, count_periods
 from extcli.numerics.arrays import Array, Terms
 
@@ -13,35 +15,31 @@ DELIVERY_LAGS = "delivery_lags"
 """Among the terms, (periods ahead, deliveries, n): the years from each delivery to its period's end. Infinity pads."""
 
 
-def deliveries(terms: Terms) -> tuple[Array, Array, Array]:
-    """For the remaining terms: the time, the units bought and the strike of each delivery still ahead, all
-    (periods, deliveries, n). The padding has a time and units of 0."""
-    periods = count_periods(terms)
-    times = by_period(terms, "t", periods)[:, None] - terms[DELIVERY_LAGS]
-    ahead = times > SAME_DAY
-    sizes = np.tile(terms["option_type"] * terms["leverage"], (periods, 1))
+def strip(terms: Terms, scale: Array | float = 1.0) -> Contract:
+    """The deliveries that are still ahead, over `scale`, and a holder's choice between the periods."""
+    periods, count = count_periods(terms), terms["t1"].size
+    ends, strikes = by_period(terms, "t", periods), by_period(terms, "strike", periods)
+    times = ends[:, None] - terms.get(DELIVERY_LAGS, np.empty((periods, 0, count)))
+    ahead, sign = times > SAME_DAY, scale * terms["option_type"]
+    sizes = np.tile(sign * terms.get("leverage", 1.0), (periods, 1))
     if "extensions_used" not in terms:
-        sizes[0] = terms["option_type"]
-    return np.where(ahead, times, 0.0), sizes[:, None] * ahead, by_period(terms, "strike", periods)[:, None]
+        sizes[0] = sign
+    times, units = np.where(ahead, times, 0.0), sizes[:, None] * ahead
+    payments = Payments(times, times, units * -strikes[:, None], units)
+    # The grids look for the decision near the strike that it leads to.
+    levels, fees = np.vstack([strikes[1:], strikes[-1]]), by_period(terms, "fee", periods - 1)
+    payoffs = (Payoff.NOTHING,) * periods
+    return Contract(sign, ends, levels, fees, payoffs, payments=payments, position=Position(scale))
 
 
-def _define(terms: Terms) -> Contract:
-    """The counterparty's option is the holder's option on the opposite swap, sold. Trades of one call are extended
-    alike: all by a choice, or all by a trigger."""
-    periods, count = count_periods(terms), terms["spot"].size
-    times, units, strikes = deliveries(terms)
-    scale = np.where(terms["extended_by"] == _COUNTERPARTY, -1.0, 1.0)
-    units *= scale
-    flows = CashFlows(*(part.reshape(-1, count) for part in (times, units * -strikes, units)))
-    if "trigger" in terms:
-        rule, sign = Rule.IN_THE_MONEY, np.where(terms["extended_by"] == _ABOVE, 1.0, -1.0)
-        levels, fees = np.tile(terms["trigger"], (periods, 1)), np.zeros((periods - 1, count))
-    else:
-        # The grids look for the decision near the strike that it leads to.
-        rule, sign = Rule.BEST, scale * terms["option_type"]
-        levels, fees = np.vstack([strikes[1:, 0], strikes[-1]]), by_period(terms, "fee", periods - 1)
-    expiries = by_period(terms, "t", periods)
-    return Contract(sign, expiries, levels, fees, rule, optional=False, cash_flows=flows, scale=scale)
+def _by_choice(terms: Terms) -> Contract:
+    """The counterparty's option is the holder's option on the opposite swap, sold."""
+    return strip(terms, np.where(terms["extended_by"] == _COUNTERPARTY, -1.0, 1.0))
+
+
+def _by_trigger(terms: Terms) -> Contract:
+    swap, sign = strip(terms), np.where(terms["extended_by"] == _ABOVE, 1.0, -1.0)
+    return replace(swap, sign=sign, strikes=np.tile(terms["trigger"], (swap.periods, 1)), rule=Rule.IN_THE_MONEY)
 
 
 def _no_fee(column: str) -> Condition:
@@ -53,10 +51,16 @@ def _no_fee(column: str) -> Condition:
 
 
 EXTENDIBLE_SWAP = Product(
-    _define,
+    _by_choice,
     ("option_type", "extended_by", "leverage"),
     periods=range(2, MOST_PERIODS + 1),
     has_fee=True,
-    delivers=True,
     conditions=tuple(map(_no_fee, columns_of("fee", MOST_PERIODS - 1))),
+    variant=Variant(
+        lambda cells: cells("extended_by") >= _ABOVE, _by_trigger, ("trigger",), "extended_by is above or below"
+    ),
+    monotone_in=("fee", "strike", "strike2"),
+    title="{product} that {buys}",
+    legend={"expire": "expire: the swap ends", "extend": "extend: the later deliveries, less any fee"},
+    since=2,
 )

@@ -38,7 +38,7 @@ def family_of(column: str) -> tuple[str, int | None]:
 def by_period(terms: Terms, family: str, periods: int) -> Array:
     """(periods, n)."""
     if periods == 0:
-        return np.empty((0, terms["spot"].size))
+        return np.empty((0, terms["t1"].size))
     return np.array([terms[column] for column in columns_of(family, periods)])
 
 
@@ -47,10 +47,5 @@ def booked_periods(columns: Collection[str]) -> list[int]:
     return sorted({_ENDS[column] for column in columns if column in _ENDS})
 
 
-def periods_ahead(terms: Terms) -> list[int]:
-    """The periods that a route's terms have a date for; an extended trade's do not start at 0."""
-    return [period for period, column in enumerate(_TIMES) if column in terms]
-
-
 def count_periods(terms: Terms) -> int:
-    return len(periods_ahead(terms))
+    return sum(column in terms for column in _TIMES)

@@ -1,11 +1,8 @@
 """What engines are asked for and what they return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from extcli.numerics.arrays import Array
-
-EXPIRE, EXTEND, EXERCISE = range(3)
-ACTIONS = ("expire", "extend", "exercise")
+from extcli.numerics.arrays import Array, Terms
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One chain of options for each trade, before the contract's scale, asset units and cash."""
+    """One chain of options for each trade, before the contract's `Position`."""
 
     price: Array
     vanilla: Array
@@ -28,6 +25,17 @@ class Estimate:
     alternatives: Array | None = None
     """For bumped trades, (k, n): their prices under other numerical choices, such as a coarser grid. The error of any
     difference of `price` is taken as the root mean square of what the alternatives change in it."""
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """What an engine gets by differentiating its own solution. A Greek that is absent or NaN is left to bumping."""
+
+    estimate: Estimate
+    greeks: Terms
+    """By the names of the result columns, but for `theta`, which is a year's. A futures price counts as a spot."""
+    errors: Terms = field(default_factory=dict)
+    """Exact Greeks have none."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,7 @@ class Regions:
 
 
 @dataclass(frozen=True)
-class Decisions:
+class DecisionRegions:
     dates: list[Regions]
     extension_probability: Array
     error: Array | float = 0.0

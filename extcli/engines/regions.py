@@ -4,22 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from extcli.contracts.contract import Contract, Rule
-from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
+from extcli.contracts.contract import EXTEND, Contract
+from extcli.engines.outcomes import Regions
 from extcli.numerics.arrays import Array
 
 
 def strike_regions(contract: Contract, date: int) -> Regions:
     """The regions at a date where moneyness alone decides: a writer's date, or the last one."""
-    outside: Array | int
-    if contract.recovery is not None:
-        outside, inside = np.where(contract.recovery < 1, EXTEND, EXPIRE), EXERCISE
-    elif date == contract.periods - 1:
-        outside, inside = EXPIRE, EXERCISE
-    elif contract.rule is Rule.IN_THE_MONEY:
-        outside, inside = EXPIRE, EXTEND
-    else:
-        outside, inside = EXTEND, EXERCISE
+    outside, inside = contract.actions_by_moneyness(date)
     call = contract.sign > 0
     actions = np.stack([np.where(call, outside, inside), np.where(call, inside, outside)])
     return Regions(contract.strikes[date][None], actions)

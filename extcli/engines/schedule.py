@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from extcli.conventions.periods import SAME_DAY
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import Dynamics
 from extcli.numerics.arrays import Array
@@ -77,7 +78,7 @@ Schedule = list[list[Interval]]
 
 
 def _dated_events(trade: Problem[Dynamics], coefficient_changes: bool) -> list[tuple[float, Event]]:
-    market, flows = trade.market, trade.contract.cash_flows
+    market, flows = trade.market, trade.contract.payments
     events: list[tuple[float, Event]] = []
     if coefficient_changes:
         pillars = market.rate.tenors[:, 0], market.dividend.tenors[:, 0], trade.model.coefficient_changes()
@@ -88,9 +89,24 @@ def _dated_events(trade: Problem[Dynamics], coefficient_changes: bool) -> list[t
     if (escrowed := market.escrowed) is not None and trade.contract.american:
         events += [(time, EscrowedDividend()) for time in escrowed.times[escrowed.amounts[:, 0] != 0, 0].tolist()]
     if flows is not None:
-        amounts = zip(*(part[:, 0].tolist() for part in (flows.times, flows.cash, flows.units)), strict=True)
+        # Each is taken when it is fixed, at its worth then.
+        fixed, paid = (times[..., 0].reshape(-1, 1) for times in (flows.fixing_times, flows.payment_times))
+        delay = (market.rate.discount(paid) / market.rate.discount(fixed))[:, 0]
+        parts = fixed[:, 0], delay * flows.cash[..., 0].ravel(), delay * flows.units[..., 0].ravel()
+        amounts = zip(*(part.tolist() for part in parts), strict=True)
         events += [(time, CashFlow(cash, units)) for time, cash, units in amounts if cash or units]
     return events
+
+
+def _days(times: list[float], dates: list[float]) -> dict[float, float]:
+    """Times that differ by rounding only are one time, so that their events keep their order. A trade's date wins."""
+    days, day = {}, -np.inf
+    for time in sorted(times):
+        if time - day >= SAME_DAY or time in dates:
+            day = min(dates, key=lambda date: abs(date - time))
+            day = day if day > 0 and abs(day - time) < SAME_DAY else time
+        days[time] = day
+    return days
 
 
 def schedule_of(trade: Problem[Dynamics], coefficient_changes: bool = True) -> Schedule:
@@ -99,9 +115,10 @@ def schedule_of(trade: Problem[Dynamics], coefficient_changes: bool = True) -> S
     A method that integrates over an interval exactly can do without the `coefficient_changes`.
     """
     by_time: dict[float, list[Event]] = {}
-    for time, event in _dated_events(trade, coefficient_changes):
-        if time > 0:
-            by_time.setdefault(time, []).append(event)
+    events = [(time, event) for time, event in _dated_events(trade, coefficient_changes) if time > 0]
+    days = _days([time for time, _ in events], trade.times[:, 0].tolist())
+    for time, event in events:
+        by_time.setdefault(days[time], []).append(event)
     schedule, start = [], 0.0
     for date, expiry in enumerate(trade.times[:, 0].tolist()):
         intervals = []
@@ -124,16 +141,19 @@ class EarlyStrike:
     escrow. At the end, that is before any dividend goes ex."""
 
     quoted: float
-    escrow_today: float
+    escrow: float
+    start: float
+    carry: float
+    """The escrow is that at `start`, and grows at this rate."""
 
     @classmethod
     def of(cls, trade: Problem[Dynamics], period: int, interval: Interval) -> "EarlyStrike":
-        strike, market = trade.contract.strikes[period], trade.market
+        market, ends = trade.market, np.array([[interval.start], [interval.end]])
         if market.escrowed is None:
-            return cls(strike.item(), 0.0)
-        quoted = strike + trade.escrow(trade.times[period])
-        return cls(quoted.item(), market.escrowed.present_value(market.rate, interval.start).item())
+            return cls(trade.contract.strikes[period].item(), 0.0, 0.0, 0.0)
+        quoted = trade.contract.strikes[period] + market.escrow(trade.times[period])
+        carry = np.diff(market.forward.log_growth(ends)[:, 0]).item() / max(interval.years, SAME_DAY)
+        return cls(quoted.item(), np.asarray(market.escrow(interval.start)).item(), interval.start, carry)
 
-    def at(self, discount: Array | float) -> Array | float:
-        """At the time that has this discount factor."""
-        return self.quoted - self.escrow_today / discount
+    def at(self, time: Array | float) -> Array | float:
+        return self.quoted - self.escrow * np.exp(self.carry * (time - self.start)) if self.escrow else self.quoted

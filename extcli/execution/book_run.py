@@ -70,8 +70,8 @@ class BookRun(Run):
         exchange, self.summary.report_currency = None, options.report_currency
         if options.report_currency is not None:
             exchange = ExchangeRates(options.report_currency, market.by_key if market else {})
-        self.command = self._verb(options, {*self._reading.fields, *self._recorded.supplied}, exchange)
-        self.command.open(files.read, market, self.summary)
+        inputs = {*self._reading.fields, *self._recorded.supplied}
+        self.command = self._verb(options, inputs, market, exchange, files, self.summary)
         self._unmatched = files.unmatched_options()
         self.summary.unread = files.unread
         first = [declared for declared in self.command.fields() if declared.since == 1]

@@ -1,24 +1,25 @@
 """What a verb does with a checked batch, as the run of a book sees it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
 
+from extcli.desk.book_files import BookFiles
 from extcli.desk.market_data.exchange_rates import ExchangeRates
 from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.scenarios.scenario_file import ScenarioFile, read_scenarios
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.execution.options import Options
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
-from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array
 from extcli.reports.summary import Summary
-from extcli.schema.fields import Field, FileKind
+from extcli.schema.fields import Field
+from extcli.schema.inputs import SCENARIOS
 
 
 @dataclass
@@ -36,15 +37,23 @@ class Outcome:
     """Each result's row of the batch, ascending, where a trade may have several. All else is by result."""
 
 
+@dataclass
 class Command:
+    options: Options
+    inputs: Collection[str]
+    """The columns that the trades or the market have."""
+    market: MarketData | None
+    exchange: ExchangeRates | None
+    files: BookFiles
+    summary: Summary
+
     outcomes_a_row = 1
     values_trades = True
     records_market = False
     """Whether `explain` can read its results, and so needs the market that they were priced on."""
 
-    def __init__(self, options: Options, inputs: Collection[str], exchange: ExchangeRates | None = None) -> None:
-        """`inputs` are the columns that the trades or the market have."""
-        self.options, self.inputs, self.exchange = options, inputs, exchange
+    def __post_init__(self) -> None:
+        """Read any file of the command's own."""
 
     def report_rates(self, rows: ParsedBatch, checked: RoutedBatch) -> Array | None:
         """Each row's rate into the report currency, if there is one. A trade that has ended needs none."""
@@ -52,12 +61,17 @@ class Command:
             return None
         return self.exchange.of(rows.text("currency"), rows.findings, ~np.isnan(checked.term("spot")))
 
-    def dated(self, rows: ParsedBatch, market: MarketData | None) -> DatedBatch:
+    def dated(self, rows: ParsedBatch) -> DatedBatch:
         """For reading only: what it finds has been reported."""
-        return DatedBatch(replace(rows, findings=Findings()), Context(market, self.options.as_of))
+        return DatedBatch(replace(rows, findings=Findings()), Context(self.market, self.options.as_of))
 
-    def open(self, read: Callable[[Any, FileKind], Reading], market: MarketData | None, summary: Summary) -> None:
-        """Read any file of the command's own."""
+    def read_scenarios(self) -> ScenarioFile:
+        options = self.options
+        file = read_scenarios(
+            self.files.read(options.scenarios, SCENARIOS), self.market, options.as_of, options.date_order
+        )
+        self.summary.defaults[SCENARIOS.name] += file.defaults
+        return file
 
     def fields(self) -> tuple[Field, ...]:
         raise NotImplementedError

@@ -23,7 +23,7 @@ OPTION_TYPES: dict[str, tuple[type, ...]] = {
 _TYPE_NAMES = {dict: "a table", list: "text or a list of texts", str: "text", int: "a whole number", float: "a number"}
 _ALSO_COLUMNS = {"method", "market", "variance", "by"}
 """Options whose names a file may well have as headers."""
-_FORMATS = ("csv", "parquet", "jsonl", "table")
+_FORMATS = ("csv", "parquet", "jsonl", "xlsx", "table")
 
 
 def pairs(option: str, texts: Sequence[str]) -> dict[str, str]:

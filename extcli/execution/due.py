@@ -7,22 +7,21 @@ from typing import Any
 import numpy as np
 
 from extcli.conventions.periods import column_of
-from extcli.desk.trades.gathering import Group
 from extcli.desk.trades.routing import DatedBatch
 from extcli.execution.frames import spelled_regions
 from extcli.execution.valuer import Valuer
 from extcli.numerics.arrays import take
 from extcli.reports.summary import MOST_DUE, Due, Summary
 from extcli.valuation.critical import CRITICAL_COLUMNS, solve_critical
-from extcli.valuation.pricing import remaining_terms
+from extcli.valuation.trades import Trades
 
 
-def note_due(summary: Summary, dated: DatedBatch, groups: list[Group], within_days: int) -> None:
+def note_due(summary: Summary, dated: DatedBatch, groups: list[Trades], within_days: int) -> None:
     rows, as_of = dated.rows, dated.context.as_of
     for group in groups:
         if not group.route.decision_ahead:
             continue
-        days = group.terms[column_of("t", group.route.used)] * 365
+        days = group.dates[0] * 365
         if as_of is not None:
             expiries = dated.cells(column_of("expiry", group.route.used))[group.rows]
             by_date = expiries - np.datetime64(as_of).astype(int)
@@ -33,8 +32,7 @@ def note_due(summary: Summary, dated: DatedBatch, groups: list[Group], within_da
         for index in near[np.argsort(days[near], kind="stable")[:MOST_DUE]]:
             row = int(group.rows[index])
             name = (None if names is None else names[row]) or f"{rows.place} {rows.lines[row]}"
-            alone = Group(group.route, np.zeros(1, int), take(group.terms, np.array([index])))
-            summary.due.append(Due(float(days[index]), name, alone))
+            summary.due.append(Due(float(days[index]), name, take(group, np.array([index]))))
 
 
 def decision_at(spot: float, regions: str, critical_values: list[float], strike: float) -> str | None:
@@ -54,8 +52,7 @@ def solve_due(due: list[Due], valuer: Valuer) -> list[dict[str, Any]]:
     results = valuer.run(solve_critical, groups, len(due))
     decisions = []
     for index, (one, regions) in enumerate(zip(due, spelled_regions(results["regions"]), strict=True)):
-        terms = remaining_terms(one.group.route, one.group.terms)
-        spot, strike = float(terms["spot"][0]), float(terms["strike"][0]) if "strike" in terms else np.nan
+        spot, strike = float(one.group.market.spot[0]), float(one.group.contract.strikes[0, 0])
         criticals = [float(value) for name in CRITICAL_COLUMNS if np.isfinite(value := results[name][index])]
         decisions.append(
             {

@@ -1,4 +1,4 @@
-"""What this process can use: its share of the processors, and after a fork, Polars."""
+"""What this process can use: its share of the processors, its freed memory, and after a fork, Polars."""
 
 import math
 import os
@@ -7,11 +7,13 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from extcli.errors import ExtcliError
 
 _PROBE_SECONDS = 2.0
+_LARGEST_KEPT = 31 * 2**20
 _FORKED_WITHOUT_EXEC = 0x40
 """Linux's PF_FORKNOEXEC."""
 _IMPORTED_BY = os.getpid()
@@ -73,3 +75,9 @@ def refuse_broken_fork() -> None:
                 'start it with multiprocessing.get_context("spawn"), or call extcli in the parent with workers=N'
             )
     _SOUND.add(os.getpid())
+
+
+def keep_freed_memory() -> None:
+    """glibc gives large blocks back to the system, and every batch then pays to fault them in again. Its limit for
+    that rises to the largest block yet freed, up to 32 MiB, so one untouched array lifts it."""
+    np.empty(_LARGEST_KEPT, np.uint8)

@@ -5,8 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Self
 
-from extcli.execution.allocator import keep_freed_memory
-from extcli.execution.host import refuse_broken_fork
+from extcli.execution.host import keep_freed_memory, refuse_broken_fork
 from extcli.execution.options import Options
 from extcli.execution.valuer import Progress, Valuer
 from extcli.execution.workers import LocalWorkers, Workers

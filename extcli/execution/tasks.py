@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extcli.conventions.periods import columns_of
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.valuation.pricing import Settings
-from extcli.valuation.routes import MODELS, Route
+from extcli.valuation.trades import Trades
 
-Work = Callable[[Route, Terms, Settings], Terms]
+Work = Callable[[Trades, Settings], Terms]
 
 _VECTOR_ROWS = 65_536
 _TASK_SECONDS = 0.12
@@ -27,23 +26,22 @@ TRACEBACKS = "tracebacks"
 @dataclass(frozen=True)
 class Task:
     work: Work
-    route: Route
-    terms: Terms
+    trades: Trades
     settings: Settings
     seconds: float
 
     def __call__(self) -> Terms:
         """The results. A trade that its engine cannot handle gets only a `FAULT`, and takes no other trade with it."""
         tracebacks: dict[object, str] = {}
-        results = self._isolating_faults(self.terms, tracebacks)
+        results = self._isolating_faults(self.trades, tracebacks)
         return results | {TRACEBACKS: np.array(list(tracebacks.values()), object)} if tracebacks else results
 
-    def _isolating_faults(self, terms: Terms, tracebacks: dict[object, str]) -> Terms:
+    def _isolating_faults(self, trades: Trades, tracebacks: dict[object, str]) -> Terms:
         """Trades that fail together are halved until each fault is down to one trade."""
-        count = terms["spot"].size
+        count = len(trades)
         try:
             with np.errstate(all="ignore"):
-                return self.work(self.route, terms, self.settings)
+                return self.work(trades, self.settings)
         except Exception as error:
             place = type(error), *(line for _, line in traceback.walk_tb(error.__traceback__))
             if place not in tracebacks:
@@ -52,25 +50,27 @@ class Task:
                 return {FAULT: np.array([f"{type(error).__name__}: {error}".removesuffix(": ")], object)}
         results: Terms = {FAULT: np.full(count, None)}
         for rows in np.array_split(np.arange(count), 2):
-            for name, column in self._isolating_faults(take(terms, rows), tracebacks).items():
+            for name, column in self._isolating_faults(take(trades, rows), tracebacks).items():
                 results.setdefault(name, np.full(count, np.nan))[rows] = column
         return results
 
 
-def split(work: Work, route: Route, terms: Terms, settings: Settings) -> list[tuple[Array | slice, Task]]:
+def split(work: Work, trades: Trades, settings: Settings) -> list[tuple[Array | slice, Task]]:
     """Tasks, each with the positions of its trades."""
-    method, count = route.solver, terms["spot"].size
+    method, count = trades.route.solver, len(trades)
     if method.vectorised:
         size = -(-count // -(-count // _VECTOR_ROWS))
         blocks = [slice(start, start + size) for start in range(0, count, size)]
-        return [(rows, Task(work, route, take(terms, rows), settings, 0)) for rows in blocks]
+        return [(rows, Task(work, take(trades, rows) if size < count else trades, settings, 0)) for rows in blocks]
     order, costs = np.arange(count), np.full(count, method.seconds)
-    if route.method == "fft":
-        shared = (*MODELS[route.model].needs, *columns_of("t", route.periods)[route.used :], "option_type")
-        groups = equal_rows(np.stack([terms[column] for column in shared if column in terms]))
+    if method.shares_transforms:
+        names = (*trades.route.dynamics.needs, "option_type")
+        groups = equal_rows(
+            np.vstack([trades.dates, *(trades.columns[name] for name in names if name in trades.columns)])
+        )
         order, costs = np.concatenate(groups), costs * _SHARED_COST
         costs[np.cumsum([0] + [group.size for group in groups[:-1]])] = method.seconds
     return [
-        (order[part], Task(work, route, take(terms, order[part]), settings, float(costs[part].sum())))
+        (order[part], Task(work, take(trades, order[part]), settings, float(costs[part].sum())))
         for part in equal_rows((np.cumsum(costs) // _TASK_SECONDS).astype(int))
     ]

@@ -8,7 +8,7 @@ import threading
 from typing import Any
 
 import extcli.execution.tasks  # noqa: F401  (loaded before the worker says that it is ready)
-from extcli.execution.allocator import keep_freed_memory
+from extcli.execution.host import keep_freed_memory
 
 
 def _listen(tasks: "queue.SimpleQueue[Any]") -> None:

@@ -28,6 +28,12 @@ class Finding:
     hint: str = ""
     """A guess at what was meant, which holds only for a cell as it was typed."""
 
+    def among(self, kept: Array, wording: str = "{}") -> "Finding":
+        """On some of its rows, given by their places in `rows`, with its text inside other words."""
+        (before, _, after), own = wording.partition("{}"), self.text
+        text = before + own + after if isinstance(own, str) else [before + own[index] + after for index in kept]
+        return replace(self, rows=self.rows[kept], text=text, values=take(self.values, kept))
+
 
 @dataclass
 class Findings:
@@ -62,8 +68,7 @@ class Findings:
             counts = np.searchsorted(sources, item.rows, "right") - starts
             origins = np.repeat(np.arange(item.rows.size), counts)
             rows = np.arange(origins.size) + (starts - np.cumsum(counts) + counts)[origins]
-            text = item.text if isinstance(item.text, str) else [item.text[index] for index in origins]
-            copied.add(replace(item, rows=rows, text=text, values=take(item.values, origins)))
+            copied.add(replace(item.among(origins), rows=rows))
         return copied
 
     def severities(self, count: int) -> Array:

@@ -26,12 +26,18 @@ class TermStructure:
 
     def at(self, times: Array) -> Array:
         """The average from today to each time. Trades lie along the last axis of `times`."""
-        # A trade's own curve has its pillars on its dates, which keeps the closed forms' arrays as they came.
+        # A curve with no pillars but the trades' dates keeps the closed forms' arrays as they came.
         if times is self.tenors or np.array_equal(times, self.tenors):
             return self.values
         between = (self.accrued(times) / np.maximum(times, 1e-300)) ** (1 / self.power)
         beyond = np.where(times >= self.tenors[-1], self.values[-1], between)
         return np.where(times <= self.tenors[0], self.values[0], beyond)
+
+    def at_pillars(self, times: Array) -> Array:
+        """The values, to the last digit, at distinct times that are among each trade's pillars."""
+        if len(times) == len(self.tenors):
+            return self.values
+        return np.take_along_axis(self.values, (self.tenors == times[:, None]).argmax(axis=1), axis=0)
 
     @cached_property
     def _knots(self) -> tuple[Array, Array]:
@@ -92,6 +98,9 @@ class ForwardCurve:
 
     def log_growth(self, times: Array) -> Array:
         return (self.rate.at(times) - self.dividend.at(times)) * times
+
+    def growth(self, times: Array | float) -> Array:
+        return np.exp(self.rate.accrued(times) - self.dividend.accrued(times))
 
     def at(self, times: Array) -> Array:
         return self.spot * np.exp(self.log_growth(times))

@@ -8,7 +8,7 @@ from typing import ClassVar, Self, cast
 import numpy as np
 
 from extcli.market.shifts import Shift
-from extcli.numerics.arrays import Array, equal_rows
+from extcli.numerics.arrays import Array, equal_rows, identities
 
 LEAST_VOL = 1e-4
 """Where a shift would take a local volatility below this, it stops here."""
@@ -90,10 +90,6 @@ class LocalVols:
     def moved(self, vols: Array) -> Array:
         return np.maximum(self.scale * vols + self.offset, LEAST_VOL)
 
-    def surface_keys(self) -> Array:
-        """Equal for the trades that hold the same object."""
-        return np.fromiter(map(id, self.surfaces), np.int64, self.surfaces.size)
-
     def variance_at_spot(self, time: Array | float, spot: Array) -> Array:
         """The integral of sigma^2 from today to a time, for a spot that stays where it is."""
         if isinstance(self.surfaces, LocalVolSurface):
@@ -102,7 +98,7 @@ class LocalVols:
             return cast(Array, sum(parts, 0.0 * time * spot))
         times, spot = np.broadcast_arrays(time, spot)
         variances = np.empty(times.shape)
-        for rows in equal_rows(self.surface_keys()):
+        for rows in equal_rows(identities(self.surfaces)):
             alike = LocalVols(self.surfaces[rows[0]], self.scale[rows], self.offset[rows], self.delay[rows])
             variances[..., rows] = alike.variance_at_spot(times[..., rows], spot[..., rows])
         return variances

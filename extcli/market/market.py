@@ -1,25 +1,39 @@
-"""The market that engines read."""
+"""The market of some trades. It is built once, and bumps, scenarios and `explain` move it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
+from extcli.conventions.periods import CURVES, SAME_DAY
 from extcli.market.curves import ForwardCurve, TermStructure, YieldCurve
 from extcli.market.dividends import CashDividends
 from extcli.market.local_vol import LocalVols
-from extcli.market.shifts import TIME, Shift
-from extcli.market.volatility import VolCurve
+from extcli.market.shifts import Shift
+from extcli.market.volatility import Smiles, VolCurve
 from extcli.numerics.arrays import Array, Terms
 
-_CURVES = ("rate", "dividend", "vol")
-_OBJECTS = (*_CURVES, "cash_dividend", "local_vol")
+SECOND_ASSET = ("asset2_spot", "asset2_vol", "asset2_dividend", "asset_corr")
+_FIELDS = ("spot", *CURVES, "cash_dividend", "local_vol")
+_GOES_WITH = {"vol": "smiles", "dividend": "on_forwards"}
+
+
+class SecondAsset(NamedTuple):
+    spot: Array
+    vol: Array
+    dividend: Array
+    correlation: Array
 
 
 @dataclass(frozen=True)
 class Market:
-    """For n trades, which lie along the last axis of every array. Each field is named for its column."""
+    """For n trades, which lie along the last axis of every array. Each factor is named for its column.
+
+    A trade's curves have a pillar on each of its dates. They have the market's own pillars as well, unless the price
+    is exactly the same without them: `Route.reads_between_dates` says when.
+    """
 
     spot: Array
     rate: YieldCurve
@@ -31,11 +45,16 @@ class Market:
     parameters: Terms = field(default_factory=dict)
     """What has no term: the model's parameters, and the second asset."""
     local_vol: LocalVols | None = None
-    dates: Array | None = None
-    """The trades' own, (periods, n), where this market came from their columns. They move as time passes."""
+    smiles: Smiles | None = None
+    asset2_smiles: Smiles | None = None
+    """Where `vol` and `asset2_vol` were read from them, at the trades' strikes."""
+    on_forwards: Array | None = None
+    """Whether each trade's `dividend` is what a quoted forward curve implies."""
+    on_futures: bool = False
+    """The spot is a futures price. It has no drift, so `dividend` is `rate`, and moves with it."""
     escrowed: CashDividends | None = None
-    """Dividends whose present value has been taken out of `spot`. Only early exercise and local volatility, which
-    depend on the quoted spot between a contract's dates, need to know of them."""
+    """Dividends whose worth has been taken out of `spot`. Each is discounted at the forward's growth, the rate less the
+    yield, so that the forward is the same as if the spot dropped by it."""
 
     @property
     def forward(self) -> ForwardCurve:
@@ -43,63 +62,65 @@ class Market:
 
     @property
     def term_vols(self) -> VolCurve:
-        if self.vol is None:
-            raise ValueError("the market has no volatilities")
+        assert self.vol is not None
         return self.vol
 
-    def _holds(self, factor: str) -> bool:
-        """As a field of its own, and not among the parameters."""
-        return factor == "spot" or (factor in _OBJECTS and getattr(self, factor) is not None)
+    @property
+    def second_asset(self) -> SecondAsset:
+        return SecondAsset(*(self.parameters[name] for name in SECOND_ASSET))
+
+    @cached_property
+    def price_scale(self) -> Array:
+        """What errors and bumps are measured against: the spot, unless a futures price has fallen to 0 or below."""
+        return self.spot if self.spot.min() > 0 else np.where(self.spot > 0, self.spot, np.maximum(-self.spot, 1))
+
+    @cached_property
+    def escrowed_worths(self) -> Array:
+        """Today, (dividends, n)."""
+        assert self.escrowed is not None
+        return self.escrowed.amounts / self.forward.growth(np.maximum(self.escrowed.times, 0))
+
+    def escrow(self, time: Array | float) -> Array | float:
+        """What the quoted spot has above the model's at a time: the worth then of the escrowed dividends to come. One
+        that goes ex on that day has gone, though rounding may have put it later."""
+        if self.escrowed is None:
+            return 0.0
+        due = (
+            worth * (ex_date > time + SAME_DAY)
+            for worth, ex_date in zip(self.escrowed_worths, self.escrowed.times, strict=True)
+        )
+        return cast(Array, sum(due)) * self.forward.growth(time)
+
+    def _is_field(self, factor: str) -> bool:
+        return factor in _FIELDS and getattr(self, factor) is not None
+
+    def holds(self, factor: str) -> bool:
+        return self._is_field(factor) or factor in self.parameters
+
+    def with_factor(self, factor: str, value: Any) -> Self:
+        if factor in self.parameters:
+            return replace(self, parameters=self.parameters | {factor: value})
+        market = replace(self, **{factor: value})
+        return replace(market, dividend=market.rate) if self.on_futures else market
+
+    def curve(self, name: str, dates: Array) -> TermStructure:
+        """The second asset has one volatility and one yield, which hold up to the last of the trades' `dates`."""
+        if name not in self.parameters:
+            return cast(TermStructure, getattr(self, name))
+        return (VolCurve if name.endswith("vol") else YieldCurve)(dates[-1:], self.parameters[name][None])
+
+    def with_pillars_moved(self, name: str, moves: Array) -> Self:
+        if name in self.parameters:
+            return self.with_factor(name, self.parameters[name] + moves[0])
+        curve = getattr(self, name)
+        return self.with_factor(name, replace(curve, values=curve.values + moves))
 
     def shifted(self, shift: Shift) -> Self:
         """A factor that this market lacks moves nothing, since no price here depends on it."""
         factor = shift.factor
-        if factor == TIME:
-            return self._with_dates_shifted(shift)
-        if factor == "spot":
-            return replace(self, spot=shift.applied(self.spot))
-        if self._holds(factor):
-            return replace(self, **{factor: getattr(self, factor).shifted(shift)})
-        if factor in self.parameters:
-            return replace(self, parameters=self.parameters | {factor: shift.applied(self.parameters[factor])})
-        return self
-
-    def _with_dates_shifted(self, shift: Shift) -> Self:
-        def moved(times: Array) -> Array:
-            return np.where(times > 0, shift.applied(times), times)
-
-        changes: dict[str, Any] = {} if self.dates is None else {"dates": moved(self.dates)}
-        for name in filter(self._holds, _CURVES):
-            curve = getattr(self, name)
-            tenors = moved(curve.tenors)
-            # A pillar that time overtakes stays at today, where it weighs nothing.
-            changes[name] = replace(curve, tenors=tenors if self.is_at_dates(curve) else np.maximum(tenors, 0))
-        if self.cash_dividend is not None:
-            changes["cash_dividend"] = replace(self.cash_dividend, times=moved(self.cash_dividend.times))
-        if self.local_vol is not None:
-            changes["local_vol"] = replace(self.local_vol, delay=shift.applied(self.local_vol.delay))
-        return replace(self, **changes)
-
-    def is_at_dates(self, curve: TermStructure) -> bool:
-        """Whether a curve has no pillars but the trades' dates."""
-        return self.dates is None or len(curve.tenors) == len(self.dates)
-
-    def _on_dates(self, dates: Array) -> Self:
-        """Each of the trades' dates goes to its new place, and everything between them moves as the last does."""
-        last = (self.rate.tenors if self.dates is None else self.dates)[-1]
-        market = self._with_dates_shifted(Shift(TIME, dates[-1] - last))
-        curves = {name: getattr(self, name) for name in filter(self._holds, _CURVES)}
-        changes: dict[str, Any] = {
-            name: replace(curve, tenors=dates) for name, curve in curves.items() if self.is_at_dates(curve)
-        }
-        return replace(market, dates=dates, **changes)
-
-    def seen_from_first_date(self) -> Self:
-        """With forward rates, yields and volatilities, and the spot as it is."""
-        assert self.dates is not None
-        start = self.dates[0]
-        curves: dict[str, Any] = {name: getattr(self, name).from_time(start) for name in filter(self._holds, _CURVES)}
-        return replace(self._with_dates_shifted(Shift(TIME, -start)), **curves)
+        if factor == "spot" or factor in self.parameters:
+            return self.with_factor(factor, shift.applied(self.parameters.get(factor, self.spot)))
+        return self.with_factor(factor, getattr(self, factor).shifted(shift)) if self._is_field(factor) else self
 
     def moved_to(self, later: "Market", factors: Iterable[str]) -> Self:
         """With some factors as they are in another market of the same trades.
@@ -108,10 +129,47 @@ class Market:
         """
         market = self
         for factor in factors:
-            if factor == TIME:
-                market = market._on_dates(later.rate.tenors if later.dates is None else later.dates)
-            elif (self._holds(factor) and later._holds(factor)) or factor == "cash_dividend":
-                market = replace(market, **{factor: getattr(later, factor)})
+            if (self._is_field(factor) and later._is_field(factor)) or factor == "cash_dividend":
+                market = market.with_factor(factor, getattr(later, factor))
+                if companion := _GOES_WITH.get(factor):
+                    market = replace(market, **{companion: getattr(later, companion)})
             elif factor in self.parameters and factor in later.parameters:
-                market = replace(market, parameters=market.parameters | {factor: later.parameters[factor]})
+                market = market.with_factor(factor, later.parameters[factor])
         return market
+
+    def later(self, years: Array | float, dates: Array, new_dates: Array) -> Self:
+        """Once `years` have passed, with the spot and the values at each pillar as they are. What lies on one of the
+        trades' `dates` goes where that does. Dividends that have gone ex are dropped."""
+
+        def moved(times: Array) -> Array:
+            if np.array_equal(times, dates):
+                return new_dates
+            # What time overtakes stays at today, where a pillar weighs nothing.
+            later = np.where(times > 0, np.maximum(times - years, 0), times)
+            for date, new_date in zip(dates, new_dates, strict=True):
+                later = np.where(times == date, new_date, later)
+            return later
+
+        changes: dict[str, Any] = {
+            name: replace(curve, tenors=np.maximum.accumulate(moved(curve.tenors)))
+            for name in CURVES
+            if (curve := getattr(self, name)) is not None
+        }
+        if (dividends := self.cash_dividend) is not None:
+            times = moved(dividends.times)
+            gone = (np.minimum(times, dividends.times - years) <= SAME_DAY) & (years > 0)
+            changes["cash_dividend"] = CashDividends(times * ~gone, dividends.amounts * ~gone)
+        if self.local_vol is not None:
+            changes["local_vol"] = replace(self.local_vol, delay=self.local_vol.delay - years)
+        return replace(self, **changes)
+
+    def dividends_gone(self, later: "Market") -> Array:
+        """The sum of the cash dividends that this market has and a `later` one has not."""
+        if self.cash_dividend is None or later.cash_dividend is None:
+            return np.zeros(self.spot.size)
+        return np.asarray((self.cash_dividend.amounts - later.cash_dividend.amounts).sum(axis=0))
+
+    def seen_from(self, start: Array, dates: Array) -> Self:
+        """With forward rates, yields and volatilities, and the spot as it is."""
+        curves: dict[str, Any] = {name: getattr(self, name).from_time(start) for name in filter(self._is_field, CURVES)}
+        return replace(self.later(start, dates, dates - start), **curves)

@@ -7,7 +7,8 @@ import numpy as np
 from extcli.numerics.arrays import Array
 
 TIME = "time"
-"""The factor that moves every date still ahead, and leaves the rates and volatilities to those dates unchanged."""
+"""The factor that moves every date still ahead, and leaves the rates and volatilities to those dates unchanged. It
+moves a trade's own dates too, so it is applied to `Trades`."""
 
 
 @dataclass(frozen=True)

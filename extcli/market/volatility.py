@@ -1,5 +1,6 @@
 """Black volatilities by tenor, and by tenor and strike."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from extcli.market.curves import TermStructure
-from extcli.numerics.arrays import Array, equal_rows
+from extcli.market.quoted_curve import QuotedCurve, on_pillars
+from extcli.numerics.arrays import Array, equal_rows, identities
 
 
 class VolCurve(TermStructure):
@@ -43,7 +45,7 @@ class Smile:
         return self._cubic(np.log(np.clip(strikes, self.strikes[0], self.strikes[-1])))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class VolSurface:
     """One underlying's smiles at ascending `tenors`. At a fixed strike it is a `VolCurve`: a move of the spot leaves
     each strike's volatility where it was."""
@@ -60,3 +62,32 @@ class VolSurface:
             quoted = np.stack([smile.at(strikes[rows]) for smile in self.smiles[around]])
             vols[rows] = VolCurve(np.broadcast_to(self.tenors[around, None], quoted.shape), quoted).at(times[rows])
         return vols.reshape(shape)
+
+    def quoted_at(self, strikes: Array, is_read: Array) -> QuotedCurve:
+        """Its variances for n trades with these strikes, (periods, n)."""
+        return QuotedCurve(self.tenors, np.stack([smile.at(strikes) ** 2 for smile in self.smiles]), is_read)
+
+
+@dataclass(frozen=True)
+class Smiles:
+    """For n trades: the surfaces that their volatilities were read from."""
+
+    surfaces: Array
+    """Objects, and None for a trade that reads no smile."""
+    is_read: Array
+    """(periods, n): false where a cell of the trade's own wins."""
+
+    def by_surface(self) -> Iterator[tuple[VolSurface, Array]]:
+        """Each with its trades."""
+        for rows in equal_rows(identities(self.surfaces)):
+            if (surface := self.surfaces[rows[0]]) is not None:
+                yield surface, rows
+
+    def read_again(self, curve: TermStructure, dates: Array, strikes: Array) -> TermStructure:
+        """The trades' curve, had they these strikes."""
+        at_dates, averages = curve.at_pillars(dates).copy(), curve.values**2
+        for surface, rows in self.by_surface():
+            quoted, own = surface.quoted_at(strikes[:, rows], self.is_read[:, rows]), dates[:, rows]
+            at_dates[:, rows] = np.where(quoted.is_read, np.sqrt(quoted.at(own)), at_dates[:, rows])
+            averages[:, rows] = quoted.between(own, at_dates[:, rows] ** 2, curve.tenors[:, rows])
+        return on_pillars(VolCurve, dates, at_dates, curve.tenors, averages)

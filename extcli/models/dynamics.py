@@ -5,12 +5,13 @@ Except where noted, these are called on a model of one trade.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, runtime_checkable
+from functools import cache
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
 from extcli.models.jumps import Jumps
-from extcli.models.model import Time
+from extcli.models.model import Model, Time
 from extcli.numerics.arrays import Array
 
 
@@ -169,7 +170,24 @@ class TimeStepped(Protocol):
         """Time steps that keep the bias below the standard error of 100,000 paths."""
 
 
+@cache
+def _members(protocol: Any) -> list[str]:
+    return [name for base in protocol.__mro__ for name in vars(base) if not name.startswith("_")]
+
+
 def implements(model: type, protocol: type) -> bool:
     """Whether a model's class has every method of a protocol. `issubclass` refuses one that has attributes."""
-    names = (name for base in protocol.__mro__ for name in vars(base) if not name.startswith("_"))
-    return all(getattr(model, name, None) is not None for name in names)
+    return all(getattr(model, name, None) is not None for name in _members(protocol))
+
+
+def is_lognormal(model: type[Model]) -> bool:
+    """Its volatilities are Black's implied ones."""
+    return implements(model, LognormalModel)
+
+
+def has_transform(model: type[Model]) -> bool:
+    return implements(model, FourierModel)
+
+
+def has_equation(model: type[Model]) -> bool:
+    return implements(model, PdeModel) and (not model.stochastic_vol or implements(model, StateGrid))

@@ -51,9 +51,9 @@ class LocalVolatility(Model):
         assert market.local_vol is not None
         carry = market.rate.at(times)[-1] - market.dividend.at(times)[-1]
         dates = shares = np.empty((0, market.spot.size))
-        if (dividends := market.escrowed) is not None and dividends.times.size:
+        if (dividends := market.escrowed) is not None:
             dates = np.maximum(dividends.times, 0) * (dividends.amounts != 0)
-            shares = (dates > 0) * dividends.amounts * market.rate.discount(dates) / market.spot
+            shares = (dates > 0) * market.escrowed_worths / market.spot
         return cls(market.local_vol, market.spot, carry, dates, shares)
 
     def quoted_over_modelled(self, times: Time) -> Array:

@@ -72,3 +72,23 @@ class Merton(JumpDiffusion):
     @classmethod
     def of(cls, market: Market, times: Array) -> Self:
         return cls(market.term_vols, LognormalJumps.of(market))
+
+
+class Black76(BlackScholes):
+    """Black (1976): dF / F = sigma(t) dW, for a futures price, which costs nothing to carry."""
+
+    on_futures = True
+
+
+@dataclass(frozen=True)
+class NoVolatility(Model):
+    """For contracts that are linear in the spot. Their value follows from the forwards, whatever the dynamics."""
+
+    def total_vol(self, time: Time) -> Array:
+        return np.zeros(np.shape(time))
+
+    term_vols = total_vol
+
+
+class NoVolatilityOnFutures(NoVolatility):
+    on_futures = True

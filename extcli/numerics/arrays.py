@@ -1,9 +1,9 @@
 """Array types, and selecting and grouping the trades in records of arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,9 +34,26 @@ def _field_names(kind: Any) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind)) if by_trade else ()
 
 
-def concatenated(parts: Sequence[Terms]) -> Terms:
-    """The trades of each part, one part after another."""
-    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+def concatenated(parts: Sequence[Record]) -> Record:
+    """The trades of each record, one record after another. What has no trade axis is the first one's."""
+    first: Any = parts[0]
+    if isinstance(first, np.ndarray):
+        first = np.concatenate(cast(Sequence[Array], parts), axis=-1)
+    elif isinstance(first, dict):
+        first = {name: concatenated([cast(Terms, part)[name] for part in parts]) for name in first}
+    elif names := _field_names(first.__class__):
+        first = type(first)(**{name: concatenated([getattr(part, name) for part in parts]) for name in names})
+    return first
+
+
+def arrays_in(record: Any) -> Iterator[Array]:
+    """Those that `take` selects from."""
+    if isinstance(record, np.ndarray | np.generic):
+        yield cast(Array, record)
+    elif isinstance(record, dict):
+        yield from (array for part in record.values() for array in arrays_in(part))
+    else:
+        yield from (array for name in _field_names(record.__class__) for array in arrays_in(getattr(record, name)))
 
 
 def scattered(parts: Iterable[tuple[Array, Terms]], count: int) -> Terms:
@@ -46,6 +63,16 @@ def scattered(parts: Iterable[tuple[Array, Terms]], count: int) -> Terms:
         for name, column in part.items():
             whole.setdefault(name, np.full(count, np.nan))[rows] = column
     return whole
+
+
+def in_two_parts(
+    record: Record, first: Array, of_first: Callable[[Record], Terms], of_others: Callable[[Record], Terms]
+) -> Terms:
+    """The results of one function for the trades in the mask `first`, and of another for the rest."""
+    if first.all() or not first.any():
+        return (of_first if first[0] else of_others)(record)
+    parts = (np.flatnonzero(first), of_first), (np.flatnonzero(~first), of_others)
+    return scattered(((rows, work(take(record, rows))) for rows, work in parts), first.size)
 
 
 def equal_rows(keys: Array) -> list[Array]:
@@ -62,10 +89,11 @@ def equal_rows(keys: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(keys.take(order, axis=1)).any(axis=0)) + 1)
 
 
+def identities(objects: Array) -> Array:
+    """Keys that are equal for the trades that hold the same object."""
+    return np.fromiter(map(id, objects), np.int64, objects.size)
+
+
 def stacked(record: Any) -> Array:
     """Every array in a dataclass, as the rows of one (parts, trades) array."""
-    if is_dataclass(record):
-        return np.vstack(
-            [stacked(part) for field in fields(record) if (part := getattr(record, field.name)) is not None]
-        )
-    return np.atleast_2d(record)
+    return np.vstack(list(arrays_in(record)))

@@ -1,6 +1,7 @@
 """Quicker forms of NumPy functions, for the code that calls them most."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -81,6 +82,15 @@ def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
 def extremes(values: Array) -> tuple[float, float]:
     """The least and the greatest; NaN if there is one. On a few values, `min` and `max` take five times as long."""
     return values.item(values.argmin()), values.item(values.argmax())
+
+
+def first_filled(*sources: Array | None) -> Any:
+    """For each entry, the first source that has a number there. None if every source is."""
+    values = None
+    for source in sources:
+        if source is not None and (values is None or has_nan(values)):
+            values = source if values is None else np.where(np.isnan(values), source, values)
+    return values
 
 
 def has_nan(values: Array) -> bool:

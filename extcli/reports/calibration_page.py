@@ -13,7 +13,7 @@ from extcli.reports.text import Numeral, counted, evenly
 
 MOST_IN_DETAIL = 5
 """Underlyings on a terminal; beyond that each gets one line."""
-_MOST_ON_A_PAGE, _MOST_SMILES = 50, 12
+_MOST_ON_A_PAGE, _MOST_SMILES, _SMILES_A_PAGE = 50, 12, 150
 _MISSES = ("used", "rms error", "worst", "in bid-ask")
 UNITS = Note("Errors are the model's implied volatility less the market's, in points (0.01).", "quiet")
 
@@ -79,11 +79,12 @@ def findings(summary: FitSummary) -> list[Note]:
 
 def calibration_page(summary: FitSummary, sources: list[str], checksums: Mapping[str, str]) -> Page:
     sections = [Section("Underlyings", [*overview(summary), UNITS]), Section("Warnings and errors", findings(summary))]
+    smiles = min(_MOST_SMILES, _SMILES_A_PAGE // min(len(summary.underlyings) or 1, _MOST_ON_A_PAGE))
     for one in summary.underlyings[:_MOST_ON_A_PAGE]:
         section = details(summary, one)
         if (chart := summary.charts.get(one.underlying)) is not None:
             count = len(chart.panels)
-            shown = np.unique(np.linspace(0, count - 1, _MOST_SMILES).round().astype(int))
+            shown = np.unique(np.linspace(0, count - 1, smiles).round().astype(int))
             title = chart.title + f": {shown.size} of {count} expiries" * (shown.size < count)
             chart = replace(chart, title=title, panels=[chart.panels[at] for at in shown])
             section = replace(section, blocks=[*section.blocks, chart])

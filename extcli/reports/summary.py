@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.desk.trades.gathering import Group
 from extcli.numerics.arrays import Array
 from extcli.reports import totals as adding
 from extcli.schema.reasons import ERROR, STATUSES, WARNING
+from extcli.valuation.trades import Trades
 
 FIRST_MESSAGES = 5
 FIRST_DUE, MOST_DUE = 20, 100
@@ -28,7 +28,7 @@ class Due:
 
     days: float
     trade: str
-    group: Group
+    group: Trades
 
 
 @dataclass

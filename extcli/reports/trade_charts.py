@@ -5,84 +5,68 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import Rule
-from extcli.desk.trades.gathering import Group
-from extcli.engines.outcomes import ACTIONS
+from extcli.contracts.contract import ACTIONS, Rule
 from extcli.engines.regions import is_critical, stretches
 from extcli.errors import ExtcliError
-from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.arrays import Array
 from extcli.reports.charts import Chart, Panel
 from extcli.reports.trade_caption import BookedTrade, terms_line, title
 from extcli.valuation import pricing
 from extcli.valuation.critical import decisions_of
 from extcli.valuation.profile import choices, least_spot, over_spots
-from extcli.valuation.routes import MODELS
+from extcli.valuation.trades import Trades
 
 _VARIANCES, _PLAIN = 13, "without the extension"
-_LEGENDS = {
-    "compound": {"extend": "extend: exercise the outer option"},
-    "external": {"extend": "extend, at today's second asset"},
-    "american_dividend": {"extend": "extend: hold through the payout", "exercise": "exercise before the payout"},
-    "extendible_bond": {"expire": "expire: default", "exercise": "exercise: repay"},
-    "flexible": {"expire": "expire: liquidate", "exercise": "exercise: repay"},
-    "extendible_swap": {"expire": "expire: the swap ends", "extend": "extend: the later deliveries, less any fee"},
-}
-_WHOSE_WORTH = {
-    "extendible_bond": "worth to the shareholders",
-    "flexible": "worth to the shareholders",
-    "shared_equity_mortgage": "worth of a whole share",
-}
+_SLOW = 0.01
+"""Seconds a price. A grid is solved anew for each spot, so it gets fewer."""
 
 
-def _remaining(trade: Group) -> Terms:
-    return pricing.remaining_terms(trade.route, trade.terms)
-
-
-def _stretches(trade: Group, settings: pricing.Settings) -> list[tuple[float, Array, Array]]:
+def _stretches(trade: Trades, settings: pricing.Settings) -> list[tuple[float, Array, Array]]:
     """At the next decision: each stretch's lowest spot, the action below it, and its own."""
-    regions = decisions_of(trade.route, pricing.problem_of(trade.route, _remaining(trade)), settings).dates[0]
+    regions = decisions_of(trade, settings).dates[0]
     return [(start[0], before[0], action[0]) for _, start, before, action in stretches(regions)]
 
 
-def _spots_around(trade: Group, places: list[float]) -> Array:
+def _spots_around(trade: Trades, places: list[float]) -> Array:
     """The spot and the next strike, and any of the other places that are not far off."""
-    terms = _remaining(trade)
-    anchors = [terms["spot"][0], terms["strike" if "strike" in terms else "strike2"][0]]
-    anchors = [value for value in anchors if anchors[0] / 20 < value < 20 * anchors[0]]
+    terms, spot = trade.route.remaining(trade.terms), trade.market.spot[0]
+    anchors = [spot, *[terms[name][0] for name in ("strike", "strike2") if name in terms][:1]]
+    count = 41 if trade.route.solver.seconds > _SLOW else 161
+    if trade.route.is_linear:
+        margin = 0.3 * max(*map(abs, anchors), trade.market.price_scale[0])
+        return np.linspace(max(min(anchors) - margin, least_spot(trade)), max(anchors) + margin, count)
+    anchors = [value for value in anchors if spot / 20 < value < 20 * spot]
     anchors += [value for value in places if min(anchors) / 5 < value < 5 * max(anchors)]
-    count = 41 if trade.route.method == "fd" else 161  # a grid is solved anew for each spot
-    return np.linspace(max(0.7 * min(anchors), least_spot(trade.route, terms)), 1.3 * max(anchors), count)
+    return np.linspace(max(0.7 * min(anchors), least_spot(trade)), 1.3 * max(anchors), count)
 
 
-def choices_panel(trade: Group, settings: pricing.Settings, heading: str, spots: Array | None = None) -> Panel:
-    route, terms, parts = trade.route, _remaining(trade), _stretches(trade, settings)
+def choices_panel(trade: Trades, settings: pricing.Settings, heading: str, spots: Array | None = None) -> Panel:
+    contract, product, parts = trade.contract, trade.route.declared, _stretches(trade, settings)
     criticals = [start for start, before, action in parts if is_critical(before, action)]
     if spots is None:
         spots = _spots_around(trade, criticals)
-    lines = choices(route, terms, spots, settings)
+    lines = choices(trade, spots, settings)
     marks = {f"{value:.5g}": value for value in criticals if spots[0] < value < spots[-1]}
     ends = [start for start, *_ in parts[1:]] + [np.inf]
     bands = [(start, end, ACTIONS[action]) for (start, _, action), end in zip(parts, ends, strict=True)]
-    contract = pricing.problem_of(route, terms).contract
     if contract.rule is not Rule.BEST:
         lines = {name: line for name, line in lines.items() if any(name == action for *_, action in bands)}
     # Exercise far out of the money would take up half the panel.
     top = max(np.nanmax(line) for line in lines.values())
     floor = min(-0.1 * top, 1.1 * np.nanmin(lines.get("extend", 0))) if "exercise" in lines and top > 0 else None
-    worth = _WHOSE_WORTH.get(route.product, "worth")
-    if contract.cash_flows is not None and np.any(contract.scale < 0):
+    worth = product.worth
+    if contract.payments is not None and np.any(contract.position.scale < 0):
         worth = "worth to the counterparty"
-    elif "dilution" in terms and terms["dilution"][0]:
+    elif np.any(trade.terms.get("dilution", 0)):
         worth = "worth before dilution"
-    legend = _LEGENDS.get(route.product, {})
-    return Panel(heading, "spot at the decision date", worth, spots, lines, marks, bands, floor, legend=legend)
+    return Panel(heading, "spot at the decision date", worth, spots, lines, marks, bands, floor, legend=product.legend)
 
 
-def _boundary_panel(trade: Group, settings: pricing.Settings, highest: float) -> Iterator[Panel]:
+def _boundary_panel(trade: Trades, settings: pricing.Settings, highest: float) -> Iterator[Panel]:
     """Spot on the vertical axis, since each critical value is a function of the variance. Nothing where none is."""
-    problem = pricing.problem_of(trade.route, _remaining(trade)).single_trade(0)
+    problem = trade.problem.single_trade(0)
     model, contract, decision = problem.model, problem.contract, problem.times[0, 0]
-    if contract.rule is not Rule.BEST or not contract.optional or contract.frozen_boundary or decision == 0:
+    if contract.rule is not Rule.BEST or not contract.has_exercise_payoff or contract.frozen_boundary or decision == 0:
         return
     today = float(model.instantaneous_variance)
     variances = np.linspace(0, 3 * max(today, float(model.total_vol(decision) ** 2 / decision), 0.01), _VARIANCES)
@@ -114,17 +98,15 @@ def _slopes(line: Array, spots: Array, decisions: Array) -> Array:
 
 def _today_panels(trade: BookedTrade, settings: pricing.Settings, spots: Array) -> Iterator[Panel]:
     route = trade.group.route
-    # Once extended, an external option depends on the second asset alone.
-    on_second = route.product == "external" and route.used > 0
-    column, label = ("asset2_spot", "spot of the second asset") if on_second else ("spot", "spot")
-    if on_second:
+    column, label = route.spot_column, "spot of the second asset" if route.on_second_asset else "spot"
+    if route.on_second_asset:
         anchors = trade.term(column), trade.term("strike2")
         spots = np.linspace(0.7 * min(anchors), 1.3 * max(anchors), spots.size)
-    priced = pricing.price(route, over_spots(trade.group.terms, spots, column), settings)
+    priced = pricing.price(over_spots(trade.group, spots, column), settings)
     if not np.isfinite(priced["price"]).any():
         raise ExtcliError(f"the trade '{trade.name}' has no price by {route.method}; `extcli price` says why")
     prices = {"price": priced["price"]}
-    if route.decision_ahead and route.product != "compound":
+    if route.decision_ahead and (route.specimen.can_exercise(0) or route.specimen.payments):
         prices[_PLAIN] = priced["vanilla_price"]
     deltas = {
         "delta" if name == "price" else name: _slopes(line, spots, priced["decision"]) for name, line in prices.items()
@@ -136,7 +118,7 @@ def _today_panels(trade: BookedTrade, settings: pricing.Settings, spots: Array) 
 
 def trade_chart(trade: BookedTrade, settings: pricing.Settings) -> Chart:
     group, route = trade.group, trade.group.route
-    random_variance, panels = MODELS[route.model].stochastic_vol, []
+    random_variance, panels = route.dynamics.stochastic_vol, []
     if route.decision_ahead:
         heading = f"The decision at {trade.date(route.used)}" + ", at today's variance" * random_variance
         panels.append(choices_panel(group, settings, heading))

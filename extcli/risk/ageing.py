@@ -4,13 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extcli.contracts.swap import DELIVERY_LAGS, deliveries
-from extcli.conventions.periods import SAME_DAY, column_of, periods_ahead
-from extcli.market.shifts import TIME, Shift
-from extcli.numerics.arrays import Array, Terms
-from extcli.valuation.market_columns import CASH_DIVIDENDS, shifted
-from extcli.valuation.pricing import remaining_terms
-from extcli.valuation.routes import MODELS, Route
+from extcli.contracts.swap import DELIVERY_LAGS
+from extcli.conventions.periods import SAME_DAY
+from extcli.numerics.arrays import Array
+from extcli.valuation.trades import Trades
 
 _INSTANT, _MOMENT = 4 * SAME_DAY, 1e-6
 """Between dates that time has overtaken, so that they keep their order. The second is for those that a whole period
@@ -19,39 +16,31 @@ follows, since one grid must then serve both."""
 
 @dataclass(frozen=True)
 class Aged:
-    terms: Terms
+    trades: Trades
     cash: Array
-    """What a unit's deliveries of the current period paid meanwhile."""
+    """What a unit's payments of the current period, and its shares' dividends, brought meanwhile."""
     overtaken: Array
-    """Whether one of the trade's dates, a delivery or a dividend came within that time."""
+    """Whether one of the trade's dates, a payment or a dividend came within that time."""
 
 
-def aged(route: Route, terms: Terms, years: Array) -> Aged:
+def paid_within(trades: Trades, years: Array | float, spots: Array) -> tuple[Array, Array]:
+    """What a unit's payments of the current period bring within some years at these spots, and whether there is one."""
+    if (payments := trades.contract.payments) is None:
+        return np.zeros(len(trades)), np.zeros(len(trades), bool)
+    made = (payments.units[0] != 0) & (payments.fixing_times[0] <= years + SAME_DAY)
+    return trades.contract.position.scale * (made * payments.amounts(spots)[0]).sum(axis=0), made.any(axis=0)
+
+
+def aged(trades: Trades, years: Array) -> Aged:
     """A date that time overtakes is moved to today, so that what falls due then is decided and paid at this spot."""
-    model, periods, passes = MODELS[route.model], periods_ahead(terms), years > 0
-    later = shifted(model, terms, [Shift(TIME, -years)])
-    overtaken = passes & (terms[column_of("t", periods[0])] < years - SAME_DAY)
-    gap = np.where(later[column_of("t", periods[-1])] > 1000 * _MOMENT, _MOMENT, _INSTANT)
-    for ahead, period in reversed(list(enumerate(periods))):
-        date = column_of("t", period)
-        reached = passes & (later[date] <= ahead * gap + SAME_DAY)
-        later[date] = np.where(reached, ahead * gap, later[date])
-        if model.vol_curve and period != periods[-1]:
-            vol, next_vol = column_of("vol", period), column_of("vol", period + 1)
-            later[vol] = np.where(reached, later[next_vol], later[vol])
-
-    cash = np.zeros(years.size)
-    if DELIVERY_LAGS in terms:
-        times, units, strikes = (part[0] for part in deliveries(remaining_terms(route, terms)))
-        made = (units != 0) & (times <= years + SAME_DAY)
-        cash, overtaken = (made * units * (terms["spot"] - strikes)).sum(axis=0), overtaken | made.any(axis=0)
-        lags = later[DELIVERY_LAGS] = terms[DELIVERY_LAGS].copy()
-        for ahead, period in enumerate(periods[1:], 1):
-            longest = later[column_of("t", period)] - ahead * gap
-            np.copyto(lags[ahead], longest, where=passes & np.isfinite(lags[ahead]) & (lags[ahead] > longest))
-    if CASH_DIVIDENDS in terms:
-        ex_dates, amounts = later[CASH_DIVIDENDS]
-        gone = passes & (ex_dates <= SAME_DAY)
-        overtaken |= (gone & (amounts != 0)).any(axis=0)
-        ex_dates[gone] = amounts[gone] = 0
-    return Aged(later, cash, overtaken)
+    passes, dates = years > 0, trades.dates - years
+    earliest = np.arange(len(dates))[:, None] * np.where(dates[-1] > 1000 * _MOMENT, _MOMENT, _INSTANT)
+    later = trades.later(years, np.where(passes & (dates <= earliest + SAME_DAY), earliest, dates))
+    if (lags := trades.terms.get(DELIVERY_LAGS)) is not None:
+        # A later period's deliveries wait for its decision.
+        longest = (later.dates - earliest)[:, None]
+        waits = passes & np.isfinite(lags) & (lags > longest) & (earliest > 0)[:, None]
+        later = later.with_terms({DELIVERY_LAGS: np.where(waits, longest, lags)})
+    (cash, paid), dividends = paid_within(trades, years, trades.market.spot), trades.market.dividends_gone(later.market)
+    overtaken = (dates[0] < -SAME_DAY) | paid | (dividends != 0)
+    return Aged(later, cash + trades.contract.position.asset_units * dividends, overtaken)

@@ -5,11 +5,10 @@ from itertools import chain
 
 import numpy as np
 
-from extcli.conventions.periods import columns_of
-from extcli.engines.problem import Problem
+from extcli.conventions.periods import CURVES
 from extcli.market.parameter import Parameter
 from extcli.market.shifts import TIME
-from extcli.models.dynamics import Dynamics
+from extcli.models.dynamics import is_lognormal
 from extcli.numerics.arrays import Array, Terms
 from extcli.risk.differences import (
     BLACK_VEGA,
@@ -22,65 +21,65 @@ from extcli.risk.differences import (
     difference,
     with_error,
 )
-from extcli.risk.parameter_greeks import PARAMETERS_WITH_GREEKS
-from extcli.risk.vol_level import is_black, level_factors
+from extcli.risk.vol_level import level_factors
 from extcli.valuation.bounds import BREACH
-from extcli.valuation.market_columns import market_of, on_market
-from extcli.valuation.pricing import Settings, problem_of, value_problem
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.pricing import Settings, value_problem
+from extcli.valuation.trades import Trades
 
 _WIDE_VOL = "wide_volga"
 _FAIR_VOLGA = 0.05
 
 
-def _parameter_bump(parameter: Parameter, terms: Terms, size: float, spread: Array) -> Bump:
-    value = terms[parameter.name]
-    scale = parameter.scale / terms[parameter.per] if parameter.per else parameter.scale
+def _parameter_bump(parameter: Parameter, values: Terms, size: float, spread: Array) -> Bump:
+    value = values[parameter.name]
+    scale = parameter.scale / values[parameter.per] if parameter.per else parameter.scale
     step = size * np.maximum(np.abs(value), scale) * (spread if parameter.is_price else 0.5)
     return Bump.within(parameter.name, step, 3, value - parameter.low, parameter.high - value)
 
 
-def _lowest_vol(route: Route, terms: Terms, problem: Problem[Dynamics], ahead: Array) -> Array:
+def _lowest_vol(trades: Trades, ahead: Array) -> Array:
     """Of what vega moves."""
-    model = MODELS[route.model]
-    if model.local_surface:
-        return problem.model.total_vol(np.maximum(ahead, 1e-4)) / np.sqrt(np.maximum(ahead, 1e-4)) / 2
-    vols = columns_of("vol", len(problem.times)) if model.vol_curve else [model.vega_column]
-    return np.min([terms[column] for column in vols], axis=0) ** (0.5 if model.vega_of_root else 1)
+    model, market = trades.route.dynamics, trades.market
+    if market.vol is not None:
+        return np.asarray(market.vol.values.min(axis=0))
+    if model.vega_column in market.parameters:
+        return market.parameters[model.vega_column] ** (0.5 if model.vega_of_root else 1)
+    return trades.problem.model.total_vol(np.maximum(ahead, 1e-4)) / np.sqrt(np.maximum(ahead, 1e-4)) / 2
 
 
-def bumps_of(route: Route, terms: Terms, problem: Problem[Dynamics], with_own: bool) -> dict[str, Bump]:
-    model, times = MODELS[route.model], problem.times
-    method = route.solver
+def bumps_of(trades: Trades, with_own: bool) -> dict[str, Bump]:
+    route, problem, values = trades.route, trades.problem, trades.market.parameters
+    model, method, times = route.dynamics, route.solver, problem.times
     size = (route.exercise == "american" and method.american_bump) or method.bump
     ahead = np.where(times[0] > 0, times[0], times[min(1, len(times) - 1)])
-    spread = np.clip(problem.model.total_vol(ahead), 1e-3, 0.5)
+    spread = np.clip(problem.model.total_vol(ahead), 0.05 if route.is_linear else 1e-3, 0.5)
     carry = size * spread / np.maximum(times[-1], 0.1)
-    vol = _lowest_vol(route, terms, problem, ahead)
+    vol = _lowest_vol(trades, ahead)
     vega = Bump.within(model.vega_column, size * np.maximum(vol, 0.05) / 2, 4 if with_own else 3, vol)
-    rate_room = dividend_room = ()
-    if hasattr(route.engine, "carry_room"):
-        rate_room, dividend_room = route.engine.carry_room(problem)
-        # The boundary starts from the strike times the ratio of the two, so a small one moves it far.
-        smaller = np.minimum(problem.rates[0], problem.yields[0])
-        carry = np.where(smaller > 0, np.minimum(carry, 2 * size * np.maximum(smaller, 1e-3)), carry)
+    room = route.engine.bump_room(problem)
+
+    def of_curve(factor: str) -> Bump:
+        below, above, widest = room.get(factor, (np.inf,) * 3)
+        return Bump.within(factor, np.minimum(carry, widest), 3, below, above)
+
     bumps = {
-        "delta": Bump.within("spot", size * spread * problem.market.spot * method.spot_bump_multiple, 4),
+        # Gamma divides a simulation's noise by the square of this.
+        "delta": Bump.within("spot", size * spread * problem.market.price_scale * (5 if method.simulates else 1), 4),
         "vega": replace(vega, of_root=model.vega_of_root),
         "theta": Bump.within(TIME, np.minimum(size * np.where(ahead > 0, ahead / 2, 1.0), problem.next_payment / 4), 3),
-        "rho_rate": Bump.within("rate", carry, 3, *rate_room),
-        "rho_dividend": Bump.within("dividend", carry, 3, *dividend_room),
+        "rho_rate": of_curve("rate"),
+        "rho_dividend": of_curve("dividend"),
     }
     if model.stochastic_vol:
-        levels = [terms[factor] ** (0.5 if model.vega_of_root else 1) for factor in level_factors(model)]
+        levels = [values[factor] ** (0.5 if model.vega_of_root else 1) for factor in level_factors(model)]
         bumps[BLACK_VEGA] = Bump.within(LEVEL, vega.step, 3, np.min(levels, axis=0))
     if with_own and size != method.bump:
         wide = Bump.within(model.vega_column, method.bump * np.maximum(vol, 0.05), 4, vol)
         bumps[_WIDE_VOL] = replace(wide, of_root=model.vega_of_root)
-    for parameter in (*model.parameters, *PRODUCTS[route.product].parameters) if with_own else ():
-        from_vega = parameter.name == model.vega_column and np.all(terms[parameter.name] > 0)
-        if parameter.name in PARAMETERS_WITH_GREEKS and not from_vega:
-            bumps[f"d_{parameter.name}"] = _parameter_bump(parameter, terms, size, spread)
+    for parameter in (*model.parameters, *route.declared.parameters) if with_own else ():
+        from_vega = parameter.name == model.vega_column and np.all(values[parameter.name] > 0)
+        if parameter.name not in CURVES and not from_vega:
+            bumps[f"d_{parameter.name}"] = _parameter_bump(parameter, values, size, spread)
     if method.shares_solves:
         return {name: replace(bump, step=4.0 ** np.floor(np.log2(bump.step) / 2)) for name, bump in bumps.items()}
     return bumps
@@ -116,36 +115,33 @@ def _differences(
     return greeks
 
 
-def _of_family(route: Route, terms: Terms, settings: Settings) -> Terms:
-    problem, model, second_order = problem_of(route, terms), MODELS[route.model], not settings.main_greeks_only
-    bumps = bumps_of(route, terms, problem, second_order)
-    # The problem's own market is net of any escrow, which the bumps must work out again.
-    spot, vol, market = bumps["delta"], bumps["vega"], market_of(model, terms)
-    copies = {name: [on_market(terms, one) for one in bump.markets(model, market)] for name, bump in bumps.items()}
-    members = [terms, *chain(*copies.values())]
+def _of_family(trades: Trades, settings: Settings) -> Terms:
+    route, second_order = trades.route, not settings.main_greeks_only
+    bumps = bumps_of(trades, second_order)
+    spot, vol = bumps["delta"], bumps["vega"]
+    copies = {name: bump.copies(trades) for name, bump in bumps.items()}
+    members = [trades, *chain(*copies.values())]
     if second_order:
-        corners = (market.shifted(up).shifted(along) for up in vol.shifts[:2] for along in spot.shifts[:2])
-        members += [on_market(terms, corner) for corner in corners]
-    family = Family.of(route, members, settings)
+        members += [corner for up in copies["vega"][:2] for corner in spot.copies(up)[:2]]
+    family = Family.of(members, settings)
     *moves, crossed = np.split(family.changes, np.cumsum(list(map(len, copies.values()))), axis=1)
     changes = dict(zip(bumps, moves, strict=True))
 
     greeks = _differences(bumps, changes, crossed, family.noise, second_order, route.solver.simulates)
-    if not is_black(model):
+    if not is_lognormal(route.dynamics):
         level = BLACK_VEGA if BLACK_VEGA in bumps else "vega"
-        greeks |= black_vega(route, [terms, *copies[level][:3]], changes[level][:, :3], family.noise)
+        greeks |= black_vega([trades, *copies[level][:3]], changes[level][:, :3], family.noise)
     greeks["theta"] = -greeks["theta"]
     for suffix in ("", ERROR_SUFFIX) if second_order and vol.of_root else ():
-        greeks.setdefault(
-            f"d_{vol.factor}{suffix}", greeks["vega" + suffix] / (2 * np.sqrt(np.maximum(terms[vol.factor], 1e-300)))
-        )
+        root = np.sqrt(np.maximum(trades.market.parameters[vol.factor], 1e-300))
+        greeks.setdefault(f"d_{vol.factor}{suffix}", greeks["vega" + suffix] / (2 * root))
     values = family.values
     if route.solver.simulates or route.solver.bumps_together:
         # The smoothed price serves the differences; the reported one is the same as `price` gives.
-        values = value_problem(route, problem, settings.accuracy(route))
+        values = value_problem(route, trades.problem, settings.accuracy(route))
     reported = {name: values[name] for name in ("price", "error_estimate")}
     return greeks | reported | {BREACH: np.maximum(family.values[BREACH], values[BREACH])}
 
 
-def bumped_greeks(route: Route, terms: Terms, settings: Settings) -> Terms:
-    return by_family(_of_family, route, terms, settings)
+def bumped_greeks(trades: Trades, settings: Settings) -> Terms:
+    return by_family(_of_family, trades, settings)

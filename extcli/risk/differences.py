@@ -9,15 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from extcli.conventions.periods import column_of, periods_ahead
-from extcli.market.market import Market
 from extcli.market.shifts import Shift
-from extcli.models.model import Model
-from extcli.numerics.arrays import Array, Terms, concatenated, scattered, take
+from extcli.numerics.arrays import Array, Terms, arrays_in, concatenated, scattered, take
 from extcli.risk.vol_level import implied_levels, with_level_moved
 from extcli.valuation.bounds import BREACH
-from extcli.valuation.pricing import ALTERNATIVES, Settings, problem_of, value_problem
-from extcli.valuation.routes import Route
+from extcli.valuation.pricing import ALTERNATIVES, Settings, value_problem
+from extcli.valuation.trades import Trades
 
 ERROR_SUFFIX = "_error"
 LEVEL = "level"
@@ -25,8 +22,8 @@ LEVEL = "level"
 BLACK_VEGA = "black_vega"
 _ROUNDING = 4e-16
 _LEAST_GAIN = 1e-9
-_NUMBERS_A_FAMILY = 100_000
-"""Among the terms of the trades that are bumped together, of which some thirty copies are made."""
+_NUMBERS_A_FAMILY = 150_000
+"""In the trades that are bumped together, of which some thirty copies are made."""
 _CENTRAL = np.array([-1.0, 1, 2, -2])[:, None]
 _ONE_SIDED = np.array([1.0, 2, 3, 4])[:, None]
 
@@ -48,14 +45,10 @@ class Bump:
         offsets = np.where(below < 2 * step, _ONE_SIDED, np.where(above < 2 * step, -_ONE_SIDED, _CENTRAL))
         return cls(factor, step, offsets[:points])
 
-    @property
-    def shifts(self) -> list[Shift]:
-        return [Shift(self.factor, offset * self.step, of_root=self.of_root) for offset in self.offsets]
-
-    def markets(self, model: type[Model], market: Market) -> list[Market]:
+    def copies(self, trades: Trades) -> list[Trades]:
         if self.factor == LEVEL:
-            return [with_level_moved(model, market, offset * self.step) for offset in self.offsets]
-        return [market.shifted(shift) for shift in self.shifts]
+            return [with_level_moved(trades, offset * self.step) for offset in self.offsets]
+        return [trades.shifted(Shift(self.factor, offset * self.step, of_root=self.of_root)) for offset in self.offsets]
 
     def weights(self, order: int, points: int) -> Array:
         """(points, n), on the changes in price: a derivative of the polynomial through the first `points` of them."""
@@ -78,10 +71,10 @@ class Family:
     noise: Array
 
     @classmethod
-    def of(cls, route: Route, members: list[Terms], settings: Settings) -> "Family":
-        """`members` are remaining terms: the trades', and then each copy's."""
-        spot, accuracy = members[0]["spot"], replace(settings.accuracy(route), bumped=True)
-        values = value_problem(route, problem_of(route, concatenated(members)), accuracy)
+    def of(cls, members: list[Trades], settings: Settings) -> "Family":
+        """`members` are the trades, and then each copy."""
+        route, spot = members[0].route, members[0].market.price_scale
+        values = value_problem(route, concatenated(members).problem, replace(settings.accuracy(route), bumped=True))
         prices = np.vstack([values["price"], *values.get(ALTERNATIVES, ())]).reshape(-1, len(members), spot.size)
         own = {name: values[name][: spot.size] for name in ("price", "error_estimate")}
         own[BREACH] = values[BREACH].reshape(len(members), spot.size).max(axis=0)
@@ -104,28 +97,26 @@ def difference(name: str, bump: Bump, order: int, changes: Array, noise: Array, 
     return with_error(name, by_choice, truncation + 4 * noise / bump.step**order)
 
 
-def black_vega(route: Route, members: list[Terms], changes: Array, noise: Array) -> Terms:
+def black_vega(members: list[Trades], changes: Array, noise: Array) -> Terms:
     """The price against the Black volatility that each bump of the level came to. `members` start with the trades."""
-    levels = implied_levels(route, members)
+    levels = implied_levels(members)
     gains = levels[1:] - levels[0]
     distinct = np.all(np.diff(np.sort(levels, axis=0), axis=0) > _LEAST_GAIN, axis=0)
     step = np.where(distinct, np.abs(gains[0]), np.nan)
     bump = Bump(LEVEL, step, np.where(distinct, gains / step, _CENTRAL[: len(gains)]))
-    found = difference(BLACK_VEGA, bump, 1, changes, noise, route.solver.simulates)
+    found = difference(BLACK_VEGA, bump, 1, changes, noise, members[0].route.solver.simulates)
     # What no level of volatility moves has no vega, however that is measured.
     unmoved = np.all(np.abs(changes[0]) <= 4 * noise, axis=0)
     return {name: np.where(unmoved, 0.0, column) for name, column in found.items()}
 
 
-def by_family(work: Callable[[Route, Terms, Settings], Terms], route: Route, terms: Terms, settings: Settings) -> Terms:
+def by_family(work: Callable[[Trades, Settings], Terms], trades: Trades, settings: Settings) -> Terms:
     """`work` on as many trades at a time as can be bumped together. The bumps of a trade that is decided today follow
     its decision, so it is valued alone."""
-    count, method = terms["spot"].size, route.solver
-    alone = (terms[column_of("t", periods_ahead(terms)[0])] == 0) | (
-        not (method.bumps_together or method.analytic_greeks)
-    )
+    count, route = len(trades), trades.route
+    alone = ((trades.dates[0] == 0) & (not route.is_linear)) | (not route.solver.bumps_together)
     parts = list(np.flatnonzero(alone)[:, None])
     if (together := np.flatnonzero(~alone)).size:
-        numbers = sum(column.size for column in terms.values()) * together.size // count
+        numbers = sum(array.size for array in arrays_in(trades)) * together.size // count
         parts += np.array_split(together, min(1 + numbers // _NUMBERS_A_FAMILY, together.size))
-    return scattered(((rows, work(route, take(terms, rows), settings)) for rows in parts), count)
+    return scattered(((rows, work(take(trades, rows), settings)) for rows in parts), count)

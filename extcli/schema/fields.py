@@ -66,6 +66,8 @@ class Field:
         if self.kind is Kind.TEXT:
             return "text"
         number = "a whole number" if self.whole else "a number"
+        if self.low <= -1e30:
+            return number
         if self.open_ends:
             return f"{number} above {self.low:g} and below {self.high:g}"
         return f"{number} from {self.low:g} to {self.high:g}"

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cache
 
+from extcli.contracts.products import PRODUCTS
 from extcli.contracts.swap import EXTENDED_BY
 from extcli.conventions.day_counts import DAY_COUNTS
 from extcli.conventions.periods import MOST_PERIODS, column_of
 from extcli.schema.fields import CALL_PUT, Field, FileKind, Kind
 from extcli.schema.model_inputs import MODEL_FIELDS
-from extcli.valuation.routes import DIVIDEND_MODELS, METHODS, MODELS, PRODUCTS
+from extcli.valuation.routes import DIVIDEND_MODELS, METHODS, MODELS
 
 _LARGEST = 1e30
 
@@ -65,7 +67,9 @@ _TRADE_FIELDS = [
     Field("trade_id", "Your name for the trade.", Kind.TEXT),
     _choice("product", "The contract.", tuple(PRODUCTS)),
     replace(
-        _call_put("option_type", "The option's side; for `compound`, the inner option's."),
+        _call_put(
+            "option_type", "The option's side; for `compound`, the inner option's. A hedge buys, unless this is `put`."
+        ),
         aliases=("call_put", "put_call"),
     ),
     replace(
@@ -190,11 +194,28 @@ _TRADE_FIELDS = [
         Field("frequency", "Between a swap's deliveries: years, or a period such as `1M`.", Kind.TEXT),
         Field("start", "A swap's first deliveries fall after this: a date, or years.", Kind.TEXT),
         Field("premium", "Paid for one unit when the trade was struck.", low=-_LARGEST, high=_LARGEST, money=True),
-        _amount("fixing", "The spot on the last decision date, or at an early exercise."),
+        Field(
+            "fixing",
+            "The spot on the last decision date, or at an early exercise.",
+            low=-_LARGEST,
+            high=_LARGEST,
+            money=True,
+        ),
     ),
 ]
 
 TRADE_FIELDS = {declared.name: declared for declared in _TRADE_FIELDS}
+
+SIGNED = {name: replace(TRADE_FIELDS[name], low=-_LARGEST) for name in ("spot", "strike")}
+"""For linear contracts, such as a future, these may be 0 or below."""
+
+
+@cache
+def followed_columns(column: str) -> tuple[str, ...]:
+    """A column, the one that it follows when empty, and so on."""
+    follows = TRADE_FIELDS[column].follows
+    return (column,) if follows is None else (column, *followed_columns(follows))
+
 
 MARKET_FIELDS = {
     "underlying": replace(TRADE_FIELDS["underlying"], help="The name that trades refer to."),

@@ -1,5 +1,6 @@
 """The columns of the models' parameters, from the models' own declarations."""
 
+from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import CURVES
 from extcli.market.parameter import Parameter
 from extcli.schema.fields import Field, Kind
@@ -43,3 +44,6 @@ def _model_fields() -> list[Field]:
 
 
 MODEL_FIELDS = _model_fields()
+_DECLARED = [parameter.name for product in PRODUCTS.values() for parameter in product.parameters]
+_IN_GREEKS_ORDER = ("v0", "kappa", *_FORMAT_1_ORDER, *_DECLARED, *(declared.name for declared in MODEL_FIELDS))
+PARAMETERS_WITH_GREEKS = [name for name in dict.fromkeys(_IN_GREEKS_ORDER) if name not in (*CURVES, "boundary")]

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from extcli.engines.outcomes import ACTIONS
+from extcli.contracts.contract import ACTIONS
 from extcli.risk.differences import ERROR_SUFFIX
-from extcli.risk.parameter_greeks import PARAMETERS_WITH_GREEKS
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.model_inputs import PARAMETERS_WITH_GREEKS
 from extcli.schema.reasons import STATUSES
 from extcli.valuation.critical import CRITICAL_COLUMNS, date_suffix
 from extcli.valuation.routes import METHODS

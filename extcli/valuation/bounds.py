@@ -37,11 +37,11 @@ def _ceiling(problem: Problem[Any]) -> Array | float:
     """A call pays at most the asset, a put its strike, and an option to sell the later periods its fee. Each is
     worth most today if it is paid now, or at the last date where its yield can be negative."""
     contract, market = problem.contract, problem.market
-    pays_more = contract.cash_flows is not None or contract.proceeds is not None or contract.second_asset is not None
-    if pays_more or not problem.model.martingale:
+    extras = contract.payments, contract.extension.proceeds, contract.extension.second_asset_sign
+    if any(one is not None for one in extras) or not (contract.has_exercise_payoff and problem.model.martingale):
         return np.inf
-    cash = np.where(contract.buys, contract.strikes.max(axis=0), contract.fees.max(axis=0, initial=0))
-    in_asset = (contract.sign > 0) & contract.buys
+    cash = np.where(contract.extension.buys, contract.strikes.max(axis=0), contract.fees.max(axis=0, initial=0))
+    in_asset = (contract.sign > 0) & contract.extension.buys
     lowest_yield = np.where(in_asset, market.dividend.values.min(axis=0), market.rate.values.min(axis=0))
     return np.where(in_asset, market.spot, cash) * np.exp(np.maximum(-lowest_yield, 0) * problem.times[-1])
 
@@ -50,27 +50,27 @@ def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bou
     """An option is worth no less than 0, and no less with an extension that only adds to it. An American one is
     worth no less than exercise pays today.
 
-    Cash flows can be worth less than nothing, which leaves only the second bound, and only for a holder's choice.
+    Payments can be worth less than nothing, which leaves only the second bound, and only for a holder's choice.
     A price above its ceiling is a breach too, but is not moved.
     """
     contract = problem.contract
-    optional = contract.cash_flows is None
+    is_option = contract.has_exercise_payoff and contract.payments is None
     vanilla = chain.vanilla
-    if optional:
-        vanilla = contract.exercisable * np.maximum(vanilla, 0)
-    only_adds = contract.rule is not Rule.IN_THE_MONEY if optional else contract.rule is Rule.BEST
+    if is_option:
+        vanilla = contract.can_exercise(0) * np.maximum(vanilla, 0)
+    only_adds = contract.rule is not Rule.IN_THE_MONEY if is_option else contract.rule is Rule.BEST
     if only_adds and not contract.frozen_boundary:
         price = np.maximum(chain.price, vanilla)
     else:
-        price = np.maximum(chain.price, 0) if optional else chain.price
+        price = np.maximum(chain.price, 0) if is_option else chain.price
     if contract.american:
         intrinsic = problem.early_exercise_value(0, 0.0, problem.market.spot)
         price, vanilla = np.maximum(price, intrinsic), np.maximum(vanilla, intrinsic)
     move = price - chain.price
     # Few prices are high enough to need their ceiling worked out.
-    high = np.flatnonzero((price > np.minimum(problem.market.spot, contract.strikes[0])) | ~contract.buys)
+    high = np.flatnonzero((price > np.minimum(problem.market.spot, contract.strikes[0])) | ~contract.extension.buys)
     if high.size:
         move[high] = np.maximum(move[high], chain.price[high] - _ceiling(take(problem, high)))
-    if contract.exercisable:
+    if contract.can_exercise(0):
         move = np.maximum(move, vanilla - chain.vanilla)
-    return Bounded(price, vanilla, breach_of(move, allowed, problem.market.spot))
+    return Bounded(price, vanilla, breach_of(move, allowed, problem.market.price_scale))

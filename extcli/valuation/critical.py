@@ -1,17 +1,18 @@
 """Critical values and decision regions of the trades on one route."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from extcli.engines.outcomes import ACTIONS, EXTEND, Decisions, Regions
-from extcli.engines.problem import Problem
+from extcli.contracts.contract import ACTIONS, EXTEND
+from extcli.engines.outcomes import DecisionRegions, Regions
 from extcli.engines.regions import is_critical, stretches, strike_regions
+from extcli.models.dynamics import is_lognormal
 from extcli.numerics.arrays import Terms, take
 from extcli.valuation.bounds import BREACH, breach_of, unless_gross
-from extcli.valuation.pricing import Settings, problem_of, remaining_terms, value_problem
-from extcli.valuation.routes import PRODUCTS, Route, available_methods, without_simulation
+from extcli.valuation.pricing import Settings, declined, value_problem
+from extcli.valuation.routes import fastest, without_simulation
+from extcli.valuation.trades import Trades
 
 CRITICAL_COLUMNS = ("critical_1", "critical_2", "critical_3")
 _ROUNDING = 1e-12
@@ -43,31 +44,34 @@ def _summarise(regions: Regions) -> Terms:
     return dict(zip(CRITICAL_COLUMNS, criticals, strict=False)) | {"regions": code, "critical_count": found}
 
 
-def decisions_of(route: Route, problem: Problem[Any], settings: Settings) -> Decisions:
+def decisions_of(trades: Trades, settings: Settings) -> DecisionRegions:
     """With the regions' edges in the quoted spot."""
-    decisions = route.engine.decisions(problem, settings.accuracy(route), settings.variance)
+    problem, solve = trades.problem, trades.route.engine.decisions
+    assert solve is not None
+    decisions = solve(problem, settings.accuracy(trades.route), settings.variance)
     dates = [
-        replace(regions, edges=np.where(regions.edges > 0, regions.edges + problem.escrow(time), regions.edges))
+        replace(regions, edges=np.where(regions.edges > 0, regions.edges + problem.market.escrow(time), regions.edges))
         for regions, time in zip(decisions.dates, problem.times, strict=False)
     ]
     return replace(decisions, dates=dates)
 
 
-def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
-    route = without_simulation(route)
-    terms = remaining_terms(route, terms)
-    problem, accuracy = problem_of(route, terms), settings.accuracy(route)
-    if not route.decision_ahead:
-        last = problem.contract if problem.contract.second_asset is None and problem.contract.optional else None
-        regions = {} if last is None else _summarise(strike_regions(last, 0))
-        results = regions | {name: np.zeros(len(problem)) for name in ("extension_probability", "decision_error")}
-        if "boundary" in available_methods(route):
-            engine = replace(route, method="boundary").engine
-            results["exercise_boundary"], results["decision_error"] = engine.exercise_boundary(problem)
-            results[TWO_BOUNDARIES] = engine.declines(problem) & (problem.times[0] > 0)
-        return results
+def _with_no_decision(trades: Trades) -> Terms:
+    route, contract = trades.route, trades.problem.contract
+    results = {name: np.zeros(len(trades)) for name in ("extension_probability", "decision_error")}
+    if contract.has_exercise_payoff and not route.on_second_asset:
+        results |= _summarise(strike_regions(contract, 0))
+    if contract.american and (solve := fastest(route).engine.exercise_boundary) and is_lognormal(route.dynamics):
+        results["exercise_boundary"], results["decision_error"] = solve(trades.problem)
+        results[TWO_BOUNDARIES] = declined(replace(trades, route=fastest(route)))
+    return results
 
-    decisions = decisions_of(route, problem, settings)
+
+def solve_critical(trades: Trades, settings: Settings) -> Terms:
+    trades = replace(trades, route=(route := without_simulation(trades.route)))
+    if not route.decision_ahead:
+        return _with_no_decision(trades)
+    problem, accuracy, decisions = trades.problem, settings.accuracy(route), decisions_of(trades, settings)
     chances = np.clip(decisions.extension_probability, 0, 1)
     breach = breach_of(np.abs(chances - decisions.extension_probability), decisions.error + _ROUNDING, 1.0)
     chances = unless_gross(chances, breach, 1.0)
@@ -77,7 +81,8 @@ def solve_critical(route: Route, terms: Terms, settings: Settings) -> Terms:
         chances[today] = np.where(np.isfinite(due["price"]), due["decision"] == EXTEND, np.nan)
         breach[today] = due[BREACH]
     results = {"extension_probability": chances, "decision_error": decisions.error + 0 * chances, BREACH: breach}
-    results |= PRODUCTS[route.product].decision_details(terms)
+    if (details := route.declared.decision_details) is not None:
+        results |= details(route.remaining(trades.columns))
     for date, regions_then in enumerate(decisions.dates):
         results |= {name + date_suffix(date): column for name, column in _summarise(regions_then).items()}
     return results

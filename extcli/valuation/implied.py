@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from extcli.conventions.periods import column_of
-from extcli.numerics.arrays import Array, Terms, scattered, take
+from extcli.engines.method import Need
+from extcli.numerics.arrays import Array, Terms, in_two_parts, scattered, take
 from extcli.numerics.black import signed_d2
 from extcli.numerics.implied_vol import implied_deviation
 from extcli.valuation import pricing
 from extcli.valuation.bounds import BREACH
-from extcli.valuation.pricing import Settings, problem_of
-from extcli.valuation.routes import MODELS, Route
+from extcli.valuation.pricing import Settings
+from extcli.valuation.trades import Trades
 from extcli.valuation.unknowns import scale_of, search_nodes, with_unknown
 
 SOLUTION, SOLUTION_ERROR, OTHER_SOLUTION = "solution", "solution_error", "other_solution"
@@ -24,9 +24,9 @@ _NOISE = 1e-13
 _USELESS_ERROR = 0.01
 
 
-def _vanilla_vols(route: Route, terms: Terms) -> Terms:
+def _vanilla_vols(trades: Trades) -> Terms:
     """Black's formula is inverted directly, with no limit on the volatility."""
-    problem, premium = problem_of(route, terms), terms["premium"]
+    problem, premium = trades.problem, trades.terms["premium"]
     sign, root_time = problem.contract.sign, np.sqrt(problem.times[0])
     asset, strike = (amount * problem.discounts[0] for amount in (problem.forwards[0], problem.contract.strikes[0]))
     intrinsic = np.maximum(sign * (asset - strike), 0)
@@ -50,38 +50,37 @@ def _vanilla_vols(route: Route, terms: Terms) -> Terms:
     }
 
 
-def _priced(route: Route, terms: Terms, settings: Settings, unknown: str, values: Array) -> Terms:
+def _priced(trades: Trades, settings: Settings, unknown: str, values: Array) -> Terms:
     """No price where a smile leaves a negative forward variance."""
-    trial, sound = with_unknown(route, terms, unknown, values), np.isfinite(values)
-    if MODELS[route.model].vol_curve:
-        ahead = range(route.used, route.periods)
-        variances = np.stack([trial[column_of("vol", i)] ** 2 * trial[column_of("t", i)] for i in ahead])
+    trial, sound = with_unknown(trades, unknown, values), np.isfinite(values)
+    if trial.market.vol is not None:
+        variances = trial.market.vol.at_pillars(trial.dates) ** 2 * trial.dates
         sound &= np.all(variances[1:] >= variances[:-1] * (1 - 1e-12), axis=0)
     if sound.all():
-        return pricing.price(route, trial, settings)
+        return pricing.price(trial, settings)
     rows = np.flatnonzero(sound)
-    parts = [(rows, pricing.price(route, take(trial, rows), settings))] if rows.size else []
-    return {name: np.full(sound.size, np.nan) for name in ("price", "error_estimate", BREACH)} | scattered(
-        parts, sound.size
-    )
+    parts = [(rows, pricing.price(take(trial, rows), settings))] if rows.size else []
+    nothing = {name: np.full(sound.size, np.nan) for name in ("price", "error_estimate", BREACH)}
+    return nothing | scattered(parts, sound.size)
 
 
-def _by_search(unknown: str, route: Route, terms: Terms, settings: Settings) -> Terms:
+def _by_search(unknown: str, trades: Trades, settings: Settings) -> Terms:
     from extcli.numerics.root_scan import lowest_roots
 
-    spot, premium, scale = terms["spot"], terms["premium"], scale_of(route, terms, unknown)
+    route, spot = trades.route, trades.market.price_scale
+    premium, scale = trades.terms["premium"], scale_of(trades, unknown)
 
     def gaps(scaled: Array, rows: Array) -> Array:
         """Over the spot. A method that fails far from the solution says nothing of where that is."""
-        values = _priced(route, take(terms, rows), settings, unknown, scaled * scale[rows])
+        values = _priced(take(trades, rows), settings, unknown, scaled * scale[rows])
         gap, error = (values["price"] - premium[rows]) / spot[rows], values["error_estimate"] / spot[rows]
         return np.where(error <= np.maximum(np.abs(gap), _USELESS_ERROR), gap, np.nan)
 
-    nodes, monotone = search_nodes(route, terms, unknown)
+    nodes, monotone = search_nodes(trades, unknown)
     noise = _NOISE * (1 + np.abs(premium) / spot)
-    precision = 1e-15 if route.method == "closed_form" else (settings.accuracy(route).tolerance or 1e-4) / 100
+    precision = 1e-15 if route.solver.exact else (settings.accuracy(route).tolerance or 1e-4) / 100
     roots = lowest_roots(gaps, nodes, noise, precision, monotone)
-    at_root = _priced(route, terms, settings, unknown, roots.lowest * scale)
+    at_root = _priced(trades, settings, unknown, roots.lowest * scale)
     missed = np.abs(at_root["price"] - premium) / spot
     allowed = route.solver.error_multiple * at_root["error_estimate"] / spot + 2 * np.maximum(noise, precision)
 
@@ -106,13 +105,10 @@ def _by_search(unknown: str, route: Route, terms: Terms, settings: Settings) -> 
     }
 
 
-def implied(unknown: str, route: Route, terms: Terms, settings: Settings) -> Terms:
-    """`terms` hold the `premium` too."""
-    if (unknown, route.product, route.method) != ("vol", "vanilla", "closed_form"):
-        return _by_search(unknown, route, terms, settings)
-    if (live := terms["t1"] > 0).all():
-        return _vanilla_vols(route, terms)
-    parts = [(np.flatnonzero(~live), _by_search(unknown, route, take(terms, np.flatnonzero(~live)), settings))]
-    if (rows := np.flatnonzero(live)).size:
-        parts.append((rows, _vanilla_vols(route, take(terms, rows))))
-    return scattered(parts, live.size)
+def implied(unknown: str, trades: Trades, settings: Settings) -> Terms:
+    """The trades' terms hold the `premium` too."""
+    route = trades.route
+    is_black = unknown == "vol" and route.solver.exact and route.needs == Need.OPTION and route.periods == 1
+    if not is_black:
+        return _by_search(unknown, trades, settings)
+    return in_two_parts(trades, trades.dates[0] > 0, _vanilla_vols, lambda due: _by_search(unknown, due, settings))

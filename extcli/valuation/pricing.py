@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from extcli.contracts.contract import TIE, Rule
-from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Accuracy, Estimate
+from extcli.contracts.contract import EXERCISE, EXPIRE, EXTEND, TIE, Rule
+from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
-from extcli.engines.regions import strike_regions
-from extcli.numerics.arrays import Array, Terms, scattered, take
+from extcli.numerics.arrays import Array, Terms, in_two_parts, take
 from extcli.valuation.bounds import BREACH, Bounded, unless_gross, within_bounds
-from extcli.valuation.escrow import with_escrow
-from extcli.valuation.market_columns import market_of
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.routes import Route, later_routes
+from extcli.valuation.trades import Trades
 
 ALTERNATIVES = "alternatives"
 """Among the values of bumped trades; see `Estimate`."""
@@ -36,30 +34,11 @@ class Settings:
         return Accuracy(self.tolerance or route.solver.tolerance, self.paths, self.seed)
 
 
-def remaining_terms(route: Route, terms: Terms) -> Terms:
-    if not route.used:
-        return terms
-    later = PRODUCTS[route.product].after_extension(terms, route.used)
-    return later | {"extensions_used": np.full_like(terms["spot"], route.used)}
-
-
-def problem_of(route: Route, terms: Terms) -> Problem[Any]:
-    """`terms` are the remaining ones."""
-    contract = PRODUCTS[route.product].define(terms)
-    contract = replace(contract, american=route.exercise == "american", frozen_boundary=route.frozen_boundary)
-    model = MODELS[route.model]
-    market = market_of(model, terms)
-    if route.dividends == "escrowed" and market.cash_dividend is not None:
-        contract, market = with_escrow(contract, market)
-    return Problem(contract, market, model.of(market, contract.expiries))
-
-
-def too_wild_to_simulate(route: Route, terms: Terms, prices: Array, errors: Array, paths: int) -> Array:
+def too_wild_to_simulate(trades: Trades, prices: Array, errors: Array, paths: int) -> Array:
     """The trades whose value lies in paths too rare to draw, by their model or by what the paths showed."""
-    problem = problem_of(route, remaining_terms(route, terms))
-    flows = problem.contract.cash_flows
-    units = 1.0 if flows is None else np.maximum(np.abs(flows.units).sum(axis=0), 1)
-    a_path = errors * np.sqrt(paths) / np.maximum(units * terms["spot"], np.abs(prices))
+    problem, payments = trades.problem, trades.contract.payments
+    units = 1.0 if payments is None else np.maximum(np.abs(payments.units).sum(axis=(0, 1)), 1)
+    a_path = errors * np.sqrt(paths) / np.maximum(units * trades.market.spot, np.abs(prices))
     return np.maximum(problem.model.total_vol(problem.times[-1]), a_path) > _WIDEST_SIMULATED
 
 
@@ -69,17 +48,12 @@ def _allowed(route: Route, estimate: Estimate) -> Array:
 
 def extension_worth(route: Route, problem: Problem[Any], accuracy: Accuracy) -> tuple[Estimate, Array]:
     """What extending today is worth after its fee, and any breach of its bounds."""
-    contract, later = problem.contract, problem.once_extended()
-    engine = replace(route, method="closed_form").engine if route.method == "quadrature" else route.engine
-    remainder = engine.price(later, accuracy)
+    contract, later, sign = problem.contract, problem.once_extended(), problem.contract.extension.outer_sign
+    remainder = route.engine.price(later, accuracy)
     breach = within_bounds(later, remainder, _allowed(route, remainder)).breach
-    worth = np.maximum(remainder.price, 0) if contract.cash_flows is None else remainder.price
-    worth = contract.outer_sign * (unless_gross(worth, breach, problem.market.spot) - contract.fees[0])
-    others = (
-        None
-        if remainder.alternatives is None
-        else worth + contract.outer_sign * (remainder.alternatives - remainder.price)
-    )
+    worth = np.maximum(remainder.price, 0) if contract.payments is None else remainder.price
+    worth = sign * (unless_gross(worth, breach, problem.market.spot) - contract.fees[0])
+    others = None if remainder.alternatives is None else worth + sign * (remainder.alternatives - remainder.price)
     return replace(remainder, price=worth, alternatives=others), breach
 
 
@@ -102,15 +76,16 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     """
     contract, spot = problem.contract, problem.market.spot
     deciding = np.zeros(spot.size, int) if accuracy.bumped else slice(None)
-    exercise = contract.exercisable * contract.exercise_value(0, spot)
+    exercise = contract.exercise_value(0, spot)
     in_the_money = (exercise > 0)[deciding]
-    exercised = in_the_money & contract.optional
+    exercised = in_the_money & contract.can_exercise(0)
     vanilla, stops = np.where(exercised, exercise, 0.0), np.where(exercised, EXERCISE, EXPIRE)
-    if contract.second_asset is not None or contract.rule is Rule.LENDERS_PERIOD:
-        extends = ~in_the_money & np.any(strike_regions(contract, 0).actions == EXTEND, axis=0)
-        estimate, decision = route.engine.price(problem, accuracy), np.where(extends, EXTEND, stops)
-        if route.used:
-            # What remains is the option on the second asset, and a date of its own is its last.
+
+    if contract.extension.second_asset_sign is not None or contract.rule is Rule.LENDERS_PERIOD:
+        outside, inside = contract.actions_by_moneyness(0)
+        estimate, decision = route.engine.price(problem, accuracy), np.where(in_the_money, inside, outside)
+        if route.on_second_asset:
+            # A date of that option's own is its last.
             decision = np.where(estimate.price > _allowed(route, estimate), EXERCISE, EXPIRE)
         return _with_decision(estimate, decision)
     if contract.periods == 1:
@@ -129,55 +104,66 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
 
 
 def _chain_values(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Terms:
-    today = problem.times[0] == 0
-    if not today.any():
-        return _with_decision(route.engine.price(problem, accuracy))
-    if today.all():
-        return _decide_today(route, problem, accuracy)
-    due, others = np.flatnonzero(today), np.flatnonzero(~today)
-    parts = [(due, _decide_today(route, take(problem, due), accuracy))]
-    parts.append((others, _with_decision(route.engine.price(take(problem, others), accuracy))))
-    return scattered(parts, len(problem))
+    return in_two_parts(
+        problem,
+        (problem.times[0] == 0) & (not route.is_linear),
+        lambda due: _decide_today(route, due, accuracy),
+        lambda later: _with_decision(route.engine.price(later, accuracy)),
+    )
 
 
-def value_problem(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Terms:
+def value_problem(route: Route, problem: Problem[Any], accuracy: Accuracy, found: Estimate | None = None) -> Terms:
     """The position's price, its price without the extension, their error, today's decision if one is due, and how
-    far the method broke a bound."""
-    contract, spot = problem.contract, problem.market.spot
-    values = _chain_values(route, problem, accuracy)
+    far the method broke a bound. `found` is the engine's estimate, if it has been asked already."""
+    position, market = problem.contract.position, problem.market
+    values = _chain_values(route, problem, accuracy) if found is None else _with_decision(found)
     chain = Estimate(values["price"], values["vanilla"], values["error"])
     bounded = within_bounds(problem, chain, _allowed(route, chain))
     if accuracy.bumped and problem.times[0, 0] == 0:
         # A bump may carry the trade past the point where today's decision was the best, and so below its bounds.
         bounded = Bounded(chain.price, chain.vanilla, bounded.breach[:1])
     breach = np.maximum(bounded.breach, values[BREACH])
-    price, vanilla = unless_gross(bounded.price, breach, spot), bounded.vanilla
+    price, vanilla = unless_gross(bounded.price, breach, market.spot), bounded.vanilla
     if route.used and not route.decision_ahead:
         vanilla = price
         values["decision"][problem.times[-1] > 0] = np.nan
-    rest = contract.asset_units * spot + (
-        contract.cash * problem.discounts[0] if np.count_nonzero(contract.cash) else 0.0
-    )
-    others = {ALTERNATIVES: contract.scale * values[ALTERNATIVES] + rest} if ALTERNATIVES in values else {}
+    principal = position.principal * problem.discounts[0] if np.count_nonzero(position.principal) else 0.0
+    rest = position.asset_units * market.spot + principal
+    others = {ALTERNATIVES: position.scale * values[ALTERNATIVES] + rest} if ALTERNATIVES in values else {}
     return others | {
-        "price": contract.scale * price + rest,
-        "vanilla_price": contract.scale * vanilla + rest,
-        "error_estimate": np.abs(contract.scale) * np.maximum(chain.error, breach),
+        "price": position.scale * price + rest,
+        "vanilla_price": position.scale * vanilla + rest,
+        "error_estimate": np.abs(position.scale) * np.maximum(chain.error, breach),
         "decision": values["decision"],
         BREACH: breach,
     }
 
 
-def declined(route: Route, terms: Terms) -> Array:
-    """The trades that the route's method is not meant for."""
-    if not hasattr(route.engine, "declines"):
-        return np.zeros(terms["spot"].size, bool)
-    problem = problem_of(route, remaining_terms(route, terms))
-    declines: Array = route.engine.declines(problem) & (problem.times[0] > 0)
-    return declines
+def refusals(trades: Trades) -> dict[str, Array]:
+    """What the route's method does not price, each with the trades that have it."""
+    if (declines := trades.route.engine.declines) is None:
+        return {}
+    return {what: wrong & (trades.dates[0] > 0) for what, wrong in declines(trades.problem).items()}
 
 
-def price(route: Route, terms: Terms, settings: Settings) -> Terms:
-    terms = remaining_terms(route, terms)
-    results = value_problem(route, problem_of(route, terms), settings.accuracy(route))
-    return results | PRODUCTS[route.product].price_details(terms, results["price"])
+def declined(trades: Trades) -> Array:
+    return np.any([np.zeros(len(trades), bool), *refusals(trades).values()], axis=0)
+
+
+def by_able_method(trades: Trades) -> list[Trades]:
+    """Those that the route's method declines go to the next that can take over."""
+    if not (passed := declined(trades)).any():
+        return [trades]
+    others = replace(trades, route=next(later_routes(trades.route)))
+    return [
+        take(group, rows)
+        for group, rows in ((trades, np.flatnonzero(~passed)), (others, np.flatnonzero(passed)))
+        if rows.size
+    ]
+
+
+def price(trades: Trades, settings: Settings) -> Terms:
+    route = trades.route
+    results = value_problem(route, trades.problem, settings.accuracy(route))
+    details = route.declared.price_details
+    return results if details is None else results | details(route.remaining(trades.columns), results["price"])

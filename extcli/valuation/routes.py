@@ -1,58 +1,35 @@
-"""The route table: which method prices which product under which model."""
+"""Routes: what a kind of trade needs, and which engines can take that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
-from types import ModuleType
+from typing import ClassVar, TypeVar
 
-from extcli.contracts.american_dividend import AMERICAN_DIVIDEND
-from extcli.contracts.compound import COMPOUND
-from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTGAGE
-from extcli.contracts.external import EXTERNAL
-from extcli.contracts.options import HOLDER, VANILLA, WRITER, WRITER_ITM
-from extcli.contracts.swap import EXTENDIBLE_SWAP
-from extcli.conventions.periods import MOST_PERIODS
+import numpy as np
+
+from extcli.contracts.contract import Contract, Payoff, Rule
+from extcli.contracts.declaration import Product
+from extcli.contracts.products import PRODUCTS
+from extcli.conventions.periods import CURVES, column_of, columns_of
 from extcli.engines.boundary import BOUNDARY
 from extcli.engines.closed_form import CLOSED_FORM
 from extcli.engines.dupire import DUPIRE
 from extcli.engines.fd import FD
-from extcli.engines.fft import FFT, FFT_VANILLAS
-from extcli.engines.mc import MC
-from extcli.engines.method import Method
+from extcli.engines.fft import FFT, FFT_TWO_FACTORS, FFT_VANILLAS
+from extcli.engines.mc import MC, MC_LOGNORMAL
+from extcli.engines.method import Engine, Method, Need
 from extcli.engines.quadrature import QUADRATURE
-from extcli.engines.swap import SWAP_CLOSED_FORM, SWAP_FFT
-from extcli.models.black76 import Black76
-from extcli.models.dynamics import (
-    FourierModel,
-    JointLaw,
-    LognormalModel,
-    PdeModel,
-    SimulatedModel,
-    StateGrid,
-    implements,
-)
+from extcli.engines.swap import LINEAR, SWAP_CLOSED_FORM, SWAP_FFT
 from extcli.models.heston import Bates, Heston
 from extcli.models.kou import Kou
 from extcli.models.local_vol import LocalVolatility
-from extcli.models.lognormal import BlackScholes, Merton
+from extcli.models.lognormal import Black76, BlackScholes, Merton, NoVolatility, NoVolatilityOnFutures
 from extcli.models.mean_reverting import MeanReverting
 from extcli.models.model import Model
 from extcli.models.schobel_zhu import SchobelZhu
+from extcli.numerics.arrays import Terms
 
-PRODUCTS = {
-    "vanilla": VANILLA,
-    "holder": HOLDER,
-    "writer": WRITER,
-    "writer_itm": WRITER_ITM,
-    "compound": COMPOUND,
-    "external": EXTERNAL,
-    "american_dividend": AMERICAN_DIVIDEND,
-    "extendible_bond": EXTENDIBLE_BOND,
-    "shared_equity_mortgage": SHARED_EQUITY_MORTGAGE,
-    "flexible": FLEXIBLE,
-    "extendible_swap": EXTENDIBLE_SWAP,
-}
 MODELS: dict[str, type[Model]] = {
     "bs": BlackScholes,
     "merton": Merton,
@@ -66,112 +43,23 @@ MODELS: dict[str, type[Model]] = {
 }
 DIVIDEND_MODELS = ("escrowed", "spot")
 
-
-METHODS = {
-    "closed_form": CLOSED_FORM,
-    "quadrature": QUADRATURE,
-    "fft": FFT,
-    "fd": FD,
-    "mc": MC,
-    "boundary": BOUNDARY,
-}
+TABLE = (
+    *(LINEAR, CLOSED_FORM, SWAP_CLOSED_FORM, QUADRATURE, BOUNDARY),
+    *(FFT_VANILLAS, SWAP_FFT, FFT, FFT_TWO_FACTORS),
+    *(DUPIRE, FD, MC, MC_LOGNORMAL),
+)
+"""Fastest first: `auto` takes the first that can take a trade."""
+METHODS = {method.name: method for method in (CLOSED_FORM, QUADRATURE, FFT, FD, MC, BOUNDARY)}
 METHOD_CODES = {name: code for code, name in enumerate(METHODS)}
 """How `priced_by` travels among the numbers."""
 
 
-@dataclass(frozen=True)
-class Line:
-    method: str
-    products: tuple[str, ...]
-    takes: Callable[[type[Model]], bool]
-    periods: int = 2
-    exercise: tuple[str, ...] = ("european",)
-    fee_dilutes: tuple[bool, ...] = (False, True)
-    """Whether a warrant's fee raises the firm's value, which leaves no closed form."""
-    dividends: tuple[str | None, ...] = (None, *DIVIDEND_MODELS)
-    solver: Method | None = None
-    """A form of the method that is made for these trades."""
-
-    def fits(self, route: "Route") -> bool:
-        return (
-            route.product in self.products
-            and self.takes(MODELS[route.model])
-            and route.periods - route.used <= self.periods
-            and route.exercise in self.exercise
-            and route.fee_dilutes in self.fee_dilutes
-            and route.dividends in self.dividends
-        )
+Known = TypeVar("Known")
 
 
-_LOGNORMAL_ONLY = ("external", "flexible")
-_AMERICAN = ("vanilla", "holder", "writer", "american_dividend")
-_ANY_MODEL = tuple(name for name in PRODUCTS if name not in _LOGNORMAL_ONLY)
-_SWAP = ("extendible_swap",)
-_OPTIONS = tuple(name for name in _ANY_MODEL if name not in _SWAP)
-_NO_DROPS = (None, "escrowed")
-# The analytic Greeks know nothing of an escrow, which rates and time move too.
-_ESCROWED = replace(CLOSED_FORM, analytic_greeks=False, bumps_together=True, bump=0.001)
-
-
-def _lognormal(model: type[Model]) -> bool:
-    return implements(model, LognormalModel)
-
-
-def _martingale(model: type[Model]) -> bool:
-    return model.martingale
-
-
-def _local(model: type[Model]) -> bool:
-    return model.local_surface
-
-
-def _fourier(model: type[Model]) -> bool:
-    return implements(model, FourierModel)
-
-
-def _fourier_with_one_factor(model: type[Model]) -> bool:
-    return _fourier(model) and not model.stochastic_vol
-
-
-def _fourier_with_joint_law(model: type[Model]) -> bool:
-    return _fourier(model) and implements(model, JointLaw)
-
-
-def _pde(model: type[Model]) -> bool:
-    return implements(model, PdeModel) and (not model.stochastic_vol or implements(model, StateGrid))
-
-
-def _simulated(model: type[Model]) -> bool:
-    return _pde(model) and implements(model, SimulatedModel)
-
-
-# Fastest first: `auto` takes the first line that fits.
-TABLE = (
-    Line("closed_form", (*_OPTIONS, "external"), _lognormal, fee_dilutes=(False,), dividends=(None,)),
-    Line(
-        "closed_form",
-        (*_OPTIONS, "external"),
-        _lognormal,
-        fee_dilutes=(False,),
-        dividends=("escrowed",),
-        solver=_ESCROWED,
-    ),
-    Line("closed_form", _SWAP, _lognormal, dividends=_NO_DROPS, solver=SWAP_CLOSED_FORM),
-    Line("closed_form", _SWAP, _martingale, 1, dividends=_NO_DROPS, solver=SWAP_CLOSED_FORM),
-    Line("quadrature", ("holder",), _lognormal, fee_dilutes=(True,), dividends=_NO_DROPS),
-    Line("quadrature", ("flexible",), _lognormal),
-    Line("fft", ("vanilla",), _fourier, dividends=_NO_DROPS, solver=FFT_VANILLAS),
-    Line("fft", _SWAP, _fourier, dividends=_NO_DROPS, solver=SWAP_FFT),
-    Line("fft", _ANY_MODEL, _fourier_with_one_factor, MOST_PERIODS),
-    Line("fft", _OPTIONS, _fourier_with_joint_law, dividends=_NO_DROPS),
-    Line("fd", ("vanilla",), _local, dividends=_NO_DROPS, solver=DUPIRE),
-    Line("fd", _ANY_MODEL, _pde, MOST_PERIODS),
-    Line("boundary", _AMERICAN, _lognormal, 1, ("american",), dividends=(None,)),
-    Line("fd", _AMERICAN, _pde, MOST_PERIODS, ("american",)),
-    Line("mc", _ANY_MODEL, _simulated, MOST_PERIODS),
-    Line("mc", _LOGNORMAL_ONLY, _lognormal, dividends=_NO_DROPS),
-    Line("mc", _AMERICAN, _simulated, MOST_PERIODS, ("american",)),
-)
+def _remembered(work: Callable[["Route"], Known]) -> "cached_property[Known]":
+    """A property that is worked out once for all equal routes."""
+    return cached_property(cache(work))
 
 
 @dataclass(frozen=True)
@@ -185,76 +73,214 @@ class Route:
     used: int = 0
     exercise: str = "european"
     frozen_boundary: bool = False
-    fee_dilutes: bool = False
+    variant: bool = False
+    """The trade's cells call for its product's `Variant`."""
     method: str = "auto"
     automatic: bool = False
     """The method was left to us, so a later one may take over the rows on which it misses its tolerance."""
     dividends: str | None = None
     """The dividend model, where a cash dividend goes ex in the trade's life."""
-    triggered: bool = False
-    """A swap that the spot extends, and not a choice."""
+
+    shared_by_trades: ClassVar[bool] = True
 
     @property
-    def reads_whole_curves(self) -> bool:
-        """The price depends on rates and yields between the trade's dates too."""
-        return self.dividends is not None or PRODUCTS[self.product].delivers or MODELS[self.model].local_surface
+    def declared(self) -> Product:
+        return PRODUCTS[self.product]
+
+    @property
+    def ahead(self) -> range:
+        return range(self.used, self.periods)
+
+    def remaining(self, terms: Terms) -> Terms:
+        """With the periods that are ahead in the columns of the first ones."""
+        if not self.used:
+            return terms
+        later = self.declared.after_extension(terms, self.used)
+        return later | {"extensions_used": np.full_like(later["t1"], self.used)}
+
+    def contract_of(self, terms: Terms) -> Contract:
+        variant = self.declared.variant if self.variant else None
+        contract = (variant or self.declared).define(self.remaining(terms))
+        american, frozen = self.exercise == "american", self.frozen_boundary
+        return replace(contract, american=american, frozen_boundary=frozen) if american or frozen else contract
+
+    @_remembered
+    def specimen(self) -> Contract:
+        """One with made-up numbers. It has the payoffs, the rule and the kinds of payment of any trade here."""
+        return self.contract_of(dict.fromkeys((column_of("t", self.used), *self.term_sheet), np.ones(1)))
+
+    @_remembered
+    def needs(self) -> Need:
+        """A lender's rule is there from the start, and ties a trade to its model for life."""
+        contract, booked = self.specimen, Route(self.product, self.model, self.declared.periods[0]).specimen
+        has = {
+            Need.OPTION: contract.has_exercise_payoff,
+            Need.OBLIGATION: contract.is_obligation,
+            Need.PAYMENTS: contract.payments is not None,
+            Need.DECISION: contract.periods > 1,
+            Need.SEVERAL_DECISIONS: contract.periods > 2,
+            Need.EARLY_EXERCISE: contract.american,
+            Need.PROCEEDS: contract.extension.proceeds is not None,
+            Need.SECOND_ASSET: contract.extension.second_asset_sign is not None,
+            Need.LENDERS_PERIOD: booked.rule is Rule.LENDERS_PERIOD,
+            Need.EX_DATES: self.dividends == "spot" or (contract.american and self.dividends is not None),
+        }
+        return Need(sum(need.value for need, present in has.items() if present))
+
+    @_remembered
+    def last_period(self) -> int:
+        """That it can come to. A lender's period has no date until it is granted."""
+        return max(self.periods - 1, int(Need.LENDERS_PERIOD in self.needs))
 
     @property
     def decision_ahead(self) -> bool:
-        return self.product != "vanilla" and (self.used == 0 or self.used < self.periods - 1)
+        return self.used < self.last_period
+
+    @_remembered
+    def is_linear(self) -> bool:
+        """It never had an option or a decision."""
+        return not (self.used or self.needs & (Need.OPTION | Need.DECISION))
 
     @property
+    def on_second_asset(self) -> bool:
+        """All that is left of it is an option on that."""
+        return bool(self.used) and Need.SECOND_ASSET in self.needs
+
+    @property
+    def spot_column(self) -> str:
+        """The spot that its next date looks at."""
+        return "asset2_spot" if self.on_second_asset else "spot"
+
+    @_remembered
+    def dynamics(self) -> type[Model]:
+        """Its model, unless only the forwards count. What is held for ever is the asset, and never a future on it."""
+        model = MODELS[self.model]
+        if not self.is_linear:
+            return model
+        return NoVolatilityOnFutures if model.on_futures and not self.declared.perpetual else NoVolatility
+
+    @property
+    def discounts(self) -> bool:
+        return self.specimen.payoffs[0] is not Payoff.FUTURE
+
+    @_remembered
+    def curves(self) -> tuple[str, ...]:
+        """Those that it reads."""
+        model = self.dynamics
+        reads = (self.discounts or not model.on_futures, not model.on_futures, model.vol_curve)
+        return () if self.declared.perpetual else tuple(name for name, read in zip(CURVES, reads, strict=True) if read)
+
+    def reads_between_dates(self, curve: str) -> bool:
+        """If not, its price is exactly that on any curve with the same averages up to the trade's own dates."""
+        model = self.dynamics
+        by_path = False
+        return by_path or (
+            curve != "vol" and bool(self.dividends or Need.PAYMENTS in self.needs or model.local_surface)
+        )
+
+    @_remembered
+    def term_sheet(self) -> tuple[str, ...]:
+        """Its contract's columns. Times come first, and periods that are past need nothing."""
+        product = self.declared
+        strikes = [period for period in self.ahead if period in product.strikes] or product.strikes[-1:]
+        return (
+            *(column_of("t", period) for period in self.ahead if not product.perpetual),
+            *(column_of("strike", period) for period in strikes),
+            *(column_of("fee", period) for period in self.ahead[:-1] if product.has_fee),
+            *(product.variant.columns if self.variant and product.variant else ()),
+            *product.columns,
+        )
+
+    @_remembered
+    def market_columns(self) -> tuple[str, ...]:
+        curves = (column for family in self.curves for column in columns_of(family, self.periods)[self.used :])
+        return (
+            "spot",
+            *curves,
+            *(parameter.name for parameter in self.dynamics.parameters),
+            *self.declared.market_columns,
+        )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.term_sheet + self.market_columns
+
+    @_remembered
     def solver(self) -> Method:
-        return _special_solver(self) or METHODS[self.method]
+        return _solvers(self).get(self.method) or METHODS[self.method]
 
     @property
-    def engine(self) -> ModuleType:
-        return import_module(self.solver.engine)
+    def engine(self) -> Engine:
+        engine: Engine = import_module(f"extcli.engines.{self.solver.module}").ENGINE
+        return engine
+
+    def after_extensions(self, used: int) -> "Route":
+        later = replace(self, used=used, variant=self.variant and used < self.last_period)
+        return replace(later, dividends=None) if later.on_second_asset else later
 
 
 @cache
-def _special_solver(route: Route) -> Method | None:
-    return next((line.solver for line in TABLE if line.method == route.method and line.fits(route)), None)
+def _solvers(route: Route) -> dict[str, Method]:
+    """By name, fastest first, whatever the route's own method."""
+    product, model, needs = route.declared, route.dynamics, route.needs
+    refused = (
+        (product.on_company and (model.on_futures or route.dividends))
+        or (model.on_futures and Need.SECOND_ASSET in needs)
+        or (Need.EARLY_EXERCISE in needs and not product.may_be_american)
+    )
+    solvers: dict[str, Method] = {}
+    for method in TABLE:
+        if not refused and method.can_take(needs, model):
+            solvers.setdefault(method.name, method)
+    return solvers
 
 
-@cache
 def available_methods(route: Route) -> tuple[str, ...]:
-    """Fastest first, whatever the route's own method."""
-    on_futures = MODELS[route.model].on_futures
-    if (PRODUCTS[route.product].on_company and (on_futures or route.dividends)) or (
-        on_futures and route.product == "external"
-    ):
-        return ()
-    return tuple(dict.fromkeys(line.method for line in TABLE if line.fits(route)))
+    return tuple(_solvers(route))
+
+
+def fastest(route: Route) -> Route:
+    return replace(route, method=available_methods(route)[0])
+
+
+def vanilla_route(model: str) -> Route:
+    return fastest(Route("vanilla", model, 1))
 
 
 def chosen_method(route: Route, asked: str) -> str | None:
-    """The method that answers a request. Quadrature stands in for a closed form, and the other way round."""
-    wanted = {"closed_form", "quadrature"} if asked in ("closed_form", "quadrature") else {asked}
-    return next((method for method in available_methods(route) if asked == "auto" or method in wanted), None)
+    """The method that answers a request. Quadrature stands in for a closed form, and the other way round. A linear
+    contract leaves a numerical method nothing to do, so its closed form answers any."""
+    formulas = CLOSED_FORM.name, QUADRATURE.name
+    wanted = METHODS if asked == "auto" or route.is_linear else formulas if asked in formulas else (asked,)
+    return next((method for method in available_methods(route) if method in wanted), None)
+
+
+def later_routes(route: Route) -> Iterator[Route]:
+    """By the slower methods that can take over. An exact one's error is rounding, which no grid improves on."""
+    methods = available_methods(route)
+    for method in () if route.solver.exact else methods[methods.index(route.method) + 1 :]:
+        if METHODS[method].takes_over_above is not None:
+            yield replace(route, method=method)
 
 
 def next_route(route: Route) -> Route | None:
-    """What `auto` tries after the route's method. A closed form's error is rounding, which no grid improves on."""
-    methods = available_methods(route)
-    later = methods[methods.index(route.method) + 1 :] if route.automatic and route.method != "closed_form" else ()
-    return next((replace(route, method=one) for one in later if METHODS[one].takes_over_above is not None), None)
+    """What `auto` tries after the route's method."""
+    return next(later_routes(route), None) if route.automatic else None
 
 
 def without_simulation(route: Route) -> Route:
-    """For boundaries and curves, which simulation does not give: the fastest method in the place of `mc`."""
-    return replace(route, method=available_methods(route)[0]) if route.method == "mc" else route
+    """For boundaries and curves, which simulation does not give."""
+    return fastest(route) if route.solver.simulates else route
 
 
 def why_unavailable(route: Route) -> tuple[str, str]:
     """The column to blame when no method answers, and what is available instead."""
-    periods = route.periods - route.used
+    periods = len(route.ahead)
     if methods := available_methods(route):
         several = f" over {periods} periods" if periods > 2 else ""
         what = f"{route.product} ({route.exercise}) under {route.model}{several}"
         what += f" with {route.dividends} cash dividends" if route.dividends else ""
         return "method", f"{what} is priced by {', '.join(methods)}"
-
     if route.dividends and available_methods(replace(route, dividends=None)):
         if available_methods(replace(route, dividends="escrowed")):
             return "dividend_model", f"{route.product} takes cash dividends only as escrowed"
@@ -263,11 +289,11 @@ def why_unavailable(route: Route) -> tuple[str, str]:
     def models_for(wanted: Route) -> list[str]:
         return [model for model in MODELS if available_methods(replace(wanted, model=model))]
 
-    plain = Route(route.product, route.model, PRODUCTS[route.product].periods[0])
+    plain = Route(route.product, route.model, route.declared.periods[0])
     if not available_methods(plain):
         return "model", f"{route.product} is priced under {', '.join(models_for(plain))} only"
     if models := models_for(route):
         what = f"{route.product} ({route.exercise})" + (f" over {periods} periods" if periods > 2 else "")
         return "model", f"no method prices {what} under {route.model}; it is priced under {', '.join(models)}"
-    products = (product for line in TABLE if route.exercise in line.exercise for product in line.products)
-    return "exercise", f"{route.product} is european only; {route.exercise} is for {', '.join(dict.fromkeys(products))}"
+    products = (name for name, product in PRODUCTS.items() if product.may_be_american)
+    return "exercise", f"{route.product} is european only; {route.exercise} is for {', '.join(products)}"

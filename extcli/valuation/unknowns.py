@@ -1,17 +1,19 @@
 """The inputs that can be solved for: which terms each fills, and where to look for it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from extcli.conventions.periods import column_of, family_of
-from extcli.numerics.arrays import Array, Terms, equal_rows
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.engines.method import Need
+from extcli.market.volatility import VolCurve
+from extcli.numerics.arrays import Array, Terms
+from extcli.valuation.routes import Route
+from extcli.valuation.trades import Trades
 
 UNKNOWNS = ("vol", "fee", "strike2", "strike")
 TIED = "tied_"
 """Among the terms, before a later strike's name: whether it moves with the unknown."""
-SMILES = "smiles_of_"
-"""Before a volatility's name: the surface that it is read from again at each strike tried, or None."""
-
 # Nodes for a monotone price, and for one that may turn: volatilities, or amounts over the spot.
 _VOLS = np.array([0, 0.02, 0.1, 0.25, 0.5, 1, 2, 5]), np.r_[0, np.geomspace(0.005, 5, 30)]
 _FEES = np.r_[0, 1e-3, 0.01, 0.04, 4.0 ** np.arange(-1, 8)], np.r_[0, np.geomspace(1e-4, 10, 22), 1e2, 1e4]
@@ -19,64 +21,60 @@ _STRIKES = (
     np.array([1e-4, 0.1, 0.5, 0.8, 1, 1.25, 2, 10, 1e4]),
     np.exp(np.sinh(np.linspace(-1, 1, 41) * np.arcsinh(9.2 / 0.1)) * 0.1),
 )
-_OPTIONS = ("vanilla", "holder", "american_dividend")
-_MONOTONE = {
-    "vol": _OPTIONS,
-    "fee": (*_OPTIONS, "compound", "extendible_swap"),
-    "strike": (*_OPTIONS, "extendible_swap"),
-    "strike2": (*_OPTIONS, "compound", "extendible_swap", "writer", "writer_itm", "external"),
-}
+_SIGNED_STRIKES = np.array([-1e4, -2, 0, 2, 1e4])
 
 
 def unknown_columns(route: Route, unknown: str | None) -> tuple[str, ...]:
-    """The terms that all take the unknown's value; none where the route has no such input."""
-    product, model = PRODUCTS[route.product], MODELS[route.model]
-    ahead = range(route.used, route.periods)
+    """The columns that all take the unknown's value; none where the route has no such input."""
     if unknown == "vol":
-        flat = ("vol",) if "vol" in model.needs else ()
-        return tuple(column_of("vol", period) for period in ahead) if model.vol_curve else flat
+        return tuple(column for column in route.market_columns if family_of(column)[0] == "vol")
     if unknown == "fee":
-        return (column_of("fee", route.used),) if product.has_fee and route.decision_ahead else ()
+        return (column_of("fee", route.used),) if route.declared.has_fee and route.decision_ahead else ()
     period = family_of(unknown or "")[1]
-    return (str(unknown),) if period in ahead and period in product.strikes else ()
+    return (str(unknown),) if period in route.ahead and period in route.declared.strikes else ()
 
 
-def scale_of(route: Route, terms: Terms, unknown: str) -> Array:
+def scale_of(trades: Trades, unknown: str) -> Array:
     if unknown == "vol":
-        return np.ones_like(terms["spot"])
-    return terms["asset2_spot" if unknown == "strike2" and "asset2_spot" in terms else "spot"]
+        return np.ones(len(trades))
+    on_second = unknown == "strike2" and Need.SECOND_ASSET in trades.route.needs
+    return trades.market.second_asset.spot if on_second else trades.market.price_scale
 
 
-def search_nodes(route: Route, terms: Terms, unknown: str) -> tuple[Array, bool]:
+def search_nodes(trades: Trades, unknown: str) -> tuple[Array, bool]:
     """In units of `scale_of`, and whether the price is known to be monotone in the unknown."""
-    monotone = route.product in _MONOTONE[unknown] and not any(name.startswith(SMILES) for name in terms)
-    monotone &= not route.frozen_boundary
+    route = trades.route
+    if route.is_linear:
+        return _SIGNED_STRIKES, True
+    on_a_smile = unknown.startswith("strike") and bool(trades.market.smiles or trades.market.asset2_smiles)
+    monotone = unknown in route.declared.monotone_in and not (route.frozen_boundary or on_a_smile)
     return {"vol": _VOLS, "fee": _FEES}.get(unknown, _STRIKES)[not monotone], monotone
 
 
-def smile_point(route: Route, terms: Terms, column: str) -> tuple[Array, Array]:
-    """The time and the strike at which a volatility is read: its period's own strike, or the nearest that there is.
-    All of a swap's risk lies at its next decision."""
-    period = family_of(column)[1]
-    if period is None:
-        return terms["t2"], terms["strike2"]
-    time = terms[column_of("t", period)]
-    if PRODUCTS[route.product].delivers:
-        return time, terms.get("trigger", terms[column_of("strike", min(route.used + 1, route.periods - 1))])
-    if route.product == "external" and not route.used:
-        return time, terms["strike"]
-    strikes = (column_of("strike", one) for one in sorted(range(route.periods), key=lambda one: abs(one - period)))
-    return time, next(terms[name] for name in strikes if name in terms)
+def smile_strikes(route: Route, terms: Terms) -> Array:
+    """(periods ahead, n): the strike at which each period reads a smile. That is its own option's, if it has one on
+    this asset, and else the level of the next decision, where all the risk then lies."""
+    contract = route.contract_of(terms)
+    if route.on_second_asset:
+        return contract.strikes[1:]
+    has_own = contract.has_exercise_payoff and contract.extension.second_asset_sign is None
+    return contract.strikes if has_own else np.broadcast_to(contract.strikes[0], contract.strikes.shape)
 
 
-def with_unknown(route: Route, terms: Terms, unknown: str, values: Array) -> Terms:
+def with_unknown(trades: Trades, unknown: str, values: Array) -> Trades:
+    route, terms, market = trades.route, trades.terms, trades.market
+    if unknown == "vol":
+        flat = VolCurve(trades.dates, np.tile(values, (len(trades.dates), 1))) if route.dynamics.vol_curve else values
+        return trades.on(replace(market.with_factor("vol", flat), smiles=None))
     tied = {name.removeprefix(TIED): mask for name, mask in terms.items() if name.startswith(TIED)}
-    trial = terms | {name: np.where(mask, values, terms[name]) for name, mask in tied.items()}
-    trial |= dict.fromkeys(unknown_columns(route, unknown), values)
-    for name in [name.removeprefix(SMILES) for name in terms if name.startswith(SMILES)]:
-        surfaces, (times, strikes), vols = terms[SMILES + name], smile_point(route, trial, name), terms[name].copy()
-        for rows in equal_rows(np.fromiter(map(id, surfaces), float)):
-            if (surface := surfaces[rows[0]]) is not None:
-                vols[rows] = surface.at(times[rows], strikes[rows])
-        trial[name] = vols
-    return trial
+    changes = {name: np.where(mask, values, terms[name]) for name, mask in tied.items()}
+    trades = trades.with_terms(changes | dict.fromkeys(unknown_columns(route, unknown), values))
+    if unknown.startswith("strike") and market.smiles is not None:
+        curve = market.smiles.read_again(market.term_vols, trades.dates, smile_strikes(route, trades.terms))
+        market = market.with_factor("vol", curve)
+    if unknown == "strike2" and market.asset2_smiles is not None:
+        curve = market.asset2_smiles.read_again(
+            market.curve("asset2_vol", trades.dates), trades.dates[-1:], values[None]
+        )
+        market = market.with_factor("asset2_vol", curve.values[0])
+    return trades.on(market)

@@ -11,7 +11,8 @@ from rich.console import Console
 from typer.testing import CliRunner
 
 import extcli
-from extcli.cli.main import SUBCOMMANDS, application
+from extcli.cli.main import application
+from extcli.cli.subcommands import SUBCOMMANDS
 from extcli.cli.tables import print_table
 from extcli.execution.due import decision_at
 from extcli.reports.page import Table

@@ -9,6 +9,7 @@ from extcli.commands import cross_check
 from extcli.engines.fd import pricing as fd
 from extcli.engines.fft import european as fft
 from tests.books import HESTON, VANILLA, trades
+from tests.sabotage import replace_function
 from tests.support import INPUTS, only_row, valued
 
 QUICK = {"paths": 5000, "workers": 1}
@@ -23,7 +24,9 @@ def methods(results):
 
 def altered(monkeypatch, engine, change):
     true_price = engine.price
-    monkeypatch.setattr(engine, "price", lambda problem, accuracy: change(problem, true_price(problem, accuracy)))
+    replace_function(
+        monkeypatch, engine, "price", lambda problem, accuracy: change(problem, true_price(problem, accuracy))
+    )
 
 
 @pytest.mark.parametrize(

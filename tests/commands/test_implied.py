@@ -10,8 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import extcli
-from extcli.valuation.routes import PRODUCTS
-from tests.books import HESTON, VANILLA, random_book, trades
+from tests.books import HESTON, VANILLA, WITH_OPTIONS, random_book, trades
 from tests.oracles import black, integrated_price
 from tests.support import assert_within, csv_text, prices, run, table_of
 
@@ -24,7 +23,7 @@ def solved(book, solve="vol", **options):
 
 
 @pytest.mark.parametrize("solve", ["vol", "fee", "strike2"])
-@pytest.mark.parametrize("product", [name for name in PRODUCTS if name != "flexible"])
+@pytest.mark.parametrize("product", [name for name in WITH_OPTIONS if name != "flexible"])
 def test_the_input_is_recovered_from_an_integrated_premium(product, solve):
     book = random_book(12, product, seed=2)
     premiums = pl.Series([integrated_price(trade) for trade in book.iter_rows(named=True)])

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
 import extcli
-from extcli.valuation.routes import PRODUCTS
-from tests.books import TRADE, VANILLA, extreme_book, random_book, trades, vast_book
+from tests.books import TRADE, VANILLA, WITH_OPTIONS, extreme_book, random_book, trades, vast_book
 from tests.oracles import black, expectation, integrated_price, lenders_period
 from tests.support import assert_within, prices, valued
 
@@ -22,7 +21,7 @@ def integrated(book):
     return [integrated_price(trade) for trade in book.iter_rows(named=True)]
 
 
-@pytest.mark.parametrize("product", [name for name in PRODUCTS if name != "flexible"])
+@pytest.mark.parametrize("product", [name for name in WITH_OPTIONS if name != "flexible"])
 def test_products_match_integration(product):
     book = random_book(120, product, curves=product != "vanilla")
     results = valued(book)

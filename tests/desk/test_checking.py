@@ -7,6 +7,7 @@ import pytest
 
 import extcli
 from tests.books import HESTON, TRADE, VANILLA, trades
+from tests.sabotage import replace_function
 from tests.support import SAMPLES, prices, valued
 
 EXTERNAL = {"product": "external", "fee": None, "asset2_spot": 50.0, "asset2_vol": 0.2, "asset_corr": 0.5}
@@ -99,7 +100,7 @@ def test_an_engines_failure_stays_in_its_row(monkeypatch):
             raise np.linalg.LinAlgError
         return working(problem, accuracy)
 
-    monkeypatch.setattr(pricing, "price", failing)
+    replace_function(monkeypatch, pricing, "price", failing)
     results = extcli.price(trades({"spot": 99.0}, {}, {"spot": 99.0}, {}), method="fd", workers=1)
     assert results["status"].to_list() == ["error", "ok"] * 2
 

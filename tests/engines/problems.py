@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import CashFlows, Contract, Rule
+from extcli.contracts.contract import Contract, Payments, Payoff, Rule
 from extcli.engines.outcomes import Accuracy
 from extcli.engines.problem import Problem
 from extcli.market.curves import YieldCurve
@@ -31,14 +31,20 @@ def market(dividends=(), **changes):
 
 
 def contract(sign, expiries, strikes, fees=(), rule=Rule.BEST, flows=(), **changes):
-    """`flows` are (time, cash, units)."""
-    paid = CashFlows(*(column(*part) for part in zip(*flows, strict=True))) if flows else None
-    chain = Contract(np.array([float(sign)]), column(*expiries), column(*strikes), column(*fees), rule)
-    return replace(chain, cash_flows=paid, **changes)
+    """`flows` are (time, cash, units), and may end in the time of payment."""
+    payments = None
+    if flows:
+        fixed, cash, units, paid = (column(*part) for part in zip(*((*one, one[0])[:4] for one in flows), strict=True))
+        in_period = (
+            np.searchsorted(expiries, fixed).clip(max=len(expiries) - 1) == np.arange(len(expiries))[:, None, None]
+        )
+        payments = Payments(*(part * in_period for part in (fixed, paid, cash, units)))
+    terms = np.array([float(sign)]), column(*expiries), column(*strikes), column(*fees)
+    return replace(Contract(*terms, (Payoff.OPTION,) * len(expiries), rule, payments=payments), **changes)
 
 
 def problem(chain, quotes, model=BlackScholes):
-    return Problem(chain, quotes, model.of(quotes, chain.expiries))
+    return Problem(chain, quotes, model.of(quotes, chain.times))
 
 
 def engine(method):

@@ -14,6 +14,7 @@ from extcli.risk.greeks import MAIN_GREEKS
 from tests import hard_americans as hard
 from tests import lattice
 from tests.books import HESTON, JUMPS, VANILLA, trades
+from tests.sabotage import replace_function
 from tests.support import INPUTS, assert_within, only_row, prices, reference, valued
 
 GRID = {"method": "fd", "workers": 1}
@@ -90,7 +91,7 @@ def test_without_volatility_a_put_is_exercised_when_the_spot_reaches_its_boundar
 
 def test_a_price_below_what_exercise_pays_is_a_fault(monkeypatch):
     honest = fd.price
-    monkeypatch.setattr(fd, "price", lambda *given: replace(found := honest(*given), price=found.price - 0.5))
+    replace_function(monkeypatch, fd, "price", lambda *given: replace(found := honest(*given), price=found.price - 0.5))
     row = only_row(trades(NEAR_THE_BOUNDARY | {"strike": 130.0}), **GRID)
     assert (row["status"], row["reason_code"], row["price"]) == ("error", "outside_bounds", None)
 

@@ -8,9 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import extcli
+from extcli.engines.boundary import pricing as boundary
 from extcli.risk.greeks import MAIN_GREEKS
 from tests import quantlib_peer as peer
 from tests.books import VANILLA, random_book, trades
+from tests.sabotage import replace_function
 from tests.support import assert_within, only_row, prices, reference, run, valued
 
 AMERICAN = VANILLA | {"exercise": "american"}
@@ -118,7 +120,7 @@ def _extended(book):
 def test_direct_greeks_are_those_of_bumps_within_the_estimates(kind, monkeypatch):
     book = kind(hard_book(120, seed=3))
     direct = extcli.greeks(book, workers=1)
-    monkeypatch.delattr("extcli.engines.boundary.pricing.direct_greeks")
+    replace_function(monkeypatch, boundary, "sensitivities", lambda *_: None)
     bumped = extcli.greeks(book, workers=1)
     assert (direct["gamma"] != bumped["gamma"]).mean() > 0.4
     for name in GREEKS:

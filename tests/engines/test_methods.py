@@ -8,10 +8,11 @@ import QuantLib as ql
 import extcli
 from extcli.commands.methods import route_rows
 from tests import quantlib_peer as peer
-from tests.books import HESTON, JUMPS, SKEW, random_book, trades, vast_book
+from tests.books import HESTON, JUMPS, SKEW, WITH_OPTIONS, random_book, trades, vast_book
+from tests.sabotage import replace_function
 from tests.support import assert_within, bound, prices, reference, valued
 
-ROUTES = route_rows().filter(pl.col("variant").ne_missing("exercise=american"))
+ROUTES = route_rows().filter(pl.col("variant").ne_missing("exercise=american"), pl.col("product").is_in(WITH_OPTIONS))
 
 
 @pytest.mark.parametrize(
@@ -216,7 +217,8 @@ def test_cross_check_adds_the_second_price_and_warns_of_disagreement(monkeypatch
     from extcli.engines.fft import pricing
 
     true_price = pricing.price
-    monkeypatch.setattr(
+    replace_function(
+        monkeypatch,
         pricing,
         "price",
         lambda *given: (found := true_price(*given)).__class__(found.price + 0.01, found.vanilla, found.error),

@@ -7,6 +7,7 @@ import pytest
 
 from extcli.engines.fft import pricing
 from tests.books import JUMPS, trades
+from tests.sabotage import replace_function
 from tests.support import only_row, prices
 
 MERTON = JUMPS | {"model": "merton"}
@@ -19,7 +20,7 @@ def spoil_fft(monkeypatch, off_by):
         estimate = working(problem, accuracy)
         return replace(estimate, price=estimate.price + off_by, error=estimate.error + off_by)
 
-    monkeypatch.setattr(pricing, "price", rough)
+    replace_function(monkeypatch, pricing, "price", rough)
 
 
 @pytest.mark.parametrize("off_by", [0.05, np.nan])
@@ -37,6 +38,6 @@ def test_the_first_answer_stays_where_it_is_the_better(monkeypatch):
 
     spoil_fft(monkeypatch, 3e-4)
     working = grid.price
-    monkeypatch.setattr(grid, "price", lambda *given: replace(working(*given), error=np.array([1e-3])))
+    replace_function(monkeypatch, grid, "price", lambda *given: replace(working(*given), error=np.array([1e-3])))
     row = only_row(trades(MERTON), workers=1)
     assert (row["priced_by"], row["reason_code"]) == ("fft", "tolerance_missed")

@@ -15,11 +15,11 @@ import psutil
 import pytest
 
 import extcli
-from extcli.desk.trades.gathering import Group
 from extcli.engines.fd.induction import Induction
 from extcli.execution.valuer import Results
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import RawBatch
+from extcli.valuation.trades import Trades
 from tests.books import random_book
 from tests.support import COMMAND, END_OF_DAY, SAMPLES, run
 
@@ -196,7 +196,7 @@ def test_a_cluster_that_loses_a_worker_gives_identical_output(tmp_path):
 def test_a_batch_is_freed_without_the_garbage_collector():
     """A reference cycle would keep every batch of a long book in memory."""
     options = {"market": END_OF_DAY / "market_2026-12-21.csv", "as_of": "2026-12-21"}
-    batches = (ParsedBatch, RawBatch, Group, Results, Induction)
+    batches = (ParsedBatch, RawBatch, Trades, Results, Induction)
     gc.collect()
     before = sum(type(kept) in batches for kept in gc.get_objects())
     gc.disable()

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from extcli.market.curves import YieldCurve
-from extcli.market.shifts import TIME, Shift
+from extcli.market.shifts import Shift
 from extcli.market.volatility import Smile, VolCurve, VolSurface
 from tests import quantlib_peer as peer
 from tests.engines.problems import RATE, SPOT, VOL, YIELD, column, market
@@ -69,7 +69,8 @@ def test_shifts_of_a_root_of_some_trades_and_of_a_surface():
 
 
 def test_time_moves_the_dates_ahead_and_keeps_the_rates_to_them():
-    later = market([(0.5, 2), (0.0, 1)], rate=YieldCurve(column(0, 1), column(0.01, 0.03))).shifted(Shift(TIME, -0.1))
+    later = market([(0.5, 2), (0.0, 1)], rate=YieldCurve(column(0, 1), column(0.01, 0.03)))
+    later = later.later(0.1, column(1), column(0.9))
     assert later.rate.tenors[:, 0].tolist() == [0, 0.9] and later.cash_dividend.times[:, 0].tolist() == [0.4, 0]
     assert later.forward.at(column(0.9))[0] == pytest.approx([SPOT * np.exp(0.9 * (0.03 - YIELD))])
 
@@ -79,7 +80,7 @@ def test_a_market_moves_to_another_a_factor_at_a_time():
     after = market(
         spot=np.array([90.0]), rate=YieldCurve(column(49), column(0.02)), vol=None, parameters={"v0": np.ones(1)}
     )
-    aged = before.moved_to(after, [TIME, "v0", "rho", "vol"])
+    aged = before.later(1, column(50), column(49)).moved_to(after, ["v0", "rho", "vol"])
     assert (aged.rate.tenors.item(), aged.rate.values.item(), aged.vol.values.item()) == (49, RATE, VOL)
     assert (aged.spot.item(), aged.parameters["v0"].item(), aged.parameters["rho"].item()) == (SPOT, 1, 0.1)
     assert before.moved_to(after, ["rate"]).rate is after.rate

@@ -79,7 +79,7 @@ def test_vegas_of_two_models_add_up_as_one_risk(tmp_path):
 
 
 def test_a_vega_that_is_not_known_leaves_its_total_unknown(monkeypatch):
-    monkeypatch.setattr(differences, "implied_levels", lambda route, family: np.full((len(family), 1), np.nan))
+    monkeypatch.setattr(differences, "implied_levels", lambda family: np.full((len(family), 1), np.nan))
     book = book_of(VANILLA | HESTON, HOLDER).with_columns(underlying=pl.lit("FLAT"), currency=pl.lit("USD"))
     results, record, shown = summarised(Greeks, book, market=MARKET, report_currency="USD", main_only=True)
     assert results["reason_code"].to_list() == ["greeks_uncertain", None] and "n/a" in shown

@@ -2,19 +2,19 @@
 
 import logging
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import extcli
-from extcli.engines.closed_form import greeks as analytic
 from extcli.engines.closed_form import pricing as closed_form
 from extcli.engines.fd import pricing as fd
 from extcli.engines.fft import pricing as fft
 from extcli.engines.mc import pricing as mc
 from tests.books import TRADE, VANILLA, random_book, trades
 from tests.contracts import test_products
-from tests.sabotage import sabotage
+from tests.sabotage import replace_function, sabotage
 from tests.support import run, table_of
 
 ONE = {"workers": 1}
@@ -64,8 +64,9 @@ def test_a_negative_vanilla_a_bumped_price_and_a_probability_are_checked_too(mon
     sabotage(monkeypatch, closed_form, vanilla=lambda found: -found.vanilla)
     sabotage(monkeypatch, fft, price=lambda found: np.append(found.price[:-1], -1))
     sabotage(monkeypatch, closed_form, "decisions", extension_probability=lambda found: found.extension_probability + 1)
-    true = analytic.greeks
-    monkeypatch.setattr(analytic, "greeks", lambda problem: true(problem) | {"price": np.array([-1.0])})
+    sabotage(
+        monkeypatch, closed_form, "sensitivities", estimate=lambda found: replace(found.estimate, price=-np.ones(1))
+    )
     for results in (
         extcli.price(trades()),
         extcli.greeks(trades(), method="fft", **ONE),
@@ -98,7 +99,7 @@ def fail_at_99(monkeypatch, engine, error):
             raise error
         return true(problem, accuracy)
 
-    monkeypatch.setattr(engine, "price", price)
+    replace_function(monkeypatch, engine, "price", price)
 
 
 @pytest.mark.parametrize("method", ["closed_form", "fd", "mc"])
@@ -130,7 +131,7 @@ def price(problem, accuracy):
     time.sleep(0.4)
     return true(problem, accuracy)
 
-pricing.price = price
+pricing.ENGINE = type(pricing.ENGINE)(price)
 """
 
 

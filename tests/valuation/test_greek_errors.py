@@ -39,7 +39,7 @@ def test_on_the_eve_of_a_decision_a_greek_is_right_or_named(method):
 
 
 def test_bumps_that_are_too_wide_are_noticed(monkeypatch):
-    monkeypatch.setitem(routes.METHODS, "fft", replace(routes.METHODS["fft"], bump=0.5))
+    monkeypatch.setattr(routes.Route, "solver", property(lambda _: replace(routes.METHODS["fft"], bump=0.5)))
     row = extcli.greeks(trades(), method="fft", workers=1).row(0, named=True)
     assert row["reason_code"] == "greeks_uncertain" and "gamma by" in row["message"]
 

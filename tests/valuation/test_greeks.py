@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 import extcli
-from extcli.valuation.routes import MODELS, PRODUCTS
-from tests.books import HESTON, random_book, trades
+from extcli.valuation.routes import MODELS
+from tests.books import HESTON, WITH_OPTIONS, random_book, trades
 from tests.support import assert_within
 
 
@@ -54,7 +54,7 @@ def assert_agree(book, step, relative, reference=None, **options):
         assert np.all(np.abs(greeks[name].to_numpy() - expected) <= looser * relative * scale), name
 
 
-@pytest.mark.parametrize("product", list(PRODUCTS))
+@pytest.mark.parametrize("product", WITH_OPTIONS)
 def test_black_scholes(product):
     flat = product in ("vanilla", "flexible")
     assert_agree(random_book(4 if product == "flexible" else 60, product, curves=not flat), 2e-4, 2e-5)

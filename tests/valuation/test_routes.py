@@ -8,11 +8,11 @@ from typer.testing import CliRunner
 
 from extcli.cli.main import application
 from extcli.commands import api
-from extcli.desk.trades.gathering import columns_used
+from extcli.desk.trades import routing
 from extcli.market.volatility import VolCurve
 from extcli.models.heston import Heston
 from extcli.models.model import Model
-from extcli.schema.inputs import TRADE_FIELDS
+from extcli.valuation import routes
 from extcli.valuation.routes import MODELS, Route, available_methods
 from tests.books import trades
 from tests.support import assert_within, prices
@@ -37,14 +37,20 @@ class TransformOnly(Model):
 
 @pytest.fixture
 def in_place_of_kou(monkeypatch):
+    def forget():
+        for cached in (
+            routes._solvers,
+            routing._settled,
+            *(one.func for one in vars(Route).values() if hasattr(one, "func")),
+        ):
+            cached.cache_clear()
+
     def install(model):
         monkeypatch.setitem(MODELS, "kou", model)
-        available_methods.cache_clear()
-        columns_used.cache_clear()
+        forget()
 
     yield install
-    available_methods.cache_clear()
-    columns_used.cache_clear()
+    forget()
 
 
 def test_a_transform_alone_gives_fft_and_row_errors_for_the_rest(in_place_of_kou):
@@ -73,8 +79,3 @@ def test_a_second_factor_needs_more(in_place_of_kou):
     assert available_methods(holder) == () and available_methods(Route("vanilla", "kou", 1)) == ("fft",)
     assert available_methods(replace(holder, model="heston")) == ("fft", "fd", "mc")
     assert available_methods(replace(holder, model="mean_reverting")) == ("fd", "mc")
-
-
-def test_every_choice_fits_one_digit_of_a_routing_key():
-    """Routing packs them in base 16, where a seventeenth would put two routes in one group."""
-    assert all(len(TRADE_FIELDS[name].choices) <= 16 for name in ("product", "model", "method"))

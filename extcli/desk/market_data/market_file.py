@@ -11,13 +11,14 @@ from extcli.desk.market_data.tenors import NO_TENOR, PastDate, is_bare_number, l
 from extcli.desk.market_data.underlying import BY_STRIKE, BY_TENOR, Underlying
 from extcli.desk.unread_columns import Suspect, ex_dates, suspects
 from extcli.errors import InputError
+from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
 from extcli.files.spelling.dates import date_readings
 from extcli.files.spelling.readings import only
 from extcli.numerics.arrays import Array, equal_rows
-from extcli.schema.inputs import MARKET_FIELDS
+from extcli.schema.inputs import MARKET_FIELDS, SIGNED
 from extcli.schema.reasons import ERROR, Reason
 
 _MOST_CAVEATS = 3
@@ -79,11 +80,16 @@ class MarketData:
         """Unread columns that may hold an input, by header and field, with the underlyings that fill them."""
         self.defaults = Counter[str]()
         self._as_of, self._date_order, self._indices = as_of, date_order, dict[str, int]()
+        self._not_positive: dict[int, str] = {}
         for reading in readings:
             self._add_file(reading)
         self.failed_columns = {column for one in self.underlyings for column in one.failed_lookups}
         for underlying in self.underlyings:
             underlying.fault = underlying.fault or underlying.disagreement()
+        for index, fault in self._not_positive.items():
+            underlying = self.underlyings[index]
+            underlying.only_spot_is_not_positive = not (underlying.fault or "forward" in underlying.quotes)
+            underlying.fault = underlying.fault or fault
         self.dated = _dated(self.underlyings)
         """What it has of `forward`, `cash_dividend`, `local_vol` and, by strike, `vol`."""
 
@@ -155,8 +161,13 @@ class MarketData:
     def _check(self, rows: ParsedBatch, indices: list[int]) -> None:
         for column, values in rows.values.items():
             filled = np.flatnonzero(~np.isnan(values))
-            check_range(MARKET_FIELDS[column], values[filled], filled, rows.findings)
-            check_usual(MARKET_FIELDS[column], values[filled], filled, rows.findings)
+            declared = SIGNED[column] if column == "spot" else MARKET_FIELDS[column]
+            check_range(declared, values[filled], filled, rows.findings)
+            check_usual(declared, values[filled], filled, rows.findings)
+        if (signed := np.flatnonzero(rows.values.get("spot", np.ones(0)) <= 0)).size:
+            check_range(MARKET_FIELDS["spot"], rows.values["spot"][signed], signed, faults := Findings())
+            messages = rows.described(faults, "underlying")["message"]
+            self._not_positive = {indices[row]: messages[row] for row in signed.tolist()} | self._not_positive
         for column in rows.failed_lookups.keys() & (*BY_TENOR, "strike", "local_vol"):
             failed = np.flatnonzero(rows.failed_lookups[column])
             rows.findings.error(
@@ -229,13 +240,13 @@ class MarketData:
             if (index := indices[among[members[0]]]) >= 0:
                 yield self.underlyings[index], among[members]
 
-    def report(self, rows: ParsedBatch, column: str, indices: Array, among: Array) -> None:
+    def report(self, rows: ParsedBatch, column: str, indices: Array, among: Array, is_linear: bool) -> None:
         """Of the trades `among`, those whose underlying is unknown or has a fault or a caveat."""
         unknown = among[indices[among] == -2]
         rows.findings.error(Reason.UNKNOWN_UNDERLYING, unknown, column, "the market file has no such underlying")
         flagged = self._of_each([bool(one.fault or one.caveats) for one in self.underlyings], indices[among])
         for underlying, on_it in self.by_underlying(indices, among[flagged]):
-            if underlying.fault:
+            if underlying.fault and not (is_linear and underlying.is_usable):
                 rows.findings.error(
                     Reason.MARKET_DATA, on_it, column, f"its market data cannot be used: {underlying.fault}"
                 )

@@ -33,6 +33,8 @@ class Underlying:
     """As the file first spells each."""
     fault: str | None = None
     """Why its rows cannot be used. That fails the trades on it, and no others."""
+    only_spot_is_not_positive: bool = False
+    """That is its whole fault, as for a futures price below 0. Linear contracts can do with it."""
     caveats: list[tuple[Reason, str]] = field(default_factory=list)
     """Warnings that the trades on it carry."""
     failed_lookups: dict[str, str] = field(default_factory=dict)
@@ -42,8 +44,15 @@ class Underlying:
         implied = column in ("spot", "dividend") and "forward" in self.quotes
         return implied or column in self.quotes or column in self.slices
 
-    def has_curve(self, column: str) -> bool:
-        return len(self.quotes.get(column, ())) > 1
+    @property
+    def is_usable(self) -> bool:
+        """By some trades at least."""
+        return self.fault is None or self.only_spot_is_not_positive
+
+    def tenors(self, curve: str) -> Array:
+        """Ascending. A forward curve's are the points of the yield that it implies."""
+        quoted = self.quotes.get("forward" if curve == "dividend" and "forward" in self.quotes else curve, {})
+        return np.array(sorted({*quoted, *self.slices.get(curve, ())} - {NO_TENOR}))
 
     def curve(self, column: str) -> TermStructure:
         """Of `rate`, `dividend` or `vol`. A quote without a tenor is a flat curve."""
@@ -52,7 +61,7 @@ class Underlying:
 
     def at(self, column: str, years: Array) -> Array:
         """No number where the underlying lacks the column. The nearest forward stands in for a spot."""
-        if column in CURVES and self.has_curve(column):
+        if column in CURVES and len(self.quotes.get(column, ())) > 1:
             return self.curve(column).at(years)
         quotes = self.quotes.get(column) or (self.quotes.get("forward") if column == "spot" else None)
         return np.full(years.shape, quotes[min(quotes)] if quotes else np.nan)

@@ -1,6 +1,7 @@
 """What became of each trade between two result files: the time that passed, and any change in its terms."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -8,44 +9,34 @@ import polars as pl
 from extcli.conventions.periods import SAME_DAY, column_of, family_of
 from extcli.desk.pnl.priced_rows import TEXTS, PricedRows, dated_batch
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
-from extcli.desk.pnl.result_file import CELL
-from extcli.desk.trades.gathering import Group, followed_columns, gather_groups
+from extcli.desk.pnl.result_file import CELL, ON_FUTURES
+from extcli.desk.trades.gathering import gather_groups
 from extcli.desk.trades.lifecycle import EXTENDED, LIVE
 from extcli.desk.trades.origins import market_columns
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
-from extcli.schema.inputs import TRADE_FIELDS
+from extcli.numerics.elementwise import first_filled
+from extcli.schema.inputs import TRADE_FIELDS, followed_columns
+from extcli.valuation.trades import Trades
 
 ROUNDED_YEARS = 2e-4
 """Times typed as years may be rounded this much without their difference counting as an amendment."""
 
 
-def side_by_side(first: list[Group], second: list[Group], count: int) -> Iterator[tuple[Group, Group]]:
+def side_by_side(first: list[Trades], second: list[Trades], count: int) -> Iterator[tuple[Trades, Trades]]:
     """The rows that are in a group of each list, as pairs of groups with the same rows."""
     indices, positions = np.full((2, count), -1), np.zeros((2, count), int)
     for side, groups in enumerate((first, second)):
         for index, group in enumerate(groups):
             indices[side, group.rows], positions[side, group.rows] = index, np.arange(group.rows.size)
 
-    def part(side: int, groups: list[Group], rows: Array) -> Group:
+    def part(side: int, groups: list[Trades], rows: Array) -> Trades:
         group = groups[indices[side, rows[0]]]
         whole = np.array_equal(group.rows, rows)
-        return group if whole else Group(group.route, rows, take(group.terms, positions[side, rows]))
+        return group if whole else take(group, positions[side, rows])
 
     shared = np.flatnonzero((indices >= 0).all(axis=0))
     for members in equal_rows(indices[:, shared]):
         yield part(0, first, shared[members]), part(1, second, shared[members])
-
-
-def only(groups: list[Group], wanted: Array) -> list[Group]:
-    """`wanted` is a mask over the batch."""
-    return [kept for group in groups if (kept := group.without(~wanted)).rows.size]
-
-
-def _first_known(*sources: Array) -> Array:
-    known = sources[0]
-    for source in sources[1:]:
-        known = np.where(np.isnan(known), source, known)
-    return known
 
 
 class Changes:
@@ -99,13 +90,13 @@ class Changes:
         for name in SCHEDULE:
             differs |= yesterday.text(name).ne_missing(today.text(name)).to_numpy()
         for old, new in side_by_side(yesterday.groups, today.groups, self.count):
-            # Flexible debt gains its second period when it is extended.
+            # A lender's period is added when it is granted.
             longer = new.route.periods != max(old.route.periods, new.route.used + 1)
             if longer or old.route.product != new.route.product:
                 self._restruck[old.rows] = True
             differs[old.rows] |= old.route.exercise != new.route.exercise
-            for name in old.terms.keys() & new.terms.keys() & TRADE_FIELDS.keys():
-                if not TRADE_FIELDS[name].in_market and (family := family_of(name)[0]) != "t":
+            for name in {*old.route.term_sheet} & {*new.route.term_sheet}:
+                if (family := family_of(name)[0]) != "t":
                     changed = (old.terms[name] != new.terms[name]) & ~np.isnan(old.terms[name] + new.terms[name])
                     (self._restruck if family in ("strike", "trigger") else differs)[old.rows] |= changed
         both = yesterday.alive & today.alive
@@ -124,7 +115,7 @@ class Changes:
         return self.at(self.left, periods) <= SAME_DAY
 
     def _own_cell(self, name: str) -> Array:
-        return _first_known(*(self.today.numbers(CELL + column) for column in followed_columns(name)))
+        return first_filled(*(self.today.numbers(CELL + column) for column in followed_columns(name)))
 
     def _on_same_asset(self, name: str) -> Array:
         return self._same["underlying2" if name.startswith("asset2_") else "underlying"]
@@ -132,26 +123,26 @@ class Changes:
     def spots_today(self, name: str) -> Array:
         """Of `spot` or `asset2_spot`, for yesterday's underlying: from the trade's row, the market or another trade."""
         yesterday, today, key = self.yesterday, self.today, market_columns(name)[0][1]
-        spots = np.where(self._on_same_asset(name), _first_known(today.term(name), self._own_cell(name)), np.nan)
+        spots = np.where(self._on_same_asset(name), first_filled(today.term(name), self._own_cell(name)), np.nan)
         if not (np.isnan(spots) & ~np.isnan(yesterday.term(name))).any():
             return spots
         market = today.file.market
         quoted = market.values("spot", market.locate(yesterday.dated.rows, key))
         others = pl.Series(list(today.file.spots), dtype=pl.String), list(today.file.spots.values())
         beside = yesterday.keys[key].replace_strict(*others, default=None, return_dtype=pl.Float64).to_numpy()
-        on_futures = yesterday.dated.with_default("model") == TRADE_FIELDS["model"].encode("black76")
-        return _first_known(spots, quoted, np.where(on_futures, np.nan, beside))
+        on_futures = np.isin(yesterday.dated.with_default("model"), ON_FUTURES)
+        return first_filled(spots, quoted, np.where(on_futures, np.nan, beside))
 
     def _market_inputs(self) -> Terms:
         """Today's, as yesterday's terms would read them. NaN is left to today's market; what nothing gives, stays."""
         yesterday, today, market = self.yesterday, self.today, self.today.file.market
         located = {key: market.locate(yesterday.dated.rows, key) for key in self._same}
-        names = {name for day in (yesterday, today) for group in day.groups for name in group.terms}
+        names = {name for day in (yesterday, today) for group in day.groups for name in group.route.market_columns}
         inputs = {}
-        for name in (name for name in names & TRADE_FIELDS.keys() if TRADE_FIELDS[name].in_market):
+        for name in names:
             quoted = np.any([market.gives(column, located[key]) for column, key in market_columns(name)], axis=0)
             priced = np.where(self._restruck & quoted, np.nan, today.term(name))
-            known = np.where(self._on_same_asset(name), _first_known(priced, self._own_cell(name)), np.nan)
+            known = np.where(self._on_same_asset(name), first_filled(priced, self._own_cell(name)), np.nan)
             if name in ("spot", "asset2_spot"):
                 known = np.where(quoted, known, self.spots_today(name))
             inputs[name] = np.where(np.isnan(known) & ~quoted, yesterday.term(name), known)
@@ -160,7 +151,7 @@ class Changes:
             inputs[name] = np.where(follows_today, *(day.dated.with_default(name) for day in (today, yesterday)))
         return inputs
 
-    def on_todays_market(self, wanted: Array, used: Array) -> list[Group]:
+    def on_todays_market(self, wanted: Array, used: Array) -> list[Trades]:
         """Yesterday's terms on today's date and market, with `used` extensions taken, for the rows of a mask."""
         if not (rows := np.flatnonzero(wanted)).size:
             return []
@@ -177,5 +168,6 @@ class Changes:
             (texts["start"].cast(pl.Float64, strict=False) - self.elapsed).cast(pl.String).fill_null(texts["start"])
         )
         inputs = {name: column[rows].astype(float) for name, column in terms.items()}
-        dated = dated_batch(inputs, {name: text.gather(rows) for name, text in texts.items()}, self.today.file)
-        return [Group(group.route, rows[group.rows], group.terms) for group in gather_groups(dated).groups]
+        texts = {name: text.gather(rows) for name, text in texts.items()}
+        dated = dated_batch(inputs, take(self.today.dated.own_cells, rows), texts, self.today.file)
+        return [replace(group, rows=rows[group.rows]) for group in gather_groups(dated).groups]

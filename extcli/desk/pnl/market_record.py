@@ -84,7 +84,7 @@ class MarketRecorder:
 
     def __init__(self, market: MarketData) -> None:
         self._market = market.by_key
-        self._underlyings = {key: one for key, one in self._market.items() if not one.fault}
+        self._underlyings = {key: one for key, one in self._market.items() if one.is_usable}
         self._pairs = {key: re.sub(r"[-/_.:]|=x?$|curncy$", "", key) for key in self._market}
         self._currencies, self._recorded_rates = set[str](), set[str]()
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from extcli.conventions.periods import EXPIRIES
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
-from extcli.desk.pnl.result_file import ResultFile
+from extcli.desk.pnl.result_file import CELL, ResultFile
 from extcli.desk.trades.gathering import gather_groups
 from extcli.desk.trades.lifecycle import advance_lifecycles
 from extcli.desk.trades.origins import time_of
@@ -26,7 +26,7 @@ TEXTS = ("underlying", "underlying2", *SCHEDULE)
 """The inputs that are read as text."""
 
 
-def dated_batch(inputs: Terms, texts: Mapping[str, pl.Series], file: ResultFile) -> DatedBatch:
+def dated_batch(inputs: Terms, own_cells: Terms, texts: Mapping[str, pl.Series], file: ResultFile) -> DatedBatch:
     """On a file's date and market. Where there is a date, an expiry wins over its years."""
     values, cells = dict(inputs), pl.DataFrame(texts)
     for expiry in EXPIRIES:
@@ -36,7 +36,7 @@ def dated_batch(inputs: Terms, texts: Mapping[str, pl.Series], file: ResultFile)
             values[time] = np.where(np.isnan(values[expiry]), values[time], np.nan)
     columns = {one.name: Column(one.name, one.name, one.name, True) for one in cells if one.null_count() < len(one)}
     rows = ParsedBatch(cells, file.name, np.zeros(cells.height, int), Findings(), columns, values=values)
-    return DatedBatch(rows, Context(file.market if file.market.underlyings else None, file.as_of))
+    return DatedBatch(rows, Context(file.market if file.market.underlyings else None, file.as_of), own_cells)
 
 
 class PricedRows:
@@ -49,7 +49,8 @@ class PricedRows:
             for name in frame.columns
             if name in TRADE_FIELDS and TRADE_FIELDS[name].kind is not Kind.TEXT
         }
-        self.dated = dated_batch(self.inputs, {name: self.text(name) for name in TEXTS}, file)
+        own_cells = {name.removeprefix(CELL): self.numbers(name) for name in frame.columns if name.startswith(CELL)}
+        self.dated = dated_batch(self.inputs, own_cells, {name: self.text(name) for name in TEXTS}, file)
         advance_lifecycles(self.dated)
         self._routed = routed = gather_groups(self.dated)
         self.groups = routed.groups
@@ -57,9 +58,10 @@ class PricedRows:
         self.ended = np.isin(np.arange(self.count), routed.ended)
         self.units = self.numbers(UNITS.name) if UNITS.name in frame.columns else routed.units
         self.used: Array = np.full(self.count, -1)
-        self.periods = self.used.copy()
+        self.periods, self.last_period = self.used.copy(), self.used.copy()
         for group in self.groups:
             self.used[group.rows], self.periods[group.rows] = group.route.used, group.route.periods
+            self.last_period[group.rows] = group.route.last_period
         self.alive = self.used >= 0
         self.value = np.where(self.ended | self.alive, self.numbers("value"), np.where(self.present, np.nan, 0.0))
 

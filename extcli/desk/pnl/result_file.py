@@ -26,20 +26,21 @@ from extcli.schema.fields import FileKind, Kind
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES, Reason
 from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
+from extcli.valuation.routes import MODELS
 
 # Results record what was read under any newer name, and format 1 did not price such a column.
 _INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.since == 1}
 _RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
 _EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED)
 RESULTS = FileKind(
-    "results",
-    _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT},
-    lambda names: "value" in names,
+    "results", _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT}, lambda names: "value" in names
 )
 _OURS = {one.name for one in (*_EXACT, *STATUS, *results.CROSS_CHECK)}
 _OURS_UNLESS_TAKEN = [one.name for one in (REASON_CODE, MARKET_RECORD, *results.MODEL_RANGE, results.REPORT_VALUE)]
 _HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE})\|?)+$"
 """Warnings that leave a value in no doubt."""
+ON_FUTURES = [code for code, model in enumerate(MODELS.values()) if model.on_futures]
+"""The codes of the models whose spot is a futures price."""
 NAMES = ("trade_id", "underlying", "underlying2", "currency")
 CELL, KEPT = "cell ", "kept "
 """Before the name of a market input as the trade's own cell had it, and of a column that passes through."""
@@ -167,7 +168,7 @@ class ResultFile:
         if "spot" not in inputs or rows.source("underlying") is None:
             return
         # Options on one underlying's futures may each have another.
-        on_spot = np.isfinite(inputs["spot"]) & (inputs.get("model", 0) != TRADE_FIELDS["model"].encode("black76"))
+        on_spot = np.isfinite(inputs["spot"]) & ~np.isin(inputs.get("model", 0), ON_FUTURES)
         named = pl.DataFrame({"name": rows.text("underlying"), "spot": inputs["spot"]}).filter(on_spot).drop_nulls()
         names, spots = named.unique("name", keep="first", maintain_order=True).get_columns()
         self.spots = dict(zip(as_keys(names), spots, strict=True)) | self.spots

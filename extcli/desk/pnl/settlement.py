@@ -4,42 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import Contract, Rule
-from extcli.contracts.swap import DELIVERY_LAGS, deliveries
+from extcli.contracts.contract import EXTEND, Contract, Rule
+from extcli.contracts.swap import DELIVERY_LAGS
 from extcli.conventions.periods import SAME_DAY
-from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes, only
-from extcli.desk.trades.gathering import Group, columns_used
+from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes
 from extcli.desk.trades.lifecycle import EXERCISED, EXPIRED, EXTENDED, forced_lifecycle
-from extcli.engines.outcomes import EXTEND
+from extcli.engines.method import Need
 from extcli.files.findings import Findings
-from extcli.market.dividends import CashDividends
 from extcli.numerics.arrays import Array
-from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.market_columns import CASH_DIVIDENDS
-from extcli.valuation.pricing import remaining_terms
-from extcli.valuation.routes import PRODUCTS
+from extcli.valuation.trades import Trades, restricted
 
 
-def after_extensions(group: Group, used: int) -> Group:
+def after_extensions(group: Trades, used: int) -> Trades:
     """The same trades, on the same market, with `used` extensions taken."""
-    route = replace(group.route, used=used)
-    ahead = route.decision_ahead
-    route = replace(route, fee_dilutes=route.fee_dilutes and ahead, triggered=route.triggered and ahead)
-    needed = columns_used(route)
-    terms = {name: column for name, column in group.terms.items() if name in needed or name not in TRADE_FIELDS}
-    if DELIVERY_LAGS in terms:
-        terms[DELIVERY_LAGS] = terms[DELIVERY_LAGS][used - group.route.used :]
-    return Group(route, group.rows, terms)
-
-
-def contract_of(group: Group) -> Contract:
-    return PRODUCTS[group.route.product].define(remaining_terms(group.route, group.terms))
-
-
-def settled_on(group: Group) -> str:
-    """The spot that the trades' next date looks at."""
-    return "asset2_spot" if group.route.used and "asset2_spot" in group.terms else "spot"
+    if used == group.route.used:
+        return group
+    route = group.route.after_extensions(used)
+    terms = {name: column for name, column in group.terms.items() if name in route.term_sheet}
+    if DELIVERY_LAGS in group.terms:
+        terms[DELIVERY_LAGS] = group.terms[DELIVERY_LAGS][used - group.route.used :]
+    dividends = group.market.cash_dividend if route.dividends else None
+    return Trades(route, group.rows, terms, replace(group.market, smiles=None, cash_dividend=dividends))
 
 
 class Settlement:
@@ -62,11 +48,12 @@ class Settlement:
         self._find_last_periods()
         self.extends = alive & (self.periods > yesterday.used)
         self._read_fixings()
-        for group in only(yesterday.groups, self.stops | self.extends):
+        for group in restricted(yesterday.groups, self.stops | self.extends):
             self._settle(group)
-        for group in yesterday.groups:
-            for swaps in only([group], alive & (today.alive | self.stops)) if DELIVERY_LAGS in group.terms else ():
-                self._deliver(swaps)
+        paying = [group for group in yesterday.groups if Need.PAYMENTS in group.route.needs or group.route.is_linear]
+        for group in restricted(paying, alive & (today.alive | self.stops)):
+            self._pay(group)
+            self._earn_dividends(group)
         self.premiums = self._premiums(sound)
 
     def _warn(self, rows: Array, text: str, reason: Reason = Reason.CASH_ESTIMATED) -> None:
@@ -80,18 +67,16 @@ class Settlement:
             on_yesterday | np.isnan(self.spots_today["spot"]), yesterday.term("spot"), self.spots_today["spot"]
         )
         forced = forced_lifecycle(yesterday.dated, periods, spots) == EXTENDED
-        return np.where(on_yesterday, yesterday.numbers("decision") == EXTEND, forced & ~self._is_last(periods))
-
-    def _is_last(self, periods: Array) -> Array:
-        flexible = self._changes.yesterday.dated.cells("product") == TRADE_FIELDS["product"].encode("flexible")
-        return periods == np.where(flexible, 1, self._changes.yesterday.periods - 1)
+        return np.where(
+            on_yesterday, yesterday.numbers("decision") == EXTEND, forced & (periods != yesterday.last_period)
+        )
 
     def _vanished_on_a_date(self) -> Array:
         """A row is often dropped once its trade has ended. Only one that has run its course goes without a warning."""
         changes, used = self._changes, self._changes.yesterday.used
         if not (gone := self._alive & ~changes.today.present).any():
             return gone
-        ran_out = changes.reached(changes.yesterday.periods - 1) & self._is_last(changes.yesterday.periods - 1)
+        ran_out = changes.reached(changes.yesterday.last_period)
         stops = gone & changes.reached(used) & (ran_out | ~self._goes_on(used))
         text = f"it was live, and is not in {changes.today.file.name}"
         self._warn(gone & ~stops, f"{text}, so its whole value counts as lost", Reason.VANISHED)
@@ -117,35 +102,39 @@ class Settlement:
         self._fixings = np.where(self._unchanged & (yesterday.used > 0), np.nan, fixings)
         self._fixed_period = np.where(self.stops, self.periods, self.periods - self.extends)
 
-    def _spot_at(self, group: Group, before: Array, left: Array, fixed: Array) -> tuple[Array, Array]:
+    def _spot_at(self, group: Trades, before: Array, left: Array, fixed: Array) -> tuple[Array, Array]:
         """For a date so many years ahead, yesterday and today: its spot, and whether another day's stands in."""
-        name = settled_on(group)
+        name = group.route.spot_column
         fixings, today = self._fixings[group.rows], self.spots_today[name][group.rows]
         fixed = fixed & ~np.isnan(fixings)
-        spots = np.select([fixed, (before == 0) | np.isnan(today)], [fixings, group.terms[name]], today)
+        spots = np.select([fixed, (before == 0) | np.isnan(today)], [fixings, group.columns[name]], today)
         return spots, ~(fixed | (before == 0) | ((np.abs(left) < ROUNDED_YEARS) & ~np.isnan(today)))
 
-    def _warn_of_stand_ins(self, group: Group, estimated: Array, event: str) -> None:
-        unknown = np.isnan(self.spots_today[settled_on(group)][group.rows])
+    def _warn_of_stand_ins(self, group: Trades, estimated: Array, event: str) -> None:
+        unknown = np.isnan(self.spots_today[group.route.spot_column][group.rows])
         for which, day in ((estimated & ~unknown, "today's spot"), (estimated & unknown, "yesterday's spot")):
             self._warn(group.rows[which], f"neither file nor fixing has the spot of {event}, so {day} stood in")
 
-    def _settle(self, whole: Group) -> None:
+    def _settle(self, whole: Trades) -> None:
         changes, first = self._changes, whole.route.used
         for period in range(first, min(self.periods[whole.rows].max() + 1, whole.route.periods)):
-            for group in only([after_extensions(whole, period)], self.periods + self.stops > period):
-                rows, contract = group.rows, contract_of(group)
+            for group in restricted([after_extensions(whole, period)], self.periods + self.stops > period):
+                rows, contract = group.rows, group.contract
                 before, left = changes.times[period, rows], changes.left[period, rows]
                 spots, estimated = self._spot_at(group, before, left, self._fixed_period[rows] == period)
                 self.spots[rows] = spots if period == first else self.spots[rows]
-                fees = contract.outer_sign * contract.fees[0] if len(contract.fees) else 0.0
+                fees = contract.extension.outer_sign * contract.fees[0] if len(contract.fees) else 0.0
                 stops = self.stops[rows] & (self.periods[rows] == period)
                 proceeds, needs_spot = self._proceeds(group, contract, spots, stops, estimated)
-                self.cash[rows] += contract.cash + np.where(stops, proceeds, -contract.scale * fees)
+                self.cash[rows] += contract.position.principal + np.where(
+                    stops, proceeds, -contract.position.scale * fees
+                )
                 self._warn_of_stand_ins(group, stops & estimated & needs_spot, "the day it ended")
                 self._warn_of_doubts(group, contract, stops, needs_spot & (before == 0), spots)
 
-    def _warn_of_doubts(self, group: Group, contract: Contract, stops: Array, on_old_spot: Array, spots: Array) -> None:
+    def _warn_of_doubts(
+        self, group: Trades, contract: Contract, stops: Array, on_old_spot: Array, spots: Array
+    ) -> None:
         rows, today = group.rows, self._changes.today
         left = self._changes.left[group.route.used, rows]
         old_fixing = self._unchanged[rows] & (self._changes.yesterday.used[rows] > 0)
@@ -160,14 +149,15 @@ class Settlement:
         self._warn(rows[early & (group.route.exercise == "european")], text, Reason.LIFECYCLE_MISMATCH)
 
     def _proceeds(
-        self, group: Group, contract: Contract, spots: Array, stops: Array, estimated: Array
+        self, group: Trades, contract: Contract, spots: Array, stops: Array, estimated: Array
     ) -> tuple[Array, Array]:
         """What stopping pays, and whether that depends on the spot."""
-        rows, declared = group.rows, self._declared[group.rows]
-        if settled_on(group) == "spot":
-            exercise = contract.exercise_value(0, spots)
-        else:
-            exercise = group.terms["option_type2"] * (spots - group.terms["strike2"])
+        rows, declared, position = group.rows, self._declared[group.rows], contract.position
+        exercise = contract.exercise_value(0, spots)
+        if group.route.on_second_asset:
+            exercise = contract.extension.second_asset_sign * (spots - contract.strikes[1])
+        if contract.is_obligation:
+            return position.scale * exercise, np.ones(rows.size, bool)
         may_pay = contract.can_exercise(0) & (declared != EXPIRED)
         if contract.rule is Rule.IN_THE_MONEY and contract.periods > 1:
             may_pay &= declared == EXERCISED
@@ -177,33 +167,45 @@ class Settlement:
             text = "lifecycle is expired, but it was in the money; nothing was counted, so write exercised if it paid"
             lapses = stops & (declared == EXPIRED) & (exercise > 0) & ~estimated
             self._warn(rows[lapses], text, Reason.LIFECYCLE_MISMATCH)
-        elif contract.optional:
+        elif contract.has_exercise_payoff:
             text = "lifecycle is exercised, which leaves nothing; an outer option that is taken up is extended"
             self._warn(rows[stops & (declared == EXERCISED)], text, Reason.LIFECYCLE_MISMATCH)
-        proceeds = contract.scale * may_pay * np.maximum(exercise, 0) + contract.asset_units * spots
-        # A bond that is repaid pays its face value at any spot.
-        return proceeds, (declared != EXERCISED) if contract.asset_units else may_pay
+        proceeds = position.scale * may_pay * np.maximum(exercise, 0) + position.asset_units * spots
+        # The asset may cancel, as in a bond that is repaid at its face value.
+        units = position.scale * contract.sign * may_pay + position.asset_units
+        return proceeds, (units != 0) | (may_pay & (declared != EXERCISED))
 
-    def _deliver(self, group: Group) -> None:
-        """Those after yesterday and up to today, in the periods that the swap has come to."""
-        changes, rows, lags = self._changes, group.rows, group.terms[DELIVERY_LAGS]
-        periods = np.arange(group.route.used, group.route.periods)[:, None, None]
-        times, units, strikes = deliveries(remaining_terms(group.route, group.terms))
+    def _pay(self, group: Trades) -> None:
+        """The payments after yesterday and up to today, in the periods that the trade has come to."""
+        changes, rows, contract, market = self._changes, group.rows, group.contract, group.market
+        if (payments := contract.payments) is None:
+            return
+        periods, times = np.array(group.route.ahead)[:, None, None], payments.fixing_times
+        lags = contract.times[:, None] - times
         left = changes.left[periods[:, 0, 0]][:, None, rows] - lags
-        units = units * ((left <= SAME_DAY) & (periods <= self.periods[rows]))
-        if not units.any():
+        made = (payments.units != 0) & (left <= SAME_DAY) & (periods <= self.periods[rows])
+        if not made.any():
             return
         on_its_date = (lags < SAME_DAY) & (periods == self._fixed_period[rows])
         # A new fixing with no decision to belong to is that of the one delivery that has been made.
-        spare = ~(self._unchanged | self.stops | self.extends)[rows] & (np.count_nonzero(units, axis=(0, 1)) == 1)
-        spots, estimated = self._spot_at(group, np.where(units != 0, times, 1), left, on_its_date | spare)
-        self._warn_of_stand_ins(group, np.any(estimated & (units != 0), axis=(0, 1)), "a delivery")
-        self.cash[rows] += np.sum(units * (spots - strikes), axis=(0, 1))
-        expected = np.where(periods == group.route.used, group.terms["spot"], np.nan_to_num(self.spots[rows]))
-        if CASH_DIVIDENDS in group.terms:
-            first = np.where(units[0] != 0, times[0], 0).max(axis=0)
-            expected[0] -= CashDividends(*group.terms[CASH_DIVIDENDS]).total(first + SAME_DAY)
-        self.delivered_move[rows] = np.sum(units * (spots - expected), axis=(0, 1))
+        spare = ~(self._unchanged | self.stops | self.extends)[rows] & (np.count_nonzero(made, axis=(0, 1)) == 1)
+        spots, estimated = self._spot_at(group, np.where(made, times, 1), left, on_its_date | spare)
+        self._warn_of_stand_ins(group, np.any(estimated & made, axis=(0, 1)), "a delivery")
+        self.cash[rows] += contract.position.scale * np.sum(made * payments.amounts(spots), axis=(0, 1))
+        expected = np.where(periods == group.route.used, market.spot, np.nan_to_num(self.spots[rows]))
+        if market.cash_dividend is not None:
+            expected[0] -= market.cash_dividend.total(np.where(made[0], times[0], 0).max(axis=0) + SAME_DAY)
+        moves = made * payments.units * (spots - expected)
+        self.delivered_move[rows] = contract.position.scale * moves.sum(axis=(0, 1))
+
+    def _earn_dividends(self, group: Trades) -> None:
+        """On the shares that were held yesterday."""
+        changes, units, dividends = self._changes, group.contract.position.asset_units, group.market.cash_dividend
+        if dividends is None or not np.any(units):
+            return
+        self.cash[group.rows] += units * dividends.total(changes.elapsed[group.rows] + SAME_DAY)
+        if not (changes.yesterday.file.as_of and changes.today.file.as_of):
+            self._warn(group.rows, "a dividend may have gone ex between the files; price both with --as-of to count it")
 
     def _premiums(self, sound: Array) -> Array:
         """For the whole position. `premium` is the average paid for a unit, so the cash is the change in the cost."""

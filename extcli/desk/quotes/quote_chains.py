@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.calibration.chain import Chain, Dividends, LeftOut, Remarks
-from extcli.calibration.vol_quotes import CannotFit
+from extcli.calibration.chain import CannotFit, Chain, Dividends, LeftOut, Remarks
 from extcli.desk.market_data.tenors import look_like_days
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.contract_names import EUROPEAN_INDICES

@@ -25,7 +25,6 @@ from extcli.schema.reasons import ERROR, Reason
 
 _NUMBERS = [name for name, declared in QUOTE_FIELDS.items() if declared.kind is not Kind.TEXT]
 _OPTIONAL = ("weight", "exercise", "spot", "underlying_price", "rate", "dividend", "forward", "premium_unit", "as_of")
-_EPOCH = date(1970, 1, 1)
 LEAST_PERCENT = 5.0
 """Volatilities whose median is above this are percentages."""
 
@@ -47,7 +46,7 @@ class QuoteRows:
 
 
 def _day_number(day: date | None) -> float:
-    return np.nan if day is None else float((day - _EPOCH).days)
+    return np.nan if day is None else float(np.datetime64(day).astype(int))
 
 
 def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Series]:

@@ -9,31 +9,22 @@ from functools import cache
 
 import numpy as np
 
-from extcli.conventions.periods import SAME_DAY, column_of, periods_ahead
+from extcli.conventions.periods import SAME_DAY, column_of
 from extcli.desk.scenarios.scenario_file import ALL, DAYS, IMPLIED_VOL, ScenarioFile
 from extcli.desk.trades.checks.checking import verify
 from extcli.desk.trades.curve_points import SECOND, curves_read, key_of, points_read
-from extcli.desk.trades.gathering import Group
 from extcli.desk.trades.routing import DatedBatch
 from extcli.files.findings import Finding, Findings
-from extcli.market.local_vol import LEAST_VOL, LocalVolSurface
+from extcli.market.local_vol import LEAST_VOL, LocalVols, LocalVolSurface
 from extcli.market.shifts import Shift
-from extcli.numerics.arrays import Array, Terms, equal_rows, take
+from extcli.models.dynamics import is_lognormal
+from extcli.numerics.arrays import Array, equal_rows, take
 from extcli.risk.ageing import aged
-from extcli.risk.vol_level import IS_RELATIVE, VOL_GAIN, is_black, with_level_moved
+from extcli.risk.vol_level import IS_RELATIVE, VOL_GAIN, with_level_moved
 from extcli.schema.reasons import Reason
-from extcli.valuation.market_columns import (
-    CASH_DIVIDENDS,
-    LOCAL_SURFACES,
-    LOCAL_VOL_MOVES,
-    market_of,
-    on_market,
-    shifted,
-)
-from extcli.valuation.routes import MODELS, Route
+from extcli.valuation.trades import Trades
 
-SolveLevel = Callable[[Route, Terms], Array]
-_HELD_AS = {"cash_dividend": CASH_DIVIDENDS, "local_vol": LOCAL_SURFACES}
+SolveLevel = Callable[[Trades], Array]
 
 
 class ShiftedBatch:
@@ -54,13 +45,15 @@ class ShiftedBatch:
             pairs = np.flatnonzero(starts + depth < ends)
             yield pairs, entries[starts[pairs] + depth]
 
-    def years_in(self, days: Array, group: Group) -> Array:
+    def years_in(self, days: Array, group: Trades) -> Array:
         """A trade with dates counts whole days by its own convention."""
         dated, whole = self.dated, np.floor(days)
         if dated.context.as_of is None or not days.any():
             return days / 365
         counted = dated.years_to(np.datetime64(dated.context.as_of) + whole.astype("timedelta64[D]"), group.rows)
-        by_date = np.isfinite(dated.cells(column_of("expiry", periods_ahead(group.terms)[0]))[group.rows])
+        by_date = (
+            np.isfinite(dated.cells(column_of("expiry", group.route.used))[group.rows]) | group.route.declared.perpetual
+        )
         return np.where(by_date, counted + (days - whole) / 365, days / 365)
 
 
@@ -68,7 +61,7 @@ class ShiftedBatch:
 class Shifted:
     """Its group's rows are the pairs' places, for those that the scenario moves."""
 
-    group: Group
+    group: Trades
     cash: Array
 
 
@@ -76,10 +69,10 @@ class Pairs:
     """Copies of trades on one route, each under one scenario. `group` has their rows in the batch, and `places` their
     rows among the results, which `findings` are about."""
 
-    def __init__(self, batch: ShiftedBatch, group: Group, scenarios: Array, places: Array, findings: Findings) -> None:
+    def __init__(self, batch: ShiftedBatch, group: Trades, scenarios: Array, places: Array, findings: Findings) -> None:
         self._batch, self._file, self._group, self._scenarios = batch, batch.file, group, scenarios
         self._places, self._findings = places, findings
-        self._model, self._terms = MODELS[group.route.model], dict(group.terms)
+        self._model, self._trades = group.route.dynamics, replace(group, rows=places)
         self._moved, self._days = np.zeros(places.size, bool), np.zeros(places.size)
 
     def shifted(self) -> Shifted:
@@ -90,18 +83,18 @@ class Pairs:
                     self._shift(self._file.factor_of(entries[alike[0]]), pairs[alike], entries[alike])
             self._verify()
             if not self._days.any():
-                group, cash = Group(self._group.route, self._places, self._terms), 0 * self._days
+                group, cash = self._trades, 0 * self._days
             else:
-                later = aged(self._group.route, self._terms, self._batch.years_in(self._days, self._group))
+                later = aged(self._trades, self._batch.years_in(self._days, self._group))
                 text = (
                     "a date of the trade falls within the scenario's days: what is due is settled at the scenario's "
                     "spot and stays in the value, and a dividend goes ex without moving that spot"
                 )
                 self._findings.warn(Reason.FALLS_DUE, self._places[later.overtaken], None, text)
-                group, cash = Group(self._group.route, self._places, later.terms), later.cash
+                group, cash = later.trades, later.cash
         moved = np.flatnonzero(self._moved)
         if moved.size < self._places.size:
-            group, cash = Group(group.route, group.rows[moved], take(group.terms, moved)), cash[moved]
+            group, cash = take(group, moved), cash[moved]
         return Shifted(group, cash)
 
     def _about(self, key: str, pairs: Array, entries: Array) -> tuple[Array, Array]:
@@ -121,33 +114,39 @@ class Pairs:
 
     def _shift(self, factor: str, pairs: Array, entries: Array) -> None:
         """A second asset moves with its own underlying, and `vol` is what vega is by."""
-        model, own, shifts = self._model, self._about("underlying", pairs, entries), []
+        model, own, market = self._model, self._about("underlying", pairs, entries), self._trades.market
+        is_vol, shifts = factor in ("vol", IMPLIED_VOL), []
         if factor == DAYS:
             self._note(*own)
             self._days[own[0]] += self._file.sizes[own[1]]
-        elif factor == IMPLIED_VOL and not is_black(model):
+        elif factor == IMPLIED_VOL and not is_lognormal(model):
             self._shift_level(*own)
-        elif factor in ("vol", IMPLIED_VOL):
+        elif is_vol and market.holds(model.vega_column):
             shifts.append(self._as_shift(model.vega_column, *own, model.vega_of_root))
-        elif factor in curves_read(self._group) or _HELD_AS.get(factor, factor) in self._terms:
+        elif factor in self._group.route.curves or (factor not in ("rate", "dividend") and market.holds(factor)):
             shifts.append(self._as_shift(factor, *own))
-        if (second := SECOND + factor.removeprefix("implied_")) in self._terms:
+        if market.holds(second := SECOND + factor.removeprefix("implied_")):
             shifts.append(self._as_shift(second, *self._about("underlying2", pairs, entries)))
-        if shifts:
-            self._terms = shifted(model, self._terms, shifts)
+        for shift in shifts:
+            self._trades = self._trades.shifted(shift)
 
     def _shift_level(self, pairs: Array, entries: Array) -> None:
         if not pairs.size:
             return
         gain, moves = self._as_shift(IMPLIED_VOL, pairs, entries), np.zeros(self._places.size)
         wanted = {VOL_GAIN: self._file.sizes[entries], IS_RELATIVE: self._file.relative[entries]}
-        moves[pairs] = self._batch.solve_level(self._group.route, take(self._terms, pairs) | wanted)
+        moves[pairs] = self._batch.solve_level(take(self._trades, pairs).with_terms(wanted))
         lost = np.flatnonzero(np.isnan(moves))
         text = f"no level of volatility under {self._group.route.model} moves the implied volatility that far"
         texts = [f"scenario {self._file.names[scenario]}: {text}" for scenario in self._scenarios[lost]]
         self._findings.error(Reason.NO_SOLUTION, self._places[lost], None, texts)
-        market = with_level_moved(self._model, market_of(self._model, self._terms), np.nan_to_num(moves), gain.relative)
-        self._terms = on_market(self._terms, market)
+        self._trades = with_level_moved(self._trades, np.nan_to_num(moves), gain.relative)
+
+    def _of_no_concern(self) -> list[str]:
+        """The curves that these trades have no use for, so that passing them over needs no notice."""
+        route = self._group.route
+        unread = [curve for curve in ("rate", "dividend") if curve not in route.curves]
+        return unread + ["vol", IMPLIED_VOL, "local_vol"] * route.is_linear
 
     def _shift_points(self) -> None:
         if not (layers := list(self._batch.layers(self._group.rows, self._scenarios, by_tenor=True))):
@@ -155,26 +154,28 @@ class Pairs:
         file, unread = self._file, np.zeros((len(layers), self._places.size), bool)
         for depth, (pairs, entries) in enumerate(layers):
             own, entries = self._about("underlying", pairs, entries)
-            unread[depth, own] = ~(file.is_of(entries, "dividend") & self._model.on_futures)
-        for curve in curves_read(self._group):
+            unread[depth, own] = ~file.is_of(entries, *self._of_no_concern())
+        for curve in curves_read(self._group.route):
             family = curve.removeprefix(SECOND)
-            factors = (family, IMPLIED_VOL) if family == "vol" and is_black(self._model) else (family,)
+            factors = (family, IMPLIED_VOL) if family == "vol" and is_lognormal(self._model) else (family,)
             table = np.full(unread.shape, -1)
             for depth, layer in enumerate(layers):
                 pairs, entries = self._about(key_of(curve), *layer)
                 table[depth, pairs] = np.where(file.is_of(entries, *factors), entries, -1)
             if (depths := np.flatnonzero(table.max(axis=1) >= 0)).size:
                 self._shift_curve(curve, table, depths, unread)
-        if self._model.local_surface:
-            self._shift_slices(layers, unread)
+        if (vols := self._trades.market.local_vol) is not None:
+            self._shift_slices(vols, layers, unread)
         for depth, (pairs, entries) in enumerate(layers):
             file.passed_over[entries[unread[depth, pairs]]] = True
 
     def _shift_curve(self, curve: str, table: Array, depths: Array, unread: Array) -> None:
         """`table` has each pair's rows of the file, or -1."""
-        file = self._file
-        for points in points_read(self._batch.dated, self._group, curve):
-            moved = points.values.copy()
+        file, group, whole = self._file, self._group, self._trades.market.curve(curve, self._trades.dates)
+        moves = np.zeros(whole.values.shape)
+        for points in points_read(self._batch.dated, group.route, group.rows, group.columns, curve):
+            moved, own = points.values, take(whole, points.among)
+            weighs = np.array([slopes.any(axis=0) for slopes in points.slopes(own)])
             for depth in depths:
                 entries = table[depth, points.among]
                 matches = (np.abs(points.tenors[:, None] - file.tenors[entries]) < SAME_DAY) & (entries >= 0)
@@ -182,14 +183,13 @@ class Pairs:
                     moved
                 )
                 unread[depth, points.among[matches.any(axis=0) & points.is_read.any(axis=0)]] = False
-                weighs = (matches & points.weighs).any(axis=0)
-                self._note(points.among[weighs], entries[weighs])
-            for name, change in points.changes(moved).items():
-                self._terms[name] = self._terms[name].copy()
-                self._terms[name][..., points.among] += change
+                counts = (matches & weighs).any(axis=0)
+                self._note(points.among[counts], entries[counts])
+            moves[:, points.among] = points.changes(own, moved)
+        self._trades = self._trades.on(self._trades.market.with_pillars_moved(curve, moves))
 
-    def _shift_slices(self, layers: list[tuple[Array, Array]], unread: Array) -> None:
-        file, surfaces = self._file, self._terms[LOCAL_SURFACES].copy()
+    def _shift_slices(self, vols: LocalVols, layers: list[tuple[Array, Array]], unread: Array) -> None:
+        file, surfaces = self._file, vols.surfaces.copy()
 
         @cache
         def moved(surface: LocalVolSurface, entry: int) -> LocalVolSurface:
@@ -205,14 +205,13 @@ class Pairs:
                 if (surface := moved(surfaces[pair], entry)) is not surfaces[pair]:
                     surfaces[pair], unread[depth, pair] = surface, False
                     self._note(pair, entry)
-        self._terms[LOCAL_SURFACES] = surfaces
+        self._trades = self._trades.on(self._trades.market.with_factor("local_vol", replace(vols, surfaces=surfaces)))
 
     def _verify(self) -> None:
         faults = Findings()
-        verify(replace(self._group, rows=np.arange(self._places.size), terms=self._terms), faults)
-        if self._model.local_surface:
-            scale, offset, _ = self._terms[LOCAL_VOL_MOVES]
-            lowest = scale * [surface.lowest for surface in self._terms[LOCAL_SURFACES]] + offset
+        verify(replace(self._trades, rows=np.arange(self._places.size)), faults)
+        if (vols := self._trades.market.local_vol) is not None:
+            lowest = vols.scale * [surface.lowest for surface in vols.surfaces] + vols.offset
             below = np.flatnonzero(lowest <= LEAST_VOL)
             text = "the surface is held just above 0 where it would be lower"
             faults.warn(Reason.UNUSUAL_VALUE, below, "local_vol", text, lowest[below])

@@ -1,20 +1,24 @@
 """The dates of a swap's deliveries, from `frequency`, `start` and its expiries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
 
 from extcli.conventions.day_counts import months_before
-from extcli.conventions.periods import SAME_DAY, column_of, periods_ahead
+from extcli.conventions.periods import SAME_DAY, column_of
 from extcli.desk.market_data.tenors import days_to, is_bare_number, parse_tenor
 from extcli.desk.trades.routing import DatedBatch
 from extcli.files.spelling.readings import EMPTY_WORDS
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.schema.reasons import Reason
+from extcli.valuation.routes import Route
+from extcli.valuation.trades import dates_of
 
 MOST_DELIVERIES = 4000
 """In one period."""
+_MOST_NUMBERS = 500_000
+"""Trades times their deliveries, in one group: a book of daily swaps must not fill the memory."""
 _NO_VALUE = set(EMPTY_WORDS) - {"#n/a"}
 
 
@@ -53,13 +57,13 @@ def _is_whole(amounts: Array) -> Array:
 class Deliveries:
     """Of the trades `rows` on one route. A trade whose deliveries cannot be told gets an error, and none."""
 
-    def __init__(self, dated: DatedBatch, rows: Array, terms: Terms) -> None:
-        self._dated, self._rows, self._periods = dated, rows, periods_ahead(terms)
+    def __init__(self, dated: DatedBatch, route: Route, rows: Array, terms: Terms) -> None:
+        self._dated, self._rows, self._periods = dated, rows, route.ahead
         findings = dated.rows.findings
         self._frequencies, rounded = _each_cell(dated, "frequency", rows, _frequency)
         text = "that is nearly a number of months, and the rounding can add a delivery; write a period such as 1M"
         findings.warn(Reason.UNUSUAL_VALUE, rows[rounded > 0], "frequency", text)
-        self._ends = np.stack([terms[column_of("t", period)] for period in self._periods])
+        self._ends = dates_of(route, terms)
         start = self._starts() if self._periods[0] == 0 else np.zeros(rows.size)
         self._beginnings = np.maximum(np.vstack([start, self._ends[:-1]]), 0)
 
@@ -89,6 +93,13 @@ class Deliveries:
             dates = np.datetime64(context.as_of) + days[by_date].astype("timedelta64[D]")
             years[by_date] = dated.years_to(dates, self._rows[by_date])
         return years
+
+    def parts(self) -> Iterator[Array]:
+        """The trades in parts, each of about one size, since an array is as long as the longest in it."""
+        sizes = np.maximum(self.most, 2)
+        for alike in equal_rows(np.ceil(np.log2(sizes))):
+            numbers = alike.size * sizes[alike].max() * len(self._periods)
+            yield from np.array_split(alike, min(1 + numbers // _MOST_NUMBERS, alike.size))
 
     def lags(self, among: Array) -> Array:
         """The terms' `DELIVERY_LAGS` for some of the trades."""

@@ -5,15 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from extcli.conventions.periods import column_of, family_of
-from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.trades.routing import DatedBatch
-from extcli.files.parsed_batch import ParsedBatch
-from extcli.models.dynamics import LognormalModel, implements
+from extcli.engines.method import Need
+from extcli.models.dynamics import is_lognormal
 from extcli.numerics.arrays import Array, Terms
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
-from extcli.valuation.unknowns import SMILES, smile_point
+from extcli.valuation.routes import Route
+from extcli.valuation.unknowns import smile_strikes
 
 _FAR = 1.5
 """In the log: a quote this far from the spot is probably in another unit."""
@@ -23,10 +22,8 @@ _MOST_EXTRAPOLATED = 0.25
 
 def _having(dated: DatedBatch, rows: Array, key: str, column: str) -> Iterator[tuple[Underlying, Array]]:
     """The underlyings with a smile or a forward curve, each with its trades' places among the `rows`."""
-    market = dated.context.market
-    assert market is not None
-    if column in market.dated:
-        for underlying, among in market.by_underlying(dated.underlyings[key][rows], np.arange(rows.size)):
+    if dated.context.market is not None and column in dated.context.market.dated:
+        for underlying, among in dated.by_underlying(rows, key):
             if not underlying.fault and column in (underlying.slices if column == "vol" else underlying.quotes):
                 yield underlying, among
 
@@ -71,7 +68,7 @@ def _futures_prices(dated: DatedBatch, route: Route, rows: Array, terms: Terms, 
     """Under `black76`, a curve gives the price for the trade's last date, unless `spot` says which future is meant."""
     prices, last = np.full(rows.size, np.nan), terms[column_of("t", route.periods - 1)]
     for underlying, among in _having(dated, rows, "underlying", "forward"):
-        if "spot" in underlying.quotes or PRODUCTS[route.product].delivers:
+        if "spot" in underlying.quotes or Need.PAYMENTS in route.needs:
             text = "black76 takes one price for every date, and leaves out the market's forward curve; bs follows it"
             dated.rows.findings.warn(Reason.UNPRICED_FEATURE, rows[among[asked[among]]], None, text)
         if "spot" not in underlying.quotes:
@@ -85,12 +82,12 @@ def implied_by_market(
     dated: DatedBatch, route: Route, rows: Array, terms: Terms, column: str, own: Array | None
 ) -> Array | None:
     """`terms` are those gathered before this column, and `own` the trades' cells for it. NaN where nothing follows."""
-    model, (family, period) = MODELS[route.model], family_of(column)
+    model, (family, period) = route.dynamics, family_of(column)
     asked = np.ones(rows.size, bool) if own is None else np.isnan(own)
     if column == "spot" and model.on_futures:
         return _futures_prices(dated, route, rows, terms, asked)
     if column == "asset2_vol":
-        return _smile_vols(dated, rows, "underlying2", *smile_point(route, terms, column))
+        return _smile_vols(dated, rows, "underlying2", terms["t2"], terms["strike2"])
     if column == "asset2_dividend":
         assert dated.context.market is not None
         pays = dated.context.market.first_ex_dates(dated.underlyings["underlying2"][rows]) <= terms["t2"]
@@ -105,29 +102,16 @@ def implied_by_market(
         if is_last:
             _check_forwards(dated, rows[asked], spots[asked], times[asked])
         return _yields(dated, rows, "underlying", spots, rates, times)
-    if implements(model, LognormalModel):
+    if dated.context.market is None or "vol" not in dated.context.market.dated:
+        return None
+    if is_lognormal(model):
         if is_last:
             _check_smiles(dated, rows[asked], spots[asked])
-        return _smile_vols(dated, rows, "underlying", *smile_point(route, terms, column))
+        strikes = smile_strikes(route, terms)[period - route.used]
+        return _smile_vols(dated, rows, "underlying", terms[column_of("t", period)], strikes)
     for _, among in _having(dated, rows, "underlying", "vol"):
         text = (
             f"its vol is a smile of Black volatilities, which {route.model} cannot read; calibrate that model instead"
         )
         dated.rows.findings.error(Reason.MARKET_DATA, rows[among[asked[among]]], "underlying", text)
     return None
-
-
-def smiles_read(market: MarketData, batch: ParsedBatch, route: Route, rows: Array, terms: Terms) -> Terms:
-    """The `SMILES` terms: for each volatility, the surface of each trade that took it from one."""
-    found: Terms = {}
-    if "vol" not in market.dated or not implements(MODELS[route.model], LognormalModel):
-        return found
-    for column in (name for name in terms if family_of(name)[0] in ("vol", "asset2_vol")):
-        underlyings = market.locate(batch, "underlying2" if column == "asset2_vol" else "underlying")[rows]
-        times, strikes = smile_point(route, terms, column)
-        for underlying, among in market.by_underlying(underlyings, np.arange(rows.size)):
-            if "vol" in underlying.slices:
-                on_it = among[underlying.smiles.at(times[among], strikes[among]) == terms[column][among]]
-                if on_it.size:
-                    found.setdefault(SMILES + column, np.full(rows.size, None))[on_it] = underlying.smiles
-    return found

@@ -1,25 +1,22 @@
-"""What has happened to a trade without anyone saying so: its last date has passed, or its `fixing` has decided."""
+"""Each trade's `lifecycle`: what its dates and its `fixing` have made of it, and whether it fits those dates."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from extcli.contracts.swap import EXTENDED_BY
+from extcli.contracts.contract import ACTIONS, Rule
+from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import booked_periods, column_of
-from extcli.desk.trades.routing import DatedBatch
-from extcli.numerics.arrays import Array
+from extcli.desk.trades.routing import DatedBatch, product_codes
+from extcli.numerics.arrays import Array, Terms, equal_rows
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import PRODUCTS
+from extcli.valuation.routes import Route
 
 LIFECYCLES = TRADE_FIELDS["lifecycle"].choices
 LIVE, EXTENDED, EXERCISED, EXPIRED = map(LIFECYCLES.index, ("live", "extended", "exercised", "expired"))
-_EXTENDED_OUT_OF_THE_MONEY = ("writer", "external", "flexible")
-BY_RULE = (*_EXTENDED_OUT_OF_THE_MONEY, "writer_itm")
-"""The products that leave nobody a choice. Nor does a swap with a trigger."""
-_ABOVE, _BELOW = map(EXTENDED_BY.index, ("above", "below"))
-
-
-def _is(dated: DatedBatch, *products: str) -> Array:
-    return np.isin(dated.cells("product"), [TRADE_FIELDS["product"].encode(name) for name in products])
+_LIFECYCLE_AFTER = np.array([{"expire": EXPIRED, "extend": EXTENDED, "exercise": EXERCISED}[one] for one in ACTIONS])
+_LINEAR = product_codes(lambda route: route.is_linear)
 
 
 def _in_period(dated: DatedBatch, family: str, periods: Array) -> Array:
@@ -29,37 +26,42 @@ def _in_period(dated: DatedBatch, family: str, periods: Array) -> Array:
     return values
 
 
+def _as_booked(dated: DatedBatch) -> Iterator[tuple[Route, Array]]:
+    """The rows by product, each with all the periods that it has a date for, or has failed to look one up for."""
+    booked, products = np.zeros(len(dated.rows)), dated.cells("product")
+    for period in booked_periods(dated.values):
+        for column in (column_of("t", period), column_of("expiry", period)):
+            booked[dated.rows.failed_lookups.get(column, False) | ~np.isnan(dated.cells(column))] = period + 1
+    known, in_variant = np.flatnonzero(np.isfinite(products)), dated.in_variant()
+    for rows in (known[alike] for alike in equal_rows(np.array([products, booked, in_variant])[:, known])):
+        allowed = PRODUCTS[name := TRADE_FIELDS["product"].decode(products[rows[0]])].periods
+        periods = int(np.clip(booked[rows[0]], allowed[0], allowed[-1]))
+        yield Route(name, "bs", periods, variant=bool(in_variant[rows[0]])), rows
+
+
 @np.errstate(invalid="ignore")
 def forced_lifecycle(dated: DatedBatch, periods: Array, spots: Array) -> Array:
     """What each trade becomes at these spots, at the end of a period that is not its last. NaN where someone chooses.
 
     Exactly at the money counts as out of it.
     """
-    flexible, side = _is(dated, "flexible"), dated.cells("extended_by")
-    triggered = _is(dated, "extendible_swap") & ((side == _ABOVE) | (side == _BELOW))
-    signs = np.select([triggered, flexible], [np.where(side == _ABOVE, 1.0, -1.0), 1.0], dated.cells("option_type"))
-    beyond = signs * (spots - np.where(triggered, dated.cells("trigger"), _in_period(dated, "strike", periods)))
-    # A lender who loses nothing in a liquidation has no reason to wait.
-    outside = np.where(flexible & (dated.cells("recovery") == 1), EXPIRED, EXTENDED)
-    forced = np.select(
-        [_is(dated, *_EXTENDED_OUT_OF_THE_MONEY), _is(dated, "writer_itm") | triggered],
-        [np.where(beyond > 0, EXERCISED, outside), np.where(beyond > 0, EXTENDED, EXPIRED)],
-        np.nan,
-    )
-    return np.where(np.isfinite(beyond), forced, np.nan)
+    forced = np.full(len(dated.rows), np.nan)
+    for route, rows in _as_booked(dated):
+        if route.specimen.rule is not Rule.BEST:
+            contract = route.contract_of({name: dated.with_default(name)[rows] for name in route.term_sheet})
+            at_its_date = periods[rows] == np.arange(contract.periods)[:, None]
+            strikes = np.where(at_its_date, contract.strikes, 0).sum(axis=0)
+            beyond, (outside, inside) = contract.sign * (spots[rows] - strikes), contract.actions_by_moneyness(0)
+            known = at_its_date.any(axis=0) & np.isfinite(beyond)
+            forced[rows] = np.where(known, _LIFECYCLE_AFTER[np.where(beyond > 0, inside, outside)], np.nan)
+    return forced
 
 
 def _periods(dated: DatedBatch) -> Array:
-    """How many each trade can have. Flexible debt has a second, whose end may not be known yet."""
-    booked = np.zeros(len(dated.rows))
-    for period in booked_periods(dated.values):
-        failed = [dated.rows.failed_lookups.get(column_of(family, period), False) for family in ("t", "expiry")]
-        filled = [~np.isnan(dated.cells(column_of(family, period))) for family in ("t", "expiry")]
-        booked[failed[0] | failed[1] | filled[0] | filled[1]] = period + 1
-    periods = np.full(booked.size, np.nan)
-    for name, product in PRODUCTS.items():
-        fewest, most = (2, 2) if name == "flexible" else (product.periods[0], product.periods[-1])
-        np.copyto(periods, np.clip(booked, fewest, most), where=_is(dated, name))
+    """How many each trade can have; NaN for one that never ends."""
+    periods = np.full(len(dated.rows), np.nan)
+    for route, rows in _as_booked(dated):
+        periods[rows] = np.nan if route.declared.perpetual else route.last_period + 1
     return periods
 
 
@@ -95,6 +97,10 @@ def advance_lifecycles(dated: DatedBatch) -> None:
     times = (dated.values.get(column_of("t", period)) for period in booked_periods(dated.values))
     if "fixing" not in dated.values and not any(one is not None and np.fmin.reduce(one) < 0 for one in times):
         return
+    if (signed := np.flatnonzero((dated.cells("fixing") <= 0) & ~dated.is_product(_LINEAR))).size:
+        dated.rows.findings.warn(Reason.OUT_OF_RANGE, signed, "fixing", "expected a number above 0, so it was not read")
+        dated.values["fixing"] = dated.values["fixing"].copy()
+        dated.values["fixing"][signed] = np.nan
     findings, lifecycles, said = dated.rows.findings, dated.with_default("lifecycle"), dated.cells("extensions_used")
     used = np.where(np.isnan(said), lifecycles == EXTENDED, said)
     periods = _periods(dated)
@@ -115,3 +121,32 @@ def advance_lifecycles(dated: DatedBatch) -> None:
         dated.values["lifecycle"] = np.select([dated.lapsed, decided], [EXPIRED, forced], lifecycles)
         taken = [used, passed - (forced != EXTENDED)]
         dated.values["extensions_used"] = np.select([dated.lapsed & (used > 0), decided], taken, said)
+
+
+def check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) -> None:
+    findings = dated.rows.findings
+
+    def report(period: int, wrong: Array, text: str, reason: Reason = Reason.LIFECYCLE_MISMATCH) -> None:
+        if not wrong.any():
+            return
+        expiry = column_of("expiry", period)
+        by_date = ~np.isnan(dated.cells(expiry)[rows[wrong]])
+        findings.error(reason, rows[wrong][by_date], expiry, text)
+        findings.error(reason, rows[wrong][~by_date], column_of("t", period), text)
+
+    choices = "exercised or expired"
+    if route.decision_ahead:
+        choices = f"extended{f' with extensions_used {route.used + 1}' if route.used else ''}, {choices}"
+    if route.last_period == route.periods:
+        choices += " (when extended, with the new maturity in t2 or expiry2)"
+    if route.decision_ahead and route.specimen.rule is not Rule.BEST:
+        choices += ", or give that day's spot as fixing"
+    report(route.used, terms[column_of("t", route.used)] < 0, f"that is past, so set lifecycle to {choices}")
+    if route.used:
+        early = dated.cells(column_of("t", route.used - 1))[rows] > 0
+        report(route.used - 1, early, "that is still ahead, but lifecycle says that the trade was extended then")
+    for period in range(route.used + 1, route.periods):
+        earlier, later = column_of("t", period - 1), column_of("t", period)
+        report(
+            period, terms[later] <= terms[earlier], f"expected {later} to be after {earlier}", Reason.INCONSISTENT_TERMS
+        )

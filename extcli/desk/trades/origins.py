@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 
 from extcli.conventions.periods import CURVES, EXPIRIES, column_of, family_of
-from extcli.desk.trades.gathering import Group, columns_used, followed_columns
 from extcli.desk.trades.routing import DatedBatch
 from extcli.numerics.arrays import Array
-from extcli.schema.inputs import TRADE_FIELDS
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.schema.inputs import TRADE_FIELDS, followed_columns
+from extcli.valuation.routes import Route
+from extcli.valuation.trades import Trades
 from extcli.valuation.unknowns import unknown_columns
 
 _ALWAYS_USED = ("product", "model", "exercise", "lifecycle", "quantity", "side", "multiplier")
@@ -34,7 +34,7 @@ def market_columns(field: str) -> list[tuple[str, str]]:
 class Origins:
     """Each method gives a mask over the batch."""
 
-    def __init__(self, dated: DatedBatch, groups: list[Group]) -> None:
+    def __init__(self, dated: DatedBatch, groups: list[Trades]) -> None:
         self._dated, self._count = dated, len(dated.rows)
         self._groups = [(group, self._fields_of(group.route)) for group in groups]
         self._needed = {name for _, fields in self._groups for field in fields for name in followed_columns(field)}
@@ -43,11 +43,11 @@ class Origins:
         sometimes = {
             "method": self._dated.context.method is None,
             "extensions_used": route.used > 0,
-            "boundary": MODELS[route.model].stochastic_vol and route.decision_ahead,
-            "dividend_model": route.dividends is not None,
+            "boundary": route.dynamics.stochastic_vol and route.decision_ahead,
+            "dividend_model": route.dividends is not None and not route.is_linear,
             "day_count": any(name in self._dated.values for name in EXPIRIES),
         }
-        fields = {*columns_used(route), *_ALWAYS_USED, *(name for name, used in sometimes.items() if used)}
+        fields = {*route.columns, *_ALWAYS_USED, *(name for name, used in sometimes.items() if used)}
         return fields - set(unknown_columns(route, self._dated.context.unknown))
 
     def _nowhere(self) -> Array:
@@ -79,7 +79,7 @@ class Origins:
         family, period = family_of(time_of(field))
         adds = self._nowhere()
         for group, _ in self._groups if family == "t" and period is not None else ():
-            adds[group.rows] = group.route.periods <= (period or 0) < PRODUCTS[group.route.product].periods[-1]
+            adds[group.rows] = group.route.periods <= (period or 0) < group.route.declared.periods[-1]
         return adds
 
     def left_to_market(self, field: str) -> Array:

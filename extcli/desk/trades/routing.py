@@ -1,22 +1,50 @@
 """Sorting a batch's trades by route, from their product, model, dates and lifecycle."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 
+from extcli.contracts.products import PRODUCTS
 from extcli.conventions.day_counts import DAY_COUNTS
 from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, SAME_DAY, column_of, columns_of
 from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.market_data.underlying import Underlying
+from extcli.engines.method import Need
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
 from extcli.numerics.arrays import Array, Terms, equal_rows
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import DIVIDEND_MODELS, MODELS, PRODUCTS, Route, chosen_method, why_unavailable
+from extcli.valuation.routes import DIVIDEND_MODELS, Route, available_methods, chosen_method, why_unavailable
 
 _KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
-_SWAP = TRADE_FIELDS["product"].encode("extendible_swap")
+
+
+def product_codes(test: Callable[[Route], bool]) -> list[int]:
+    routes = (Route(name, "bs", product.periods[0]) for name, product in PRODUCTS.items())
+    return [code for code, route in enumerate(routes) if test(route)]
+
+
+_DELIVERS = product_codes(lambda route: Need.PAYMENTS in route.needs)
+_PERPETUAL = product_codes(lambda route: route.declared.perpetual)
+
+
+@cache
+def _settled(asked: Route) -> Route:
+    """Without what cannot matter to it, and with the method that answers, if one does."""
+    model = asked.dynamics
+    # Both dividend models give one forward, which is all that a linear contract reads.
+    dividends = "escrowed" if asked.dividends and asked.is_linear else asked.dividends
+    route = replace(
+        asked,
+        exercise="european" if asked.declared.perpetual else asked.exercise,
+        frozen_boundary=asked.frozen_boundary and model.stochastic_vol,
+        dividends=None if model.on_futures else dividends,
+    ).after_extensions(asked.used)
+    return replace(route, method=chosen_method(route, asked.method) or "auto", automatic=asked.method == "auto")
 
 
 @dataclass(frozen=True)
@@ -34,8 +62,10 @@ class Context:
 class DatedBatch:
     """A batch with its dates turned to years and its underlyings located."""
 
-    def __init__(self, rows: ParsedBatch, context: Context) -> None:
+    def __init__(self, rows: ParsedBatch, context: Context, own_cells: Terms | None = None) -> None:
         self.rows, self.context, self.values = rows, context, dict(rows.values)
+        self.own_cells = rows.values if own_cells is None else own_cells
+        """The market inputs that the trades gave themselves. A result file's rows also hold those that they read."""
         self.underlyings: Terms = {}
         self.overrides = 0
         """Cells of the trades that won over a value in the market file."""
@@ -70,25 +100,41 @@ class DatedBatch:
                 fractions = year_fraction(start, ends)
                 # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
                 # A delivery must also lie further off than rounding could put it.
-                a_day = np.where(self.cells("product")[rows[among]] == _SWAP, 10 * SAME_DAY, 1e-12)
+                a_day = np.where(self.is_product(_DELIVERS)[rows[among]], 10 * SAME_DAY, 1e-12)
                 years[..., among] = np.where(fractions == 0, a_day * (ends - start).astype(int), fractions)
         return years
 
     def _dividend_models(self) -> Array:
         """1 + the code of the dividend model where a cash dividend goes ex in the trade's life, and else 0."""
         assert self.context.market is not None
-        last = np.full(len(self.rows), -np.inf)
+        last = np.where(self.is_product(_PERPETUAL), np.inf, -np.inf)
         for time, expiry in zip(columns_of("t", MOST_PERIODS), EXPIRIES, strict=True):
             years = self.values.get(time, last)
             if expiry in self.values and self.context.as_of is not None:
                 actual = (self.values[expiry] - np.datetime64(self.context.as_of).astype(int)) / 365
                 years = np.where(np.isnan(actual), years, actual)
             last = np.fmax(last, years)
-        pays = self.context.market.first_ex_dates(self.underlyings["underlying"]) <= last + SAME_DAY
-        return np.where(pays, 1 + self.with_default("dividend_model"), 0)
+        first = self.context.market.first_ex_dates(self.underlyings["underlying"])
+        return np.where((first <= last + SAME_DAY) & (first < np.inf), 1 + self.with_default("dividend_model"), 0)
 
     def cells(self, column: str) -> Array:
         return self.values[column] if column in self.values else np.full(len(self.rows), np.nan)
+
+    def is_product(self, codes: list[int]) -> Array:
+        return np.isin(self.cells("product"), codes)
+
+    def in_variant(self) -> Array:
+        """Whether each row's cells call for its product's `Variant`."""
+        found = np.zeros(len(self.rows), bool)
+        for code, product in enumerate(PRODUCTS.values()):
+            if product.variant is not None and (among := self.cells("product") == code).any():
+                found |= among & product.variant.applies(self.cells)
+        return found
+
+    def by_underlying(self, rows: Array, key: str = "underlying") -> Iterator[tuple[Underlying, Array]]:
+        """Each known underlying of these rows, with its trades' places among them."""
+        if (market := self.context.market) is not None:
+            yield from market.by_underlying(self.underlyings[key][rows], np.arange(rows.size))
 
     def from_market(
         self, column: str, rows: Array, years: Array | None = None, key: str = "underlying"
@@ -127,22 +173,17 @@ class DatedBatch:
             parts["used"] = np.where(np.isnan(self.values["extensions_used"]), -1, self.values["extensions_used"])
             filled = np.flatnonzero(~np.isnan(self.values["extensions_used"]))
             check_range(TRADE_FIELDS["extensions_used"], parts["used"][filled], filled, findings)
-        if "dilution" in self.values:
-            fees = np.fmax.reduce([self.cells(column) for column in columns_of("fee", MOST_PERIODS - 1)])
-            parts["fee_dilutes"] = ((self.values["dilution"] > 0) & (fees > 0)).astype(float)
-
+        if (in_variant := self.in_variant()).any():
+            parts["variant"] = 1.0 * in_variant
         if self.context.market is not None and "cash_dividend" in self.context.market.dated:
             parts["dividends"] = self._dividend_models()
-        if "extended_by" in self.values:
-            parts["triggered"] = (self.values["extended_by"] >= TRADE_FIELDS["extended_by"].encode("above")) * 1.0
 
         # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
         routable = ~findings.errors_in((None, "extensions_used", *_KEYS), count)
-        usable, key_numbers = np.flatnonzero(routable), np.zeros(count)
-        for codes in parts.values():
-            key_numbers = 16 * key_numbers + codes
+        usable = np.flatnonzero(routable)
+        keys = np.array([codes if usable.size == count else codes[usable] for codes in parts.values()])
         routed, ended = [], [every[:0]]
-        for members in equal_rows(key_numbers[usable]):
+        for members in equal_rows(keys):
             rows = usable[members]
             shared = {key: float(codes[rows[0]]) for key, codes in parts.items()}
             if shared.get("lifecycle", 0) >= TRADE_FIELDS["lifecycle"].encode("exercised"):
@@ -159,13 +200,9 @@ class DatedBatch:
         product, findings = PRODUCTS[words["product"]], self.rows.findings
         extended, said_used = words["lifecycle"] == "extended", int(shared.get("used", -1))
         periods = min(max(int(shared["periods"]), product.periods[0]), product.periods[-1])
-        if extended and words["product"] == "vanilla":
-            findings.error(
-                Reason.LIFECYCLE_MISMATCH,
-                rows,
-                "lifecycle",
-                "a vanilla cannot be extended; expected live, exercised or expired",
-            )
+        if extended and not Route(words["product"], "bs", product.periods[0]).decision_ahead:
+            text = f"a {words['product']} cannot be extended; expected live, exercised or expired"
+            findings.error(Reason.LIFECYCLE_MISMATCH, rows, "lifecycle", text)
             return None
         periods = max(periods, 2) if extended else periods
         used = 1 if said_used < 0 and extended else max(said_used, 0)
@@ -177,19 +214,26 @@ class DatedBatch:
             )
             findings.error(Reason.LIFECYCLE_MISMATCH, rows, "extensions_used", reason)
             return None
-        frozen = words["boundary"] == "fixed" and MODELS[words["model"]].stochastic_vol
-        dilutes = bool(shared.get("fee_dilutes")) and product.has_fee and "dilution" in product.columns
-        route = Route(
-            words["product"], words["model"], periods, used, words["exercise"], frozen, dilutes and used < periods - 1
+        asked, dividends = (
+            self.context.method or words["method"],
+            (None, *DIVIDEND_MODELS)[int(shared.get("dividends", 0))],
         )
-        dividends = (
-            None if MODELS[route.model].on_futures else (None, *DIVIDEND_MODELS)[int(shared.get("dividends", 0))]
+        frozen, variant = words["boundary"] == "fixed", bool(shared.get("variant"))
+        route = _settled(
+            Route(
+                words["product"],
+                words["model"],
+                periods,
+                used,
+                words["exercise"],
+                frozen,
+                variant,
+                asked,
+                dividends=dividends,
+            )
         )
-        triggered = bool(shared.get("triggered")) and product.delivers and route.decision_ahead
-        route = replace(route, dividends=dividends, triggered=triggered)
-        asked = self.context.method or words["method"]
-        if (method := chosen_method(route, asked)) is not None:
-            return replace(route, method=method, automatic=asked == "auto")
+        if route.method in available_methods(route):
+            return route
         column, reason = why_unavailable(route)
         if column == "method" and self.context.method:
             findings.error(Reason.NO_METHOD, rows, None, f"--method is '{asked}'; {reason}")

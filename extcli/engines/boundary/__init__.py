@@ -1,5 +1,7 @@
 """American vanillas under Black-Scholes, from the integral equation for their early-exercise boundary."""
 
-from extcli.engines.method import Method
+from extcli.engines.method import Method, Need
+from extcli.models.dynamics import is_lognormal
 
-BOUNDARY = Method("extcli.engines.boundary.pricing", 1e-6, 1e-4, 1e-4, bumps_together=True)
+_EARLY = Need.EARLY_EXERCISE
+BOUNDARY = Method("boundary", "boundary.pricing", Need.OPTION | _EARLY, is_lognormal, 1e-4, bump=1e-4, made_for=_EARLY)

@@ -16,7 +16,7 @@ from extcli.numerics.quadrature import gauss_legendre
 
 
 @dataclass(frozen=True)
-class Rule:
+class Collocation:
     """Integrals from expiry up to each of some `ends` in x."""
 
     ends: Array
@@ -44,12 +44,12 @@ def refinement(nodes: int, finer_nodes: int) -> Array:
 
 
 @cache
-def rule(nodes: int, points: int, to_every_node: bool, power: int = 2) -> Rule:
+def rule(nodes: int, points: int, to_every_node: bool, power: int = 2) -> Collocation:
     """Gauss-Legendre in a root of the gap. The square root takes out the integrands' inverse root there, and a higher
     one also resolves the moment in which a spot beside the boundary first crosses it."""
     (roots, weights), ends = gauss_legendre(points), chebyshev_nodes(nodes) if to_every_node else np.ones(1)
     gaps = roots**power
-    return Rule(ends, gaps, power * gaps / roots * weights, _interpolation(nodes, np.outer(1 - gaps, ends)))
+    return Collocation(ends, gaps, power * gaps / roots * weights, _interpolation(nodes, np.outer(1 - gaps, ends)))
 
 
 def _angles(ends: Array, settling: Array, expiry: Array) -> Array:
@@ -61,7 +61,7 @@ def time_left(ends: Array, settling: Array, expiry: Array) -> Array:
     return settling * np.sinh(_angles(ends, settling, expiry)) ** 2
 
 
-def waits_and_weights(rule: Rule, settling: Array, expiry: Array) -> tuple[Array, Array]:
+def waits_and_weights(rule: Collocation, settling: Array, expiry: Array) -> tuple[Array, Array]:
     """The time from each end to each point, and the point's weight, (points, ends, n).
 
     With u and v for exp(2 a x) at the end and at the point, the wait is c (u - v) (1 - 1 / (u v)) / 4, which takes one

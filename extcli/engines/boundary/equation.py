@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.engines.boundary.collocation import Rule, chebyshev_nodes, time_left, waits_and_weights
+from extcli.engines.boundary.collocation import Collocation, chebyshev_nodes, time_left, waits_and_weights
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black
 
@@ -91,7 +91,7 @@ class _Terms:
     are summed."""
 
     @classmethod
-    def of(cls, puts: Puts, rule: Rule) -> "_Terms":
+    def of(cls, puts: Puts, rule: Collocation) -> "_Terms":
         settling = puts.settling
         waits, weights = waits_and_weights(rule, settling, puts.expiry)
         waits = np.concatenate([time_left(rule.ends, settling, puts.expiry)[None], waits])
@@ -105,7 +105,7 @@ class _Terms:
         return cls(deviation, drift, -puts.rate * waits, cash, asset, puts.log_limit, puts.dividend < 0, by_tails)
 
 
-def _linearised(terms: _Terms, rule: Rule, depths: Array) -> tuple[Array, Array]:
+def _linearised(terms: _Terms, rule: Collocation, depths: Array) -> tuple[Array, Array]:
     """ln(cash / (B asset)), (ends, n), and its slopes in the logarithms of the depths, (n, ends, nodes)."""
     along, d_plus = interpolated(rule.interpolation, depths), np.empty_like(terms.drift)
     d_plus[0] = terms.log_limit - depths
@@ -157,7 +157,7 @@ def _newton_steps(residual: Array, jacobian: Array) -> Array:
         return steps
 
 
-def solve(puts: Puts, rule: Rule, guess: Array, last_step: float) -> Array:
+def solve(puts: Puts, rule: Collocation, guess: Array, last_step: float) -> Array:
     """The depths at the nodes, (nodes, n); NaN for a put whose iteration does not settle.
 
     A relative step leaves an error of about its square. It ends once that is, at every node, under the square of

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extcli.engines.boundary.collocation import Rule, refinement, rule
+from extcli.engines.boundary.collocation import Collocation, refinement, rule
 from extcli.engines.boundary.equation import Puts, interpolated, solve
 from extcli.engines.boundary.premium import Premium
 from extcli.numerics.arrays import Array, concatenated, stacked, take
@@ -42,7 +42,13 @@ def guess_from(puts: Puts, nodes: int, coarser: Array | None) -> Array:
 
 
 def _solve_block(
-    puts: Puts, spot: Array, coarser: Array | None, equation: Rule, today: Rule, last_step: float, with_doubts: bool
+    puts: Puts,
+    spot: Array,
+    coarser: Array | None,
+    equation: Collocation,
+    today: Collocation,
+    last_step: float,
+    with_doubts: bool,
 ) -> _Solution:
     """Neighbours that differ only in their spot share one boundary."""
     new = np.append(True, np.diff(stacked(puts)).any(axis=0))

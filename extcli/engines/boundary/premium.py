@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.engines.boundary.collocation import Rule, waits_and_weights
+from extcli.engines.boundary.collocation import Collocation, waits_and_weights
 from extcli.engines.boundary.equation import Puts
 from extcli.numerics.arrays import Array
 from extcli.numerics.normal import normal_pdf
@@ -24,7 +24,7 @@ class Premium:
     """The interest less the dividends, with the spot on the boundary."""
 
     @classmethod
-    def of(cls, puts: Puts, today: Rule, depths: Array) -> "Premium":
+    def of(cls, puts: Puts, today: Collocation, depths: Array) -> "Premium":
         """`today` has the one end, and `depths` are at its points."""
         waits, weights = (part[:, 0] for part in waits_and_weights(today, puts.settling, puts.expiry))
         log_boundary = puts.log_limit - depths

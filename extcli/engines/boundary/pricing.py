@@ -3,10 +3,12 @@ Schroder, 1998)."""
 
 import numpy as np
 
+from extcli.engines.boundary import BOUNDARY
 from extcli.engines.boundary.equation import Puts
 from extcli.engines.boundary.levels import at_fixed_levels, refined
 from extcli.engines.boundary.slopes import SLOPES, slopes_and_errors
-from extcli.engines.outcomes import Accuracy, Estimate
+from extcli.engines.method import Engine
+from extcli.engines.outcomes import Accuracy, Estimate, Sensitivities
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, stacked, take
@@ -35,18 +37,19 @@ def _has_two_boundaries(puts: Puts) -> Array:
     return (puts.rate < 0) & (puts.dividend < puts.rate)
 
 
-def declines(problem: Problem[LognormalModel]) -> Array:
-    """The trades that are exercised between two boundaries, which this method does not solve for."""
-    return _has_two_boundaries(_as_puts(problem)[0])
+def declines(problem: Problem[LognormalModel]) -> dict[str, Array]:
+    return {"an option with two exercise boundaries": _has_two_boundaries(_as_puts(problem)[0])}
 
 
-def carry_room(problem: Problem[LognormalModel]) -> Array:
-    """How far the rate, and then the yield, can fall and rise before there are two boundaries, (2, 2, n)."""
+def bump_room(problem: Problem[LognormalModel]) -> dict[str, Array]:
+    """The rate and the yield may move until there are two boundaries. The boundary starts from the strike times the
+    ratio of the two, so a small one moves it far."""
     puts = _as_puts(problem)[0]
-    spread = np.where(puts.rate < 0, puts.dividend - puts.rate, np.inf)
-    of_rate = np.where(puts.dividend < puts.rate, puts.rate, np.inf), spread
-    room = np.array([of_rate, (spread, np.full_like(spread, np.inf))])
-    return np.where(problem.contract.sign > 0, room[::-1], room)
+    spread, smaller = np.where(puts.rate < 0, puts.dividend - puts.rate, np.inf), np.minimum(puts.rate, puts.dividend)
+    step = np.where(smaller > 0, 2 * BOUNDARY.bump * np.maximum(smaller, 1e-3), np.inf)
+    of_rate = np.where(puts.dividend < puts.rate, puts.rate, np.inf), spread, step
+    room = np.array([of_rate, (spread, np.full_like(spread, np.inf), step)])
+    return dict(zip(("rate", "dividend"), np.where(problem.contract.sign > 0, room[::-1], room), strict=True))
 
 
 def _without_risk(puts: Puts, spot: Array) -> Array:
@@ -85,9 +88,9 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     )
 
 
-def direct_greeks(problem: Problem[LognormalModel], prices: Array, second_order: bool) -> dict[str, Array]:
-    """Each Greek and its error, (2, n), from the `prices` and theirs. NaN for trades that need bumps after all."""
-    puts, spot, strike = _as_puts(problem)
+def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_order: bool) -> Sensitivities:
+    """Each Greek is worked out with its error, as (2, n)."""
+    (puts, spot, strike), estimate = _as_puts(problem), price(problem, accuracy)
     rows = _needs_boundary(puts)
     rows = rows[puts.rate[rows] >= _LEAST_RATE]
     found = np.full((2, len(SLOPES) - 2 * (not second_order), spot.size), np.nan)
@@ -101,7 +104,7 @@ def direct_greeks(problem: Problem[LognormalModel], prices: Array, second_order:
         return np.where(call, [value - slope[0], error + slope[1]], slope) / quoted
 
     greeks = {
-        "delta": by_spot(of_put["by_log_spot"], *prices),
+        "delta": by_spot(of_put["by_log_spot"], estimate.price, estimate.error),
         "gamma": of_put["curvature"] / quoted**2,
         "vega": of_put["by_vol"],
         "theta": of_put["by_time"],
@@ -110,11 +113,11 @@ def direct_greeks(problem: Problem[LognormalModel], prices: Array, second_order:
     }
     if second_order:
         greeks |= {"vanna": by_spot(of_put["vanna"], *of_put["by_vol"]), "volga": of_put["volga"]}
-    return greeks
+    return Sensitivities(estimate, *({name: both[part] for name, both in greeks.items()} for part in (0, 1)))
 
 
 def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array]:
-    """The spot at which exercise today begins to be best, and its relative error. NaN where there is no one such."""
+    """NaN where there is no one such spot."""
     puts, spot, _ = _as_puts(problem)
     single = ~_is_never_exercised(puts) & ~_has_two_boundaries(puts)
     log_boundary, errors = np.where(puts.expiry == 0, 0, np.where(single, puts.log_limit, np.nan)), np.zeros(spot.size)
@@ -122,3 +125,6 @@ def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array]:
         allowed = np.full(rows.size, _BOUNDARY_TOLERANCE)
         log_boundary[rows], errors[rows] = refined(take(puts, rows), spot[rows], allowed, None)
     return problem.contract.strikes[0] * np.exp(-problem.contract.sign * log_boundary), errors
+
+
+ENGINE = Engine(price, None, sensitivities, declines, bump_room, exercise_boundary)

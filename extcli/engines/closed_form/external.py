@@ -32,20 +32,20 @@ class Clause:
 
     @classmethod
     def of(cls, problem: Problem[LognormalModel], first: FirstPeriod) -> "Clause":
-        other, times = problem.contract.second_asset, problem.times
-        assert other is not None
+        other, sign, times = problem.market.second_asset, problem.contract.extension.second_asset_sign, problem.times
+        assert sign is not None
         asset = other.spot * np.exp(-other.dividend * times[1])
         strike = problem.contract.strikes[1] * problem.discounts[1]
         deviation = total_vol(other.vol**2 * times[1])
         extends = -signed_d2(first.sign, first.log_moneyness, first.deviation)
-        ends = signed_d2(other.sign, np.log(asset / strike), deviation)
-        correlation = -first.sign * other.sign * other.correlation * np.sqrt(times[0] / np.maximum(times[1], 1e-100))
-        shift = other.sign * deviation
+        ends = signed_d2(sign, np.log(asset / strike), deviation)
+        correlation = -first.sign * sign * other.correlation * np.sqrt(times[0] / np.maximum(times[1], 1e-100))
+        shift = sign * deviation
         both = bivariate_cdf(
             np.stack([extends + correlation * shift, extends]), np.stack([ends + shift, ends]), correlation
         )
-        legs = other.sign * asset * both[0], -other.sign * strike * both[1]
-        return cls(other.sign, asset, strike, deviation, extends, ends, correlation, *legs)
+        legs = sign * asset * both[0], -sign * strike * both[1]
+        return cls(sign, asset, strike, deviation, extends, ends, correlation, *legs)
 
     @property
     def value(self) -> Array:
@@ -54,8 +54,7 @@ class Clause:
 
 def clause_greeks(problem: Problem[LognormalModel], first: FirstPeriod, clause: Clause) -> Terms:
     """The clause's part of each Greek. The first asset acts only through the score h of being extended."""
-    other, market = problem.contract.second_asset, problem.market
-    assert other is not None
+    other, market = problem.market.second_asset, problem.market
     t1, t2 = problem.times
     spot = market.spot
     vol = problem.model.term_vols(problem.times)[0]

@@ -19,11 +19,19 @@ from scipy.special import ndtr
 
 from extcli.engines.closed_form.boundaries import EXACT
 from extcli.engines.closed_form.external import Clause, clause_greeks
-from extcli.engines.closed_form.intervals import Extension, FirstPeriod, HalfLines, half_lines, integrate
-from extcli.engines.closed_form.pricing import rounding_error, vanilla
+from extcli.engines.closed_form.intervals import (
+    FirstPeriod,
+    HalfLines,
+    SecondPeriod,
+    half_lines,
+    integrate,
+    rounding_error,
+    vanilla,
+)
+from extcli.engines.outcomes import Accuracy, Estimate, Sensitivities
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import LognormalModel
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import signed_d2
 from extcli.numerics.normal import normal_pdf
 
@@ -55,7 +63,7 @@ class _Sums:
             getattr(self, name)[rows] += amounts.sum(axis=0)
 
 
-def _half_line_sums(line: HalfLines, first: FirstPeriod, second: Extension | None) -> _Sums:
+def _half_line_sums(line: HalfLines, first: FirstPeriod, second: SecondPeriod | None) -> _Sums:
     """With a first axis, of boundaries, that is left to add up."""
     legs = integrate(line, first, second)
     sign, s1, z = first.sign, first.deviation, legs.score
@@ -111,12 +119,14 @@ def _half_line_sums(line: HalfLines, first: FirstPeriod, second: Extension | Non
     )
 
 
-def greeks(problem: Problem[LognormalModel]) -> Terms:
-    """Greeks of one chain of options, and its `vanilla`; `theta` is a year's."""
+def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_order: bool) -> Sensitivities | None:
+    """None with escrowed dividends, whose worth moves with rates and time too."""
+    if problem.market.escrowed is not None:
+        return None
     contract, spot = problem.contract, problem.market.spot
     first = FirstPeriod.of(problem)
-    same_asset = contract.periods == 2 and contract.second_asset is None
-    second = Extension.of(problem, first) if same_asset else None
+    same_asset = contract.periods == 2 and contract.extension.second_asset_sign is None
+    second = SecondPeriod.of(problem, first) if same_asset else None
 
     s = _Sums.zeros(len(problem))
     for line in half_lines(problem, first, second, EXACT):
@@ -145,9 +155,10 @@ def greeks(problem: Problem[LognormalModel]) -> Terms:
         + late**2 * s.g_edge,
     }
     later = None if second is None else (first.sign, second.asset, second.strike)
-    if contract.second_asset is not None:
+    if contract.extension.second_asset_sign is not None:
         clause = Clause.of(problem, first)
         later = clause.sign, clause.asset, clause.strike
         for name, amount in clause_greeks(problem, first, clause).items():
             result[name] = result.get(name, 0.0) + amount
-    return result | {"vanilla": vanilla(first), "error": rounding_error(first, result["price"], later)}
+    price = result.pop("price")
+    return Sensitivities(Estimate(price, vanilla(first), rounding_error(first, price, later)), result)

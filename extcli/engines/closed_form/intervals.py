@@ -10,15 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.contracts.contract import Rule
+from extcli.contracts.contract import EXERCISE, EXPIRE, EXTEND, Rule
 from extcli.engines.closed_form.boundaries import break_even, holder_boundaries
-from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
+from extcli.engines.outcomes import Regions
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array
-from extcli.numerics.black import signed_d2, total_vol
+from extcli.numerics.black import black, signed_d2, total_vol
 from extcli.numerics.normal import bivariate_cdf
 
+_ROUNDING = 1e-12
 _ONCE = np.ones((1, 1))
 _BETWEEN = np.array([[1.0], [-1.0]])
 _BEYOND_THE_SECOND = np.array([[0.0], [1.0]])
@@ -50,7 +51,7 @@ class FirstPeriod:
 
 
 @dataclass(frozen=True)
-class Extension:
+class SecondPeriod:
     """The extension, in present values. `deviation` is over it alone, `whole_deviation` from today to its end."""
 
     asset: Array
@@ -61,9 +62,9 @@ class Extension:
     log_moneyness: Array
 
     @classmethod
-    def of(cls, problem: Problem[LognormalModel], first: FirstPeriod) -> "Extension":
+    def of(cls, problem: Problem[LognormalModel], first: FirstPeriod) -> "SecondPeriod":
         contract, market, time = problem.contract, problem.market, problem.times[1]
-        asset = contract.kept * market.spot * np.exp(-problem.yields[1] * time)
+        asset = contract.extension.spot_fraction_after_payout * market.spot * np.exp(-problem.yields[1] * time)
         strike = contract.strikes[1] * np.exp(-problem.rates[1] * time)
         fee = contract.fees[0] * (first.strike / contract.strikes[0])
         variances = problem.model.term_vols(problem.times) ** 2 * problem.times
@@ -112,7 +113,7 @@ def _scores(sign: Array, log_moneyness: Array, deviation: Array) -> Array:
     return np.array([score + sign * deviation, score])
 
 
-def integrate(lines: HalfLines, first: FirstPeriod, second: Extension | None) -> Legs:
+def integrate(lines: HalfLines, first: FirstPeriod, second: SecondPeriod | None) -> Legs:
     """`first` and `second` are for the lines' rows."""
     sign, scores = first.sign, _scores(first.sign, lines.log_moneyness, first.deviation)
     if lines.side < 0:
@@ -130,14 +131,14 @@ def integrate(lines: HalfLines, first: FirstPeriod, second: Extension | None) ->
 
 
 def choice_boundaries(
-    problem: Problem[LognormalModel], first: FirstPeriod, second: Extension, precision: float
+    problem: Problem[LognormalModel], first: FirstPeriod, second: SecondPeriod, precision: float
 ) -> Array:
     """ln(forward / b), (3, n), for the three boundaries b of a holder's choice, from out of the money inwards."""
     contract, sign = problem.contract, first.sign
     fee = second.fee / second.strike
-    if contract.exercisable:
+    if contract.can_exercise(0):
         yields = problem.yields * problem.times
-        log_yield = yields[1] - yields[0] - np.log(contract.kept)
+        log_yield = yields[1] - yields[0] - np.log(contract.extension.spot_fraction_after_payout)
         strike = first.strike / second.strike
         roots = holder_boundaries(sign, second.deviation, fee, strike, log_yield, precision)
     else:
@@ -147,7 +148,7 @@ def choice_boundaries(
 
 
 def half_lines(
-    problem: Problem[LognormalModel], first: FirstPeriod, second: Extension | None, precision: float
+    problem: Problem[LognormalModel], first: FirstPeriod, second: SecondPeriod | None, precision: float
 ) -> list[HalfLines]:
     """The contract's payoff at the first date."""
     contract, every, at_strike = problem.contract, np.arange(len(problem)), first.log_moneyness[None]
@@ -164,8 +165,8 @@ def half_lines(
         (rows,) = where.nonzero()
         return HalfLines(rows, which.take(rows, axis=1), side, extend, exercise, optimal=True)
 
-    if not contract.exercisable:
-        buys = np.broadcast_to(contract.buys, every.shape)
+    if not contract.can_exercise(0):
+        buys = np.broadcast_to(contract.extension.buys, every.shape)
         lines = [chosen(bounds[:1], buys, 1, _ONCE), chosen(bounds[:1], ~buys, -1, -_ONCE)]
     else:
         around_strike, ends = bounds[0] != bounds[1], np.isfinite(bounds[1])
@@ -185,6 +186,22 @@ def choice_regions(problem: Problem[LognormalModel], bounds: Array) -> Regions:
     with np.errstate(over="ignore"):
         edges = problem.forwards[0] * np.exp(-bounds)
     buying, selling = np.array([[EXPIRE, EXTEND, EXERCISE, EXTEND], [EXTEND, EXPIRE, EXPIRE, EXPIRE]])[:, :, None]
-    actions = np.where(contract.buys, buying, selling)
+    actions = np.where(contract.extension.buys, buying, selling)
     call = contract.sign > 0
     return Regions(np.where(call, edges, edges[::-1]), np.where(call, actions, actions[::-1]))
+
+
+def rounding_error(first: FirstPeriod, price: Array, later: tuple[Array, Array, Array] | None = None) -> Array:
+    """A bound from the amounts that are netted, which also covers the boundaries' last digits.
+
+    `later` is the second option's sign, asset and strike. A call's strike is paid only where the asset is worth more.
+    """
+    netted = first.asset + np.abs(price)
+    if later is not None:
+        sign, asset, strike = later
+        netted += asset + np.where(sign > 0, np.minimum(strike, asset), strike)
+    return _ROUNDING * netted
+
+
+def vanilla(first: FirstPeriod) -> Array:
+    return black(first.sign, first.asset, first.strike, first.deviation, first.log_moneyness)

@@ -3,41 +3,27 @@
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.contracts.contract import Rule
+from extcli.contracts.contract import EXTEND, Rule
 from extcli.engines.closed_form import external
 from extcli.engines.closed_form.boundaries import EXACT, ROUGH
+from extcli.engines.closed_form.greeks import sensitivities
 from extcli.engines.closed_form.intervals import (
-    Extension,
     FirstPeriod,
+    SecondPeriod,
     choice_boundaries,
     choice_regions,
     half_lines,
     integrate,
+    rounding_error,
+    vanilla,
 )
-from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate
+from extcli.engines.method import Engine
+from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import strike_regions
 from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, take
-from extcli.numerics.black import black, signed_d2
-
-_ROUNDING = 1e-12
-
-
-def rounding_error(first: FirstPeriod, price: Array, later: tuple[Array, Array, Array] | None = None) -> Array:
-    """A bound from the amounts that are netted, which also covers the boundaries' last digits.
-
-    `later` is the second option's sign, asset and strike. A call's strike is paid only where the asset is worth more.
-    """
-    netted = first.asset + np.abs(price)
-    if later is not None:
-        sign, asset, strike = later
-        netted += asset + np.where(sign > 0, np.minimum(strike, asset), strike)
-    return _ROUNDING * netted
-
-
-def vanilla(first: FirstPeriod) -> Array:
-    return black(first.sign, first.asset, first.strike, first.deviation, first.log_moneyness)
+from extcli.numerics.black import signed_d2
 
 
 def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
@@ -45,12 +31,12 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     plain = vanilla(first)
     if problem.contract.periods == 1:
         return Estimate(plain, plain, rounding_error(first, plain))
-    if problem.contract.second_asset is not None:
+    if problem.contract.extension.second_asset_sign is not None:
         clause = external.Clause.of(problem, first)
         total = plain + clause.value
         return Estimate(total, plain, rounding_error(first, total, (clause.sign, clause.asset, clause.strike)))
 
-    second = Extension.of(problem, first)
+    second = SecondPeriod.of(problem, first)
     total = np.zeros_like(plain)
     for lines in half_lines(problem, first, second, ROUGH):
         rows = lines.rows
@@ -63,7 +49,7 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     return Estimate(total, plain, rounding_error(first, total, (first.sign, second.asset, second.strike)))
 
 
-def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: float | None = None) -> DecisionRegions:
     contract, first = problem.contract, FirstPeriod.of(problem)
 
     def chance_beyond(log_moneyness: Array) -> Array:
@@ -73,8 +59,11 @@ def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: fl
         in_the_money = chance_beyond(first.log_moneyness)
         chance = in_the_money if contract.rule is Rule.IN_THE_MONEY else 1 - in_the_money
         regions = strike_regions(contract, 0)
-        return Decisions([regions], chance * np.any(regions.actions == EXTEND, axis=0))
-    bounds = choice_boundaries(problem, first, Extension.of(problem, first), EXACT)
+        return DecisionRegions([regions], chance * np.any(regions.actions == EXTEND, axis=0))
+    bounds = choice_boundaries(problem, first, SecondPeriod.of(problem, first), EXACT)
     beyond = chance_beyond(bounds)
     chance = beyond[0] - beyond[1] + beyond[2]
-    return Decisions([choice_regions(problem, bounds)], np.where(contract.buys, chance, 1 - chance))
+    return DecisionRegions([choice_regions(problem, bounds)], np.where(contract.extension.buys, chance, 1 - chance))
+
+
+ENGINE = Engine(price, decisions, sensitivities)

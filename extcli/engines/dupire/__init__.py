@@ -1,7 +1,7 @@
 """European vanillas under local volatility, from Dupire's forward equation."""
 
-from extcli.engines.method import Method
+from extcli.engines.method import Method, Need
 
 DUPIRE = Method(
-    "extcli.engines.dupire.pricing", 1e-4, 2e-6, 0.03, vectorised=True, bumps_together=True, shares_solves=True
+    "fd", "dupire.pricing", Need.OPTION, lambda model: model.local_surface, 2e-6, 1e-4, bump=0.03, shares_solves=True
 )

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from extcli.engines.dupire.solution import REACH, SHORTEST_EXPIRY, ForwardProblem, ForwardSolution
+from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.market.curves import YieldCurve
 from extcli.models.local_vol import LocalVolatility
-from extcli.numerics.arrays import Array, equal_rows, take
+from extcli.numerics.arrays import Array, equal_rows, identities, take
 
 _LEVELS = (1, 2, 4, 8, 16)
 _MOST_VALUES = 2e7
@@ -39,7 +40,7 @@ def _sharing_solves(problem: Problem[LocalVolatility]) -> Iterator[tuple[Array, 
     rate, dividend = _without_idle_pillars(market.rate), _without_idle_pillars(market.dividend)
     times_shorter = np.ceil(np.log(np.maximum(SHORTEST_EXPIRY / problem.times[0], 1)) / np.log(_SHORTER))
     shortest = SHORTEST_EXPIRY / _SHORTER**times_shorter
-    keys = [vols.surface_keys(), vols.scale, vols.offset, vols.delay, market.spot, shortest]
+    keys = [identities(vols.surfaces), vols.scale, vols.offset, vols.delay, market.spot, shortest]
     keys += [rate.tenors, rate.values, dividend.tenors, dividend.values, model.ex_dates, model.escrow_shares]
     for rows in equal_rows(np.vstack(keys)):
         row = int(rows[0])
@@ -100,3 +101,6 @@ def price(problem: Problem[LocalVolatility], accuracy: Accuracy) -> Estimate:
     prices = intrinsic + unit * values
     alternatives = (intrinsic + unit * rougher)[None] if accuracy.bumped else None
     return Estimate(prices, prices, unit * errors + _ROUNDING * (prices + unit), alternatives)
+
+
+ENGINE = Engine(price)

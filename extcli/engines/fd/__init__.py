@@ -1,5 +1,7 @@
 """Finite differences in spot and, where the model has one, its volatility state."""
 
-from extcli.engines.method import Method
+from extcli.engines.method import ON_A_GRID, Method, Need
+from extcli.models.dynamics import has_equation
 
-FD = Method("extcli.engines.fd.pricing", 1e-4, 5e-2, 0.03, takes_over_above=1e-6, american_bump=0.001)
+_TAKES = ON_A_GRID | Need.EARLY_EXERCISE
+FD = Method("fd", "fd.pricing", _TAKES, has_equation, 5e-2, 1e-4, bump=0.03, takes_over_above=1e-6, american_bump=0.001)

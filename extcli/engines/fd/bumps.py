@@ -1,8 +1,5 @@
 """Prices of a trade's bumps, on its own meshes and steps so that their differences are smooth."""
 
-from collections.abc import Iterator
-from dataclasses import fields, is_dataclass
-
 import numpy as np
 
 from extcli.engines.fd.american_mesh import AmericanMesh, Cluster, mesh_for
@@ -13,6 +10,7 @@ from extcli.engines.outcomes import Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.schedule import same_intervals, schedule_of
 from extcli.models.dynamics import PdeModel
+from extcli.numerics.arrays import arrays_in
 
 _CLEAR_CELLS = 6
 """Between the spot and an exercise boundary, on the coarsest of the three meshes."""
@@ -35,16 +33,6 @@ def _clear_of_the_boundary(base: Problem[PdeModel], refined: Refined, tolerance:
     return refine(base, mesh.with_cluster(cluster), steps, tolerance)
 
 
-def _numbers(record: object) -> Iterator[bytes]:
-    if is_dataclass(record):
-        record = {field.name: getattr(record, field.name) for field in fields(record)}
-    if isinstance(record, dict):
-        for part in record.values():
-            yield from _numbers(part)
-    elif isinstance(record, np.ndarray):
-        yield record.tobytes()
-
-
 def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, tolerance: float) -> Estimate:
     """`refined` is of the first trade. Those that differ only in spot are read from one solution, and the
     alternative prices are from the next coarser pair of meshes."""
@@ -54,7 +42,7 @@ def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, tolerance: fl
     results = []
     for trade in trades:
         centred = trade.at_spot(base.market.spot)
-        key = (*_numbers(centred.contract), *_numbers(centred.market))
+        key = tuple(array.tobytes() for part in (centred.contract, centred.market) for array in arrays_in(part))
         if trade is base:
             solved[key] = solutions
         elif key not in solved and not same_intervals(schedule_of(trade), schedule_of(base)):

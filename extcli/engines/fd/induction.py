@@ -95,7 +95,7 @@ class Induction:
     def _early_exercise(self, strike: EarlyStrike, time: Time) -> Array:
         """In the money of that day."""
         deepest = -_DEEPEST * self.scale(0.0)
-        return np.maximum(self.contract.sign * (self.spots(time) - strike.at(self.discount(time))), deepest)
+        return np.maximum(self.contract.sign * (self.spots(time) - strike.at(time)), deepest)
 
     def _before_payments(self, interval: Interval, values: Array, pays: bool) -> Array:
         """A dividend changes the spot and not the value: V(S) before it is V(S - amount) after."""
@@ -134,7 +134,7 @@ class Induction:
         at_start, at_end = (self.discount(start), self.discount(end)) if pays else (1.0, 1.0)
         drift = float(np.diff(np.interp([start, end], self._times, self._log_drifts))[0] / years)
         carry = Carry(float(np.log(at_start / at_end) / years), drift)
-        still = abs(self.scale(end) / self.scale(start) - 1) < _STILL and not strike.escrow_today
+        still = abs(self.scale(end) / self.scale(start) - 1) < _STILL and not strike.escrow
         pays_early = partial(self._early_exercise, strike)
         exercise = EarlyExercise(pays_early, bool(self.contract.sign[0] > 0), bool(still)) if pays else None
         return at_start * march_with_exercise(
@@ -148,8 +148,8 @@ class Induction:
         for date in reversed(range(contract.periods - 1)):
             time = self.expiries[date]
             continuation = self.through(date + 1, payoff)
-            if contract.moves_spot:
-                continuation = self._at_spots(continuation, time, contract.spot_after_extension(date, self.spots(time)))
+            if contract.extension.moves_spot:
+                continuation = self._at_spots(continuation, time, contract.extension.spot_after(date, self.spots(time)))
             believed = extended = net_of_fee(contract, date, continuation, self.discount(time))
             if contract.frozen_boundary:
                 believed = np.broadcast_to(self.at_state(extended), extended.shape)

@@ -8,7 +8,8 @@ from extcli.engines.fd.bumps import price_bumps
 from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.refinement import default_mesh, extrapolated, first_mesh, refine
 from extcli.engines.grids.choice import Choice
-from extcli.engines.outcomes import Accuracy, Decisions, Estimate, Regions
+from extcli.engines.method import Engine
+from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate, Regions
 from extcli.engines.problem import Problem
 from extcli.engines.regions import edge_gap, side_by_side, strike_regions
 from extcli.models.dynamics import PdeModel
@@ -53,13 +54,18 @@ def _extension_probability(trade: Problem[PdeModel], finer: int) -> float:
     return float(induction.today(choice.indicator(), pays=False)[0])
 
 
-def decisions(problem: Problem[PdeModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+def decisions(problem: Problem[PdeModel], accuracy: Accuracy, variance: float | None = None) -> DecisionRegions:
     """On the default mesh twice as fine, with the gap to the default one for the error."""
     contract, trades = problem.contract, [problem.single_trade(row) for row in range(len(problem))]
     rough, chances = (np.array([_extension_probability(trade, finer) for trade in trades]) for finer in (1, 2))
     gaps = np.abs(chances - rough)
     if contract.rule is not Rule.BEST:
-        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], chances, gaps / 2)
+        return DecisionRegions(
+            [strike_regions(contract, date) for date in range(contract.periods - 1)], chances, gaps / 2
+        )
     coarse, fine = ([_holder_regions(trade.for_regions(variance), finer) for trade in trades] for finer in (1, 2))
     gaps = np.maximum(gaps, [max(map(edge_gap, *pair)) for pair in zip(coarse, fine, strict=True)])
-    return Decisions(side_by_side(fine), chances, gaps / 2)
+    return DecisionRegions(side_by_side(fine), chances, gaps / 2)
+
+
+ENGINE = Engine(price, decisions)

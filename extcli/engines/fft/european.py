@@ -1,12 +1,10 @@
 """European vanillas under any model with a transform, many trades at a time."""
 
-from extcli.engines.fft import pricing as on_lattice
 from extcli.engines.fft.first_option import bumped_first_option, first_option
+from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel
-
-decisions = on_lattice.decisions
 
 
 def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
@@ -18,3 +16,6 @@ def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
         return Estimate(prices, prices, errors, coarser[None])
     prices, errors = (part * discounts for part in first_option(problem, targets))
     return Estimate(prices, prices, errors)
+
+
+ENGINE = Engine(price)

@@ -41,12 +41,14 @@ class Summation:
 
 
 def has_final_option(problem: Problem[FourierModel]) -> bool:
-    return problem.contract.periods == 2 and problem.contract.proceeds is None
+    return problem.contract.periods == 2 and problem.contract.extension.proceeds is None
 
 
 def log_strikes(problem: Problem[FourierModel]) -> Array:
     """The last strikes on the scale of x, as the first date's spot sees them."""
-    return np.log(problem.contract.strikes[1] / (problem.contract.kept * problem.forwards[1]))
+    return np.log(
+        problem.contract.strikes[1] / (problem.contract.extension.spot_fraction_after_payout * problem.forwards[1])
+    )
 
 
 def shortest_sum(
@@ -93,7 +95,7 @@ class FinalOption:
         booked = log_strikes(problem)
         near = clipped(booked, *how.strike_span)
         discounts = problem.discounts[1] / problem.discounts[0]
-        forwards = contract.kept * problem.forwards[1] * discounts
+        forwards = contract.extension.spot_fraction_after_payout * problem.forwards[1] * discounts
         strikes, call, period = forwards * np.exp(near), contract.sign > 0, lattice.step * lattice.size
         of_asset, of_cash = (1 / np.expm1(np.minimum(rate * period, 700)) for rate in (1 - damping, damping))
         # For a strike that was not moved this would be rounding, and a vast strike's is more than the option is worth.

@@ -86,9 +86,9 @@ def roll_back(
     for date in reversed(range(contract.periods - 1)):
         continuation = through(problem, lattice, date + 1, legs[date + 1], payoff)
         continuation *= (discounts[date + 1] / discounts[date])[:, None, None]
-        if contract.moves_spot:
+        if contract.extension.moves_spot:
             forwards = problem.forwards[date]
-            growth = contract.spot_after_extension(date, lattice.growth.T * forwards) / forwards
+            growth = contract.extension.spot_after(date, lattice.growth.T * forwards) / forwards
             continuation = _at_growth(continuation, lattice, growth.T)
         extended = net_of_fee(contract, date, continuation, lattice.unit)
         exercise = exercise_at(problem, lattice, date)

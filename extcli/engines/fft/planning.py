@@ -105,14 +105,16 @@ def _largest_payoffs(problem: Problem[FourierModel]) -> Array:
     """Bounds a payoff divided by exp(power * x), in money of the first date."""
     contract, discounts = problem.contract, problem.discounts
     amounts = np.where(contract.sign > 0, problem.forwards, contract.strikes) * discounts
-    premium = contract.fees[:1].sum(axis=0) * ~contract.buys
+    premium = contract.fees[:1].sum(axis=0) * ~contract.extension.buys
     return amounts.max(axis=0) / discounts[0] + premium
 
 
 def _laws(problem: Problem[FourierModel]) -> tuple[Array, Array]:
     """The first trade of each model, dates and side, and each trade's number among those."""
     contract = problem.contract
-    keys = np.vstack([problem.times, stacked(problem.model), contract.sign, contract.sign * contract.outer_sign])
+    keys = np.vstack(
+        [problem.times, stacked(problem.model), contract.sign, contract.sign * contract.extension.outer_sign]
+    )
     as_bytes = np.ascontiguousarray(keys.T).view(f"V{keys.itemsize * len(keys)}")[:, 0]
     return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
@@ -143,7 +145,12 @@ def _for_final_option(
     lows, highs = first_span = spans(leaders, tilts, log_tails, 0)
     strikes = log_strikes(problem)
     extremes = np.array([-_largest_by(law, -strikes), _largest_by(law, strikes)])
-    forwards = problem.contract.kept * problem.forwards[1] * problem.discounts[1] / problem.discounts[0]
+    forwards = (
+        problem.contract.extension.spot_fraction_after_payout
+        * problem.forwards[1]
+        * problem.discounts[1]
+        / problem.discounts[0]
+    )
     over_payoffs = _largest_by(law, np.log(forwards / _largest_payoffs(problem)))
     summation, periods = shortest_sum(leaders, extremes, first_span, log_tails + 1 + np.maximum(over_payoffs, 0))
     errors = 3.2 * np.exp(-log_tails) + _wrapped(lows, highs) + _ROUNDING * (1 + 0.02 / periods)
@@ -171,7 +178,7 @@ def first_plans(problem: Problem[FourierModel], targets: Array, probability: boo
     log_tails = _largest_by(law, np.clip(np.ceil(np.log(20 * bounds / targets)), 15, 60))
     powers = value_powers(leaders)
     # An indicator and a put on a call are bounded as they are, and unbounded once divided by exp(x).
-    tilts = powers * (not probability) * leaders.contract.buys
+    tilts = powers * (not probability) * leaders.contract.extension.buys
     # The states' tails carry only the gain's excess over the lowest state's, a small part of the payoff.
     state_tails = np.sqrt(2 * (log_tails - 2.5))
     states = _first_states(leaders, tilts, state_tails)

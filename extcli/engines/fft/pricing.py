@@ -9,7 +9,8 @@ from extcli.engines.fft.first_option import bumped_first_option, first_option
 from extcli.engines.fft.payments import bumps_with_payments, refuse_two_factors, with_payments
 from extcli.engines.fft.planning import Plans, has_states
 from extcli.engines.fft.refinement import converge
-from extcli.engines.outcomes import Accuracy, Decisions, Estimate
+from extcli.engines.method import Engine
+from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.regions import side_by_side, strike_regions
 from extcli.models.dynamics import FourierModel
@@ -62,7 +63,7 @@ def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
     return Estimate(vanilla + gain, vanilla, error, np.array(coarser) if accuracy.bumped else None)
 
 
-def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
+def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: float | None = None) -> DecisionRegions:
     refuse_two_factors(problem)
     contract = problem.contract
     found = np.zeros((3, len(problem)))
@@ -73,7 +74,10 @@ def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: floa
         else:
             found[:, ahead] = converge(later, targets, probability=True)[0]
     if contract.rule is not Rule.BEST:
-        return Decisions([strike_regions(contract, date) for date in range(contract.periods - 1)], *found[1:])
+        return DecisionRegions([strike_regions(contract, date) for date in range(contract.periods - 1)], *found[1:])
     trades = (problem.single_trade(row).for_regions(variance) for row in range(len(problem)))
     regions, errors = zip(*map(holder_regions, trades), strict=True)
-    return Decisions(side_by_side(list(regions)), found[1], np.maximum(found[2], errors))
+    return DecisionRegions(side_by_side(list(regions)), found[1], np.maximum(found[2], errors))
+
+
+ENGINE = Engine(price, decisions)

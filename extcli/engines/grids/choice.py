@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from extcli.contracts.contract import Contract, Rule
+from extcli.contracts.contract import EXERCISE, EXPIRE, EXTEND, Contract, Rule
 from extcli.engines.grids.exercise import Exercise
-from extcli.engines.outcomes import EXERCISE, EXPIRE, EXTEND, Regions
+from extcli.engines.outcomes import Regions
 from extcli.numerics.arrays import Array
 
 _FADED = 1e-10
@@ -73,7 +73,7 @@ class Choice:
         self._crossings: _Crossings | None = None
         if contract.rule is Rule.BEST:
             # Without a fee, extending beats expiry however small the option's value, which rounding would hide.
-            free = (contract.fees[date] == 0) & contract.buys & (contract.cash_flows is None)
+            free = (contract.fees[date] == 0) & contract.extension.buys & (contract.payments is None)
             self.extends = extended > exercise.positive_part + exercise.rounding
             self._american = contract.american
             if free.any():
@@ -192,6 +192,6 @@ class Choice:
 def net_of_fee(contract: Contract, date: int, continuation: Array, unit: Array | float = 1.0) -> Array:
     """The worth of extending, in the place of `continuation`."""
     continuation -= (contract.fees[date][:, None] * unit)[:, None]
-    if np.ndim(contract.outer_sign):
-        continuation *= np.reshape(contract.outer_sign, (-1, 1, 1))
+    if np.ndim(contract.extension.outer_sign):
+        continuation *= np.reshape(contract.extension.outer_sign, (-1, 1, 1))
     return continuation

@@ -14,8 +14,10 @@ WORTHLESS = float(np.exp(-20))
 def moves_by_trade(problem: Problem[Any]) -> tuple[Array, Array]:
     """How far down and up in log spot the extensions themselves can move the asset."""
     contract, none = problem.contract, np.zeros(len(problem))
-    proceeds = none if contract.proceeds is None else contract.proceeds.sum(axis=0)
-    return none + np.log(contract.kept), np.log1p(proceeds / problem.forwards.min(axis=0))
+    proceeds = none if contract.extension.proceeds is None else contract.extension.proceeds.sum(axis=0)
+    return none + np.log(contract.extension.spot_fraction_after_payout), np.log1p(
+        proceeds / problem.forwards.min(axis=0)
+    )
 
 
 def extension_moves(problem: Problem[Any]) -> tuple[float, float]:

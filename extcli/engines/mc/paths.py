@@ -37,11 +37,11 @@ def _lognormal_extension(trade: Problem[Any], spots: Array, random: np.random.Ge
         raise NotImplementedError("an extension on a second asset, or by a lender, takes no dividends or cash flows")
     contract = trade.contract
     vol = trade.model.term_vols(trade.times[:, 0])[0]
-    if contract.recovery is not None:
-        equity = equity_after_default(spots, contract.strikes[0], contract.recovery, trade.rates[0], vol)
+    if contract.extension.recovery is not None:
+        equity = equity_after_default(spots, contract.strikes[0], contract.extension.recovery, trade.rates[0], vol)
         return trade.discounts[0] * equity
-    other = contract.second_asset
-    assert other is not None
+    other, sign = trade.market.second_asset, contract.extension.second_asset_sign
+    assert sign is not None
     t1, t2 = trade.times
     deviation = float(vol * np.sqrt(t1[0]))
     # The first asset's shock, where its spot still tells it to working precision.
@@ -51,7 +51,7 @@ def _lognormal_extension(trade: Problem[Any], spots: Array, random: np.random.Ge
         shocks = random.standard_normal(spots.size)
     known = other.correlation * other.vol * np.sqrt(t1)
     asset = other.spot * np.exp(known * (shocks - known / 2) - other.dividend * t2)
-    return black(other.sign, asset, contract.strikes[1] * trade.discounts[1], total_vol(other.vol**2 * t2 - known**2))
+    return black(sign, asset, contract.strikes[1] * trade.discounts[1], total_vol(other.vol**2 * t2 - known**2))
 
 
 class _Paths:
@@ -106,7 +106,7 @@ class _Paths:
             self.total += self.weights * (worth - forgone)
             return
         self.total -= self.weights * forgone
-        self.weights = self.weights * contract.outer_sign
+        self.weights = self.weights * contract.extension.outer_sign
         self.total -= self.weights * discount * contract.fees[date]
 
 
@@ -145,8 +145,8 @@ def simulate_batch(
             paths.holder_extends(date, move, stop, policy, smooth)
             if smooth:
                 break
-        if contract.second_asset is not None or contract.recovery is not None:
+        if contract.extension.second_asset_sign is not None or contract.extension.recovery is not None:
             paths.total += paths.weights * _lognormal_extension(trade, paths.spots, random)
             break
-        paths.spots = contract.spot_after_extension(date, paths.spots)
+        paths.spots = contract.extension.spot_after(date, paths.spots)
     return np.stack([vanilla, paths.total, *paths.controls]), np.array(paths.reach)

@@ -9,6 +9,7 @@ from extcli.engines.mc.effort import enough_paths, step_count, unseen_error
 from extcli.engines.mc.moments import Moments, alternatives_from, batch_sizes
 from extcli.engines.mc.paths import simulate_batch
 from extcli.engines.mc.policy import Policy
+from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.schedule import same_intervals, schedule_of
@@ -55,3 +56,6 @@ def price(problem: Problem[SimulatedModel], accuracy: Accuracy) -> Estimate:
     vanilla, whole, error = np.transpose([result[:3] for result in results])
     alternatives = alternatives_from(whole, np.transpose(results)[3:]) if accuracy.bumped else None
     return Estimate(whole, vanilla, error + 1e-12 * problem.market.spot, alternatives)
+
+
+ENGINE = Engine(price)

@@ -6,12 +6,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from extcli.contracts.contract import Rule
+from extcli.contracts.contract import EXTEND, Rule
 from extcli.contracts.lender import equity_after_default
 from extcli.engines.closed_form import pricing as closed_form
 from extcli.engines.closed_form.boundaries import EXACT
-from extcli.engines.closed_form.intervals import Extension, FirstPeriod, choice_boundaries, choice_regions
-from extcli.engines.outcomes import EXTEND, Accuracy, Decisions, Estimate, Regions
+from extcli.engines.closed_form.intervals import (
+    FirstPeriod,
+    SecondPeriod,
+    choice_boundaries,
+    choice_regions,
+    rounding_error,
+    vanilla,
+)
+from extcli.engines.method import Engine
+from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate, Regions
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array
@@ -46,30 +54,33 @@ def _expected(first: FirstPeriod, forward: Array, breaks: Array, gain: Callable[
 def _warrant_regions(problem: Problem[LognormalModel]) -> Regions:
     """In terms of spot + proceeds, the choice is an ordinary holder's with the first strike raised as much."""
     contract = problem.contract
-    assert contract.proceeds is not None
-    strikes = np.stack([contract.strikes[0] + contract.proceeds[0], contract.strikes[1]])
+    assert contract.extension.proceeds is not None
+    strikes = np.stack([contract.strikes[0] + contract.extension.proceeds[0], contract.strikes[1]])
     raised = replace(problem, contract=replace(contract, strikes=strikes))
     first = FirstPeriod.of(raised)
-    regions = choice_regions(raised, choice_boundaries(raised, first, Extension.of(raised, first), EXACT))
-    return replace(regions, edges=np.maximum(regions.edges - contract.proceeds[0], 0))
+    regions = choice_regions(raised, choice_boundaries(raised, first, SecondPeriod.of(raised, first), EXACT))
+    return replace(regions, edges=np.maximum(regions.edges - contract.extension.proceeds[0], 0))
 
 
 def _warrant_gain(problem: Problem[LognormalModel], first: FirstPeriod) -> tuple[Array, Callable[[Array], Array]]:
-    contract, second = problem.contract, Extension.of(problem, first)
-    assert contract.proceeds is not None
+    contract, second = problem.contract, SecondPeriod.of(problem, first)
+    assert contract.extension.proceeds is not None
     discount = problem.discounts[0]
     carry, strike = second.asset / first.asset, second.strike / discount
 
     def gain(spots: Array) -> Array:
-        extended = black(1.0, carry * contract.spot_after_extension(0, spots), strike, second.deviation)
+        extended = black(1.0, carry * contract.extension.spot_after(0, spots), strike, second.deviation)
         return np.maximum(extended - contract.fees[0] - np.maximum(contract.exercise_value(0, spots), 0), 0)
 
-    bend = strike / carry * np.exp(np.array([-7, -3, 0, 3, 7])[:, None] * second.deviation) - contract.proceeds[0]
+    bend = (
+        strike / carry * np.exp(np.array([-7, -3, 0, 3, 7])[:, None] * second.deviation)
+        - contract.extension.proceeds[0]
+    )
     return np.concatenate([_warrant_regions(problem).edges, contract.strikes[:1], bend]), gain
 
 
 def _default_gain(problem: Problem[LognormalModel]) -> tuple[Array, Callable[[Array], Array]]:
-    face, recovery = problem.contract.strikes[0], problem.contract.recovery
+    face, recovery = problem.contract.strikes[0], problem.contract.extension.recovery
     assert recovery is not None
     vol = problem.model.term_vols(problem.times)[0]
 
@@ -83,19 +94,22 @@ def _default_gain(problem: Problem[LognormalModel]) -> tuple[Array, Callable[[Ar
 def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     first = FirstPeriod.of(problem)
     lender = problem.contract.rule is Rule.LENDERS_PERIOD
-    if not lender and problem.contract.proceeds is None:
+    if not lender and (problem.contract.periods == 1 or problem.contract.extension.proceeds is None):
         return closed_form.price(problem, accuracy)
     breaks, gain = _default_gain(problem) if lender else _warrant_gain(problem, first)
     expected, error = _expected(first, problem.forwards[0], breaks, gain)
-    plain, discount = closed_form.vanilla(first), problem.discounts[0]
+    plain, discount = vanilla(first), problem.discounts[0]
     total = plain + discount * expected
-    return Estimate(total, plain, discount * error + closed_form.rounding_error(first, total))
+    return Estimate(total, plain, discount * error + rounding_error(first, total))
 
 
-def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
-    if problem.contract.proceeds is None:
+def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: float | None = None) -> DecisionRegions:
+    if problem.contract.extension.proceeds is None:
         return closed_form.decisions(problem, accuracy)
     regions = _warrant_regions(problem)
     below = ndtr(_score_of(FirstPeriod.of(problem), problem.forwards[0], regions.edges))
     chances = np.diff(below, axis=0, prepend=0.0, append=1.0)
-    return Decisions([regions], np.sum(chances * (regions.actions == EXTEND), axis=0))
+    return DecisionRegions([regions], np.sum(chances * (regions.actions == EXTEND), axis=0))
+
+
+ENGINE = Engine(price, decisions)

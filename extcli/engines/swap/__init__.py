@@ -1,6 +1,12 @@
-"""Swaps with at most one decision ahead, as forwards, a vanilla and a digital on the spot."""
+"""Contracts that are linear but for one decision at most, as forwards, a vanilla and a digital on the spot."""
 
-from extcli.engines.method import Method
+from dataclasses import replace
 
-SWAP_CLOSED_FORM = Method("extcli.engines.swap.closed_form", 1e-6, 1e-6, 0.001, vectorised=True, bumps_together=True)
-SWAP_FFT = Method("extcli.engines.swap.fft", 1e-6, 1e-4, 0.004, bumps_together=True)
+from extcli.engines.closed_form import CLOSED_FORM
+from extcli.engines.fft import FFT_VANILLAS
+from extcli.engines.method import Need
+
+SWAP_CLOSED_FORM = replace(CLOSED_FORM, module="swap.closed_form", takes=Need.PAYMENTS | Need.DECISION)
+SWAP_FFT = replace(FFT_VANILLAS, module="swap.fft", takes=SWAP_CLOSED_FORM.takes, seconds=1e-4)
+LINEAR = replace(SWAP_CLOSED_FORM, takes=Need.PAYMENTS | Need.OBLIGATION, takes_model=lambda model: model.martingale)
+"""With no decision ahead, only the forwards count."""

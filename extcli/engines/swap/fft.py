@@ -1,9 +1,11 @@
 """A swap's extension from the model's transform."""
 
+from functools import partial
+
 import numpy as np
 
 from extcli.engines.fft.lewis import linear_beyond
-from extcli.engines.outcomes import Accuracy, Decisions, Estimate
+from extcli.engines.method import Engine
 from extcli.engines.problem import Problem
 from extcli.engines.swap.replication import Claim, decisions_by, price_by
 from extcli.models.dynamics import FourierModel
@@ -17,9 +19,4 @@ def _expectation(problem: Problem[FourierModel], claim: Claim, targets: Array) -
     )
 
 
-def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
-    return price_by(_expectation, problem, accuracy)
-
-
-def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: float | None = None) -> Decisions:
-    return decisions_by(_expectation, problem)
+ENGINE = Engine(partial(price_by, _expectation), partial(decisions_by, _expectation))

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from extcli.contracts.contract import Rule
-from extcli.engines.outcomes import EXPIRE, EXTEND, Accuracy, Decisions, Estimate, Regions
+from extcli.contracts.contract import EXPIRE, EXTEND, Payoff, Rule
+from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate, Regions, Sensitivities
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array
 
@@ -33,27 +33,30 @@ Expectation = Callable[[Problem[Any], Claim, Array], tuple[Array, Array | float]
 """A claim's mean at the first date, and its error, given a target for that."""
 
 
-def _legs(problem: Problem[Any]) -> tuple[Array, Array, Array]:
-    """The present values of each period's asset and of its cash, (2, n), and the size of all that is netted."""
-    flows, market = problem.contract.cash_flows, problem.market
-    assert flows is not None and market.cash_dividend is None
-    assets, cash = np.zeros((2, 2, len(problem)))
-    # A row at a time, so that the arrays stay in the processor's cache.
-    for times, amounts, units in zip(flows.times, flows.cash, flows.units, strict=True):
-        later = times > problem.times[0]
-        for totals, worth in (
-            (assets, units * market.dividend.discount(times)),
-            (cash, amounts * market.rate.discount(times)),
-        ):
-            second = worth * later
-            totals[0] += worth - second
-            totals[1] += second
-    assets *= market.spot
-    return assets, cash, np.abs(assets).sum(axis=0) + np.abs(cash).sum(axis=0)
+def _legs(problem: Problem[Any]) -> tuple[Array, Array]:
+    """The present values of each period's asset, for a spot of 1, and of its cash: (periods, n)."""
+    contract, market = problem.contract, problem.market
+    assert market.cash_dividend is None or not (contract.is_obligation or contract.payments)
+    assets, cash = np.zeros((2, *contract.times.shape))
+    if contract.is_obligation:
+        margined = contract.payoffs[0] is Payoff.FUTURE
+        units = contract.sign * (1.0 if margined else problem.discounts)
+        assets, cash = units * np.exp(market.forward.log_growth(contract.times)), -units * contract.strikes
+    if (payments := contract.payments) is not None:
+        delayed = not np.array_equal(payments.fixing_times, payments.payment_times)
+        # A row at a time, so that the arrays stay in the processor's cache.
+        for row in np.ndindex(payments.units.shape[:2]):
+            fixed, paid = payments.fixing_times[row], payments.payment_times[row]
+            discount, asset = market.rate.discount(paid), market.dividend.discount(fixed)
+            if delayed:
+                asset = asset * discount / market.rate.discount(fixed)
+            assets[row[0]] += payments.units[row] * asset
+            cash[row[0]] += payments.cash[row] * discount
+    return assets, cash
 
 
-def _extension(problem: Problem[Any], units: Array, cash: Array) -> Claim:
-    contract = problem.contract
+def _extension(problem: Problem[Any], assets: Array, cash: Array) -> Claim:
+    contract, units, cash = problem.contract, assets[1] * problem.market.spot, cash[1]
     if contract.rule is not Rule.BEST:
         return Claim(contract.sign, contract.strikes[0] / problem.forwards[0], units, cash)
     cash = cash - contract.fees[0] * problem.discounts[0]
@@ -61,23 +64,33 @@ def _extension(problem: Problem[Any], units: Array, cash: Array) -> Claim:
 
 
 def price_by(expectation: Expectation, problem: Problem[Any], accuracy: Accuracy) -> Estimate:
-    assets, cash, netted = _legs(problem)
-    first, rounding = assets[0] + cash[0], _ROUNDING * (netted + problem.market.spot)
+    (assets, cash), spot = _legs(problem), problem.market.spot
+    netted = (np.abs(assets * spot) + np.abs(cash)).sum(axis=0)
+    first, rounding = assets[0] * spot + cash[0], _ROUNDING * (netted + np.abs(spot))
     if problem.contract.periods == 1:
         return Estimate(first, first, rounding)
     assert accuracy.tolerance is not None
     # Differences of bumped prices need more digits than a price does.
     targets = accuracy.tolerance * problem.market.spot * (1e-4 if accuracy.bumped else 0.5)
-    gain, error = expectation(problem, _extension(problem, assets[1], cash[1]), targets)
+    gain, error = expectation(problem, _extension(problem, assets, cash), targets)
     return Estimate(first + gain, first, error + rounding)
 
 
-def decisions_by(expectation: Expectation, problem: Problem[Any]) -> Decisions:
+def linear_sensitivities(problem: Problem[Any], accuracy: Accuracy, second_order: bool) -> Sensitivities | None:
+    """With no decision ahead, those by the spot are exact. Bumps would leave their rounding in a gamma of 0."""
+    if problem.contract.periods > 1:
+        return None
+    (delta,), (cash,) = _legs(problem)
+    price, zero = delta * problem.market.spot + cash, np.zeros(len(problem))
+    greeks = {"delta": delta, "gamma": zero} | ({"vanna": zero} if second_order else {})
+    return Sensitivities(Estimate(price, price, zero), greeks, dict.fromkeys(greeks, zero))
+
+
+def decisions_by(expectation: Expectation, problem: Problem[Any], *_: object) -> DecisionRegions:
     """The level does not depend on the volatility, or on any other state."""
-    assets, cash, _ = _legs(problem)
-    claim, count = _extension(problem, assets[1], cash[1]), len(problem)
+    claim, count = _extension(problem, *_legs(problem)), len(problem)
     digital = Claim(claim.side, claim.level, np.zeros(count), np.ones(count))
     chance, error = expectation(problem, digital, np.full(count, _PROBABILITY_TOLERANCE))
     edges = np.where(claim.level > _LEVELS[0], claim.level * problem.forwards[0], 0.0)
     actions = np.where(claim.side > 0, [[EXPIRE], [EXTEND]], [[EXTEND], [EXPIRE]])
-    return Decisions([Regions(edges[None], actions)], chance, error)
+    return DecisionRegions([Regions(edges[None], actions)], chance, error)

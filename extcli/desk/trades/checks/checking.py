@@ -8,66 +8,64 @@ import numpy as np
 
 from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, column_of, family_of
 from extcli.desk.market_data.tenors import LONGEST_USUAL_YEARS
-from extcli.desk.trades.checks.dates import check_lifecycle
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.desk.trades.checks.unused_cells import check_unused
-from extcli.desk.trades.gathering import ON_FORWARDS, Group, RoutedBatch, gather_groups
-from extcli.desk.trades.lifecycle import advance_lifecycles
+from extcli.desk.trades.gathering import RoutedBatch, gather_groups
+from extcli.desk.trades.lifecycle import advance_lifecycles, check_lifecycle
 from extcli.desk.trades.origins import Origins, time_of
 from extcli.desk.trades.positions import check_positions
 from extcli.desk.trades.routing import DatedBatch
+from extcli.engines.method import Need
 from extcli.files.findings import Findings
 from extcli.files.headers import squash
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range, check_usual
+from extcli.market.dividends import CashDividends
 from extcli.numerics.arrays import take
 from extcli.schema.fields import Kind
-from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.inputs import SIGNED, TRADE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.market_columns import CASH_DIVIDENDS
-from extcli.valuation.pricing import problem_of, remaining_terms
-from extcli.valuation.routes import MODELS, PRODUCTS
+from extcli.valuation.trades import Trades, restricted
 
 
-def _check_dividends(group: Group, findings: Findings) -> None:
-    route, rows, terms = group.route, group.rows, group.terms
-    negative = terms[CASH_DIVIDENDS][1].min(axis=0) < 0
-    findings.error(Reason.OUT_OF_RANGE, rows[negative], "cash_dividend", "expected no dividend below 0")
+def _check_dividends(group: Trades, dividends: CashDividends, findings: Findings) -> None:
+    route, rows = group.route, group.rows
+    findings.error(
+        Reason.OUT_OF_RANGE, rows[dividends.amounts.min(axis=0) < 0], "cash_dividend", "expected no dividend below 0"
+    )
     if route.dividends != "escrowed":
         return
     # Few trades' dividends come near their spot or a strike, and only those need discounting.
-    levels = (column for name, column in terms.items() if family_of(name)[0] in ("spot", "strike", "trigger"))
-    near = np.flatnonzero(10 * terms[CASH_DIVIDENDS][1].sum(axis=0) > 2 * np.min(list(levels), axis=0))
+    levels = (column for name, column in group.columns.items() if family_of(name)[0] in ("spot", "strike", "trigger"))
+    near = np.flatnonzero(10 * dividends.amounts.sum(axis=0) > 2 * np.min(list(levels), axis=0))
     if not near.size:
         return
-    problem = problem_of(route, remaining_terms(route, take(terms, near)))
+    problem = take(group, near).problem
     for wrong, what in (
         (problem.market.spot <= 0, "the spot, so none of it is left to follow the model"),
-        (problem.contract.strikes.min(axis=0) <= 0, "a strike that comes before them"),
+        ((problem.contract.strikes.min(axis=0) <= 0) & (not route.is_linear), "a strike that comes before them"),
     ):
         text = f"the escrowed cash dividends are worth more than {what}; check them, or give dividend_model=spot"
         findings.error(Reason.DIVIDENDS_TOO_LARGE, rows[near[wrong]], None, text)
 
 
-def verify(group: Group, findings: Findings) -> None:
+def verify(group: Trades, findings: Findings) -> None:
     """The checks that hold for any terms, shifted ones included."""
-    route, rows, terms = group.route, group.rows, group.terms
+    route, rows, terms, market = group.route, group.rows, group.columns, group.market
     for column, values in terms.items():
-        if column not in TRADE_FIELDS:
-            continue
-        declared = TRADE_FIELDS[column]
-        if ON_FORWARDS in terms and family_of(column)[0] == "dividend":
+        declared = SIGNED[column] if route.is_linear and column in SIGNED else TRADE_FIELDS[column]
+        if market.on_forwards is not None and family_of(column)[0] == "dividend":
             # A steep futures curve implies yields far beyond those that anyone would type.
-            values = np.where(terms[ON_FORWARDS] & np.isfinite(values), 0.0, values)
+            values = np.where(market.on_forwards & np.isfinite(values), 0.0, values)
         copied = terms.get(declared.follows or "")
         if copied is None:
             check_range(declared, values, rows, findings)
-        elif values is not copied:
+        elif (own := values != copied).any():
             # A cell that only copies another is not reported beside it.
-            own = (values != copied) & ~(np.isnan(values) & np.isnan(copied))
+            own &= ~(np.isnan(values) & np.isnan(copied))
             check_range(declared, values[own], rows[own], findings)
     with np.errstate(all="ignore"):
-        for earlier, later in pairwise(range(route.used, route.periods) if MODELS[route.model].vol_curve else ()):
+        for earlier, later in pairwise(route.ahead if route.dynamics.vol_curve else ()):
             before, after = (terms[column_of("vol", i)] ** 2 * terms[column_of("t", i)] for i in (earlier, later))
             column = column_of("vol", later)
             falls = (after < before * (1 - 1e-12)) & (terms[column] < terms[column_of("vol", earlier)])
@@ -76,9 +74,9 @@ def verify(group: Group, findings: Findings) -> None:
                 "before. Where a smile is the cause, model=local_vol can price the trade"
             )
             findings.error(Reason.NEGATIVE_FORWARD_VARIANCE, rows[falls], column, reason, values=terms[column][falls])
-        if CASH_DIVIDENDS in terms:
-            _check_dividends(group, findings)
-    for condition in PRODUCTS[route.product].conditions:
+        if market.cash_dividend is not None:
+            _check_dividends(group, market.cash_dividend, findings)
+    for condition in route.declared.conditions:
         if condition.column in terms and (condition.refuses or route.exercise == "european"):
             applies = condition.applies(terms)
             shown = terms[condition.column][applies] if TRADE_FIELDS[condition.column].kind is Kind.NUMBER else None
@@ -124,18 +122,18 @@ def check(dated: DatedBatch) -> RoutedBatch:
     check_positions(dated, gathered.ended)
     if market is not None:
         for group in gathered.groups:
-            for key in ("underlying", "underlying2") if "asset2_spot" in group.terms else ("underlying",):
-                market.report(rows, key, dated.underlyings[key], group.rows)
+            for key in ("underlying", "underlying2") if Need.SECOND_ASSET in group.route.needs else ("underlying",):
+                market.report(rows, key, dated.underlyings[key], group.rows, group.route.is_linear)
     # Without its market data or its dates, everything else about a trade would be reported missing too.
     blocked = rows.findings.errors_in(("underlying", "underlying2", *EXPIRIES), len(rows))
-    groups = [group.without(blocked) for group in gathered.groups]
+    groups = restricted(gathered.groups, ~blocked)
     for group in groups:
         check_lifecycle(dated, group.route, group.rows, group.terms)
         late = np.zeros(len(rows), bool)
-        late[group.rows] = group.terms[column_of("t", group.route.used)] < 0
+        late[group.rows] = group.dates[0] < 0
         verify(group.without(late), rows.findings)
         check_left_out(rows, group)
-        check_unused(rows, group.route, group.rows, group.terms)
+        check_unused(rows, group.route, group.rows, group.columns)
     _check_units(dated, origins)
     check_unread_columns(dated, origins)
     return replace(gathered, groups=groups).without_errors(rows.findings)

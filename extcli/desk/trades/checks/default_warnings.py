@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from extcli.desk.trades.gathering import Group
 from extcli.desk.trades.origins import Origins, market_columns, time_of
 from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.unread_columns import Suspect, suspects
@@ -11,7 +10,7 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import PRODUCTS
+from extcli.valuation.trades import Trades
 
 
 def check_failed_lookups(dated: DatedBatch, origins: Origins) -> None:
@@ -43,12 +42,12 @@ def check_failed_lookups(dated: DatedBatch, origins: Origins) -> None:
                     findings.warn(Reason.FAILED_LOOKUP, among[quoted[among]], None, f"{text}, so other quotes stood in")
 
 
-def check_left_out(batch: ParsedBatch, group: Group) -> None:
+def check_left_out(batch: ParsedBatch, group: Trades) -> None:
     """A trade that format 1 could not price has no earlier price to keep, so no default stands in."""
-    product = PRODUCTS[group.route.product]
+    product = group.route.declared
     for field, unread in batch.left_out.items():
-        of_a_swap = product.delivers and field in product.columns
-        if of_a_swap or (field == "dividend_model" and group.route.dividends):
+        as_new_as_the_product = field in product.columns and product.since >= TRADE_FIELDS[field].since
+        if as_new_as_the_product or (field == "dividend_model" and group.route.dividends):
             text = f"expected {TRADE_FIELDS[field].accepted}"
             batch.findings.error(Reason.UNREADABLE_CELL, group.rows[unread[group.rows]], field, text)
 

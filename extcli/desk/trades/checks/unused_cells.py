@@ -5,11 +5,13 @@ import shlex
 import numpy as np
 
 from extcli.conventions.periods import CURVES, column_of, family_of
+from extcli.engines.method import Need
 from extcli.files.findings import Finding
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import Array, Terms
+from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import ERROR, WARNING, Reason
-from extcli.valuation.routes import MODELS, PRODUCTS, Route
+from extcli.valuation.routes import Route
 
 _READ_IN_ROUTING = ("product", "model", "method", "exercise", "boundary", "lifecycle", "extensions_used", "day_count")
 _OF_ANY_TRADE = ("quantity", "side", "multiplier", "premium", "fixing", "dividend_model")
@@ -25,12 +27,14 @@ def _is_accounted_for(column: str, route: Route, terms: Terms) -> bool:
     family, period = family_of(column)
     if period is not None and (period < route.used or (family == "expiry" and column_of("t", period) in terms)):
         return True
+    if route.is_linear and TRADE_FIELDS[column].in_market:
+        return True
     if period is not None and family in CURVES:
-        # A spare quote: past the last date, or a volatility that the model lacks. Flexible debt has no last date.
-        past_the_end = period >= route.periods and route.product != "flexible"
-        if past_the_end or "vol" not in MODELS[route.model].needs:
+        # A spare quote: past the last date, or a volatility that the model lacks. A lender's period has no date.
+        past_the_end = period >= route.periods and Need.LENDERS_PERIOD not in route.needs
+        if past_the_end or "vol" not in route.dynamics.needs:
             return True
-    if column == "trigger" and PRODUCTS[route.product].delivers and not route.decision_ahead:
+    if route.declared.variant and column in route.declared.variant.columns and not route.decision_ahead:
         return True
     return column in terms or column in _READ_IN_ROUTING or column in _OF_ANY_TRADE
 
@@ -44,11 +48,11 @@ def _would_matter(column: str, values: Array, route: Route, terms: Terms) -> Arr
 
 
 def _verdict(column: str, route: Route) -> tuple[str, int]:
-    product, (family, period) = PRODUCTS[route.product], family_of(column)
-    if route.product == "vanilla" and column in _FIRST_EXTENSION:
-        return "a vanilla has no extension, so this was ignored", WARNING
-    if column == "trigger" and product.delivers:
-        return "it is read only where extended_by is above or below; set that, or empty this cell", ERROR
+    product, (family, period) = route.declared, family_of(column)
+    if column in _FIRST_EXTENSION and not (route.last_period or route.is_linear):
+        return f"a {route.product} has no extension, so this was ignored", WARNING
+    if product.variant and column in product.variant.columns:
+        return f"it is read only where {product.variant.when}; set that, or empty this cell", ERROR
     if period is not None and product.periods[-1] > 2 and (family == "strike" or (family == "fee" and product.has_fee)):
         end = column_of("t", period + (family == "fee"))
         return f"it belongs to a period that has no end; fill {end} or empty this cell", ERROR
@@ -68,5 +72,7 @@ def check_unused(batch: ParsedBatch, route: Route, rows: Array, terms: Terms) ->
             if source is not None and severity == ERROR:
                 text += f". If the column means something else, give --ignore {shlex.quote(source.header)}"
                 # A stored file may mean something else by a newer name, but not on a product as new as the name.
-                severity = WARNING if source.in_place and not PRODUCTS[route.product].delivers else ERROR
+                severity = (
+                    WARNING if source.in_place and route.declared.since < max(TRADE_FIELDS[column].since, 2) else ERROR
+                )
             batch.findings.add(Finding(Reason.UNUSED_CELL, rows[stray], column, text, severity))

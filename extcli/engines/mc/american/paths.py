@@ -34,12 +34,13 @@ class StoppedPaths:
         """What putting off exercise costs a year, in money of today: minus the drift of its discounted value."""
         contract, drift = self._trade.contract, stage.coefficients.drift
         growth = stage.growth_rate + (0.0 if drift is None else drift(stage.times[index], spots))
-        interest = stage.rate * contract.sign * (spots - stage.strike.quoted)
-        return stage.discounts[index] * (interest - contract.sign * growth * spots)
+        strike = stage.strike.at(stage.times[index])
+        gain = growth * spots + stage.growth_rate * (stage.strike.quoted - strike)
+        return stage.discounts[index] * contract.sign * (stage.rate * (spots - strike) - gain)
 
     def _exercise_values(self, stage: Stage, index: int) -> Array:
         discount = stage.discounts[index]
-        return discount * self._trade.contract.sign * (self._spots - stage.strike.at(discount))
+        return discount * self._trade.contract.sign * (self._spots - stage.strike.at(stage.times[index]))
 
     def _stop(self, rows: Array, paid: Array, carry: Array, waited: float) -> None:
         self.earned[self._numbers[rows]] += paid
@@ -59,7 +60,7 @@ class StoppedPaths:
         values = self._exercise_values(stage, index)
         rows = np.flatnonzero((values > holding) & self._alive)
         carry = self._carry(stage, index, self._spots[rows])
-        costly = (carry > 0) | (self._trade.contract.cash_flows is not None)
+        costly = (carry > 0) | (self._trade.contract.payments is not None)
         rows, carry = rows[costly], carry[costly]
         self._stop(rows, values[rows], carry, waited)
         self.unresolved_cost += np.abs(carry) @ self._unresolved_time(stage, self._spots[rows])
@@ -109,7 +110,7 @@ class StoppedPaths:
         # An extension that the rule imposes can be forestalled by exercise a moment before.
         self._stop_at_end(stage, values > extended, values)
         self.earned[self._numbers] -= self._alive * discount * contract.fees[date]
-        self._spots = contract.spot_after_extension(date, self._spots)
+        self._spots = contract.extension.spot_after(date, self._spots)
 
     def _keep(self, kept: Array) -> None:
         self.controls[:, self._numbers[~kept]] = self._hedges[:, ~kept]

@@ -52,7 +52,7 @@ class StoppingPolicy:
     def extension(self, date: int, spots: Array, states: Array) -> tuple[Array, Array]:
         """The worth of extending after its fee, and a margin that is positive where the contract is extended."""
         contract, discount = self.trade.contract, self.trade.discounts[date]
-        moved = contract.spot_after_extension(date, spots)
+        moved = contract.extension.spot_after(date, spots)
         at_once = self.trade.early_exercise_value(date + 1, self.trade.times[date, 0], moved)
 
         def worth(at: Array) -> Array:
@@ -96,14 +96,14 @@ class StoppingPolicy:
         step_back = self._chain.expectation(coefficients, times.mean(), rate - dividend, block.step)
         strike = EarlyStrike.of(self.trade, block.period, interval)
 
-        def exercise(discount: float) -> Array:
-            return discount * self.trade.contract.sign * (self.nodes.spots - strike.at(discount))
+        def exercise(date: int) -> Array:
+            return discounts[date] * self.trade.contract.sign * (self.nodes.spots - strike.at(times[date]))
 
         before_events = self._before_events(block, values, discounts[-1]) if block.ends_in_events else values
-        values, holding = np.maximum(before_events, exercise(discounts[-1])), []
-        for discount in discounts[-2::-1]:
+        values, holding = np.maximum(before_events, exercise(-1)), []
+        for date in reversed(range(times.size - 1)):
             holding.append(step_back(values))
-            values = np.maximum(holding[-1], exercise(discount))
+            values = np.maximum(holding[-1], exercise(date))
         stage = Stage(
             block, times, discounts, rate, rate - dividend, coefficients, strike, holding[::-1], before_events
         )

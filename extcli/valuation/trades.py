@@ -1,0 +1,90 @@
+"""Trades on one route, with their market: what every command values, bumps and ages."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from extcli.contracts.contract import Contract
+from extcli.conventions.periods import column_of, columns_of
+from extcli.engines.problem import Problem
+from extcli.market.market import Market
+from extcli.market.shifts import TIME, Shift
+from extcli.numerics.arrays import Array, Terms, take
+from extcli.valuation.routes import Route
+
+
+def dates_of(route: Route, terms: Terms) -> Array:
+    """(periods ahead, n)."""
+    return np.array([terms[column_of("t", period)] for period in route.ahead])
+
+
+@dataclass(frozen=True)
+class Trades:
+    route: Route
+    rows: Array
+    """Their places in the batch, or among the results."""
+    terms: Terms
+    """The term sheet's columns as booked, and anything that a command adds for each trade."""
+    market: Market
+
+    def __len__(self) -> int:
+        return self.rows.size
+
+    @cached_property
+    def dates(self) -> Array:
+        return dates_of(self.route, self.terms)
+
+    @cached_property
+    def contract(self) -> Contract:
+        return self.route.contract_of(self.terms)
+
+    @cached_property
+    def problem(self) -> Problem[Any]:
+        contract, market = self.contract, self.market
+        # What is held outright earns the dividends, so it keeps the quoted spot.
+        if self.route.dividends == "escrowed" and market.cash_dividend and not np.any(contract.position.asset_units):
+            return Problem.escrowed(contract, market, self.route.dynamics)
+        return Problem(contract, market, self.route.dynamics.of(market, contract.times))
+
+    @cached_property
+    def columns(self) -> Terms:
+        """Every input under its column's name, as it is checked and recorded."""
+        route, market = self.route, self.market
+        found = self.terms | market.parameters | {"spot": market.spot}
+        for family in route.curves:
+            names = columns_of(family, route.periods)[route.used :]
+            found |= zip(names, getattr(market, family).at_pillars(self.dates), strict=True)
+        return {name: found[name] for name in route.columns}
+
+    def without(self, excluded: Array) -> Self:
+        """`excluded` is a mask over the whole batch."""
+        (kept,) = (~excluded[self.rows]).nonzero()
+        return self if kept.size == len(self) else take(self, kept)
+
+    def by(self, method: str) -> Self:
+        return replace(self, route=replace(self.route, method=method))
+
+    def on(self, market: Market) -> Self:
+        return replace(self, market=market)
+
+    def with_terms(self, terms: Terms) -> Self:
+        return replace(self, terms=self.terms | terms)
+
+    def with_dates(self, dates: Array) -> Self:
+        return self.with_terms(dict(zip((column_of("t", period) for period in self.route.ahead), dates, strict=True)))
+
+    def later(self, years: Array | float, dates: Array) -> Self:
+        """Once `years` have passed, and have left these times to their dates."""
+        return self.with_dates(dates).on(self.market.later(years, self.dates, dates))
+
+    def shifted(self, shift: Shift) -> Self:
+        if shift.factor != TIME:
+            return self.on(self.market.shifted(shift))
+        return self.later(-shift.size, np.where(self.dates > 0, shift.applied(self.dates), self.dates))
+
+
+def restricted(groups: list[Trades], wanted: Array) -> list[Trades]:
+    """`wanted` is a mask over the batch."""
+    return [kept for group in groups if len(kept := group.without(~wanted))]
