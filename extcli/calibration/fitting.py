@@ -58,9 +58,8 @@ def _strike_rows(column: str, tenors: Array, strikes: tuple[Array, ...], values:
 
 def _smiles(quotes: VolQuotes) -> VolSurface:
     expiries = (rows[np.argsort(quotes.strikes[rows])] for rows in equal_rows(quotes.times))
-    return VolSurface(
-        np.unique(quotes.times), tuple(Smile(quotes.strikes[rows], quotes.vols[rows]) for rows in expiries)
-    )
+    tenors = np.unique(quotes.times)
+    return VolSurface(tenors, tuple(Smile(quotes.strikes[rows], quotes.vols[rows]) for rows in expiries), tenors)
 
 
 def _curves(quotes: VolQuotes, vols_at: VolsAt) -> dict[float, tuple[Array, Array]]:

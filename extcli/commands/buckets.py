@@ -12,13 +12,14 @@ from extcli.conventions.periods import CURVES
 from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, pillar_slopes, points_read
 from extcli.desk.trades.gathering import RoutedBatch, in_pieces
 from extcli.desk.trades.routing import DatedBatch
+from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer, as_valued, report_failures
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.market.quoted_curve import between_dates
 from extcli.numerics.arrays import Array, Terms, concatenated, take
-from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, sensitivity
+from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, TENOR, sensitivity
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.risk.greeks import DOUBT_SUFFIX
 from extcli.schema import results as result_fields
@@ -47,8 +48,9 @@ class _Bucket:
     tenor: str | None = None
 
 
-def _as_bucket(among: Array, curve: str, slopes: Array) -> _Bucket:
-    return _Bucket(among, {SLOPE + curve: slopes}, np.asarray(slopes.any(axis=0)))
+def _as_bucket(among: Array, curve: str, slopes: Array, years: float = np.nan) -> _Bucket:
+    direction = {SLOPE + curve: slopes, TENOR: np.full(among.size, years)}
+    return _Bucket(among, direction, np.asarray(slopes.any(axis=0)), years)
 
 
 def _by_point(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
@@ -57,9 +59,9 @@ def _by_point(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
     own = np.ones((len(columns_of_curve(group.route, name)), len(group)))
     for points in points_read(dated, group.route, group.rows, group.columns, name):
         own[:, points.among], reading = ~points.is_read, np.flatnonzero(points.is_read.any(axis=0))
-        for years, slopes in zip(points.tenors, points.slopes(take(curve, points.among)), strict=True):
-            bucket = take(_as_bucket(points.among, name, slopes), reading)
-            yield replace(bucket, years=years, tenor=points.underlying.tenor_names[years])
+        for years, slopes in zip(points.quoted_tenors, points.slopes(take(curve, points.among)), strict=True):
+            bucket = take(_as_bucket(points.among, name, slopes, years), reading)
+            yield replace(bucket, tenor=points.underlying.tenor_names[years])
     dates, everyone = group.dates[-len(own) :], np.arange(len(group))
     by_level, by_unit = (between_dates(dates, one, curve.tenors) for one in (own * curve.at_pillars(dates), own))
     yield take(_as_bucket(everyone, name, pillar_slopes(curve, by_level, by_unit)), np.flatnonzero(own.any(axis=0)))
@@ -67,8 +69,8 @@ def _by_point(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
 
 def _by_slice(dated: DatedBatch, group: Trades, last: Array) -> Iterator[_Bucket]:
     for underlying, among in dated.by_underlying(group.rows):
-        tenors = underlying.local_vols.tenors
-        for index, (start, years) in enumerate(zip((0, *tenors), tenors, strict=False)):
+        starts = (0, *underlying.local_vols.tenors)
+        for index, (start, years) in enumerate(zip(starts, underlying.quoted_tenors("local_vol"), strict=False)):
             direction = {SLICE: np.full(among.size, index)}
             yield _Bucket(among, direction, last[among] > start, years, underlying.tenor_names[years])
 
@@ -96,6 +98,7 @@ class Buckets(Command):
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         base, dated = price_batch(checked, valuer, rows.findings), self.dated(rows)
+        warn_of_what_is_left_out(checked.groups, base, valuer, rows.findings)
         rates, sound = self.report_rates(rows, checked), checked.without_errors(rows.findings)
         # The bumps are valued by the method that gave the price.
         groups = [part for group in sound.groups for part in as_valued(group, base)]

@@ -15,6 +15,7 @@ from extcli.desk.pnl.settlement import Settlement, after_extensions
 from extcli.execution.valuer import Valuer, report_failures
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array, Terms, arrays_in, equal_rows, identities, take
+from extcli.risk.ageing import ex_dividend
 from extcli.schema.reasons import Reason
 from extcli.schema.results import EXPLAIN_PARTS
 from extcli.valuation import pricing
@@ -48,10 +49,8 @@ def _by_method_of(others: list[Trades], groups: list[Trades], count: int) -> lis
 
 
 def _aged(group: Trades, dates: Array) -> Trades:
-    """With its dates at these times. The spot drops by the dividends that go ex meanwhile, as the price expected."""
-    later, spot = group.later(group.dates[-1] - dates[-1], dates), group.market.spot
-    dropped = spot - group.market.dividends_gone(later.market)
-    return later.on(later.market.with_factor("spot", np.where(dropped > 0, dropped, spot)))
+    """With its dates at these times."""
+    return ex_dividend(group, group.later(group.dates[-1] - dates[-1], dates))
 
 
 def _step(group: Trades, target: Trades, part: str) -> Trades:

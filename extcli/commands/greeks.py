@@ -4,6 +4,7 @@ import numpy as np
 
 from extcli.desk.market_data.exchange_rates import converted
 from extcli.desk.trades.gathering import RoutedBatch
+from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
@@ -60,6 +61,7 @@ class Greeks(Command):
         needed = ("price", *greeks.MAIN_GREEKS, "error_estimate")
         valuer.judge(checked.groups, results, needed, rows.findings)
         _warn_of_uncertain_greeks(results, rows.findings)
+        warn_of_what_is_left_out(checked.groups, results, valuer, rows.findings)
         for name in (*needed, BLACK_VEGA, "vanna", "volga"):
             results[name][checked.ended] = 0
         unmeasured = np.isfinite(results["price"]) & ~np.isfinite(results[BLACK_VEGA])

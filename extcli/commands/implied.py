@@ -9,6 +9,7 @@ import numpy as np
 from extcli.conventions.periods import columns_of
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.engines.method import Need
+from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
@@ -23,7 +24,7 @@ from extcli.schema.reasons import ERROR, Reason
 from extcli.valuation import implied
 from extcli.valuation.routes import Route, available_methods, fastest
 from extcli.valuation.trades import Trades, restricted
-from extcli.valuation.unknowns import TIED, unknown_columns
+from extcli.valuation.unknowns import TIED, unknown_columns, with_unknown
 
 
 def _rerouted(group: Trades, route: Route) -> Trades:
@@ -116,6 +117,13 @@ class Implied(Command):
 
         results = valuer.run(partial(implied.implied, self.unknown), groups, len(rows))
         valuer.judge(groups, results, ("price", "error_estimate"), findings)
+        solutions = results[implied.SOLUTION]
+        solved = [
+            with_unknown(one, self.unknown, solutions[one.rows])
+            for one in restricted(groups, np.isfinite(solutions))
+            if one.route.decision_ahead
+        ]
+        warn_of_what_is_left_out(solved, results, valuer, findings)
         results["premium"] = premiums
         _report_solutions(self.unknown, np.flatnonzero(~failed), results, findings)
         solution, error = self.fields()[:2]

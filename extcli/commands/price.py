@@ -10,6 +10,7 @@ from extcli.desk.market_data.exchange_rates import converted
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.routing import Context
+from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
@@ -48,6 +49,7 @@ class Price(Command):
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = price_batch(checked, valuer, rows.findings)
+        warn_of_what_is_left_out(checked.groups, results, valuer, rows.findings)
         if self.options.cross_check:
             cross_check(self.options.cross_check, checked.groups, results, valuer, rows.findings)
         amounts = {"value": results["value"]}

@@ -10,6 +10,7 @@ from extcli.commands.price import price_batch
 from extcli.desk.market_data.exchange_rates import ExchangeRates, converted
 from extcli.desk.scenarios.scenario_markets import Pairs, ShiftedBatch
 from extcli.desk.trades.gathering import RoutedBatch, in_pieces
+from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
@@ -41,6 +42,7 @@ class Scenarios(Command):
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         self._file.meet({key for column in ("underlying", "underlying2") for key in rows.keys(column).unique()})
         base, rates = price_batch(checked, valuer, rows.findings), self.report_rates(rows, checked)
+        warn_of_what_is_left_out(checked.groups, base, valuer, rows.findings)
         count = self.outcomes_a_row
         sources, scenarios = np.divmod(np.arange(len(rows) * count), count)
         findings = rows.findings.for_copies(sources)

@@ -44,8 +44,9 @@ class Engine:
     """The trades that it cannot take because of their numbers, by what is the matter with them."""
     bump_room: Callable[[Problem[Any]], dict[str, Array]] = lambda _: {}
     """By factor, (3, n): how far it may fall and rise, and the widest step that follows it."""
-    exercise_boundary: Callable[[Problem[Any]], tuple[Array, Array]] | None = None
-    """The spot beyond which an American option of one period is exercised today, and its relative error."""
+    exercise_boundary: Callable[[Problem[Any]], tuple[Array, Array, Array]] | None = None
+    """The spot beyond which an American option of one period is exercised today, or NaN; its relative error; and
+    whether exercise lies between two boundaries instead."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Method:
     """Under `auto`, the error over spot above which an earlier method's row is worth trying by this one."""
     american_bump: float | None = None
     """In the place of `bump`, where that would straddle the exercise boundary."""
+    reads_smile: bool = False
+    """It takes the smile at the decision date whole, and not one volatility from it."""
     shares_solves: bool = False
     """Trades on equal markets share the work, so their bumps are rounded to make those markets equal too."""
     shares_transforms: bool = False

@@ -6,6 +6,7 @@ from typing import ClassVar, Self, cast
 
 import numpy as np
 
+from extcli.conventions.periods import SAME_DAY
 from extcli.market.shifts import Shift
 from extcli.numerics.arrays import Array
 
@@ -38,6 +39,12 @@ class TermStructure:
         if len(times) == len(self.tenors):
             return self.values
         return np.take_along_axis(self.values, (self.tenors == times[:, None]).argmax(axis=1), axis=0)
+
+    def forward_range(self) -> tuple[Array, Array]:
+        """For each trade, the least and the greatest forward value up to its last pillar."""
+        years, gains = (np.diff(part, axis=0) for part in self._knots)
+        forwards = np.where(years > SAME_DAY, gains / np.maximum(years, SAME_DAY), self.values[-1] ** self.power)
+        return forwards.min(axis=0), forwards.max(axis=0)
 
     @cached_property
     def _knots(self) -> tuple[Array, Array]:

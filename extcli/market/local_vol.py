@@ -24,6 +24,8 @@ class LocalVolSurface:
     tenors: Array
     strikes: tuple[Array, ...]
     vols: tuple[Array, ...]
+    quoted_tenors: Array | None = None
+    """As the market file has them, before a trade's day count."""
     shared_by_trades: ClassVar[bool] = True
 
     @cached_property

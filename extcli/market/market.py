@@ -120,7 +120,13 @@ class Market:
         factor = shift.factor
         if factor == "spot" or factor in self.parameters:
             return self.with_factor(factor, shift.applied(self.parameters.get(factor, self.spot)))
-        return self.with_factor(factor, getattr(self, factor).shifted(shift)) if self._is_field(factor) else self
+        market = self.with_factor(factor, getattr(self, factor).shifted(shift)) if self._is_field(factor) else self
+        return market.with_smiles_shifted(shift)
+
+    def with_smiles_shifted(self, shift: Shift, tenors: Array | None = None) -> Self:
+        """They move as `vol` does, at every tenor or at one for each trade."""
+        moves = shift.factor == "vol" and self.smiles
+        return replace(self, smiles=moves.shifted(shift, tenors)) if moves else self
 
     def moved_to(self, later: "Market", factors: Iterable[str]) -> Self:
         """With some factors as they are in another market of the same trades.

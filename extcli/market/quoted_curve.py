@@ -11,6 +11,19 @@ from extcli.numerics.arrays import Array
 Curve = TypeVar("Curve", bound=TermStructure)
 
 
+def bracket(tenors: Array, times: Array) -> tuple[Array, Array, Array]:
+    """The points before and after each time, and the first one's weight where value * time is linear between them."""
+    later = np.minimum(np.searchsorted(tenors, times), tenors.size - 1)
+    earlier = np.maximum(later - 1, 0)
+    start, end = tenors[earlier], tenors[later]
+    inside = (times > start) & (times < end)
+    return (
+        earlier,
+        later,
+        np.divide(start * (end - times), times * (end - start), out=np.zeros(times.shape), where=inside),
+    )
+
+
 @dataclass(frozen=True)
 class QuotedCurve:
     """One underlying's rates, or squared volatilities, as n trades read them. All that it gives is linear in `values`,
@@ -28,12 +41,7 @@ class QuotedCurve:
             return TermStructure(self.tenors, self.values[:, 0, 0]).at(times)
         values = np.broadcast_to(self.values, (self.tenors.size, *self.is_read.shape))
         periods, trades = np.arange(len(times))[:, None] if periods is None else periods, np.arange(times.shape[-1])
-        later = np.minimum(np.searchsorted(self.tenors, times), self.tenors.size - 1)
-        earlier = np.maximum(later - 1, 0)
-        start, end = self.tenors[earlier], self.tenors[later]
-        inside = (times > start) & (times < end)
-        # value * time is linear between two points.
-        share = np.divide(start * (end - times), times * (end - start), out=np.zeros(times.shape), where=inside)
+        earlier, later, share = bracket(self.tenors, times)
         first, last = values[earlier, periods, trades], values[later, periods, trades]
         return last + share * (first - last)
 

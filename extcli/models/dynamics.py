@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
+from extcli.market.curves import ForwardCurve
 from extcli.models.jumps import Jumps
 from extcli.models.model import Model, Time
 from extcli.numerics.arrays import Array
@@ -22,6 +23,9 @@ class Dynamics(Protocol):
 
     @property
     def state(self) -> Array: ...
+
+    @property
+    def anchor(self) -> ForwardCurve | None: ...
 
     def total_vol(self, time: Time) -> Array: ...
 

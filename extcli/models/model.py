@@ -5,6 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from extcli.market.curves import ForwardCurve
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
 from extcli.numerics.arrays import Array
@@ -56,6 +57,11 @@ class Model(ABC):
     def state(self) -> Array:
         """Today's value of the second factor."""
         return np.zeros(())
+
+    @property
+    def anchor(self) -> ForwardCurve | None:
+        """The forward curve, if the coefficients depend on it. A move of today's spot then changes the dynamics."""
+        return None
 
     def at_variance(self, variance: float) -> Self:
         """The model from the state with this instantaneous variance."""

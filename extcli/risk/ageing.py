@@ -31,6 +31,12 @@ def paid_within(trades: Trades, years: Array | float, spots: Array) -> tuple[Arr
     return trades.contract.position.scale * (made * payments.amounts(spots)[0]).sum(axis=0), made.any(axis=0)
 
 
+def ex_dividend(trades: Trades, later: Trades) -> Trades:
+    """The `later` trades, with the spot lower by the dividends that have gone ex, as the price expected."""
+    dropped = trades.market.spot - trades.market.dividends_gone(later.market)
+    return later.on(later.market.with_factor("spot", np.where(dropped > 0, dropped, trades.market.spot)))
+
+
 def aged(trades: Trades, years: Array) -> Aged:
     """A date that time overtakes is moved to today, so that what falls due then is decided and paid at this spot."""
     passes, dates = years > 0, trades.dates - years

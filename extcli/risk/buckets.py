@@ -1,24 +1,27 @@
 """The derivative of a price by one point of a curve. Each trade comes with the direction in which its market moves."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from extcli.market.curves import TermStructure
 from extcli.market.local_vol import LocalVolSurface
 from extcli.market.shifts import Shift
-from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.arrays import Array, Terms, in_two_parts
 from extcli.risk.bumping import bumps_of
 from extcli.risk.differences import BLACK_VEGA, ERROR_SUFFIX, Bump, Family, black_vega, by_family, difference
 from extcli.risk.greeks import DOUBT_SUFFIX, doubts
 from extcli.valuation.bounds import BREACH
-from extcli.valuation.pricing import Settings
+from extcli.valuation.pricing import Settings, declined
+from extcli.valuation.routes import later_routes
 from extcli.valuation.trades import Trades
 
 SENSITIVITY = "sensitivity"
 SLOPE = "slope_of_"
 """Among the terms, before a curve's name: the derivative of its pillars by the point."""
+TENOR = "point_tenor"
+"""Beside it: the point's tenor, or NaN for what the trade reads from no point."""
 SLICE = "local_vol_slice"
 """Among the terms, in the place of a slope: the slice that moves. With neither, the level of volatility does."""
 _GREEKS = {"vol": "vega", "rate": "rho_rate", "dividend": "rho_dividend"}
@@ -50,15 +53,24 @@ def _with_slices_moved(trades: Trades, sizes: Array) -> Trades:
     return trades.on(trades.market.with_factor("local_vol", replace(vols, surfaces=surfaces)))
 
 
+def _along(trades: Trades, curve: str, sizes: Array | float) -> Trades:
+    market = trades.market.with_pillars_moved(curve, sizes * trades.terms[SLOPE + curve])
+    return trades.on(market.with_smiles_shifted(Shift(curve, sizes), trades.terms[TENOR]))
+
+
+def _curve_of(trades: Trades) -> str | None:
+    return next((name.removeprefix(SLOPE) for name in trades.terms if name.startswith(SLOPE)), None)
+
+
 def _of_family(trades: Trades, settings: Settings) -> Terms:
     route, market, bumps = trades.route, trades.market, bumps_of(trades, with_own=False)
-    curve = next((name.removeprefix(SLOPE) for name in trades.terms if name.startswith(SLOPE)), None)
+    curve = _curve_of(trades)
     bump = bumps[greek := _GREEKS[(curve or "vol").removeprefix("asset2_")]]
     if curve is not None:
         slopes = trades.terms[SLOPE + curve]
         bump = replace(bump, step=bump.step * _EXACT_STEP) if route.solver.exact else bump
         bump = _within_variances(bump, market.curve(curve, trades.dates), slopes) if greek == "vega" else bump
-        copies = [trades.on(market.with_pillars_moved(curve, offset * bump.step * slopes)) for offset in bump.offsets]
+        copies = [_along(trades, curve, offset * bump.step) for offset in bump.offsets]
     elif SLICE in trades.terms:
         copies = [_with_slices_moved(trades, offset * bump.step) for offset in bump.offsets]
     else:
@@ -74,4 +86,12 @@ def _of_family(trades: Trades, settings: Settings) -> Terms:
 
 
 def sensitivity(trades: Trades, settings: Settings) -> Terms:
-    return by_family(_of_family, trades, settings)
+    """A method that takes only flat curves cannot say what one point is worth."""
+    passed, curve = np.zeros(len(trades), bool), _curve_of(trades)
+    if curve is not None and trades.route.engine.declines is not None:
+        passed = declined(_along(trades, curve, 1e-6)) | declined(_along(trades, curve, -1e-6))
+
+    def by_next_method(some: Trades) -> Terms:
+        return by_family(_of_family, replace(some, route=next(later_routes(some.route))), settings)
+
+    return in_two_parts(trades, passed, by_next_method, partial(by_family, _of_family, settings=settings))

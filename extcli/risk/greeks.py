@@ -7,6 +7,7 @@ import numpy as np
 from extcli.engines.outcomes import Sensitivities
 from extcli.models.dynamics import is_lognormal
 from extcli.numerics.arrays import Array, Terms, in_two_parts, take
+from extcli.risk.ageing import ex_dividend, paid_within
 from extcli.risk.bumping import bumped_greeks
 from extcli.risk.differences import BLACK_VEGA, ERROR_SUFFIX
 from extcli.valuation.bounds import BREACH
@@ -71,21 +72,20 @@ def _at_expiry(trades: Trades, settings: Settings) -> Terms:
 
 def _decay_in_a_day(trades: Trades, price: Array, settings: Settings) -> tuple[Array, Array]:
     """For trades whose next date comes within that day: the change up to it, and its error. What an extension leads
-    to goes on ageing."""
+    to goes on ageing. A payment on that day is no decay, and nor is a dividend."""
     dates = trades.dates
     passed = np.minimum(_DAY, dates[:2].mean(axis=0)) if len(dates) > 1 else _DAY
     later = trades.later(passed, np.vstack([0 * dates[0], dates[1:] - passed]))
+    later = ex_dividend(trades, later)
     values = value_problem(later.route, later.problem, settings.accuracy(later.route))
-    return values["price"] - price, values["error_estimate"]
+    paid = paid_within(trades, _LONGEST_DAY, later.market.spot)[0]
+    return values["price"] + paid - price, values["error_estimate"]
 
 
 def _limit_theta(trades: Trades, results: Terms, settings: Settings) -> None:
     """A rate of decay that grows without bound as an expiry nears says nothing of a day that outlasts the option."""
     first = trades.contract.times[0]
     rows = np.flatnonzero((first > 0) & (first <= _LONGEST_DAY))
-    if rows.size:
-        # A payment on that day is no decay.
-        rows = rows[take(trades, rows).problem.next_payment > _LONGEST_DAY]
     if not rows.size:
         return
     decay, error = _decay_in_a_day(take(trades, rows), results["price"][rows], settings)

@@ -54,6 +54,8 @@ class Reason(StrEnum):
         "dividends_too_large",
         "The escrowed dividends are worth more than the spot, or than a strike.",
     )
+    SMILE_SLOPE = "smile_slope", "The price leaves out the smile's slope, which is worth over 1% of it."
+    ESCROW_GAP = "escrow_gap", "Escrowed dividends leave the price over 1% below its own vanilla's, booked alone."
     NO_SOLUTION = "no_solution", "No value of the input that `implied` solves for gives the premium."
     SEVERAL_SOLUTIONS = "several_solutions", "More than one value gives the premium, or it hardly depends on the input."
     NOT_COMPARED = "not_compared", "The trade has its own cell for what a market of `--against` would change."

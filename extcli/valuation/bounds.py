@@ -43,7 +43,9 @@ def _ceiling(problem: Problem[Any]) -> Array | float:
     cash = np.where(contract.extension.buys, contract.strikes.max(axis=0), contract.fees.max(axis=0, initial=0))
     in_asset = (contract.sign > 0) & contract.extension.buys
     lowest_yield = np.where(in_asset, market.dividend.values.min(axis=0), market.rate.values.min(axis=0))
-    return np.where(in_asset, market.spot, cash) * np.exp(np.maximum(-lowest_yield, 0) * problem.times[-1])
+    return np.where(in_asset, market.spot + contract.american * market.escrow(0.0), cash) * np.exp(
+        np.maximum(-lowest_yield, 0) * problem.times[-1]
+    )
 
 
 def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bounded:

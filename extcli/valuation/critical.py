@@ -7,10 +7,9 @@ import numpy as np
 from extcli.contracts.contract import ACTIONS, EXTEND
 from extcli.engines.outcomes import DecisionRegions, Regions
 from extcli.engines.regions import is_critical, stretches, strike_regions
-from extcli.models.dynamics import is_lognormal
 from extcli.numerics.arrays import Terms, take
 from extcli.valuation.bounds import BREACH, breach_of, unless_gross
-from extcli.valuation.pricing import Settings, declined, value_problem
+from extcli.valuation.pricing import Settings, value_problem
 from extcli.valuation.routes import fastest, without_simulation
 from extcli.valuation.trades import Trades
 
@@ -61,9 +60,8 @@ def _with_no_decision(trades: Trades) -> Terms:
     results = {name: np.zeros(len(trades)) for name in ("extension_probability", "decision_error")}
     if contract.has_exercise_payoff and not route.on_second_asset:
         results |= _summarise(strike_regions(contract, 0))
-    if contract.american and (solve := fastest(route).engine.exercise_boundary) and is_lognormal(route.dynamics):
-        results["exercise_boundary"], results["decision_error"] = solve(trades.problem)
-        results[TWO_BOUNDARIES] = declined(replace(trades, route=fastest(route)))
+    if contract.american and (solve := fastest(route).engine.exercise_boundary):
+        results["exercise_boundary"], results["decision_error"], results[TWO_BOUNDARIES] = solve(trades.problem)
     return results
 
 

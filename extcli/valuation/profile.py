@@ -1,5 +1,7 @@
 """One trade at its next decision date, by spot and variance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from extcli.contracts.lender import equity_after_default
@@ -25,7 +27,12 @@ def least_spot(trade: Trades) -> float:
 def choices(trade: Trades, spots: Array, settings: Settings) -> dict[str, Array]:
     """What each decision is worth for one option in the trade, at today's variance."""
     copies, dates = over_spots(trade, spots), np.repeat(trade.dates, spots.size, axis=1)
-    problem = copies.with_dates(dates - dates[0]).on(copies.market.seen_from(dates[0], dates)).problem
+    then = copies.with_dates(dates - dates[0]).on(copies.market.seen_from(dates[0], dates))
+    problem = then.problem
+    if problem.model.anchor is not None:
+        # The curve that the spot reverts to stays today's, wherever the spot has gone by then.
+        on_curve = then.market.with_factor("spot", np.repeat(trade.problem.forwards[0], spots.size))
+        problem = replace(problem, model=then.on(on_curve).problem.model)
     contract, extension = problem.contract, problem.contract.extension
     if extension.recovery is not None:
         face, vol = contract.strikes[0], problem.model.term_vols(problem.times)[0]

@@ -1,10 +1,10 @@
 """Routes: what a kind of trade needs, and which engines can take that."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cache, cached_property
 from importlib import import_module
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -82,6 +82,10 @@ class Route:
     """The dividend model, where a cash dividend goes ex in the trade's life."""
 
     shared_by_trades: ClassVar[bool] = True
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """A worker works out the remembered properties for itself."""
+        return Route, astuple(self)
 
     @property
     def declared(self) -> Product:
@@ -173,7 +177,7 @@ class Route:
     def reads_between_dates(self, curve: str) -> bool:
         """If not, its price is exactly that on any curve with the same averages up to the trade's own dates."""
         model = self.dynamics
-        by_path = False
+        by_path = bool(self.needs & (Need.EARLY_EXERCISE | Need.EX_DATES)) or not model.martingale
         return by_path or (
             curve != "vol" and bool(self.dividends or Need.PAYMENTS in self.needs or model.local_surface)
         )

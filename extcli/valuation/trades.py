@@ -43,6 +43,8 @@ class Trades:
     @cached_property
     def problem(self) -> Problem[Any]:
         contract, market = self.contract, self.market
+        if market.vol is not None and len(market.vol.tenors) > len(self.dates):
+            market = replace(market, vol=market.vol.rising(self.dates))
         # What is held outright earns the dividends, so it keeps the quoted spot.
         if self.route.dividends == "escrowed" and market.cash_dividend and not np.any(contract.position.asset_units):
             return Problem.escrowed(contract, market, self.route.dynamics)

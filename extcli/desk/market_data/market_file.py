@@ -2,12 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from extcli.desk.market_data.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, parse_tenor
+from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.conventions.periods import CURVES
+from extcli.desk.market_data.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, names_a_day, parse_tenor
 from extcli.desk.market_data.underlying import BY_STRIKE, BY_TENOR, Underlying
 from extcli.desk.unread_columns import Suspect, ex_dates, suspects
 from extcli.errors import InputError
@@ -123,6 +127,8 @@ class MarketData:
                     if failed[row]:
                         underlying.failed_lookups.setdefault(column, place)
                 underlying.tenor_names.setdefault(tenor, text or "")
+                if names_a_day(text):
+                    underlying.by_day.update(filled.keys() & {*CURVES, *BY_TENOR, *BY_STRIKE})
                 self._add_quotes(underlying, tenor, filled, place)
         for index, numbers in bare.items():
             if look_like_days(numbers):
@@ -222,6 +228,22 @@ class MarketData:
         given |= {"spot", "dividend"} if "forward" in given else set()
         self.columns += [name for name in sorted(given - set(self.columns)) if MARKET_FIELDS[name].in_market]
         self.dated = _dated(self.underlyings)
+
+    @cached_property
+    def by_every_day_count(self) -> "MarketData":
+        """With the underlyings once for each of `DAY_COUNTS`, one set after another. It is only for looking up."""
+        assert self._as_of is not None
+        market, (_, *others) = copy(self), DAY_COUNTS
+        market.underlyings = [
+            *self.underlyings,
+            *(one.recounted(self._as_of, name) for name in others for one in self.underlyings),
+        ]
+        count = len(self.underlyings)
+        market.suspects = {
+            key: (suspect, {index + count * code for index in among for code in range(len(DAY_COUNTS))})
+            for key, (suspect, among) in self.suspects.items()
+        }
+        return market
 
     def locate(self, rows: ParsedBatch, column: str) -> Array:
         """Each trade's underlying as an index: -1 where it names none, -2 where the market file lacks it."""

@@ -57,6 +57,14 @@ def parse_tenor(text: str | None, as_of: date | None, date_order: str | None) ->
     return round(days / 365, 14)
 
 
+def names_a_day(text: str | None) -> bool:
+    """Of a tenor that can be read: it is a date or a count of days or weeks, and no number of months or years."""
+    text = (text or "").lower()
+    if re.fullmatch(f"p?(?:{_PART})+", text):
+        return all(unit[0] in "dw" for _, unit in re.findall(_PART, text))
+    return not (text in EMPTY_WORDS or text == "spot" or is_bare_number(text))
+
+
 def look_like_days(bare: Collection[float]) -> bool:
     """Of one curve's tenors that have no unit."""
     longest = max(bare, default=0)

@@ -1,11 +1,14 @@
 """What the market file says of one underlying."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from extcli.conventions.periods import CURVES
+from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.conventions.periods import CURVES, SAME_DAY
 from extcli.desk.market_data.tenors import NO_TENOR
 from extcli.market.curves import TermStructure, YieldCurve
 from extcli.market.local_vol import LocalVolSurface
@@ -15,6 +18,8 @@ from extcli.schema.reasons import Reason
 
 BY_TENOR = ("forward", "cash_dividend")
 BY_STRIKE = ("vol", "local_vol")
+_LONGEST = 1000
+"""Years. A longer tenor is no date."""
 
 
 def _ascending(points: dict[float, float]) -> Array:
@@ -39,6 +44,45 @@ class Underlying:
     """Warnings that the trades on it carry."""
     failed_lookups: dict[str, str] = field(default_factory=dict)
     """The place of each column's first #N/A."""
+
+    by_day: set[str] = field(default_factory=set)
+    """The columns with a tenor that names a day."""
+    as_quoted: "Underlying | None" = None
+    """The one that this was recounted from."""
+
+    def recounted(self, as_of: date, day_count: str) -> "Underlying":
+        """For trades whose dates are turned into years by another day count: a quote for a day moves to that day's
+        year fraction, so a trade on that day gets it."""
+        today, caveats = np.array(as_of, "datetime64[D]"), list(self.caveats)
+
+        def years(tenor: float, column: str) -> float:
+            days = 365 * tenor
+            is_ex_date = column == "cash_dividend" and abs(days - round(days)) < 1e-6
+            if not (0 < tenor < _LONGEST and (is_ex_date or column in self.by_day - {"cash_dividend"})):
+                return tenor
+            around = np.floor(days + 1e-6) + np.arange(2)
+            counted = DAY_COUNTS[day_count](today, today + around.astype("timedelta64[D]"))
+            return max(round(float(np.interp(days, around, counted)), 14), 10 * SAME_DAY)
+
+        def moved(column: str, points: dict[float, Any]) -> dict[float, Any]:
+            found: dict[float, Any] = {}
+            for tenor, quote in sorted(points.items()):
+                if (later := years(tenor, column)) not in found:
+                    found[later] = quote
+                else:
+                    found[later + SAME_DAY / 2] = quote
+                    if column != "cash_dividend" and found[later] != quote:
+                        text = f"{day_count} counts no time between two days that {column} is quoted for"
+                        caveats.append((Reason.MARKET_DATA, text))
+            return found
+
+        quotes, slices = (
+            {column: moved(column, one) for column, one in part.items()} for part in (self.quotes, self.slices)
+        )
+        return replace(self, quotes=quotes, slices=slices, caveats=list(dict.fromkeys(caveats)), as_quoted=self)
+
+    def quoted_tenors(self, curve: str) -> Array:
+        return (self.as_quoted or self).tenors(curve)
 
     def gives(self, column: str) -> bool:
         implied = column in ("spot", "dividend") and "forward" in self.quotes
@@ -83,13 +127,15 @@ class Underlying:
         """A tenor with no strike is a flat smile."""
         flat = {tenor: {1.0: vol} for tenor, vol in self.quotes.get("vol", {}).items()}
         tenors, slices = zip(*sorted((flat | self.slices["vol"]).items()), strict=True)
-        return VolSurface(np.array(tenors), tuple(Smile(*_ascending(points)) for points in slices))
+        return VolSurface(
+            np.array(tenors), tuple(Smile(*_ascending(points)) for points in slices), self.quoted_tenors("vol")
+        )
 
     @cached_property
     def local_vols(self) -> LocalVolSurface:
         tenors, slices = zip(*sorted(self.slices["local_vol"].items()), strict=True)
         strikes, vols = zip(*map(_ascending, slices), strict=True)
-        return LocalVolSurface(np.array(tenors), strikes, vols)
+        return LocalVolSurface(np.array(tenors), strikes, vols, self.quoted_tenors("local_vol"))
 
     def disagreement(self) -> str | None:
         for column, quotes in self.quotes.items():

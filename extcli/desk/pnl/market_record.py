@@ -5,7 +5,8 @@ ended. So each underlying's quotes go into one cell, on the first row that names
 
     {"underlyings": {"acme": {"spot": [[null, 101.2]], "vol": [[0.5, 90.0, 0.27], ...]}}, "rates": {"eurusd": ...}}
 
-A point is a tenor in years, a strike if it has one, and a value. `rates` has the spots that may convert a currency.
+A point is a tenor in years, a strike if it has one, and a value. `by_day` lists the curves whose tenors name days.
+`rates` has the spots that may convert a currency.
 """
 
 import json
@@ -31,7 +32,7 @@ from extcli.schema.results import MARKET_RECORD
 
 _LONGEST = 32_000
 """Characters, to fit a spreadsheet's cell."""
-_CAVEATS, _FAULT = "caveats", "fault"
+_CAVEATS, _FAULT, _BY_DAY = "caveats", "fault", "by_day"
 Points = dict[str, Any]
 Record = dict[str, dict[str, Points]]
 
@@ -46,7 +47,7 @@ def _points(underlying: Underlying) -> Points:
     for column, slices in underlying.slices.items():
         by_strike = ([tenor, *point] for tenor, smile in sorted(slices.items()) for point in sorted(smile.items()))
         points[column] = [*points.get(column, ()), *by_strike]
-    return points
+    return points | ({_BY_DAY: by_day} if (by_day := sorted(underlying.by_day - {"cash_dividend"})) else {})
 
 
 def _rate(underlying: Underlying) -> Points:
@@ -61,7 +62,7 @@ def _as_json(record: Record) -> str:
 
 
 def _within_a_cell(record: Record) -> str | None:
-    """Smiles are the first to go: only a trade whose strike is amended needs more of one than its own row has."""
+    """Smiles are the first to go, since most trades need no more of one than their own row has."""
     smiles = {key: points for key, points in record["underlyings"].items() if len(points.get("vol", [[]])[-1]) == 3}
     without_smiles = {key: {name: one for name, one in smiles[key].items() if name != "vol"} for key in smiles}
     for underlyings in (record["underlyings"], record["underlyings"] | without_smiles, {}):
@@ -121,9 +122,9 @@ class MarketRecorder:
 
 
 def _underlying(points: Points) -> Underlying:
-    found = Underlying(fault=points.get(_FAULT))
+    found = Underlying(fault=points.get(_FAULT), by_day=set(map(str, points.get(_BY_DAY, ()))))
     found.caveats = [(Reason(code), str(text)) for code, text in points.get(_CAVEATS, ())]
-    for column in points.keys() - {_CAVEATS, _FAULT}:
+    for column in points.keys() - {_CAVEATS, _FAULT, _BY_DAY}:
         for tenor, *strike, value in points[column]:
             tenor, value = NO_TENOR if tenor is None else float(tenor), float(value)
             if column not in MARKET_FIELDS or not np.isfinite(tenor + value) or (strike and column not in BY_STRIKE):

@@ -178,7 +178,7 @@ class Pairs:
             weighs = np.array([slopes.any(axis=0) for slopes in points.slopes(own)])
             for depth in depths:
                 entries = table[depth, points.among]
-                matches = (np.abs(points.tenors[:, None] - file.tenors[entries]) < SAME_DAY) & (entries >= 0)
+                matches = (np.abs(points.quoted_tenors[:, None] - file.tenors[entries]) < SAME_DAY) & (entries >= 0)
                 moved = Shift(curve, file.sizes[entries], file.relative[entries], trades=matches[:, None]).applied(
                     moved
                 )
@@ -186,7 +186,11 @@ class Pairs:
                 counts = (matches & weighs).any(axis=0)
                 self._note(points.among[counts], entries[counts])
             moves[:, points.among] = points.changes(own, moved)
-        self._trades = self._trades.on(self._trades.market.with_pillars_moved(curve, moves))
+        market = self._trades.market.with_pillars_moved(curve, moves)
+        for entries in table[depths]:
+            shift = Shift(curve, file.sizes[entries], file.relative[entries])
+            market = market.with_smiles_shifted(shift, np.where(entries >= 0, file.tenors[entries], np.nan))
+        self._trades = self._trades.on(market)
 
     def _shift_slices(self, vols: LocalVols, layers: list[tuple[Array, Array]], unread: Array) -> None:
         file, surfaces = self._file, vols.surfaces.copy()
@@ -194,7 +198,8 @@ class Pairs:
         @cache
         def moved(surface: LocalVolSurface, entry: int) -> LocalVolSurface:
             shift = Shift("local_vol", file.sizes[entry], bool(file.relative[entry]))
-            for index in np.flatnonzero(np.abs(surface.tenors - file.tenors[entry]) < SAME_DAY):
+            tenors = surface.tenors if surface.quoted_tenors is None else surface.quoted_tenors
+            for index in np.flatnonzero(np.abs(tenors - file.tenors[entry]) < SAME_DAY):
                 return surface.with_slice_shifted(int(index), shift)
             return surface
 

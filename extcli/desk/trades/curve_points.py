@@ -67,6 +67,8 @@ class Points:
     """The trades' places in their group."""
     dates: Array
     tenors: Array
+    quoted_tenors: Array
+    """As the market file has them, before the trades' day count."""
     values: Array
     """(points, 1, 1), or up to (points, columns, n): a smile's differ from strike to strike."""
     is_read: Array
@@ -111,9 +113,9 @@ def points_read(dated: DatedBatch, route: Route, rows: Array, inputs: Terms, cur
     """For each underlying that has this curve by tenor. `inputs` are the trades' columns as they were gathered."""
     dates = dates_of(route, inputs)[-len(columns_of_curve(route, curve)) :]
     for underlying, among in dated.by_underlying(rows, key_of(curve)):
-        if (tenors := underlying.tenors(curve.removeprefix(SECOND))).size and underlying.is_usable:
+        if (tenors := underlying.tenors(family := curve.removeprefix(SECOND))).size and underlying.is_usable:
             values, is_read = (
                 _values(route, curve, underlying, inputs, among, tenors),
                 left_to_curve(dated, route, rows[among], curve, underlying),
             )
-            yield Points(underlying, among, dates[:, among], tenors, values, is_read)
+            yield Points(underlying, among, dates[:, among], tenors, underlying.quoted_tenors(family), values, is_read)

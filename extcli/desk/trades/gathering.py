@@ -19,6 +19,7 @@ from extcli.numerics.arrays import Array, Terms, arrays_in, take
 from extcli.numerics.elementwise import first_filled, has_nan
 from extcli.schema.inputs import TRADE_FIELDS, followed_columns
 from extcli.schema.reasons import ERROR
+from extcli.valuation.left_out import SECOND_VOL_TO_DECISION
 from extcli.valuation.routes import Route
 from extcli.valuation.trades import Trades, restricted
 from extcli.valuation.unknowns import unknown_columns
@@ -102,6 +103,11 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         if column == "rate" and not route.discounts and (quotes := dated.context.market) is not None:
             fallback = np.where(quotes.gives("forward", dated.underlyings["underlying"][rows]), 0.0, np.nan)
         terms[column] = first_filled(given, market, fallback)
+    if route.decision_ahead and "asset2_vol" in terms and "underlying2" in dated.underlyings:
+        to_decision = dated.from_market("vol", rows, terms["t1"], "underlying2")
+        if to_decision is not None and np.isfinite(to_decision).any():
+            is_own = np.isfinite(dated.own_cells.get("asset2_vol", dated.cells("asset2_vol"))[rows])
+            terms[SECOND_VOL_TO_DECISION] = np.where(is_own, np.nan, to_decision)
     return terms
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from extcli.contracts.products import PRODUCTS
 from extcli.conventions.day_counts import DAY_COUNTS
-from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, SAME_DAY, column_of, columns_of
+from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, booked_periods, column_of, columns_of
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.engines.method import Need
@@ -76,6 +76,20 @@ class DatedBatch:
         for period in range(MOST_PERIODS):
             if column_of("expiry", period) in self.values:
                 self._count_days(period)
+        if context.market is not None and context.as_of is not None and "day_count" in self.values:
+            self._follow_day_counts(context.market)
+
+    def _follow_day_counts(self, market: MarketData) -> None:
+        """A trade whose last date is a day reads its underlying's days in its own count."""
+        by_date = self.is_product(_PERPETUAL)
+        for period in booked_periods(self.values):
+            is_dated = np.isfinite(self.cells(column_of("expiry", period)))
+            by_date = np.where(np.isnan(self.cells(column_of("t", period))), by_date, is_dated)
+        codes = np.where(by_date & np.isfinite(self.values["day_count"]), self.values["day_count"], 0).astype(int)
+        if codes.any():
+            offsets = codes * len(market.underlyings)
+            self.underlyings = {key: np.where(one < 0, one, one + offsets) for key, one in self.underlyings.items()}
+            self.context = replace(self.context, market=market.by_every_day_count)
 
     def _count_days(self, period: int) -> None:
         expiry, time = column_of("expiry", period), column_of("t", period)
@@ -108,12 +122,8 @@ class DatedBatch:
         """1 + the code of the dividend model where a cash dividend goes ex in the trade's life, and else 0."""
         assert self.context.market is not None
         last = np.where(self.is_product(_PERPETUAL), np.inf, -np.inf)
-        for time, expiry in zip(columns_of("t", MOST_PERIODS), EXPIRIES, strict=True):
-            years = self.values.get(time, last)
-            if expiry in self.values and self.context.as_of is not None:
-                actual = (self.values[expiry] - np.datetime64(self.context.as_of).astype(int)) / 365
-                years = np.where(np.isnan(actual), years, actual)
-            last = np.fmax(last, years)
+        for time in columns_of("t", MOST_PERIODS):
+            last = np.fmax(last, self.values.get(time, last))
         first = self.context.market.first_ex_dates(self.underlyings["underlying"])
         return np.where((first <= last + SAME_DAY) & (first < np.inf), 1 + self.with_default("dividend_model"), 0)
 

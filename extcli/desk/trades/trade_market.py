@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.conventions.periods import SAME_DAY, column_of
+from extcli.conventions.periods import SAME_DAY
 from extcli.desk.trades.curve_points import Points, columns_of_curve, curves_read, key_of, left_to_curve, points_read
 from extcli.desk.trades.routing import DatedBatch
 from extcli.market.curves import YieldCurve
@@ -83,22 +83,16 @@ class _Builder:
         return on_pillars(kind, dates, at_dates, pillars, averages)
 
     def cash_dividends(self) -> CashDividends:
-        """Those up to each trade's last date. Ex-dates are counted as its own dates are, and meet them exactly."""
+        """Those up to each trade's last date. An ex-date meets one of its own dates exactly."""
         underlyings = list(self._dated.by_underlying(self._rows))
         schedules = [underlying.cash_dividends for underlying, _ in underlyings]
         table = np.zeros((2, max(1, *(schedule.shape[1] for schedule in schedules)), len(schedules) + 1))
         places = np.full(self._rows.size, len(schedules))
         for place, (schedule, (_, among)) in enumerate(zip(schedules, underlyings, strict=True)):
             table[:, : schedule.shape[1], place], places[among] = schedule, place
-        horizon = 1.02 * np.nan_to_num(self._dates[-1], posinf=0).max() + 0.01
+        horizon = np.nan_to_num(self._dates[-1], posinf=0).max() + SAME_DAY
         needed = np.count_nonzero(((table[0] > 0) & (table[0] < horizon)).any(axis=1))
         times, amounts = table[:, : max(needed, 1)].take(places, axis=-1)
-        dated, last = self._dated, column_of("expiry", self._route.periods - 1)
-        if "day_count" in dated.values and dated.context.as_of is not None:
-            days = np.round(365 * times)
-            counted = dated.years_to(np.datetime64(dated.context.as_of) + days.astype("timedelta64[D]"), self._rows)
-            by_date = ~np.isnan(dated.cells(last)[self._rows]) | self._route.declared.perpetual
-            np.copyto(times, counted, where=(np.abs(365 * times - days) < 1e-6) & by_date)
         times = _onto_dates(times, self._dates)
         due = times <= self._dates[-1]
         count = max(np.count_nonzero((amounts * due).any(axis=1)), 1)
@@ -123,7 +117,7 @@ class _Builder:
             if "vol" in underlying.slices and not underlying.fault:
                 is_read[:, among] = left_to_curve(self._dated, route, rows[among], curve, underlying)
                 surfaces[among[is_read[:, among].any(axis=0)]] = underlying.smiles
-        return Smiles(surfaces, is_read) if is_read.any() else None
+        return Smiles.of(surfaces, is_read, self._dates[0]) if is_read.any() else None
 
     def on_forwards(self) -> Array | None:
         if "forward" not in self._quoted or "dividend" not in self._route.curves:

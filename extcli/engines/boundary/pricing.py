@@ -14,6 +14,7 @@ from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array, stacked, take
 
 _ROUNDING = 1e-14
+_FLAT = 1e-10
 _CERTAIN = 1e-10
 """A total volatility below which the spot is taken to follow its forward."""
 _BOUNDARY_TOLERANCE = 1e-5
@@ -37,8 +38,23 @@ def _has_two_boundaries(puts: Puts) -> Array:
     return (puts.rate < 0) & (puts.dividend < puts.rate)
 
 
+def _is_sloped(problem: Problem[LognormalModel]) -> Array:
+    """Its curves' averages do not give its price. They do if every curve is flat, or if waiting pays at every time."""
+    market = problem.market
+    curves = market.rate, market.dividend, market.term_vols
+    if all(len(curve.tenors) == 1 for curve in curves):
+        return np.zeros(len(problem), bool)
+    ranges = np.array([market.rate.forward_range(), market.dividend.forward_range()])
+    (_, highest_rate), (lowest_yield, _) = np.where(problem.contract.sign > 0, ranges[::-1], ranges)
+    never_exercised = (highest_rate <= 0) & (lowest_yield >= highest_rate)
+    return np.any([np.ptp(curve.values, axis=0) > _FLAT for curve in curves], axis=0) & ~never_exercised
+
+
 def declines(problem: Problem[LognormalModel]) -> dict[str, Array]:
-    return {"an option with two exercise boundaries": _has_two_boundaries(_as_puts(problem)[0])}
+    return {
+        "an option on curves that are not flat": _is_sloped(problem),
+        "an option with two exercise boundaries": _has_two_boundaries(_as_puts(problem)[0]),
+    }
 
 
 def bump_room(problem: Problem[LognormalModel]) -> dict[str, Array]:
@@ -82,6 +98,8 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     elif rows.size:
         allowed = 0.5 * accuracy.tolerance * (problem.market.spot / strike)[rows]
         prices[rows], errors[rows] = refined(take(puts, rows), spot[rows], allowed, accuracy.tolerance)
+    if not accuracy.bumped:
+        prices[_is_sloped(problem)] = np.nan
     errors += _ROUNDING * (np.abs(prices) + np.minimum(spot, 1))
     return Estimate(
         strike * prices, strike * prices, strike * errors, (strike * coarser)[None] if accuracy.bumped else None
@@ -116,15 +134,21 @@ def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_o
     return Sensitivities(estimate, *({name: both[part] for name, both in greeks.items()} for part in (0, 1)))
 
 
-def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array]:
-    """NaN where there is no one such spot."""
+def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array, Array]:
+    """On sloped curves it comes from a grid."""
     puts, spot, _ = _as_puts(problem)
     single = ~_is_never_exercised(puts) & ~_has_two_boundaries(puts)
     log_boundary, errors = np.where(puts.expiry == 0, 0, np.where(single, puts.log_limit, np.nan)), np.zeros(spot.size)
     if (rows := _needs_boundary(puts)).size:
         allowed = np.full(rows.size, _BOUNDARY_TOLERANCE)
         log_boundary[rows], errors[rows] = refined(take(puts, rows), spot[rows], allowed, None)
-    return problem.contract.strikes[0] * np.exp(-problem.contract.sign * log_boundary), errors
+    boundaries = problem.contract.strikes[0] * np.exp(-problem.contract.sign * log_boundary)
+    several = _has_two_boundaries(puts) & (puts.expiry > 0)
+    for row in np.flatnonzero(_is_sloped(problem) & (puts.expiry > 0)):
+        from extcli.engines.fd.exercise_boundary import boundary_today  # Numba is slow to import
+
+        boundaries[row], errors[row], several[row] = boundary_today(problem.single_trade(row))  # type: ignore[arg-type]
+    return boundaries, errors, several
 
 
 ENGINE = Engine(price, None, sensitivities, declines, bump_room, exercise_boundary)

@@ -42,7 +42,11 @@ def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, tolerance: fl
     results = []
     for trade in trades:
         centred = trade.at_spot(base.market.spot)
-        key = tuple(array.tobytes() for part in (centred.contract, centred.market) for array in arrays_in(part))
+        key = tuple(
+            array.tobytes()
+            for part in (centred.contract, centred.market, trade.model.anchor)
+            for array in arrays_in(part)
+        )
         if trade is base:
             solved[key] = solutions
         elif key not in solved and not same_intervals(schedule_of(trade), schedule_of(base)):

@@ -21,11 +21,15 @@ from extcli.files.headers import squash
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range, check_usual
 from extcli.market.dividends import CashDividends
+from extcli.market.volatility import VolCurve
 from extcli.numerics.arrays import take
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import SIGNED, TRADE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.trades import Trades, restricted
+
+_LEAST_MENDED = 1e-3
+"""A tenth of a point of volatility, at one tenor inside a trade's life, is worth less than a grid's tolerance."""
 
 
 def _check_dividends(group: Trades, dividends: CashDividends, findings: Findings) -> None:
@@ -47,6 +51,21 @@ def _check_dividends(group: Trades, dividends: CashDividends, findings: Findings
     ):
         text = f"the escrowed cash dividends are worth more than {what}; check them, or give dividend_model=spot"
         findings.error(Reason.DIVIDENDS_TOO_LARGE, rows[near[wrong]], None, text)
+
+
+def _check_inner_vols(group: Trades, curve: VolCurve, findings: Findings) -> None:
+    lowest = curve.values.min(axis=0)
+    findings.error(
+        Reason.OUT_OF_RANGE, group.rows[lowest < 0], "vol", "expected no point of its curve below 0", lowest[lowest < 0]
+    )
+    gaps = np.abs(curve.rising(group.dates).values - curve.values)
+    (falls,) = (gaps.max(axis=0) > _LEAST_MENDED).nonzero()
+    texts = [
+        f"the market's total variance falls near {curve.tenors[gaps[:, row].argmax(), row]:.3g} years, which no path "
+        "can follow, so it was held level there; check the market's vol"
+        for row in falls
+    ]
+    findings.warn(Reason.NEGATIVE_FORWARD_VARIANCE, group.rows[falls], None, texts)
 
 
 def verify(group: Trades, findings: Findings) -> None:
@@ -74,6 +93,8 @@ def verify(group: Trades, findings: Findings) -> None:
                 "before. Where a smile is the cause, model=local_vol can price the trade"
             )
             findings.error(Reason.NEGATIVE_FORWARD_VARIANCE, rows[falls], column, reason, values=terms[column][falls])
+        if market.vol is not None and len(market.vol.tenors) > len(group.dates):
+            _check_inner_vols(group, market.vol, findings)
         if market.cash_dividend is not None:
             _check_dividends(group, market.cash_dividend, findings)
     for condition in route.declared.conditions:
