@@ -11,7 +11,7 @@ from extcli.engines.outcomes import Accuracy
 from extcli.engines.problem import Problem
 from extcli.market.curves import YieldCurve
 from extcli.market.market import Market
-from extcli.market.volatility import VolCurve
+from extcli.market.volatility import VolCurve, VolSurface
 from extcli.models.lognormal import BlackScholes
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.black import black
@@ -51,25 +51,56 @@ class Vanillas:
         return implied_deviation(self.signs, self.forwards, self.strikes, prices / self.discounts) / np.sqrt(self.times)
 
 
-def _on_tree(options: Vanillas, vols: Array, steps: int) -> Array:
-    """American less European on one binomial tree of the escrowed spot, whose last step is Black's formula."""
-    step = options.times / steps
-    move, discount = vols * np.sqrt(step), options.rates * step
-    growth = np.log(options.forwards / options.spots) / steps
+Curves = tuple[YieldCurve, YieldCurve]
+"""One underlying's rates and yields."""
+
+
+def _on_tree(options: Vanillas, vols: Array, times: Array, curves: Curves | None = None) -> Array:
+    """American less European on one binomial tree of the escrowed spot, whose last step is Black's formula.
+
+    Each step between the `times`, (steps + 1, n), has the same variance. Without `curves`, the carry is flat.
+    """
+
+    def accrued(times: Array) -> tuple[Array, Array]:
+        """The interest, and the log growth of the forward."""
+        rates, yields = (
+            (one.accrued(times) for one in curves) if curves else (options.rates * times, options.yields * times)
+        )
+        return rates, rates - yields
+
+    steps, (interest, growths), ex_dates = len(times) - 1, accrued(times), options.dividends.times[:, None]
+    move, half_discounts = vols * np.sqrt(options.times / steps), np.exp(-np.diff(interest, axis=0)) / 2
     # Up and down are equally likely, and centred so that the tree keeps the forward.
-    drift, half_discount = growth - np.log(np.cosh(move)), np.exp(-discount) / 2
-    spots = options.spots * np.exp((steps - 1) * drift + move * np.arange(1 - steps, steps, 2)[:, None])
-    european = 2 * half_discount * black(options.signs, spots * np.exp(growth), options.strikes, move)
-    american, back = european, np.exp(move - drift)
-    ex_dates = options.dividends.times[:, None]
-    worth = options.dividends.amounts[:, None] * np.exp(-growth / step * ex_dates) * (ex_dates <= options.times)
+    drifts, last_growth = np.diff(growths, axis=0) - np.log(np.cosh(move)), np.exp(growths[-1] - growths[-2])
+    spots = options.spots * np.exp(drifts[:-1].sum(axis=0) + move * np.arange(1 - steps, steps, 2)[:, None])
+    worth = options.dividends.amounts[:, None] * np.exp(-accrued(ex_dates)[1]) * (ex_dates <= options.times)
+    # A call is exercised just before a dividend of the last step, which takes that dividend off its strike.
+    last_dividends = (worth * (ex_dates > times[-2])).sum(axis=0) * np.exp(growths[-1]) * (options.signs > 0)
+    european, american = (
+        2 * half_discounts[-1] * black(options.signs, spots * last_growth, strikes, move)
+        for strikes in (options.strikes, np.maximum(options.strikes - last_dividends, 0))
+    )
     for index in range(steps - 1, -1, -1):
-        escrow = (worth * (ex_dates > index * step)).sum(axis=0) * np.exp(growth * index)
+        escrow = (worth * (ex_dates > times[index])).sum(axis=0) * np.exp(growths[index])
         american = np.maximum(american, options.signs * (spots + (escrow - options.strikes)))
         if index:
-            american, european = ((values[1:] + values[:-1]) * half_discount for values in (american, european))
-            spots = spots[:-1] * back
+            american, european = ((one[1:] + one[:-1]) * half_discounts[index - 1] for one in (american, european))
+            spots = spots[:-1] * np.exp(move - drifts[index - 1])
     return american[0] - european[0]
+
+
+def _even_times(options: Vanillas) -> Array:
+    return np.linspace(0, options.times, _TREE_STEPS + 1)
+
+
+def worth_of_slopes(options: Vanillas, vols: Array, surface: VolSurface, curves: Curves) -> Array:
+    """What the whole curves add to each American option, over the flat ones that have the same averages."""
+    tenors = np.minimum(np.append(0, surface.tenors)[:, None], options.times)
+    curve = VolCurve(tenors, surface.at(tenors, options.strikes + 0 * tenors)).rising(options.times[None])
+    variances, times = curve.values**2 * tenors, _even_times(options)
+    for row, (own, variance) in enumerate(zip(tenors.T, variances.T, strict=True)):
+        times[1:-1, row] = np.interp(np.linspace(0, variance[-1], len(times))[1:-1], variance, own)
+    return _on_tree(options, vols, times, curves) - _on_tree(options, vols, _even_times(options))
 
 
 def _as_problem(options: Vanillas, vols: Array) -> Problem[BlackScholes]:
@@ -99,7 +130,7 @@ def exercise_premium(options: Vanillas, vols: Array) -> Array:
         american = boundary.price(_as_problem(some, vols[rows]), Accuracy(1e-5, 0, 0)).price
         premiums[rows] = american - some.european(vols[rows])
     if (rows := np.flatnonzero(known & np.isnan(premiums))).size:
-        premiums[rows] = _on_tree(take(options, rows), vols[rows], _TREE_STEPS)
+        premiums[rows] = _on_tree(some := take(options, rows), vols[rows], _even_times(some))
     return np.maximum(premiums, 0)
 
 

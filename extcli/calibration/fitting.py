@@ -9,14 +9,17 @@ import numpy as np
 
 from extcli.calibration.chain import CannotFit, Chain, LeftOut, VolQuotes
 from extcli.calibration.cleaning import CleanChain, cleaned, screened, usable_rows
+from extcli.calibration.early_exercise import american_vols, worth_of_slopes
 from extcli.calibration.fitted_models import PARAMETRIC_MODELS
 from extcli.calibration.local_vol import fit_local_vol, surface_vols
 from extcli.calibration.parametric import fit_parameters, model_vols
+from extcli.market.curves import YieldCurve
 from extcli.market.volatility import Smile, VolSurface
 from extcli.numerics.arrays import Array, equal_rows, take
 
 FITTED_MODELS = ("bs", *PARAMETRIC_MODELS, "local_vol")
 CURVE_POINTS = 121
+_SLOPE_ROUNDS, _SETTLED_VOL = 6, 1e-4
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,29 @@ def _curves(quotes: VolQuotes, vols_at: VolsAt) -> dict[float, tuple[Array, Arra
     return dict(zip(times.tolist(), zip(strikes, vols, strict=True), strict=True))
 
 
+def _vol_quotes(chain: Chain, clean: CleanChain, moves: Array) -> VolQuotes:
+    quotes = VolQuotes(chain.times, clean.forwards, chain.strikes, clean.vols + moves, chain.weights)
+    return take(quotes, usable_rows(clean.left_out))
+
+
+def _moves_for_slopes(chain: Chain, clean: CleanChain) -> Array:
+    """An American quote's volatility is that of flat curves, but its price reads the smiles before its expiry.
+    These moves of the volatilities make a surface that gives the quotes back."""
+    moves = np.zeros(len(chain))
+    rows = np.flatnonzero(chain.american & (clean.left_out == LeftOut.USED) & np.isnan(chain.vols))
+    if not rows.size or (carry := clean.carry).times.size == 1:
+        return moves
+    options, flat = carry.vanillas(chain.signs[rows], chain.strikes[rows], chain.times[rows]), clean.vols[rows]
+    curves = YieldCurve(carry.times, carry.rates), YieldCurve(carry.times, carry.yields)
+    for _ in range(_SLOPE_ROUNDS):
+        earlier = moves[rows]
+        slopes = worth_of_slopes(options, flat + earlier, _smiles(_vol_quotes(chain, clean, moves)), curves)
+        moves[rows] = np.nan_to_num(american_vols(options, chain.prices[rows] - slopes) - flat)
+        if np.abs(moves[rows] - earlier).max() < _SETTLED_VOL:
+            break
+    return moves
+
+
 @dataclass(frozen=True)
 class FitTask:
     chain: Chain
@@ -100,13 +126,13 @@ class FitTask:
 
     def _fit(self, clean: CleanChain) -> Fit:
         chain, used = self.chain, usable_rows(clean.left_out)
-        quotes = take(VolQuotes(chain.times, clean.forwards, chain.strikes, clean.vols, chain.weights), used)
-        fit, vols_at = self._fitted(clean, quotes)
+        moves = _moves_for_slopes(chain, clean) if self.model == "bs" else np.zeros(len(chain))
+        fit, vols_at = self._fitted(clean, quotes := _vol_quotes(chain, clean, moves))
         vols = np.full(len(chain), np.nan)
         # Apart, so that no stray strike changes the grid on which the fitted quotes are valued.
         for rows in (used, np.flatnonzero((clean.left_out != LeftOut.USED) & (clean.forwards * chain.strikes > 0))):
             vols[rows] = vols_at(chain.times[rows], chain.strikes[rows]) if rows.size else 0
-        return replace(fit, model_vols=vols, curves=_curves(quotes, vols_at) if self.draws else {})
+        return replace(fit, model_vols=vols - moves, curves=_curves(quotes, vols_at) if self.draws else {})
 
     def __call__(self) -> Fit:
         clean = None

@@ -116,3 +116,21 @@ def test_the_exercise_boundary_on_curves_is_where_the_time_value_ends(tmp_path):
     exercised, near, far = results["price"] - (104 - pl.Series(spots))
     assert exercised == pytest.approx(0, abs=1e-9) and far / near == pytest.approx(4, rel=0.1)
     assert results["as_of"][0] == TODAY
+
+
+@pytest.mark.parametrize("shape", ["inverted", "cash"])
+def test_american_quotes_are_given_back_by_the_smiles_that_were_fitted_to_them(tmp_path, shape):
+    market = quoted("bs", shape, 4).rows
+    market[0]["dividend_model"] = "escrowed"
+    terms = [
+        (side, strike, days) for side, strike in (("put", 85), ("put", 95), ("call", 110)) for days in (91, 182, 365)
+    ]
+    book = [
+        PUT | {"trade_id": at, "exercise": "american", "option_type": side, "strike": strike, "expiry": day(days)}
+        for at, (side, strike, days) in enumerate(terms)
+    ]
+    quotes = through_files(tmp_path, book, market).select(
+        "underlying", "option_type", "strike", "expiry", "exercise", premium="price"
+    )
+    fitted = extcli.calibrate(quotes, "bs", market=tmp_path / "market.csv", as_of=TODAY)
+    assert_within(extcli.price(tmp_path / "book.csv", market=fitted, as_of=TODAY)["price"], quotes["premium"], 0.01)
