@@ -10,7 +10,7 @@ from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import WARNING, Reason
 from extcli.valuation import pricing
-from extcli.valuation.routes import METHOD_CODES, METHODS, available_methods, chosen_method, why_unavailable
+from extcli.valuation.routes import METHOD_CODES, METHODS, available_methods, chosen_method, fastest, why_unavailable
 from extcli.valuation.trades import Trades
 
 
@@ -66,8 +66,10 @@ def cross_check(asked: str, groups: list[Trades], results: Results, valuer: Valu
                 replace(failure.among(np.arange(failure.rows.size), "in the cross-check, {}"), severity=WARNING)
             )
         apart = group.rows[(np.abs(difference) > allowed)[group.rows]]
+        on_smile = group.market.smiles and fastest(group.route).solver.reads_smile and group.route.decision_ahead
+        cause = "; only the closed form takes in the smile's slope" if on_smile else ""
         reasons = [
-            f"the cross-check by {group.route.method} differs by {gap:.3g}, beyond the error estimates"
+            f"the cross-check by {group.route.method} differs by {gap:.3g}, beyond the error estimates{cause}"
             for gap in difference[apart]
         ]
         findings.warn(Reason.CROSS_CHECK_DISAGREES, apart, None, reasons)

@@ -196,7 +196,8 @@ class Revaluation:
         apart = np.flatnonzero(among & (np.abs(self._prices - prices) > 4 * errors + _REPRODUCED * day.term("spot")))
         texts = [
             f"{name}'s price was {prices[row]:.6g}, and its inputs give {self._prices[row]:.6g}; the gap is in other. "
-            f"If rows or columns were cut from the results, give --{name}-market"
+            f"If rows or columns were cut from the results, give --{name}-market; if an earlier release wrote them, "
+            "price that day again"
             for row in apart
         ]
         self.findings.warn(Reason.NOT_REPRODUCED, apart, None, texts)

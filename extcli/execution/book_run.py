@@ -80,7 +80,9 @@ class BookRun(Run):
         recorded = (
             one for one in self._recorded.fields() if family_of(one.name.removeprefix(USED))[0] != options.solve
         )
-        self._recorder = MarketRecorder(market) if market and self.command.records_market else None
+        self._recorder = (
+            MarketRecorder(market, "day_count" in inputs) if market and self.command.records_market else None
+        )
         fields = (*first, *STATUS, *recorded, *later, *([MARKET_RECORD] if self._recorder else []))
         # Each format's columns go after those of the format before.
         self._fields = sorted(fields, key=lambda declared: max(declared.since, 2))

@@ -5,8 +5,8 @@ ended. So each underlying's quotes go into one cell, on the first row that names
 
     {"underlyings": {"acme": {"spot": [[null, 101.2]], "vol": [[0.5, 90.0, 0.27], ...]}}, "rates": {"eurusd": ...}}
 
-A point is a tenor in years, a strike if it has one, and a value. `by_day` lists the curves whose tenors name days.
-`rates` has the spots that may convert a currency.
+A point is a tenor in years, a strike if it has one, and a value. For a book with day counts, `by_day` lists the
+curves whose tenors name days. `rates` has the spots that may convert a currency.
 """
 
 import json
@@ -37,7 +37,7 @@ Points = dict[str, Any]
 Record = dict[str, dict[str, Points]]
 
 
-def _points(underlying: Underlying) -> Points:
+def _points(underlying: Underlying, with_days: bool) -> Points:
     """Without the choices, such as `model`, which every row records for itself."""
     points: Points = {
         column: [[None if tenor == NO_TENOR else tenor, value] for tenor, value in sorted(quotes.items())]
@@ -47,7 +47,8 @@ def _points(underlying: Underlying) -> Points:
     for column, slices in underlying.slices.items():
         by_strike = ([tenor, *point] for tenor, smile in sorted(slices.items()) for point in sorted(smile.items()))
         points[column] = [*points.get(column, ()), *by_strike]
-    return points | ({_BY_DAY: by_day} if (by_day := sorted(underlying.by_day - {"cash_dividend"})) else {})
+    by_day = sorted(underlying.by_day - {"cash_dividend"})
+    return points | ({_BY_DAY: by_day} if by_day and with_days else {})
 
 
 def _rate(underlying: Underlying) -> Points:
@@ -83,8 +84,8 @@ def _first_rows(rows: ParsedBatch, field: str, plain: Callable[[pl.Series], pl.S
 class MarketRecorder:
     """Gets a book's batches in order."""
 
-    def __init__(self, market: MarketData) -> None:
-        self._market = market.by_key
+    def __init__(self, market: MarketData, has_day_counts: bool) -> None:
+        self._market, self._has_day_counts = market.by_key, has_day_counts
         self._underlyings = {key: one for key, one in self._market.items() if one.is_usable}
         self._pairs = {key: re.sub(r"[-/_.:]|=x?$|curncy$", "", key) for key in self._market}
         self._currencies, self._recorded_rates = set[str](), set[str]()
@@ -111,7 +112,7 @@ class MarketRecorder:
         named = (_first_rows(rows, column, as_keys) for column in ("underlying", "underlying2") if self._underlyings)
         for row, key in sorted(chain.from_iterable(named)):
             if key in self._underlyings:
-                records[row]["underlyings"][key] = _points(self._underlyings.pop(key))
+                records[row]["underlyings"][key] = _points(self._underlyings.pop(key), self._has_day_counts)
         for row, currency in _first_rows(rows, "currency", lambda cells: cells.str.strip_chars()):
             if currency not in self._currencies:
                 self._currencies.add(currency)
