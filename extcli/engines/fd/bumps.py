@@ -55,6 +55,10 @@ def price_bumps(trades: list[Problem[PdeModel]], refined: Refined, tolerance: fl
         elif key not in solved:
             solved[key] = [Solution.of(Induction(centred, solution.mesh, steps)) for solution in solutions]
         coarse, middle, fine = solved[key]
-        results.append([*extrapolated(middle, fine, trade), extrapolated(coarse, middle, trade)[1]])
-    vanilla, whole, rougher = np.transpose(results)
-    return Estimate(whole, vanilla, np.full(len(trades), error), rougher[None])
+        others = (extrapolated(*pair, trade)[1] for pair in ((coarse, middle), (fine, fine)))
+        results.append([*extrapolated(middle, fine, trade), *others])
+    vanilla, whole, rougher, finest = np.transpose(results)
+    # An exercise boundary converges unevenly, so two extrapolations can agree by chance. Its gaps add as squares.
+    uneven = whole + np.sqrt(2) * (np.array([rougher, finest]) - whole)
+    alternatives = uneven if isinstance(solutions[0].mesh, AmericanMesh) else rougher[None]
+    return Estimate(whole, vanilla, np.full(len(trades), error), alternatives)
