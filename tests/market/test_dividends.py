@@ -24,7 +24,11 @@ def one_dividend(tenor, amount):
 
 
 def test_the_reference_book():
-    results = valued(reference("dividends"), market=reference("dividends_market"))
+    results = extcli.price(reference("dividends"), market=reference("dividends_market"))
+    # That writer's vanilla is worth 15.351 when it is booked alone.
+    assert results.filter(pl.col("status") != "ok").select("trade_id", "reason_code").rows() == [
+        ("dividends-12", "escrow_gap")
+    ]
     assert_within(results["price"], results["expected_price"], results["tolerance"])
 
 

@@ -12,9 +12,8 @@ from tests.engines.problems import RATE, SPOT, VOL, YIELD, column, market
 
 TENORS = np.array([0.25, 1.0, 3.0])
 STRIKES = np.array([80.0, 100, 125])
-SURFACE = VolSurface(
-    np.array([0.5, 2.0]), (Smile(STRIKES, np.array([0.35, 0.2, 0.22])), Smile(STRIKES[1:2], np.array([0.25])))
-)
+SMILES = Smile(STRIKES, np.array([0.35, 0.2, 0.22])), Smile(STRIKES[1:2], np.array([0.25]))
+SURFACE = VolSurface(np.array([0.5, 2.0]), SMILES, np.array([0.5, 2.0]))
 
 
 @given(st.lists(st.floats(-0.05, 0.2), min_size=3, max_size=3), st.integers(1, 1080))

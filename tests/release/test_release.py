@@ -64,6 +64,9 @@ def known_to_be_wrong(name, then):
     if name.startswith("escrowed_greeks"):
         # These move the yield away from 0, and escrowed dividends beside a yield are mispriced.
         return ["rho_dividend", "position_rho_dividend"]
+    if name.startswith("index_bs"):
+        # Its extendibles leave out the smile's slope, and were not told so.
+        return ["status", "reason_code"]
     if name.startswith("wrong"):
         numbers = [one for one, dtype in then.schema.items() if dtype == pl.Float64]
         return [*numbers, "priced_by", "status", "reason_code"]

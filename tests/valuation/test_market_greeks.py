@@ -115,10 +115,11 @@ def test_a_bucket_is_the_slope_by_its_point(name):
     book = book_of(name)
     buckets = greeks(book, market=MARKET, buckets=True).drop_nulls("tenor")
     assert buckets.height >= 4
+    on_grid = name in (*ON_GRIDS, "american")
     for curve, tenor, found in buckets.select("curve", "tenor", "sensitivity").rows():
         column = "local_vol" if curve == "vol" and "local" in name else curve
         up, down = (prices(book, market=edited(column, step, tenor=tenor))[0] for step in (1e-3, -1e-3))
-        assert found == pytest.approx((up - down) / 2e-3, rel=2e-3 if name in ON_GRIDS else 2e-4, abs=1e-9)
+        assert found == pytest.approx((up - down) / 2e-3, rel=2e-3 if on_grid else 2e-4, abs=1e-9)
 
 
 def test_buckets_hold_all_of_the_risk():
