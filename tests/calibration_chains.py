@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from extcli.calibration.parametric import model_vols
 from extcli.calibration.chain import VolQuotes
+from extcli.calibration.parametric import model_vols
 
 SPOT = 100.0
 CARRY = 0.02

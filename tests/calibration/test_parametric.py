@@ -7,10 +7,10 @@ import QuantLib as ql
 from scipy.optimize import least_squares
 
 import extcli
+from extcli.calibration.chain import CannotFit, VolQuotes
 from extcli.calibration.fitted_models import SearchSpace, parameter_names
 from extcli.calibration.model_smiles import FINAL, ModelSmiles
 from extcli.calibration.parametric import fit_parameters, model_vols
-from extcli.calibration.chain import CannotFit, VolQuotes
 from extcli.numerics.arrays import take
 from extcli.numerics.black import black
 from extcli.numerics.least_squares import Descents
