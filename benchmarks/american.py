@@ -1,5 +1,6 @@
 """American vanillas under Black-Scholes that all differ, beside QuantLib's `NPV()` alone."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,11 +11,15 @@ import polars as pl
 import QuantLib as ql
 
 import extcli
-from benchmarks.measuring import Row, beside_npv
+from benchmarks.measuring import Row, beside_npv, best_seconds
 from tests import quantlib_peer as peer
 from tests.books import random_book
 
-_OURS, _THEIRS, _CHECKED = 20_000, 2000, 300
+_OURS, _THEIRS, _CHECKED, _ON_CURVES = 20_000, 2000, 300, 100
+_CURVES = pl.DataFrame(
+    {"underlying": "U", "tenor": [0.1, 0.25, 0.5, 1, 2], "dividend": 0.02}
+    | {"rate": np.linspace(0.03, 0.05, 5), "vol": np.linspace(0.3, 0.24, 5)}
+)
 
 
 def american_book(count: int) -> pl.DataFrame:
@@ -36,6 +41,11 @@ def measure(folder: Path) -> Iterator[Row]:
     ours, theirs = 1e6 * np.array(beside_npv(price, options, rounds=5)) / (_OURS, _THEIRS)
     source = f"{ours:.1f} µs, {theirs:.1f} µs"
     yield Row("An American vanilla to 1e-6 of spot, times faster than QuantLib", theirs / ours, source)
+
+    on_curves = book.head(_ON_CURVES).drop("rate", "dividend", "vol").with_columns(underlying=pl.lit("U"))
+    (seconds,) = best_seconds(partial(extcli.price, on_curves, market=_CURVES, workers=1), clock=time.process_time)
+    cost = 1e6 * seconds / _ON_CURVES
+    yield Row("The same on sloped curves, over flat ones", cost / ours, f"{cost:.0f} µs, {ours:.1f} µs")
 
     sample = book.head(_CHECKED)
     exact, their_prices = (

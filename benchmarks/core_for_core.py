@@ -26,6 +26,12 @@ def _with_dividends(book: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     return trades.with_columns(dividend_model=pl.lit("escrowed")), pl.DataFrame(market)
 
 
+def _on_a_smile(book: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    points = [(tenor, strike) for tenor in (0.25, 0.5, 1.0, 2.0, 4.0) for strike in range(50, 170, 10)]
+    market = pl.DataFrame(points, ["tenor", "strike"], orient="row").with_columns(vol=0.3 - 0.0005 * pl.col("strike"))
+    return book.drop("vol").with_columns(underlying=pl.lit("U")), market.with_columns(underlying=pl.lit("U"))
+
+
 def measure(folder: Path) -> Iterator[Row]:
     book = holder_book(_OURS)
     holder = partial(extcli.price, book, workers=1)
@@ -34,9 +40,11 @@ def measure(folder: Path) -> Iterator[Row]:
     yield Row("A holder call, times faster than QuantLib", theirs / ours, f"{ours:.2f} µs, {theirs:.1f} µs")
 
     paying, market = _with_dividends(book)
+    smiling, smiles = _on_a_smile(book)
     swaps = random_book(_OURS, "extendible_swap").with_columns(book["trade_id"])
     others = {
         "The same with quarterly escrowed dividends": partial(extcli.price, paying, market=market, workers=1),
+        "The same on a smile": partial(extcli.price, smiling, market=smiles, workers=1),
         "A swap of two periods": partial(extcli.price, swaps, workers=1),
     }
     plain, *times = 1e6 * np.array(best_seconds(holder, *others.values(), clock=time.process_time)) / _OURS
