@@ -40,6 +40,7 @@ def all_ok(results):
     return results
 
 
+@pytest.mark.filterwarnings("ignore:.*touches no trade")
 @pytest.mark.parametrize("product", PRODUCTS)
 def test_every_command_takes_it_and_they_agree(product, tmp_path):
     book = booked(product)
