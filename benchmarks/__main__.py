@@ -24,6 +24,7 @@ SECTIONS = (
     "release",
     "calibration",
     "scenarios",
+    "history",
     "scale",
 )
 

@@ -9,6 +9,7 @@ from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import FAMILIES, MOST_PERIODS, columns_of
 from extcli.schema import results
 from extcli.schema.fields import Field, Kind
+from extcli.schema.history import EVENT_FIELDS, FIXING_FIELDS, OF_DEALS, OF_SETTLEMENTS
 from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, SIGNED, TRADE_FIELDS
 from extcli.schema.quotes import FIT_RESULTS, QUOTE_FIELDS
 from extcli.schema.reasons import Reason
@@ -19,6 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 EXPLAINED = (*results.EXPLAIN, *results.EXPLAIN_REPORTED)
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
+    "With `--fixings` or `--events`, for `explain`": OF_SETTLEMENTS + OF_DEALS,
     "`price`": results.PRICE + results.CROSS_CHECK + results.MODEL_RANGE + (results.REPORT_VALUE,),
     "`price --scenarios`": results.SCENARIO + results.REPORT_SCENARIO,
     "`greeks`": (
@@ -108,6 +110,10 @@ def column_reference() -> str:
         "## Market\n",
         _table(headers, (_input_row(field) for name, field in MARKET_FIELDS.items() if name not in shared)),
         f"Then any of {quotes}.\n",
+        "## Fixings\n",
+        _table(headers, map(_input_row, FIXING_FIELDS.values())),
+        "## Events\n",
+        _table(headers, map(_input_row, EVENT_FIELDS.values())),
         "## Scenarios\n",
         _table(headers, map(_input_row, SCENARIO_FIELDS.values())),
         "## Quotes\n",
@@ -143,6 +149,8 @@ def generated() -> dict[Path, str]:
     schemas = {
         "trades": _schema("extcli trade", (TRADE_FIELDS | SIGNED).values(), ("product",)),
         "market": _schema("extcli market data", MARKET_FIELDS.values(), ("underlying",)),
+        "fixings": _schema("extcli fixing", FIXING_FIELDS.values(), ("underlying", "date")),
+        "events": _schema("extcli event", EVENT_FIELDS.values(), ("trade_id", "date", "event")),
         "scenarios": _schema(
             "extcli scenario shift", SCENARIO_FIELDS.values(), ("scenario", "column", "shift", "shift_type")
         ),

@@ -19,9 +19,14 @@ def _option(panel: str, kind: Any, metavar: str | None, help: str, *flags: str) 
 _input, _method, _output = (partial(_option, panel) for panel in ("Input", "Method", "Output"))
 
 _CONFIG = {"config": _input(str, "FILE", "A TOML file of long options; the command line wins.")}
+HISTORY = {
+    "fixings": _input(list[str], "FILE", "Each underlying's fixing by day. It settles what is past."),
+    "events": _input(list[str], "FILE", "What was bought, sold, extended, exercised or left to lapse."),
+}
 INPUT = {
     "market": _input(list[str], "FILE", "Spots, curves and model parameters by underlying."),
     "as_of": _input(str, "DATE", "The valuation date, or 'today'."),
+    **HISTORY,
     "set": _input(list[str], "COLUMN=VALUE", "Fill absent or empty cells.", "--set"),
     "rename": _input(list[str], "THEIRS=OURS", "Read a column under our name."),
     "decimal": _input(str, "point|comma", "The decimal mark, if in doubt."),

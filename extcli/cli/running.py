@@ -39,7 +39,15 @@ def options_of(given: Given, **own: Any) -> Options:
 
 def guard_files(given: Given, options: Options, sources: list[str]) -> None:
     markets = options.market if isinstance(options.market, list) else [options.market]
-    paths = *sources, *markets, *options.against, options.scenarios, given.get("config")
+    paths = (
+        *sources,
+        *markets,
+        *(options.fixings or ()),
+        *(options.events or ()),
+        *options.against,
+        options.scenarios,
+        given.get("config"),
+    )
     inputs = files_of([path for path in paths if path is not None])
     if inputs.count("-") > 1:
         raise UsageError("only one input can come from standard input")
@@ -86,7 +94,7 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
         progress.close()
         run.summary.notices += of_output + writer.finish()
         warned = run.summary.statuses["warning"] or run.summary.notices
-        status = SOME_ROWS_FAILED if run.summary.statuses["error"] or (strict and warned) else 0
+        status = SOME_ROWS_FAILED if run.summary.statuses["error"] or run.summary.faults or (strict and warned) else 0
         if record:
             write_record(record, name, sources, run, {"strict": strict}, status, run.summary.as_json())
         if page:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from extcli.cli.command import command
-from extcli.cli.options import ACCURACY, INPUT, MESSAGES, OUTPUT, PAGE, REPORT, TOTALS, VALUING, WORKERS, Given
+from extcli.cli.options import ACCURACY, HISTORY, INPUT, MESSAGES, OUTPUT, PAGE, REPORT, TOTALS, VALUING, WORKERS, Given
 from extcli.execution.config import pairs
 
 _MARKET_HELP = "Only for what {} does not record. May be repeated."
@@ -22,6 +22,7 @@ Paper = StrEnum("Paper", ["shevchenko", "longstaff", "wu", "ibrahim"])
     VALUING | TOTALS,
     "price book.csv -o results.parquet",
     "price book.csv --market market.csv --as-of today --quiet",
+    "price book.csv --as-of today --fixings fixings.csv --events events.csv",
     "price book.csv --scenarios scenarios.csv",
     "price book.csv --cross-check fd",
     "price book.csv --market heston.csv --against local_vol.csv",
@@ -94,7 +95,7 @@ def validate(
 
 
 @command(
-    ACCURACY | WORKERS | REPORT | TOTALS,
+    HISTORY | ACCURACY | WORKERS | REPORT | TOTALS,
     "explain friday.csv monday.csv -o pnl.csv",
     "explain friday.csv monday.csv --report-currency USD --by desk --report pnl.html",
 )

@@ -26,10 +26,12 @@ from extcli.files.headers import shielded_names
 
 
 class CommonOptions(TypedDict, total=False):
-    """The command line's options, with underscores. `market` may be a frame; `set` and `rename` are dicts."""
+    """The command line's options, with underscores. A file may be a frame; `set` and `rename` are dicts."""
 
     market: Any
     as_of: datetime.date | str | None
+    fixings: Any
+    events: Any
     set: Mapping[str, Any] | None
     rename: Mapping[str, str] | None
     decimal: str | None
@@ -63,7 +65,7 @@ def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own:
 def _whole(run: Run, stacklevel: int) -> pl.DataFrame:
     with run:
         frames = list(run.results(lambda batch: batch.frame)) or [run.template.frame]
-    for notice in dict.fromkeys(run.summary.notices):
+    for notice in dict.fromkeys(run.summary.faults + run.summary.notices):
         warnings.warn(notice, stacklevel=stacklevel)
     results = pl.concat(frames)
     return results.rename(shields) if (shields := shielded_names(results.columns)) else results
@@ -127,6 +129,8 @@ def explain(
     *,
     yesterday_market: Any = None,
     today_market: Any = None,
+    fixings: Any = None,
+    events: Any = None,
     report_currency: str | None = None,
     tolerance: float | None = None,
     paths: int | None = None,
@@ -143,8 +147,15 @@ def explain(
     >>> explain(monday, tuesday).select("change", "cash", "pnl").row(0)
     (-50.0, 50.0, 0.0)
     """
-    given = {"tolerance": tolerance, "paths": paths, "seed": seed, "workers": workers, "scheduler": scheduler}
-    options = Options.of(with_config(given | {"report_currency": report_currency}, config))
+    given: dict[str, Any] = {
+        "tolerance": tolerance,
+        "paths": paths,
+        "seed": seed,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    given |= {"report_currency": report_currency, "fixings": fixings, "events": events}
+    options = Options.of(with_config(given, config))
     return _whole(ExplainRun(yesterday, today, options, Listeners(), (yesterday_market, today_market)), stacklevel=3)
 
 

@@ -3,35 +3,47 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from extcli.commands.explain_steps import Revaluation
+from extcli.conventions.day_counts import day_number
 from extcli.desk.book_files import BookFiles
+from extcli.desk.history.fixings import Fixings
 from extcli.desk.market_data.exchange_rates import ExchangeRates, converted
+from extcli.desk.pnl.cash import Cash
 from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes
 from extcli.desk.pnl.pairing import REPEATED, Pair, paired
 from extcli.desk.pnl.priced_rows import PricedRows
-from extcli.desk.pnl.result_file import KEPT, RESULTS, ResultFile
+from extcli.desk.pnl.result_file import ADVICE, KEPT, RESULTS, ResultFile
 from extcli.desk.pnl.settlement import Settlement
+from extcli.errors import InputError
 from extcli.execution.frames import column_names, result_columns, schema_of
 from extcli.execution.grouping import grouping_columns, grouping_keys
 from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
 from extcli.execution.valuer import Valuer
 from extcli.files.constant_columns import repeated
-from extcli.files.findings import Findings
+from extcli.files.findings import Finding, Findings
 from extcli.files.writing import ResultBatch, Template
 from extcli.numerics.arrays import Array, Terms
 from extcli.reports.summary import Summary
 from extcli.reports.totals import CONVERTED, one_spelling
+from extcli.schema.history import EVENTS, FIXINGS, TRADED
 from extcli.schema.inputs import MARKET
-from extcli.schema.reasons import ERROR, Reason
+from extcli.schema.reasons import ERROR, WARNING, Reason
 from extcli.schema.results import EXPLAIN, EXPLAIN_PARTS, EXPLAIN_REPORTED, REPORT_VALUE
 
 _DAYS = ("yesterday", "today")
+
+
+def _pass_on_advice(day: PricedRows, among: Array, severity: int, findings: Findings) -> None:
+    advice = day.text(ADVICE)
+    rows = np.flatnonzero(among & advice.is_not_null().to_numpy())
+    findings.add(Finding(Reason.EARLIER_FINDING, rows, None, advice.gather(rows).to_list(), severity))
 
 
 def _refuse_unpaired(yesterday: PricedRows, today: PricedRows, findings: Findings) -> None:
@@ -49,6 +61,7 @@ def _refuse_unpaired(yesterday: PricedRows, today: PricedRows, findings: Finding
         refuse(Reason.UNPAIRED, day, unnamed, "trade_id is empty, so the row cannot be paired")
         refuse(Reason.UNPAIRED, day, day.numbers(REPEATED) == 1, "a duplicate trade_id, so the row cannot be paired")
         refuse(Reason.EARLIER_FINDING, day, ~np.isfinite(day.value), "it has no value, so its change is unknown")
+    _pass_on_advice(today, ~np.isfinite(today.value), ERROR, findings)
     old, new = (one_spelling(day.text("currency").to_frame()).to_series() for day in (yesterday, today))
     refuse(Reason.UNPAIRED, today, (old != new).fill_null(False).to_numpy(), "the currency differs from yesterday's")
 
@@ -60,8 +73,9 @@ def _split(changes: Changes, settlement: Settlement, sound: Array, valuer: Value
     steps = Revaluation(changes, settlement, moves, valuer)
     parts = {name: np.where(moves, yesterday.units * one, 0.0) for name, one in steps.parts.items()}
     parts["other"] += np.where(moves, yesterday.units * steps.opening - yesterday.value, 0.0)
-    last = {"new": ~yesterday.present, "ended": yesterday.present & ~today.alive}
-    last["other"] = steps.arrived & ~changes.resized
+    new = ~yesterday.present | ((yesterday.units == 0) & (yesterday.dated.cells("trade_date") > yesterday.dated.today))
+    last = {"new": new, "ended": ~new & ~today.alive}
+    last["other"] = steps.arrived & ~changes.resized & ~new
     last["amended"] = ~np.any(list(last.values()), axis=0)
 
     # An event has its whole change to show even so.
@@ -111,6 +125,7 @@ class ExplainRun(Run):
     def _open(self) -> None:
         self._files = first, second = list(map(self._open_file, _DAYS, self._sources, self._markets))
         self.summary.dates, self.summary.report_currency = (first.as_of, second.as_of), self.options.report_currency
+        self._read_history(second)
         self._reversed = None
         if first.as_of and second.as_of and first.as_of > second.as_of:
             dates = f"{first.name} is as of {first.as_of}, and {second.name} as of {second.as_of}"
@@ -129,6 +144,13 @@ class ExplainRun(Run):
         )
         passed = {new: self._kept[name] for name, new in self._own.items()}
         self.template = Template(pl.DataFrame(schema=schema_of(self._fields) | passed))
+
+    def _read_history(self, today: ResultFile) -> None:
+        """Only the fixings can add to what the results record: they settle the trades that are kept by hand."""
+        files, day = BookFiles(self._read, self.options.dialect, self.log), day_number(today.as_of or date.max)
+        if files.read_each(self.options.events, EVENTS) and TRADED.name not in today.recorded:
+            raise InputError(f"{today.name} was priced without --events, so its positions lack them; price it again")
+        self._fixings = Fixings(files.read_each(self.options.fixings, FIXINGS), day)
 
     def _dtype(self, name: str) -> pl.DataType:
         """Text, unless both files give a column the same plain type."""
@@ -149,20 +171,20 @@ class ExplainRun(Run):
         backwards = yesterday.alive & today.alive & (changes.elapsed < -ROUNDED_YEARS)
         text = self._reversed or "it has more time left than yesterday; are the files in the wrong order?"
         findings.warn(Reason.WRONG_ORDER, np.flatnonzero(backwards | bool(self._reversed)), None, text)
+        cash = Cash(changes, sound, self._fixings, findings)
         undone = today.alive & (yesterday.ended | (today.used < yesterday.used)) & (not self._reversed)
         text = "its lifecycle has gone back, and no cash was reversed for that"
-        findings.warn(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(undone), None, text)
-        caveats = (yesterday.numbers("caveat") == 1) | (today.numbers("caveat") == 1)
-        findings.warn(Reason.EARLIER_FINDING, np.flatnonzero(caveats), None, "its value came with a warning")
+        findings.warn(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(undone & ~cash.recorded), None, text)
+        before, after = (day.numbers("caveat") == 1 for day in (yesterday, today))
+        findings.warn(Reason.EARLIER_FINDING, np.flatnonzero(before | after), None, "its value came with a warning")
+        _pass_on_advice(today, after, WARNING, findings)
 
-        settlement = Settlement(changes, sound, findings)
         change = today.value - yesterday.value
-        cash = np.where(yesterday.alive, yesterday.units * settlement.cash, 0.0) + settlement.premiums + 0.0
-        parts = _split(changes, settlement, sound, self.valuer, findings)
+        parts = _split(changes, cash.settlement, sound, self.valuer, findings)
         text = "its cash cannot be found from what the results record; give --yesterday-market and --today-market"
-        findings.error(Reason.NO_RESULT, np.flatnonzero(sound & ~np.isfinite(cash)), None, text)
+        findings.error(Reason.NO_RESULT, np.flatnonzero(sound & ~np.isfinite(cash.amounts)), None, text)
         levels = {"value_yesterday": yesterday.value, "value_today": today.value, "change": change}
-        return levels | parts | {"cash": cash, "pnl": change + cash}
+        return levels | parts | {"cash": cash.amounts, "pnl": change + cash.amounts}
 
     def _rates(self, currencies: pl.Series, amounts: Terms, findings: Findings) -> list[Array]:
         needed = amounts["value_yesterday"] != 0, np.any([amount != 0 for amount in amounts.values()], axis=0)

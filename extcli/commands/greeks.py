@@ -63,7 +63,7 @@ class Greeks(Command):
         _warn_of_uncertain_greeks(results, rows.findings)
         warn_of_what_is_left_out(checked.groups, results, valuer, rows.findings)
         for name in (*needed, BLACK_VEGA, "vanna", "volga"):
-            results[name][checked.ended] = 0
+            results[name][checked.ended] = checked.ended_prices if name == "price" else 0
         unmeasured = np.isfinite(results["price"]) & ~np.isfinite(results[BLACK_VEGA])
         text = "the model's implied volatility cannot be measured here, so there is no black_vega, and no total of it"
         rows.findings.warn(Reason.GREEKS_UNCERTAIN, np.flatnonzero(unmeasured), None, text)

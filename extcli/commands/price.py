@@ -1,6 +1,7 @@
 """`price`: each trade's price and its position's value."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from extcli.commands.cross_check import cross_check
 from extcli.commands.model_range import model_range
 from extcli.desk.market_data.exchange_rates import converted
 from extcli.desk.market_data.market_file import MarketData
+from extcli.desk.pnl.premiums import warn_of_recent_deals
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.routing import Context
 from extcli.execution.caveats import warn_of_what_is_left_out
@@ -24,8 +26,8 @@ from extcli.valuation import pricing
 def price_batch(checked: RoutedBatch, valuer: Valuer, findings: Findings) -> Results:
     results = valuer.run(pricing.price, checked.groups, checked.units.size)
     valuer.judge(checked.groups, results, ("price", "vanilla_price", "error_estimate"), findings)
-    for name in ("price", "vanilla_price", "error_estimate"):
-        results[name][checked.ended] = 0
+    results["price"][checked.ended] = results["vanilla_price"][checked.ended] = checked.ended_prices
+    results["error_estimate"][checked.ended] = 0
     with np.errstate(invalid="ignore"):
         results["value"] = results["price"] * checked.units + 0.0
     results["extension_value"] = results["price"] - results["vanilla_price"]
@@ -40,7 +42,7 @@ class Price(Command):
         for number, source in enumerate(options.against, 1):
             other = MarketData([self.files.read(source, MARKET)], options.as_of, options.date_order)
             name = os.fspath(source) if isinstance(source, str | os.PathLike) else f"other market {number}"
-            self._others.append((name, Context(other, options.as_of, options.method, options.date_order)))
+            self._others.append((name, replace(self.context, market=other)))
 
     def fields(self) -> tuple[Field, ...]:
         checks = result_fields.CROSS_CHECK if self.options.cross_check else ()
@@ -50,6 +52,7 @@ class Price(Command):
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = price_batch(checked, valuer, rows.findings)
         warn_of_what_is_left_out(checked.groups, results, valuer, rows.findings)
+        warn_of_recent_deals(self.context.history, checked, results["price"], rows.findings)
         if self.options.cross_check:
             cross_check(self.options.cross_check, checked.groups, results, valuer, rows.findings)
         amounts = {"value": results["value"]}

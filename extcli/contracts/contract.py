@@ -127,6 +127,16 @@ class Contract:
         """Its first date settles at the spot, in the money or not."""
         return self.payoffs[0] in (Payoff.FORWARD, Payoff.FUTURE)
 
+    @property
+    def may_cost_nothing(self) -> bool:
+        """Its strike is its price, and its value may have either sign."""
+        return self.is_obligation or self.payments is not None
+
+    @property
+    def first_fee(self) -> Array | float:
+        """What one unit of the trade pays to be extended at its first date."""
+        return self.position.scale * self.extension.outer_sign * self.fees[0] if len(self.fees) else 0.0
+
     def can_exercise(self, date: int) -> bool:
         return self.payoffs[date] is Payoff.OPTION
 

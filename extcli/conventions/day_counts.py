@@ -1,6 +1,7 @@
 """Year fractions between dates, given as NumPy days."""
 
 from collections.abc import Callable
+from datetime import date
 
 import numpy as np
 
@@ -26,6 +27,11 @@ def _thirty_360(start: Array, end: Array) -> Array:
     end_day = (end - end_month).astype(int) + 1
     end_day = np.where(start_day == 30, np.minimum(end_day, 30), end_day)
     return (30 * (end_month - start_month).astype(int) + end_day - start_day) / 360
+
+
+def day_number(day: date) -> int:
+    """Since 1970, as a date's cell is held."""
+    return int(np.datetime64(day, "D").astype(int))
 
 
 def months_before(dates: Array, months: Array) -> Array:

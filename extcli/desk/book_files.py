@@ -1,4 +1,4 @@
-"""A run's trade, market and scenario files, and the options that must match something in one of them."""
+"""A run's input files, and the options that must match something in one of them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from extcli.files.headers import Column, near_miss, squash
 from extcli.files.presets import Presets
 from extcli.files.reading import Reading
 from extcli.schema.fields import FileKind
-from extcli.schema.inputs import TRADES
+from extcli.schema.inputs import MARKET, TRADES
 
 
 class BookFiles:
@@ -30,6 +30,8 @@ class BookFiles:
 
     def read_each(self, sources: Any, kind: FileKind) -> list[Reading]:
         """A list of dicts is one table; any other list has a path or a frame in each place."""
+        if sources is None or (isinstance(sources, list | tuple) and not sources and kind is not MARKET):
+            return []
         several = isinstance(sources, list | tuple) and sources and not isinstance(sources[0], Mapping)
         return [self.read(source, kind) for source in (sources if several else [sources])]
 

@@ -12,6 +12,7 @@ import polars as pl
 
 from extcli.conventions.periods import family_of
 from extcli.desk.book_files import BookFiles
+from extcli.desk.history.history import read_history
 from extcli.desk.market_data.exchange_rates import ExchangeRates, converted
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.pnl.market_record import MarketRecorder
@@ -33,7 +34,7 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import BATCH_ROWS
 from extcli.files.writing import ResultBatch, Template
 from extcli.numerics.arrays import Array
-from extcli.reports.summary import Summary
+from extcli.reports.summary import FIRST_MESSAGES, Summary
 from extcli.reports.total_tables import IN_UNITS
 from extcli.reports.totals import CONVERTED
 from extcli.schema.fields import Kind
@@ -45,6 +46,11 @@ _MOST_THREADS = 8
 """Each holds a batch in memory, and the reader cannot feed more."""
 _FEW_ROWS = 100
 """A first batch this short is most likely the only one, and would cost more to hand to a thread than to work on."""
+
+
+def _first_few(messages: list[str]) -> list[str]:
+    more = len(messages) - FIRST_MESSAGES
+    return messages[:FIRST_MESSAGES] + [f"... and {more:,} more in the fixings and events"] * (more > 0)
 
 
 def _done(result: Any) -> Future[Any]:
@@ -65,13 +71,14 @@ class BookRun(Run):
         if options.market is not None:
             market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
             self.summary.defaults[MARKET.name] += market.defaults
-        self.context = Context(market, options.as_of, options.method, options.date_order, options.solve)
+        history = read_history(files, options.fixings, options.events, options.as_of)
+        self.context = Context(market, options.as_of, options.method, options.date_order, options.solve, history)
         self._recorded = RecordedInputs(self._reading, self.context)
         exchange, self.summary.report_currency = None, options.report_currency
         if options.report_currency is not None:
             exchange = ExchangeRates(options.report_currency, market.by_key if market else {})
         inputs = {*self._reading.fields, *self._recorded.supplied}
-        self.command = self._verb(options, inputs, market, exchange, files, self.summary)
+        self.command = self._verb(options, inputs, self.context, exchange, files, self.summary)
         self._unmatched = files.unmatched_options()
         self.summary.unread = files.unread
         first = [declared for declared in self.command.fields() if declared.since == 1]
@@ -81,7 +88,9 @@ class BookRun(Run):
             one for one in self._recorded.fields() if family_of(one.name.removeprefix(USED))[0] != options.solve
         )
         self._recorder = (
-            MarketRecorder(market, "day_count" in inputs) if market and self.command.records_market else None
+            MarketRecorder(market, "day_count" in inputs, history is not None)
+            if market and self.command.records_market
+            else None
         )
         fields = (*first, *STATUS, *recorded, *later, *([MARKET_RECORD] if self._recorder else []))
         # Each format's columns go after those of the format before.
@@ -138,6 +147,10 @@ class BookRun(Run):
         if self.summary.due:
             self.summary.decisions = solve_due(self.summary.due, self.valuer)
         self.summary.notices += self.command.closing_notices()
+        if (history := self.context.history) is not None:
+            fixings, events = history.fixings, history.events
+            self.summary.notices += _first_few(fixings.notices + events.notices)
+            self.summary.faults += _first_few(fixings.faults + events.faults + events.without_trades())
 
     def checked(self, rows: ParsedBatch) -> tuple[DatedBatch, RoutedBatch]:
         dated = DatedBatch(rows, self.context)
@@ -150,10 +163,11 @@ class BookRun(Run):
             summary.products[group.route.product] += group.rows.size
         if self.listeners.summarises:
             summary.defaults[TRADES.name] += Origins(dated, checked.groups).defaults()
-        if self.listeners.summarises and self.command.values_trades:
-            note_due(summary, dated, checked.groups, self.options.due_days)
         recorded = self._recorded.of(dated, checked) | quotes
         outcome = self.command.evaluate(rows, checked, self.valuer)
+        if self.listeners.summarises and self.command.values_trades:
+            prices = outcome.results["price"] if outcome.sources is None else np.full(len(rows), np.nan)
+            note_due(summary, dated, checked, prices, self.options.due_days, self.valuer)
         by_trade = outcome.results
         if (sources := outcome.sources) is not None:
             by_trade = Results(len(rows))

@@ -42,7 +42,7 @@ class Command:
     options: Options
     inputs: Collection[str]
     """The columns that the trades or the market have."""
-    market: MarketData | None
+    context: Context
     exchange: ExchangeRates | None
     files: BookFiles
     summary: Summary
@@ -55,6 +55,10 @@ class Command:
     def __post_init__(self) -> None:
         """Read any file of the command's own."""
 
+    @property
+    def market(self) -> MarketData | None:
+        return self.context.market
+
     def report_rates(self, rows: ParsedBatch, checked: RoutedBatch) -> Array | None:
         """Each row's rate into the report currency, if there is one. A trade that has ended needs none."""
         if self.exchange is None:
@@ -63,7 +67,7 @@ class Command:
 
     def dated(self, rows: ParsedBatch) -> DatedBatch:
         """For reading only: what it finds has been reported."""
-        return DatedBatch(replace(rows, findings=Findings()), Context(self.market, self.options.as_of))
+        return DatedBatch(replace(rows, findings=Findings()), self.context)
 
     def read_scenarios(self) -> ScenarioFile:
         options = self.options

@@ -9,7 +9,7 @@ from typing import Any
 from extcli.errors import UsageError
 
 _TABLES = ("rename", "set")
-_LISTS = ("market", "against", "percent", "ignore", "sheet", "by")
+_LISTS = ("market", "fixings", "events", "against", "percent", "ignore", "sheet", "by")
 OPTION_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_TABLES, (dict, list, str)),
     **dict.fromkeys(_LISTS, (list, str)),
@@ -21,7 +21,7 @@ OPTION_TYPES: dict[str, tuple[type, ...]] = {
     "as_of": (str, datetime.date, datetime.datetime),
 }
 _TYPE_NAMES = {dict: "a table", list: "text or a list of texts", str: "text", int: "a whole number", float: "a number"}
-_ALSO_COLUMNS = {"method", "market", "variance", "by"}
+_ALSO_COLUMNS = {"method", "market", "variance", "by", "fixings", "events"}
 """Options whose names a file may well have as headers."""
 _FORMATS = ("csv", "parquet", "jsonl", "xlsx", "table")
 

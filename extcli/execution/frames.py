@@ -46,6 +46,8 @@ def _column(declared: Field, values: Array | pl.Series | None, failed: Array | N
     if declared.kind is Kind.CHOICE and failed is None and values.min() == values.max():
         return repeated(declared.name, declared.choices[int(values[0])], count)
     column = pl.Series(declared.name, values if failed is None else np.where(failed, np.nan, values), nan_to_null=True)
+    if declared.kind is Kind.DATE:
+        return column.cast(pl.Int32, strict=False).cast(pl.Date)
     if declared.kind is Kind.CHOICE:
         return pl.Series(declared.name, declared.choices).gather(column.cast(pl.UInt32))
     return column

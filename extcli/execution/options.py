@@ -64,6 +64,8 @@ class Options:
     due_days: int = 7
     report_currency: str | None = None
     by: Sequence[str] = ()
+    fixings: Any = None
+    events: Any = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":

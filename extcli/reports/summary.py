@@ -24,11 +24,12 @@ _FEW_ROWS = 256
 
 @dataclass(frozen=True)
 class Due:
-    """A trade whose decision is near."""
+    """A trade whose `event` is near: a decision, an expiry or an early exercise."""
 
     days: float
     trade: str
     group: Trades
+    event: str
 
 
 @dataclass
@@ -41,6 +42,8 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     """Warnings that belong to no row."""
+    faults: list[str] = field(default_factory=list)
+    """Errors that belong to no row."""
     notes: list[str] = field(default_factory=list)
     unread: dict[str, list[str]] = field(default_factory=dict)
     """The headers that were not read, by kind of file."""
@@ -118,7 +121,7 @@ class Summary:
         self.errors = (self.errors + later.errors)[:FIRST_MESSAGES]
         self.warnings = (self.warnings + later.warnings)[:FIRST_MESSAGES]
         self.due_count += later.due_count
-        self.due = sorted(self.due + later.due, key=lambda due: due.days)[: self.due_listed]
+        self.due = sorted(self.due + later.due, key=lambda due: (due.event == "expiry", due.days))[: self.due_listed]
         self.report_currency, self.dates = self.report_currency or later.report_currency, self.dates or later.dates
         self.unconverted.update(later.unconverted)
         self.left_out.update(later.left_out)
@@ -129,6 +132,7 @@ class Summary:
     def findings(self, of_rows: bool = True) -> list[tuple[str, str]]:
         """The first few warnings and errors, each after its status."""
         lines = [("warning", notice) for notice in dict.fromkeys(self.notices)]
+        lines += [("error", fault) for fault in self.faults]
         for label, messages in (("warning", self.warnings), ("error", self.errors)) if of_rows else ():
             lines += [(label, message) for message in messages]
             if (unlisted := self.statuses[label] - len(messages)) > 0:
@@ -166,6 +170,7 @@ class Summary:
             "first_errors": self.errors,
             "first_warnings": self.warnings,
             "notices": list(dict.fromkeys(self.notices)),
+            "faults": self.faults,
             "notes": list(dict.fromkeys(self.notes)),
             "unread_columns": self.unread,
             "defaults_applied": {kind: dict(counts) for kind, counts in self.defaults.items() if counts},

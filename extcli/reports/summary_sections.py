@@ -51,14 +51,15 @@ def due_section(summary: Summary, due_days: int, most: int) -> Section:
     rows = [
         (
             due["trade"],
+            due["event"],
             due["days"],
             due["spot"],
             due["decision_at_spot"] or "not known",
-            ", ".join(map(number, due["critical_values"])) or "none",
+            ", ".join(map(number, due["critical_values"])) or "none" * (due["event"] == "decision"),
             due["regions"],
         )
         for due in listed
     ]
-    headers = ("trade", "days", "spot", "at this spot", "critical values", "regions")
+    headers = ("trade", "event", "days", "spot", "at this spot", "critical values", "regions")
     blocks: list[Block] = [Table(headers, rows)] if rows else []
     return Section(f"Decisions due within {counted(due_days, 'day')}: {summary.due_count:,}{more}", blocks)

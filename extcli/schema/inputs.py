@@ -202,6 +202,7 @@ _TRADE_FIELDS = [
             money=True,
         ),
     ),
+    Field("trade_date", "The position is not held before this day, on which `premium` is paid.", Kind.DATE, since=3),
 ]
 
 TRADE_FIELDS = {declared.name: declared for declared in _TRADE_FIELDS}

@@ -34,6 +34,12 @@ class Reason(StrEnum):
     INCONSISTENT_TERMS = "inconsistent_terms", "The terms contradict each other, or the product."
     LIFECYCLE_MISMATCH = "lifecycle_mismatch", "`lifecycle` or `extensions_used` does not fit the dates or the product."
     PAST_LAST_DATE = "past_last_date", "The trade's last date is past, so it is worth 0 whatever `lifecycle` says."
+    MISSING_HISTORY = "missing_history", "A day that is past lacks its fixing or its choice."
+    BAD_HISTORY = "bad_history", "A fixing or an event cannot be used, or the contract does not allow it."
+    DOUBTFUL_PREMIUM = (
+        "doubtful_premium",
+        "A position changed with no `premium`, or one far from the price.",
+    )
     NEGATIVE_FORWARD_VARIANCE = "negative_forward_variance", "The total variance falls from one date to the next."
     UNPRICED_FEATURE = "unpriced_feature", "The trade has a feature that the price leaves out."
     UNKNOWN_UNDERLYING = "unknown_underlying", "The market file has no such underlying."

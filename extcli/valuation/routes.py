@@ -28,7 +28,7 @@ from extcli.models.lognormal import Black76, BlackScholes, Merton, NoVolatility,
 from extcli.models.mean_reverting import MeanReverting
 from extcli.models.model import Model
 from extcli.models.schobel_zhu import SchobelZhu
-from extcli.numerics.arrays import Terms
+from extcli.numerics.arrays import Array, Terms
 
 MODELS: dict[str, type[Model]] = {
     "bs": BlackScholes,
@@ -154,6 +154,16 @@ class Route:
     def spot_column(self) -> str:
         """The spot that its next date looks at."""
         return "asset2_spot" if self.on_second_asset else "spot"
+
+    @property
+    def underlying_column(self) -> str:
+        return "underlying2" if self.on_second_asset else "underlying"
+
+    def exercise_value(self, contract: Contract, spots: Array) -> Array:
+        """At its next date, for those spots, in the money or not."""
+        if self.on_second_asset:
+            return np.asarray(contract.extension.second_asset_sign) * (spots - contract.strikes[1])
+        return contract.exercise_value(0, spots)
 
     @_remembered
     def dynamics(self) -> type[Model]:

@@ -9,7 +9,7 @@ import pytest
 
 import extcli
 from extcli.schema.results import EXPLAIN_PARTS
-from tests.support import END_OF_DAY, csv_text, run, table_of, valued
+from tests.support import END_OF_DAY, INPUTS, csv_text, run, table_of, valued
 
 WEEK = END_OF_DAY / "week"
 DAYS = [f"2027-03-{day}" for day in (11, 12, 15, 16, 17)]
@@ -132,7 +132,7 @@ def test_a_large_smile_is_left_out_of_the_record():
 
 @pytest.fixture(scope="module")
 def week():
-    books = ((WEEK / f"book_{day}.csv", WEEK / f"market_{day}.csv", day) for day in DAYS)
+    books = ((INPUTS / "week_by_hand" / f"book_{day}.csv", WEEK / f"market_{day}.csv", day) for day in DAYS)
     return [valued(book, market=quotes, as_of=day, report_currency="USD") for book, quotes, day in books]
 
 
@@ -159,6 +159,17 @@ def test_a_weeks_pnl_is_its_cash_plus_its_change(week):
     np.testing.assert_allclose(parts, days["report_change"], atol=1e-9)
     euros = days.filter(trade_id="EQ-6").row(0, named=True)
     assert euros["report_fx"] == pytest.approx(euros["value_yesterday"] * (1.082 - 1.085))
+
+
+def test_the_sample_week_needs_no_edit_and_agrees_with_the_edited_books(week):
+    history = {name: WEEK / f"{name}.csv" for name in ("fixings", "events")}
+    days = [valued(WEEK / "book.csv", market=WEEK / f"market_{day}.csv", as_of=day, **history) for day in DAYS]
+    span, daily = extcli.explain(days[0], days[-1]), [extcli.explain(*pair) for pair in pairwise(days)]
+    assert set(pl.concat([span, *daily])["status"]) == {"ok"}
+    assert span["pnl"].to_list() == pytest.approx(sum(one["pnl"] for one in daily).to_list())
+    by_hand = pl.concat(extcli.explain(*pair) for pair in pairwise(week)).group_by("trade_id").agg(pl.sum("pnl"))
+    both = span.join(by_hand, "trade_id").filter(pl.col("trade_id") != "EQ-5")
+    assert both.height == 11 and both["pnl"].to_list() == pytest.approx(both["pnl_right"].to_list())
 
 
 def test_a_rate_goes_through_another_currency_and_a_missing_one_is_named(week):

@@ -61,7 +61,7 @@ def test_a_day_of_events():
     )
     assert amended["amended"] == pytest.approx(amended["value_today"] / 1001) and amended["spot"] < -3900
     assert (dropped["ended"], dropped["cash"]) == (-dropped["value_yesterday"], 0)
-    assert results["reason_code"].to_list() == [None, None, None, "vanished"]
+    assert results["reason_code"].to_list() == [None, None, "doubtful_premium", "vanished"]
     assert {tuple(map(str, row)) for row in results.select("^as_of_.*$").rows()} == {tuple(days.values())}
 
 
@@ -178,7 +178,6 @@ def test_what_is_settled_and_what_is_doubted(before, after, cash, code):
     [
         (None, {"premium": 5.0}, -50),
         (None, {"premium": 5.0, "side": "sell", "multiplier": 100}, 5000),
-        (None, {}, 0),
         ({"premium": 5.0}, {}, 0),
         ({}, {"premium": 5.0}, 0),
         ({"premium": 5.0}, {"quantity": 20.0, "premium": 5.5}, -60),

@@ -56,7 +56,7 @@ def test_a_choice_or_a_doubt_is_still_an_error(changes):
     ],
 )
 def test_a_fixing_decides_where_nobody_chooses(terms, outcomes):
-    terms = terms | {"t1": -0.1}
+    terms = terms | {"t1": -0.02, "t2": 0.8}
     results = valued(trades(*(terms | {"fixing": float(spot)} for spot in outcomes)))
     assert results["used_lifecycle"].to_list() == list(outcomes.values())
     edited = trades(*(terms | {"lifecycle": word} for word in outcomes.values()))

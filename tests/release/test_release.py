@@ -114,6 +114,10 @@ def test_the_record_of_a_run_keeps_its_keys(tmp_path, release, name):
     if release is FORMAT_1:
         # Under Heston it added up vegas by the root of v0, which are not per point of implied volatility.
         next(one for one in then["totals"] if one["underlying"] == "EURIDX").pop("vega_per_point")
+    # The list now has expiries and early exercises too.
+    decisions = [one for one in now.get("first_decisions_due", ()) if one["event"] == "decision"]
+    if len(decisions) < len(now.get("first_decisions_due", ())):
+        now |= {"first_decisions_due": decisions, "decisions_due": len(decisions)}
     errors = errors_of_values(release, name)
     if errors:
         assert_json_kept(now, then, FINE, 8 * sum(errors.values()))

@@ -101,7 +101,7 @@ class MarketData:
         places: dict[tuple[object, ...], str] = {}
         bare: dict[int, dict[float, str]] = {}
         for rows in reading.batches:
-            indices, tenors = self._register(rows), self._tenors(rows)
+            tenors = self._tenors(rows, indices := self._register(rows))
             self._check(rows, indices)
             _report_unread_points(rows, np.array(tenors))
             _drop_misplaced(rows, np.array(tenors))
@@ -145,7 +145,7 @@ class MarketData:
         self.underlyings += [Underlying() for _ in range(len(self._indices) - len(self.underlyings))]
         return indices
 
-    def _tenors(self, rows: ParsedBatch) -> list[float]:
+    def _tenors(self, rows: ParsedBatch, indices: list[int]) -> list[float]:
         """NaN for a row that cannot be placed, or that has only a dividend that has gone ex."""
         tenors, pays = [], ~np.isnan(rows.values.get("cash_dividend", np.full(len(rows), np.nan)))
         # Counts of years are no dates, and a long file holds thousands of them.
@@ -155,7 +155,9 @@ class MarketData:
             try:
                 tenors.append(parse_tenor(text, self._as_of, date_order))
             except ValueError as error:
-                if not (pays[row] and isinstance(error, PastDate)):
+                if pays[row] and isinstance(error, PastDate):
+                    self.underlyings[indices[row]].paid[error.days_ago] = float(rows.values["cash_dividend"][row])
+                else:
                     rows.findings.error(Reason.UNREADABLE_CELL, np.array([row]), "tenor", str(error))
                 tenors.append(np.nan)
         by_date = pays | ~np.isnan(rows.values.get("forward", np.nan))

@@ -23,6 +23,10 @@ def is_bare_number(text: str | None) -> bool:
 class PastDate(ValueError):
     """A tenor that can be read, but has passed."""
 
+    def __init__(self, days_ago: int) -> None:
+        super().__init__("that date is before --as-of")
+        self.days_ago = days_ago
+
 
 def dates_meant(text: str, date_order: str | None) -> set[date]:
     """Two, where day and month are ambiguous."""
@@ -53,7 +57,7 @@ def parse_tenor(text: str | None, as_of: date | None, date_order: str | None) ->
         parts = re.findall(_PART, text)
         return round(sum(float(amount.replace(",", ".")) / _UNITS_A_YEAR[unit[0]] for amount, unit in parts), 14)
     if (days := days_to(text, as_of, date_order, "years, a period such as ON, 1W, 3M or 1Y6M, or a date")) < 0:
-        raise PastDate("that date is before --as-of")
+        raise PastDate(-days)
     return round(days / 365, 14)
 
 

@@ -1,5 +1,7 @@
 """What the market file says of one underlying."""
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -45,6 +47,8 @@ class Underlying:
     failed_lookups: dict[str, str] = field(default_factory=dict)
     """The place of each column's first #N/A."""
 
+    paid: dict[int, float] = field(default_factory=dict)
+    """The cash dividends that went ex before today, by how many days."""
     by_day: set[str] = field(default_factory=set)
     """The columns with a tenor that names a day."""
     as_quoted: "Underlying | None" = None
@@ -121,6 +125,13 @@ class Underlying:
         """(2, dividends): the ascending times and the amounts of those that have not gone ex."""
         dividends = _ascending(self.quotes.get("cash_dividend", {}))
         return dividends[:, (dividends > 0).all(axis=0)]
+
+    def dividends_by_day(self, today: int) -> dict[int, float]:
+        """All that it lists, past or not, by the first day on which each has gone ex."""
+        found = defaultdict(float, {today - days: amount for days, amount in self.paid.items()})
+        for tenor, amount in self.quotes.get("cash_dividend", {}).items():
+            found[today + math.ceil(365 * (tenor - SAME_DAY))] += amount
+        return dict(found)
 
     @cached_property
     def smiles(self) -> VolSurface:

@@ -6,7 +6,8 @@ ended. So each underlying's quotes go into one cell, on the first row that names
     {"underlyings": {"acme": {"spot": [[null, 101.2]], "vol": [[0.5, 90.0, 0.27], ...]}}, "rates": {"eurusd": ...}}
 
 A point is a tenor in years, a strike if it has one, and a value. For a book with day counts, `by_day` lists the
-curves whose tenors name days. `rates` has the spots that may convert a currency.
+curves whose tenors name days. With a history, `paid` lists the dividends that have gone ex, by the days since.
+`rates` has the spots that may convert a currency.
 """
 
 import json
@@ -32,12 +33,12 @@ from extcli.schema.results import MARKET_RECORD
 
 _LONGEST = 32_000
 """Characters, to fit a spreadsheet's cell."""
-_CAVEATS, _FAULT, _BY_DAY = "caveats", "fault", "by_day"
+_CAVEATS, _FAULT, _BY_DAY, _PAID = "caveats", "fault", "by_day", "paid"
 Points = dict[str, Any]
 Record = dict[str, dict[str, Points]]
 
 
-def _points(underlying: Underlying, with_days: bool) -> Points:
+def _points(underlying: Underlying, with_days: bool, with_past: bool) -> Points:
     """Without the choices, such as `model`, which every row records for itself."""
     points: Points = {
         column: [[None if tenor == NO_TENOR else tenor, value] for tenor, value in sorted(quotes.items())]
@@ -48,7 +49,8 @@ def _points(underlying: Underlying, with_days: bool) -> Points:
         by_strike = ([tenor, *point] for tenor, smile in sorted(slices.items()) for point in sorted(smile.items()))
         points[column] = [*points.get(column, ()), *by_strike]
     by_day = sorted(underlying.by_day - {"cash_dividend"})
-    return points | ({_BY_DAY: by_day} if by_day and with_days else {})
+    extras = {_BY_DAY: by_day * with_days, _PAID: sorted(underlying.paid.items()) * with_past}
+    return points | {name: listed for name, listed in extras.items() if listed}
 
 
 def _rate(underlying: Underlying) -> Points:
@@ -84,8 +86,8 @@ def _first_rows(rows: ParsedBatch, field: str, plain: Callable[[pl.Series], pl.S
 class MarketRecorder:
     """Gets a book's batches in order."""
 
-    def __init__(self, market: MarketData, has_day_counts: bool) -> None:
-        self._market, self._has_day_counts = market.by_key, has_day_counts
+    def __init__(self, market: MarketData, has_day_counts: bool, has_history: bool) -> None:
+        self._market, self._extras = market.by_key, (has_day_counts, has_history)
         self._underlyings = {key: one for key, one in self._market.items() if one.is_usable}
         self._pairs = {key: re.sub(r"[-/_.:]|=x?$|curncy$", "", key) for key in self._market}
         self._currencies, self._recorded_rates = set[str](), set[str]()
@@ -112,7 +114,7 @@ class MarketRecorder:
         named = (_first_rows(rows, column, as_keys) for column in ("underlying", "underlying2") if self._underlyings)
         for row, key in sorted(chain.from_iterable(named)):
             if key in self._underlyings:
-                records[row]["underlyings"][key] = _points(self._underlyings.pop(key), self._has_day_counts)
+                records[row]["underlyings"][key] = _points(self._underlyings.pop(key), *self._extras)
         for row, currency in _first_rows(rows, "currency", lambda cells: cells.str.strip_chars()):
             if currency not in self._currencies:
                 self._currencies.add(currency)
@@ -124,8 +126,9 @@ class MarketRecorder:
 
 def _underlying(points: Points) -> Underlying:
     found = Underlying(fault=points.get(_FAULT), by_day=set(map(str, points.get(_BY_DAY, ()))))
+    found.paid = {int(days): float(amount) for days, amount in points.get(_PAID, ())}
     found.caveats = [(Reason(code), str(text)) for code, text in points.get(_CAVEATS, ())]
-    for column in points.keys() - {_CAVEATS, _FAULT, _BY_DAY}:
+    for column in points.keys() - {_CAVEATS, _FAULT, _BY_DAY, _PAID}:
         for tenor, *strike, value in points[column]:
             tenor, value = NO_TENOR if tenor is None else float(tenor), float(value)
             if column not in MARKET_FIELDS or not np.isfinite(tenor + value) or (strike and column not in BY_STRIKE):

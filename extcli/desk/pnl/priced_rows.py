@@ -19,6 +19,7 @@ from extcli.files.headers import Column
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.numerics.arrays import Array, Terms
 from extcli.schema.fields import Kind
+from extcli.schema.history import TRADED
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.results import UNITS
 
@@ -57,6 +58,9 @@ class PricedRows:
         self.present = ~np.isnan(self.numbers("line"))
         self.ended = np.isin(np.arange(self.count), routed.ended)
         self.units = self.numbers(UNITS.name) if UNITS.name in frame.columns else routed.units
+        traded = np.nan_to_num(self.numbers(TRADED.name))
+        self.booked = np.where(np.isclose(self.units, traded, 1e-13, 0) | ~self.present, 0.0, self.units - traded)
+        """The units that the book's own cells give."""
         self.used: Array = np.full(self.count, -1)
         self.periods, self.last_period = self.used.copy(), self.used.copy()
         for group in self.groups:

@@ -9,13 +9,16 @@ import polars as pl
 from extcli.conventions.periods import CURVES, booked_periods, column_of, family_of
 from extcli.desk.market_data.tenors import dates_meant, is_bare_number
 from extcli.desk.trades.gathering import RoutedBatch
+from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.origins import time_of
-from extcli.desk.trades.routing import Context, DatedBatch
+from extcli.desk.trades.positions import Positions
+from extcli.desk.trades.routing import PERPETUAL, Context, DatedBatch
 from extcli.files.constant_columns import repeated
 from extcli.files.headers import Column
 from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array
 from extcli.schema.fields import CALL_PUT, Field, Kind
+from extcli.schema.history import GAP, OF_DEALS, OF_SETTLEMENTS, PREMIUMS, SETTLED, SHARE_DEALS, TRADED
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.results import AS_OF, REASON_CODE, UNITS, USED, used_input
 
@@ -70,9 +73,31 @@ def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array | pl
         # Whether such a trade was exercised is not known.
         return np.where(dated.lapsed, np.nan, dated.with_default(name))
     if not declared.choices:
-        return dated.cells(name) if name in ("extensions_used", "premium", "fixing") else checked.term(name)
+        return (
+            dated.cells(name) if name in ("extensions_used", "premium", "fixing", "trade_date") else checked.term(name)
+        )
     codes = dated.with_default(name)
     return (1 - codes) / 2 if declared.choices == CALL_PUT else codes
+
+
+def _share_deals(positions: Positions, dated: DatedBatch) -> pl.Series:
+    """Such as 2027-03-25=400|2027-03-29=-150."""
+    deals, cells = positions.deals, repeated(SHARE_DEALS.name, None, len(dated.rows))
+    frame = pl.DataFrame({"row": deals.rows, "day": deals.days.astype(np.int32), "units": positions.units_dealt})
+    by_day = frame.filter(dated.is_product(PERPETUAL)[deals.rows]).group_by("row", "day", maintain_order=True).sum()
+    text = pl.format("{}={}", pl.col("day").cast(pl.Date), "units").str.join("|")
+    return cells.scatter(*by_day.group_by("row", maintain_order=True).agg(text)) if by_day.height else cells
+
+
+def _of_ledger(ledger: Ledger, dated: DatedBatch) -> dict[str, Any]:
+    deals, units, count = ledger.positions.deals, ledger.positions.units_dealt, len(dated.rows)
+    return {
+        SETTLED.name: ledger.cash + 0.0,
+        GAP.name: ledger.gap,
+        TRADED.name: np.bincount(deals.rows, units, count) + 0.0,
+        PREMIUMS.name: np.bincount(deals.rows, -units * np.nan_to_num(deals.premiums), count) + 0.0,
+        SHARE_DEALS.name: _share_deals(ledger.positions, dated),
+    }
 
 
 class RecordedInputs:
@@ -87,12 +112,14 @@ class RecordedInputs:
         first = _from_elsewhere(trades.fields, market.format_1_columns if market else [])
         self._first = [name for name in self.supplied if name in first]
         later = elsewhere | unechoed
-        if "fixing" in trades.fields:
-            later |= {"lifecycle", "extensions_used"}
+        history = context.history
+        if "fixing" in trades.fields or history:
+            later |= {"lifecycle", "extensions_used", *["fixing"] * bool(history)}
+        self._of_history = () if history is None else OF_SETTLEMENTS + OF_DEALS * history.events.is_given
         if "frequency" in trades.fields:
             later |= {name for name in SCHEDULE if name in trades.fields}
         self._later = [name for name in TRADE_FIELDS if name in later and name not in (*self._first, *_POSITION)]
-        self._has_units = bool(unechoed & set(_POSITION))
+        self._has_units = bool(unechoed & set(_POSITION) or history)
 
     def fields(self) -> tuple[Field, ...]:
         """These end the results, with `reason_code` after those of format 1."""
@@ -102,6 +129,7 @@ class RecordedInputs:
             REASON_CODE,
             *([UNITS] if self._has_units else []),
             *map(used_input, self._later),
+            *self._of_history,
         )
 
     def of(self, dated: DatedBatch, checked: RoutedBatch) -> dict[str, Any]:
@@ -110,6 +138,8 @@ class RecordedInputs:
         }
         if self._has_units:
             recorded[UNITS.name] = checked.units + 0.0
+        if checked.ledger is not None:
+            recorded |= _of_ledger(checked.ledger, dated)
         if self._as_of:
             recorded[AS_OF.name] = repeated(AS_OF.name, self._as_of, len(dated.rows), pl.Date)
         return recorded

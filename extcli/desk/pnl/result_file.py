@@ -23,6 +23,7 @@ from extcli.files.reading import Reading
 from extcli.numerics.arrays import Terms
 from extcli.schema import results
 from extcli.schema.fields import FileKind, Kind
+from extcli.schema.history import OF_DEALS, OF_SETTLEMENTS, SHARE_DEALS
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES, Reason
 from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
@@ -31,14 +32,17 @@ from extcli.valuation.routes import MODELS
 # Results record what was read under any newer name, and format 1 did not price such a column.
 _INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.since == 1}
 _RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
-_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED)
+_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED, *OF_SETTLEMENTS, *OF_DEALS)
 RESULTS = FileKind(
     "results", _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT}, lambda names: "value" in names
 )
 _OURS = {one.name for one in (*_EXACT, *STATUS, *results.CROSS_CHECK)}
 _OURS_UNLESS_TAKEN = [one.name for one in (REASON_CODE, MARKET_RECORD, *results.MODEL_RANGE, results.REPORT_VALUE)]
-_HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE})\|?)+$"
+_HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE}|{Reason.UNKNOWN_UNDERLYING})\|?)+$"
 """Warnings that leave a value in no doubt."""
+_OF_HISTORY = f"{Reason.MISSING_HISTORY}|{Reason.BAD_HISTORY}|{Reason.DOUBTFUL_PREMIUM}"
+_TOTALS = [one.name for one in (UNITS, *OF_SETTLEMENTS, *OF_DEALS) if one is not SHARE_DEALS]
+ADVICE = "advice"
 ON_FUTURES = [code for code, model in enumerate(MODELS.values()) if model.on_futures]
 """The codes of the models whose spot is a futures price."""
 NAMES = ("trade_id", "underlying", "underlying2", "currency")
@@ -86,6 +90,14 @@ def _as_priced(rows: ParsedBatch, recorded: set[str]) -> Terms:
     return inputs | {CELL + name: column for name, column in cells.items() if TRADE_FIELDS[name].in_market}
 
 
+def _advice(rows: ParsedBatch) -> list[pl.Series]:
+    """The messages that say what the history lacks, without their place."""
+    if (codes := _our_name(REASON_CODE.name, rows.columns)) not in rows.columns or "message" not in rows.columns:
+        return []
+    unrelated = ~spelled(rows.cells[codes]).str.contains(_OF_HISTORY).fill_null(False)
+    return [spelled(rows.cells["message"]).set(unrelated, None).str.replace(r"^.*?, trade .*?: ", "").alias(ADVICE)]
+
+
 class ResultFile:
     """`market`, `rates` and `spots` are whole once `frames` has ended."""
 
@@ -108,6 +120,7 @@ class ResultFile:
         self.spots: dict[str, float] = {}
         """That of the first trade on each underlying, by key."""
         self.notices: list[str] = []
+        self.recorded = _recorded(list(reading.schema))
         ours = _OURS | {_our_name(name, reading.schema) for name in _OURS_UNLESS_TAKEN}
         unread = (column.name for column in reading.columns if not column.is_read)
         self.own_columns = [
@@ -130,6 +143,8 @@ class ResultFile:
             )
             texts = [rows.text(name).alias(name) for name in NAMES]
             texts += [rows.text(USED + name).alias(name) for name in SCHEDULE if USED + name in recorded]
+            texts += [rows.text(name).alias(name) for name in {SHARE_DEALS.name} & recorded]
+            texts += _advice(rows)
             numbers = (pl.Series(*column) for column in (inputs | self._outcomes(rows, recorded)).items())
             yield rows.place, pl.DataFrame([*texts, *numbers, *passed]).with_columns(place=pl.lit(rows.place))
         quoted = self.market.by_key
@@ -150,7 +165,7 @@ class ResultFile:
             "value": np.where(rows.findings.errors_in([None], len(rows)), np.nan, values.get("value", empty)),
             "caveat": caveat.astype(float),
             **{name: values[name] for name in ("error_estimate", "decision") if name in values},
-            **({UNITS.name: values.get(UNITS.name, empty)} if UNITS.name in recorded else {}),
+            **{name: values.get(name, empty) for name in _TOTALS if name in recorded},
         }
 
     def _read_records(self, rows: ParsedBatch, column: Column, underlyings: dict[str, Underlying]) -> None:

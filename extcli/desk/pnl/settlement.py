@@ -1,4 +1,4 @@
-"""The cash that each position received between two result files, and the spot that each event was settled at."""
+"""What a unit's contract paid between two result files, and at which spots, as the changes in its row show."""
 
 from dataclasses import replace
 
@@ -7,11 +7,13 @@ import numpy as np
 from extcli.contracts.contract import EXTEND, Contract, Rule
 from extcli.contracts.swap import DELIVERY_LAGS
 from extcli.conventions.periods import SAME_DAY
+from extcli.desk.history.fixings import Fixings
 from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes
 from extcli.desk.trades.lifecycle import EXERCISED, EXPIRED, EXTENDED, forced_lifecycle
 from extcli.engines.method import Need
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import first_filled
 from extcli.schema.reasons import Reason
 from extcli.valuation.trades import Trades, restricted
 
@@ -29,16 +31,17 @@ def after_extensions(group: Trades, used: int) -> Trades:
 
 
 class Settlement:
-    """For the trades that were alive yesterday and are `sound`. Amounts are for one unit, but for `premiums`."""
+    """For the trades that were alive yesterday and are `sound`. Amounts are for one unit."""
 
-    def __init__(self, changes: Changes, sound: Array, findings: Findings) -> None:
-        self._changes, self._findings = changes, findings
+    def __init__(self, changes: Changes, sound: Array, fixings: Fixings, findings: Findings) -> None:
+        self._changes, self._file, self._findings = changes, fixings, findings
         yesterday, today = changes.yesterday, changes.today
         self._alive = alive = yesterday.alive & sound
         self.spots_today = {name: changes.spots_today(name) for name in ("spot", "asset2_spot")}
         self._declared = np.where(today.ended & ~today.dated.lapsed, today.dated.cells("lifecycle"), np.nan)
         self.cash, self.delivered_move = np.zeros((2, changes.count))
         """`delivered_move` is what the deliveries gained from the spot's move before they were made."""
+        self.delivered = np.zeros(changes.count, bool)
         self.spots = np.full(changes.count, np.nan)
         """That of the first date at which each trade was extended, or else that at which it ended."""
 
@@ -50,11 +53,10 @@ class Settlement:
         self._read_fixings()
         for group in restricted(yesterday.groups, self.stops | self.extends):
             self._settle(group)
-        paying = [group for group in yesterday.groups if Need.PAYMENTS in group.route.needs or group.route.is_linear]
+        paying = [group for group in yesterday.groups if Need.PAYMENTS in group.route.needs]
         for group in restricted(paying, alive & (today.alive | self.stops)):
             self._pay(group)
-            self._earn_dividends(group)
-        self.premiums = self._premiums(sound)
+        self._refuse_remade_decisions()
 
     def _warn(self, rows: Array, text: str, reason: Reason = Reason.CASH_ESTIMATED) -> None:
         self._findings.warn(reason, np.flatnonzero(rows) if rows.dtype == bool else rows, None, text)
@@ -94,6 +96,28 @@ class Settlement:
             self.periods = self.periods + (known | (either & goes_on))
         self._warn(unsure, "several of its dates have come, and which it ended on is a guess; give extensions_used")
 
+    def _refuse_remade_decisions(self) -> None:
+        yesterday, today = self._changes.yesterday, self._changes.today
+        remade = self.stops & (today.dated.cells("extensions_used") < yesterday.used) & ~np.isnan(self._fixings)
+        text = (
+            "it had been extended, and its new fixing would end it on that earlier date; set lifecycle to extended, or "
+            "give each day's fixing in --fixings"
+        )
+        self._findings.error(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(remade), None, text)
+
+    def _in_fixings_file(self, group: Trades, years: Array) -> Array:
+        """On the days that were so many years ahead yesterday, if they have come."""
+        yesterday = self._changes.yesterday
+        if not self._file.is_given or yesterday.file.as_of is None:
+            return np.full(years.shape, np.nan)
+        days = yesterday.dated.days_at(years, group.rows)
+        codes = self._file.locate(yesterday.text(group.route.underlying_column).gather(group.rows))
+        found = self._file.at(np.broadcast_to(codes, days.shape), days)
+        for at in zip(*np.isinf(found).nonzero(), strict=True):
+            fault = self._file.fault(codes[at[-1]], days[at])
+            self._findings.error(Reason.BAD_HISTORY, group.rows[[at[-1]]], None, fault)
+        return found
+
     def _read_fixings(self) -> None:
         """One that was there yesterday, after an extension, is that extension's."""
         yesterday, today = self._changes.yesterday, self._changes.today
@@ -106,7 +130,8 @@ class Settlement:
         """For a date so many years ahead, yesterday and today: its spot, and whether another day's stands in."""
         name = group.route.spot_column
         fixings, today = self._fixings[group.rows], self.spots_today[name][group.rows]
-        fixed = fixed & ~np.isnan(fixings)
+        fixings = first_filled(self._in_fixings_file(group, before), np.where(fixed, fixings, np.nan))
+        fixed = ~np.isnan(fixings)
         spots = np.select([fixed, (before == 0) | np.isnan(today)], [fixings, group.columns[name]], today)
         return spots, ~(fixed | (before == 0) | ((np.abs(left) < ROUNDED_YEARS) & ~np.isnan(today)))
 
@@ -123,12 +148,9 @@ class Settlement:
                 before, left = changes.times[period, rows], changes.left[period, rows]
                 spots, estimated = self._spot_at(group, before, left, self._fixed_period[rows] == period)
                 self.spots[rows] = spots if period == first else self.spots[rows]
-                fees = contract.extension.outer_sign * contract.fees[0] if len(contract.fees) else 0.0
                 stops = self.stops[rows] & (self.periods[rows] == period)
                 proceeds, needs_spot = self._proceeds(group, contract, spots, stops, estimated)
-                self.cash[rows] += contract.position.principal + np.where(
-                    stops, proceeds, -contract.position.scale * fees
-                )
+                self.cash[rows] += contract.position.principal + np.where(stops, proceeds, -contract.first_fee)
                 self._warn_of_stand_ins(group, stops & estimated & needs_spot, "the day it ended")
                 self._warn_of_doubts(group, contract, stops, needs_spot & (before == 0), spots)
 
@@ -141,9 +163,10 @@ class Settlement:
         unused = stops & on_old_spot & (today.dated.cells("fixing")[rows] != spots)
         text = "its fixing is the same in both files, so it was taken as an earlier date's and not used"
         self._warn(rows[old_fixing & unused], text)
-        text = "its fixing is the same in both files, so an earlier date's may have decided this extension"
-        by_rule = contract.rule is not Rule.BEST
-        self._warn(rows[old_fixing & ~stops & (left < 0) & by_rule], text, Reason.LIFECYCLE_MISMATCH)
+        text = "its fixing is the same in both files, so an earlier date's may have made this decision"
+        of_a_delivery = self._unchanged[rows] & (contract.payments is not None) & (group.dates[0] > 0)
+        decided = (left < 0) & (contract.rule is not Rule.BEST) & group.route.decision_ahead
+        self._warn(rows[decided & (of_a_delivery | (old_fixing & ~stops))], text, Reason.LIFECYCLE_MISMATCH)
         early = stops & (left > SAME_DAY) & (self._declared[rows] == EXERCISED) & contract.can_exercise(0)
         text = "it is European, but was exercised before its date; it was settled at its exercise value"
         self._warn(rows[early & (group.route.exercise == "european")], text, Reason.LIFECYCLE_MISMATCH)
@@ -153,9 +176,7 @@ class Settlement:
     ) -> tuple[Array, Array]:
         """What stopping pays, and whether that depends on the spot."""
         rows, declared, position = group.rows, self._declared[group.rows], contract.position
-        exercise = contract.exercise_value(0, spots)
-        if group.route.on_second_asset:
-            exercise = contract.extension.second_asset_sign * (spots - contract.strikes[1])
+        exercise = group.route.exercise_value(contract, spots)
         if contract.is_obligation:
             return position.scale * exercise, np.ones(rows.size, bool)
         may_pay = contract.can_exercise(0) & (declared != EXPIRED)
@@ -186,6 +207,7 @@ class Settlement:
         made = (payments.units != 0) & (left <= SAME_DAY) & (periods <= self.periods[rows])
         if not made.any():
             return
+        self.delivered[rows] = made.any(axis=(0, 1))
         on_its_date = (lags < SAME_DAY) & (periods == self._fixed_period[rows])
         # A new fixing with no decision to belong to is that of the one delivery that has been made.
         spare = ~(self._unchanged | self.stops | self.extends)[rows] & (np.count_nonzero(made, axis=(0, 1)) == 1)
@@ -197,25 +219,3 @@ class Settlement:
             expected[0] -= market.cash_dividend.total(np.where(made[0], times[0], 0).max(axis=0) + SAME_DAY)
         moves = made * payments.units * (spots - expected)
         self.delivered_move[rows] = contract.position.scale * moves.sum(axis=(0, 1))
-
-    def _earn_dividends(self, group: Trades) -> None:
-        """On the shares that were held yesterday."""
-        changes, units, dividends = self._changes, group.contract.position.asset_units, group.market.cash_dividend
-        if dividends is None or not np.any(units):
-            return
-        self.cash[group.rows] += units * dividends.total(changes.elapsed[group.rows] + SAME_DAY)
-        if not (changes.yesterday.file.as_of and changes.today.file.as_of):
-            self._warn(group.rows, "a dividend may have gone ex between the files; price both with --as-of to count it")
-
-    def _premiums(self, sound: Array) -> Array:
-        """For the whole position. `premium` is the average paid for a unit, so the cash is the change in the cost."""
-        changes, yesterday, today = self._changes, self._changes.yesterday, self._changes.today
-        now, before = today.dated.cells("premium"), yesterday.dated.cells("premium")
-        now, before = np.where(np.isnan(now), before, now), np.where(np.isnan(before), now, before)
-        new, known = sound & ~yesterday.present, ~np.isnan(now)
-        paid = np.where(new, today.units * now, today.units * now - yesterday.units * before)
-        text = "it is new, but past a decision; its premium was counted, and nothing that the decision paid"
-        self._warn(new & known & (today.used != 0), text)
-        reduced = sound & changes.resized & (yesterday.units * (today.units - yesterday.units) < 0)
-        self._warn(reduced & known, "the position was reduced, and what it fetched is not known; premium stood in")
-        return np.where(known & (new | (self._alive & today.alive)), -paid, 0.0)

@@ -54,6 +54,67 @@ def _is_whole(amounts: Array) -> Array:
     return np.abs(amounts - np.round(amounts)) < 1e-7
 
 
+def _is_on_calendar(frequencies: Array) -> Array:
+    return _is_whole(12 * frequencies) | _is_whole(365 * frequencies)
+
+
+def _steps_back(last: Array, steps: Array, frequencies: Array) -> Array:
+    """The dates so many deliveries before the days `last`, at whole months or else whole days."""
+    dates, months = last.astype(int).astype("datetime64[D]"), 12 * frequencies
+    return np.where(
+        _is_whole(months),
+        months_before(dates, np.round(steps * months).astype(int)),
+        dates - np.round(steps * 365 * frequencies).astype("timedelta64[D]"),
+    )
+
+
+def _starts(dated: DatedBatch, rows: Array) -> Array:
+    """(2, rows): years, or else days from today."""
+    context = dated.context
+
+    def read(text: str | None) -> tuple[float, float]:
+        if text is None or is_bare_number(text.removeprefix("-")):
+            if (years := float((text or "0").replace(",", "."))) > 100:
+                raise ValueError("expected a date (not a spreadsheet's day number), or years up to 100")
+            return years, np.nan
+        return np.nan, days_to(text, context.as_of, context.date_order, "a date, or years")
+
+    return _each_cell(dated, "start", rows, read)
+
+
+def start_days(dated: DatedBatch, rows: Array) -> Array:
+    """NaN where a swap does not say when it began."""
+    years, days = _starts(dated, rows)
+    return dated.today + np.where(years > 0, np.floor(365 * years), days)
+
+
+def delivery_days(dated: DatedBatch, rows: Array, ends: Array, after: Array) -> Iterator[tuple[Array, Array]]:
+    """Of periods that end on these days: each delivery up to today, from the last one on or before the day `after`.
+    They come in pieces, as their trades' places among `rows`, and their days."""
+    frequencies = _each_cell(dated, "frequency", rows, _frequency)[0]
+    # Months and day counts differ a little from the frequency in years.
+    first = np.maximum(np.floor((ends - dated.today) / 366 / frequencies) - 1, 0)
+    counts = np.nan_to_num(np.ceil((ends - after) / 360 / frequencies) + 2 - first).clip(0).astype(int)
+    for piece in equal_rows(np.cumsum(counts) // _MOST_NUMBERS):
+        owners = piece.repeat(counts[piece])
+        steps = first[owners] + np.arange(owners.size) - owners.searchsorted(owners)
+        days = _steps_back(ends[owners], steps, frequencies[owners]).astype(int)
+        if (odd := np.flatnonzero(~_is_on_calendar(frequencies)[owners])).size:
+            trades, last = rows[owners[odd]], ends[owners[odd]].astype(int).astype("datetime64[D]")
+            days[odd] = dated.days_at(dated.years_to(last, trades) - steps[odd] * frequencies[owners[odd]], trades)
+        old = days <= after[owners]
+        repeats_old = old & np.roll(old, 1) & (owners.searchsorted(owners) < np.arange(owners.size))
+        kept = ~repeats_old & (days <= dated.today)
+        yield owners[kept], days[kept]
+
+
+def has_delivered(dated: DatedBatch, rows: Array, beginnings: Array, ends: Array) -> Array:
+    """Whether periods with these years to their ends have had a delivery, to within the days that months differ by."""
+    frequencies = _each_cell(dated, "frequency", rows, _frequency)[0]
+    slack = np.minimum(3 / 365, frequencies / 2)
+    return np.asarray(ends - (np.ceil((ends - beginnings - slack) / frequencies) - 1) * frequencies <= slack)
+
+
 class Deliveries:
     """Of the trades `rows` on one route. A trade whose deliveries cannot be told gets an error, and none."""
 
@@ -79,16 +140,7 @@ class Deliveries:
 
     def _starts(self) -> Array:
         dated, context = self._dated, self._dated.context
-
-        def read(text: str | None) -> tuple[float, float]:
-            """Years, or else days."""
-            if text is None or is_bare_number(text.removeprefix("-")):
-                if (years := float((text or "0").replace(",", "."))) > 100:
-                    raise ValueError("expected a date (not a spreadsheet's day number), or years up to 100")
-                return years, np.nan
-            return np.nan, days_to(text, context.as_of, context.date_order, "a date, or years")
-
-        years, days = _each_cell(dated, "start", self._rows, read)
+        years, days = _starts(dated, self._rows)
         if (by_date := np.flatnonzero(~np.isnan(days))).size:
             dates = np.datetime64(context.as_of) + days[by_date].astype("timedelta64[D]")
             years[by_date] = dated.years_to(dates, self._rows[by_date])
@@ -112,14 +164,8 @@ class Deliveries:
             if (expiries := self._dated.values.get(column_of("expiry", period))) is None:
                 continue
             dated = np.isfinite(expiries[rows]) & (self._dated.context.as_of is not None)
-            months, days = 12 * frequencies, 365 * frequencies
-            if (on_calendar := np.flatnonzero(dated & (_is_whole(months) | _is_whole(days)))).size:
-                last = expiries[rows[on_calendar]].astype(int).astype("datetime64[D]")
-                dates = np.where(
-                    _is_whole(months[on_calendar]),
-                    months_before(last, np.round(steps * months[on_calendar]).astype(int)),
-                    last - np.round(steps * days[on_calendar]).astype("timedelta64[D]"),
-                )
+            if (on_calendar := np.flatnonzero(dated & _is_on_calendar(frequencies))).size:
+                dates = _steps_back(expiries[rows[on_calendar]], steps, frequencies[on_calendar])
                 lags[ahead][:, on_calendar] = ends[ahead, on_calendar] - self._dated.years_to(dates, rows[on_calendar])
         delivered = lags < (ends - beginnings - SAME_DAY)[:, None]
         return np.where(delivered, lags, np.inf)[:, : max(delivered.sum(axis=1).max(), 1)]

@@ -1,7 +1,7 @@
 """Each route's trades, with every input from the trade, then the market, then the defaults."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +10,8 @@ from extcli.contracts.swap import DELIVERY_LAGS
 from extcli.conventions.periods import CURVES, column_of, family_of
 from extcli.desk.trades.deliveries import Deliveries
 from extcli.desk.trades.from_market import implied_by_market
-from extcli.desk.trades.positions import units_held
+from extcli.desk.trades.ledger import Ledger
+from extcli.desk.trades.positions import units_booked
 from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.trade_market import market_of
 from extcli.engines.method import Need
@@ -118,6 +119,12 @@ class RoutedBatch:
     groups: list[Trades]
     ended: Array
     units: Array
+    ledger: Ledger | None = None
+
+    @property
+    def ended_prices(self) -> Array | float:
+        """Nothing, but on the day that a fixing settles a trade."""
+        return 0.0 if self.ledger is None else self.ledger.owed[self.ended]
 
     def term(self, name: str) -> Array:
         """An input for the whole batch; NaN where a row's route has none."""
@@ -128,7 +135,7 @@ class RoutedBatch:
 
     def without_errors(self, findings: Findings) -> "RoutedBatch":
         failed = findings.severities(self.units.size) == ERROR
-        return RoutedBatch(restricted(self.groups, ~failed), self.ended[~failed[self.ended]], self.units)
+        return replace(self, groups=restricted(self.groups, ~failed), ended=self.ended[~failed[self.ended]])
 
 
 def _groups(dated: DatedBatch, route: Route, rows: Array) -> Iterator[Trades]:
@@ -146,7 +153,8 @@ def _groups(dated: DatedBatch, route: Route, rows: Array) -> Iterator[Trades]:
     yield from (trades(rows[among], take(inputs, among) | {DELIVERY_LAGS: lags}) for among, lags in parts)
 
 
-def gather_groups(dated: DatedBatch) -> RoutedBatch:
+def gather_groups(dated: DatedBatch, ledger: Ledger | None = None) -> RoutedBatch:
     """Every route's trades, unchecked."""
     routed, ended = dated.routes()
-    return RoutedBatch([group for one in routed for group in _groups(dated, *one)], ended, units_held(dated))
+    units = units_booked(dated) if ledger is None else ledger.units
+    return RoutedBatch([group for one in routed for group in _groups(dated, *one)], ended, units, ledger)

@@ -7,7 +7,8 @@ import numpy as np
 from extcli.contracts.contract import ACTIONS, Rule
 from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import booked_periods, column_of
-from extcli.desk.trades.routing import DatedBatch, product_codes
+from extcli.desk.trades.deliveries import has_delivered
+from extcli.desk.trades.routing import DELIVERS, DatedBatch, product_codes
 from extcli.numerics.arrays import Array, Terms, equal_rows
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
@@ -15,7 +16,7 @@ from extcli.valuation.routes import Route
 
 LIFECYCLES = TRADE_FIELDS["lifecycle"].choices
 LIVE, EXTENDED, EXERCISED, EXPIRED = map(LIFECYCLES.index, ("live", "extended", "exercised", "expired"))
-_LIFECYCLE_AFTER = np.array([{"expire": EXPIRED, "extend": EXTENDED, "exercise": EXERCISED}[one] for one in ACTIONS])
+LIFECYCLE_AFTER = np.array([{"expire": EXPIRED, "extend": EXTENDED, "exercise": EXERCISED}[one] for one in ACTIONS])
 _LINEAR = product_codes(lambda route: route.is_linear)
 
 
@@ -26,7 +27,7 @@ def _in_period(dated: DatedBatch, family: str, periods: Array) -> Array:
     return values
 
 
-def _as_booked(dated: DatedBatch) -> Iterator[tuple[Route, Array]]:
+def as_booked(dated: DatedBatch) -> Iterator[tuple[Route, Array]]:
     """The rows by product, each with all the periods that it has a date for, or has failed to look one up for."""
     booked, products = np.zeros(len(dated.rows)), dated.cells("product")
     for period in booked_periods(dated.values):
@@ -46,21 +47,21 @@ def forced_lifecycle(dated: DatedBatch, periods: Array, spots: Array) -> Array:
     Exactly at the money counts as out of it.
     """
     forced = np.full(len(dated.rows), np.nan)
-    for route, rows in _as_booked(dated):
+    for route, rows in as_booked(dated):
         if route.specimen.rule is not Rule.BEST:
             contract = route.contract_of({name: dated.with_default(name)[rows] for name in route.term_sheet})
             at_its_date = periods[rows] == np.arange(contract.periods)[:, None]
             strikes = np.where(at_its_date, contract.strikes, 0).sum(axis=0)
             beyond, (outside, inside) = contract.sign * (spots[rows] - strikes), contract.actions_by_moneyness(0)
             known = at_its_date.any(axis=0) & np.isfinite(beyond)
-            forced[rows] = np.where(known, _LIFECYCLE_AFTER[np.where(beyond > 0, inside, outside)], np.nan)
+            forced[rows] = np.where(known, LIFECYCLE_AFTER[np.where(beyond > 0, inside, outside)], np.nan)
     return forced
 
 
 def _periods(dated: DatedBatch) -> Array:
     """How many each trade can have; NaN for one that never ends."""
     periods = np.full(len(dated.rows), np.nan)
-    for route, rows in _as_booked(dated):
+    for route, rows in as_booked(dated):
         periods[rows] = np.nan if route.declared.perpetual else route.last_period + 1
     return periods
 
@@ -92,6 +93,39 @@ def _report_doubts(dated: DatedBatch, lifecycles: Array, used: Array, passed: Ar
         )
 
 
+def _warn_of_newer_fixings(dated: DatedBatch, ended: Array, passed: Array) -> None:
+    """`ended` by their fixing. Once the next period has had a delivery or its end, the cell may be that day's."""
+    has_come = _in_period(dated, "t", passed) == 0
+    if (swaps := np.flatnonzero(ended & dated.is_product(DELIVERS))).size:
+        has_come[swaps] |= has_delivered(
+            dated, swaps, *(_in_period(dated, "t", one)[swaps] for one in (passed - 1, passed))
+        )
+    text = (
+        "it ends the trade on its decision date, but may be a later day's; if so, set lifecycle to extended, and if "
+        "not, to what happened. With --fixings, each day has its own"
+    )
+    dated.rows.findings.warn(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(ended & has_come), "fixing", text)
+
+
+def extensions_said(dated: DatedBatch) -> Array:
+    said = dated.cells("extensions_used")
+    return np.where(np.isnan(said), dated.cells("lifecycle") == EXTENDED, said)
+
+
+def set_aside_early(dated: DatedBatch) -> None:
+    """A past day's market need not have the underlying of a trade that was struck later."""
+    if "trade_date" not in dated.values or not dated.underlyings:
+        return
+    unquoted = (dated.underlyings["underlying"] == -2) | (dated.underlyings["underlying2"] == -2)
+    if (early := unquoted & (dated.values["trade_date"] > dated.today)).any():
+        text = "the trade is not yet held, and the market lacks its underlying, so it was not priced"
+        dated.rows.findings.warn(Reason.UNKNOWN_UNDERLYING, np.flatnonzero(early), "trade_date", text)
+        dated.values["lifecycle"], dated.lapsed = (
+            np.where(early, EXPIRED, dated.cells("lifecycle")),
+            dated.lapsed | early,
+        )
+
+
 def advance_lifecycles(dated: DatedBatch) -> None:
     """Bring `lifecycle` and `extensions_used` up to date, before the trades are routed."""
     times = (dated.values.get(column_of("t", period)) for period in booked_periods(dated.values))
@@ -102,25 +136,26 @@ def advance_lifecycles(dated: DatedBatch) -> None:
         dated.values["fixing"] = dated.values["fixing"].copy()
         dated.values["fixing"][signed] = np.nan
     findings, lifecycles, said = dated.rows.findings, dated.with_default("lifecycle"), dated.cells("extensions_used")
-    used = np.where(np.isnan(said), lifecycles == EXTENDED, said)
-    periods = _periods(dated)
+    used, periods = extensions_said(dated), _periods(dated)
     # A lifecycle that contradicts itself is left for the routing to refuse.
     running = np.where(lifecycles == EXTENDED, (used > 0) & (used < periods), (lifecycles == LIVE) & (used == 0))
     passed = _dates_passed(dated, used, periods)
 
-    dated.lapsed = running & (passed == periods)
+    lapsed = running & (passed == periods)
+    dated.lapsed |= lapsed
     text = "its last date is past, so it is worth 0; set lifecycle to exercised or expired, or drop the row"
-    findings.warn(Reason.PAST_LAST_DATE, np.flatnonzero(dated.lapsed), None, text)
+    findings.warn(Reason.PAST_LAST_DATE, np.flatnonzero(lapsed), None, text)
     forced = forced_lifecycle(dated, passed - 1, dated.cells("fixing"))
-    decided = running & ~dated.lapsed & (passed > used) & ~np.isnan(forced)
+    decided = running & ~lapsed & (passed > used) & ~np.isnan(forced)
     text = "it was taken as the spot on the latest date that is past, and the trade as extended on those before"
     findings.warn(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(decided & (passed > used + 1)), "fixing", text)
     _report_doubts(dated, lifecycles, used, passed)
+    _warn_of_newer_fixings(dated, decided & (forced != EXTENDED), passed)
 
-    if (dated.lapsed | decided).any():
-        dated.values["lifecycle"] = np.select([dated.lapsed, decided], [EXPIRED, forced], lifecycles)
+    if (lapsed | decided).any():
+        dated.values["lifecycle"] = np.select([lapsed, decided], [EXPIRED, forced], lifecycles)
         taken = [used, passed - (forced != EXTENDED)]
-        dated.values["extensions_used"] = np.select([dated.lapsed & (used > 0), decided], taken, said)
+        dated.values["extensions_used"] = np.select([lapsed & (used > 0), decided], taken, said)
 
 
 def check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) -> None:
@@ -141,6 +176,7 @@ def check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) 
         choices += " (when extended, with the new maturity in t2 or expiry2)"
     if route.decision_ahead and route.specimen.rule is not Rule.BEST:
         choices += ", or give that day's spot as fixing"
+    choices += "; or leave the book as it is, and give --fixings and --events"
     report(route.used, terms[column_of("t", route.used)] < 0, f"that is past, so set lifecycle to {choices}")
     if route.used:
         early = dated.cells(column_of("t", route.used - 1))[rows] > 0

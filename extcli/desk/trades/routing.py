@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 
 from extcli.contracts.products import PRODUCTS
-from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.conventions.day_counts import DAY_COUNTS, day_number
 from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, booked_periods, column_of, columns_of
+from extcli.desk.history.history import History
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.engines.method import Need
@@ -28,8 +29,8 @@ def product_codes(test: Callable[[Route], bool]) -> list[int]:
     return [code for code, route in enumerate(routes) if test(route)]
 
 
-_DELIVERS = product_codes(lambda route: Need.PAYMENTS in route.needs)
-_PERPETUAL = product_codes(lambda route: route.declared.perpetual)
+DELIVERS = product_codes(lambda route: Need.PAYMENTS in route.needs)
+PERPETUAL = product_codes(lambda route: route.declared.perpetual)
 
 
 @cache
@@ -57,6 +58,7 @@ class Context:
     date_order: str | None = None
     unknown: str | None = None
     """The input that is to be solved for, and so need not be given."""
+    history: History | None = None
 
 
 class DatedBatch:
@@ -66,6 +68,7 @@ class DatedBatch:
         self.rows, self.context, self.values = rows, context, dict(rows.values)
         self.own_cells = rows.values if own_cells is None else own_cells
         """The market inputs that the trades gave themselves. A result file's rows also hold those that they read."""
+        self.today = np.nan if context.as_of is None else day_number(context.as_of)
         self.underlyings: Terms = {}
         self.overrides = 0
         """Cells of the trades that won over a value in the market file."""
@@ -81,7 +84,7 @@ class DatedBatch:
 
     def _follow_day_counts(self, market: MarketData) -> None:
         """A trade whose last date is a day reads its underlying's days in its own count."""
-        by_date = self.is_product(_PERPETUAL)
+        by_date = self.is_product(PERPETUAL)
         for period in booked_periods(self.values):
             is_dated = np.isfinite(self.cells(column_of("expiry", period)))
             by_date = np.where(np.isnan(self.cells(column_of("t", period))), by_date, is_dated)
@@ -114,14 +117,24 @@ class DatedBatch:
                 fractions = year_fraction(start, ends)
                 # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
                 # A delivery must also lie further off than rounding could put it.
-                a_day = np.where(self.is_product(_DELIVERS)[rows[among]], 10 * SAME_DAY, 1e-12)
+                a_day = np.where(self.is_product(DELIVERS)[rows[among]], 10 * SAME_DAY, 1e-12)
                 years[..., among] = np.where(fractions == 0, a_day * (ends - start).astype(int), fractions)
         return years
+
+    def days_at(self, years: Array, rows: Array) -> Array:
+        """The first day that is so many years ahead, by the day count of each of the `rows`."""
+        margins = 4 + np.ceil(6 * np.abs(years))
+        too_early, late_enough = (np.floor(365 * years) + side * margins + self.today for side in (-1, 1))
+        while np.any(late_enough - too_early > 1):
+            middle = np.floor((too_early + late_enough) / 2)
+            reached = self.years_to(middle.astype(int).astype("datetime64[D]"), rows) >= years - SAME_DAY
+            too_early, late_enough = np.where(reached, too_early, middle), np.where(reached, middle, late_enough)
+        return late_enough
 
     def _dividend_models(self) -> Array:
         """1 + the code of the dividend model where a cash dividend goes ex in the trade's life, and else 0."""
         assert self.context.market is not None
-        last = np.where(self.is_product(_PERPETUAL), np.inf, -np.inf)
+        last = np.where(self.is_product(PERPETUAL), np.inf, -np.inf)
         for time in columns_of("t", MOST_PERIODS):
             last = np.fmax(last, self.values.get(time, last))
         first = self.context.market.first_ex_dates(self.underlyings["underlying"])

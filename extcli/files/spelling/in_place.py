@@ -28,6 +28,8 @@ def adopt(rows: ParsedBatch, parsed: ParsedBatch, column: Column, declared: Fiel
             rows.findings.add(item)
             continue
         failed = rows.text_in(column).gather(item.rows).str.contains(r"^#[A-Z]").fill_null(False).to_numpy()
+        # Format 2 priced such a row, whatever a column with a later name held.
+        failed = failed & (declared.since <= 2)
         rows.findings.error(Reason.FAILED_LOOKUP, item.rows[failed], name, item.text)
         text = f"{item.text}, so it was not read as {field}"
         hint = item.hint or f"If it means something else, give --ignore '{column.header}'"

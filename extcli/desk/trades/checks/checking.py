@@ -11,9 +11,10 @@ from extcli.desk.market_data.tenors import LONGEST_USUAL_YEARS
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.desk.trades.checks.unused_cells import check_unused
 from extcli.desk.trades.gathering import RoutedBatch, gather_groups
-from extcli.desk.trades.lifecycle import advance_lifecycles, check_lifecycle
+from extcli.desk.trades.lifecycle import advance_lifecycles, check_lifecycle, set_aside_early
 from extcli.desk.trades.origins import Origins, time_of
 from extcli.desk.trades.positions import check_positions
+from extcli.desk.trades.replay import replay
 from extcli.desk.trades.routing import DatedBatch
 from extcli.engines.method import Need
 from extcli.files.findings import Findings
@@ -136,8 +137,10 @@ def _check_units(dated: DatedBatch, origins: Origins) -> None:
 def check(dated: DatedBatch) -> RoutedBatch:
     """The trades that can be valued. The findings on the rest are in the batch."""
     _refuse_extra_periods(dated.rows)
+    ledger = replay(dated)
+    set_aside_early(dated)
     advance_lifecycles(dated)
-    rows, market, gathered = dated.rows, dated.context.market, gather_groups(dated)
+    rows, market, gathered = dated.rows, dated.context.market, gather_groups(dated, ledger)
     origins = Origins(dated, gathered.groups)
     check_failed_lookups(dated, origins)
     check_positions(dated, gathered.ended)
@@ -154,7 +157,7 @@ def check(dated: DatedBatch) -> RoutedBatch:
         late[group.rows] = group.dates[0] < 0
         verify(group.without(late), rows.findings)
         check_left_out(rows, group)
-        check_unused(rows, group.route, group.rows, group.columns)
+        check_unused(rows, group.route, group.rows, group.columns, has_history=ledger is not None)
     _check_units(dated, origins)
     check_unread_columns(dated, origins)
     return replace(gathered, groups=groups).without_errors(rows.findings)

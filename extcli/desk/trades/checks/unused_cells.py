@@ -14,7 +14,7 @@ from extcli.schema.reasons import ERROR, WARNING, Reason
 from extcli.valuation.routes import Route
 
 _READ_IN_ROUTING = ("product", "model", "method", "exercise", "boundary", "lifecycle", "extensions_used", "day_count")
-_OF_ANY_TRADE = ("quantity", "side", "multiplier", "premium", "fixing", "dividend_model")
+_OF_ANY_TRADE = ("quantity", "side", "multiplier", "premium", "fixing", "dividend_model", "trade_date")
 _NEUTRAL = dict.fromkeys(
     ("fee", "dilution", "payout", "jump_intensity", "jump_mean", "jump_vol", "asset2_dividend", "dividend"), 0.0
 )
@@ -62,9 +62,11 @@ def _verdict(column: str, route: Route) -> tuple[str, int]:
     )
 
 
-def check_unused(batch: ParsedBatch, route: Route, rows: Array, terms: Terms) -> None:
+def check_unused(batch: ParsedBatch, route: Route, rows: Array, terms: Terms, has_history: bool) -> None:
+    # A book with a history serves the days before a lender grants a period, and those after.
+    granted_later = "expiry2" if has_history and Need.LENDERS_PERIOD in route.needs else None
     for column, cells in batch.values.items():
-        if not _is_accounted_for(column, route, terms):
+        if column != granted_later and not _is_accounted_for(column, route, terms):
             stray = _would_matter(column, cells[rows], route, terms)
             if column in batch.preset:
                 stray &= ~batch.preset[column][rows]

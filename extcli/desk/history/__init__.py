@@ -1,0 +1,1 @@
+"""What has happened: the fixings and the events, in two files that only grow."""

@@ -1,0 +1,94 @@
+"""The cash that each position's contract has paid so far, at the day's fixings.
+
+A result file records the total, so the cash of any span is a difference of two totals, and a fixing that comes late or
+is corrected counts on the day that it is learnt.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from extcli.desk.history.history import History
+from extcli.desk.history.history_file import as_date
+from extcli.desk.trades.positions import Positions
+from extcli.desk.trades.routing import DatedBatch
+from extcli.numerics.arrays import Array
+from extcli.numerics.elementwise import first_filled
+from extcli.schema.reasons import Reason
+
+_FAR_FROM_SPOT = 30.0
+"""Times, either way: further than a price moves, and nearer than cents are to dollars."""
+
+
+class Ledger:
+    """For a batch. `key` is `underlying` or `underlying2`, and `rows` may repeat."""
+
+    def __init__(self, dated: DatedBatch, history: History, positions: Positions) -> None:
+        self._dated, self._history, self.positions, count = dated, history, positions, len(dated.rows)
+        self.units = positions.held(np.arange(count), np.full(count, history.today))
+        self.cash, self.owed = np.zeros((2, count))
+        """`owed` is for one unit that ends today with no choice. It stays in the value until tomorrow."""
+        self.gap = np.full(count, np.nan)
+        """The latest day that `cash` leaves out, because it has no fixing and is before the history begins."""
+        self._missing = defaultdict[tuple[int, str], set[float]](set)
+        self._codes: Callable[[str], Array] = cache(lambda key: history.fixings.locate(dated.rows.text(key)))
+        self._spots: Callable[[str], Array] = cache(self._todays_spots)
+
+    def _todays_spots(self, key: str) -> Array:
+        dated = self._dated
+        if key == "underlying":
+            return dated.with_default("spot")
+        quoted = dated.from_market("spot", np.arange(len(dated.rows)), key=key)
+        return first_filled(dated.cells("asset2_spot"), quoted, dated.with_default("asset2_spot"))
+
+    def first_fixing_days(self, rows: Array) -> Array:
+        return self._history.fixings.first_days(self._codes("underlying")[rows])
+
+    def fixings(self, key: str, rows: Array, days: Array, signed: bool) -> Array:
+        """NaN where there is none. One that cannot be used gives its trade an error."""
+        file, findings, codes = self._history.fixings, self._dated.rows.findings, self._codes(key)[rows]
+        found = file.at(codes, days)
+        faulty = np.flatnonzero(np.isinf(found))
+        findings.error(Reason.BAD_HISTORY, rows[faulty], None, [file.fault(codes[at], days[at]) for at in faulty])
+        if not signed:
+            ratios = found / self._spots(key)[rows]
+            far = np.isfinite(found) & (found > 0) & (np.maximum(ratios, 1 / ratios) > _FAR_FROM_SPOT)
+            for wrong, report, reason, text in (
+                (found <= 0, findings.error, Reason.BAD_HISTORY, "expected a number above 0"),
+                (far, findings.warn, Reason.UNUSUAL_VALUE, "that is far from the spot, and may be in another unit"),
+            ):
+                firsts = np.flatnonzero(wrong)[np.unique(rows[wrong], return_index=True)[1]]
+                texts = [f"its fixing of {as_date(days[at])} is {found[at]:.10g}; {text}" for at in firsts]
+                report(reason, rows[firsts], None, texts)
+        return np.where(np.isinf(found), np.nan, found)
+
+    def settlement_prices(self, key: str, rows: Array, days: Array, fixings: Array, since: Array | float) -> Array:
+        """Today's spot stands in for a missing fixing, unless its day is before `since`: that is left out, as NaN."""
+        missing, today = np.isnan(fixings), self._history.today
+        for at in np.flatnonzero(missing & (days >= since) & (days < today)):
+            self._missing[rows[at], key].add(days[at])
+        prices = np.where(missing & (days >= np.minimum(since, today)), self._spots(key)[rows], fixings)
+        np.fmax.at(self.gap, rows[np.isnan(prices)], days[np.isnan(prices)])
+        return prices
+
+    def final_prices(self, key: str, rows: Array, days: Array) -> Array:
+        """For trades that ended on these days without a fixing. Each is asked for it, however long ago that was."""
+        for row, day in zip(rows[days < self._history.today], days[days < self._history.today], strict=True):
+            self._missing[row, key].add(day)
+        return self.settlement_prices(key, rows, days, np.full(rows.size, np.nan), self._history.first_day)
+
+    def receive(self, rows: Array, amounts: Array) -> None:
+        self.cash += np.bincount(rows, np.nan_to_num(amounts), self.cash.size)
+
+    def warn_of_missing_fixings(self) -> None:
+        rows = self._dated.rows
+        names = {key: rows.text(key) for key in {key for _, key in self._missing}}
+        wanted = [(row, key, sorted(days)) for (row, key), days in self._missing.items() if np.isfinite(self.cash[row])]
+        texts = [
+            "a fixing is missing, so its cash is not known; "
+            + self._history.fixings.lines_to_add(names[key][int(row)], days)
+            for row, key, days in wanted
+        ]
+        rows.findings.warn(Reason.MISSING_HISTORY, np.array([row for row, *_ in wanted], int), None, texts)
