@@ -16,7 +16,7 @@ from extcli.cli.options import RECORDS, Given
 from extcli.errors import UsageError
 from extcli.execution.run import Run
 from extcli.files.destination import is_standard_output, open_destination, protect_inputs
-from extcli.files.workbook_writing import WorkbookWriter
+from extcli.files.workbooks.writing import WorkbookWriter
 from extcli.files.writing import CsvWriter, JsonLinesWriter, ParquetWriter, ResultBatch, Template, Writer
 from extcli.reports.page import Page
 from extcli.reports.text import printable

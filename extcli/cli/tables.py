@@ -87,13 +87,29 @@ def _widths(columns: list[_Column], room: int) -> list[int]:
     return widths
 
 
-def print_table(console: Console, table: page.Table, ruled: bool = False) -> None:
-    """Columns that do not fit continue in a further table below, beside the keys again."""
-    columns = [
+def _columns(table: page.Table) -> list[_Column]:
+    return [
         _Column(printable(header), [cell(row[at], table.digits) for row in table.rows], numeric or header == "status")
         for at, (header, numeric) in enumerate(zip(table.headers, table.numeric, strict=True))
     ]
-    lines = box.HORIZONTALS if ruled else box.SIMPLE_HEAD
+
+
+def fitted(table: page.Table, room: int) -> page.Table:
+    """Without the spare columns that would make it too wide, or break a heading."""
+    needs = [max(column.least, cell_len(column.header)) + _GAP for column in _columns(table)]
+    room += _GAP - sum(need for at, need in enumerate(needs) if at not in table.spare)
+    dropped = []
+    for at in table.spare:
+        if needs[at] <= room:
+            room -= needs[at]
+        else:
+            dropped.append(at)
+    return table.without(dropped)
+
+
+def print_table(console: Console, table: page.Table, ruled: bool = False) -> None:
+    """Columns that do not fit continue in a further table below, beside the keys again."""
+    columns, lines = _columns(table), box.HORIZONTALS if ruled else box.SIMPLE_HEAD
     for number, part in enumerate(_parts(columns, table.keys, console.width)):
         shown = Table(box=lines, show_lines=ruled, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
         for column, width in zip(part, _widths(part, console.width), strict=True):

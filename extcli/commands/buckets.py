@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from extcli.commands.greeks import GREEK_TOLERANCE, SECOND_ASSETS
+from extcli.commands.greeks import GREEK_TOLERANCE
 from extcli.commands.price import price_batch
 from extcli.conventions.periods import CURVES
 from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, pillar_slopes, points_read
@@ -19,6 +19,7 @@ from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.market.quoted_curve import between_dates
 from extcli.numerics.arrays import Array, Terms, concatenated, take
+from extcli.reports.totals import SECOND_ASSETS
 from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, TENOR, sensitivity
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.risk.greeks import DOUBT_SUFFIX

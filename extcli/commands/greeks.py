@@ -9,7 +9,7 @@ from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
-from extcli.reports.totals import UNKNOWN
+from extcli.reports.totals import SECOND_ASSETS, UNKNOWN
 from extcli.risk import greeks
 from extcli.risk.differences import BLACK_VEGA
 from extcli.schema import results as result_fields
@@ -17,7 +17,6 @@ from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
 
 GREEK_TOLERANCE = 0.01
-SECOND_ASSETS = "(second assets)"
 _POSITION_COLUMNS = {
     "delta": "delta",
     "gamma": "gamma_per_percent",

@@ -31,8 +31,8 @@ def _miss_cells(misses: Misses | None) -> tuple[object, ...]:
 
 def _table(headers: tuple[str, ...], rows: list[tuple[object, ...]], sums: tuple[int, ...] = ()) -> Table:
     """Without the columns that are empty."""
-    kept = [at for at in range(len(headers)) if any(row[at] not in (None, "") for row in rows)]
-    return Table([headers[at] for at in kept], [[row[at] for at in kept] for row in rows], sums=sums)
+    empty = [at for at in range(len(headers)) if all(row[at] in (None, "") for row in rows)]
+    return Table(headers, rows, sums=sums).without(empty)
 
 
 def headline(summary: FitSummary) -> str:

@@ -1,7 +1,7 @@
-"""A report as plain data, which a terminal prints and `html.rendering` makes a page of. No text in it is markup."""
+"""A report as plain data, which a terminal, a page and a workbook each render. No text in it is markup."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from extcli.reports.charts import Bars, Chart, Histogram
@@ -14,6 +14,8 @@ Tone = Literal["plain", "quiet", "ok", "warning", "error"]
 class Note:
     text: str
     tone: Tone = "plain"
+    is_detail: bool = False
+    """A terminal shows it only under --verbose."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,25 @@ class Table:
     digits: int = 6
     sums: Sequence[int] = ()
     """The rows that add others up."""
+    spare: Sequence[int] = ()
+    """The columns that a terminal shows only if it has room, the most wanted first."""
+    is_detail: bool = False
+    sortable: bool = False
 
     @property
     def numeric(self) -> list[bool]:
         """Whether each column holds a number."""
         return [any(isinstance(row[at], int | float | Numeral) for row in self.rows) for at in range(len(self.headers))]
+
+    def without(self, columns: Collection[int]) -> "Table":
+        kept = [at for at in range(len(self.headers)) if at not in columns]
+        return replace(
+            self,
+            headers=[self.headers[at] for at in kept],
+            rows=[[row[at] for at in kept] for row in self.rows],
+            keys=sum(at < self.keys for at in kept),
+            spare=[kept.index(at) for at in self.spare if at in kept],
+        )
 
 
 Block = Note | Table | Chart | Bars | Histogram

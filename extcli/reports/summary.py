@@ -11,6 +11,7 @@ import polars as pl
 
 from extcli.numerics.arrays import Array
 from extcli.reports import totals as adding
+from extcli.reports.causes import is_netted, netted
 from extcli.schema.reasons import ERROR, STATUSES, WARNING
 from extcli.valuation.trades import Trades
 
@@ -73,7 +74,7 @@ class Summary:
         counted = counted & ~np.isnan(next(iter(amounts.values())))
         if "scenario" in keys and "difference" in amounts and not counted.all():
             self.left_out.update(dict(keys["scenario"].filter(~counted).value_counts(name="_").rows()))
-        frame = pl.DataFrame(adding.with_gaps_marked(amounts))
+        frame = pl.DataFrame(adding.with_gaps_marked(amounts | netted(amounts)))
         labels = pl.DataFrame(keys).cast(pl.String)
         if not counted.all():
             frame, labels = frame.filter(counted), labels.filter(counted)
@@ -151,7 +152,8 @@ class Summary:
             }
 
     def as_json(self) -> dict[str, Any]:
-        totals = self.totals
+        if (totals := self.totals) is not None:
+            totals = totals.drop(name for name in totals.columns if is_netted(name))
         grand = None if totals is None or not totals.height else adding.in_report_currency(totals)
         without_rate = self.without_rate()
         return {

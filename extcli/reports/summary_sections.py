@@ -29,7 +29,7 @@ def reading_notes(summary: Summary) -> Iterator[Note]:
     """What was valued, what was left out, and what stood in."""
     for label, counts in (("products", summary.products), ("methods", summary.methods)):
         if counts:
-            yield Note(f"{label}: {_counts(counts)}")
+            yield Note(f"{label}: {_counts(counts)}", is_detail=True)
     if summary.overrides:
         yield Note(f"market overrides: {summary.overrides:,} (cells of the trades that won over the market file)")
     for kind in dict.fromkeys(("trades", "market", "scenarios", *summary.unread, *summary.defaults)):
@@ -41,7 +41,7 @@ def reading_notes(summary: Summary) -> Iterator[Note]:
             by_count.setdefault(count, []).append(default)
         if by_count:
             parts = (f"{', '.join(names)} in {counted(count, 'row')}" for count, names in by_count.items())
-            yield Note(f"{kind}, defaults applied: {'; '.join(parts)}")
+            yield Note(f"{kind}, defaults applied: {'; '.join(parts)}", is_detail=True)
     yield from map(Note, dict.fromkeys(summary.notes))
 
 

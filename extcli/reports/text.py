@@ -33,6 +33,15 @@ def cell(value: object, digits: int = 6) -> str:
 class Numeral(str):
     """A number that is already spelled. A table sets it to the right and never splits it."""
 
+    amount: float | None = None
+    """With all its digits, for a workbook."""
+
+    @classmethod
+    def of(cls, amount: float, spelling: str) -> "Numeral":
+        numeral = cls(format(amount, spelling))
+        numeral.amount = amount
+        return numeral
+
 
 def evenly(amounts: Iterable[float | None], unknown: str = "") -> list[Numeral]:
     """All with two decimals, or with four or six where the largest is below 1. What rounds to nothing has no sign."""
@@ -40,7 +49,7 @@ def evenly(amounts: Iterable[float | None], unknown: str = "") -> list[Numeral]:
     largest = max((abs(amount) for amount in amounts if amount is not None), default=0)
     decimals = 4 if 1e-3 <= largest < 1 else 6 if 1e-6 <= largest < 1e-3 else 2
     return [
-        Numeral(unknown if amount is None else format(amount, f"z,.{decimals}{'f' if abs(amount) < 1e18 else 'e'}"))
+        Numeral(unknown) if amount is None else Numeral.of(amount, f"z,.{decimals}{'f' if abs(amount) < 1e18 else 'e'}")
         for amount in amounts
     ]
 

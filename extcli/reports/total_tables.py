@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from extcli.reports.causes import CARRY, CAUSES, EVENTS, EXPLANATION, is_idle, is_netted
 from extcli.reports.page import Block, Note, Table
 from extcli.reports.summary import Summary
 from extcli.reports.text import Numeral, counted, evenly
@@ -11,6 +12,7 @@ from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
     MANY_SCENARIOS,
+    SECOND_ASSETS,
     WORST,
     amounts_of,
     by_tenor,
@@ -19,7 +21,7 @@ from extcli.reports.totals import (
     in_report_currency,
     keys_of,
     scenario_differences,
-    summed,
+    summed_by,
     tail_risk,
 )
 
@@ -36,15 +38,24 @@ _HEADINGS = {
     "dividend_rho_per_basis_point": "div rho",
     "fx": "exchange rates",
     "pnl": "P&L",
+    CARRY: "carry",
+    EVENTS: "events",
 }
 IN_UNITS = ("delta", "gamma_per_percent")
 """Of the underlying, so they add up within one only."""
-_BESIDE_EACH_ROW = ("value", "difference", "pnl", "cash_delta")
-_LEVELS, _OUTCOME = ("value_yesterday", "value_today"), ("fx", "change", "cash", "pnl")
-_GREEK_UNITS = (
-    "Position Greeks. delta: units of the underlying; gamma: change in delta per 1% of spot. In each row's currency: "
-    "cash delta: delta x spot; vega: per volatility point (0.01) of Black volatility; theta: per day; rho and div "
-    "rho (the dividend yield or foreign rate): per basis point. A second asset adds only its delta and vega."
+_DELTAS = (*IN_UNITS, "cash_delta", CONVERTED + "cash_delta")
+"""No total adds these across underlyings, not even in money: one asset's fall is no hedge of another's."""
+_BESIDE_EACH_ROW = ("value", "difference", "pnl")
+_SPARE_GREEKS = ("rho_per_basis_point", "cash_delta", "dividend_rho_per_basis_point", "value", CONVERTED + "value")
+_OUTCOME = ("fx", "change", "cash", "pnl")
+GREEK_UNITS = (
+    "delta: units of the underlying; gamma: its change per 1% of spot. In each row's currency: vega per volatility "
+    "point, theta per day, rho per basis point."
+)
+BUCKET_UNITS = "vega: per volatility point; rho and div rho (the dividend yield or foreign rate): per basis point."
+_MORE_GREEK_UNITS = (
+    "cash delta: delta x spot. div rho: by the dividend yield or foreign rate. Vega is by Black volatility, and a "
+    "point is 0.01. A second asset adds only its delta and vega, under its own underlying."
 )
 
 
@@ -53,10 +64,8 @@ def heading(amount: str) -> str:
     return _HEADINGS.get(name, name.replace("_", " "))
 
 
-def change_lines(totals: pl.DataFrame) -> list[str]:
-    """What `explain` adds up, in the order in which it adds up."""
-    names = dict.fromkeys(name.removeprefix(CONVERTED) for name in amounts_of(totals))
-    return [name for name in names if name not in (*_LEVELS, *_OUTCOME)] + [name for name in _OUTCOME if name in names]
+def names_underlying() -> pl.Expr:
+    return pl.col("underlying").fill_null(SECOND_ASSETS) != SECOND_ASSETS
 
 
 def grand_title(summary: Summary, noun: str = "Total") -> str:
@@ -75,9 +84,9 @@ def incompleteness(summary: Summary) -> Iterator[Note]:
         yield Note(f"The total in {into} is incomplete: there is no rate for {', '.join(names)}.", "warning")
 
 
-def _table(frame: pl.DataFrame, title: str, most: int, summary: Summary) -> Iterator[Block]:
+def _table(frame: pl.DataFrame, title: str, most: int, summary: Summary, is_detail: bool = False) -> Iterator[Block]:
     keys = [name for name in keys_of(frame) if frame[name].null_count() < frame.height]
-    amounts, shown = amounts_of(frame), frame.head(most)
+    amounts, shown = [name for name in amounts_of(frame) if not is_idle(name, frame[name].to_numpy())], frame.head(most)
     headers = ["ccy" if name == "currency" else name for name in keys]
     for name in amounts:
         beside_own = name.startswith(CONVERTED) and name.removeprefix(CONVERTED) in amounts
@@ -87,15 +96,21 @@ def _table(frame: pl.DataFrame, title: str, most: int, summary: Summary) -> Iter
     columns = [shown[name].fill_null(NO_KEY).to_list() for name in keys] + [
         evenly(shown[name], UNKNOWN) for name in amounts
     ]
-    yield Table(headers, list(zip(*columns, strict=True)), title, len(keys))
+    spare = _SPARE_GREEKS if "theta_per_day" in amounts else [CONVERTED + "pnl"] * ("pnl" in amounts)
+    places = [len(keys) + amounts.index(name) for name in spare if name in amounts]
+    yield Table(headers, list(zip(*columns, strict=True)), title, len(keys), spare=places, is_detail=is_detail)
     if frame.height > most:
-        yield Note(f"... and {frame.height - most:,} more; --summary-json has them all")
+        yield Note(f"... and {frame.height - most:,} more; --summary-json has them all", is_detail=is_detail)
 
 
-def _by_currency(totals: pl.DataFrame, by: Sequence[str] = ()) -> pl.DataFrame:
-    kept = [*by, *("scenario",) * has_scenarios(totals), "currency"]
-    amounts = pl.col(name for name in amounts_of(totals) if name not in IN_UNITS)
-    return summed(totals.select(*kept, amounts.fill_null(float("nan")))).fill_nan(None)
+def _by(totals: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """Apart by scenario and currency too."""
+    kept = [*keys, *("scenario",) * has_scenarios(totals), "currency"]
+    grouped = summed_by(totals, kept, amounts_of(totals))
+    deltas = [name for name in _DELTAS if name in amounts_of(totals)]
+    if deltas and "underlying" in keys:
+        return grouped.with_columns(pl.when(names_underlying()).then(pl.col(deltas)))
+    return grouped.drop(deltas)
 
 
 def _own_amounts(totals: pl.DataFrame) -> pl.DataFrame:
@@ -111,36 +126,50 @@ def _groupings(totals: pl.DataFrame) -> list[str]:
     return [name for name in keys_of(totals) if name not in fixed and totals[name].null_count() < totals.height]
 
 
-def _converted_by_group(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
-    by = [name for name in _groupings(totals) if name != "underlying"]
-    if by and (grouped := in_report_currency(totals, by)) is not None and grouped.height < totals.height:
-        if "change" in totals.columns:
-            grouped = grouped.select(
-                *by, *(CONVERTED + name for name in _OUTCOME if CONVERTED + name in grouped.columns)
-            )
+def _converted(summary: Summary, totals: pl.DataFrame, by: list[str], most: int) -> Iterator[Block]:
+    if (grouped := in_report_currency(totals.drop(CONVERTED + "cash_delta", strict=False), by)) is None:
+        return
+    if not by:
+        labelled = grouped.insert_column(len(keys_of(grouped)), pl.lit(summary.report_currency, pl.String).alias("ccy"))
+        yield from _table(labelled, grand_title(summary), most, summary)
+    elif grouped.height < totals.height:
         grouped = by_tenor(grouped, summary.tenors) if summary.tenors else grouped
         yield from _table(grouped, grand_title(summary, f"By {' and '.join(by)}"), most, summary)
 
 
 def _plain_totals(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
-    yield from _table(_own_amounts(totals), "", most, summary)
-    by, by_currency = [name for name in _groupings(totals) if name not in ("underlying", "tenor")], _by_currency(totals)
-    if by and (grouped := _by_currency(totals, by)).height < totals.height:
-        yield from _table(_own_amounts(grouped), f"By {' and '.join(by)}", most, summary)
-    if by_currency.height < totals.height:
-        yield from _table(_own_amounts(by_currency), "By currency", most, summary)
-    yield from _converted_by_group(summary, totals, most)
-    if (grand := in_report_currency(totals)) is not None:
-        labelled = grand.insert_column(
-            len(keys_of(grand)), pl.lit(summary.report_currency, pl.String).alias("currency")
-        )
-        yield from _table(labelled, grand_title(summary), most, summary)
+    """The whole book first, so that a hedge nets whichever group it is booked in."""
+
+    def table(keys: Sequence[str], title: str, is_detail: bool = False) -> Iterator[Block]:
+        grouped = _by(totals, keys)
+        grouped = by_tenor(grouped, summary.tenors) if summary.tenors and "tenor" in keys else grouped
+        return _table(_own_amounts(grouped), title, most, summary, is_detail)
+
+    groupings, is_risk = _groupings(totals), "vega_per_point" in amounts_of(totals)
+    of_risk = [name for name in ("underlying", "tenor") if name in groupings and is_risk]
+    by = [name for name in groupings if name not in of_risk]
+    yield from table(of_risk, "")
+    if _by(totals, []).height < _by(totals, of_risk).height:
+        yield from table([], "By currency", is_detail=True)
+    yield from _converted(summary, totals, [], most)
+    if by:
+        yield from table(by, f"By {' and '.join(by)}")
+    if by and of_risk:
+        yield from table(groupings, f"By {' and '.join(groupings)}")
+    if across_currencies := [name for name in groupings if name != "underlying"]:
+        yield from _converted(summary, totals, across_currencies, most)
 
 
-def _changes(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
+def _by_cause(totals: pl.DataFrame) -> pl.DataFrame:
+    names = [prefix + name for prefix in ("", CONVERTED) for name in ("pnl", *CAUSES)]
+    return totals.select(*keys_of(totals), *(name for name in names if name in amounts_of(totals)))
+
+
+def _value_and_cash(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
     """So many amounts are too wide for a row, so each currency gets a column."""
-    lines = [*(name for name in _LEVELS if name in totals.columns), *change_lines(totals)]
-    by_currency = _by_currency(totals)
+    names = dict.fromkeys(name.removeprefix(CONVERTED) for name in amounts_of(totals) if not is_netted(name))
+    lines = [name for name in names if name not in _OUTCOME] + [name for name in _OUTCOME if name in names]
+    by_currency = _by(totals, [])
     amounts = by_currency.head(most).to_dicts()
     headers = [one["currency"] or (NO_KEY if by_currency.height > 1 else "total") for one in amounts]
     if (grand := in_report_currency(totals)) is not None:
@@ -148,18 +177,10 @@ def _changes(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Bloc
         headers.append(grand_title(summary, "total"))
     columns = [evenly(one.get(name) for name in lines) for one in amounts]
     sums = [index for index, name in enumerate(lines) if name in ("change", "pnl")]
-    yield Table(["", *headers], list(zip(map(heading, lines), *columns, strict=True)), sums=sums)
+    rows = list(zip(map(heading, lines), *columns, strict=True))
+    yield Table(["", *headers], rows, "Value and cash, before netting", sums=sums, is_detail=True)
     if by_currency.height > most:
-        yield Note(f"... and {by_currency.height - most:,} more currencies; --summary-json has them all")
-    if by := _groupings(totals):
-        own = _own_amounts(totals).drop(_LEVELS, strict=False)
-        ordered = own.select(
-            *keys_of(own),
-            *(name for name in lines if name in own.columns),
-            pl.col(f"^{CONVERTED}.*$").exclude(keys_of(own)),
-        )
-        yield from _table(ordered, f"By {' and '.join(by)}", most, summary)
-        yield from _converted_by_group(summary, totals, most)
+        yield Note(f"... and {by_currency.height - most:,} more; --summary-json has them all", is_detail=True)
 
 
 def _worst(title: str, outcomes: pl.DataFrame, left_out: dict[str, int]) -> Table:
@@ -188,7 +209,7 @@ def _tails(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]
     found = scenario_differences(totals, summary.report_currency)
     names = [grand_title(summary, "total") if whole else currency or NO_KEY for currency, whole, _ in found]
     risks = [tail_risk(outcomes["difference"]) for *_, outcomes in found]
-    counts = [Numeral(f"{outcomes.height:,}") for *_, outcomes in found]
+    counts = [Numeral.of(outcomes.height, ",") for *_, outcomes in found]
     yield Table(
         ["ccy", "scenarios", f"{CONFIDENCE_PERCENT}% value at risk", f"{CONFIDENCE_PERCENT}% expected shortfall"],
         list(zip(names, counts, *map(evenly, zip(*risks, strict=True)), strict=True)),
@@ -229,17 +250,24 @@ def total_blocks(summary: Summary, most: int) -> Iterator[Block]:
     if (totals := summary.totals) is None or not totals.height:
         return
     if "change" in amounts_of(totals):
-        yield from _changes(summary, totals, most)
+        yield from _plain_totals(summary, _by_cause(totals), most)
+        yield Note(EXPLANATION, "quiet")
+        yield from _value_and_cash(summary, totals, most)
     elif has_tail_risk(totals):
         yield from _tails(summary, totals, most)
     else:
         yield from _plain_totals(summary, totals, max(most, 2 * MANY_SCENARIOS) if has_scenarios(totals) else most)
     if "delta" in amounts_of(totals):
-        yield Note(_GREEK_UNITS, "quiet")
+        yield Note(GREEK_UNITS, "quiet")
+        yield Note(_MORE_GREEK_UNITS, "quiet", is_detail=True)
+        if not totals.select(names_underlying().all()).item():
+            yield Note("Rows that name no underlying have no total of delta or gamma, as their assets may differ.")
+    elif "vega_per_point" in amounts_of(totals):
+        yield Note(BUCKET_UNITS, "quiet")
     if "model_low_value" in amounts_of(totals):
         yield Note("model low and high: every position at its least and its greatest value over the markets.", "quiet")
     yield from incompleteness(summary)
     if has_scenarios(totals):
         yield from _failed_scenarios(summary, totals)
-    if summary.statuses["error"]:
-        yield Note("The totals leave out the rows with errors.", "warning")
+    if errors := summary.statuses["error"]:
+        yield Note(f"The totals leave out {counted(errors, 'row')} with errors.", "warning")

@@ -12,6 +12,8 @@ CONVERTED = "report_"
 """Starts the name of an amount in the report currency."""
 UNKNOWN = np.inf
 """An amount that a row has but that could not be found. NaN is one that it lacks."""
+SECOND_ASSETS = "(second assets)"
+"""Stands for the underlying of those that name none."""
 _ROUNDING = 1e-14
 MANY_SCENARIOS, WORST, CONFIDENCE_PERCENT = 100, 10, 99
 
@@ -38,6 +40,11 @@ def summed(frame: pl.DataFrame) -> pl.DataFrame:
         return frame
     keys, sums = keys_of(frame), map(_net, amounts_of(frame))
     return frame.group_by(keys, maintain_order=True).agg(sums) if keys else frame.select(sums)
+
+
+def summed_by(totals: pl.DataFrame, keys: Sequence[str], amounts: Sequence[str]) -> pl.DataFrame:
+    """Totals by fewer keys. One that is not known leaves its sum unknown."""
+    return summed(totals.select(*keys, pl.col(amounts).fill_null(np.nan))).fill_nan(None)
 
 
 def one_spelling(frame: pl.DataFrame) -> pl.DataFrame:

@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -13,29 +12,10 @@ import pytest
 
 import extcli
 from tests.books import random_book, trades
+from tests.cli.screen import on_terminal
 from tests.support import COMMAND, SAMPLES, run, table_of
 
 BOOK = SAMPLES / "book.csv"
-
-
-def on_terminal(*arguments, **environment):
-    """What an 80-column terminal shows."""
-    screen, device = pty.openpty()
-    settings = (
-        {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
-        | {"COLUMNS": "80", "TERM": "xterm"}
-        | environment
-    )
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdin=device, stdout=device, stderr=device, env=settings):
-        os.close(device)
-        shown = b""
-        try:
-            while chunk := os.read(screen, 65536):
-                shown += chunk
-        except OSError:
-            pass
-    os.close(screen)
-    return shown.decode()
 
 
 def test_a_pipe_gets_data_at_full_precision_and_the_summary_goes_elsewhere():
@@ -95,7 +75,7 @@ def test_an_empty_book(command, format):
 def test_a_terminal_gets_a_table_that_fits():
     shown = on_terminal("price", BOOK, NO_COLOR="1")
     assert "9.4233" in shown and "…" not in shown and "\x1b[32m" not in shown
-    assert "\x1b[32mok" in on_terminal("price", BOOK)
+    assert "\x1b[32mok" in on_terminal("price", SAMPLES / "mistakes.csv")
 
 
 def test_long_work_shows_progress(tmp_path):

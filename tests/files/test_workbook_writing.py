@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
 import extcli
-from extcli.files import workbook_writing
+from extcli.files.workbooks import writing as workbook_writing
 from extcli.files.writing import ResultBatch, Template
 from tests.support import END_OF_DAY, SAMPLES, run, workbook
 

@@ -16,11 +16,12 @@ from typer.testing import CliRunner
 from extcli.cli.main import application
 from extcli.reports.charts import Bars, Histogram, Panel
 from extcli.reports.html.inline_charts import inline_svg
+from extcli.reports.text import evenly
 from tests.support import END_OF_DAY, SAMPLES, run
 
 BROWSER = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 MARKUP = "\"'></text></svg></td><script>document.title='run'</script><img src=x.png>&amp;"
-# Runs beside the pages, which have no script of their own, and measures what was laid out.
+# Runs beside the pages, and measures what was laid out.
 INSPECTOR = """<body>FRAMES<pre></pre><script>
 onload = () => document.querySelector("pre").textContent = JSON.stringify(Object.fromEntries(
   [...document.querySelectorAll("iframe")].map(frame => {
@@ -32,11 +33,16 @@ onload = () => document.querySelector("pre").textContent = JSON.stringify(Object
     return [frame.name, {
       title: page.title,
       text: page.body.textContent,
-      foreign: all("script, img, link, iframe, object, [src], [href]:not([href^='#'])").length,
+      foreign: all("script:not(body > :last-child), img, link, iframe, object, [src], [href]:not([href^='#'])").length,
       broken_links: all("a").filter(link => !page.querySelector(link.hash)).length,
       styled: frame.contentWindow.getComputedStyle(page.querySelector("h2")).borderBottomStyle == "solid",
       too_wide: page.documentElement.scrollWidth > page.documentElement.clientWidth,
       chart_heights: all("figure > svg").map(chart => chart.getBoundingClientRect().height),
+      sortings: all(".sortable th").filter(heading => heading.textContent == "P&L").flatMap(heading =>
+        [1, 2, 3].map(() => {
+          heading.querySelector("button").click();
+          return all(".sortable tbody tr").map(row => row.cells[heading.cellIndex].textContent);
+        })),
       cut_labels: all("svg text").filter(sticksOut).map(label => label.textContent),
     }];
   })));
@@ -114,7 +120,7 @@ def test_a_page_has_the_totals_the_bad_rows_and_its_charts(folder, name, amount,
     assert all(f"{total[amount]:z,.2f}" in page.texts for total in record["totals"]) and record["totals"]
     assert record["first_errors"][0] in page.texts and chart in page.texts
     assert all(one["sha256"] in page.texts for one in record["inputs"])
-    assert not page.tags & {"script", "img", "link"}
+    assert not page.tags & {"img", "link"} and (folder / f"{name}.html").read_text("utf-8").count("<script") == 1
 
 
 @pytest.mark.parametrize("name", ["explain", "tail", "papers"])
@@ -198,3 +204,14 @@ def test_in_a_browser_text_stays_text_and_everything_fits(folder, tmp_path):
         assert (page["foreign"], page["broken_links"], page["too_wide"], page["cut_labels"]) == (0, 0, False, []), name
         assert page["styled"] and page["title"] != "run" and min(page["chart_heights"]) > 10, name
         assert MARKUP in page["text"] or name.startswith("papers"), name
+    up, down, restored = pages["explain 1200"]["sortings"]
+    booked = pl.read_csv(folder / "explain.out.csv")["pnl"]
+    for shown, amounts in ((up, booked.sort(nulls_last=True)), (down, booked.sort(descending=True, nulls_last=True))):
+        assert shown == evenly(amounts)
+    assert restored == evenly(booked) != up and "" in restored
+
+
+def test_no_headline_or_chart_adds_up_deltas_of_different_underlyings(folder):
+    texts = Contents(folder / "greeks.html").texts
+    assert "vega (USD)" in texts and not [text for text in texts if text.startswith("cash delta (")]
+    assert [text for text in texts if text.startswith("Cash delta")] == ["Cash delta by underlying, in USD"]

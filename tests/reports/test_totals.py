@@ -160,3 +160,14 @@ def test_many_scenarios_show_the_worst_and_the_tail():
 def test_a_column_that_groups_the_totals_is_not_called_unread(tmp_path):
     trades({"desk": "rates", "comment": "new"}).write_csv(tmp_path / "book.csv")
     assert "columns not read: comment\n" in run("price", tmp_path / "book.csv", "--by", "desk").stderr
+
+
+def test_a_hedge_nets_across_groups_and_no_table_adds_deltas_of_two_underlyings():
+    stock = {"product": "stock", "spot": 100.0, "currency": "USD"}
+    held = ("X", "a", 1000), ("X", "b", -700), ("Y", "a", 20), (None, "a", 4), (None, "a", 1)
+    book = [stock | {"underlying": name, "desk": desk, "quantity": units} for name, desk, units in held]
+    _, record, shown = summarised(Greeks, book, by="desk", report_currency="USD")
+    assert re.search(r"\nX +USD +30,000.00 +300.00 +30,000.00", shown) and "name no underlying" in shown
+    assert re.search(r"\n\(none\) +USD +500.00 +n/a +n/a", shown)
+    assert all("underlying" in line for line in shown.splitlines() if "cash delta  " in line)
+    assert record["report_totals"][0]["report_cash_delta"] == pytest.approx(32_500)

@@ -21,6 +21,8 @@ Place = tuple[int, int]
 
 LOST = "\ufdd0"
 """Goes before a formula that has no result. Unicode reserves it for such private use."""
+PRINTED_MARK = "extcli_printed_sheet"
+"""A name on each sheet that we write for people. It only restates the results, so it is no input."""
 MOST_CELLS = 50_000_000
 """In the rectangle that the values of a part span, all of which is held in memory."""
 
@@ -89,9 +91,11 @@ class Package:
                 raise InputError(f"{source} is {what or 'a zip archive'}, which is not read; {remedy}")
             book, links = (ElementTree.fromstring(self._zip.read(name)) for name in _PARTS)
             paths = {link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.attrib["Target"])) for link in links}
+            ours = {one.get("localSheetId") for one in book.iterfind(f".//{{*}}definedName[@name='{PRINTED_MARK}']")}
             self.sheets = [
                 Sheet(sheet.attrib["name"], paths[target][1:], sheet.get("state", "visible") == "visible")
-                for sheet in book.iterfind(".//{*}sheet")
+                for at, sheet in enumerate(book.iterfind(".//{*}sheet"))
+                if str(at) not in ours
                 for key, target in sheet.items()
                 if key.endswith("}id") and target in paths and "/chartsheets/" not in paths[target]
             ]

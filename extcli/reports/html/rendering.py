@@ -1,5 +1,7 @@
-"""A `Page` as one HTML file, with no script and nothing to fetch."""
+"""A `Page` as one HTML file, with nothing to fetch."""
 
+import base64
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from itertools import count, groupby
@@ -10,10 +12,18 @@ from extcli.reports.html.inline_charts import inline_svg
 from extcli.reports.page import Block, Note, Page, Table
 from extcli.reports.text import STATUS_TONES, cell, escaped
 
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
-"""Should any text ever escape its escaping, the browser still runs and fetches nothing."""
 _SHORT = 24
 """A cell of so few characters stays on one line."""
+
+
+def _resource(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _policy(script: str) -> str:
+    """Should any text ever escape its escaping, the browser still fetches nothing and runs only our own script."""
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return "default-src 'none'; style-src 'unsafe-inline'" + f"; script-src 'sha256-{digest}'" * bool(script)
 
 
 def _note(note: Note) -> str:
@@ -33,7 +43,7 @@ def _table(table: Table) -> Iterator[str]:
         f'<th scope="col" class="{"number" if right else "text"}">{escaped(header)}</th>'
         for header, right in zip(table.headers, numeric, strict=True)
     )
-    yield f'<div class="scroll"><table><thead><tr>{"".join(headers)}</tr></thead><tbody>'
+    yield f'<div class="scroll{" sortable" * table.sortable}"><table><thead><tr>{"".join(headers)}</tr></thead><tbody>'
     for position, row in enumerate(table.rows):
         cells = []
         for header, right, value in zip(table.headers, numeric, row, strict=True):
@@ -77,12 +87,14 @@ def _blocks(blocks: Sequence[Block], numbers: Iterator[int]) -> Iterator[str]:
 def render(page: Page) -> bytes:
     sections, numbers = [section for section in page.sections if section.blocks], count()
     links = (f'<a href="#section-{index}">{escaped(one.title)}</a>' for index, one in enumerate(sections, 1))
+    sorts = any(isinstance(block, Table) and block.sortable for section in sections for block in section.blocks)
+    script = _resource("sorting.js") if sorts else ""
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_policy(script)}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escaped(page.title)}</title>",
-        f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>\n</head>\n<body>",
+        f"<style>\n{_resource('page.css')}</style>\n</head>\n<body>",
         f"<header><h1>{escaped(page.title)}</h1>",
         _pairs(page.facts | {"Version": f"extcli {__version__}"}, "facts"),
         _note(page.verdict) if page.verdict else "",
@@ -93,4 +105,5 @@ def render(page: Page) -> bytes:
         lines.append(f'<section id="section-{index}"><h2>{escaped(section.title)}</h2>')
         lines += [*_blocks(section.blocks, numbers), "</section>"]
     lines.append("</main>\n<footer><span>Reviewed by</span><span>Date</span><span>Signature</span></footer>")
+    lines += [f"<script>{script}</script>"] * sorts
     return "\n".join([*lines, "</body>\n</html>\n"]).encode(errors="backslashreplace")

@@ -1,15 +1,17 @@
 """The page of a run over a book."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from extcli.reports.html.highlights import Highlights
 from extcli.reports.html.total_charts import total_charts
 from extcli.reports.page import Block, Note, Page, Section, Table
+from extcli.reports.rows.highlights import Highlights
+from extcli.reports.run_head import run_head
 from extcli.reports.summary import MOST_DUE, Summary
-from extcli.reports.summary_sections import due_section, period, reading_notes, row_counts
-from extcli.reports.text import Numeral, counted, evenly
-from extcli.reports.total_tables import UNKNOWN, heading, incompleteness, total_blocks
+from extcli.reports.summary_sections import due_section, reading_notes
+from extcli.reports.text import Numeral, evenly
+from extcli.reports.total_tables import UNKNOWN, heading, total_blocks
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
@@ -17,19 +19,13 @@ from extcli.reports.totals import (
     has_tail_risk,
     in_report_currency,
     scenario_differences,
-    summed,
+    summed_by,
     tail_risk,
 )
 
-_TITLES = {
-    "price": "Valuation",
-    "greeks": "Position Greeks",
-    "explain": "Profit and loss explained",
-    "solve-critical": "Critical values",
-    "validate": "Validation of the book",
-}
 _MOST_TOTALS, _MOST_HEADLINES = 500, 6
-_LEADING = ("pnl", "change", "cash_delta", "value", "vega_per_point")
+_LEADING = ("pnl", "vega_per_point", "value")
+"""Never a delta, which is of one underlying."""
 
 
 def _inputs(checksums: Mapping[str, str], options: Mapping[str, Any], *notes: Note) -> Section:
@@ -44,21 +40,6 @@ def _inputs(checksums: Mapping[str, str], options: Mapping[str, Any], *notes: No
     rows = [(f"--{name.replace('_', '-')}", text) for name, text in given.items() if text]
     tables = Table(("file", "SHA-256"), list(checksums.items()), "Files"), Table(("option", "value"), rows, "Options")
     return Section("Inputs", [*notes, *(table for table in tables if table.rows)])
-
-
-def _verdict(summary: Summary) -> Note:
-    errors, warnings, notices = summary.statuses["error"], summary.statuses["warning"], len(set(summary.notices))
-    said = [
-        f"{counted(errors, 'row')} failed and {'is' if errors == 1 else 'are'} in no total." if errors else "",
-        f"{counted(warnings, 'row')} {'has' if warnings == 1 else 'have'} a warning." if warnings else "",
-        f"The run as a whole has {counted(notices, 'warning')}." if notices else "",
-        *(note.text for note in incompleteness(summary)),
-    ]
-    if any(said):
-        return Note(" ".join(filter(None, said)), "error" if errors else "warning")
-    return (
-        Note("No errors and no warnings.", "ok") if summary.statuses.total() else Note("There are no rows.", "warning")
-    )
 
 
 def _headlines(summary: Summary) -> dict[str, str]:
@@ -80,7 +61,7 @@ def _headlines(summary: Summary) -> dict[str, str]:
             known = [CONVERTED + name for name in names if CONVERTED + name in grand.columns]
             figures = [(heading(name), grand[name][0], summary.report_currency) for name in known]
         else:
-            by_currency = summed(totals.select("currency", leading)).rows()
+            by_currency = summed_by(totals, ["currency"], [leading]).rows()
             figures = [(heading(leading), amount, currency) for currency, amount in by_currency]
     return {
         f"{label}{f' ({currency})' if currency else ''}": evenly([amount], UNKNOWN)[0]
@@ -101,7 +82,7 @@ def _attention(summary: Summary, highlights: Highlights) -> Iterator[Block]:
             width = 3 if max(messages.values()) > 1 else 2
             listed = [(status, message, Numeral(f"{count:,}"))[:width] for message, count in messages.items()]
             yield Table(("status", "message", "rows")[:width], listed, f"{status.capitalize()}s")
-        if (unlisted := summary.statuses[status] - messages.total()) > 0:
+        if unlisted := highlights.unlisted(status):
             yield Note(f"... and {unlisted:,} more, in the message column of the results")
 
 
@@ -114,15 +95,7 @@ def run_page(
     highlights: Highlights,
     exit_status: int,
 ) -> Page:
-    facts = {
-        "Valuation date": options.get("as_of"),
-        "Period": period(summary),
-        "Results" if command == "explain" else "Book": ", ".join(sources[:3]) + ", ..." * (len(sources) > 3),
-        "Rows": row_counts(summary),
-        "Report currency": summary.report_currency,
-        "Command": command,
-        "Exit status": str(exit_status),
-    }
+    head = run_head(command, sources, options, summary)
     due = due_section(summary, options["due_days"], MOST_DUE)
     if due.blocks:
         legend = "At this spot: the decision if the spot stays where it is. Regions run from a low spot to a high one."
@@ -134,10 +107,8 @@ def run_page(
         Section("Totals", list(total_blocks(summary, _MOST_TOTALS))),
         due,
         Section("Rows that need attention", list(_attention(summary, highlights))),
+        Section("Trades", highlights.listing.blocks(summary.report_currency, "The results have them all.")),
         _inputs(checksums, options, *reading_notes(summary)),
     ]
-    title = (
-        "Scenarios" if command == "price" and options.get("scenarios") else _TITLES.get(command, command.capitalize())
-    )
-    shown = {label: str(fact) for label, fact in facts.items() if fact}
-    return Page(title, shown, sections, _verdict(summary), _headlines(summary))
+    facts = head.facts | {"Command": command, "Exit status": str(exit_status)}
+    return replace(head, facts=facts, sections=sections, headlines=_headlines(summary))

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from extcli.reports.causes import CAUSES, EXPLANATION, is_idle
 from extcli.reports.charts import Bars, Histogram
-from extcli.reports.html.highlights import Highlights
+from extcli.reports.page import Block, Note
+from extcli.reports.rows.highlights import Highlights
 from extcli.reports.summary import Summary
-from extcli.reports.total_tables import NO_KEY, change_lines, grand_title, heading
+from extcli.reports.total_tables import NO_KEY, grand_title, heading, names_underlying
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
@@ -18,18 +20,19 @@ from extcli.reports.totals import (
     keys_of,
     scenario_differences,
     summed,
+    summed_by,
     tail_risk,
 )
 
 _MOST_BARS, _MOST_CURRENCIES, _MOST_LADDERS = 16, 12, 6
 _RISKS = {
-    "cash_delta": "Cash delta",
     "vega_per_point": "Vega per point",
     "theta_per_day": "Theta per day",
     "rho_per_basis_point": "Rho per basis point",
 }
 _RANGE = "Range of value over the markets, widest trades"
-_MEASURES = {"value": "Value", "change": "Change", "pnl": "P&L"}
+_BY_CAUSE = "P&L by cause"
+_MEASURES = {"value": "Value", "pnl": "P&L"}
 
 
 def _in(currency: str | None) -> str:
@@ -42,12 +45,15 @@ def _currencies(frame: pl.DataFrame) -> list[tuple[str | None, pl.DataFrame]]:
 
 
 def _ranked(title: str, frame: pl.DataFrame, key: str, amount: str) -> Iterator[Bars]:
-    """The largest in size, from high to low, and one bar for the rest."""
-    sums = summed(frame.select(label=pl.col(key).fill_null(NO_KEY), amount=amount).drop_nulls())
+    """The largest in size, from high to low, and one bar for the rest unless they are deltas."""
+    labelled = frame.select(label=pl.col(key).fill_null(NO_KEY), amount=amount)
+    sums = summed_by(labelled, ["label"], ["amount"]).drop_nulls()
     by_size = sums.sort(pl.col("amount").abs(), descending=True, maintain_order=True)
     count = _MOST_BARS if sums.height <= _MOST_BARS else _MOST_BARS - 1
     rows, rest = by_size.head(count).sort("amount", descending=True, maintain_order=True).rows(), by_size.slice(count)
-    if rest.height:
+    if rest.height and amount.endswith("delta"):
+        title += f": the largest {count} of {sums.height:,}"
+    elif rest.height:
         rows.append((f"the other {rest.height:,}", rest["amount"].sum()))
     if rows:
         yield Bars(title, [label for label, _ in rows], [amount for _, amount in rows])
@@ -77,25 +83,20 @@ def _ladders(totals: pl.DataFrame) -> Iterator[Bars]:
                     yield Bars(title, part["tenor"].to_list(), part[amount].to_list())
 
 
-def _waterfall(title: str, lines: list[str], amounts: dict[str, float | None]) -> Iterator[Bars]:
-    known = {name: amount for name in lines if (amount := amounts.get(name)) is not None}
-    shown = {name: amount for name, amount in known.items() if abs(amount) >= 5e-7 or name in ("change", "pnl")}
-    if shown:
-        sums = [index for index, name in enumerate(shown) if name in ("change", "pnl")]
-        yield Bars(title, list(map(heading, shown)), list(shown.values()), sums)
+def _waterfall(title: str, totals: pl.DataFrame, prefix: str = "") -> Iterator[Bars]:
+    names = [prefix + name for name in (*CAUSES, "pnl") if prefix + name in amounts_of(totals)]
+    sums = summed_by(totals, [], names)
+    # A waterfall must add up, so it needs every part.
+    if None not in sums.row(0):
+        shown = {heading(one.name): one[0] for one in sums if not is_idle(one.name, one.to_numpy())}
+        yield Bars(title, list(shown), list(shown.values()), [len(shown) - 1])
 
 
 def _waterfalls(summary: Summary, totals: pl.DataFrame) -> Iterator[Bars]:
-    lines = change_lines(totals)
     if (grand := in_report_currency(totals)) is not None:
-        amounts = {name.removeprefix(CONVERTED): amount for name, amount in grand.row(0, named=True).items()}
-        # A waterfall must add up, so it needs every part.
-        if set(lines) <= amounts.keys():
-            yield from _waterfall(f"P&L by cause, {grand_title(summary, 'total')}", lines, amounts)
+        yield from _waterfall(f"{_BY_CAUSE}, {grand_title(summary, 'total')}", grand, CONVERTED)
     for currency, part in _currencies(totals):
-        yield from _waterfall(
-            f"P&L by cause{_in(currency)}", lines, part.select(amounts_of(part)).sum().row(0, named=True)
-        )
+        yield from _waterfall(f"{_BY_CAUSE}{_in(currency)}", part)
 
 
 def _scenarios(summary: Summary, totals: pl.DataFrame) -> Iterator[Bars | Histogram]:
@@ -121,7 +122,8 @@ def _charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Histogr
         return
     keys = [name for name in keys_of(totals) if name != "currency" and totals[name].null_count() < totals.height]
     if "cash_delta" in totals.columns:
-        for key in keys or ["underlying"]:
+        yield from _split_by(summary, totals.filter(names_underlying()), "underlying", {"cash_delta": "Cash delta"})
+        for key in sorted(keys, key=lambda name: name != "underlying") or ["underlying"]:
             yield from _split_by(summary, totals, key, _RISKS)
         return
     if "vega_per_point" in totals.columns:
@@ -147,10 +149,11 @@ def _charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Histogr
             yield Bars(title, trades["trade_id"].to_list(), trades["amount"].to_list())
 
 
-def total_charts(summary: Summary, highlights: Highlights) -> list[Bars | Histogram]:
+def total_charts(summary: Summary, highlights: Highlights) -> list[Block]:
     """A lone bar only repeats a total, so it is kept only where there is nothing else."""
     charts = list(_charts(summary, highlights))
     telling = [
         one for one in charts if isinstance(one, Histogram) or len(one.labels) > 1 or one.title.startswith(_RANGE)
     ]
-    return telling or charts
+    of_causes = any(one.title.startswith(_BY_CAUSE) for one in charts)
+    return [*[Note(EXPLANATION, "quiet")] * of_causes, *(telling or charts)]

@@ -1,11 +1,9 @@
-"""Results as an xlsx workbook (ECMA-376), streamed.
+"""Results as a workbook, streamed.
 
 Polars builds the XML a column at a time. A number keeps all 17 digits, and text is never a formula or a link.
 """
 
-import re
 import zipfile
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO
 
@@ -14,6 +12,8 @@ import polars as pl
 from extcli.files.cell_text import spelled
 from extcli.files.headers import squash, unshielded
 from extcli.files.sources.xlsx_package import reference
+from extcli.files.workbooks import parts
+from extcli.files.workbooks.printed_sheet import PrintedSheet
 from extcli.files.writing import ResultBatch, Template
 from extcli.schema.fields import Kind
 from extcli.schema.inputs import TRADE_FIELDS
@@ -22,11 +22,11 @@ SHEET_ROWS, CELL_LETTERS = 1_048_576, 32_767
 _SHEET_BYTES = 2**31 - 2**20
 """A larger part needs Zip64, which Excel takes for damage."""
 _CELLS_AT_A_TIME = 200_000
+_LOOKS = (parts.Look(), parts.Look(bold=True), parts.Look(r"yyyy\-mm\-dd"), parts.Look(r"yyyy\-mm\-dd\ hh:mm:ss"))
 _HEADING, _DATE, _MOMENT = 1, 2, 3
-"""Positions in `cellXfs`."""
+"""Positions in `_LOOKS`."""
 _UNIX_EPOCH, _FIRST_DAY, _LAST_DAY = 25_569, 61, 2_958_465
 """As day numbers. Excel counts a 29 February 1900, so no earlier date is safe."""
-_NEEDS_ESCAPE = "[\x00-\x08\x0b-\x1f\ufffe\uffff]|_x[0-9A-Fa-f]{4}"
 _AS_TYPED = r"^-?(?:0|[1-9]\d*)(?:\.\d+)?$"
 _THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}$"
 _AMOUNTS = {
@@ -37,37 +37,13 @@ _AMOUNTS = {
 }
 """Headers whose cells come back in the user's own spelling."""
 
-_XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
-_MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
-_PACKAGE = "http://schemas.openxmlformats.org/package/2006"
-_LINKS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-_STYLES = (
-    f'<styleSheet xmlns="{_MAIN}"><numFmts count="2"><numFmt numFmtId="164" formatCode="yyyy\\-mm\\-dd"/>'
-    '<numFmt numFmtId="165" formatCode="yyyy\\-mm\\-dd\\ hh:mm:ss"/></numFmts>'
-    '<fonts count="2"><font><sz val="11"/><name val="Calibri"/></font>'
-    '<font><b/><sz val="11"/><name val="Calibri"/></font></fonts>'
-    '<fills count="2"><fill><patternFill patternType="none"/></fill>'
-    '<fill><patternFill patternType="gray125"/></fill></fills>'
-    '<borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>'
-    '<cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs><cellXfs count="4">'
-    '<xf numFmtId="0" fontId="0" xfId="0"/><xf numFmtId="0" fontId="1" xfId="0" applyFont="1"/>'
-    '<xf numFmtId="164" fontId="0" xfId="0" applyNumberFormat="1"/>'
-    '<xf numFmtId="165" fontId="0" xfId="0" applyNumberFormat="1"/></cellXfs>'
-    '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>'
-)
-
-
-def _escaped(text: str) -> str:
-    """XML cannot hold most control characters, so a workbook spells them _xHHHH_."""
-    return re.sub(_NEEDS_ESCAPE, lambda found: f"_x{ord(found[0][0]):04X}_{found[0][1:]}", text)
-
 
 # Each of these gives a cell's XML from after its reference on, or null where it cannot hold the value.
 
 
 def _text_cells(text: pl.Series) -> pl.Series:
-    if text.str.contains(_NEEDS_ESCAPE).any():
-        text = pl.Series([cell and _escaped(cell) for cell in text], dtype=pl.String)
+    if text.str.contains(parts.NEEDS_ESCAPE.pattern).any():
+        text = pl.Series([cell and parts.without_controls(cell) for cell in text], dtype=pl.String)
     text = text.str.replace_many({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
     return ' t="inlineStr"><is><t xml:space="preserve">' + text + "</t></is></c>"
 
@@ -114,50 +90,20 @@ def _typed_cells(column: pl.Series, kind: Kind | None, literal: pl.Series | None
     return _date_cells(days) if literal is None else _exact_cells(column, literal).fill_null(_date_cells(days))
 
 
-def _relationships(targets: list[tuple[str, str]]) -> str:
-    links = (
-        f'<Relationship Id="rId{number}" Type="{_LINKS}/{kind}" Target="{target}"/>'
-        for number, (kind, target) in enumerate(targets, 1)
-    )
-    return f'<Relationships xmlns="{_PACKAGE}/relationships">{"".join(links)}</Relationships>'
-
-
-def _fixed_parts(titles: list[str]) -> Iterator[tuple[str, str]]:
-    sheets = [("worksheet", f"worksheets/sheet{number}.xml") for number in range(1, len(titles) + 1)]
-    types = (
-        f'<Override PartName="/xl/{name}" '
-        f'ContentType="application/vnd.openxmlformats-officedocument.spreadsheetml.{kind}+xml"/>'
-        for kind, name in (("sheet.main", "workbook.xml"), ("styles", "styles.xml"), *sheets)
-    )
-    yield (
-        "[Content_Types].xml",
-        f'<Types xmlns="{_PACKAGE}/content-types"><Default Extension="xml" ContentType="application/xml"/>'
-        '<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
-        f"{''.join(types)}</Types>",
-    )
-    yield "_rels/.rels", _relationships([("officeDocument", "xl/workbook.xml")])
-    listed = "".join(f'<sheet name="{title}" sheetId="{at}" r:id="rId{at}"/>' for at, title in enumerate(titles, 1))
-    yield (
-        "xl/workbook.xml",
-        f'<workbook xmlns="{_MAIN}" xmlns:r="{_LINKS}"><bookViews><workbookView/></bookViews>'
-        f"<sheets>{listed}</sheets></workbook>",
-    )
-    yield "xl/_rels/workbook.xml.rels", _relationships([*sheets, ("styles", "styles.xml")])
-    yield "xl/styles.xml", _STYLES
-
-
 class _Archive(zipfile.ZipFile):
     def __del__(self) -> None:
         """Only `finish` may close it: a run that failed has given its stream up."""
 
 
 class WorkbookWriter:
-    """Rows that one sheet cannot hold go on in another."""
+    """Rows that one sheet cannot hold go on in another. Any `printed_sheets` follow the last of those."""
 
     def __init__(self, stream: IO[bytes], template: Template) -> None:
         self._archive, self._template = _Archive(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=3), template
         self._letters = [reference(0, index)[:-1] for index in range(template.frame.width)]
-        self._titles: list[str] = []
+        self.printed_sheets: list[PrintedSheet] = []
+        self._ended: dict[str, dict[str, str]] = {}
+        """The sheets of results by title, each with its named ranges."""
         self._sheet: IO[bytes] | None = None
         self._rows = self._bytes = self._cut = 0
 
@@ -188,12 +134,19 @@ class WorkbookWriter:
         if self._sheet is None:
             self._start_sheet(self._template.frame)
         self._end_sheet()
-        for name, xml in _fixed_parts(self._titles):
+        styles = parts.Styles({look: at for at, look in enumerate(_LOOKS)})
+        sheets = dict(self._ended)
+        for printed in self.printed_sheets:
+            sheets[printed.title] = printed.named_ranges
+            with self._archive.open(f"xl/worksheets/sheet{len(sheets)}.xml", "w") as part:
+                part.writelines(xml.encode(errors="backslashreplace") for xml in printed.xml(styles))
+        for name, xml in parts.fixed_parts(sheets, styles):
             with self._archive.open(name, "w") as part:
-                part.write((_XML + xml).encode())
+                part.write((parts.XML + xml).encode())
         self._archive.close()
+        count = len(self._ended)
         losses = {
-            f"the results do not fit on one sheet, so the workbook has {len(self._titles)}": len(self._titles) > 1,
+            f"the results do not fit on one sheet, so the workbook has {count} for them": count > 1,
             f"{self._cut:,} of the workbook's cells were cut to {CELL_LETTERS:,} characters, Excel's limit": self._cut,
         }
         return [text for text, happened in losses.items() if happened]
@@ -225,22 +178,19 @@ class WorkbookWriter:
     def _start_sheet(self, sample: pl.DataFrame) -> None:
         if self._sheet is not None:
             self._end_sheet()
-        self._titles.append(f"results {len(self._titles) + 1}" if self._titles else "results")
-        self._sheet = self._archive.open(f"xl/worksheets/sheet{len(self._titles)}.xml", "w")
+        self._sheet = self._archive.open(f"xl/worksheets/sheet{len(self._ended) + 1}.xml", "w")
         self._rows = self._bytes = 0
         names, widths = list(map(unshielded, sample.columns)), []
-        for number, (name, column) in enumerate(zip(names, sample.head(200), strict=True), 1):
+        for name, column in zip(names, sample.head(200), strict=True):
             longest = 12 if column.dtype.is_float() else max(map(len, spelled(column).drop_nulls()), default=0)
-            width = min(max(len(name) + 2, longest, 10), 60) + 2
-            widths.append(f'<col min="{number}" max="{number}" width="{width}" customWidth="1"/>')
-        self._put(
-            f'{_XML}<worksheet xmlns="{_MAIN}"><sheetViews><sheetView workbookViewId="0">'
-            '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>'
-            f"<cols>{''.join(widths)}</cols><sheetData>".encode()
-        )
+            widths.append(min(max(len(name) + 2, longest, 10), 60) + 2)
+        self._put(parts.sheet_start(widths, frozen_rows=1, fits_page=False).encode())
         self._put(self._numbered([f' s="{_HEADING}"' + self._cells(pl.Series([name]), None) for name in names]), 1)
 
     def _end_sheet(self) -> None:
         assert self._sheet is not None
-        self._put(f'</sheetData><autoFilter ref="A1:{self._letters[-1]}{self._rows}"/></worksheet>'.encode())
+        self._put(parts.sheet_end(f"A1:{self._letters[-1]}{self._rows}").encode())
         self._sheet.close()
+        # Without an area, long text in the last column would run on over further pages.
+        in_print = {parts.PRINTED: f"$A$1:${self._letters[-1]}${self._rows}", parts.REPEATED_IN_PRINT: "$1:$1"}
+        self._ended[f"results {len(self._ended) + 1}" if self._ended else "results"] = in_print

@@ -1,0 +1,1 @@
+"""Writing xlsx workbooks (ECMA-376)."""

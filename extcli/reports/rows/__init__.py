@@ -1,0 +1,1 @@
+"""What a terminal, a page and a workbook show of single rows."""
