@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from extcli.files.cell_text import spelled
-from extcli.files.headers import squash, unshielded
+from extcli.files.headers import squash
 from extcli.reports.causes import CAUSES, EXPLANATION, NETTED_FROM, netted
 from extcli.reports.total_tables import BUCKET_UNITS, GREEK_UNITS, heading
 from extcli.reports.totals import CONVERTED, one_spelling
@@ -175,9 +175,9 @@ class View:
         columns = [self._ours(frame, name) for name in ours]
         columns += [_label(frame.get_column(name, default=absent)).alias(name) for name in _LABELS]
         groups = {squash(name) for name in self.by} - set(map(squash, _LABELS))
-        for name in (name for name in frame.columns if squash(unshielded(name)) in groups):
+        for name in (name for name in frame.columns if squash(name) in groups):
             # As in the totals, what was priced says more than a cell that may be empty.
-            columns.append(_label(frame.get_column(USED + name, default=frame[name])).alias(GROUP + unshielded(name)))
+            columns.append(_label(frame.get_column(USED + name, default=frame[name])).alias(GROUP + name))
         if held := next((name for name in (UNITS.name, "quantity") if name in frame.columns), None):
             columns.append(spelled(self._ours(frame, held)).cast(pl.Float64, strict=False).alias("units"))
         plain = pl.DataFrame(columns)
