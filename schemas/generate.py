@@ -17,7 +17,7 @@ from extcli.valuation.routes import MODELS, Route
 from extcli.valuation.unknowns import UNKNOWNS
 
 ROOT = Path(__file__).resolve().parent.parent
-EXPLAINED = (*results.EXPLAIN, *results.EXPLAIN_REPORTED)
+EXPLAINED = (*results.EXPLAIN, *results.EXPLAIN_REPORTED, *results.INCOME)
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
     "With `--fixings` or `--events`, for `explain`": OF_SETTLEMENTS + OF_DEALS,

@@ -93,15 +93,13 @@ def test_the_commands_in_the_docs_run(tmp_path, page):
     """Set-up commands are left to .ci/run, which runs them in a fresh copy."""
     shutil.copytree(SAMPLES, tmp_path / "sample_trades")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    scripts = [block for block in blocks(page, "sh") if block.startswith(("extcli", "cd ", "cat "))]
+    in_order = "".join(block for block in blocks(page, "sh") if block.startswith(("extcli", "cd ", "cat ")))
+    scripts, desk = [in_order], tmp_path / "sample_trades" / "end_of_day" / "week"
     for line in blocks(page, "cron"):
         # The sample files stand in for the desk's, and their date for today.
-        job = (
-            line.split(maxsplit=5)[5]
-            .replace("/srv/desk", str(tmp_path / "sample_trades" / "end_of_day"))
-            .replace(".venv/bin/", "")
-        )
-        scripts.append(job.replace(r"$(date +\%F)", "2026-12-21").replace("today", "2026-12-21"))
+        (desk / "desk.toml").write_text("".join(blocks(page, "toml")))
+        job = line.split(maxsplit=5)[5].replace("/srv/desk", str(desk)).replace(".venv/bin/", "")
+        scripts.append(job.replace(r"$(date +\%F)", "2027-03-15").replace("today", "2027-03-15"))
     commands = [["bash", "-eo", "pipefail", "-c", script] for script in scripts]
     for command in commands + [[sys.executable, "-c", code] for code in blocks(page, "python")]:
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)

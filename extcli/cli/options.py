@@ -54,7 +54,7 @@ OUTPUT = {
 }
 MESSAGES = {
     "quiet": _output(bool, None, "Print only errors, and warnings under --strict.", "--quiet", "-q"),
-    "verbose": _output(bool, None, "Show tracebacks.", "--verbose", "-v"),
+    "verbose": _output(bool, None, "Show every column, the defaults applied, and tracebacks.", "--verbose", "-v"),
 }
 PAGE = {"report": _output(str, "FILE.html", "Write one self-contained page.")}
 RECORDS = PAGE | {"summary_json": _output(str, "FILE", "Record counts, totals, options and checksums.")}

@@ -35,7 +35,7 @@ from extcli.reports.totals import CONVERTED, one_spelling
 from extcli.schema.history import EVENTS, FIXINGS, TRADED
 from extcli.schema.inputs import MARKET
 from extcli.schema.reasons import ERROR, WARNING, Reason
-from extcli.schema.results import EXPLAIN, EXPLAIN_PARTS, EXPLAIN_REPORTED, REPORT_VALUE
+from extcli.schema.results import EXPLAIN, EXPLAIN_PARTS, EXPLAIN_REPORTED, INCOME, REPORT_VALUE
 
 _DAYS = ("yesterday", "today")
 
@@ -132,18 +132,21 @@ class ExplainRun(Run):
             self._reversed = f"the files are in the wrong order: {dates}"
             self.summary.notices.append(self._reversed)
         self._fields = (*EXPLAIN, *(EXPLAIN_REPORTED if self.options.report_currency else ()))
-        self.shown = ["pnl", "cash", "change", *EXPLAIN_PARTS, *["report_pnl"] * bool(self.options.report_currency)]
+        reported = bool(self.options.report_currency)
+        self._income = INCOME[: 1 + reported]
+        self.shown = ["pnl", "cash", "income", "change", *EXPLAIN_PARTS, *["report_pnl"] * reported]
 
         schema = first.schema | second.schema
         self._by = grouping_columns(self.options.by, list(schema), {})
         own = list(dict.fromkeys((*second.own_columns, *first.own_columns)))
         self._kept = {name: self._dtype(name) for name in (*own, *self._by.values())}
-        # Every column of ours keeps its name, since no release passed a user's through.
-        self._own = (
-            dict(zip(own, own, strict=True)) | column_names(own, [replace(one, since=1) for one in self._fields])[0]
-        )
+        # Each released column keeps its name, since no release passed a user's through.
+        fields = [*(replace(one, since=1) for one in self._fields), *self._income]
+        of_own, self._renamed = column_names(own, fields)
+        self._own = dict(zip(own, own, strict=True)) | of_own
         passed = {new: self._kept[name] for name, new in self._own.items()}
-        self.template = Template(pl.DataFrame(schema=schema_of(self._fields) | passed))
+        last = {self._renamed.get(name, name): dtype for name, dtype in schema_of(self._income).items()}
+        self.template = Template(pl.DataFrame(schema=schema_of(self._fields) | passed | last))
 
     def _read_history(self, today: ResultFile) -> None:
         """Only the fixings can add to what the results record: they settle the trades that are kept by hand."""
@@ -184,7 +187,7 @@ class ExplainRun(Run):
         text = "its cash cannot be found from what the results record; give --yesterday-market and --today-market"
         findings.error(Reason.NO_RESULT, np.flatnonzero(sound & ~np.isfinite(cash.amounts)), None, text)
         levels = {"value_yesterday": yesterday.value, "value_today": today.value, "change": change}
-        return levels | parts | {"cash": cash.amounts, "pnl": change + cash.amounts}
+        return levels | parts | {"cash": cash.amounts, "income": cash.income, "pnl": change + cash.amounts}
 
     def _rates(self, currencies: pl.Series, amounts: Terms, findings: Findings) -> list[Array]:
         needed = amounts["value_yesterday"] != 0, np.any([amount != 0 for amount in amounts.values()], axis=0)
@@ -222,9 +225,9 @@ class ExplainRun(Run):
         }
         columns = {REPORT_VALUE.name if name == "report_value_today" else name: one for name, one in amounts.items()}
         own = [kept[name].alias(new) for name, new in self._own.items()]
-        return pl.DataFrame(
-            [*result_columns(self._fields, {**columns, **names, **described, **dates}, severities), *own]
-        )
+        ours = result_columns(self._fields, {**columns, **names, **described, **dates}, severities)
+        last = result_columns(self._income, columns, severities)
+        return pl.DataFrame([*ours, *own, *(one.alias(self._renamed.get(one.name, one.name)) for one in last)])
 
     def _add_to_summary(
         self,

@@ -11,7 +11,7 @@ CARRY, EVENTS = "time net of cash", "events net of cash"
 CAUSES = (CARRY, "spot", "volatility", "rates", "other", EVENTS, "fx")
 """They add up to `pnl`. Only the report currency has `fx`."""
 _EVENT_PARTS = ("new", "ended", "amended")
-NETTED_FROM = ("time", "cash", *_EVENT_PARTS)
+NETTED_FROM = ("time", "cash", "income", *_EVENT_PARTS)
 EXPLANATION = (
     "carry: time, with deliveries and dividends received. events: trades that were new, ended or amended, net of the "
     "cash that they brought."
@@ -19,18 +19,14 @@ EXPLANATION = (
 
 
 def netted(amounts: Mapping[str, Array]) -> dict[str, Array]:
-    """Each trade's carry and events, in its own currency and in any report currency. Nothing, unless of `explain`.
-
-    The cash of a trade that only aged is taken for deliveries and dividends, whose value `time` gave up.
-    """
+    """Each trade's carry and events, in its own currency and in any report currency. Nothing, unless of `explain`."""
     if "cash" not in amounts:
         return {}
-    only_aged = (amounts["time"] != 0) & np.all([amounts[name] == 0 for name in _EVENT_PARTS], axis=0)
     found = {}
     for prefix in ("", CONVERTED) if CONVERTED + "cash" in amounts else ("",):
-        time, cash, *events = (amounts[prefix + name] for name in NETTED_FROM)
-        found[prefix + CARRY] = time + np.where(only_aged, cash, 0)
-        found[prefix + EVENTS] = sum(events) + np.where(only_aged, 0, cash)
+        time, cash, income, *events = (amounts[prefix + name] for name in NETTED_FROM)
+        found[prefix + CARRY] = time + income
+        found[prefix + EVENTS] = sum(events) + cash - income
     return found
 
 

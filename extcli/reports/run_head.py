@@ -23,11 +23,12 @@ def _verdict(summary: Summary) -> Note:
     said = [
         f"{counted(errors, 'row')} failed and {'is' if errors == 1 else 'are'} in no total." if errors else "",
         f"{counted(warnings, 'row')} {'has' if warnings == 1 else 'have'} a warning." if warnings else "",
+        f"The fixings and events have {counted(len(summary.faults), 'error')}." if summary.faults else "",
         f"The run as a whole has {counted(notices, 'warning')}." if notices else "",
         *(note.text for note in incompleteness(summary)),
     ]
     if any(said):
-        return Note(" ".join(filter(None, said)), "error" if errors else "warning")
+        return Note(" ".join(filter(None, said)), "error" if errors or summary.faults else "warning")
     return (
         Note("No errors and no warnings.", "ok") if summary.statuses.total() else Note("There are no rows.", "warning")
     )

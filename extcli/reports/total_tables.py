@@ -168,6 +168,7 @@ def _by_cause(totals: pl.DataFrame) -> pl.DataFrame:
 def _value_and_cash(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
     """So many amounts are too wide for a row, so each currency gets a column."""
     names = dict.fromkeys(name.removeprefix(CONVERTED) for name in amounts_of(totals) if not is_netted(name))
+    del names["income"]  # a part of the cash, so the lines would not add up
     lines = [name for name in names if name not in _OUTCOME] + [name for name in _OUTCOME if name in names]
     by_currency = _by(totals, [])
     amounts = by_currency.head(most).to_dicts()

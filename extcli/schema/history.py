@@ -36,8 +36,9 @@ def _record(name: str, help: str, kind: Kind = Kind.NUMBER) -> Field:
 
 
 SETTLED = _record("cash", "What expiries, deliveries and fees have paid the position so far.")
-GAP = _record("gap", "The latest day that this cash leaves out, since it is before the fixings begin.", Kind.DATE)
+DELIVERED = _record("deliveries", "The part of that which is from deliveries.")
+GAP = _record("gap", "The latest day that the cash leaves out, since it is before the fixings begin.", Kind.DATE)
 TRADED = _record("units", "With `--events`: the units bought, less those sold.")
 PREMIUMS = _record("premiums", "With `--events`: what those sales fetched, less what the purchases cost.")
 SHARE_DEALS = _record("shares", "With `--events`, for a `stock`: the units traded by day.", Kind.TEXT)
-OF_SETTLEMENTS, OF_DEALS = (SETTLED, GAP), (TRADED, PREMIUMS, SHARE_DEALS)
+OF_SETTLEMENTS, OF_DEALS = (SETTLED, DELIVERED, GAP), (TRADED, PREMIUMS, SHARE_DEALS)

@@ -175,6 +175,10 @@ EXPLAIN_REPORTED = (
     Field("report_cash", "`cash` at today's rate."),
     Field("report_pnl", "`report_change` plus `report_cash`."),
 )
+INCOME = (
+    Field("income", "The part of `cash` that is deliveries and dividends.", since=3),
+    Field("report_income", "With `--report-currency`: `income` at today's rate.", since=3),
+)
 
 
 def implied(unknown: str) -> tuple[Field, ...]:

@@ -25,6 +25,7 @@ class World:
     events: list = field(default_factory=list)
     cash: Counter = field(default_factory=Counter)
     """By trade and day."""
+    income: Counter = field(default_factory=Counter)
     held: dict = field(default_factory=dict)
 
     def __post_init__(self):
@@ -138,6 +139,7 @@ class Life:
         for today in range(DAYS + 1):
             if alive:
                 self.deliver(today)
+                self.world.income[self.name, today] = self.world.cash[self.name, today]
                 self.trade(today)
                 alive = self.decide(today)
             self.world.held[self.name, today] = self.units

@@ -195,6 +195,12 @@ def test_a_bad_line_fails_the_run_but_does_not_stop_the_book(tmp_path, fixings, 
     assert "add to" not in done.stderr
 
 
+def test_a_line_that_belongs_to_no_row_is_on_the_page(tmp_path):
+    command_line(tmp_path, 25, FIXINGS, EVENTS + "CAL,2027-03-24,sell,1,11\n", "--report", "run.html")
+    page = (tmp_path / "run.html").read_text(encoding="utf-8")
+    assert "the book has no such trade" in page and "have 1 error" in page and "No errors" not in page
+
+
 def test_python_warns_of_a_line_that_belongs_to_no_row():
     with pytest.warns(UserWarning, match="the book has no such trade"):
         priced(25, events=EVENTS + "CAL,2027-03-24,sell,1,11\n")

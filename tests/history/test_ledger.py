@@ -41,8 +41,8 @@ def assert_sound(results):
     assert doubted.is_empty(), doubted["message"].to_list()
 
 
-def ledger(world, first, last):
-    return [sum(world.cash[row["trade_id"], at] for at in range(first + 1, last + 1)) for row in world.book]
+def ledger(world, amounts, first, last):
+    return [sum(amounts[row["trade_id"], at] for at in range(first + 1, last + 1)) for row in world.book]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -62,7 +62,8 @@ def test_any_span_is_the_sum_of_its_days_and_has_the_ledgers_cash(seed):
     spans |= {span: extcli.explain(days[span[0]], days[span[1]]) for span in ((0, DAYS), (3, 12), (4, 7), (1, 11))}
     for (first, last), explained in spans.items():
         assert_sound(explained)
-        assert_within(explained["cash"], ledger(world, first, last), 1e-7)
+        assert_within(explained["cash"], ledger(world, world.cash, first, last), 1e-7)
+        assert_within(explained["income"], ledger(world, world.income, first, last), 1e-7)
         assert_within(explained["pnl"], days[last]["value"] - days[first]["value"] + explained["cash"], 1e-7)
         assert_within(explained["pnl"], sum(one["pnl"] for one in daily[first:last]), 1e-7)
         assert_within(explained.select(pl.sum_horizontal(*EXPLAIN_PARTS)).to_series(), explained["change"], 1e-7)

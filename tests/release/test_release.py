@@ -50,7 +50,14 @@ def written(release, name, folder):
 
 
 def as_in_format_1(explained):
-    """It put the whole change of a trade that was extended under `amended`, market moves and all."""
+    """It put the whole change of a trade that was extended under `amended`, market moves and all.
+
+    Nor did it warn of B-203, which is new and has no premium.
+    """
+    if "status" in explained.columns:
+        assert explained.filter(trade_id="B-203")["status"].item() == "warning"
+        told = pl.when(pl.col("trade_id") != "B-203").then(pl.col("^(status|message)$"))
+        explained = explained.with_columns(told).with_columns(pl.col("status").fill_null("ok"))
     whole = {name: pl.col("change") if name == "amended" else 0.0 for name in PARTS}
     extended = pl.col("trade_id") == "A-105"
     assert explained.filter(extended).select("amended", "cash").row(0) == pytest.approx((300, -300))
@@ -85,8 +92,12 @@ def assert_as_released(release, name, now, then):
         corrected = ["status"]
     if "status" in then.columns:
         assert (now["status"] == "error").equals(then["status"] == "error")
+    if is_explained and release is FORMAT_1:
+        now = as_in_format_1(now)
+        # In JSON, a column without any value has no type.
+        then = then.cast({pl.Null: pl.String})
     assert_kept(
-        as_in_format_1(now) if is_explained and release is FORMAT_1 else now,
+        now,
         then,
         inputs=() if is_explained or name.startswith(FITTED) else TRADE_FIELDS,
         of_values=errors_of_values(release, name),

@@ -55,10 +55,11 @@ def test_many_scenarios_give_each_trade_its_worst_and_a_failure_shows():
 
 
 def test_cash_is_set_against_what_it_was_paid_for():
-    names = "time", "new", "ended", "amended", "cash"
-    exercise, premium, dividend, late = (-1, 0, -90, 0, 90), (0, 40, 0, 0, -38), (-12, 0, 0, 0, 12), (0, 0, 0, 0, 5)
-    found = netted(dict(zip(names, np.array([exercise, premium, dividend, late]).T, strict=True)))
-    assert (found[CARRY].tolist(), found[EVENTS].tolist()) == ([-1, 0, 0, 0], [0, 2, 0, 5])
+    names = "time", "new", "ended", "amended", "cash", "income"
+    exercise, premium, dividend = (-1, 0, -90, 0, 90, 0), (0, 40, 0, 0, -38, 0), (-12, 0, 0, 0, 12, 12)
+    delivery_and_fee = (-9, 0, 0, 5, 3, 8)
+    found = netted(dict(zip(names, np.array([exercise, premium, dividend, delivery_and_fee]).T, strict=True)))
+    assert (found[CARRY].tolist(), found[EVENTS].tolist()) == ([-1, 0, 0, -1], [0, 2, 0, 0])
 
 
 @pytest.mark.parametrize(("days", "events"), [((11, 12), 1446.38), ((12, 15), None), ((15, 16), None)])

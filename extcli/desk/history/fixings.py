@@ -48,10 +48,11 @@ class Fixings(HistoryFile):
     def locate(self, names: pl.Series, add: bool = False) -> Array:
         """Each underlying's code; -1 where it has no fixing."""
         distinct = names.drop_nulls().unique()
-        for key in as_keys(distinct) if add else ():
-            self._codes.setdefault(key, len(self._codes))
-        codes = np.array([*(self._codes.get(key, -1) for key in as_keys(distinct)), -1])
-        return codes[names.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()]
+        keys = as_keys(distinct).to_list()
+        for key in sorted(set(keys) - self._codes.keys()) if add else ():
+            self._codes[key] = len(self._codes)
+        codes = pl.Series([self._codes.get(key, -1) for key in keys], dtype=pl.Int64)
+        return names.replace_strict(distinct, codes, default=-1, return_dtype=pl.Int64).to_numpy()
 
     def first_days(self, codes: Array) -> Array:
         """Infinity for an underlying without fixings."""

@@ -13,7 +13,8 @@ from extcli.desk.pnl.premiums import premium_doubts
 from extcli.desk.pnl.settlement import Settlement
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
-from extcli.schema.history import GAP, PREMIUMS, SETTLED
+from extcli.schema.fields import Field
+from extcli.schema.history import DELIVERED, GAP, PREMIUMS, SETTLED
 from extcli.schema.reasons import Reason
 
 _LONG_WEEKEND = 4
@@ -21,7 +22,7 @@ _LONG_WEEKEND = 4
 
 
 class Cash:
-    """`amounts` are for the rows of the mask `sound`."""
+    """`amounts` are for the rows of the mask `sound`. `income` is their part from deliveries and dividends."""
 
     def __init__(self, changes: Changes, sound: Array, fixings: Fixings, findings: Findings) -> None:
         self._changes, self._sound, self._findings = changes, sound, findings
@@ -39,22 +40,29 @@ class Cash:
         inferred += np.where(yesterday.ended & ~today.alive, yesterday.value, 0.0) - np.where(
             today.ended, today.value, 0.0
         )
-        settled = np.where(self.recorded, self._recorded_cash(after - np.nan_to_num(before), fixings), inferred)
+        counted = self._check_records(self._gain(SETTLED) != 0, fixings)
+        settled = np.where(self.recorded, counted * self._gain(SETTLED), inferred)
+        inferred_deliveries = np.where(yesterday.alive, yesterday.units * settlement.deliveries, 0.0)
+        deliveries = np.where(self.recorded, counted * self._gain(DELIVERED), inferred_deliveries)
         delivered = self.recorded & settlement.delivered & ~changes.resized & (yesterday.units != 0)
-        settlement.delivered_move += np.where(delivered, (settled - inferred) / yesterday.units, 0.0)
+        settlement.delivered_move += np.where(delivered, (deliveries - inferred_deliveries) / yesterday.units, 0.0)
         if (SETTLED.name in yesterday.file.recorded) != (SETTLED.name in today.file.recorded):
             text = "only one of the files was priced with --fixings or --events; price both with them"
             self._warn((inferred != 0) | changes.resized, text)
 
-        dealt = np.nan_to_num(today.numbers(PREMIUMS.name) - np.nan_to_num(yesterday.numbers(PREMIUMS.name)))
-        self.amounts: Array = (
-            settled + dealt + self._booked_premiums() + dividends_between(yesterday, today, findings) + 0.0
-        )
+        dividends = dividends_between(yesterday, today, findings)
+        self.income: Array = deliveries + dividends + 0.0
+        self.amounts: Array = settled + np.nan_to_num(self._gain(PREMIUMS)) + self._booked_premiums() + dividends + 0.0
+
+    def _gain(self, total: Field) -> Array:
+        before, after = (day.numbers(total.name) for day in (self._changes.yesterday, self._changes.today))
+        return np.asarray(after - np.nan_to_num(before))
 
     def _warn(self, rows: Array, text: str, reason: Reason = Reason.CASH_ESTIMATED) -> None:
         self._findings.warn(reason, np.flatnonzero(rows & self._sound), None, text)
 
-    def _recorded_cash(self, cash: Array, fixings: Fixings) -> Array:
+    def _check_records(self, has_cash: Array, fixings: Fixings) -> Array:
+        """Gives the rows whose recorded cash counts."""
         changes, yesterday, today = self._changes, self._changes.yesterday, self._changes.today
         gaps, earlier_gaps = today.numbers(GAP.name), yesterday.numbers(GAP.name)
         rows = np.flatnonzero(self.recorded & (gaps >= yesterday.dated.today))
@@ -64,14 +72,14 @@ class Cash:
         ]
         self._findings.error(Reason.MISSING_HISTORY, rows, None, texts)
 
-        moved = self.recorded & (cash != 0)
+        moved = self.recorded & has_cash
         undated = moved & (yesterday.booked == 0) & self._rebooked & np.isnan(today.dated.cells("trade_date"))
         self._warn(undated, "it is new and has no trade_date, so nothing that its contract has paid was counted")
         edited = moved & (changes.rewritten | self._rebooked) & (yesterday.booked != 0)
         self._warn(edited, "its row was edited, so its cash may restate what is past; a sale belongs in --events")
         filled = moved & np.isfinite(earlier_gaps) & ~(gaps >= earlier_gaps)
         self._warn(filled, "the fixings now begin earlier, so its cash has what was paid before the first file")
-        return np.where(undated, 0.0, cash)
+        return np.asarray(~undated)
 
     def _booked_premiums(self) -> Array:
         """`premium` is the average paid for a unit, so the cash is the change in the cost."""

@@ -18,7 +18,7 @@ from extcli.files.headers import Column
 from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array
 from extcli.schema.fields import CALL_PUT, Field, Kind
-from extcli.schema.history import GAP, OF_DEALS, OF_SETTLEMENTS, PREMIUMS, SETTLED, SHARE_DEALS, TRADED
+from extcli.schema.history import DELIVERED, GAP, OF_DEALS, OF_SETTLEMENTS, PREMIUMS, SETTLED, SHARE_DEALS, TRADED
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.results import AS_OF, REASON_CODE, UNITS, USED, used_input
 
@@ -93,6 +93,7 @@ def _of_ledger(ledger: Ledger, dated: DatedBatch) -> dict[str, Any]:
     deals, units, count = ledger.positions.deals, ledger.positions.units_dealt, len(dated.rows)
     return {
         SETTLED.name: ledger.cash + 0.0,
+        DELIVERED.name: ledger.delivered + 0.0,
         GAP.name: ledger.gap,
         TRADED.name: np.bincount(deals.rows, units, count) + 0.0,
         PREMIUMS.name: np.bincount(deals.rows, -units * np.nan_to_num(deals.premiums), count) + 0.0,

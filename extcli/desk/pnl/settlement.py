@@ -39,8 +39,8 @@ class Settlement:
         self._alive = alive = yesterday.alive & sound
         self.spots_today = {name: changes.spots_today(name) for name in ("spot", "asset2_spot")}
         self._declared = np.where(today.ended & ~today.dated.lapsed, today.dated.cells("lifecycle"), np.nan)
-        self.cash, self.delivered_move = np.zeros((2, changes.count))
-        """`delivered_move` is what the deliveries gained from the spot's move before they were made."""
+        self.cash, self.deliveries, self.delivered_move = np.zeros((3, changes.count))
+        """`deliveries` are a part of `cash`, and `delivered_move` is what they gained from the spot's move."""
         self.delivered = np.zeros(changes.count, bool)
         self.spots = np.full(changes.count, np.nan)
         """That of the first date at which each trade was extended, or else that at which it ended."""
@@ -213,7 +213,8 @@ class Settlement:
         spare = ~(self._unchanged | self.stops | self.extends)[rows] & (np.count_nonzero(made, axis=(0, 1)) == 1)
         spots, estimated = self._spot_at(group, np.where(made, times, 1), left, on_its_date | spare)
         self._warn_of_stand_ins(group, np.any(estimated & made, axis=(0, 1)), "a delivery")
-        self.cash[rows] += contract.position.scale * np.sum(made * payments.amounts(spots), axis=(0, 1))
+        self.deliveries[rows] = contract.position.scale * np.sum(made * payments.amounts(spots), axis=(0, 1))
+        self.cash[rows] += self.deliveries[rows]
         expected = np.where(periods == group.route.used, market.spot, np.nan_to_num(self.spots[rows]))
         if market.cash_dividend is not None:
             expected[0] -= market.cash_dividend.total(np.where(made[0], times[0], 0).max(axis=0) + SAME_DAY)

@@ -28,8 +28,8 @@ class Ledger:
     def __init__(self, dated: DatedBatch, history: History, positions: Positions) -> None:
         self._dated, self._history, self.positions, count = dated, history, positions, len(dated.rows)
         self.units = positions.held(np.arange(count), np.full(count, history.today))
-        self.cash, self.owed = np.zeros((2, count))
-        """`owed` is for one unit that ends today with no choice. It stays in the value until tomorrow."""
+        self.cash, self.delivered, self.owed = np.zeros((3, count))
+        """`cash` includes `delivered`. `owed` is for a unit that ends today with no choice, and is in its value."""
         self.gap = np.full(count, np.nan)
         """The latest day that `cash` leaves out, because it has no fixing and is before the history begins."""
         self._missing = defaultdict[tuple[int, str], set[float]](set)
@@ -79,8 +79,10 @@ class Ledger:
             self._missing[row, key].add(day)
         return self.settlement_prices(key, rows, days, np.full(rows.size, np.nan), self._history.first_day)
 
-    def receive(self, rows: Array, amounts: Array) -> None:
-        self.cash += np.bincount(rows, np.nan_to_num(amounts), self.cash.size)
+    def receive(self, rows: Array, amounts: Array, delivered: bool = False) -> None:
+        totals = np.bincount(rows, np.nan_to_num(amounts), self.cash.size)
+        self.cash += totals
+        self.delivered += totals * delivered
 
     def warn_of_missing_fixings(self) -> None:
         rows = self._dated.rows

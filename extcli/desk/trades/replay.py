@@ -103,7 +103,8 @@ class _Replay:
         for route, rows in as_booked(dated):
             if not route.declared.perpetual:
                 self._follow(route, rows[(followed & (stirred | (Need.PAYMENTS in route.needs)))[rows]])
-        self.ledger.cash[self._by_hand] = self.ledger.gap[self._by_hand] = np.nan
+        for total in (self.ledger.cash, self.ledger.delivered, self.ledger.gap):
+            total[self._by_hand] = np.nan
         self.ledger.warn_of_missing_fixings()
         # What a row's own cells have settled needs no event.
         stray = ~self._taken & (in_years | (followed & ~self._by_hand))[self._choices.rows]
@@ -160,7 +161,7 @@ class _Replay:
             fixings = ledger.fixings(period.key, rows[owners], days, signed=True)
             prices = ledger.settlement_prices(period.key, rows[owners], days, fixings, since[owners])
             amounts = payments.cash[0, 0, owners] + payments.units[0, 0, owners] * prices
-            ledger.receive(rows[owners], held * scale[owners] * amounts)
+            ledger.receive(rows[owners], held * scale[owners] * amounts, delivered=True)
 
     def _recorded_choices(self, period: _Period) -> tuple[Array, Array]:
         """Each trade's first choice that the period allows, as an action and its place among the choices."""

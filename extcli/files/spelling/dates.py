@@ -65,6 +65,11 @@ def _either_order(text: str) -> tuple[date | None, date | None]:
     return found, found
 
 
+def plain_dates(cells: pl.Expr) -> pl.Expr:
+    """Null where a cell is not written as 2027-03-15."""
+    return pl.when(cells.str.contains(r"^[1-9]\d{3}-\d\d-\d\d$")).then(cells.str.to_date("%Y-%m-%d", strict=False))
+
+
 def date_readings(text: pl.Series) -> Readings:
     """A book has few distinct dates, so each is parsed once."""
     distinct = text.drop_nulls().unique()

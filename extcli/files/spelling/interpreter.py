@@ -13,7 +13,7 @@ from extcli.files.findings import Findings
 from extcli.files.headers import choice_of
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import RawBatch
-from extcli.files.spelling.dates import date_readings, has_time_of_day
+from extcli.files.spelling.dates import date_readings, has_time_of_day, plain_dates
 from extcli.files.spelling.in_place import adopt
 from extcli.files.spelling.numbers import (
     COMMA,
@@ -131,16 +131,17 @@ class Interpreter:
 
         def cast(declared: Field) -> pl.Expr:
             cells = pl.col(declared.name)
+            if declared.kind is Kind.DATE:
+                return plain_dates(cells)
             return cells.cast(pl.Enum(declared.choices) if declared.kind is Kind.CHOICE else pl.Float64, strict=False)
 
-        castable = [(declared, text) for declared, text in columns if declared.kind is not Kind.DATE]
-        parsed = pl.DataFrame(text for _, text in castable).select(cast(declared) for declared, _ in castable)
-        whole = {name for (_, text) in castable if parsed[name := text.name].null_count() == text.null_count()}
-        numbers = {declared.name for declared, _ in castable if declared.kind is Kind.NUMBER}
-        if self.decimal == COMMA or (self.decimal is None and self._uses_commas(castable, numbers - whole)):
+        parsed = pl.DataFrame(text for _, text in columns).select(cast(declared) for declared, _ in columns)
+        whole = {name for (_, text) in columns if parsed[name := text.name].null_count() == text.null_count()}
+        numbers = {declared.name for declared, _ in columns if declared.kind is Kind.NUMBER}
+        if self.decimal == COMMA or (self.decimal is None and self._uses_commas(columns, numbers - whole)):
             whole -= {name for name in numbers if parsed[name].null_count() < len(rows)}  # 1.234 may be a thousand here
         whole -= {name for name in numbers if rows.columns[name].percent}
-        for declared, text in castable:
+        for declared, text in columns:
             if declared.name in whole:
                 values = parsed[declared.name]
                 rows.values[declared.name] = (

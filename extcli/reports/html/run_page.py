@@ -70,12 +70,13 @@ def _headlines(summary: Summary) -> dict[str, str]:
 
 
 def _attention(summary: Summary, highlights: Highlights) -> Iterator[Block]:
-    yield from (Note(notice, "warning") for notice in dict.fromkeys(summary.notices))
+    of_the_run = summary.findings(of_rows=False)
+    yield from (Note(text, "error" if status == "error" else "warning") for status, text in of_the_run)
     causes = sorted(highlights.causes.items(), key=lambda cause: (cause[0][0], -cause[1]))
     if causes:
         rows = [(status, code, Numeral(f"{count:,}")) for (status, code), count in causes]
         yield Table(("status", "reason", "rows"), rows, "By reason")
-    elif not summary.notices:
+    elif not of_the_run:
         yield Note("None.")
     for status, messages in highlights.messages.items():
         if messages:

@@ -164,8 +164,9 @@ class View:
         return _every_column(self.results)
 
     def _ours(self, frame: pl.DataFrame, name: str) -> pl.Series:
-        """A newer result gives way to a user's column of its name, and then stands after it. Not so in `explain`."""
-        gave_way = "pnl" not in self.results and f"result_{name}" in frame.columns[frame.get_column_index(name) :]
+        """A newer result gives way to a user's column of its name, and then stands after it."""
+        may_give_way = "pnl" not in self.results or name == "income"
+        gave_way = may_give_way and f"result_{name}" in frame.columns[frame.get_column_index(name) :]
         return frame[f"result_{name}" if gave_way else name].alias(name)
 
     def plain(self, frame: pl.DataFrame) -> pl.DataFrame:
