@@ -25,8 +25,8 @@ def columns_of(family: str, periods: int) -> list[str]:
 
 
 EXPIRIES = columns_of("expiry", MOST_PERIODS)
-_TIMES = columns_of("t", MOST_PERIODS)
-_ENDS = {column: period for columns in (_TIMES, EXPIRIES) for period, column in enumerate(columns)}
+TIMES = columns_of("t", MOST_PERIODS)
+_ENDS = {column: period for columns in (TIMES, EXPIRIES) for period, column in enumerate(columns)}
 _PLACES = {column: (family, i) for family in FAMILIES for i, column in enumerate(columns_of(family, MOST_PERIODS))}
 
 
@@ -48,4 +48,4 @@ def booked_periods(columns: Collection[str]) -> list[int]:
 
 
 def count_periods(terms: Terms) -> int:
-    return sum(column in terms for column in _TIMES)
+    return sum(column in terms for column in TIMES)

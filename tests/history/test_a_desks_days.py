@@ -267,3 +267,12 @@ def test_a_past_day_needs_no_market_for_a_later_trade():
     assert (row(before, "COVER")["value"], row(before, "COVER")["status"]) == (0, "warning")
     explained = extcli.explain(before, priced(25, book=book))
     assert set(explained["status"]) == {"ok"} and by_trade(explained, "cash") == pytest.approx(CASH)
+
+
+@pytest.mark.parametrize("recovery, lacking", [(0.6, "expiry2"), (None, "recovery")])
+def test_a_term_that_the_history_needs_is_named(recovery, lacking):
+    terms = {"spot": 100, "strike": 110, "expiry": "2027-03-12", "rate": 0.03, "vol": 0.3, "recovery": recovery}
+    book = pl.DataFrame([{"underlying": "FIRM", "product": "flexible"} | terms])
+    fixings = pl.DataFrame([{"underlying": "FIRM", "date": "2027-03-12", "fixing": 100}])
+    message = extcli.price(book, fixings=fixings, as_of="2027-03-16")["message"].item()
+    assert f"{lacking} is empty; the trade's history needs it" in message and "--fixings" not in message

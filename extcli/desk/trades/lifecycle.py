@@ -176,7 +176,8 @@ def check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) 
         choices += " (when extended, with the new maturity in t2 or expiry2)"
     if route.decision_ahead and route.specimen.rule is not Rule.BEST:
         choices += ", or give that day's spot as fixing"
-    choices += "; or leave the book as it is, and give --fixings and --events"
+    if dated.context.history is None:
+        choices += "; or leave the book as it is, and give --fixings and --events"
     report(route.used, terms[column_of("t", route.used)] < 0, f"that is past, so set lifecycle to {choices}")
     if route.used:
         early = dated.cells(column_of("t", route.used - 1))[rows] > 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from extcli.contracts.contract import EXERCISE, EXPIRE, EXTEND, Contract, Rule
 from extcli.contracts.swap import DELIVERY_LAGS
-from extcli.conventions.periods import booked_periods, column_of
+from extcli.conventions.periods import TIMES, booked_periods, column_of
 from extcli.desk.history.events import KINDS, SELL
 from extcli.desk.history.history import History
 from extcli.desk.trades.checks.event_checks import EventChecks
@@ -135,6 +135,10 @@ class _Replay:
             # A period that `lifecycle` says is over may lack its terms. Any other gets its error from the checks.
             goes_on = ~whole & (self._said[rows] > used)
             self._by_hand[rows[~whole & ~goes_on]] = True
+            is_due = ~goes_on & ((ends < self._history.today) | (used > 0))
+            for name in (name for name in (*route.term_sheet, column_of("expiry", used)) if name not in TIMES):
+                empty = np.isnan(terms.get(name, ends)) & is_due
+                self._findings.error(Reason.MISSING_VALUE, rows[empty], name, "the trade's history needs it")
             if (among := np.flatnonzero(whole)).size:
                 period = _Period(
                     route, rows[among], route.contract_of(take(terms, among)), beginnings[among], ends[among]
