@@ -20,9 +20,13 @@ _TIME = re.compile(
 )
 
 
+def month_named(word: str) -> int:
+    """From 1, for a name in lower case or three letters of it; 0 for any other word."""
+    return next((number for number, name in enumerate(_MONTHS, 1) if len(word) > 2 and name.startswith(word)), 0)
+
+
 def _date(year: str, month: str, day: str) -> date | None:
-    if month.isalpha():
-        month = next((str(i) for i, name in enumerate(_MONTHS, 1) if len(month) > 2 and name.startswith(month)), "0")
+    month = str(month_named(month)) if month.isalpha() else month
     try:
         return date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
     except ValueError:
