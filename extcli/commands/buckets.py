@@ -1,4 +1,4 @@
-"""`greeks --buckets`: vega and both rhos by the tenors of the market's curves."""
+"""`greeks --buckets`: vega, both rhos and the delta of futures by the tenors of the market's curves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,10 +8,13 @@ import polars as pl
 
 from extcli.commands.greeks import GREEK_TOLERANCE
 from extcli.commands.price import price_batch
+from extcli.conventions.contract_months import spell_contract_month
 from extcli.conventions.periods import CURVES
 from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, pillar_slopes, points_read
 from extcli.desk.trades.gathering import RoutedBatch, in_pieces
 from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.schedules.listed_futures import MONTH
+from extcli.desk.trades.schedules.listed_futures import TENOR as TENOR_ROW
 from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer, as_valued, report_failures
@@ -20,7 +23,7 @@ from extcli.files.parsed_batch import ParsedBatch
 from extcli.market.quoted_curve import between_dates
 from extcli.numerics.arrays import Array, Terms, concatenated, take
 from extcli.reports.totals import SECOND_ASSETS
-from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, TENOR, sensitivity
+from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, TENOR, contract_deltas, has_exact_deltas, sensitivity
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.risk.greeks import DOUBT_SUFFIX
 from extcli.schema import results as result_fields
@@ -33,6 +36,7 @@ _TOTALS = {
     "vol": ("vega_per_point", 0.01),
     "rate": ("rho_per_basis_point", 1e-4),
     "dividend": ("dividend_rho_per_basis_point", 1e-4),
+    "future": ("delta", 1.0),
 }
 _FOUND = (SENSITIVITY, SENSITIVITY + ERROR_SUFFIX, SENSITIVITY + DOUBT_SUFFIX)
 
@@ -47,6 +51,9 @@ class _Bucket:
     matters: Array
     years: float = np.nan
     tenor: str | None = None
+    month: str | None = None
+    exact: Array | None = None
+    """The sensitivities, for the trades where it does not `matter` since they need no bump."""
 
 
 def _as_bucket(among: Array, curve: str, slopes: Array, years: float = np.nan) -> _Bucket:
@@ -58,7 +65,7 @@ def _by_point(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
     """What a trade does not read from a market's points comes last, without a tenor."""
     curve = group.market.curve(name, group.dates)
     own = np.ones((len(columns_of_curve(group.route, name)), len(group)))
-    for points in points_read(dated, group.route, group.rows, group.columns, name):
+    for points in points_read(dated, group.route, group.rows, group.terms | group.columns, name):
         own[:, points.among], reading = ~points.is_read, np.flatnonzero(points.is_read.any(axis=0))
         for years, slopes in zip(points.quoted_tenors, points.slopes(take(curve, points.among)), strict=True):
             bucket = take(_as_bucket(points.among, name, slopes, years), reading)
@@ -76,26 +83,56 @@ def _by_slice(dated: DatedBatch, group: Trades, last: Array) -> Iterator[_Bucket
             yield _Bucket(among, direction, last[among] > start, years, underlying.tenor_names[years])
 
 
-def _buckets(dated: DatedBatch, group: Trades) -> Iterator[tuple[str, list[_Bucket]]]:
+def _by_listing(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
+    """By the contracts of `future`, or by their quotes in `contract_vol`."""
+    tenors = getattr(group.market, name).tenors
+    for underlying, among in dated.by_underlying(group.rows):
+        months = dict(zip(*underlying.futures[[TENOR_ROW, MONTH]], strict=True)) if name == "future" else {}
+        for years in np.unique(tenors[:, among]):
+            some = among[(tenors[:, among] == years).any(axis=0)]
+            bucket = _as_bucket(some, name, 1.0 * (tenors[:, some] == years), years if years >= 0 else np.nan)
+            month = None if months.get(years, -1) < 0 else spell_contract_month(months[years])
+            yield replace(bucket, tenor=underlying.tenor_names[years] if years >= 0 else None, month=month)
+
+
+def _by_contract(dated: DatedBatch, group: Trades, valuer: Valuer) -> Iterator[_Bucket]:
+    (exact,) = (is_exact := has_exact_deltas(group)).nonzero()
+    assert group.market.future is not None
+    deltas = np.zeros(group.market.future.values.shape)
+    if exact.size:
+        found = valuer.run(contract_deltas, [replace(take(group, exact), rows=exact)], len(group))
+        deltas[:, exact] = [found[str(place)][exact] for place in range(len(deltas))]
+    for bucket in _by_listing(dated, group, "future"):
+        places = bucket.direction[SLOPE + "future"].argmax(axis=0)
+        yield replace(bucket, matters=~is_exact[bucket.among], exact=deltas[places, bucket.among])
+
+
+def _buckets(dated: DatedBatch, group: Trades, valuer: Valuer) -> Iterator[tuple[str, list[_Bucket]]]:
     model, last = group.route.dynamics, group.dates[-1]
     curves = {curve: list(_by_point(dated, group, curve)) for curve in curves_read(group.route)}
     if model.local_surface:
         curves["vol"] = list(_by_slice(dated, group, last))
+    elif model.by_contract:
+        curves["vol"] = list(_by_listing(dated, group, "contract_vol"))
     elif model.stochastic_vol:
         curves["vol"] = [_Bucket(np.arange(last.size), {}, np.ones(last.size, bool))]
     for curve, buckets in curves.items():
-        yield curve, [replace(one, matters=one.matters & (last[one.among] > 0)) for one in buckets]
+        is_live = (last > 0) | group.route.scheduled
+        yield curve, [replace(one, matters=one.matters & is_live[one.among]) for one in buckets]
+    if group.route.futures:
+        yield "future", list(_by_contract(dated, group, valuer))
 
 
 class Buckets(Command):
     def __post_init__(self) -> None:
         underlyings = self.market.underlyings if self.market else []
-        points = (sum(one.tenors(curve).size for curve in (*CURVES, "local_vol")) for one in underlyings)
+        points = (sum(one.tenors(curve).size for curve in (*CURVES, "local_vol", "future")) for one in underlyings)
         self.outcomes_a_row = len(CURVES) + max(points, default=0)
         self.summary.tenors = {name: years for one in underlyings for years, name in one.tenor_names.items()}
+        self._has_futures = self.market is not None and "future" in self.market.dated
 
     def fields(self) -> tuple[Field, ...]:
-        return result_fields.BUCKETS
+        return result_fields.BUCKETS + (result_fields.TENOR_MONTH,) * self._has_futures
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         base, dated = price_batch(checked, valuer, rows.findings), self.dated(rows)
@@ -103,7 +140,7 @@ class Buckets(Command):
         rates, sound = self.report_rates(rows, checked), checked.without_errors(rows.findings)
         # The bumps are valued by the method that gave the price.
         groups = [part for group in sound.groups for part in as_valued(group, base)]
-        found = [(group, *one) for group in groups for one in _buckets(dated, group)]
+        found = [(group, *one) for group in groups for one in _buckets(dated, group, valuer)]
         idle = np.setdiff1d(np.arange(len(rows)), np.concatenate([sound.ended[:0], *(one[0].rows for one in found)]))
         parts = [(group.rows[one.among], _CURVE.encode(curve), one) for group, curve, ones in found for one in ones]
         parts.append((idle, np.nan, _Bucket(idle, {}, idle)))
@@ -112,19 +149,23 @@ class Buckets(Command):
         sources, curves = np.concatenate([among for among, *_ in parts]), np.repeat([one[1] for one in parts], sizes)
         order = np.lexsort((curves, sources))
         sources, curves, of_part = sources[order], curves[order], np.repeat(np.arange(len(parts)), sizes)[order]
+        exact = [np.zeros(among.size) if one.exact is None else one.exact for among, _, one in parts]
         findings, results = rows.findings.for_copies(sources), Results(sources.size)
         results |= {"curve": curves, "tenor_years": np.array([one.years for *_, one in parts])[of_part]}
-        results |= {"priced_by": base["priced_by"][sources], SENSITIVITY: np.zeros(sources.size)}
+        results |= {"priced_by": base["priced_by"][sources], SENSITIVITY: np.concatenate(exact)[order]}
         self._differentiate(found, np.argsort(order), valuer, results, findings)
 
         texts = {"tenor": pl.Series([one.tenor for *_, one in parts], dtype=pl.String).gather(of_part)}
+        if self._has_futures:
+            texts["tenor_month"] = pl.Series([one.month for *_, one in parts], dtype=pl.String).gather(of_part)
         held = np.where(np.isfinite(checked.units), checked.units, np.nan)[sources] * results[SENSITIVITY]
         amounts = {
             total: np.where(np.isin(curves, self._codes(family)), held * unit, 0 * held)
             for family, (total, unit) in _TOTALS.items()
+            if family != "future" or self._has_futures
         }
         results["position_sensitivity"] = np.sum(list(amounts.values()), axis=0) + 0.0
-        of_second = pl.Series(curves >= _CURVE.encode(SECOND + "vol"))
+        of_second = pl.Series(np.isin(curves, [_CURVE.encode(SECOND + family) for family in ("vol", "dividend")]))
         second, first = rows.text("underlying2").fill_null(SECOND_ASSETS), rows.text("underlying")
         keys = {"underlying": second.gather(sources).zip_with(of_second, first.gather(sources)), **texts}
         amounts = {name: np.where(np.isnan(curves), np.nan, amount) for name, amount in amounts.items()}

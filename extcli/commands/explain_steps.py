@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.swap import DELIVERY_LAGS
+from extcli.contracts.deliveries import BY_FIXING, FUTURES_AT_DATES
 from extcli.desk.pnl.changes import Changes, side_by_side
 from extcli.desk.pnl.priced_rows import PricedRows
-from extcli.desk.pnl.settlement import Settlement, after_extensions
+from extcli.desk.pnl.settlement import Settlement, after_extensions, running_off
 from extcli.execution.valuer import Valuer, report_failures
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array, Terms, arrays_in, equal_rows, identities, take
+from extcli.numerics.elementwise import first_filled
 from extcli.risk.ageing import ex_dividend
 from extcli.schema.reasons import Reason
 from extcli.schema.results import EXPLAIN_PARTS
@@ -23,8 +24,8 @@ from extcli.valuation.routes import chosen_method
 from extcli.valuation.trades import Trades, restricted
 
 _FACTORS = {
-    "spot": ("spot", "asset2_spot"),
-    "volatility": ("vol", "local_vol", "v0", "asset2_vol"),
+    "spot": ("spot", "future", "asset2_spot"),
+    "volatility": ("vol", "local_vol", "v0", "asset2_vol", "contract_vol", "short_vol", "long_vol"),
     "rates": ("rate", "dividend", "cash_dividend", "asset2_dividend"),
 }
 _REPRODUCED = 1e-6
@@ -57,9 +58,14 @@ def _step(group: Trades, target: Trades, part: str) -> Trades:
     if part == "other":
         return target
     if part == "time":
-        return _aged(group, target.dates).with_terms(
-            {name: target.terms[name] for name in {DELIVERY_LAGS} & group.terms.keys()}
-        )
+        group = _aged(group, target.dates)
+    # What has been fixed meanwhile comes with the prices.
+    is_alike = (group.route.scheduled, group.route.futures) == (target.route.scheduled, target.route.futures)
+    if is_alike and part == ("spot" if group.route.scheduled else "time"):
+        names = {*BY_FIXING, FUTURES_AT_DATES} & group.terms.keys() & target.terms.keys()
+        group = group.with_terms({name: target.terms[name] for name in names})
+    if part == "time":
+        return group
     on_futures = group.market.on_futures
     group = group.on(
         group.market.moved_to(target.market, ("rate",) if part == "rates" and on_futures else _FACTORS[part])
@@ -94,21 +100,22 @@ class Revaluation:
         self.parts: Terms = {name: np.zeros(self._count) for name in EXPLAIN_PARTS}
 
         groups = [_by_method(group, group.route.method) for group in restricted(yesterday.groups, wanted)]
+        self._opening = groups
         self._value(groups)
         self.opening = self._prices.copy()
         """Yesterday's price, found again."""
         self._compare(yesterday, wanted, "yesterday")
-        event = wanted & (settlement.stops | settlement.extends)
-        was_due = changes.at(changes.times, yesterday.used) == 0
-        passed = wanted & ((changes.at(changes.left, yesterday.used) < 0) | (event & was_due))
+        event = wanted & (settlement.stops | settlement.turns)
+        was_due = changes.at(changes.decided_in, yesterday.used) == 0
+        passed = wanted & ((changes.at(changes.decided_left, yesterday.used) < 0) | (event & was_due))
         as_today = wanted & today.alive & ~changes.rewritten
-        targets = [self._on_its_date(group) for group in restricted(groups, passed)]
-        targets += self._today(wanted & ~passed, as_today & ~event, yesterday.used)
+        targets = [ex_dividend(group, group.on_next_date()) for group in restricted(groups, passed)]
+        targets += self._today(wanted & ~passed, as_today & ~event, yesterday.used, yesterday.runs_off)
         groups = self._walk(groups, [self._at_settlement(group, event, passed) for group in targets])
 
         # A lender's period has no date until today's row gives one.
-        goes_on = settlement.extends & ~settlement.stops & (settlement.periods < yesterday.periods)
-        targets = self._today(wanted & goes_on, as_today, settlement.periods)
+        goes_on = settlement.turns & ~settlement.stops & (settlement.periods < yesterday.periods)
+        targets = self._today(wanted & goes_on, as_today, settlement.periods, today.runs_off)
         groups = [part for group in restricted(groups, goes_on) for part in self._extended(group)]
         groups = _by_method_of(targets, groups, self._count)
         self._value(groups, "amended")
@@ -119,21 +126,17 @@ class Revaluation:
         self.parts["spot"] += settlement.delivered_move
         self.parts["time"] -= settlement.delivered_move
 
-    def _today(self, wanted: Array, as_priced: Array, used: Array) -> list[Trades]:
+    def _today(self, wanted: Array, as_priced: Array, used: Array, runs_off: Array) -> list[Trades]:
         """Today's own rows where they have yesterday's terms, and else those terms on today's market."""
         changes = self._changes
         own = [_by_method(group, group.route.method) for group in restricted(changes.today.groups, wanted & as_priced)]
-        carried = changes.on_todays_market(wanted & ~as_priced, used)
+        carried = changes.on_todays_market(wanted & ~as_priced, used, runs_off)
         groups = own + _by_method_of(changes.yesterday.groups, carried, self._count)
         # A trade without dates has the same horizon every day, which would let no time pass.
         return [
             one.with_dates(one.dates - changes.elapsed[one.rows]) if one.route.declared.perpetual else one
             for one in groups
         ]
-
-    @staticmethod
-    def _on_its_date(group: Trades) -> Trades:
-        return _aged(group, group.dates - group.dates[0])
 
     def _at_settlement(self, group: Trades, event: Array, passed: Array) -> Trades:
         """A trade whose date was moved as it came has no event, and goes to today's spot."""
@@ -142,12 +145,22 @@ class Revaluation:
         spots = np.select(
             [event[rows], passed[rows] & ~np.isnan(today)], [self._settlement.spots[rows], today], group.columns[name]
         )
+        if (futures := group.market.future) is not None and (among := np.flatnonzero(passed[rows])).size:
+            # Only yesterday's own contracts can be looked up.
+            values, (old,) = futures.values.copy(), (one for one in self._opening if rows[among[0]] in one.rows)
+            todays = self._changes.futures_today(take(old, old.rows.searchsorted(rows[among])))
+            values[:, among] = first_filled(todays, values[:, among])
+            group = group.on(group.market.with_factor("future", replace(futures, values=values)))
         return group.on(group.market.with_factor(name, spots))
 
     def _extended(self, group: Trades) -> list[Trades]:
         periods, market = self._settlement.periods[group.rows], group.market
         group = group.on(market.with_factor("spot", group.contract.extension.spot_after(0, market.spot)))
-        return [after_extensions(take(group, alike), int(periods[alike[0]])) for alike in equal_rows(periods)]
+        declined, found = self._changes.declined[group.rows], []
+        for alike in equal_rows(np.array([periods, declined])):
+            later = after_extensions(take(group, alike), int(periods[alike[0]]))
+            found.append(running_off(later) if declined[alike[0]] else later)
+        return found
 
     def _walk(self, groups: list[Trades], targets: list[Trades]) -> list[Trades]:
         pairs = list(side_by_side(groups, targets, self._count))

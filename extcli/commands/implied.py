@@ -40,7 +40,9 @@ def _under_black_scholes(group: Trades) -> Trades:
         VolCurve(group.dates, np.ones(group.dates.shape)),
     )
     parameters = {name: group.market.parameters[name] for name in route.declared.market_columns}
-    return _rerouted(group.on(replace(group.market, vol=flat, local_vol=None, parameters=parameters)), route)
+    return _rerouted(
+        group.on(replace(group.market, vol=flat, local_vol=None, contract_vol=None, parameters=parameters)), route
+    )
 
 
 def _report_solutions(unknown: str, solved: Array, results: Results, findings: Findings) -> None:

@@ -44,6 +44,7 @@ def _booked(run: BookRun, rows: ParsedBatch, row: int, warn: Callable[[str], Non
         rows.text("currency")[row],
         run.options.as_of,
         {period: np.datetime64(int(day), "D").item() for period, day in days.items() if np.isfinite(day)},
+        float(dated.notice(group.route.used)[row]),
     )
 
 

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from extcli.conventions.periods import MOMENT, SAME_DAY
 from extcli.numerics.arrays import Array
 
 EXPIRE, EXTEND, EXERCISE = range(3)
@@ -69,9 +70,11 @@ class Payments:
     payment_times: Array
     cash: Array
     units: Array
+    futures: Array | None = None
+    """The futures contract that each reads in the place of the spot."""
 
     def of_periods(self, periods: slice) -> "Payments":
-        return Payments(*(part[periods] for part in vars(self).values()))
+        return Payments(**{name: part[periods] for name, part in vars(self).items() if part is not None})
 
     def amounts(self, spots: Array) -> Array:
         return self.cash + self.units * spots
@@ -109,6 +112,10 @@ class Contract:
     american: bool = False
     frozen_boundary: bool = False
     """The holder decides as if the volatility state were still today's."""
+    expiries: Array | None = None
+    """Of options that are decided on notice. Stopping then leaves the option to that period's expiry."""
+    futures: Array | None = None
+    """For payments on futures: the contract that each date reads."""
 
     @classmethod
     def european(cls, sign: Array, expiry: Array, strike: Array) -> "Contract":
@@ -138,7 +145,21 @@ class Contract:
         return self.position.scale * self.extension.outer_sign * self.fees[0] if len(self.fees) else 0.0
 
     def can_exercise(self, date: int) -> bool:
-        return self.payoffs[date] is Payoff.OPTION
+        return self.payoffs[date] is Payoff.OPTION and not self.leaves_an_option(date)
+
+    def leaves_an_option(self, date: int) -> bool:
+        return self.expiries is not None and date < self.periods - 1
+
+    def option_of(self, date: int) -> "Contract":
+        """That period's alone."""
+        expiry = (self.times if self.expiries is None else self.expiries)[date]
+        return replace(Contract.european(self.sign, expiry, self.strikes[date]), position=self.position)
+
+    def with_notice(self, years: Array) -> "Contract":
+        """Each decision comes so long before its period's end. Those that time has overtaken are due now, in order."""
+        earliest = np.arange(self.periods)[:, None] * MOMENT
+        times = np.where(self.times - years < earliest + SAME_DAY, np.minimum(earliest, self.times), self.times - years)
+        return replace(self, times=times, expiries=self.times if self.has_exercise_payoff else None)
 
     def exercise_value(self, date: int, spot: Array) -> Array:
         return self.sign * (spot - self.strikes[date])
@@ -161,6 +182,8 @@ class Contract:
             payoffs=self.payoffs[periods],
             extension=extension,
             payments=self.payments and self.payments.of_periods(periods),
+            expiries=None if self.expiries is None else self.expiries[periods],
+            futures=None if self.futures is None else self.futures[periods],
         )
 
     def first_period(self) -> "Contract":

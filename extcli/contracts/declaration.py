@@ -59,6 +59,8 @@ class Product:
     """What it reads of the market beyond the spot, the curves and the model's parameters."""
     parameters: tuple[Parameter, ...] = ()
     """Those of its market columns that have a Greek of their own."""
+    schedule_columns: tuple[str, ...] = ()
+    """Those that say when things happen, beyond its periods' ends. They are turned into times before `define`."""
     periods: range = range(2, 3)
     """Of a new trade."""
     perpetual: bool = False
@@ -88,6 +90,9 @@ class Product:
     """The format version in which it appeared."""
 
 
+NOTICE_COLUMNS = ("notice_days", "notice_date")
+NOTICE = "notice_years"
+"""Among the terms, (periods ahead, n): from each decision to its period's end."""
 EVERY_UNKNOWN = ("vol", "fee", "strike", "strike2")
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from extcli.contracts.contract import Contract, Payoff, Position
 from extcli.contracts.declaration import Product, option_chain
+from extcli.contracts.deliveries import DELIVERY_COLUMNS
 from extcli.contracts.swap import strip
 from extcli.numerics.arrays import Terms
 
@@ -23,5 +24,5 @@ FORWARD = Product(
     since=3,
 )
 FUTURE = replace(FORWARD, define=partial(option_chain, payoff=Payoff.FUTURE))
-SWAP = replace(FORWARD, define=strip)
+SWAP = replace(FORWARD, define=strip, schedule_columns=DELIVERY_COLUMNS)
 STOCK = replace(FORWARD, define=_stock, perpetual=True, strikes=range(0), title="{product}{sold}")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.contracts.contract import Contract, Extension, Position, Rule
-from extcli.contracts.declaration import EVERY_UNKNOWN, Condition, Product, Variant, option_chain
+from extcli.contracts.declaration import EVERY_UNKNOWN, NOTICE_COLUMNS, Condition, Product, Variant, option_chain
 from extcli.conventions.periods import MOST_PERIODS, columns_of
 from extcli.numerics.arrays import Array, Terms
 
@@ -58,6 +58,7 @@ HOLDER = replace(
     WRITER,
     define=_holder,
     has_fee=True,
+    schedule_columns=NOTICE_COLUMNS,
     variant=Variant(_fees_dilute, _warrant_with_fees, name="dilution and a fee"),
     monotone_in=EVERY_UNKNOWN,
 )

@@ -18,7 +18,7 @@ _CODES = {
     "tokyo": "XJPX",
     "toronto": "XTSE",
 }
-EXPECTED = "weekdays, NYSE, TARGET, London, Tokyo, Fed or an exchange's code such as XSWX, or several joined by +"
+CALENDARS = "weekdays, NYSE, TARGET, London, Tokyo, Fed or an exchange's code such as XSWX, or several joined by +"
 
 
 def as_dates(days: Array) -> Array:
@@ -58,7 +58,7 @@ def _of_exchange(name: str) -> tuple[list[int], list[Any]]:
     import holidays
 
     if (code := _CODES.get(name, name.upper())) not in holidays.list_supported_financial():
-        raise ValueError(f"expected {EXPECTED}")
+        raise ValueError(f"expected {CALENDARS}")
     listed = holidays.financial_holidays(code, years=_YEARS)
     return [day not in listed.weekend for day in range(7)], list(listed)
 

@@ -34,12 +34,15 @@ def day_number(day: date) -> int:
     return int(np.datetime64(day, "D").astype(int))
 
 
+def month_end(dates: Array) -> Array:
+    return (dates.astype("datetime64[M]") + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+
+
 def months_before(dates: Array, months: Array) -> Array:
     """The same day of an earlier month, or that month's last."""
     month = dates.astype("datetime64[M]")
     earlier = month - months.astype("timedelta64[M]")
-    last = (earlier + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
-    return np.minimum(earlier.astype("datetime64[D]") + (dates - month), last)
+    return np.minimum(earlier.astype("datetime64[D]") + (dates - month), month_end(earlier))
 
 
 DAY_COUNTS: dict[str, Callable[[Array, Array], Array]] = {

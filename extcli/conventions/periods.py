@@ -10,6 +10,8 @@ from extcli.numerics.arrays import Array, Terms
 MOST_PERIODS = 12
 SAME_DAY = 1e-9
 """Times that are this close, in years, differ by rounding only."""
+MOMENT = 1e-6
+"""In years, between dates that time has overtaken, so that they keep their order on a grid."""
 CURVES = ("rate", "dividend", "vol")
 FAMILIES = ("t", "expiry", "strike", "fee", *CURVES)
 

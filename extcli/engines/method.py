@@ -23,6 +23,8 @@ class Need(Flag):
     PROCEEDS = auto()
     SECOND_ASSET = auto()
     LENDERS_PERIOD = auto()
+    NOTICE = auto()
+    """A choice between two options that both go on."""
     EX_DATES = auto()
     """Dividends that the spot drops by. Escrowed ones are taken out of the problem, but early exercise sees them."""
 
@@ -47,6 +49,8 @@ class Engine:
     exercise_boundary: Callable[[Problem[Any]], tuple[Array, Array, Array]] | None = None
     """The spot beyond which an American option of one period is exercised today, or NaN; its relative error; and
     whether exercise lies between two boundaries instead."""
+    futures_slopes: Callable[[Problem[Any], Accuracy], Array] | None = None
+    """(contracts, n): of what the extensions add to the price, by the log of each futures price."""
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from extcli.contracts.contract import Contract, Rule
+from extcli.contracts.contract import Contract, Payoff, Rule
+from extcli.conventions.periods import SAME_DAY
 from extcli.market.market import Market
-from extcli.numerics.arrays import Array, take
+from extcli.numerics.arrays import Array, row_sum, take
 
 Law = TypeVar("Law", covariant=True)
 
@@ -27,12 +28,54 @@ class Problem(Generic[Law]):
         plus the worth of those still to come, which is known: it comes off each strike, and adds to each payment."""
         market, strikes = replace(market, cash_dividend=None, escrowed=market.cash_dividend), contract.strikes.copy()
         for date in range(contract.periods - 1):
-            if contract.can_exercise(date) or contract.rule is not Rule.BEST:
-                strikes[date] -= market.escrow(contract.times[date])
+            if contract.payoffs[date] is Payoff.OPTION or contract.rule is not Rule.BEST:
+                strikes[date] -= market.escrow(contract.option_of(date).times[0])
         if (payments := contract.payments) is not None:
             payments = replace(payments, cash=payments.amounts(np.asarray(market.escrow(payments.fixing_times))))
         market = replace(market, spot=market.spot - market.escrow(0.0))
         return cls(replace(contract, strikes=strikes, payments=payments), market, model.of(market, contract.times))
+
+    def on_one_spot(self) -> "Problem[Law]":
+        """Each futures contract as a multiple of the one that the first date reads, which becomes the spot."""
+        contract, futures = self.contract, self.market.future
+        if futures is None or (payments := contract.payments) is None:
+            return self
+        assert contract.futures is not None and payments.futures is not None
+        prices = futures.at(contract.futures)
+        spot = np.where(prices[0] > 0, prices[0], 1.0)
+        payments = replace(payments, units=payments.units * futures.at(payments.futures) / spot)
+        strikes = contract.strikes * spot / np.where(prices > 0, prices, spot)
+        return replace(self, contract=replace(contract, strikes=strikes, payments=payments)).at_spot(spot)
+
+    def fixed_within_periods(self) -> "Problem[Law]":
+        """Engines take the payments that are fixed after today and up to their period's decision.
+
+        One that is fixed later cannot be stopped by that decision, so its forward then takes its place; that needs a
+        model without drift. One that is fixed by today becomes cash that is held outright.
+        """
+        contract, market = self.contract, self.market
+        if (payments := contract.payments) is None:
+            return self
+        fixed, cash, units, times = payments.fixing_times, payments.cash, payments.units.copy(), contract.times.copy()
+        times[-1] = np.maximum(times[-1], fixed[-1].max(axis=0, initial=0))
+        earlier = np.minimum(fixed, times[:, None])
+        if not market.on_futures and np.any(earlier < fixed):
+            growth = market.forward.growth(fixed)
+            if (dividends := market.cash_dividend) is not None:
+                for ex_date, amount in zip(dividends.times, dividends.amounts, strict=True):
+                    between = (ex_date > earlier + SAME_DAY) & (ex_date <= fixed + SAME_DAY)
+                    cash = cash - between * units * amount * growth / market.forward.growth(ex_date)
+            units *= growth / market.forward.growth(earlier)
+        is_known, cash = earlier[0] == 0, cash.copy()
+        (rows,) = (is_known & (payments.payment_times[0] > 0)).any(axis=1).nonzero()
+        amounts = is_known[rows] * (cash[0, rows] + units[0, rows] * market.spot)
+        worth = row_sum(amounts * market.rate.discount(payments.payment_times[0, rows]))
+        cash[0][is_known] = units[0][is_known] = 0
+        position = replace(
+            contract.position, principal=contract.position.scale * worth / market.rate.discount(times[0])
+        )
+        payments = replace(payments, fixing_times=earlier, cash=cash, units=units)
+        return replace(self, contract=replace(contract, times=times, payments=payments, position=position))
 
     def __len__(self) -> int:
         return self.market.spot.size

@@ -38,13 +38,20 @@ class CashFlow:
 
 
 @dataclass(frozen=True)
+class Expiry:
+    """Of the option that is left where that date's notice was not given."""
+
+    date: int
+
+
+@dataclass(frozen=True)
 class Decision:
     """A period's end: the contract stops or, unless this is its last date, is extended."""
 
     date: int
 
 
-Event = CoefficientChange | Dividend | EscrowedDividend | CashFlow | Decision
+Event = CoefficientChange | Dividend | EscrowedDividend | CashFlow | Expiry | Decision
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,8 @@ def _dated_events(trade: Problem[Dynamics], coefficient_changes: bool) -> list[t
     if coefficient_changes:
         pillars = market.rate.tenors[:, 0], market.dividend.tenors[:, 0], trade.model.coefficient_changes()
         events += [(time, CoefficientChange()) for time in set(np.concatenate(pillars).tolist())]
+    if trade.contract.expiries is not None:
+        events += [(time, Expiry(date)) for date, time in enumerate(trade.contract.expiries[:-1, 0].tolist())]
     if (dividends := market.cash_dividend) is not None:
         listed = zip(dividends.times[:, 0].tolist(), dividends.amounts[:, 0].tolist(), strict=True)
         events += [(time, Dividend(amount)) for time, amount in listed if amount]

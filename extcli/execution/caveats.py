@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import Rule
+from extcli.contracts.contract import Payoff, Rule
 from extcli.execution.tasks import Work
 from extcli.execution.valuer import Results, Valuer, as_valued
 from extcli.files.findings import Findings
@@ -13,9 +13,11 @@ from extcli.numerics.arrays import Array, take
 from extcli.schema.reasons import Reason
 from extcli.valuation.left_out import (
     SECOND_VOL_TO_DECISION,
+    VOLS_AT_STRIKE,
     WORTH,
     second_curve_worth,
     smile_slope_worth,
+    smile_worth,
     vanilla_alone,
 )
 from extcli.valuation.routes import available_methods
@@ -29,7 +31,7 @@ def _may_fall_below_its_vanilla(group: Trades, results: Results) -> Array:
     """Its extension only adds to its vanilla, and dividends after the first date are escrowed. They take the share
     D / S from the spot's moves, which changes an option by less than D times its total volatility."""
     route, dividends, first = group.route, group.market.cash_dividend, group.dates[0]
-    only_adds = route.specimen.can_exercise(0) and route.specimen.rule is not Rule.IN_THE_MONEY
+    only_adds = route.specimen.payoffs[0] is Payoff.OPTION and route.specimen.rule is not Rule.IN_THE_MONEY
     if route.dividends != "escrowed" or dividends is None or not only_adds:
         return np.zeros(len(group), bool)
     most = (dividends.amounts * (dividends.times > first)).sum(axis=0) * group.problem.model.total_vol(first)
@@ -56,6 +58,13 @@ def warn_of_what_is_left_out(groups: list[Trades], results: Results, valuer: Val
         findings.warn(reason, rows[counts], None, texts)
 
     with np.errstate(all="ignore"):
+        for group in (group for group in groups if VOLS_AT_STRIKE in group.terms):
+            for rows, worth, least in estimates(smile_worth, group, np.ones(len(group), bool)):
+                text = (
+                    f"{group.route.model} reads each smile at the money; at the trade's strike, they would add about "
+                    "{gap} to the price ({share} of it)"
+                )
+                warn(Reason.SMILE_SLOPE, rows, worth, ~(np.abs(worth) <= least), text)
         for group in (part for whole in groups if whole.route.decision_ahead for part in as_valued(whole, results)):
             if (smiles := group.market.smiles) is not None and not group.route.solver.reads_smile:
                 for rows, worth, least in estimates(smile_slope_worth, group, smiles.is_read[0]):

@@ -24,7 +24,8 @@ _EXERCISED = 1e-9
 
 def _days_ahead(dated: DatedBatch, group: Trades) -> Array:
     by_date = dated.cells(column_of("expiry", group.route.used))[group.rows] - dated.today
-    return np.where(np.isnan(by_date), group.dates[0] * 365, by_date)
+    notice = dated.notice(group.route.used)[group.rows] * group.route.notice
+    return np.where(np.isnan(by_date), group.next_date * 365, by_date - notice)
 
 
 def _days_to_exercise(dated: DatedBatch, group: Trades, prices: Array, within_days: int, valuer: Valuer) -> Array:
@@ -57,7 +58,7 @@ def note_due(
         if group.route.exercise == "american":
             early = _days_to_exercise(dated, group, prices, within_days, valuer)
         days, is_early = np.minimum(dates, early), early < dates
-        near = np.flatnonzero((days <= within_days + 1e-9) & (checked.units[group.rows] != 0))
+        near = np.flatnonzero((days >= 0) & (days <= within_days + 1e-9) & (checked.units[group.rows] != 0))
         summary.due_count += near.size
         names = rows.text("trade_id") if near.size else None
         for index in near[np.lexsort((days[near], ~is_early[near]))[:MOST_DUE]]:

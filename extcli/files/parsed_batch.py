@@ -1,7 +1,8 @@
 """A batch of rows whose known columns have been turned into arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,11 @@ from extcli.files.constant_columns import repeated
 from extcli.files.findings import Findings
 from extcli.files.headers import Column
 from extcli.files.originals import Originals
+from extcli.files.spelling.readings import EMPTY_WORDS
 from extcli.numerics.arrays import Array, Terms, take
+from extcli.schema.reasons import Reason
+
+_NO_VALUE = set(EMPTY_WORDS) - {"#n/a"}
 
 
 def as_keys(names: pl.Series) -> pl.Series:
@@ -64,6 +69,28 @@ class ParsedBatch:
         """Null where empty or absent."""
         column = self.source(field)
         return repeated(field, None, len(self)) if column is None else self.text_in(column)
+
+    def read_each(self, field: str, rows: Array, read: Callable[[str | None], Any]) -> tuple[list[Any], Array]:
+        """What `read` gives or raises for each distinct cell of a text column, and each row's place among those."""
+        text, found = self.text(field).gather(rows), []
+        for cell in (distinct := text.unique().to_list()):
+            try:
+                found.append(read(None if cell is None or cell.lower() in _NO_VALUE else cell))
+            except ValueError as error:
+                found.append(ValueError(str(error)))
+        return found, text.fill_null("").cast(pl.Enum([cell or "" for cell in distinct])).to_physical().to_numpy()
+
+    def read_optional(self, field: str, rows: Array, read: Callable[[str], Any]) -> Array:
+        """Objects; None where a cell is empty. One that cannot be read may mean something else in a stored file, so it
+        is left out with a warning."""
+        if (source := self.source(field)) is None or not rows.size:
+            return np.full(rows.size, None)
+        found, codes = self.read_each(field, rows, lambda cell: cell and read(cell))
+        for code in (code for code, one in enumerate(found) if isinstance(one, ValueError)):
+            hint = f"If it means something else, give --ignore '{source.header}'"
+            text, found[code] = f"{found[code]}, so it was not read", None
+            self.findings.warn(Reason.UNREADABLE_CELL, rows[codes == code], field, text, hint=hint)
+        return np.fromiter(found, object, len(found))[codes]
 
     def keys(self, field: str) -> pl.Series:
         return as_keys(self.text(field))

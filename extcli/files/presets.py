@@ -61,7 +61,7 @@ class Presets:
         for setting in self._row.cells:
             name = setting.name
             if self._fields[name].kind is Kind.TEXT:
-                cells = rows.text(name).fill_null(setting[0])
+                rows.preset[name], cells = rows.text(name).is_null().to_numpy(), rows.text(name).fill_null(setting[0])
             else:
                 given = rows.values.get(name, np.full(len(rows), np.nan))
                 rows.preset[name] = empty = np.isnan(given) & ~np.asarray(rows.failed_lookups.get(name, False))

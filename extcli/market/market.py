@@ -10,13 +10,15 @@ import numpy as np
 from extcli.conventions.periods import CURVES, SAME_DAY
 from extcli.market.curves import ForwardCurve, TermStructure, YieldCurve
 from extcli.market.dividends import CashDividends
+from extcli.market.futures import ContractVols, Futures
 from extcli.market.local_vol import LocalVols
 from extcli.market.shifts import Shift
 from extcli.market.volatility import Smiles, VolCurve
 from extcli.numerics.arrays import Array, Terms
 
 SECOND_ASSET = ("asset2_spot", "asset2_vol", "asset2_dividend", "asset_corr")
-_FIELDS = ("spot", *CURVES, "cash_dividend", "local_vol")
+_BY_CONTRACT = ("future", "contract_vol")
+_FIELDS = ("spot", *CURVES, "cash_dividend", "local_vol", *_BY_CONTRACT)
 _GOES_WITH = {"vol": "smiles", "dividend": "on_forwards"}
 
 
@@ -52,6 +54,10 @@ class Market:
     """Whether each trade's `dividend` is what a quoted forward curve implies."""
     on_futures: bool = False
     """The spot is a futures price. It has no drift, so `dividend` is `rate`, and moves with it."""
+    future: Futures | None = None
+    """Where the market lists the contracts. The spot is then one of them."""
+    contract_vol: ContractVols | None = None
+    """In the place of `vol`, under a model that gives each contract its own."""
     escrowed: CashDividends | None = None
     """Dividends whose worth has been taken out of `spot`. Each is discounted at the forward's growth, the rate less the
     yield, so that the forward is the same as if the spot dropped by it."""
@@ -100,7 +106,9 @@ class Market:
     def with_factor(self, factor: str, value: Any) -> Self:
         if factor in self.parameters:
             return replace(self, parameters=self.parameters | {factor: value})
-        market = replace(self, **{factor: value})
+        if factor == "spot" and self.future is not None:
+            return replace(self, spot=value, future=self.future.shifted(Shift(factor, value - self.spot)))
+        market = replace(self, **{factor: value} | ({"spot": value.at(value.own)} if factor == "future" else {}))
         return replace(market, dividend=market.rate) if self.on_futures else market
 
     def curve(self, name: str, dates: Array) -> TermStructure:
@@ -117,7 +125,7 @@ class Market:
 
     def shifted(self, shift: Shift) -> Self:
         """A factor that this market lacks moves nothing, since no price here depends on it."""
-        factor = shift.factor
+        factor = "future" if shift.factor == "spot" and self.future is not None else shift.factor
         if factor == "spot" or factor in self.parameters:
             return self.with_factor(factor, shift.applied(self.parameters.get(factor, self.spot)))
         market = self.with_factor(factor, getattr(self, factor).shifted(shift)) if self._is_field(factor) else self
@@ -167,6 +175,7 @@ class Market:
             changes["cash_dividend"] = CashDividends(times * ~gone, dividends.amounts * ~gone)
         if self.local_vol is not None:
             changes["local_vol"] = replace(self.local_vol, delay=self.local_vol.delay - years)
+        changes |= {name: getattr(self, name).later(years) for name in filter(self._is_field, _BY_CONTRACT)}
         return replace(self, **changes)
 
     def dividends_gone(self, later: "Market") -> Array:

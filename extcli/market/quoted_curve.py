@@ -60,7 +60,9 @@ class QuotedCurve:
         )
         inside = is_read & (pillars > start) & (pillars < end)
         share = np.divide(start * (end - pillars), pillars * (end - start), out=np.zeros(pillars.shape), where=inside)
-        bends = np.where(inside, self.at(pillars, periods) - at_end - share * (at_start - at_end), 0.0)
+        bends = np.where(
+            inside | (is_read & (pillars > end)), self.at(pillars, periods) - at_end - share * (at_start - at_end), 0.0
+        )
         return between_dates(dates, at_dates, pillars) + bends
 
 

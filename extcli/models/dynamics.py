@@ -189,6 +189,11 @@ def is_lognormal(model: type[Model]) -> bool:
     return implements(model, LognormalModel)
 
 
+def reads_black_vols(model: type[Model]) -> bool:
+    """Its vega is by Black's implied volatilities."""
+    return is_lognormal(model) or model.by_contract
+
+
 def has_transform(model: type[Model]) -> bool:
     return implements(model, FourierModel)
 

@@ -28,6 +28,8 @@ class Model(ABC):
     """The spot is a futures price, which has no drift and no dividends."""
     local_surface: ClassVar[bool] = False
     """It reads the market's `local_vol`."""
+    by_contract: ClassVar[bool] = False
+    """It needs the market's futures, and moves each in its own way. It reads `vol` as `Market.contract_vol`."""
     stochastic_vol: ClassVar[bool] = False
     martingale: ClassVar[bool] = True
     """Y has no drift, so the forward is the mean of the spot."""
@@ -49,6 +51,11 @@ class Model(ABC):
         curves = [market.term_vols] if cls.vol_curve else []
         return cls(*curves, *(market.parameters[parameter.name] for parameter in cls.parameters))
 
+    @classmethod
+    def of_one_price(cls) -> "type[Model]":
+        """What it comes to for a trade that reads only its spot."""
+        return cls
+
     @abstractmethod
     def total_vol(self, time: Time) -> Array:
         """Roughly the standard deviation of ln S at a time. It sizes grids and bumps. Also called on many trades."""
@@ -65,6 +72,14 @@ class Model(ABC):
 
     def at_variance(self, variance: float) -> Self:
         """The model from the state with this instantaneous variance."""
+        return self
+
+    def futures_growth(self, time: Array, contract: Array, growth: Array) -> Array:
+        """What each futures price is expected to have been multiplied by at a time, given that for one `contract`."""
+        return growth
+
+    def fitted_as(self, earlier: Self) -> Self:
+        """For a model that is seen from a later time: with what an `earlier` one fitted to its day's quotes."""
         return self
 
     def coefficient_changes(self) -> Array:

@@ -16,11 +16,14 @@ NEGLIGIBLE_NOISE = 1e-7
 """A state whose standard deviation is under this share of its level is treated as known."""
 
 KAPPA = Parameter("kappa", "Speed of mean reversion.", 0, 1000, scale=0.5)
+RHO = Parameter(
+    "rho", "Correlation of the asset with its variance or volatility, or of two factors.", -1, 1, 0.5, percent=True
+)
 REVERTING_STATE = (
     KAPPA,
     Parameter("theta", "Long-run variance; long-run volatility under `schobel_zhu`.", 0, 9, scale=0.02),
     Parameter("vol_of_vol", "Volatility of the variance, or of the volatility.", 0, 50, scale=0.1, percent=True),
-    Parameter("rho", "Correlation of the asset with its variance or volatility.", -1, 1, scale=0.5, percent=True),
+    RHO,
 )
 
 

@@ -26,6 +26,12 @@ class TwoFactors:
         """Of X1 with itself and with X2, and of X2, that many years after they were known."""
         return years * exprel(-2 * self.kappa * years), self.rho * years * exprel(-self.kappa * years), years
 
+    def root(self, years: Array | float) -> Array:
+        """(2, 2, ...): Cholesky's, of those covariances. It can be inverted, unless no time has passed."""
+        short, both, long = self.covariances(years)
+        shared = both / np.sqrt(np.maximum(short, 1e-300))
+        return np.array([[np.sqrt(short), 0 * short], [shared, np.sqrt(np.maximum(long - shared**2, 1e-14 * long))]])
+
     def short_loading(self, time: Array | float, maturity: Array) -> Array:
         """Of ln F(time, maturity) on X1. That on X2 is `long_vol`."""
         return self.short_vol * np.exp(-self.kappa * np.maximum(maturity - time, 0))

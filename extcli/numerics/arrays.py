@@ -89,6 +89,14 @@ def equal_rows(keys: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(keys.take(order, axis=1)).any(axis=0)) + 1)
 
 
+def row_sum(rows: Array) -> Array:
+    """Over the first axis, in order. NumPy adds a lone trade's in pairs, which rounds otherwise than in a book."""
+    total = np.zeros(rows.shape[1:])
+    for row in rows:
+        total += row
+    return total
+
+
 def identities(objects: Array) -> Array:
     """Keys that are equal for the trades that hold the same object."""
     return np.fromiter(map(id, objects), np.int64, objects.size)

@@ -1,4 +1,4 @@
-"""Gauss-Legendre rules."""
+"""Gaussian quadrature rules."""
 
 from functools import cache
 
@@ -12,6 +12,13 @@ def gauss_legendre(order: int) -> tuple[Array, Array]:
     """Nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def gauss_hermite(order: int) -> tuple[Array, Array]:
+    """Nodes and weights for the mean over a standard normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+    return nodes, weights / weights.sum()
 
 
 def panel_rule(edges: Array, order: int) -> tuple[Array, Array]:

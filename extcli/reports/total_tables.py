@@ -52,7 +52,10 @@ GREEK_UNITS = (
     "delta: units of the underlying; gamma: its change per 1% of spot. In each row's currency: vega per volatility "
     "point, theta per day, rho per basis point."
 )
-BUCKET_UNITS = "vega: per volatility point; rho and div rho (the dividend yield or foreign rate): per basis point."
+BUCKET_UNITS = (
+    "delta: units of a future; vega: per volatility point; rho and div rho (the dividend yield or foreign rate): per "
+    "basis point."
+)
 _MORE_GREEK_UNITS = (
     "cash delta: delta x spot. div rho: by the dividend yield or foreign rate. Vega is by Black volatility, and a "
     "point is 0.01. A second asset adds only its delta and vega, under its own underlying."
@@ -87,7 +90,7 @@ def incompleteness(summary: Summary) -> Iterator[Note]:
 def _table(frame: pl.DataFrame, title: str, most: int, summary: Summary, is_detail: bool = False) -> Iterator[Block]:
     keys = [name for name in keys_of(frame) if frame[name].null_count() < frame.height]
     amounts, shown = [name for name in amounts_of(frame) if not is_idle(name, frame[name].to_numpy())], frame.head(most)
-    headers = ["ccy" if name == "currency" else name for name in keys]
+    headers = [{"currency": "ccy", "tenor_month": "contract"}.get(name, name) for name in keys]
     for name in amounts:
         beside_own = name.startswith(CONVERTED) and name.removeprefix(CONVERTED) in amounts
         headers.append(
@@ -146,7 +149,7 @@ def _plain_totals(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator
         return _table(_own_amounts(grouped), title, most, summary, is_detail)
 
     groupings, is_risk = _groupings(totals), "vega_per_point" in amounts_of(totals)
-    of_risk = [name for name in ("underlying", "tenor") if name in groupings and is_risk]
+    of_risk = [name for name in ("underlying", "tenor", "tenor_month") if name in groupings and is_risk]
     by = [name for name in groupings if name not in of_risk]
     yield from table(of_risk, "")
     if _by(totals, []).height < _by(totals, of_risk).height:

@@ -25,12 +25,19 @@ class BookedTrade:
     as_of: datetime.date | None = None
     expiries: dict[int, datetime.date] = field(default_factory=dict)
     """By period, where they were booked as dates."""
+    notice_days: float = 0.0
 
     def term(self, column: str) -> float:
         return float(self.group.columns[column][0])
 
     def date(self, period: int) -> str:
         return str(self.expiries.get(period) or f"year {self.term(column_of('t', period)):.4g}")
+
+    def decision_date(self) -> str:
+        route, years = self.group.route, float(self.group.next_date[0])
+        if (expiry := self.expiries.get(route.used)) is None:
+            return f"year {years:.4g}"
+        return str(expiry - datetime.timedelta(self.notice_days))
 
 
 def _kind(trade: BookedTrade) -> str:
@@ -70,6 +77,13 @@ def terms_line(trade: BookedTrade) -> str:
     if "extended_by" in terms and route.decision_ahead:
         who = EXTENDED_BY[int(trade.term("extended_by"))]
         parts.append(f"extended {who} the trigger" if "trigger" in terms else f"extended by the {who}")
+    parts += [f"decided on {trade.decision_date()}"] * route.notice
     parts += [f"{name} {number(trade.term(name))}" for name in _NAMED_TERMS if name in terms and trade.term(name)]
     parts += [f"cash dividends ({route.dividends})"] * bool(route.dividends and not route.is_linear)
-    return "; ".join([*parts, f"spot {number(trade.term('spot'))}" + (f" on {trade.as_of}" if trade.as_of else "")])
+    return "; ".join(
+        [
+            *parts,
+            f"{'future' if route.futures else 'spot'} {number(trade.term('spot'))}"
+            + (f" on {trade.as_of}" if trade.as_of else ""),
+        ]
+    )

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import ACTIONS, Rule
+from extcli.contracts.contract import ACTIONS, Payoff, Rule
+from extcli.conventions.contract_months import spell_contract_month
 from extcli.engines.regions import is_critical, stretches
 from extcli.errors import ExtcliError
 from extcli.numerics.arrays import Array
@@ -40,6 +41,16 @@ def _spots_around(trade: Trades, places: list[float]) -> Array:
     return np.linspace(max(0.7 * min(anchors), least_spot(trade)), 1.3 * max(anchors), count)
 
 
+def _price_name(trade: Trades) -> str:
+    if (futures := trade.market.future) is None:
+        return "spot"
+    return (
+        "futures price"
+        if (month := futures.months[futures.own[0], 0]) < 0
+        else f"future of {spell_contract_month(month)}"
+    )
+
+
 def choices_panel(trade: Trades, settings: pricing.Settings, heading: str, spots: Array | None = None) -> Panel:
     contract, product, parts = trade.contract, trade.route.declared, _stretches(trade, settings)
     criticals = [start for start, before, action in parts if is_critical(before, action)]
@@ -59,7 +70,17 @@ def choices_panel(trade: Trades, settings: pricing.Settings, heading: str, spots
         worth = "worth to the counterparty"
     elif np.any(trade.terms.get("dilution", 0)):
         worth = "worth before dilution"
-    return Panel(heading, "spot at the decision date", worth, spots, lines, marks, bands, floor, legend=product.legend)
+    return Panel(
+        heading,
+        f"{_price_name(trade)} at the decision date",
+        worth,
+        spots,
+        lines,
+        marks,
+        bands,
+        floor,
+        legend=product.legend,
+    )
 
 
 def _boundary_panel(trade: Trades, settings: pricing.Settings, highest: float) -> Iterator[Panel]:
@@ -98,7 +119,7 @@ def _slopes(line: Array, spots: Array, decisions: Array) -> Array:
 
 def _today_panels(trade: BookedTrade, settings: pricing.Settings, spots: Array) -> Iterator[Panel]:
     route = trade.group.route
-    column, label = route.spot_column, "spot of the second asset" if route.on_second_asset else "spot"
+    column, label = route.spot_column, "spot of the second asset" if route.on_second_asset else _price_name(trade.group)
     if route.on_second_asset:
         anchors = trade.term(column), trade.term("strike2")
         spots = np.linspace(0.7 * min(anchors), 1.3 * max(anchors), spots.size)
@@ -106,12 +127,15 @@ def _today_panels(trade: BookedTrade, settings: pricing.Settings, spots: Array) 
     if not np.isfinite(priced["price"]).any():
         raise ExtcliError(f"the trade '{trade.name}' has no price by {route.method}; `extcli price` says why")
     prices = {"price": priced["price"]}
-    if route.decision_ahead and (route.specimen.can_exercise(0) or route.specimen.payments):
+    if route.decision_ahead and (route.specimen.payoffs[0] is Payoff.OPTION or route.specimen.payments):
         prices[_PLAIN] = priced["vanilla_price"]
     deltas = {
         "delta" if name == "price" else name: _slopes(line, spots, priced["decision"]) for name, line in prices.items()
     }
-    marks, money = {"today's spot": trade.term(column)}, f"price, {trade.currency}" if trade.currency else "price"
+    marks, money = (
+        {f"today's {'price' if route.futures else 'spot'}": trade.term(column)},
+        f"price, {trade.currency}" if trade.currency else "price",
+    )
     yield Panel("Price of one long unit", label, money, spots, prices, marks, dashed={_PLAIN})
     yield Panel("Delta of one long unit", label, "delta", spots, deltas, marks, dashed={_PLAIN})
 
@@ -120,7 +144,7 @@ def trade_chart(trade: BookedTrade, settings: pricing.Settings) -> Chart:
     group, route = trade.group, trade.group.route
     random_variance, panels = route.dynamics.stochastic_vol, []
     if route.decision_ahead:
-        heading = f"The decision at {trade.date(route.used)}" + ", at today's variance" * random_variance
+        heading = f"The decision at {trade.decision_date()}" + ", at today's variance" * random_variance
         panels.append(choices_panel(group, settings, heading))
     spots = panels[0].x if panels else _spots_around(group, [])
     panels += _today_panels(trade, settings, spots)

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from extcli.engines.method import Need
 from extcli.market.curves import TermStructure
 from extcli.market.local_vol import LocalVolSurface
 from extcli.market.shifts import Shift
@@ -24,7 +25,7 @@ TENOR = "point_tenor"
 """Beside it: the point's tenor, or NaN for what the trade reads from no point."""
 SLICE = "local_vol_slice"
 """Among the terms, in the place of a slope: the slice that moves. With neither, the level of volatility does."""
-_GREEKS = {"vol": "vega", "rate": "rho_rate", "dividend": "rho_dividend"}
+_GREEKS = {"vol": "vega", "rate": "rho_rate", "dividend": "rho_dividend", "future": "delta", "contract_vol": "vega"}
 """The one that each curve's points add up to."""
 _EXACT_STEP = 0.05
 """Of the usual bump, where the prices have no noise but rounding."""
@@ -69,7 +70,11 @@ def _of_family(trades: Trades, settings: Settings) -> Terms:
     if curve is not None:
         slopes = trades.terms[SLOPE + curve]
         bump = replace(bump, step=bump.step * _EXACT_STEP) if route.solver.exact else bump
-        bump = _within_variances(bump, market.curve(curve, trades.dates), slopes) if greek == "vega" else bump
+        bump = (
+            _within_variances(bump, market.curve(curve, trades.dates), slopes)
+            if curve in ("vol", "asset2_vol")
+            else bump
+        )
         copies = [_along(trades, curve, offset * bump.step) for offset in bump.offsets]
     elif SLICE in trades.terms:
         copies = [_with_slices_moved(trades, offset * bump.step) for offset in bump.offsets]
@@ -83,6 +88,27 @@ def _of_family(trades: Trades, settings: Settings) -> Terms:
     found |= doubts(trades, found)
     named = {SENSITIVITY + suffix: found[greek + suffix] for suffix in ("", ERROR_SUFFIX, DOUBT_SUFFIX)}
     return named | {BREACH: family.values[BREACH]}
+
+
+def has_exact_deltas(trades: Trades) -> Array:
+    """Of swaps on futures: whether `contract_deltas` takes them."""
+    route = trades.route
+    differentiates = route.engine.futures_slopes is not None and trades.next_date > 0
+    return np.broadcast_to((Need.PAYMENTS in route.needs) & (differentiates | (not route.decision_ahead)), len(trades))
+
+
+def contract_deltas(trades: Trades, settings: Settings) -> Terms:
+    """By each futures contract, under its place among the trades' own. The current period is linear in them."""
+    route, futures, payments, count = trades.route, trades.market.future, trades.contract.payments, len(trades)
+    assert futures is not None and payments is not None and payments.futures is not None
+    places, worths = (
+        payments.futures[0] * count + np.arange(count),
+        payments.units[0] * trades.market.rate.discount(payments.payment_times[0]),
+    )
+    deltas: Array = np.bincount(places.ravel(), worths.ravel(), futures.values.size).reshape(-1, count)
+    if route.decision_ahead and (slopes := route.engine.futures_slopes) is not None:
+        deltas = deltas + slopes(trades.problem, settings.accuracy(route)) / futures.values
+    return {str(place): delta for place, delta in enumerate(trades.contract.position.scale * deltas + 0.0)}
 
 
 def sensitivity(trades: Trades, settings: Settings) -> Terms:

@@ -8,7 +8,7 @@ import numpy as np
 from extcli.conventions.periods import CURVES
 from extcli.market.parameter import Parameter
 from extcli.market.shifts import TIME
-from extcli.models.dynamics import is_lognormal
+from extcli.models.dynamics import reads_black_vols
 from extcli.numerics.arrays import Array, Terms
 from extcli.risk.differences import (
     BLACK_VEGA,
@@ -62,11 +62,15 @@ def bumps_of(trades: Trades, with_own: bool) -> dict[str, Bump]:
         below, above, widest = room.get(factor, (np.inf,) * 3)
         return Bump.within(factor, np.minimum(carry, widest), 3, below, above)
 
+    next_payment = problem.next_payment
+    if route.scheduled and (payments := trades.contract.payments) is not None:
+        due = np.array([payments.fixing_times, payments.payment_times])
+        next_payment = np.minimum(next_payment, due.min(axis=(0, 1, 2), where=due > 0, initial=np.inf))
     bumps = {
         # Gamma divides a simulation's noise by the square of this.
         "delta": Bump.within("spot", size * spread * problem.market.price_scale * (5 if method.simulates else 1), 4),
         "vega": replace(vega, of_root=model.vega_of_root),
-        "theta": Bump.within(TIME, np.minimum(size * np.where(ahead > 0, ahead / 2, 1.0), problem.next_payment / 4), 3),
+        "theta": Bump.within(TIME, np.minimum(size * np.where(ahead > 0, ahead / 2, 1.0), next_payment / 4), 3),
         "rho_rate": of_curve("rate"),
         "rho_dividend": of_curve("dividend"),
     }
@@ -128,7 +132,7 @@ def _of_family(trades: Trades, settings: Settings) -> Terms:
     changes = dict(zip(bumps, moves, strict=True))
 
     greeks = _differences(bumps, changes, crossed, family.noise, second_order, route.solver.simulates)
-    if not is_lognormal(route.dynamics):
+    if not reads_black_vols(route.dynamics):
         level = BLACK_VEGA if BLACK_VEGA in bumps else "vega"
         greeks |= black_vega([trades, *copies[level][:3]], changes[level][:, :3], family.noise)
     greeks["theta"] = -greeks["theta"]

@@ -114,7 +114,7 @@ def by_family(work: Callable[[Trades, Settings], Terms], trades: Trades, setting
     """`work` on as many trades at a time as can be bumped together. The bumps of a trade that is decided today follow
     its decision, so it is valued alone."""
     count, route = len(trades), trades.route
-    alone = ((trades.dates[0] == 0) & (not route.is_linear)) | (not route.solver.bumps_together)
+    alone = ((trades.next_date == 0) & (not route.is_linear)) | (not route.solver.bumps_together)
     parts = list(np.flatnonzero(alone)[:, None])
     if (together := np.flatnonzero(~alone)).size:
         numbers = sum(array.size for array in arrays_in(trades)) * together.size // count

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from extcli.engines.method import Need
 from extcli.engines.outcomes import Sensitivities
-from extcli.models.dynamics import is_lognormal
+from extcli.models.dynamics import reads_black_vols
 from extcli.numerics.arrays import Array, Terms, in_two_parts, take
 from extcli.risk.ageing import ex_dividend, paid_within
 from extcli.risk.bumping import bumped_greeks
@@ -44,8 +45,17 @@ def _of_position(trades: Trades, found: Sensitivities, settings: Settings) -> Te
     return reported | greeks | {name + ERROR_SUFFIX: error for name, error in errors.items()}
 
 
+def _without_curvature(trades: Trades) -> Terms:
+    """Bumps would leave their rounding in a gamma of 0."""
+    is_straight = not trades.route.needs & (Need.OPTION | Need.DECISION) and trades.route.dynamics.martingale
+    return {name: np.zeros(len(trades)) for name in ("gamma", "gamma" + ERROR_SUFFIX) if is_straight}
+
+
 def _sensitivities(trades: Trades, settings: Settings) -> Terms:
     route = trades.route
+    # An engine differentiates by its own inputs, and for these trades those are not the market's.
+    if route.scheduled or route.dynamics.by_contract:
+        return bumped_greeks(trades, settings) | _without_curvature(trades)
     found = route.engine.sensitivities(trades.problem, settings.accuracy(route), not settings.main_greeks_only)
     if found is None:
         return bumped_greeks(trades, settings)
@@ -76,9 +86,10 @@ def _decay_in_a_day(trades: Trades, price: Array, settings: Settings) -> tuple[A
     dates = trades.dates
     passed = np.minimum(_DAY, dates[:2].mean(axis=0)) if len(dates) > 1 else _DAY
     later = trades.later(passed, np.vstack([0 * dates[0], dates[1:] - passed]))
-    later = ex_dividend(trades, later)
+    later = ex_dividend(trades, trades.on_next_date() if trades.route.notice else later)
     values = value_problem(later.route, later.problem, settings.accuracy(later.route))
-    paid = paid_within(trades, _LONGEST_DAY, later.market.spot)[0]
+    prices = later.market.spot if later.market.future is None else trades.fixing_prices
+    paid = paid_within(trades, _LONGEST_DAY, prices)[0]
     return values["price"] + paid - price, values["error_estimate"]
 
 
@@ -111,7 +122,7 @@ def doubts(trades: Trades, results: Terms) -> Terms:
         "theta_per_day": 0.2 * spot * deviation * _DAY / np.maximum(life, _DAY),
         **dict.fromkeys(("rho_rate", "rho_dividend"), 0.5 * spot * np.minimum(life, 10)),
     }
-    if not is_lognormal(route.dynamics):
+    if not reads_black_vols(route.dynamics):
         at_the_money[BLACK_VEGA] = at_the_money["vega"]
     # Two standard errors, for a simulation.
     size = _LEAST_SIZE * np.abs(problem.contract.position.scale) + 1e-300
@@ -129,7 +140,7 @@ def _before_expiry(trades: Trades, settings: Settings) -> Terms:
     exact = "theta" + ERROR_SUFFIX not in results
     for suffix in ("",) if exact else ("", ERROR_SUFFIX):
         results["theta_per_day" + suffix] = results.pop("theta" + suffix) * _DAY
-        if is_lognormal(trades.route.dynamics):
+        if reads_black_vols(trades.route.dynamics):
             results[BLACK_VEGA + suffix] = results["vega" + suffix]
     _limit_theta(trades, results, settings)
     if exact:
@@ -141,7 +152,7 @@ def _before_expiry(trades: Trades, settings: Settings) -> Terms:
 
 def greeks(trades: Trades, settings: Settings) -> Terms:
     route = trades.route
-    expiring = (trades.dates[0] == 0) & (not (route.decision_ahead or route.on_second_asset))
+    expiring = (trades.dates[0] == 0) & (not (route.decision_ahead or route.on_second_asset or route.scheduled))
     return in_two_parts(
         trades, expiring, partial(_at_expiry, settings=settings), partial(_before_expiry, settings=settings)
     )

@@ -9,6 +9,9 @@ FIXING_FIELDS = {
     "underlying": replace(TRADE_FIELDS["underlying"], help="The name that trades refer to."),
     "date": Field("date", "The day of the fixing.", Kind.DATE, aliases=("fixing_date",)),
     "fixing": replace(TRADE_FIELDS["fixing"], help="The price at which that day settles.", since=1),
+    "contract_month": replace(
+        TRADE_FIELDS["contract_month"], help="For the fixing of a futures contract that is not the nearest."
+    ),
 }
 
 _SIDES = TRADE_FIELDS["side"].synonyms
@@ -41,4 +44,5 @@ GAP = _record("gap", "The latest day that the cash leaves out, since it is befor
 TRADED = _record("units", "With `--events`: the units bought, less those sold.")
 PREMIUMS = _record("premiums", "With `--events`: what those sales fetched, less what the purchases cost.")
 SHARE_DEALS = _record("shares", "With `--events`, for a `stock`: the units traded by day.", Kind.TEXT)
+FIXED = _record("fixed", "For a swap: each unpaid delivery's last day that is fixed, and its mean so far.", Kind.TEXT)
 OF_SETTLEMENTS, OF_DEALS = (SETTLED, DELIVERED, GAP), (TRADED, PREMIUMS, SHARE_DEALS)

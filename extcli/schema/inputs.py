@@ -6,6 +6,7 @@ from functools import cache
 
 from extcli.contracts.products import PRODUCTS
 from extcli.contracts.swap import EXTENDED_BY
+from extcli.conventions.calendars import CALENDARS
 from extcli.conventions.day_counts import DAY_COUNTS
 from extcli.conventions.periods import MOST_PERIODS, column_of
 from extcli.schema.fields import CALL_PUT, Field, FileKind, Kind
@@ -162,7 +163,12 @@ _TRADE_FIELDS = [
         _choice("day_count", "Turns dates into years.", tuple(DAY_COUNTS), "act/365f"),
         synonyms={"act/365": "act/365f", "act/365 fixed": "act/365f", "act/act isda": "act/act"},
     ),
-    _choice("lifecycle", "What has happened to the trade.", ("live", "extended", "exercised", "expired"), "live"),
+    _choice(
+        "lifecycle",
+        "What has happened to the trade.",
+        ("live", "extended", "exercised", "expired", "running_off"),
+        "live",
+    ),
     Field(
         "extensions_used",
         "Extensions taken by an `extended` trade.",
@@ -202,7 +208,20 @@ _TRADE_FIELDS = [
             money=True,
         ),
     ),
-    Field("trade_date", "The position is not held before this day, on which `premium` is paid.", Kind.DATE, since=3),
+    *_since(
+        3,
+        Field("trade_date", "The position is not held before this day, on which `premium` is paid.", Kind.DATE),
+        Field("contract_month", "The futures contract, such as `2027-03`, `Mar27` or `CLH7`.", Kind.TEXT),
+        Field("notice_days", "Calendar days from each decision to its period's end.", low=0, high=3660, whole=True),
+        Field("notice_date", "The first decision's date.", Kind.DATE),
+        Field("calendar", f"A swap's business days: {CALENDARS}.", Kind.TEXT),
+        Field("delivery_dates", "A swap's, joined by bars, in place of `frequency`.", Kind.TEXT),
+        _choice(
+            "averaging", "`daily` settles each delivery at its business days' mean price.", ("none", "daily"), "none"
+        ),
+        _choice("quantity_per", "`day` delivers a unit for each calendar day.", ("delivery", "day"), "delivery"),
+        Field("payment_days", "Business days from a delivery to its payment.", low=0, high=260, whole=True),
+    ),
 ]
 
 TRADE_FIELDS = {declared.name: declared for declared in _TRADE_FIELDS}
@@ -240,10 +259,19 @@ MARKET_FIELDS = {
                 percent=True,
                 usual=10,
             ),
-            _amount("forward", "With `tenor`: a point of the forward or futures curve, in place of `dividend`."),
+            _amount("forward", "With `tenor`: a point of the forward curve, in place of `dividend`."),
             Field("cash_dividend", "With `tenor` as the ex-date.", low=0, high=_LARGEST, money=True),
         )
     },
+    "future": Field(
+        "future",
+        "A futures contract's price, with its last trading day in `tenor`.",
+        low=-_LARGEST,
+        high=_LARGEST,
+        money=True,
+        since=3,
+    ),
+    "contract_month": TRADE_FIELDS["contract_month"],
     **{name: declared for name, declared in TRADE_FIELDS.items() if declared.in_market},
 }
 
@@ -264,6 +292,7 @@ SCENARIO_FIELDS = {
             (*SHIFTABLE, "implied_vol", "days"),
         ),
         Field("tenor", "The one point of the market's curve to shift; empty for all.", Kind.TEXT),
+        replace(TRADE_FIELDS["contract_month"], help="The one futures contract to shift, in place of `tenor`."),
         Field("shift", "The size of the shift.", low=-_LARGEST, high=_LARGEST),
         replace(
             _choice(

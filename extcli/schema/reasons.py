@@ -61,6 +61,7 @@ class Reason(StrEnum):
         "The escrowed dividends are worth more than the spot, or than a strike.",
     )
     SMILE_SLOPE = "smile_slope", "The price leaves out the smile's slope, which is worth over 1% of it."
+    ONE_FACTOR = "one_factor", "The model moves all futures alike, though the far ones are quoted to move less."
     ESCROW_GAP = "escrow_gap", "Escrowed dividends leave the price over 1% below its own vanilla's, booked alone."
     NO_SOLUTION = "no_solution", "No value of the input that `implied` solves for gives the premium."
     SEVERAL_SOLUTIONS = "several_solutions", "More than one value gives the premium, or it hardly depends on the input."

@@ -69,7 +69,7 @@ SCENARIO = (
 )
 GREEKS = (
     _PRICE,
-    Field("delta", "By spot."),
+    Field("delta", "By spot, or for the same rise in every futures contract."),
     Field("gamma", "Twice by spot."),
     Field("vega", "By volatility, per 1.00; by the root of `v0` under `heston` and `bates`."),
     Field("theta_per_day", "As time passes: a year's rate over 365."),
@@ -114,15 +114,19 @@ BUCKETS = (
         "curve",
         "The market's curve; empty for a trade that has ended.",
         Kind.CHOICE,
-        choices=("vol", "rate", "dividend", "asset2_vol", "asset2_dividend"),
+        choices=("vol", "rate", "dividend", "asset2_vol", "asset2_dividend", "future"),
     ),
     Field("tenor", "Its point, as the market file spells it; empty for a flat value or the trade's own.", Kind.TEXT),
     Field("sensitivity", "Of one unit's price to that point, per 1.00."),
-    Field("position_sensitivity", "The position's, for one point of volatility or one basis point of a rate."),
+    Field(
+        "position_sensitivity",
+        "The position's, for one point of volatility or one basis point of a rate; for a future, in its units.",
+    ),
     Field("tenor_years", "`tenor` in years."),
     Field("sensitivity_error", "The error estimate of `sensitivity`."),
     _METHOD,
 )
+TENOR_MONTH = Field("tenor_month", "Where the market lists futures: the month of that contract.", Kind.TEXT, since=3)
 
 _DECISION = (
     *(

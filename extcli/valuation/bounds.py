@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from extcli.contracts.contract import Rule
+from extcli.contracts.contract import Payoff, Rule
 from extcli.engines.outcomes import Estimate
 from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array, take
@@ -59,7 +59,7 @@ def within_bounds(problem: Problem[Any], chain: Estimate, allowed: Array) -> Bou
     is_option = contract.has_exercise_payoff and contract.payments is None
     vanilla = chain.vanilla
     if is_option:
-        vanilla = contract.can_exercise(0) * np.maximum(vanilla, 0)
+        vanilla = (contract.payoffs[0] is Payoff.OPTION) * np.maximum(vanilla, 0)
     only_adds = contract.rule is not Rule.IN_THE_MONEY if is_option else contract.rule is Rule.BEST
     if only_adds and not contract.frozen_boundary:
         price = np.maximum(chain.price, vanilla)

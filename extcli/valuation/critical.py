@@ -44,13 +44,15 @@ def _summarise(regions: Regions) -> Terms:
 
 
 def decisions_of(trades: Trades, settings: Settings) -> DecisionRegions:
-    """With the regions' edges in the quoted spot."""
+    """With the regions' edges in the quoted spot, or in the price of the futures contract that each date reads."""
     problem, solve = trades.problem, trades.route.engine.decisions
     assert solve is not None
     decisions = solve(problem, settings.accuracy(trades.route), settings.variance)
+    futures, read = trades.market.future, problem.contract.futures
+    scales = np.ones(problem.times.shape) if futures is None or read is None else futures.at(read) / problem.market.spot
     dates = [
-        replace(regions, edges=np.where(regions.edges > 0, regions.edges + problem.market.escrow(time), regions.edges))
-        for regions, time in zip(decisions.dates, problem.times, strict=False)
+        replace(one, edges=np.where(one.edges > 0, scale * one.edges + problem.market.escrow(time), one.edges))
+        for one, time, scale in zip(decisions.dates, problem.times, scales, strict=False)
     ]
     return replace(decisions, dates=dates)
 

@@ -13,11 +13,13 @@ from extcli.numerics.arrays import Array, Terms, concatenated
 from extcli.valuation.pricing import Settings, value_problem
 from extcli.valuation.routes import fastest, vanilla_route
 from extcli.valuation.trades import Trades
-from extcli.valuation.unknowns import smile_strikes
+from extcli.valuation.unknowns import TO_NEAREST, smile_strikes
 
 WORTH = "worth_left_out"
 SECOND_VOL_TO_DECISION = "asset2_vol_to_decision"
 """Among the terms, where the second asset's volatility is read from a curve."""
+VOLS_AT_STRIKE = "contract_vols_at_strike"
+"""Among the terms, where `Market.contract_vol` is read from smiles."""
 _VARIANCE_STEP, _TILT, _SLOPE_SPAN = 0.05, 0.1, 0.25
 """Of a period's variance, and in standard deviations."""
 
@@ -65,7 +67,7 @@ def smile_slope_worth(trades: Trades, settings: Settings) -> Terms:
     means, slopes = np.maximum(variances - gains / 2, 1e-12), _variance_slopes(trades, strikes, variances)
     escrowed = replace(trades, route=replace(route, exercise="european", dividends=route.dividends and "escrowed"))
     forwards = escrowed.problem.market.forward.at(dates) + escrowed.problem.market.escrow(dates)
-    levels = np.diff(-slopes * np.log(strikes / forwards), axis=0, prepend=0)
+    levels = np.diff(-slopes * np.log(strikes / forwards / trades.terms.get(TO_NEAREST, 1.0)), axis=0, prepend=0)
     skews = np.diff(variances * slopes, axis=0, prepend=0) / means
     bridged = (np.arange(len(dates)) > 0) & (trades.contract.rule is Rule.BEST)
     weighted_at = np.where(bridged[:, None], variances - gains, means)
@@ -93,14 +95,22 @@ def smile_slope_worth(trades: Trades, settings: Settings) -> Terms:
     return {WORTH: worth}
 
 
+def smile_worth(trades: Trades, settings: Settings) -> Terms:
+    """What the price gains if each contract is scaled to its smile at the trade's strike, and not at the money."""
+    quotes = trades.market.contract_vol
+    assert quotes is not None
+    at_strike = trades.market.with_factor("contract_vol", replace(quotes, values=trades.terms[VOLS_AT_STRIKE]))
+    return {WORTH: _prices(trades.on(at_strike), settings) - _prices(trades, settings)}
+
+
 def vanilla_alone(trades: Trades, settings: Settings) -> Terms:
     """The price without the extension, had only the dividends up to the first date been escrowed."""
     contract, dividends, position = trades.contract, trades.market.cash_dividend, trades.contract.position
     assert dividends is not None
-    due = dividends.times <= contract.times[0]
+    due = dividends.times <= trades.dates[0]
     market = replace(trades.market, cash_dividend=CashDividends(dividends.times * due, dividends.amounts * due))
     route = replace(vanilla_route(trades.route.model), exercise=trades.route.exercise, dividends="escrowed")
-    terms = {"t1": contract.times[0], "strike": contract.strikes[0], "option_type": contract.sign}
+    terms = {"t1": trades.dates[0], "strike": contract.strikes[0], "option_type": contract.sign}
     option = _prices(Trades(route, trades.rows, terms, market), settings)
     return {WORTH: position.scale * option + position.principal * market.rate.discount(contract.times[0])}
 

@@ -80,6 +80,10 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     in_the_money = (exercise > 0)[deciding]
     exercised = in_the_money & contract.can_exercise(0)
     vanilla, stops = np.where(exercised, exercise, 0.0), np.where(exercised, EXERCISE, EXPIRE)
+    left: Terms = {"error": np.zeros_like(spot)}
+    if contract.leaves_an_option(0):
+        left = _chain_values(route, replace(problem, contract=contract.option_of(0)), accuracy)
+        vanilla = left["price"]
 
     if contract.extension.second_asset_sign is not None or contract.rule is Rule.LENDERS_PERIOD:
         outside, inside = contract.actions_by_moneyness(0)
@@ -99,7 +103,7 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     else:
         extends = in_the_money == (contract.rule is Rule.IN_THE_MONEY)
     others = None if extended.alternatives is None else np.where(extends, extended.alternatives, vanilla)
-    estimate = Estimate(np.where(extends, extended.price, vanilla), vanilla, extended.error, others)
+    estimate = Estimate(np.where(extends, extended.price, vanilla), vanilla, extended.error + left["error"], others)
     return _with_decision(estimate, np.where(extends, EXTEND, stops), breach)
 
 

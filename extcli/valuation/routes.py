@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from extcli.contracts.contract import Contract, Payoff, Rule
-from extcli.contracts.declaration import Product
+from extcli.contracts.declaration import NOTICE, Product
 from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import CURVES, column_of, columns_of
 from extcli.engines.boundary import BOUNDARY
@@ -19,8 +19,9 @@ from extcli.engines.fd import FD
 from extcli.engines.fft import FFT, FFT_TWO_FACTORS, FFT_VANILLAS
 from extcli.engines.mc import MC, MC_LOGNORMAL
 from extcli.engines.method import Engine, Method, Need
-from extcli.engines.quadrature import QUADRATURE
+from extcli.engines.quadrature import ON_NOTICE, QUADRATURE
 from extcli.engines.swap import LINEAR, SWAP_CLOSED_FORM, SWAP_FFT
+from extcli.engines.two_factor import BASKET, BASKET_LATTICE, BASKET_MC
 from extcli.models.heston import Bates, Heston
 from extcli.models.kou import Kou
 from extcli.models.local_vol import LocalVolatility
@@ -28,6 +29,7 @@ from extcli.models.lognormal import Black76, BlackScholes, Merton, NoVolatility,
 from extcli.models.mean_reverting import MeanReverting
 from extcli.models.model import Model
 from extcli.models.schobel_zhu import SchobelZhu
+from extcli.models.schwartz_smith import SchwartzSmith
 from extcli.numerics.arrays import Array, Terms
 
 MODELS: dict[str, type[Model]] = {
@@ -40,13 +42,16 @@ MODELS: dict[str, type[Model]] = {
     "kou": Kou,
     "local_vol": LocalVolatility,
     "black76": Black76,
+    "schwartz_smith": SchwartzSmith,
 }
+ON_FUTURES = [code for code, model in enumerate(MODELS.values()) if model.on_futures]
+"""The codes of the models whose spot is a futures price."""
 DIVIDEND_MODELS = ("escrowed", "spot")
 
 TABLE = (
-    *(LINEAR, CLOSED_FORM, SWAP_CLOSED_FORM, QUADRATURE, BOUNDARY),
+    *(LINEAR, CLOSED_FORM, SWAP_CLOSED_FORM, QUADRATURE, ON_NOTICE, BASKET, BASKET_LATTICE, BOUNDARY),
     *(FFT_VANILLAS, SWAP_FFT, FFT, FFT_TWO_FACTORS),
-    *(DUPIRE, FD, MC, MC_LOGNORMAL),
+    *(DUPIRE, FD, MC, MC_LOGNORMAL, BASKET_MC),
 )
 """Fastest first: `auto` takes the first that can take a trade."""
 METHODS = {method.name: method for method in (CLOSED_FORM, QUADRATURE, FFT, FD, MC, BOUNDARY)}
@@ -80,6 +85,14 @@ class Route:
     """The method was left to us, so a later one may take over the rows on which it misses its tolerance."""
     dividends: str | None = None
     """The dividend model, where a cash dividend goes ex in the trade's life."""
+    futures: bool = False
+    """Its underlying has a curve of futures contracts."""
+    notice: bool = False
+    """Its decisions come before its periods' ends."""
+    scheduled: bool = False
+    """Its deliveries are not all of one unit, fixed and paid on their day, at the spot."""
+    runs_off: bool = False
+    """It was not extended, or has come to its end, and what it owes by then is still to come."""
 
     shared_by_trades: ClassVar[bool] = True
 
@@ -105,6 +118,8 @@ class Route:
     def contract_of(self, terms: Terms) -> Contract:
         variant = self.declared.variant if self.variant else None
         contract = (variant or self.declared).define(self.remaining(terms))
+        if self.notice:
+            contract = contract.with_notice(terms.get(NOTICE, 0 * contract.times))
         american, frozen = self.exercise == "american", self.frozen_boundary
         return replace(contract, american=american, frozen_boundary=frozen) if american or frozen else contract
 
@@ -127,6 +142,7 @@ class Route:
             Need.PROCEEDS: contract.extension.proceeds is not None,
             Need.SECOND_ASSET: contract.extension.second_asset_sign is not None,
             Need.LENDERS_PERIOD: booked.rule is Rule.LENDERS_PERIOD,
+            Need.NOTICE: contract.expiries is not None,
             Need.EX_DATES: self.dividends == "spot" or (contract.american and self.dividends is not None),
         }
         return Need(sum(need.value for need, present in has.items() if present))
@@ -170,8 +186,13 @@ class Route:
         """Its model, unless only the forwards count. What is held for ever is the asset, and never a future on it."""
         model = MODELS[self.model]
         if not self.is_linear:
-            return model
+            return model if Need.PAYMENTS in self.needs else model.of_one_price()
         return NoVolatilityOnFutures if model.on_futures and not self.declared.perpetual else NoVolatility
+
+    @property
+    def on_futures(self) -> bool:
+        """Its spot is a futures price."""
+        return self.futures or self.dynamics.on_futures
 
     @property
     def discounts(self) -> bool:
@@ -180,16 +201,17 @@ class Route:
     @_remembered
     def curves(self) -> tuple[str, ...]:
         """Those that it reads."""
-        model = self.dynamics
-        reads = (self.discounts or not model.on_futures, not model.on_futures, model.vol_curve)
+        reads = (self.discounts or not self.on_futures, not self.on_futures, self.dynamics.vol_curve)
         return () if self.declared.perpetual else tuple(name for name, read in zip(CURVES, reads, strict=True) if read)
 
     def reads_between_dates(self, curve: str) -> bool:
         """If not, its price is exactly that on any curve with the same averages up to the trade's own dates."""
         model = self.dynamics
         by_path = bool(self.needs & (Need.EARLY_EXERCISE | Need.EX_DATES)) or not model.martingale
-        return by_path or (
-            curve != "vol" and bool(self.dividends or Need.PAYMENTS in self.needs or model.local_surface)
+        return (
+            by_path
+            or self.notice
+            or (curve != "vol" and bool(self.dividends or Need.PAYMENTS in self.needs or model.local_surface))
         )
 
     @_remembered
@@ -228,8 +250,12 @@ class Route:
         engine: Engine = import_module(f"extcli.engines.{self.solver.module}").ENGINE
         return engine
 
+    def running_off(self) -> "Route":
+        return replace(self, periods=self.used + 1, runs_off=True).after_extensions(self.used)
+
     def after_extensions(self, used: int) -> "Route":
-        later = replace(self, used=used, variant=self.variant and used < self.last_period)
+        ahead = used < self.last_period
+        later = replace(self, used=used, variant=self.variant and ahead, notice=self.notice and ahead)
         return replace(later, dividends=None) if later.on_second_asset else later
 
 
@@ -238,9 +264,10 @@ def _solvers(route: Route) -> dict[str, Method]:
     """By name, fastest first, whatever the route's own method."""
     product, model, needs = route.declared, route.dynamics, route.needs
     refused = (
-        (product.on_company and (model.on_futures or route.dividends))
-        or (model.on_futures and Need.SECOND_ASSET in needs)
-        or (Need.EARLY_EXERCISE in needs and not product.may_be_american)
+        (product.on_company and (route.on_futures or route.dividends))
+        or (route.on_futures and Need.SECOND_ASSET in needs)
+        or (route.futures and (model.local_surface or not model.martingale))
+        or (Need.EARLY_EXERCISE in needs and (route.notice or not product.may_be_american))
     )
     solvers: dict[str, Method] = {}
     for method in TABLE:
@@ -306,8 +333,13 @@ def why_unavailable(route: Route) -> tuple[str, str]:
     plain = Route(route.product, route.model, route.declared.periods[0])
     if not available_methods(plain):
         return "model", f"{route.product} is priced under {', '.join(models_for(plain))} only"
+    if route.notice and route.declared.may_be_american and route.exercise == "american":
+        return "exercise", "notice is priced for european options only; empty the notice, or --ignore it"
+    if route.futures and not models_for(replace(plain, futures=True)):
+        return "underlying", f"it has a futures curve, and {route.product} cannot be on a futures price"
     if models := models_for(route):
         what = f"{route.product} ({route.exercise})" + (f" over {periods} periods" if periods > 2 else "")
+        what += " on futures" * route.futures
         return "model", f"no method prices {what} under {route.model}; it is priced under {', '.join(models)}"
     products = (name for name, product in PRODUCTS.items() if product.may_be_american)
     return "exercise", f"{route.product} is european only; {route.exercise} is for {', '.join(products)}"

@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from extcli.contracts.contract import Contract
+from extcli.contracts.declaration import NOTICE
+from extcli.contracts.deliveries import TIMES_OF_DELIVERIES
 from extcli.conventions.periods import column_of, columns_of
 from extcli.engines.problem import Problem
 from extcli.market.market import Market
@@ -47,8 +49,23 @@ class Trades:
             market = replace(market, vol=market.vol.rising(self.dates))
         # What is held outright earns the dividends, so it keeps the quoted spot.
         if self.route.dividends == "escrowed" and market.cash_dividend and not np.any(contract.position.asset_units):
-            return Problem.escrowed(contract, market, self.route.dynamics)
-        return Problem(contract, market, self.route.dynamics.of(market, contract.times))
+            problem = Problem.escrowed(contract, market, self.route.dynamics)
+        else:
+            problem = Problem(contract, market, self.route.dynamics.of(market, contract.times))
+        return problem.on_one_spot().fixed_within_periods() if self.route.scheduled else problem
+
+    @property
+    def next_date(self) -> Array:
+        """Of its next decision, or of its end."""
+        return self.contract.times[0] if self.route.notice else self.dates[0]
+
+    @property
+    def fixing_prices(self) -> Array:
+        """Today's, of what each of its payments reads."""
+        payments, futures = self.contract.payments, self.market.future
+        return (
+            futures.at(payments.futures) if futures and payments and payments.futures is not None else self.market.spot
+        )
 
     @cached_property
     def columns(self) -> Terms:
@@ -79,12 +96,22 @@ class Trades:
 
     def later(self, years: Array | float, dates: Array) -> Self:
         """Once `years` have passed, and have left these times to their dates."""
-        return self.with_dates(dates).on(self.market.later(years, self.dates, dates))
+        moved = {}
+        for name in self.terms.keys() & TIMES_OF_DELIVERIES:
+            times = self.terms[name]
+            moved[name] = np.where(times == self.dates[:, None], dates[:, None], times - years * (times > 0))
+        return self.with_dates(dates).with_terms(moved).on(self.market.later(years, self.dates, dates))
+
+    def on_next_date(self) -> Self:
+        return self.later(self.next_date, self.dates - self.next_date)
 
     def shifted(self, shift: Shift) -> Self:
         if shift.factor != TIME:
             return self.on(self.market.shifted(shift))
-        return self.later(-shift.size, np.where(self.dates > 0, shift.applied(self.dates), self.dates))
+        later = self.later(-shift.size, np.where(self.dates > 0, shift.applied(self.dates), self.dates))
+        if not self.route.notice:
+            return later
+        return later.with_terms({NOTICE: np.where(self.contract.times == 0, later.dates, self.terms[NOTICE])})
 
 
 def restricted(groups: list[Trades], wanted: Array) -> list[Trades]:

@@ -14,6 +14,9 @@ from extcli.valuation.trades import Trades
 UNKNOWNS = ("vol", "fee", "strike2", "strike")
 TIED = "tied_"
 """Among the terms, before a later strike's name: whether it moves with the unknown."""
+TO_NEAREST = "nearest_over_own_contract"
+"""Among an option's terms, (periods ahead, n): the smile of a date is that of the futures contract that is nearest
+then, and is read at the same moneyness."""
 # Nodes for a monotone price, and for one that may turn: volatilities, or amounts over the spot.
 _VOLS = np.array([0, 0.02, 0.1, 0.25, 0.5, 1, 2, 5]), np.r_[0, np.geomspace(0.005, 5, 30)]
 _FEES = np.r_[0, 1e-3, 0.01, 0.04, 4.0 ** np.arange(-1, 8)], np.r_[0, np.geomspace(1e-4, 10, 22), 1e2, 1e4]
@@ -58,7 +61,8 @@ def smile_strikes(route: Route, terms: Terms) -> Array:
     if route.on_second_asset:
         return contract.strikes[1:]
     has_own = contract.has_exercise_payoff and contract.extension.second_asset_sign is None
-    return contract.strikes if has_own else np.broadcast_to(contract.strikes[0], contract.strikes.shape)
+    strikes = contract.strikes if has_own else np.broadcast_to(contract.strikes[0], contract.strikes.shape)
+    return strikes * terms[TO_NEAREST] if TO_NEAREST in terms else strikes
 
 
 def with_unknown(trades: Trades, unknown: str, values: Array) -> Trades:

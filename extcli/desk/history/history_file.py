@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
+from extcli.files.constant_columns import repeated
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
@@ -28,6 +29,22 @@ def as_date(day: float) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
+def spell_dated_amounts(name: str, count: int, rows: Array, days: Array, amounts: Array) -> pl.Series:
+    """A column with cells such as 2027-03-25=400|2027-03-29=-150. One day's amounts are added up."""
+    frame = pl.DataFrame({"row": rows, "day": days.astype(np.int32), "amount": amounts})
+    by_day, cells = frame.group_by("row", "day", maintain_order=True).sum(), repeated(name, None, count)
+    text = pl.format("{}={}", pl.col("day").cast(pl.Date), "amount").str.join("|")
+    return cells.scatter(*by_day.group_by("row", maintain_order=True).agg(text)) if by_day.height else cells
+
+
+def dated_amounts(cells: pl.Series) -> tuple[Array, Array, Array]:
+    """The rows, days and amounts of such a column."""
+    entries = pl.DataFrame({"entry": cells.str.split("|")}).with_row_index().drop_nulls().explode("entry")
+    dates, amounts = entries["entry"].str.split_exact("=", 1).struct.unnest().get_columns()
+    days = dates.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64).to_numpy()
+    return entries["index"].to_numpy().astype(int), days, amounts.cast(pl.Float64, strict=False).to_numpy()
+
+
 class HistoryFile:
     kind: FileKind
     needed: tuple[str, ...]
@@ -42,7 +59,9 @@ class HistoryFile:
         self._places: list[str] = []
         for name in (name for reading in readings for name in self.needed if name not in reading.fields):
             raise InputError(f"the {self.kind.name} file has no column '{name}'; give --rename THEIRS={name}")
-        self._layout = [one.field if one.is_read else None for one in readings[-1].columns] if readings else None
+        self._layout: list[str | None] = [name for name in self.kind.fields if name != "contract_month"]
+        if readings:
+            self._layout = [one.field if one.is_read else None for one in readings[-1].columns]
 
     def _check(self, rows: ParsedBatch) -> None:
         """Add findings on the file's own columns."""
@@ -74,12 +93,10 @@ class HistoryFile:
     def line(self, cells: Mapping[str, str]) -> str:
         """A row as it would be typed, with the columns in the order of the user's file."""
         text = io.StringIO()
-        csv.writer(text, lineterminator="").writerow(
-            cells.get(name or "", "") for name in self._layout or self.kind.fields
-        )
+        csv.writer(text, lineterminator="").writerow(cells.get(name or "", "") for name in self._layout)
         return text.getvalue()
 
     def remedy(self, lines: str) -> str:
         if self.is_given:
             return f"add to the {self.kind.name} file: {lines}"
-        return f"give --{self.kind.name}, a file with the header {','.join(self.kind.fields)} and: {lines}"
+        return f"give --{self.kind.name}, a file with the header {','.join(map(str, self._layout))} and: {lines}"

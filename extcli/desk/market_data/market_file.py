@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
+from extcli.conventions.contract_months import parse_contract_month
 from extcli.conventions.day_counts import DAY_COUNTS
 from extcli.conventions.periods import CURVES
 from extcli.desk.market_data.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, names_a_day, parse_tenor
@@ -39,12 +40,16 @@ def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
     dated, ahead = tenors != NO_TENOR, ~(tenors <= 0)
     for column, placed, needs in (
         ("forward", ahead, "a tenor after today"),
+        ("future", dated, "its last trading day in tenor"),
         ("cash_dividend", dated, "its ex-date in tenor"),
         ("local_vol", ahead & filled("strike"), "a tenor after today and a strike"),
         ("strike", dated & (filled("vol") | filled("local_vol")), "a tenor, and a vol or a local_vol"),
     ):
         if (misplaced := np.flatnonzero(filled(column) & ~placed)).size:
-            rows.findings.warn(Reason.UNUSED_CELL, misplaced, column, f"it needs {needs}, so it was not read")
+            hint = "If it means something else, give --ignore future" * (column == "future")
+            rows.findings.warn(
+                Reason.UNUSED_CELL, misplaced, column, f"it needs {needs}, so it was not read", hint=hint
+            )
             rows.values[column] = np.where(placed, rows.values[column], np.nan)
 
 
@@ -74,7 +79,7 @@ class MarketData:
         if not all("underlying" in reading.fields for reading in readings):
             raise InputError("the market file has no column 'underlying'")
         fields = dict.fromkeys(name for reading in readings for name in reading.fields)
-        implied = ("spot", "dividend") if "forward" in fields else ()
+        implied = ("spot", "dividend") if "forward" in fields else ("spot",) * ("future" in fields)
         self.columns = [name for name in dict.fromkeys((*fields, *implied)) if MARKET_FIELDS[name].in_market]
         """The trades' columns that it may supply."""
         released = {one.field for reading in readings for one in reading.columns if one.is_read and not one.in_place}
@@ -89,20 +94,23 @@ class MarketData:
             self._add_file(reading)
         self.failed_columns = {column for one in self.underlyings for column in one.failed_lookups}
         for underlying in self.underlyings:
+            underlying.drop_rivalled_futures()
             underlying.fault = underlying.fault or underlying.disagreement()
         for index, fault in self._not_positive.items():
             underlying = self.underlyings[index]
             underlying.only_spot_is_not_positive = not (underlying.fault or "forward" in underlying.quotes)
             underlying.fault = underlying.fault or fault
         self.dated = _dated(self.underlyings)
-        """What it has of `forward`, `cash_dividend`, `local_vol` and, by strike, `vol`."""
+        """What it has of `forward`, `future`, `cash_dividend`, `local_vol` and, by strike, `vol`."""
 
     def _add_file(self, reading: Reading) -> None:
         places: dict[tuple[object, ...], str] = {}
         bare: dict[int, dict[float, str]] = {}
         for rows in reading.batches:
-            tenors = self._tenors(rows, indices := self._register(rows))
+            months = self._contract_months(rows)
+            tenors = self._tenors(rows, indices := self._register(rows), months)
             self._check(rows, indices)
+            rows.values["contract_month"] = np.where(np.array(tenors) != NO_TENOR, months, np.nan)
             _report_unread_points(rows, np.array(tenors))
             _drop_misplaced(rows, np.array(tenors))
             severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
@@ -145,9 +153,19 @@ class MarketData:
         self.underlyings += [Underlying() for _ in range(len(self._indices) - len(self.underlyings))]
         return indices
 
-    def _tenors(self, rows: ParsedBatch, indices: list[int]) -> list[float]:
-        """NaN for a row that cannot be placed, or that has only a dividend that has gone ex."""
-        tenors, pays = [], ~np.isnan(rows.values.get("cash_dividend", np.full(len(rows), np.nan)))
+    def _contract_months(self, rows: ParsedBatch) -> Array:
+        """Of the rows that have a `future`."""
+        months, listed = np.full(len(rows), np.nan), np.flatnonzero(~np.isnan(rows.values.get("future", np.empty(0))))
+        read = partial(parse_contract_month, as_of=self._as_of)
+        months[listed] = rows.read_optional("contract_month", listed, read).astype(float)
+        return months
+
+    def _tenors(self, rows: ParsedBatch, indices: list[int], months: Array) -> list[float]:
+        """NaN for a row that cannot be placed, or that has a dividend that has gone ex or a contract that has ended."""
+        pays, lists = (
+            ~np.isnan(rows.values.get(name, np.full(len(rows), np.nan))) for name in ("cash_dividend", "future")
+        )
+        tenors = []
         # Counts of years are no dates, and a long file holds thousands of them.
         dates = rows.text("tenor").filter(~rows.text("tenor").str.contains(r"^\d{1,2}(\.\d+)?$"))
         date_order = self._date_order or only(date_readings(dates).shown())
@@ -157,10 +175,12 @@ class MarketData:
             except ValueError as error:
                 if pays[row] and isinstance(error, PastDate):
                     self.underlyings[indices[row]].paid[error.days_ago] = float(rows.values["cash_dividend"][row])
+                elif lists[row] and isinstance(error, PastDate):
+                    self.underlyings[indices[row]].expired[months[row]] = error.days_ago
                 else:
                     rows.findings.error(Reason.UNREADABLE_CELL, np.array([row]), "tenor", str(error))
                 tenors.append(np.nan)
-        by_date = pays | ~np.isnan(rows.values.get("forward", np.nan))
+        by_date = pays | lists | ~np.isnan(rows.values.get("forward", np.nan))
         serial = np.flatnonzero(by_date & (np.array(tenors) > _DAY_NUMBERS))
         rows.findings.error(Reason.UNREADABLE_CELL, serial, "tenor", "expected a date, not a spreadsheet's day number")
         self.defaults += {"tenor=none": tenors.count(NO_TENOR)}
@@ -227,7 +247,7 @@ class MarketData:
         merged = self.by_key | dict(underlyings)
         self._indices, self.underlyings = {key: index for index, key in enumerate(merged)}, list(merged.values())
         given = {name for one in underlyings.values() for name in (*one.quotes, *one.slices)}
-        given |= {"spot", "dividend"} if "forward" in given else set()
+        given |= {"spot", "dividend"} if "forward" in given else {"spot"} if "future" in given else set()
         self.columns += [name for name in sorted(given - set(self.columns)) if MARKET_FIELDS[name].in_market]
         self.dated = _dated(self.underlyings)
 

@@ -18,7 +18,7 @@ from extcli.market.volatility import Smile, VolCurve, VolSurface
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
-BY_TENOR = ("forward", "cash_dividend")
+BY_TENOR = ("forward", "cash_dividend", "future")
 BY_STRIKE = ("vol", "local_vol")
 _LONGEST = 1000
 """Years. A longer tenor is no date."""
@@ -49,6 +49,8 @@ class Underlying:
 
     paid: dict[int, float] = field(default_factory=dict)
     """The cash dividends that went ex before today, by how many days."""
+    expired: dict[float, int] = field(default_factory=dict)
+    """By contract month: the days since a futures contract's last trading day."""
     by_day: set[str] = field(default_factory=set)
     """The columns with a tenor that names a day."""
     as_quoted: "Underlying | None" = None
@@ -89,7 +91,7 @@ class Underlying:
         return (self.as_quoted or self).tenors(curve)
 
     def gives(self, column: str) -> bool:
-        implied = column in ("spot", "dividend") and "forward" in self.quotes
+        implied = column in ("spot", "dividend") and not self.quotes.keys().isdisjoint(("forward", "future"))
         return implied or column in self.quotes or column in self.slices
 
     @property
@@ -108,10 +110,12 @@ class Underlying:
         return (VolCurve if column == "vol" else YieldCurve)(np.maximum(tenors, 0), values)
 
     def at(self, column: str, years: Array) -> Array:
-        """No number where the underlying lacks the column. The nearest forward stands in for a spot."""
+        """No number where the underlying lacks the column. The nearest forward or future stands in for a spot."""
         if column in CURVES and len(self.quotes.get(column, ())) > 1:
             return self.curve(column).at(years)
-        quotes = self.quotes.get(column) or (self.quotes.get("forward") if column == "spot" else None)
+        quotes = self.quotes.get(column)
+        if column == "spot":
+            quotes = quotes or self.quotes.get("forward") or self.quotes.get("future")
         return np.full(years.shape, quotes[min(quotes)] if quotes else np.nan)
 
     def growth(self, spots: Array) -> YieldCurve:
@@ -119,6 +123,13 @@ class Underlying:
         tenors, forwards = _ascending(self.quotes["forward"])[..., None]
         growths = np.log(forwards / spots) / tenors
         return YieldCurve(np.broadcast_to(tenors, growths.shape), growths)
+
+    @cached_property
+    def futures(self) -> Array:
+        """(4, contracts), nearest first: the years to their last trading days, their prices, their tenors as quoted,
+        and their months or -1."""
+        tenors, months = self.quoted_tenors("future"), (self.as_quoted or self).quotes.get("contract_month", {})
+        return np.vstack([_ascending(self.quotes.get("future", {})), tenors, [months.get(one, -1) for one in tenors]])
 
     @cached_property
     def cash_dividends(self) -> Array:
@@ -148,11 +159,21 @@ class Underlying:
         strikes, vols = zip(*map(_ascending, slices), strict=True)
         return LocalVolSurface(np.array(tenors), strikes, vols, self.quoted_tenors("local_vol"))
 
+    def drop_rivalled_futures(self) -> None:
+        """A stored file may mean something else by `future`, so the columns that it was priced on win."""
+        rivals = [name for name in ("forward", "dividend", "cash_dividend") if any(self.quotes.get(name, {}).values())]
+        if rivals and "future" in self.quotes:
+            text = f"future was not read, since {rivals[0]} is given too; drop one of them, or give --ignore future"
+            self.caveats.append((Reason.UNUSED_CELL, f"{self.places[min(self.quotes.pop('future'))]}: {text}"))
+
     def disagreement(self) -> str | None:
         for column, quotes in self.quotes.items():
             if column in CURVES and NO_TENOR in quotes and (len(quotes) > 1 or column in self.slices):
                 return f"{self.places[NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
-            if column not in (*CURVES, *BY_TENOR) and len(set(quotes.values())) > 1:
+            if column == "contract_month" and len(set(quotes.values())) < len(quotes):
+                twice = max(tenor for tenor, month in quotes.items() if list(quotes.values()).count(month) > 1)
+                return f"{self.places[twice]}: this contract_month has another last trading day too; keep one"
+            if column not in (*CURVES, *BY_TENOR, "contract_month") and len(set(quotes.values())) > 1:
                 curves = ", ".join((*CURVES, "forward"))
                 return f"{self.places[max(quotes)]}: {column} differs between tenors; only {curves} make curves"
             for tenor in quotes.keys() & self.slices.get(column, {}).keys():

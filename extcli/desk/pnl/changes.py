@@ -6,16 +6,20 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from extcli.contracts.declaration import NOTICE, NOTICE_COLUMNS
+from extcli.contracts.deliveries import DELIVERY_COLUMNS
 from extcli.conventions.periods import SAME_DAY, column_of, family_of
 from extcli.desk.pnl.priced_rows import TEXTS, PricedRows, dated_batch
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
-from extcli.desk.pnl.result_file import CELL, ON_FUTURES
+from extcli.desk.pnl.result_file import CELL
 from extcli.desk.trades.gathering import gather_groups
-from extcli.desk.trades.lifecycle import EXTENDED, LIVE
+from extcli.desk.trades.lifecycle import EXTENDED, LIVE, RUNNING_OFF, run_off
 from extcli.desk.trades.origins import market_columns
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.numerics.elementwise import first_filled
+from extcli.schema.history import FIXED
 from extcli.schema.inputs import TRADE_FIELDS, followed_columns
+from extcli.valuation.routes import ON_FUTURES
 from extcli.valuation.trades import Trades
 
 ROUNDED_YEARS = 2e-4
@@ -49,6 +53,14 @@ class Changes:
         """(periods, n): yesterday's years to each date that was ahead."""
         self._same = {key: names.eq_missing(today.keys[key]).to_numpy() for key, names in yesterday.keys.items()}
         self._follow_the_dates()
+        notices = np.zeros(self.times.shape)
+        for group in (group for group in yesterday.groups if group.route.notice):
+            notices[group.route.used : group.route.periods, group.rows] = group.terms[NOTICE]
+        self.decided_in, self.decided_left = (
+            np.where((notices > 0) & (np.abs(times - notices) < SAME_DAY), 0, times - notices)
+            for times in (self.times, self.left)
+        )
+        """As `times` and `left`, to the decisions."""
         self._compare_terms()
 
     def _by_period(self, cells: Terms, family: str) -> Array:
@@ -89,9 +101,11 @@ class Changes:
         differs = yesterday.dated.with_default("day_count") != today.dated.with_default("day_count")
         for name in SCHEDULE:
             differs |= yesterday.text(name).ne_missing(today.text(name)).to_numpy()
+        for name in {*NOTICE_COLUMNS, *DELIVERY_COLUMNS} & {*yesterday.inputs, *today.inputs}:
+            differs |= np.nan_to_num(yesterday.dated.cells(name)) != np.nan_to_num(today.dated.cells(name))
         for old, new in side_by_side(yesterday.groups, today.groups, self.count):
             # A lender's period is added when it is granted.
-            longer = new.route.periods != max(old.route.periods, new.route.used + 1)
+            longer = new.route.periods != max(old.route.periods, new.route.used + 1) and not new.route.runs_off
             if longer or old.route.product != new.route.product:
                 self._restruck[old.rows] = True
             differs[old.rows] |= old.route.exercise != new.route.exercise
@@ -104,6 +118,7 @@ class Changes:
         """The contract differs, as opposed to the market, the position or an extension."""
         self.resized = both & (yesterday.units != today.units)
         self.extended = both & (today.used > yesterday.used)
+        self.declined = both & today.runs_off & ~yesterday.runs_off
 
     def at(self, by_period: Array, periods: Array) -> Array:
         """Each trade's entry for its own period; NaN if it has none."""
@@ -111,8 +126,8 @@ class Changes:
         return np.where(inside, by_period[periods * inside, np.arange(self.count)], np.nan)
 
     def reached(self, periods: Array) -> Array:
-        """Whether that period's date has come."""
-        return self.at(self.left, periods) <= SAME_DAY
+        """Whether that period's decision has come."""
+        return self.at(self.decided_left, periods) <= SAME_DAY
 
     def _own_cell(self, name: str) -> Array:
         return first_filled(*(self.today.numbers(CELL + column) for column in followed_columns(name)))
@@ -120,8 +135,31 @@ class Changes:
     def _on_same_asset(self, name: str) -> Array:
         return self._same["underlying2" if name.startswith("asset2_") else "underlying"]
 
+    def futures_today(self, group: Trades) -> Array:
+        """Today's prices of the contracts that some of yesterday's trades read; NaN where one is not listed."""
+        futures, market = group.market.future, self.today.file.market
+        assert futures is not None
+        prices, days = np.full(futures.values.shape, np.nan), self.today.dated.today - self.yesterday.dated.today
+        tenors = futures.tenors - (self.elapsed[group.rows] if np.isnan(days) else days / 365)
+        located = market.locate(self.yesterday.dated.rows, "underlying")[group.rows]
+        for underlying, among in market.by_underlying(located, np.arange(len(group))):
+            _, values, listed, _ = np.pad(underlying.futures, ((0, 0), (0, 1)), constant_values=np.inf)
+            places = listed.searchsorted(tenors[:, among] - ROUNDED_YEARS)
+            prices[:, among] = np.where(listed[places] < tenors[:, among] + ROUNDED_YEARS, values[places], np.nan)
+        return np.where(
+            futures.tenors < 0, first_filled(self.today.term("spot"), self._own_cell("spot"))[group.rows], prices
+        )
+
     def spots_today(self, name: str) -> Array:
-        """Of `spot` or `asset2_spot`, for yesterday's underlying: from the trade's row, the market or another trade."""
+        """Of `spot` or `asset2_spot`, for yesterday's underlying, or for yesterday's futures contract."""
+        spots = self._spots_today(name)
+        for group in self.yesterday.groups if name == "spot" else ():
+            if group.market.future is not None:
+                spots[group.rows] = self.futures_today(group)[group.market.future.own, np.arange(len(group))]
+        return spots
+
+    def _spots_today(self, name: str) -> Array:
+        """From the trade's row, the market or another trade."""
         yesterday, today, key = self.yesterday, self.today, market_columns(name)[0][1]
         spots = np.where(self._on_same_asset(name), first_filled(today.term(name), self._own_cell(name)), np.nan)
         if not (np.isnan(spots) & ~np.isnan(yesterday.term(name))).any():
@@ -151,23 +189,25 @@ class Changes:
             inputs[name] = np.where(follows_today, *(day.dated.with_default(name) for day in (today, yesterday)))
         return inputs
 
-    def on_todays_market(self, wanted: Array, used: Array) -> list[Trades]:
+    def on_todays_market(self, wanted: Array, used: Array, runs_off: Array) -> list[Trades]:
         """Yesterday's terms on today's date and market, with `used` extensions taken, for the rows of a mask."""
         if not (rows := np.flatnonzero(wanted)).size:
             return []
         yesterday = self.yesterday
         terms = {name: one for name, one in yesterday.inputs.items() if not TRADE_FIELDS[name].in_market}
-        terms |= self._market_inputs() | {"lifecycle": np.where(used > 0, EXTENDED, LIVE), "extensions_used": used}
+        lifecycles = np.where(runs_off, RUNNING_OFF, np.where(used > 0, EXTENDED, LIVE))
+        terms |= self._market_inputs() | {"lifecycle": lifecycles, "extensions_used": used}
         for period in self._periods:
             expiry = column_of("expiry", period)
             terms[column_of("t", period)] = self.left[period]
             terms[expiry] = np.where(self._by_date[period], yesterday.numbers(expiry), np.nan)
         terms.pop("method")
-        texts = {name: yesterday.text(name) for name in TEXTS}
+        texts = {name: yesterday.text(name) for name in TEXTS} | {FIXED.name: self.today.text(FIXED.name)}
         texts["start"] = (
             (texts["start"].cast(pl.Float64, strict=False) - self.elapsed).cast(pl.String).fill_null(texts["start"])
         )
         inputs = {name: column[rows].astype(float) for name, column in terms.items()}
         texts = {name: text.gather(rows) for name, text in texts.items()}
         dated = dated_batch(inputs, take(self.today.dated.own_cells, rows), texts, self.today.file)
+        run_off(dated)
         return [replace(group, rows=rows[group.rows]) for group in gather_groups(dated).groups]

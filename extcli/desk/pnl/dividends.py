@@ -1,8 +1,8 @@
 """The dividends that shares earned between two result files. Shares bought on an ex-date do not get that dividend."""
 
 import numpy as np
-import polars as pl
 
+from extcli.desk.history.history_file import dated_amounts
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.pnl.priced_rows import PricedRows
 from extcli.files.findings import Findings
@@ -29,15 +29,6 @@ def _gone_ex(earlier: Underlying, later: Underlying, first: int, last: int) -> t
     )
 
 
-def _share_deals(day: PricedRows) -> tuple[Array, Array, Array]:
-    """Their rows, days and units."""
-    cells = pl.DataFrame({"deal": day.text(SHARE_DEALS.name).str.split("|")}).with_row_index().drop_nulls()
-    deals = cells.explode("deal")
-    dates, units = deals["deal"].str.split_exact("=", 1).struct.unnest().get_columns()
-    days = dates.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64).to_numpy()
-    return deals["index"].to_numpy().astype(int), days, units.cast(pl.Float64, strict=False).to_numpy()
-
-
 def _after(days: Array, amounts: Amounts) -> Array:
     """The sum of those that go ex after each day."""
     dates, values = np.array(sorted(amounts.items())).reshape(-1, 2).T
@@ -55,7 +46,10 @@ def dividends_between(yesterday: PricedRows, today: PricedRows, findings: Findin
     bought = np.nan_to_num(today.dated.cells("trade_date"), nan=-np.inf)
     # Nothing says when an edited quantity changed, so it counts from today.
     booked = yesterday.booked, np.where((yesterday.booked == 0) & (bought > -np.inf), today.booked, yesterday.booked)
-    markets, deals = [day.file.market.by_key for day in days], list(map(_share_deals, days))
+    markets, deals = (
+        [day.file.market.by_key for day in days],
+        [dated_amounts(day.text(SHARE_DEALS.name)) for day in days],
+    )
     for alike in (rows[members] for members in equal_rows(keys.gather(rows).hash().to_numpy())):
         earlier, later = (market.get(keys[int(alike[0])], Underlying()) for market in markets)
         if not (earlier.gives("cash_dividend") or later.gives("cash_dividend") or earlier.paid or later.paid):

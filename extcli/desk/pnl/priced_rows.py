@@ -10,20 +10,21 @@ from extcli.conventions.periods import EXPIRIES
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
 from extcli.desk.pnl.result_file import CELL, ResultFile
 from extcli.desk.trades.gathering import gather_groups
-from extcli.desk.trades.lifecycle import advance_lifecycles
+from extcli.desk.trades.lifecycle import RUNNING_OFF, advance_lifecycles
 from extcli.desk.trades.origins import time_of
 from extcli.desk.trades.routing import Context, DatedBatch
+from extcli.desk.trades.schedules.cells import read_schedule_cells
 from extcli.files.constant_columns import repeated
 from extcli.files.findings import Findings
 from extcli.files.headers import Column
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.numerics.arrays import Array, Terms
 from extcli.schema.fields import Kind
-from extcli.schema.history import TRADED
+from extcli.schema.history import FIXED, TRADED
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.results import UNITS
 
-TEXTS = ("underlying", "underlying2", *SCHEDULE)
+TEXTS = ("underlying", "underlying2", *SCHEDULE, FIXED.name)
 """The inputs that are read as text."""
 
 
@@ -37,7 +38,9 @@ def dated_batch(inputs: Terms, own_cells: Terms, texts: Mapping[str, pl.Series],
             values[time] = np.where(np.isnan(values[expiry]), values[time], np.nan)
     columns = {one.name: Column(one.name, one.name, one.name, True) for one in cells if one.null_count() < len(one)}
     rows = ParsedBatch(cells, file.name, np.zeros(cells.height, int), Findings(), columns, values=values)
-    return DatedBatch(rows, Context(file.market if file.market.underlyings else None, file.as_of), own_cells)
+    dated = DatedBatch(rows, Context(file.market if file.market.underlyings else None, file.as_of), own_cells)
+    read_schedule_cells(dated)
+    return dated
 
 
 class PricedRows:
@@ -63,6 +66,7 @@ class PricedRows:
         """The units that the book's own cells give."""
         self.used: Array = np.full(self.count, -1)
         self.periods, self.last_period = self.used.copy(), self.used.copy()
+        self.runs_off = self.dated.cells("lifecycle") == RUNNING_OFF
         for group in self.groups:
             self.used[group.rows], self.periods[group.rows] = group.route.used, group.route.periods
             self.last_period[group.rows] = group.route.last_period

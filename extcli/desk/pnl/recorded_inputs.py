@@ -1,29 +1,43 @@
 """The inputs that results record beside the trade's own cells, so that `explain` can price a row again."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from extcli.contracts.declaration import NOTICE_COLUMNS
 from extcli.conventions.periods import CURVES, booked_periods, column_of, family_of
+from extcli.desk.history.history_file import spell_dated_amounts
 from extcli.desk.market_data.tenors import dates_meant, is_bare_number
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.origins import time_of
-from extcli.desk.trades.positions import Positions
 from extcli.desk.trades.routing import PERPETUAL, Context, DatedBatch
 from extcli.files.constant_columns import repeated
 from extcli.files.headers import Column
 from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array
 from extcli.schema.fields import CALL_PUT, Field, Kind
-from extcli.schema.history import DELIVERED, GAP, OF_DEALS, OF_SETTLEMENTS, PREMIUMS, SETTLED, SHARE_DEALS, TRADED
+from extcli.schema.history import (
+    DELIVERED,
+    FIXED,
+    GAP,
+    OF_DEALS,
+    OF_SETTLEMENTS,
+    PREMIUMS,
+    SETTLED,
+    SHARE_DEALS,
+    TRADED,
+)
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.results import AS_OF, REASON_CODE, UNITS, USED, used_input
 
+_AS_BOOKED = ("extensions_used", "premium", "fixing", "trade_date", "payment_days", *NOTICE_COLUMNS)
 _POSITION = ("quantity", "side", "multiplier")
-SCHEDULE = ("frequency", "start")
+_NEWER_TEXTS = ("calendar", "delivery_dates", "contract_month")
+SCHEDULE = ("frequency", "start", *_NEWER_TEXTS)
 
 
 def _with_later_dates(columns: Iterable[str], periods: list[int]) -> set[str]:
@@ -56,7 +70,7 @@ def _not_echoed(columns: list[Column], fields: list[str]) -> set[str]:
     )
 
 
-def _plain_start(text: str, date_order: str | None) -> str:
+def _plain_date(text: str, date_order: str | None) -> str:
     if is_bare_number(text.removeprefix("-")):
         return text.replace(",", ".")
     dates = dates_meant(text, date_order)
@@ -67,37 +81,29 @@ def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array | pl
     declared = TRADE_FIELDS[name]
     if declared.kind is Kind.TEXT:
         text = dated.rows.text(name)
-        distinct = (text if name == "start" else text.clear()).drop_nulls().unique()
-        return text.replace({cell: _plain_start(cell, dated.context.date_order) for cell in distinct})
+        distinct = (text if name in ("start", "delivery_dates") else text.clear()).drop_nulls().unique()
+        plain = partial(_plain_date, date_order=dated.context.date_order)
+        return text.replace({cell: "|".join(map(plain, cell.split("|"))) for cell in distinct})
     if name == "lifecycle":
         # Whether such a trade was exercised is not known.
         return np.where(dated.lapsed, np.nan, dated.with_default(name))
     if not declared.choices:
-        return (
-            dated.cells(name) if name in ("extensions_used", "premium", "fixing", "trade_date") else checked.term(name)
-        )
+        return dated.cells(name) if name in _AS_BOOKED else checked.term(name)
     codes = dated.with_default(name)
     return (1 - codes) / 2 if declared.choices == CALL_PUT else codes
 
 
-def _share_deals(positions: Positions, dated: DatedBatch) -> pl.Series:
-    """Such as 2027-03-25=400|2027-03-29=-150."""
-    deals, cells = positions.deals, repeated(SHARE_DEALS.name, None, len(dated.rows))
-    frame = pl.DataFrame({"row": deals.rows, "day": deals.days.astype(np.int32), "units": positions.units_dealt})
-    by_day = frame.filter(dated.is_product(PERPETUAL)[deals.rows]).group_by("row", "day", maintain_order=True).sum()
-    text = pl.format("{}={}", pl.col("day").cast(pl.Date), "units").str.join("|")
-    return cells.scatter(*by_day.group_by("row", maintain_order=True).agg(text)) if by_day.height else cells
-
-
 def _of_ledger(ledger: Ledger, dated: DatedBatch) -> dict[str, Any]:
     deals, units, count = ledger.positions.deals, ledger.positions.units_dealt, len(dated.rows)
+    of_shares = dated.is_product(PERPETUAL)[deals.rows]
+    shares = (part[of_shares] for part in (deals.rows, deals.days, units))
     return {
         SETTLED.name: ledger.cash + 0.0,
         DELIVERED.name: ledger.delivered + 0.0,
         GAP.name: ledger.gap,
         TRADED.name: np.bincount(deals.rows, units, count) + 0.0,
         PREMIUMS.name: np.bincount(deals.rows, -units * np.nan_to_num(deals.premiums), count) + 0.0,
-        SHARE_DEALS.name: _share_deals(ledger.positions, dated),
+        SHARE_DEALS.name: spell_dated_amounts(SHARE_DEALS.name, count, *shares),
     }
 
 
@@ -116,9 +122,13 @@ class RecordedInputs:
         history = context.history
         if "fixing" in trades.fields or history:
             later |= {"lifecycle", "extensions_used", *["fixing"] * bool(history)}
-        self._of_history = () if history is None else OF_SETTLEMENTS + OF_DEALS * history.events.is_given
-        if "frequency" in trades.fields:
-            later |= {name for name in SCHEDULE if name in trades.fields}
+        self._of_history: tuple[Field, ...] = (
+            () if history is None else OF_SETTLEMENTS + OF_DEALS * history.events.is_given
+        )
+        has_deliveries = not {"frequency", "delivery_dates"}.isdisjoint(trades.fields)
+        later |= {*(SCHEDULE if has_deliveries else _NEWER_TEXTS)} & {*trades.fields}
+        if history and {"averaging", "payment_days"} & {*trades.fields}:
+            self._of_history += (FIXED,)
         self._later = [name for name in TRADE_FIELDS if name in later and name not in (*self._first, *_POSITION)]
         self._has_units = bool(unechoed & set(_POSITION) or history)
 
@@ -141,6 +151,8 @@ class RecordedInputs:
             recorded[UNITS.name] = checked.units + 0.0
         if checked.ledger is not None:
             recorded |= _of_ledger(checked.ledger, dated)
+        if FIXED in self._of_history:
+            recorded[FIXED.name] = dated.fixed.record()
         if self._as_of:
             recorded[AS_OF.name] = repeated(AS_OF.name, self._as_of, len(dated.rows), pl.Date)
         return recorded

@@ -23,16 +23,16 @@ from extcli.files.reading import Reading
 from extcli.numerics.arrays import Terms
 from extcli.schema import results
 from extcli.schema.fields import FileKind, Kind
-from extcli.schema.history import OF_DEALS, OF_SETTLEMENTS, SHARE_DEALS
+from extcli.schema.history import FIXED, OF_DEALS, OF_SETTLEMENTS, SHARE_DEALS
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import STATUSES, Reason
 from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
-from extcli.valuation.routes import MODELS
+from extcli.valuation.routes import ON_FUTURES
 
 # Results record what was read under any newer name, and format 1 did not price such a column.
 _INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.since == 1}
 _RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
-_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED, *OF_SETTLEMENTS, *OF_DEALS)
+_EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED, *OF_SETTLEMENTS, *OF_DEALS, FIXED)
 RESULTS = FileKind(
     "results", _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT}, lambda names: "value" in names
 )
@@ -43,8 +43,6 @@ _HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE}|{Reason.UNKNOWN_
 _OF_HISTORY = f"{Reason.MISSING_HISTORY}|{Reason.BAD_HISTORY}|{Reason.DOUBTFUL_PREMIUM}"
 _TOTALS = [one.name for one in (UNITS, *OF_SETTLEMENTS, *OF_DEALS) if one is not SHARE_DEALS]
 ADVICE = "advice"
-ON_FUTURES = [code for code, model in enumerate(MODELS.values()) if model.on_futures]
-"""The codes of the models whose spot is a futures price."""
 NAMES = ("trade_id", "underlying", "underlying2", "currency")
 CELL, KEPT = "cell ", "kept "
 """Before the name of a market input as the trade's own cell had it, and of a column that passes through."""
@@ -143,7 +141,7 @@ class ResultFile:
             )
             texts = [rows.text(name).alias(name) for name in NAMES]
             texts += [rows.text(USED + name).alias(name) for name in SCHEDULE if USED + name in recorded]
-            texts += [rows.text(name).alias(name) for name in {SHARE_DEALS.name} & recorded]
+            texts += [rows.text(name).alias(name) for name in {SHARE_DEALS.name, FIXED.name} & recorded]
             texts += _advice(rows)
             numbers = (pl.Series(*column) for column in (inputs | self._outcomes(rows, recorded)).items())
             yield rows.place, pl.DataFrame([*texts, *numbers, *passed]).with_columns(place=pl.lit(rows.place))

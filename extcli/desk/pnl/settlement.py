@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.contracts.contract import EXTEND, Contract, Rule
-from extcli.contracts.swap import DELIVERY_LAGS
-from extcli.conventions.periods import SAME_DAY
+from extcli.contracts.declaration import NOTICE
+from extcli.contracts.deliveries import BY_FIXING, FIXING_TIMES, FUTURES_AT_DATES, PAYMENT_TIMES, after_periods
+from extcli.conventions.periods import SAME_DAY, column_of
 from extcli.desk.history.fixings import Fixings
 from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes
 from extcli.desk.trades.lifecycle import EXERCISED, EXPIRED, EXTENDED, forced_lifecycle
@@ -17,6 +18,8 @@ from extcli.numerics.elementwise import first_filled
 from extcli.schema.reasons import Reason
 from extcli.valuation.trades import Trades, restricted
 
+_BY_PERIOD = (NOTICE, FUTURES_AT_DATES)
+
 
 def after_extensions(group: Trades, used: int) -> Trades:
     """The same trades, on the same market, with `used` extensions taken."""
@@ -24,10 +27,26 @@ def after_extensions(group: Trades, used: int) -> Trades:
         return group
     route = group.route.after_extensions(used)
     terms = {name: column for name, column in group.terms.items() if name in route.term_sheet}
-    if DELIVERY_LAGS in group.terms:
-        terms[DELIVERY_LAGS] = group.terms[DELIVERY_LAGS][used - group.route.used :]
+    terms |= {name: group.terms[name][used - group.route.used :] for name in _BY_PERIOD if name in group.terms}
+    if FIXING_TIMES in group.terms:
+        terms |= after_periods(
+            group.terms, [group.terms[column_of("strike", past)] for past in range(group.route.used, used)]
+        )
     dividends = group.market.cash_dividend if route.dividends else None
     return Trades(route, group.rows, terms, replace(group.market, smiles=None, cash_dividend=dividends))
+
+
+def running_off(group: Trades) -> Trades:
+    """The same trades, on the same market, with only their current period. A swap's date is then its last payment."""
+    route = group.route.running_off()
+    terms = {name: column for name, column in group.terms.items() if name in route.term_sheet}
+    terms |= {name: group.terms[name][:1] for name in (*_BY_PERIOD, *BY_FIXING) if name in group.terms}
+    if PAYMENT_TIMES in terms:
+        terms[column_of("t", route.used)] = np.maximum(group.dates[0], terms[PAYMENT_TIMES].max(axis=(0, 1)))
+    market = group.market
+    parameters = {name: one for name, one in market.parameters.items() if name in route.market_columns}
+    vol = market.vol if route.dynamics.vol_curve else None
+    return Trades(route, group.rows, terms, replace(market, smiles=None, vol=vol, parameters=parameters))
 
 
 class Settlement:
@@ -51,7 +70,9 @@ class Settlement:
         self._find_last_periods()
         self.extends = alive & (self.periods > yesterday.used)
         self._read_fixings()
-        for group in restricted(yesterday.groups, self.stops | self.extends):
+        self.turns = self.extends | (alive & changes.declined)
+        """It goes on, on other terms."""
+        for group in restricted(yesterday.groups, self.stops | self.turns):
             self._settle(group)
         paying = [group for group in yesterday.groups if Need.PAYMENTS in group.route.needs]
         for group in restricted(paying, alive & (today.alive | self.stops)):
@@ -64,7 +85,7 @@ class Settlement:
     def _goes_on(self, periods: Array) -> Array:
         """Whether the files show that a trade was extended at that period's end, though no lifecycle says so."""
         changes, yesterday = self._changes, self._changes.yesterday
-        on_yesterday = changes.at(changes.times, periods) == 0
+        on_yesterday = changes.at(changes.decided_in, periods) == 0
         spots = np.where(
             on_yesterday | np.isnan(self.spots_today["spot"]), yesterday.term("spot"), self.spots_today["spot"]
         )
@@ -108,15 +129,13 @@ class Settlement:
     def _in_fixings_file(self, group: Trades, years: Array) -> Array:
         """On the days that were so many years ahead yesterday, if they have come."""
         yesterday = self._changes.yesterday
-        if not self._file.is_given or yesterday.file.as_of is None:
+        on_own_contract = group.route.futures and Need.PAYMENTS not in group.route.needs
+        if not self._file.is_given or yesterday.file.as_of is None or on_own_contract:
             return np.full(years.shape, np.nan)
         days = yesterday.dated.days_at(years, group.rows)
         codes = self._file.locate(yesterday.text(group.route.underlying_column).gather(group.rows))
-        found = self._file.at(np.broadcast_to(codes, days.shape), days)
-        for at in zip(*np.isinf(found).nonzero(), strict=True):
-            fault = self._file.fault(codes[at[-1]], days[at])
-            self._findings.error(Reason.BAD_HISTORY, group.rows[[at[-1]]], None, fault)
-        return found
+        codes, rows = (np.broadcast_to(part, days.shape) for part in (codes, group.rows))
+        return self._file.checked_at(codes, days, rows, self._findings)
 
     def _read_fixings(self) -> None:
         """One that was there yesterday, after an extension, is that extension's."""
@@ -124,7 +143,7 @@ class Settlement:
         fixings = today.dated.cells("fixing")
         self._unchanged = fixings == yesterday.dated.cells("fixing")
         self._fixings = np.where(self._unchanged & (yesterday.used > 0), np.nan, fixings)
-        self._fixed_period = np.where(self.stops, self.periods, self.periods - self.extends)
+        self._fixed_period = np.where(self.stops | self._changes.declined, self.periods, self.periods - self.extends)
 
     def _spot_at(self, group: Trades, before: Array, left: Array, fixed: Array) -> tuple[Array, Array]:
         """For a date so many years ahead, yesterday and today: its spot, and whether another day's stands in."""
@@ -143,14 +162,20 @@ class Settlement:
     def _settle(self, whole: Trades) -> None:
         changes, first = self._changes, whole.route.used
         for period in range(first, min(self.periods[whole.rows].max() + 1, whole.route.periods)):
-            for group in restricted([after_extensions(whole, period)], self.periods + self.stops > period):
+            for group in restricted(
+                [after_extensions(whole, period)], self.periods + (self.stops | changes.declined) > period
+            ):
                 rows, contract = group.rows, group.contract
-                before, left = changes.times[period, rows], changes.left[period, rows]
+                stops = self.stops[rows] & (self.periods[rows] == period)
+                expires = stops & contract.leaves_an_option(0)
+                before = np.where(expires, changes.times[period, rows], changes.decided_in[period, rows])
+                left = np.where(expires, changes.left[period, rows], changes.decided_left[period, rows])
                 spots, estimated = self._spot_at(group, before, left, self._fixed_period[rows] == period)
                 self.spots[rows] = spots if period == first else self.spots[rows]
-                stops = self.stops[rows] & (self.periods[rows] == period)
-                proceeds, needs_spot = self._proceeds(group, contract, spots, stops, estimated)
-                self.cash[rows] += contract.position.principal + np.where(stops, proceeds, -contract.first_fee)
+                ending = contract.option_of(0) if contract.leaves_an_option(0) else contract
+                proceeds, needs_spot = self._proceeds(group, ending, spots, stops, estimated)
+                fees = contract.first_fee * (self.periods[rows] > period)
+                self.cash[rows] += contract.position.principal + np.where(stops, proceeds, -fees)
                 self._warn_of_stand_ins(group, stops & estimated & needs_spot, "the day it ended")
                 self._warn_of_doubts(group, contract, stops, needs_spot & (before == 0), spots)
 
@@ -202,20 +227,30 @@ class Settlement:
         if (payments := contract.payments) is None:
             return
         periods, times = np.array(group.route.ahead)[:, None, None], payments.fixing_times
-        lags = contract.times[:, None] - times
+        lags = group.dates[:, None] - times
         left = changes.left[periods[:, 0, 0]][:, None, rows] - lags
-        made = (payments.units != 0) & (left <= SAME_DAY) & (periods <= self.periods[rows])
+        is_paid = (payments.payment_times > 0) & (left + payments.payment_times - times <= SAME_DAY)
+        made = is_paid & (periods <= self.periods[rows])
         if not made.any():
             return
         self.delivered[rows] = made.any(axis=(0, 1))
-        on_its_date = (lags < SAME_DAY) & (periods == self._fixed_period[rows])
+        on_its_date = (np.abs(contract.times[:, None] - times) < SAME_DAY) & (periods == self._fixed_period[rows])
         # A new fixing with no decision to belong to is that of the one delivery that has been made.
         spare = ~(self._unchanged | self.stops | self.extends)[rows] & (np.count_nonzero(made, axis=(0, 1)) == 1)
         spots, estimated = self._spot_at(group, np.where(made, times, 1), left, on_its_date | spare)
-        self._warn_of_stand_ins(group, np.any(estimated & made, axis=(0, 1)), "a delivery")
+        expected = np.where(periods == group.route.used, market.spot, np.nan_to_num(self.spots[rows]))
+        if market.future is not None and payments.futures is not None:
+            todays = first_filled(
+                replace(market.future, values=changes.futures_today(group)).at(payments.futures), group.fixing_prices
+            )
+            from_file = self._in_fixings_file(group, np.where(made, times, 1))
+            spots = first_filled(from_file, np.where(times == 0, group.fixing_prices, todays))
+            expected = np.where(periods == group.route.used, group.fixing_prices, todays)
+        # One day's price cannot stand for an average.
+        estimated |= (changes.yesterday.dated.cells("averaging")[rows] == 1) & (times > 0)
+        self._warn_of_stand_ins(group, np.any(estimated & made & (payments.units != 0), axis=(0, 1)), "a delivery")
         self.deliveries[rows] = contract.position.scale * np.sum(made * payments.amounts(spots), axis=(0, 1))
         self.cash[rows] += self.deliveries[rows]
-        expected = np.where(periods == group.route.used, market.spot, np.nan_to_num(self.spots[rows]))
         if market.cash_dividend is not None:
             expected[0] -= market.cash_dividend.total(np.where(made[0], times[0], 0).max(axis=0) + SAME_DAY)
         moves = made * payments.units * (spots - expected)

@@ -10,6 +10,7 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
+from extcli.conventions.contract_months import parse_contract_month
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.tenors import NO_TENOR, parse_tenor
 from extcli.desk.unread_columns import words_of
@@ -29,7 +30,9 @@ ALL, _UNNAMED = -1, -2
 """In place of an underlying's code: in a row that names none, and for one that no row names."""
 _COLUMN = SCENARIO_FIELDS["column"]
 _NUMBERS = ("column", "shift", "shift_type")
-_BY_TENOR = ("rate", "dividend", "vol", IMPLIED_VOL, "local_vol")
+_BY_TENOR = ("rate", "dividend", "vol", IMPLIED_VOL, "local_vol", "future")
+BY_MONTH = 1e6
+"""Among the tenors, this plus a contract's month names that contract."""
 _MOST_DAYS, _MOST_NOTICES = 36_500, 10
 _COMMENTARY = (
     r"\b(comments?|notes?|remarks?|desc|description|rationale|reason|narrative|details?|memo|label|title|source|author|"
@@ -188,6 +191,7 @@ def _check_unknown_columns(rows: ParsedBatch, stray_names: dict[str, str]) -> No
 def _tenors(rows: ParsedBatch, factors: Array, as_of: date | None, date_order: str | None) -> Array:
     """A stored file may have its own use for this name, so a cell that is no point of a curve only gets a warning."""
     text, years = rows.text("tenor"), np.full(len(rows), NO_TENOR)
+    is_future, by_month = factors == _COLUMN.encode("future"), np.full(len(rows), None)
 
     def set_aside(among: Array, why: str) -> None:
         years[among] = NO_TENOR
@@ -198,7 +202,22 @@ def _tenors(rows: ParsedBatch, factors: Array, as_of: date | None, date_order: s
         try:
             years[among] = parse_tenor(cell, as_of, date_order)
         except ValueError as error:
-            set_aside(among, str(error))
+            set_aside(among[~is_future[among]], str(error))
+            by_month[among] = cell
+    months = pl.Series(by_month.tolist(), dtype=pl.String).fill_null(rows.text("contract_month"))
+    for cell in months.filter(is_future).drop_nulls().unique():
+        among = np.flatnonzero((months == cell).fill_null(False).to_numpy() & is_future)
+        try:
+            years[among] = BY_MONTH + parse_contract_month(cell, as_of)
+        except ValueError as error:
+            rows.findings.error(Reason.UNREADABLE_CELL, among, None, f"'{cell}' is no last trading day ahead; {error}")
+    stray = np.flatnonzero(rows.text("contract_month").is_not_null().to_numpy() & ~is_future)
+    rows.findings.warn(
+        Reason.UNUSED_CELL,
+        stray,
+        "contract_month",
+        "it narrows only a shift of future; or give --ignore contract_month",
+    )
     failed = np.flatnonzero(is_failed_lookup(text))
     rows.findings.error(Reason.FAILED_LOOKUP, failed, "tenor", "a failed lookup")
     flat = np.flatnonzero((years != NO_TENOR) & ~np.isin(factors, list(map(_COLUMN.encode, _BY_TENOR))))
@@ -242,6 +261,7 @@ def read_scenarios(
         for row in np.flatnonzero(rows.findings.severities(len(rows)) == ERROR)[:1]:
             raise InputError(described["message"][int(row)])
         texts = {name: rows.text(name) for name in ("scenario", "underlying", "tenor")}
+        texts["tenor"] = texts["tenor"].fill_null(rows.text("contract_month"))
         keys = {"scenario_key": rows.keys("scenario"), "key": rows.keys("underlying")}
         numbers = {"factor": factors, "size": sizes, "relative": relative, "years": years}
         parts.append(pl.DataFrame(texts | keys | numbers | described))

@@ -10,14 +10,14 @@ from functools import cache
 import numpy as np
 
 from extcli.conventions.periods import SAME_DAY, column_of
-from extcli.desk.scenarios.scenario_file import ALL, DAYS, IMPLIED_VOL, ScenarioFile
+from extcli.desk.scenarios.scenario_file import ALL, BY_MONTH, DAYS, IMPLIED_VOL, ScenarioFile
 from extcli.desk.trades.checks.checking import verify
 from extcli.desk.trades.curve_points import SECOND, curves_read, key_of, points_read
 from extcli.desk.trades.routing import DatedBatch
 from extcli.files.findings import Finding, Findings
 from extcli.market.local_vol import LEAST_VOL, LocalVols, LocalVolSurface
 from extcli.market.shifts import Shift
-from extcli.models.dynamics import is_lognormal
+from extcli.models.dynamics import is_lognormal, reads_black_vols
 from extcli.numerics.arrays import Array, equal_rows, take
 from extcli.risk.ageing import aged
 from extcli.risk.vol_level import IS_RELATIVE, VOL_GAIN, with_level_moved
@@ -119,7 +119,7 @@ class Pairs:
         if factor == DAYS:
             self._note(*own)
             self._days[own[0]] += self._file.sizes[own[1]]
-        elif factor == IMPLIED_VOL and not is_lognormal(model):
+        elif factor == IMPLIED_VOL and not reads_black_vols(model):
             self._shift_level(*own)
         elif is_vol and market.holds(model.vega_column):
             shifts.append(self._as_shift(model.vega_column, *own, model.vega_of_root))
@@ -146,7 +146,7 @@ class Pairs:
         """The curves that these trades have no use for, so that passing them over needs no notice."""
         route = self._group.route
         unread = [curve for curve in ("rate", "dividend") if curve not in route.curves]
-        return unread + ["vol", IMPLIED_VOL, "local_vol"] * route.is_linear
+        return ["future", *unread] + ["vol", IMPLIED_VOL, "local_vol"] * route.is_linear
 
     def _shift_points(self) -> None:
         if not (layers := list(self._batch.layers(self._group.rows, self._scenarios, by_tenor=True))):
@@ -166,6 +166,12 @@ class Pairs:
                 self._shift_curve(curve, table, depths, unread)
         if (vols := self._trades.market.local_vol) is not None:
             self._shift_slices(vols, layers, unread)
+        for name, factors in (("future", ("future",)), ("contract_vol", ("vol", IMPLIED_VOL))):
+            for depth, layer in enumerate(layers if self._trades.market.holds(name) else ()):
+                pairs, entries = self._about("underlying", *layer)
+                unread[
+                    depth, self._shift_listed(name, *(one[file.is_of(entries, *factors)] for one in (pairs, entries)))
+                ] = False
         for depth, (pairs, entries) in enumerate(layers):
             file.passed_over[entries[unread[depth, pairs]]] = True
 
@@ -173,7 +179,7 @@ class Pairs:
         """`table` has each pair's rows of the file, or -1."""
         file, group, whole = self._file, self._group, self._trades.market.curve(curve, self._trades.dates)
         moves = np.zeros(whole.values.shape)
-        for points in points_read(self._batch.dated, group.route, group.rows, group.columns, curve):
+        for points in points_read(self._batch.dated, group.route, group.rows, group.terms | group.columns, curve):
             moved, own = points.values, take(whole, points.among)
             weighs = np.array([slopes.any(axis=0) for slopes in points.slopes(own)])
             for depth in depths:
@@ -191,6 +197,18 @@ class Pairs:
             shift = Shift(curve, file.sizes[entries], file.relative[entries])
             market = market.with_smiles_shifted(shift, np.where(entries >= 0, file.tenors[entries], np.nan))
         self._trades = self._trades.on(market)
+
+    def _shift_listed(self, name: str, pairs: Array, entries: Array) -> Array:
+        """Of one futures contract, or of the volatility that is quoted on it. Gives the pairs that have such a one."""
+        market, tenors = self._trades.market, np.full(self._places.size, np.nan)
+        listed, tenors[pairs] = getattr(market, name), self._file.tenors[entries]
+        matches = np.abs(listed.tenors - tenors) < SAME_DAY
+        if name == "future":
+            matches |= listed.months + BY_MONTH == tenors
+        has_it = matches.any(axis=0)[pairs]
+        shift = replace(self._as_shift(name, pairs[has_it], entries[has_it]), trades=matches)
+        self._trades = self._trades.on(market.with_factor(name, replace(listed, values=shift.applied(listed.values))))
+        return np.asarray(pairs[has_it])
 
     def _shift_slices(self, vols: LocalVols, layers: list[tuple[Array, Array]], unread: Array) -> None:
         file, surfaces = self._file, vols.surfaces.copy()

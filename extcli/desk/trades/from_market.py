@@ -93,6 +93,9 @@ def implied_by_market(
         pays = dated.context.market.first_ex_dates(dated.underlyings["underlying2"][rows]) <= terms["t2"]
         text = "its cash dividends are not priced for a second asset; give the trade an asset2_dividend in their place"
         dated.rows.findings.error(Reason.UNPRICED_FEATURE, rows[pays & asked], "underlying2", text)
+        on_futures = dated.context.market.gives("future", dated.underlyings["underlying2"][rows])
+        text = "its futures are not priced for a second asset; give the trade asset2_spot and asset2_dividend"
+        dated.rows.findings.error(Reason.UNPRICED_FEATURE, rows[on_futures & asked], "underlying2", text)
         return _yields(dated, rows, "underlying2", terms["asset2_spot"], terms["rate2"], terms["t2"])
     if period is None or family not in ("dividend", "vol"):
         return None

@@ -6,13 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from extcli.contracts.swap import DELIVERY_LAGS
+from extcli.contracts.declaration import NOTICE
 from extcli.conventions.periods import CURVES, column_of, family_of
-from extcli.desk.trades.deliveries import Deliveries
 from extcli.desk.trades.from_market import implied_by_market
 from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.positions import units_booked
 from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.schedules.contract_vols import with_contract_vols
+from extcli.desk.trades.schedules.listed_futures import futures_spots
+from extcli.desk.trades.schedules.strips import strips
 from extcli.desk.trades.trade_market import market_of
 from extcli.engines.method import Need
 from extcli.files.findings import Findings
@@ -22,7 +24,7 @@ from extcli.schema.inputs import TRADE_FIELDS, followed_columns
 from extcli.schema.reasons import ERROR
 from extcli.valuation.left_out import SECOND_VOL_TO_DECISION
 from extcli.valuation.routes import Route
-from extcli.valuation.trades import Trades, restricted
+from extcli.valuation.trades import Trades, dates_of, restricted
 from extcli.valuation.unknowns import unknown_columns
 
 _NUMBERS_AT_ONCE = 2_000_000
@@ -89,7 +91,10 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
             terms[column] = _trial_value(column, terms, own)
             continue
         given, market = own(column), None if dated.context.market is None else quoted(column)
-        if dated.context.market is not None and dated.context.market.dated:
+        if column == "spot" and route.futures:
+            market = futures_spots(dated, route, rows, terms)
+            given = None if Need.PAYMENTS in route.needs else given
+        elif dated.context.market is not None and dated.context.market.dated:
             market = first_filled(implied_by_market(dated, route, rows, terms, column, given), market)
         if column in dated.values and market is not None:
             dated.overrides += int(np.count_nonzero(~np.isnan(dated.values[column][rows]) & ~np.isnan(market)))
@@ -104,6 +109,8 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         if column == "rate" and not route.discounts and (quotes := dated.context.market) is not None:
             fallback = np.where(quotes.gives("forward", dated.underlyings["underlying"][rows]), 0.0, np.nan)
         terms[column] = first_filled(given, market, fallback)
+    if route.notice:
+        terms[NOTICE] = dates_of(route, terms) - [dated.decision_times(period)[rows] for period in route.ahead]
     if route.decision_ahead and "asset2_vol" in terms and "underlying2" in dated.underlyings:
         to_decision = dated.from_market("vol", rows, terms["t1"], "underlying2")
         if to_decision is not None and np.isfinite(to_decision).any():
@@ -138,19 +145,17 @@ class RoutedBatch:
         return replace(self, groups=restricted(self.groups, ~failed), ended=self.ended[~failed[self.ended]])
 
 
-def _groups(dated: DatedBatch, route: Route, rows: Array) -> Iterator[Trades]:
+def _groups(dated: DatedBatch, route: Route, rows: Array) -> list[Trades]:
     def trades(rows: Array, inputs: Terms) -> Trades:
         terms = {name: column for name, column in inputs.items() if name not in route.market_columns}
-        return Trades(route, rows, terms, market_of(dated, route, rows, inputs))
+        group = Trades(route, rows, terms, market_of(dated, route, rows, inputs))
+        return with_contract_vols(dated, group) if route.dynamics.by_contract else group
 
-    inputs = _gather(dated, route, rows)
-    if Need.PAYMENTS not in route.needs:
-        yield trades(rows, inputs)
-        return
     with np.errstate(all="ignore"):
-        deliveries = Deliveries(dated, route, rows, inputs)
-        parts = [(among, deliveries.lags(among)) for among in deliveries.parts()]
-    yield from (trades(rows[among], take(inputs, among) | {DELIVERY_LAGS: lags}) for among, lags in parts)
+        inputs = _gather(dated, route, rows)
+        if Need.PAYMENTS not in route.needs:
+            return [trades(rows, inputs)]
+        return [trades(rows[among], take(inputs, among) | terms) for among, terms in strips(dated, route, rows)]
 
 
 def gather_groups(dated: DatedBatch, ledger: Ledger | None = None) -> RoutedBatch:

@@ -14,16 +14,19 @@ from extcli.desk.history.history import History
 from extcli.desk.history.history_file import as_date
 from extcli.desk.trades.positions import Positions
 from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.schedules.listed_futures import PRICE, Listed
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import first_filled
 from extcli.schema.reasons import Reason
 
+OWN_PRICE = "own_price"
+"""In the place of an underlying's column: its price, or that of the trade's own futures contract."""
 _FAR_FROM_SPOT = 30.0
 """Times, either way: further than a price moves, and nearer than cents are to dollars."""
 
 
 class Ledger:
-    """For a batch. `key` is `underlying` or `underlying2`, and `rows` may repeat."""
+    """For a batch. `key` is `underlying`, `underlying2` or `OWN_PRICE`, and `rows` may repeat."""
 
     def __init__(self, dated: DatedBatch, history: History, positions: Positions) -> None:
         self._dated, self._history, self.positions, count = dated, history, positions, len(dated.rows)
@@ -33,13 +36,19 @@ class Ledger:
         self.gap = np.full(count, np.nan)
         """The latest day that `cash` leaves out, because it has no fixing and is before the history begins."""
         self._missing = defaultdict[tuple[int, str], set[float]](set)
-        self._codes: Callable[[str], Array] = cache(lambda key: history.fixings.locate(dated.rows.text(key)))
+        self._names = cache(lambda key: dated.rows.text("underlying" if key == OWN_PRICE else key))
+        self._codes: Callable[[str], Array] = cache(lambda key: history.fixings.locate(self._names(key)))
         self._spots: Callable[[str], Array] = cache(self._todays_spots)
 
     def _todays_spots(self, key: str) -> Array:
         dated = self._dated
         if key == "underlying":
-            return dated.with_default("spot")
+            return dated.todays_prices()
+        if key == OWN_PRICE:
+            spots, listed = dated.todays_prices().copy(), Listed(dated, rows := np.flatnonzero(dated.flags["futures"]))
+            own = listed.own()
+            spots[rows] = np.where(own < listed.counts, listed.read(PRICE, own), spots[rows])
+            return np.asarray(first_filled(dated.cells("spot"), spots))
         quoted = dated.from_market("spot", np.arange(len(dated.rows)), key=key)
         return first_filled(dated.cells("asset2_spot"), quoted, dated.with_default("asset2_spot"))
 
@@ -48,10 +57,14 @@ class Ledger:
 
     def fixings(self, key: str, rows: Array, days: Array, signed: bool) -> Array:
         """NaN where there is none. One that cannot be used gives its trade an error."""
-        file, findings, codes = self._history.fixings, self._dated.rows.findings, self._codes(key)[rows]
-        found = file.at(codes, days)
-        faulty = np.flatnonzero(np.isinf(found))
-        findings.error(Reason.BAD_HISTORY, rows[faulty], None, [file.fault(codes[at], days[at]) for at in faulty])
+        file, findings = self._history.fixings, self._dated.rows.findings
+        found = file.checked_at(self._codes(key)[rows], days, rows, findings)
+        if key == OWN_PRICE:
+            codes = file.locate(
+                self._names(key).gather(rows), months := self._dated.parsed("contract_month")[rows].astype(float)
+            )
+            own = np.where(np.isnan(months), np.nan, file.checked_at(codes, days, rows, findings))
+            found = np.where(np.isnan(own) & ~self._follows_another(rows, days), found, own)
         if not signed:
             ratios = found / self._spots(key)[rows]
             far = np.isfinite(found) & (found > 0) & (np.maximum(ratios, 1 / ratios) > _FAR_FROM_SPOT)
@@ -62,7 +75,20 @@ class Ledger:
                 firsts = np.flatnonzero(wrong)[np.unique(rows[wrong], return_index=True)[1]]
                 texts = [f"its fixing of {as_date(days[at])} is {found[at]:.10g}; {text}" for at in firsts]
                 report(reason, rows[firsts], None, texts)
-        return np.where(np.isinf(found), np.nan, found)
+        return found
+
+    def _follows_another(self, rows: Array, days: Array) -> Array:
+        follows, among = np.zeros(rows.size, bool), np.flatnonzero(self._dated.flags["futures"][rows])
+        follows[among] = Listed(self._dated, rows[among]).follows_another(days[among])
+        return follows
+
+    def lines_to_add(self, key: str, row: int, days: list[float]) -> str:
+        file, name = self._history.fixings, self._names(key)[row]
+        if key != OWN_PRICE or not self._follows_another(np.array([row]), np.array(days[:1]))[0]:
+            return file.lines_to_add(name, days)
+        if (month := self._dated.parsed("contract_month")[row]) is None:
+            return "its futures contract was not the nearest then; give the trade its contract_month"
+        return file.lines_to_add(name, days, month)
 
     def settlement_prices(self, key: str, rows: Array, days: Array, fixings: Array, since: Array | float) -> Array:
         """Today's spot stands in for a missing fixing, unless its day is before `since`: that is left out, as NaN."""
@@ -86,11 +112,9 @@ class Ledger:
 
     def warn_of_missing_fixings(self) -> None:
         rows = self._dated.rows
-        names = {key: rows.text(key) for key in {key for _, key in self._missing}}
         wanted = [(row, key, sorted(days)) for (row, key), days in self._missing.items() if np.isfinite(self.cash[row])]
         texts = [
-            "a fixing is missing, so its cash is not known; "
-            + self._history.fixings.lines_to_add(names[key][int(row)], days)
+            f"a fixing is missing, so its cash is not known; {self.lines_to_add(key, int(row), days)}"
             for row, key, days in wanted
         ]
         rows.findings.warn(Reason.MISSING_HISTORY, np.array([row for row, *_ in wanted], int), None, texts)

@@ -6,24 +6,32 @@ import numpy as np
 
 from extcli.contracts.contract import ACTIONS, Rule
 from extcli.contracts.products import PRODUCTS
+from extcli.conventions.calendars import as_dates
 from extcli.conventions.periods import booked_periods, column_of
-from extcli.desk.trades.deliveries import has_delivered
 from extcli.desk.trades.routing import DELIVERS, DatedBatch, product_codes
+from extcli.desk.trades.schedules.by_days import DatedDeliveries
+from extcli.desk.trades.schedules.frequencies import frequencies_of, has_delivered
 from extcli.numerics.arrays import Array, Terms, equal_rows
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import Route
 
 LIFECYCLES = TRADE_FIELDS["lifecycle"].choices
-LIVE, EXTENDED, EXERCISED, EXPIRED = map(LIFECYCLES.index, ("live", "extended", "exercised", "expired"))
+LIVE, EXTENDED, EXERCISED, EXPIRED, RUNNING_OFF = map(
+    LIFECYCLES.index, ("live", "extended", "exercised", "expired", "running_off")
+)
 LIFECYCLE_AFTER = np.array([{"expire": EXPIRED, "extend": EXTENDED, "exercise": EXERCISED}[one] for one in ACTIONS])
 _LINEAR = product_codes(lambda route: route.is_linear)
 
 
-def _in_period(dated: DatedBatch, family: str, periods: Array) -> Array:
+_MAY_RUN_OFF = product_codes(lambda route: bool(route.declared.schedule_columns))
+
+
+def _next_dates(dated: DatedBatch, periods: Array) -> Array:
+    """The years to each trade's decision in one of its periods, or to the last one's end."""
     values = np.full(periods.size, np.nan)
     for period in booked_periods(dated.values):
-        np.copyto(values, dated.cells(column_of(family, period)), where=periods == period)
+        np.copyto(values, dated.decision_times(period), where=periods == period)
     return values
 
 
@@ -70,7 +78,7 @@ def _dates_passed(dated: DatedBatch, used: Array, periods: Array) -> Array:
     """Up to the first that is not past, is missing or is out of order. Those of extensions taken may be empty."""
     passed, before = np.zeros(used.size), np.full(used.size, -np.inf)
     for period in range(max(booked_periods(dated.values), default=-1) + 1):
-        times = dated.cells(column_of("t", period))
+        times = dated.decision_times(period)
         is_past = ((before < times) & (times < 0)) | (np.isnan(times) & (period < used))
         passed += (passed == period) & (period < periods) & is_past
         before = np.fmax(before, times)
@@ -81,11 +89,11 @@ def _report_doubts(dated: DatedBatch, lifecycles: Array, used: Array, passed: Ar
     """Where the fixing is not followed, though it says something else."""
     findings, fixings = dated.rows.findings, dated.cells("fixing")
     # On a later decision date, the fixing may be that day's already.
-    settled = (lifecycles == EXTENDED) & (passed == used) & (_in_period(dated, "t", used) > 0)
+    settled = (lifecycles == EXTENDED) & (passed == used) & (_next_dates(dated, used) > 0)
     ended = np.flatnonzero(settled & (forced_lifecycle(dated, used - 1, fixings) > EXTENDED))
     text = "by its own rule the trade ended at that spot, but it was priced as extended, as lifecycle says"
     findings.warn(Reason.LIFECYCLE_MISMATCH, ended, "fixing", text)
-    if (due := (lifecycles == LIVE) & (dated.cells("t1") == 0) & np.isfinite(fixings)).any():
+    if (due := (lifecycles == LIVE) & (dated.decision_times(0) == 0) & np.isfinite(fixings)).any():
         by_fixing, by_spot = (forced_lifecycle(dated, used, spots) for spots in (fixings, dated.with_default("spot")))
         text = "it decides otherwise than the spot, which today's price follows; the fixing counts from tomorrow"
         findings.warn(
@@ -95,10 +103,10 @@ def _report_doubts(dated: DatedBatch, lifecycles: Array, used: Array, passed: Ar
 
 def _warn_of_newer_fixings(dated: DatedBatch, ended: Array, passed: Array) -> None:
     """`ended` by their fixing. Once the next period has had a delivery or its end, the cell may be that day's."""
-    has_come = _in_period(dated, "t", passed) == 0
+    has_come = _next_dates(dated, passed) == 0
     if (swaps := np.flatnonzero(ended & dated.is_product(DELIVERS))).size:
         has_come[swaps] |= has_delivered(
-            dated, swaps, *(_in_period(dated, "t", one)[swaps] for one in (passed - 1, passed))
+            dated, swaps, *(_next_dates(dated, one)[swaps] for one in (passed - 1, passed))
         )
     text = (
         "it ends the trade on its decision date, but may be a later day's; if so, set lifecycle to extended, and if "
@@ -126,10 +134,50 @@ def set_aside_early(dated: DatedBatch) -> None:
         )
 
 
+def _last_dues(dated: DatedBatch, rows: Array, period: int) -> Array:
+    """The years to a period's end, or to its last payment if that is later."""
+    years = dated.cells(column_of("t", period))[rows]
+    swaps = np.flatnonzero((dated.is_dated & dated.flags.get("scheduled", False))[rows] & (years > -2))
+    for among, alike in DatedDeliveries.alike(dated, rows[swaps], frequencies_of(dated, rows[swaps]), 0 * swaps):
+        paid = dated.years_to(as_dates(alike.last_payment(period)), alike.rows)
+        years[swaps[among]] = np.maximum(years[swaps[among]], paid)
+    return years
+
+
+def run_off(dated: DatedBatch) -> None:
+    """A trade that is not extended goes on to its period's end. A swap's date is then its last payment."""
+    lifecycles, is_swap = dated.cells("lifecycle"), dated.is_product(DELIVERS)
+    said, shaped = lifecycles == RUNNING_OFF, dated.flags.get("scheduled", False) | dated.flags.get("notice", False)
+    if not (said | shaped).any():
+        return
+    used, lifecycles = np.nan_to_num(dated.cells("extensions_used")), lifecycles.copy()
+    decided = (_next_dates(dated, used) <= 0) & dated.is_product(_MAY_RUN_OFF)
+    text = "that is for a holder or a swap whose decision is past; expected live, extended, exercised or expired"
+    dated.rows.findings.error(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(said & ~decided), "lifecycle", text)
+    stopped = said | (shaped & ((lifecycles == EXPIRED) | (is_swap & (lifecycles == EXERCISED))))
+    for period in booked_periods(dated.values):
+        if (rows := np.flatnonzero(stopped & decided & (used == period))).size:
+            years, time = _last_dues(dated, rows, period), column_of("t", period)
+            goes_on = (years > 0) | (said & ~is_swap)[rows] & (years == 0)
+            lifecycles[rows] = np.where(goes_on, RUNNING_OFF, np.where(said[rows], EXPIRED, lifecycles[rows]))
+            dated.lapsed[rows] = ~goes_on & (dated.lapsed | (said & ~is_swap))[rows]
+            dated.values[time] = dated.values[time].copy()
+            dated.values[time][rows[goes_on]] = years[goes_on]
+    dated.values["lifecycle"] = lifecycles
+
+
 def advance_lifecycles(dated: DatedBatch) -> None:
     """Bring `lifecycle` and `extensions_used` up to date, before the trades are routed."""
-    times = (dated.values.get(column_of("t", period)) for period in booked_periods(dated.values))
-    if "fixing" not in dated.values and not any(one is not None and np.fmin.reduce(one) < 0 for one in times):
+    lapsed = dated.lapsed.copy()
+    _follow_dates(dated)
+    run_off(dated)
+    text = "its last date is past, so it is worth 0; set lifecycle to exercised or expired, or drop the row"
+    dated.rows.findings.warn(Reason.PAST_LAST_DATE, np.flatnonzero(dated.lapsed & ~lapsed), None, text)
+
+
+def _follow_dates(dated: DatedBatch) -> None:
+    times = (dated.decision_times(period) for period in booked_periods(dated.values))
+    if "fixing" not in dated.values and not any(np.fmin.reduce(one) < 0 for one in times):
         return
     if (signed := np.flatnonzero((dated.cells("fixing") <= 0) & ~dated.is_product(_LINEAR))).size:
         dated.rows.findings.warn(Reason.OUT_OF_RANGE, signed, "fixing", "expected a number above 0, so it was not read")
@@ -143,8 +191,6 @@ def advance_lifecycles(dated: DatedBatch) -> None:
 
     lapsed = running & (passed == periods)
     dated.lapsed |= lapsed
-    text = "its last date is past, so it is worth 0; set lifecycle to exercised or expired, or drop the row"
-    findings.warn(Reason.PAST_LAST_DATE, np.flatnonzero(lapsed), None, text)
     forced = forced_lifecycle(dated, passed - 1, dated.cells("fixing"))
     decided = running & ~lapsed & (passed > used) & ~np.isnan(forced)
     text = "it was taken as the spot on the latest date that is past, and the trade as extended on those before"
@@ -178,10 +224,18 @@ def check_lifecycle(dated: DatedBatch, route: Route, rows: Array, terms: Terms) 
         choices += ", or give that day's spot as fixing"
     if dated.context.history is None:
         choices += "; or leave the book as it is, and give --fixings and --events"
-    report(route.used, terms[column_of("t", route.used)] < 0, f"that is past, so set lifecycle to {choices}")
+    is_past = dated.decision_times(route.used)[rows] < 0 if route.notice else terms[column_of("t", route.used)] < 0
+    report(
+        route.used, is_past, f"{'its notice date' if route.notice else 'that'} is past, so set lifecycle to {choices}"
+    )
     if route.used:
-        early = dated.cells(column_of("t", route.used - 1))[rows] > 0
+        early = dated.decision_times(route.used - 1)[rows] > 0
         report(route.used - 1, early, "that is still ahead, but lifecycle says that the trade was extended then")
+    if route.notice and len(route.ahead) > 2 and not route.used:
+        overlaps = rows[dated.decision_times(1)[rows] <= dated.decision_times(0)[rows]]
+        findings.error(
+            Reason.INCONSISTENT_TERMS, overlaps, "notice_days", "the second decision would not follow the first"
+        )
     for period in range(route.used + 1, route.periods):
         earlier, later = column_of("t", period - 1), column_of("t", period)
         report(

@@ -47,7 +47,12 @@ class Origins:
             "dividend_model": route.dividends is not None and not route.is_linear,
             "day_count": any(name in self._dated.values for name in EXPIRIES),
         }
-        fields = {*route.columns, *_ALWAYS_USED, *(name for name, used in sometimes.items() if used)}
+        fields = {
+            *route.columns,
+            *(name for name in route.declared.schedule_columns if name in self._dated.values),
+            *_ALWAYS_USED,
+            *(name for name, used in sometimes.items() if used),
+        }
         return fields - set(unknown_columns(route, self._dated.context.unknown))
 
     def _nowhere(self) -> Array:

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from extcli.contracts.contract import EXERCISE, EXPIRE, EXTEND, Contract, Rule
-from extcli.contracts.swap import DELIVERY_LAGS
+from extcli.contracts.deliveries import FIXING_TIMES
 from extcli.conventions.periods import TIMES, booked_periods, column_of
 from extcli.desk.history.events import KINDS, SELL
 from extcli.desk.history.history import History
 from extcli.desk.trades.checks.event_checks import EventChecks
-from extcli.desk.trades.deliveries import delivery_days, start_days
-from extcli.desk.trades.ledger import Ledger
-from extcli.desk.trades.lifecycle import EXPIRED, EXTENDED, LIFECYCLE_AFTER, as_booked, extensions_said
+from extcli.desk.trades.ledger import OWN_PRICE, Ledger
+from extcli.desk.trades.lifecycle import EXPIRED, EXTENDED, LIFECYCLE_AFTER, RUNNING_OFF, as_booked, extensions_said
 from extcli.desk.trades.positions import Positions
 from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.schedules.by_days import DatedDeliveries
+from extcli.desk.trades.schedules.frequencies import frequencies_of, start_days
 from extcli.engines.method import Need
 from extcli.numerics.arrays import Array, take
 from extcli.numerics.elementwise import first_filled
@@ -40,11 +41,9 @@ class _Period:
     contract: Contract
     beginnings: Array
     ends: Array
-    """As days. A period holds its end, and not its beginning."""
-
-    @property
-    def key(self) -> str:
-        return self.route.underlying_column
+    """As days. A period holds its end, and not its beginning. With notice, it is decided at its end here."""
+    key: str
+    """Whose fixings it reads, as `Ledger` takes that."""
 
     @property
     def is_chosen(self) -> bool:
@@ -98,7 +97,7 @@ class _Replay:
             in_years |= ~np.isnan(dated.rows.values.get(column_of("t", period), np.nan))
         self._by_hand = in_years | (self.cells["lifecycle"] > EXTENDED)
         followed = ~self._by_hand & (self._findings.severities(count) < ERROR)
-        stirred = (dated.cells("expiry") <= history.today) | (self._said > 0)
+        stirred = (dated.cells("expiry") - dated.notice(0) <= history.today) | (self._said > 0)
         stirred[self._choices.rows] = True
         for route, rows in as_booked(dated):
             if not route.declared.perpetual:
@@ -131,7 +130,7 @@ class _Replay:
             terms = {name: self._cell(route, name, rows) for name in route.term_sheet}
             terms |= {column_of("t", period): np.ones(rows.size) for period in route.ahead}
             whole = np.isfinite(sum(terms.values())) & (ends > beginnings)
-            terms[DELIVERY_LAGS] = np.zeros((len(route.ahead), 1, rows.size))
+            terms[FIXING_TIMES] = np.ones((len(route.ahead), 1, rows.size))
             # A period that `lifecycle` says is over may lack its terms. Any other gets its error from the checks.
             goes_on = ~whole & (self._said[rows] > used)
             self._by_hand[rows[~whole & ~goes_on]] = True
@@ -140,15 +139,33 @@ class _Replay:
                 empty = np.isnan(terms.get(name, ends)) & is_due
                 self._findings.error(Reason.MISSING_VALUE, rows[empty], name, "the trade's history needs it")
             if (among := np.flatnonzero(whole)).size:
-                period = _Period(
-                    route, rows[among], route.contract_of(take(terms, among)), beginnings[among], ends[among]
+                on_own = (
+                    "futures" in self._dated.flags and Need.PAYMENTS not in route.needs and not route.on_second_asset
                 )
+                key, contract = OWN_PRICE if on_own else route.underlying_column, route.contract_of(take(terms, among))
+                period = _Period(route, rows[among], contract, beginnings[among], ends[among], key)
                 self._deliver(period)
-                goes_on[among] = self._decide(period)
-            rows, beginnings = rows[goes_on], np.fmax(beginnings, ends)[goes_on]
+                goes_on[among] = self._decide_with_notice(period)
+            rows, beginnings = rows[goes_on], np.fmax(beginnings, ends - self._dated.notice(used)[rows])[goes_on]
+
+    def _decide_with_notice(self, period: _Period) -> Array:
+        """Whether each trade was extended. One that was not goes on to its end, where an option is settled."""
+        notice, extended = self._dated.notice(period.route.used)[period.rows], np.zeros(period.rows.size, bool)
+        if (plain := np.flatnonzero(notice == 0)).size:
+            extended[plain] = self._decide(take(period, plain))
+        if (early := np.flatnonzero(notice > 0)).size:
+            whole = take(period, early)
+            contract, decided = whole.contract.with_notice(0 * whole.contract.times), whole.ends - notice[early]
+            extended[early] = self._decide(replace(whole, contract=contract, ends=decided))
+            (stopped,) = np.isfinite(self._last_days[whole.rows]).nonzero()
+            left = take(replace(whole, beginnings=decided), stopped)
+            self._last_days[left.rows], self.cells["lifecycle"][left.rows] = left.ends, RUNNING_OFF
+            if stopped.size and contract.has_exercise_payoff:
+                self._decide(replace(left, route=left.route.running_off(), contract=left.contract.option_of(0)))
+        return extended
 
     def _deliver(self, period: _Period) -> None:
-        """To the position of the day before, since a day's price leaves out its delivery."""
+        """To the position of the day before its payment, since a day's price leaves that out."""
         if (payments := period.contract.payments) is None:
             return
         ledger, rows, today = self.ledger, period.rows, self._history.today
@@ -158,13 +175,19 @@ class _Replay:
         since = np.where(np.isfinite(held_from), self._history.first_day, ledger.first_fixing_days(rows))
         after = np.fmax(held_from, np.minimum(since, today) - 1)
         scale = np.broadcast_to(period.contract.position.scale, rows.size)
-        for owners, days in delivery_days(self._dated, rows, period.ends, after):
-            held = ledger.positions.held(rows[owners], days - 1)
-            made = ~(days <= held_from[owners]) & (held != 0)
-            owners, days, held = owners[made], days[made], held[made]
-            fixings = ledger.fixings(period.key, rows[owners], days, signed=True)
-            prices = ledger.settlement_prices(period.key, rows[owners], days, fixings, since[owners])
-            amounts = payments.cash[0, 0, owners] + payments.units[0, 0, owners] * prices
+        days_since, sign = np.minimum(period.ends, today) - after, payments.units[0, 0]
+        for among, alike in DatedDeliveries.alike(self._dated, rows, frequencies_of(self._dated, rows), days_since):
+            table = alike.of_period(period.route.used, after[among], today)
+            places, trades = np.nonzero(table.exists & (table.paid <= today))
+            held = ledger.positions.held(alike.rows[trades], table.paid[places, trades] - 1)
+            places, trades, held = places[held != 0], trades[held != 0], held[held != 0]
+            (deliveries, days), owners = table.fixing_days((places, trades), today), among[trades]
+            fixings = ledger.fixings(period.key, rows[owners[deliveries]], days, signed=True)
+            prices = ledger.settlement_prices(
+                period.key, rows[owners[deliveries]], days, fixings, since[owners[deliveries]]
+            )
+            means = np.bincount(deliveries, prices, owners.size) / np.bincount(deliveries, minlength=owners.size)
+            amounts = table.units[places, trades] * (payments.cash[0, 0, owners] + sign[owners] * means)
             ledger.receive(rows[owners], held * scale[owners] * amounts, delivered=True)
 
     def _recorded_choices(self, period: _Period) -> tuple[Array, Array]:
@@ -234,13 +257,14 @@ class _Replay:
         if not among.size:
             return
         history, rows, days = self._history, period.rows[among], period.ends[among].tolist()
-        names = self._dated.rows.text("trade_id" if period.is_chosen else period.key).gather(rows)
+        names = self._dated.rows.text("trade_id").gather(rows)
         words = [_WORDS[action] for action in period.choices]
+        what = "its notice date" if self._dated.notice(period.route.used)[rows].all() else "that"
         texts = [
-            f"that is past, and no choice is recorded; {history.events.line_to_add(name, day, words)}"
+            f"{what} is past, and no choice is recorded; {history.events.line_to_add(name, day, words)}"
             if period.is_chosen
-            else f"that is past, and its fixing decides the trade; {history.fixings.lines_to_add(name, [day])}"
-            for name, day in zip(names, days, strict=True)
+            else f"{what} is past, and its fixing decides the trade; {self.ledger.lines_to_add(period.key, row, [day])}"
+            for row, name, day in zip(rows.tolist(), names, days, strict=True)
         ]
         self._findings.error(Reason.MISSING_HISTORY, rows, column_of("expiry", period.route.used), texts)
 

@@ -8,15 +8,18 @@ from functools import cache
 import numpy as np
 
 from extcli.contracts.products import PRODUCTS
+from extcli.conventions.calendars import as_dates
 from extcli.conventions.day_counts import DAY_COUNTS, day_number
 from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, booked_periods, column_of, columns_of
+from extcli.desk.history.fixed_so_far import FixedSoFar
 from extcli.desk.history.history import History
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.engines.method import Need
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
-from extcli.numerics.arrays import Array, Terms, equal_rows
+from extcli.numerics.arrays import Array, Terms, equal_rows, identities
+from extcli.numerics.elementwise import first_filled
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import DIVIDEND_MODELS, Route, available_methods, chosen_method, why_unavailable
@@ -43,8 +46,9 @@ def _settled(asked: Route) -> Route:
         asked,
         exercise="european" if asked.declared.perpetual else asked.exercise,
         frozen_boundary=asked.frozen_boundary and model.stochastic_vol,
-        dividends=None if model.on_futures else dividends,
+        dividends=None if asked.on_futures else dividends,
     ).after_extensions(asked.used)
+    route = route.running_off() if asked.runs_off else route
     return replace(route, method=chosen_method(route, asked.method) or "auto", automatic=asked.method == "auto")
 
 
@@ -59,6 +63,8 @@ class Context:
     unknown: str | None = None
     """The input that is to be solved for, and so need not be given."""
     history: History | None = None
+    lists_schedules: bool = False
+    """Every dated swap keeps its deliveries' days among its terms."""
 
 
 class DatedBatch:
@@ -74,6 +80,13 @@ class DatedBatch:
         """Cells of the trades that won over a value in the market file."""
         self.lapsed = np.zeros(len(rows), bool)
         """The trades that count as ended only because their last date is past."""
+        self.texts: Terms = {}
+        """By column: what its cells were read as, for those that hold no number."""
+        self.flags: Terms = {}
+        """By field of `Route`: the trades that have it."""
+        self.notices: Array | None = None
+        """(2, n): the days of notice for the first decision, and for the later ones."""
+        self.fixed = FixedSoFar(rows, self.today, context.history)
         if context.market is not None:
             self.underlyings = {column: context.market.locate(rows, column) for column in ("underlying", "underlying2")}
         for period in range(MOST_PERIODS):
@@ -137,11 +150,63 @@ class DatedBatch:
         last = np.where(self.is_product(PERPETUAL), np.inf, -np.inf)
         for time in columns_of("t", MOST_PERIODS):
             last = np.fmax(last, self.values.get(time, last))
+        # A calendar may move a last delivery on by some days.
+        last = last + 7 / 365 * self.flags.get("scheduled", False)
         first = self.context.market.first_ex_dates(self.underlyings["underlying"])
         return np.where((first <= last + SAME_DAY) & (first < np.inf), 1 + self.with_default("dividend_model"), 0)
 
     def cells(self, column: str) -> Array:
         return self.values[column] if column in self.values else np.full(len(self.rows), np.nan)
+
+    def parsed(self, column: str) -> Array:
+        return self.texts[column] if column in self.texts else np.full(len(self.rows), None)
+
+    def has(self, column: str) -> Array:
+        """Whether each row has a cell there that is neither empty nor 0."""
+        if column in self.texts:
+            return identities(self.texts[column]) != id(None)
+        return np.abs(self.values[column]) > 0 if column in self.values else np.zeros(len(self.rows), bool)
+
+    def tenors(self, period: int) -> Array:
+        """To a period's end, in years of 365 days, as the market file counts them."""
+        by_date = (self.cells(column_of("expiry", period)) - self.today) / 365
+        return np.where(np.isfinite(by_date), by_date, self.cells(column_of("t", period)))
+
+    @property
+    def last_tenors(self) -> Array:
+        return np.asarray(np.fmax.reduce([self.tenors(period) for period in (0, *booked_periods(self.values))]))
+
+    @property
+    def is_dated(self) -> Array:
+        """Every period up to each trade's last ends on a date."""
+        dated, goes_on = np.full(len(self.rows), np.isfinite(self.today)), np.zeros(len(self.rows), bool)
+        for period in reversed(range(max(booked_periods(self.values), default=0) + 1)):
+            goes_on |= np.isfinite(self.cells(column_of("t", period)))
+            dated &= np.isfinite(self.cells(column_of("expiry", period))) | ~goes_on
+        return dated & goes_on
+
+    def notice(self, period: int) -> Array:
+        """The days from a period's decision to its end."""
+        if self.notices is None:
+            return np.zeros(len(self.rows))
+        return np.asarray(self.notices[min(period, 1)] * np.isfinite(self.cells(column_of("t", period + 1))))
+
+    def decision_times(self, period: int) -> Array:
+        """In years. The last period's is its end."""
+        if self.notices is None:
+            return self.cells(column_of("t", period))
+        days, times = self.notice(period), self.cells(column_of("t", period))
+        times = np.where(days > 0, np.round(times - days / 365, 12), times)
+        if (
+            rows := np.flatnonzero(np.isfinite(self.cells(column_of("expiry", period)) + self.today) & (days > 0))
+        ).size:
+            times[rows] = self.years_to(as_dates(self.cells(column_of("expiry", period))[rows] - days[rows]), rows)
+        return times
+
+    def todays_prices(self) -> Array:
+        """The price of the day: the spot, or the nearest futures contract's."""
+        nearest = self.from_market("future", np.arange(len(self.rows)))
+        return np.asarray(first_filled(nearest, self.with_default("spot")))
 
     def is_product(self, codes: list[int]) -> Array:
         return np.isin(self.cells("product"), codes)
@@ -200,6 +265,7 @@ class DatedBatch:
             parts["variant"] = 1.0 * in_variant
         if self.context.market is not None and "cash_dividend" in self.context.market.dated:
             parts["dividends"] = self._dividend_models()
+        parts |= {name: 1.0 * flag for name, flag in self.flags.items()}
 
         # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
         routable = ~findings.errors_in((None, "extensions_used", *_KEYS), count)
@@ -209,7 +275,7 @@ class DatedBatch:
         for members in equal_rows(keys):
             rows = usable[members]
             shared = {key: float(codes[rows[0]]) for key, codes in parts.items()}
-            if shared.get("lifecycle", 0) >= TRADE_FIELDS["lifecycle"].encode("exercised"):
+            if TRADE_FIELDS["lifecycle"].decode(shared.get("lifecycle", 0)) in ("exercised", "expired"):
                 ended.append(rows)
             elif (route := self._route(shared, rows)) is not None:
                 routed.append((route, rows))
@@ -221,7 +287,8 @@ class DatedBatch:
             for key in _KEYS
         }
         product, findings = PRODUCTS[words["product"]], self.rows.findings
-        extended, said_used = words["lifecycle"] == "extended", int(shared.get("used", -1))
+        said_used, runs_off = int(shared.get("used", -1)), words["lifecycle"] == "running_off"
+        extended = words["lifecycle"] == "extended" or (runs_off and said_used > 0)
         periods = min(max(int(shared["periods"]), product.periods[0]), product.periods[-1])
         if extended and not Route(words["product"], "bs", product.periods[0]).decision_ahead:
             text = f"a {words['product']} cannot be extended; expected live, exercised or expired"
@@ -253,8 +320,14 @@ class DatedBatch:
                 variant,
                 asked,
                 dividends=dividends,
+                runs_off=runs_off,
+                **{name: bool(shared[name]) for name in self.flags},
             )
         )
+        if route.dynamics.by_contract and not route.futures and available_methods(route):
+            text = "it needs an underlying whose --market has future rows, as `extcli curve --quotes futures` writes"
+            findings.error(Reason.MISSING_VALUE, rows, "model", text)
+            return None
         if route.method in available_methods(route):
             return route
         column, reason = why_unavailable(route)

@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from extcli.contracts.declaration import NOTICE
+from extcli.contracts.deliveries import PAYMENT_TIMES
 from extcli.conventions.periods import SAME_DAY
 from extcli.desk.trades.curve_points import Points, columns_of_curve, curves_read, key_of, left_to_curve, points_read
 from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.schedules.listed_futures import futures_of
 from extcli.market.curves import YieldCurve
 from extcli.market.dividends import CashDividends
 from extcli.market.local_vol import LocalVols
@@ -33,13 +36,18 @@ class _Builder:
     def __init__(self, dated: DatedBatch, route: Route, rows: Array, inputs: Terms) -> None:
         self._dated, self._route, self._rows, self._inputs = dated, route, rows, inputs
         self._dates = dates_of(route, inputs)
+        self._horizon = self._dates[-1]
+        """Each trade's last date, or its last payment."""
+        if PAYMENT_TIMES in inputs:
+            self._horizon = np.maximum(self._horizon, inputs[PAYMENT_TIMES].max(axis=(0, 1)))
         self._quoted = set() if dated.context.market is None else dated.context.market.dated
 
     def _inner_pillars(
         self, points: Points, at_dates: Array, power: int, rate: YieldCurve | None
     ) -> tuple[Array, Array]:
         """One underlying's, with the trades' dates, and its averages there. `rate` is for a forward curve."""
-        dates, tenors = points.dates, points.tenors[points.tenors < points.dates.max(), None]
+        dates, horizon = points.dates, self._horizon[points.among] if power == 1 else points.dates[-1]
+        tenors = points.tenors[points.tenors < horizon.max(), None]
         tenors = np.broadcast_to(tenors, (len(tenors), dates.shape[1]))
         if rate is None:
             quoted = QuotedCurve(points.tenors, points.values**power, points.is_read)
@@ -53,10 +61,10 @@ class _Builder:
         # A result file gives its numbers without saying where each came from.
         is_read = np.logical_and.accumulate(points.is_read & (np.abs(expected - at_dates**power) < _ON_THE_CURVE))
         # Pillars that a trade does not read fall on its last date, so that its curve is the same in any company.
-        read_until = np.max(dates * is_read, axis=0)
-        pillars = np.sort(
-            np.vstack([np.where(tenors < read_until, _onto_dates(tenors, dates), dates[-1]), dates]), axis=0
-        )
+        read_until = np.where(is_read[-1], horizon, np.max(dates * is_read, axis=0))
+        inner = np.where(tenors < read_until, _onto_dates(tenors, dates), dates[-1])
+        beyond = [np.maximum(read_until, dates[-1])] * (power == 1 and PAYMENT_TIMES in self._inputs)
+        pillars = np.sort(np.vstack([inner, dates, *beyond]), axis=0)
         if rate is None:
             return pillars, replace(quoted, is_read=is_read).between(dates, at_dates**power, pillars)
         return pillars, rate.at(pillars) - growth.at(pillars)
@@ -79,7 +87,8 @@ class _Builder:
         pillars = np.vstack([dates, np.tile(dates[-1], (count - len(dates), 1))])
         averages = np.zeros(pillars.shape)
         for among, own, own_averages in parts:
-            pillars[: len(own), among], averages[: len(own), among] = own, own_averages
+            padded = np.minimum(np.arange(count), len(own) - 1)
+            pillars[:, among], averages[:, among] = own[padded], own_averages[padded]
         return on_pillars(kind, dates, at_dates, pillars, averages)
 
     def cash_dividends(self) -> CashDividends:
@@ -90,11 +99,11 @@ class _Builder:
         places = np.full(self._rows.size, len(schedules))
         for place, (schedule, (_, among)) in enumerate(zip(schedules, underlyings, strict=True)):
             table[:, : schedule.shape[1], place], places[among] = schedule, place
-        horizon = np.nan_to_num(self._dates[-1], posinf=0).max() + SAME_DAY
+        horizon = np.nan_to_num(self._horizon, posinf=0).max() + SAME_DAY
         needed = np.count_nonzero(((table[0] > 0) & (table[0] < horizon)).any(axis=1))
         times, amounts = table[:, : max(needed, 1)].take(places, axis=-1)
         times = _onto_dates(times, self._dates)
-        due = times <= self._dates[-1]
+        due = times <= self._horizon
         count = max(np.count_nonzero((amounts * due).any(axis=1)), 1)
         return CashDividends((times * due)[:count], (amounts * due)[:count])
 
@@ -117,7 +126,8 @@ class _Builder:
             if "vol" in underlying.slices and not underlying.fault:
                 is_read[:, among] = left_to_curve(self._dated, route, rows[among], curve, underlying)
                 surfaces[among[is_read[:, among].any(axis=0)]] = underlying.smiles
-        return Smiles.of(surfaces, is_read, self._dates[0]) if is_read.any() else None
+        first_date = self._dates[0] - self._inputs[NOTICE][0] if route.notice else self._dates[0]
+        return Smiles.of(surfaces, is_read, np.maximum(first_date, 0)) if is_read.any() else None
 
     def on_forwards(self) -> Array | None:
         if "forward" not in self._quoted or "dividend" not in self._route.curves:
@@ -138,7 +148,7 @@ def market_of(dated: DatedBatch, route: Route, rows: Array, inputs: Terms) -> Ma
     return Market(
         spot=inputs["spot"],
         rate=(rate := build.curve(YieldCurve, "rate")),
-        dividend=rate if model.on_futures else build.curve(YieldCurve, "dividend", rate),
+        dividend=rate if route.on_futures else build.curve(YieldCurve, "dividend", rate),
         vol=build.curve(VolCurve, "vol") if model.vol_curve else None,
         cash_dividend=build.cash_dividends() if route.dividends else None,
         parameters={name: inputs[name] for name in names},
@@ -146,5 +156,6 @@ def market_of(dated: DatedBatch, route: Route, rows: Array, inputs: Terms) -> Ma
         smiles=build.smiles("vol"),
         asset2_smiles=build.smiles("asset2_vol"),
         on_forwards=build.on_forwards(),
-        on_futures=model.on_futures,
+        on_futures=route.on_futures,
+        future=futures_of(dated, rows, inputs) if route.futures else None,
     )

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
+from extcli.contracts.contract import Contract
+from extcli.conventions.periods import SAME_DAY
 from extcli.engines.fd.equation import Equation, Grid
 from extcli.engines.fd.mesh import Mesh, jump_compensator, jumps_of
 from extcli.engines.fd.operators import local_weights
@@ -22,7 +25,7 @@ from extcli.numerics.stencil import stencil_of
 _ORDER = 4
 _LEAST_STEPS = 6
 _LEAST_AMERICAN_STEPS = 8
-_STILL = 1e-14
+_STILL, _FAVOUR = 1e-14, 1e-9
 _DEEPEST = 1e3
 """In spots of today. Exercise that would lose more never binds, and its size would only cost digits."""
 
@@ -55,7 +58,7 @@ class Induction:
         self.steps = [[count * mesh.level for count in period] for period in steps]
         self.states = mesh.states(trade)
         self._grid = Grid(mesh.nodes, self.states, jumps_of(trade))
-        self.expiries = trade.times[:, 0]
+        self.expiries, self._options = trade.times[:, 0], dict[int, Array]()
         # Every pillar ends an interval, so both logarithms are linear in time between these ends.
         ends = np.array([[interval.end] for period in self.schedule for interval in period])
         self._times = np.append(0, ends)
@@ -76,11 +79,23 @@ class Induction:
     def spots(self, time: Time) -> Array:
         return self.scale(time) * self.mesh.nodes
 
-    def exercise(self, date: int) -> Exercise:
-        time = self.expiries[date]
-        strike_index = self.mesh.index(np.maximum(self.contract.strikes[date] / self.scale(time), 1e-300))
+    def exercise(self, date: int, contract: Contract | None = None) -> Exercise:
+        contract = contract or self.contract
+        time = contract.times[date, 0]
+        strike_index = self.mesh.index(np.maximum(contract.strikes[date] / self.scale(time), 1e-300))
         spots = self.spots(time)[None]
-        return exercise_on_grid(self.contract, date, spots, strike_index, stencil_of(_ORDER), self.discount(time))
+        return exercise_on_grid(contract, date, spots, strike_index, stencil_of(_ORDER), self.discount(time))
+
+    def stopping(self, date: int) -> Array:
+        """What it is worth at a date, whether that is a payoff or an option that goes on."""
+        if not self.contract.leaves_an_option(date):
+            return self.exercise(date).payoff()
+        if date not in self._options:
+            option = self.contract.option_of(date)
+            later = zip(chain(*self.schedule[date + 1 :]), chain(*self.steps[date + 1 :]), strict=True)
+            its_life = [(interval, steps) for interval, steps in later if interval.end < option.times[0, 0] + SAME_DAY]
+            self._options[date] = self._rolled(date, its_life, self.exercise(0, option).payoff())
+        return self._options[date]
 
     def at_state(self, values: Array) -> Array:
         """Values at today's state, keeping that axis."""
@@ -112,8 +127,11 @@ class Induction:
 
     def through(self, period: int, payoffs: Array, pays: bool = True) -> Array:
         """`payoffs` at the period's end, as values at its start. Unless it `pays`, nothing is earned on the way."""
+        return self._rolled(period, list(zip(self.schedule[period], self.steps[period], strict=True)), payoffs, pays)
+
+    def _rolled(self, period: int, intervals: list[tuple[Interval, int]], payoffs: Array, pays: bool = True) -> Array:
         values = np.broadcast_to(payoffs, (len(payoffs), self.states.size, self.mesh.nodes.size))
-        for interval, steps in reversed(list(zip(self.schedule[period], self.steps[period], strict=True))):
+        for interval, steps in reversed(intervals):
             values = self._before_payments(interval, values, pays)
             if self.contract.american:
                 values = self._american_march(period, interval, steps, values, pays)
@@ -151,12 +169,14 @@ class Induction:
             if contract.extension.moves_spot:
                 continuation = self._at_spots(continuation, time, contract.extension.spot_after(date, self.spots(time)))
             believed = extended = net_of_fee(contract, date, continuation, self.discount(time))
+            if contract.leaves_an_option(date):
+                # Far out of the money both options are noise, and without a fee the longer one is the better.
+                extended += _FAVOUR * contract.strikes[date] * (contract.fees[date] == 0) - self.stopping(date)
             if contract.frozen_boundary:
                 believed = np.broadcast_to(self.at_state(extended), extended.shape)
-            exercise = self.exercise(date)
-            choice = Choice(contract, date, exercise, believed)
+            choice = Choice(contract, date, self.exercise(date), believed)
             yield date, choice, extended, believed
-            payoff = exercise.payoff() + choice.gain(extended)
+            payoff = self.stopping(date) + choice.gain(extended)
 
     def today(self, payoffs: Array, pays: bool = True) -> Array:
         """The value now of each payoff at the first date."""
@@ -164,7 +184,7 @@ class Induction:
 
     def vanillas_and_prices(self) -> Array:
         """Today, at every node: (2, spots)."""
-        payoffs = self.exercise(0).payoff()
+        payoffs = self.stopping(0)
         if self.contract.periods > 1:
             *_, (_, choice, extended, _) = self.decision_dates()
             whole = payoffs + choice.gain(extended)

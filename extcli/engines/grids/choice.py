@@ -73,7 +73,8 @@ class Choice:
         self._crossings: _Crossings | None = None
         if contract.rule is Rule.BEST:
             # Without a fee, extending beats expiry however small the option's value, which rounding would hide.
-            free = (contract.fees[date] == 0) & contract.extension.buys & (contract.payments is None)
+            only_gains = contract.payments is None and not contract.leaves_an_option(date)
+            free = (contract.fees[date] == 0) & contract.extension.buys & only_gains
             self.extends = extended > exercise.positive_part + exercise.rounding
             self._american = contract.american
             if free.any():

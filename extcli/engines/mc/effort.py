@@ -9,10 +9,12 @@ from extcli.models.dynamics import SimulatedModel, TimeStepped
 
 USUAL_PATHS = 100_000
 """Those for which a model gives its `steps`."""
+MOST_PATHS = 20_000_000
+"""That a tolerance may call for."""
 _MOST_STEPS = 5000
 _STEP_BIAS = 3e-5
 """What a model's `steps` aim for, relative to spot times the deviation of its logarithm."""
-_UNSEEN = 0.25
+UNSEEN = 0.25
 """On the same scale, the worth of an outcome that is as rare as one of the paths."""
 _MISSED_PATHS = 10
 """An outcome that so many paths should reach is missed by all as seldom as a mean is four standard errors out."""
@@ -50,7 +52,7 @@ def unseen_error(trade: Problem[SimulatedModel], paths: int, stepped: bool) -> f
 
     Rare jumps add little to the deviation and much to the paths that have one, so they are allowed for apart.
     """
-    unseen = _UNSEEN / paths + (_STEP_BIAS / _finer(paths) ** 2 if stepped else 0.0)
+    unseen = UNSEEN / paths + (_STEP_BIAS / _finer(paths) ** 2 if stepped else 0.0)
     unseen *= float(trade.model.total_vol(trade.times[-1, 0]))
     return float(trade.market.spot[0] * (unseen + _rarest_jumps(trade, _MISSED_PATHS / paths) / 4))
 

@@ -9,7 +9,7 @@ from extcli.contracts.contract import Contract, Rule
 from extcli.contracts.lender import equity_after_default
 from extcli.engines.mc.policy import Policy
 from extcli.engines.problem import Problem
-from extcli.engines.schedule import Dividend, Interval, Schedule
+from extcli.engines.schedule import Dividend, Expiry, Interval, Schedule
 from extcli.models.dynamics import SimulatedModel, Span, Transition
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, signed_d2, total_vol
@@ -63,6 +63,8 @@ class _Paths:
         self.states = np.full(count, trade.model.state)
         self.weights = np.ones(count)
         self.total = np.zeros(count)
+        self.left: dict[int, Array] = {}
+        """By date: the weights that stopped then."""
         self.controls: list[Array] = []
         self.reach: list[float] = []
 
@@ -101,9 +103,13 @@ class _Paths:
         forgone = contract.can_exercise(date) * discount * np.maximum(contract.exercise_value(date, self.spots), 0)
         worth, believed = policy.worth(date, self.spots, self.states)
         self._control([self.spots - move.forward, forgone - stop])
-        self.weights = self.weights * (believed > forgone)
+        self.left[date], self.weights = (
+            self.weights * (smooth | ~(believed > forgone)),
+            self.weights * (believed > forgone),
+        )
         if smooth:
             self.total += self.weights * (worth - forgone)
+            self.weights = 0 * self.weights
             return
         self.total -= self.weights * forgone
         self.weights = self.weights * contract.extension.outer_sign
@@ -123,12 +129,15 @@ def simulate_batch(
 
     `smooth` reads a holder's first extension from the policy, which makes each path continuous in the trade's terms.
     """
-    contract, paths = trade.contract, _Paths(trade, random, count)
+    contract, paths, options = trade.contract, _Paths(trade, random, count), dict[int, Array]()
     ends = np.array([[interval.end] for period in schedule for interval in period])
     log_growths = iter(np.diff(trade.market.forward.log_growth(ends)[:, 0], prepend=0.0))
     for date, period in enumerate(schedule):
         for interval, interval_steps in zip(period, steps[date], strict=True):
             move = paths.advance(date, interval, interval_steps, next(log_growths))
+            for expiry in (event.date for event in interval.events if isinstance(event, Expiry)):
+                option = black(contract.sign, move.forward, contract.strikes[expiry], total_vol(move.variance))
+                options[expiry] = trade.market.rate.discount(np.array([interval.end])) * option
         option = black(contract.sign, move.forward, contract.strikes[date], total_vol(move.variance))
         stop = contract.can_exercise(date) * trade.discounts[date] * option
         if date == 0:
@@ -143,10 +152,12 @@ def simulate_batch(
             paths.writer_extends(date, move)
         else:
             paths.holder_extends(date, move, stop, policy, smooth)
-            if smooth:
+            if smooth and contract.expiries is None:
                 break
         if contract.extension.second_asset_sign is not None or contract.extension.recovery is not None:
             paths.total += paths.weights * _lognormal_extension(trade, paths.spots, random)
             break
         paths.spots = contract.extension.spot_after(date, paths.spots)
-    return np.stack([vanilla, paths.total, *paths.controls]), np.array(paths.reach)
+    for date, option in options.items():
+        paths.total += paths.left[date] * option
+    return np.stack([vanilla + options.get(0, 0.0), paths.total, *paths.controls]), np.array(paths.reach)

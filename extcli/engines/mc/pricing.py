@@ -5,7 +5,7 @@ import numpy as np
 from extcli.contracts.contract import Rule
 from extcli.engines.mc.american import pricing as american
 from extcli.engines.mc.controls import controlled_means
-from extcli.engines.mc.effort import enough_paths, step_count, unseen_error
+from extcli.engines.mc.effort import MOST_PATHS, enough_paths, step_count, unseen_error
 from extcli.engines.mc.moments import Moments, alternatives_from, batch_sizes
 from extcli.engines.mc.paths import simulate_batch
 from extcli.engines.mc.policy import Policy
@@ -15,8 +15,6 @@ from extcli.engines.problem import Problem
 from extcli.engines.schedule import same_intervals, schedule_of
 from extcli.models.dynamics import SimulatedModel
 from extcli.numerics.arrays import Array
-
-_MOST_PATHS_FOR_TOLERANCE = 20_000_000
 
 
 def _run(
@@ -49,7 +47,7 @@ def price(problem: Problem[SimulatedModel], accuracy: Accuracy) -> Estimate:
         policy = Policy(trade, like) if chooses else None
         result = _run(trade, like, paths, accuracy, policy)
         spot = trade.market.spot[0]
-        while leads and (more := enough_paths(paths, result[2] / spot, accuracy, _MOST_PATHS_FOR_TOLERANCE)):
+        while leads and (more := enough_paths(paths, result[2] / spot, accuracy, MOST_PATHS)):
             paths = more
             result = _run(trade, like, paths, accuracy, policy)
         results.append(result)

@@ -32,17 +32,19 @@ _ORDERS = (12, 8)
 """The rule that gives the price, and the one that it is compared with for the error."""
 
 
-def _score_of(first: FirstPeriod, forward: Array, spots: Array) -> Array:
+def score_of(first: FirstPeriod, forward: Array, spots: Array) -> Array:
     """The normal shock that takes the asset to each spot, within the range that carries any value."""
     with np.errstate(divide="ignore"):
         score = -signed_d2(1.0, np.log(forward / np.maximum(spots, 0)), first.deviation)
     return np.clip(score, -_REACH, _REACH + first.deviation)
 
 
-def _expected(first: FirstPeriod, forward: Array, breaks: Array, gain: Callable[[Array], Array]) -> tuple[Array, Array]:
+def expected_gain(
+    first: FirstPeriod, forward: Array, breaks: Array, gain: Callable[[Array], Array]
+) -> tuple[Array, Array]:
     """E[gain(spot)] and its error, with panels that end at the spots `breaks`, where the gain is not smooth."""
     even = -_REACH + np.linspace(0, 1, 9)[:, None] * (2 * _REACH + first.deviation)
-    edges = np.sort(np.concatenate([even, _score_of(first, forward, breaks)]), axis=0)
+    edges = np.sort(np.concatenate([even, score_of(first, forward, breaks)]), axis=0)
     sums = []
     for order in _ORDERS:
         shocks, weights = panel_rule(edges, order)
@@ -97,7 +99,7 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     if not lender and (problem.contract.periods == 1 or problem.contract.extension.proceeds is None):
         return closed_form.price(problem, accuracy)
     breaks, gain = _default_gain(problem) if lender else _warrant_gain(problem, first)
-    expected, error = _expected(first, problem.forwards[0], breaks, gain)
+    expected, error = expected_gain(first, problem.forwards[0], breaks, gain)
     plain, discount = vanilla(first), problem.discounts[0]
     total = plain + discount * expected
     return Estimate(total, plain, discount * error + rounding_error(first, total))
@@ -107,7 +109,7 @@ def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: fl
     if problem.contract.extension.proceeds is None:
         return closed_form.decisions(problem, accuracy)
     regions = _warrant_regions(problem)
-    below = ndtr(_score_of(FirstPeriod.of(problem), problem.forwards[0], regions.edges))
+    below = ndtr(score_of(FirstPeriod.of(problem), problem.forwards[0], regions.edges))
     chances = np.diff(below, axis=0, prepend=0.0, append=1.0)
     return DecisionRegions([regions], np.sum(chances * (regions.actions == EXTEND), axis=0))
 

@@ -33,7 +33,7 @@ def _by_curve(rows: pl.DataFrame) -> pl.DataFrame:
     """Each unit has its own column, so that a column can be added up."""
     return rows.with_columns(
         pl.when(pl.col("curve").str.ends_with(curve)).then("position_sensitivity").alias(f"position_{greek}")
-        for curve, greek in (("vol", "vega"), ("rate", "rho"), ("dividend", "rho_dividend"))
+        for curve, greek in (("vol", "vega"), ("rate", "rho"), ("dividend", "rho_dividend"), ("future", "delta"))
     )
 
 
@@ -102,7 +102,7 @@ _GREEKS = Layout(
     note=GREEK_UNITS,
 )
 _BUCKETS = Layout(
-    {"position_vega": "vega", "position_rho": "rho", "position_rho_dividend": "div rho"},
+    {"position_delta": "delta", "position_vega": "vega", "position_rho": "rho", "position_rho_dividend": "div rho"},
     keys=("trade_id", "underlying", "currency", "curve", "tenor"),
     spare=("underlying",),
     ranked_by=("position_sensitivity", "sensitivity"),

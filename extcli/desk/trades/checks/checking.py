@@ -9,6 +9,7 @@ import numpy as np
 from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, column_of, family_of
 from extcli.desk.market_data.tenors import LONGEST_USUAL_YEARS
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
+from extcli.desk.trades.checks.futures_checks import verify_futures_and_deliveries, warn_of_one_factor
 from extcli.desk.trades.checks.unused_cells import check_unused
 from extcli.desk.trades.gathering import RoutedBatch, gather_groups
 from extcli.desk.trades.lifecycle import advance_lifecycles, check_lifecycle, set_aside_early
@@ -16,6 +17,7 @@ from extcli.desk.trades.origins import Origins, time_of
 from extcli.desk.trades.positions import check_positions
 from extcli.desk.trades.replay import replay
 from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.schedules.cells import read_schedule_cells
 from extcli.engines.method import Need
 from extcli.files.findings import Findings
 from extcli.files.headers import squash
@@ -98,6 +100,8 @@ def verify(group: Trades, findings: Findings) -> None:
             _check_inner_vols(group, market.vol, findings)
         if market.cash_dividend is not None:
             _check_dividends(group, market.cash_dividend, findings)
+        if route.futures or route.scheduled:
+            verify_futures_and_deliveries(group, findings)
     for condition in route.declared.conditions:
         if condition.column in terms and (condition.refuses or route.exercise == "european"):
             applies = condition.applies(terms)
@@ -137,6 +141,7 @@ def _check_units(dated: DatedBatch, origins: Origins) -> None:
 def check(dated: DatedBatch) -> RoutedBatch:
     """The trades that can be valued. The findings on the rest are in the batch."""
     _refuse_extra_periods(dated.rows)
+    read_schedule_cells(dated)
     ledger = replay(dated)
     set_aside_early(dated)
     advance_lifecycles(dated)
@@ -149,7 +154,7 @@ def check(dated: DatedBatch) -> RoutedBatch:
             for key in ("underlying", "underlying2") if Need.SECOND_ASSET in group.route.needs else ("underlying",):
                 market.report(rows, key, dated.underlyings[key], group.rows, group.route.is_linear)
     # Without its market data or its dates, everything else about a trade would be reported missing too.
-    blocked = rows.findings.errors_in(("underlying", "underlying2", *EXPIRIES), len(rows))
+    blocked = rows.findings.errors_in(("underlying", "underlying2", "contract_month", *EXPIRIES), len(rows))
     groups = restricted(gathered.groups, ~blocked)
     for group in groups:
         check_lifecycle(dated, group.route, group.rows, group.terms)
@@ -157,7 +162,10 @@ def check(dated: DatedBatch) -> RoutedBatch:
         late[group.rows] = group.dates[0] < 0
         verify(group.without(late), rows.findings)
         check_left_out(rows, group)
-        check_unused(rows, group.route, group.rows, group.columns, has_history=ledger is not None)
+        if not group.route.runs_off:
+            check_unused(rows, group.route, group.rows, group.columns, has_history=ledger is not None)
+        if group.route.futures and group.route.dynamics.vol_curve:
+            warn_of_one_factor(dated, group)
     _check_units(dated, origins)
     check_unread_columns(dated, origins)
     return replace(gathered, groups=groups).without_errors(rows.findings)

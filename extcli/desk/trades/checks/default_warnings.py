@@ -46,7 +46,9 @@ def check_left_out(batch: ParsedBatch, group: Trades) -> None:
     """A trade that format 1 could not price has no earlier price to keep, so no default stands in."""
     product = group.route.declared
     for field, unread in batch.left_out.items():
-        as_new_as_the_product = field in product.columns and product.since >= TRADE_FIELDS[field].since
+        as_new_as_the_product = (
+            field in (*product.columns, *product.schedule_columns) and product.since >= TRADE_FIELDS[field].since
+        )
         if as_new_as_the_product or (field == "dividend_model" and group.route.dividends):
             text = f"expected {TRADE_FIELDS[field].accepted}"
             batch.findings.error(Reason.UNREADABLE_CELL, group.rows[unread[group.rows]], field, text)

@@ -40,7 +40,7 @@ class EventChecks:
                 return f"the trade ended on {as_date(last_days[row])}"
             if np.isnan(next_days[row]):
                 return "the trade has no choice to make"
-            return f"the contract leaves no such choice on that day; its period ends on {as_date(next_days[row])}"
+            return f"the contract leaves no such choice on that day; its next date is {as_date(next_days[row])}"
 
         self.report(choices, np.ones(choices.rows.size, bool), why)
 

@@ -19,7 +19,9 @@ _NEUTRAL = dict.fromkeys(
     ("fee", "dilution", "payout", "jump_intensity", "jump_mean", "jump_vol", "asset2_dividend", "dividend"), 0.0
 )
 _NEUTRAL["option_type"] = 1.0  # the option in a loan is a call
-_NEUTRAL |= {"leverage": 1.0, "extended_by": 0.0}
+_NEUTRAL |= {"leverage": 1.0} | dict.fromkeys(
+    ("extended_by", "notice_days", "averaging", "quantity_per", "payment_days"), 0.0
+)
 _FIRST_EXTENSION = ("strike2", "t2", "expiry2", "fee")
 
 
@@ -29,6 +31,8 @@ def _is_accounted_for(column: str, route: Route, terms: Terms) -> bool:
         return True
     if route.is_linear and TRADE_FIELDS[column].in_market:
         return True
+    if route.dynamics.by_contract and family == "vol":
+        return period == 0
     if period is not None and family in CURVES:
         # A spare quote: past the last date, or a volatility that the model lacks. A lender's period has no date.
         past_the_end = period >= route.periods and Need.LENDERS_PERIOD not in route.needs
@@ -36,7 +40,12 @@ def _is_accounted_for(column: str, route: Route, terms: Terms) -> bool:
             return True
     if route.declared.variant and column in route.declared.variant.columns and not route.decision_ahead:
         return True
-    return column in terms or column in _READ_IN_ROUTING or column in _OF_ANY_TRADE
+    return (
+        column in terms
+        or column in route.declared.schedule_columns
+        or column in _READ_IN_ROUTING
+        or column in _OF_ANY_TRADE
+    )
 
 
 def _would_matter(column: str, values: Array, route: Route, terms: Terms) -> Array:

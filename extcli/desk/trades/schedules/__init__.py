@@ -1,0 +1,1 @@
+"""When a trade's decisions and deliveries fall, and which futures contracts they read."""
