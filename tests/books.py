@@ -28,6 +28,8 @@ SKEW = pl.DataFrame(
     | {"local_vol": [0.38, 0.22, 0.19, 0.32, 0.25, 0.21]}
 )
 """The market of the random books under `local_vol`."""
+OIL = pl.DataFrame({"underlying": "OIL", "tenor": np.arange(1, 26) / 4, "future": 95 + 10 * np.exp(-np.arange(25) / 6)})
+MARKETS = {"local_vol": SKEW, "schwartz_smith": OIL}
 
 
 def trades(*changes):
@@ -51,6 +53,9 @@ def _model_columns(model, u):
         return {"underlying": "SKEW"}
     if model == "black76":
         return columns["bs"] | {"dividend": None}
+    if model == "schwartz_smith":
+        factors = {"short_vol": u(0.1, 0.6), "long_vol": u(0.1, 0.3), "underlying": "OIL"}
+        return reversion | factors | {"spot": None, "dividend": None}
     if model in columns:
         return columns[model]
     # Drawn apart, so that the other models' seeded books stay as they are.
@@ -76,7 +81,7 @@ def random_book(count, product="holder", model="bs", seed=0, periods=2, curves=F
     if curves:
         share = book["t1"] / book["t2"]
         book["rate2"] = share * book["rate"] + (1 - share) * u(-0.02, 0.1)
-        if model != "black76":
+        if model not in ("black76", "schwartz_smith"):
             book["dividend2"] = share * book["dividend"] + (1 - share) * u(-0.2, 0.1)
         if model in ("bs", "merton", "mean_reverting", "kou"):
             book["vol2"] = np.sqrt(share * book["vol"] ** 2 + (1 - share) * u(0.05, 0.6) ** 2)

@@ -29,7 +29,7 @@ def _scales(factors: TwoFactors, market: Market) -> Array:
         return np.asarray(quoted)
     later = sum((one < futures.maturities for one in quotes.maturities[:-1]), np.zeros(futures.values.shape, int))
     (start, first), (end, last) = (
-        (np.take_along_axis(part, places, axis=0) for part in (quotes.maturities, quoted))
+        [np.take_along_axis(part, places, axis=0) for part in (quotes.maturities, quoted)]
         for places in (np.maximum(later - 1, 0), later)
     )
     share = np.clip((futures.maturities - start) / np.maximum(end - start, _INSTANT), 0, 1)

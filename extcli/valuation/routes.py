@@ -254,7 +254,7 @@ class Route:
         return replace(self, periods=self.used + 1, runs_off=True).after_extensions(self.used)
 
     def after_extensions(self, used: int) -> "Route":
-        ahead = used < self.last_period
+        ahead = (self.variant or self.notice) and used < self.last_period
         later = replace(self, used=used, variant=self.variant and ahead, notice=self.notice and ahead)
         return replace(later, dividends=None) if later.on_second_asset else later
 

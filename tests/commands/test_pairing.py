@@ -35,12 +35,12 @@ def test_rows_are_paired_across_batches_in_any_order(before, after):
             assert change == new.get(name, 0) - old.get(name, 0)
 
 
-def test_the_users_own_columns_come_last():
+def test_the_users_own_columns_follow_the_released_ones():
     own = {"Desk": "rates", "cash": "yes", "time": 9, "reason_code": "mine", "tags": ["x", "y"], "limit": 5}
     yesterday = extcli.price(trades(own | {"trade_id": "kept", "old": 1.5}, own | {"trade_id": "gone", "old": 2.5}))
     today = extcli.price(trades(own | {"trade_id": "kept", "Desk": "fx", "limit": "none"}))
     results = extcli.explain(yesterday, today.with_columns(checked=True))
-    assert results.select(results.columns[results.columns.index("as_of_today") + 1 :]).to_dict(as_series=False) == {
+    assert results.select(results.columns[results.columns.index("as_of_today") + 1 : -1]).to_dict(as_series=False) == {
         "Desk": ["fx", "rates"],
         "input_cash": ["yes"] * 2,
         "input_time": [9] * 2,

@@ -231,7 +231,8 @@ def test_files_in_the_wrong_order_get_a_warning():
         ({"expiry": MONDAY}, EXTENDED, 4 - 3, None),
         ({"expiry": FRIDAY}, EXTENDED, -3, None),
         ({"expiry": FRIDAY, "extended_by": "counterparty", "strike2": 110.0}, EXTENDED, 3, None),
-        ({"expiry": FRIDAY, "expiry2": "2027-09-15", "leverage": 2.0}, EXTENDED, 2 * 9 - 3, None),
+        # It is warned of its delivery three days after the first period.
+        ({"expiry": FRIDAY, "expiry2": "2027-09-15", "leverage": 2.0}, EXTENDED, 2 * 9 - 3, "earlier_finding"),
         ({"expiry": SATURDAY, "fee": None, "extended_by": "above", "trigger": 103.0}, {"fixing": 102.0}, 2, None),
         (EXTENDED | {"expiry": "2027-01-15", "expiry2": MONDAY, "leverage": 2.0}, {}, 18, None),
     ],

@@ -8,7 +8,7 @@ import QuantLib as ql
 import extcli
 from extcli.commands.methods import route_rows
 from tests import quantlib_peer as peer
-from tests.books import HESTON, JUMPS, SKEW, WITH_OPTIONS, random_book, trades, vast_book
+from tests.books import HESTON, JUMPS, MARKETS, WITH_OPTIONS, random_book, trades, vast_book
 from tests.sabotage import replace_function
 from tests.support import assert_within, bound, prices, reference, valued
 
@@ -24,7 +24,7 @@ def test_every_route_agrees_with_another(product, variant, model, methods):
     book = random_book(2, product, model, seed=3, periods=3 if variant and "periods" in variant else 2, curves=curves)
     if variant and "dilution" in variant:
         book = book.with_columns(option_type=pl.lit("call"), dilution=0.2)
-    market = SKEW if model == "local_vol" else None
+    market = MARKETS.get(model)
     first, *others = (valued(book, market=market, method=method, paths=10_000) for method in methods)
     assert others and valued(book, market=market)["priced_by"][0] == methods[0]
     for other in others:

@@ -152,7 +152,7 @@ def test_a_delivery_before_any_fixing_is_never_dropped_in_silence():
 @pytest.mark.parametrize(
     ("line", "why"),
     [
-        ("CALL,2027-03-24,exercise,,", "no such choice on that day; its period ends on 2027-09-17"),
+        ("CALL,2027-03-24,exercise,,", "no such choice on that day; its next date is 2027-09-17"),
         ("EXPIRES,2027-03-23,extend,,", "no such choice"),
         ("PUT,2027-03-23,lapse,,", "no such choice"),
         ("SHARES,2027-03-23,exercise,,", "has no choice to make"),

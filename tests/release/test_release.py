@@ -38,6 +38,15 @@ def among_the_inputs(request, monkeypatch):
         monkeypatch.chdir(request.getfixturevalue("release").folder / "inputs")
 
 
+@pytest.fixture(autouse=True)
+def without_month_ends(monkeypatch):
+    """A stored swap ends on 30 June, and was delivered on each 30th. That correction is tested with the schedules, and
+    is undone here so that all else about the swap is still compared."""
+    monkeypatch.setattr(
+        "extcli.desk.trades.schedules.frequencies.month_end", lambda dates: np.datetime64(0, "D") + 0 * dates.view(int)
+    )
+
+
 def invoke(*arguments, status=0):
     """In this process, since starting one takes far longer than most cases do."""
     done = CliRunner().invoke(application(arguments[0]), list(map(str, arguments)))

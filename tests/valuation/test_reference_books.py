@@ -3,9 +3,18 @@ import polars as pl
 import pytest
 
 import extcli
-from tests.support import assert_within, reference, valued
+from tests.support import assert_within, bound, reference, valued
 
 BOOKS = ["black_scholes", "contracts", "models"]
+
+
+@pytest.mark.parametrize("method", ["auto", "mc"])
+@pytest.mark.parametrize("name", ["commodities", "notice"])
+def test_futures_and_notice(name, method):
+    market = reference("commodities_market") if name == "commodities" else None
+    results = valued(reference(name), market=market, as_of="2026-12-21", method=method, paths=20_000)
+    assert_within(results["price"], results["expected_price"], bound(results) + 1e-9)
+    assert method == "mc" or (results["error_estimate"] < results["tolerance"]).all()
 
 
 @pytest.mark.parametrize("name", BOOKS)
