@@ -43,7 +43,7 @@ def holder_regions(trade: Problem[FourierModel]) -> tuple[list[Regions], float]:
     reach = _SEARCHED + high - low
     if trade.contract.payments is not None:
         # Deliveries grow without bound on both sides, and the far ends' rounding would reach the middle.
-        powers, reach = np.full(1, 0.5), reach - _SEARCHED / 2
+        reach -= 0.6 * _SEARCHED
     down, up = extension_moves(trade)
     step = resolving_steps(trade, first=1) / 3
     lattice = Lattice.covering(lowest_with_dividends(trade, low) + down - reach, high + up + reach, step, powers[0])
