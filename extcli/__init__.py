@@ -8,6 +8,7 @@ from extcli.errors import ExtcliError, InputError, UsageError
 if TYPE_CHECKING:
     from extcli.commands.api import explain, greeks, implied, plot, price, solve_critical, validate
     from extcli.commands.calibrate import calibrate
+    from extcli.commands.curve import curve
 
 __version__ = "0.3.0"
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "UsageError",
     "__version__",
     "calibrate",
+    "curve",
     "explain",
     "greeks",
     "implied",
@@ -26,6 +28,7 @@ __all__ = [
 ]
 _MODULES = {
     "calibrate": "calibrate",
+    "curve": "curve",
     **dict.fromkeys(("explain", "greeks", "implied", "plot", "price", "solve_critical", "validate"), "api"),
 }
 

@@ -1,4 +1,4 @@
-"""Driving `calibrate` from the command line: its files, figures, summary and exit status."""
+"""Driving `curve` and `calibrate` from the command line: their files, figures, summary and exit status."""
 
 import os
 import re
@@ -12,6 +12,7 @@ from extcli.cli.exits import FAILED, SOME_ROWS_FAILED
 from extcli.cli.options import RECORDS, Given
 from extcli.cli.output import (
     chosen_format,
+    guard_outputs,
     open_record,
     output_stream,
     print_findings,
@@ -20,9 +21,10 @@ from extcli.cli.output import (
     write_record,
 )
 from extcli.cli.running import guard_files, options_of
-from extcli.cli.summary import print_blocks
+from extcli.cli.summary import print_blocks, print_labelled
 from extcli.cli.tables import console_on, error_console, print_table
 from extcli.commands.calibrate import CalibrationRun
+from extcli.commands.curve import CurveRun
 from extcli.errors import UsageError
 from extcli.execution.run import Listeners
 from extcli.files.destination import is_standard_output, make_folder, protect_inputs
@@ -110,4 +112,29 @@ def run_calibration(
             print_findings(summary.findings(), strict)
         else:
             _print_summary(summary)
+    raise typer.Exit(status)
+
+
+def run_curve(sources: list[str], quotes: str, underlying: str, product: str | None, given: Given) -> None:
+    options, strict = options_of(given), given["strict"]
+    guard_files(given, options, sources)
+    listeners = Listeners(checksums={} if given["summary_json"] else None)
+    with CurveRun(sources, quotes, underlying, product, options, listeners) as run:
+        guard_outputs(given, run.log.paths)
+    warnings = [("warning", text) for text in dict.fromkeys(run.summary.notices)]
+    status = SOME_ROWS_FAILED if strict and warnings else 0
+    with ExitStack() as stack:
+        if record := open_record(given["summary_json"], stack):
+            own = {"strict": strict, "quotes": quotes, "underlying": underlying, "product": product}
+            write_record(record, "curve", sources, run, own, status, run.as_json())
+        _write(run.market, given, stack)
+
+    with suppress(OSError):
+        if given["quiet"]:
+            print_findings(warnings, strict)
+        else:
+            console = error_console()
+            console.print(printable(run.headline), style="bold")
+            print_blocks(console, reading_notes(run.summary))
+            print_labelled(console, warnings)
     raise typer.Exit(status)

@@ -121,6 +121,27 @@ def explain(
 
 
 @command(
+    {name: option for name, option in INPUT.items() if name not in ("market", "method", *HISTORY)}
+    | {name: option for name, option in REPORT.items() if name not in PAGE},
+    "curve settlements.csv --quotes futures --underlying WTI -o curve.csv",
+    "curve history.csv --quotes futures --underlying GAS --product NG --as-of 2026-12-21",
+)
+def curve(
+    given: Given,
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Prices as downloaded, or - for standard input.")],
+    quotes: Annotated[str, typer.Option(metavar="KIND", help="What the file holds: futures.")],
+    underlying: Annotated[str, typer.Option(metavar="NAME", help="The name that the trades use.")],
+    product: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The file's name for it, such as CL, if that differs.")
+    ] = None,
+) -> None:
+    """Read a curve as an exchange or a vendor writes it, and write a market file."""
+    from extcli.cli.calibrating import run_curve
+
+    run_curve(files, quotes, underlying, product, given)
+
+
+@command(
     {name: option for name, option in INPUT.items() if name != "method"} | WORKERS | REPORT,
     "calibrate chain.csv --model heston --as-of today -o market.csv",
     "calibrate chain.csv --model bates --fix kappa=2 --fit fit.csv",
@@ -221,5 +242,5 @@ def reproduce_paper(
     run_reproduction([str(name) for name in ([paper] if paper else Paper)], figures, given)
 
 
-_IN_ORDER = price, greeks, solve_critical, validate, explain, calibrate, implied, plot, methods, reproduce_paper
+_IN_ORDER = price, greeks, solve_critical, validate, explain, curve, calibrate, implied, plot, methods, reproduce_paper
 SUBCOMMANDS = {function.__name__.replace("_", "-"): function for function in _IN_ORDER}

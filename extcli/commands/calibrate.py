@@ -19,15 +19,14 @@ from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.chain_layout import read_chains
 from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_frame
 from extcli.desk.quotes.quote_chains import chain_of
-from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, settings_for_quotes
+from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, with_settings
 from extcli.errors import InputError, UsageError
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.execution.workers import Workers
 from extcli.files.headers import choice_of, field_named
-from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.parsed_batch import as_keys
 from extcli.files.presets import Presets
-from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array
 from extcli.reports.calibration import FitSummary, fit_summary
 from extcli.schema.inputs import MARKET, MARKET_FIELDS
@@ -83,16 +82,6 @@ class CalibrationRun(Run):
         self._workers = super()._start_workers()
         return self._workers
 
-    def _read_quotes(self, files: BookFiles) -> list[ParsedBatch]:
-        dialect, settings = self.options.dialect, settings_for_quotes(self.options.set, self.log)
-        presets = Presets(settings, QUOTES, dialect) if settings else None
-        batches: list[ParsedBatch] = []
-        for rows in read_chains(self._source, dialect, self.log, self._stack):
-            reading = Reading(dict(rows.cells.schema), iter([rows]), list(rows.columns.values()), {})
-            files.read(reading, QUOTES)
-            batches += (presets.applied(reading) if presets else reading).batches
-        return batches
-
     def _open(self) -> None:
         options = self.options
         files = BookFiles(
@@ -100,7 +89,8 @@ class CalibrationRun(Run):
             options.dialect,
             self.log,
         )
-        batches = self._read_quotes(files)
+        chains = read_chains(self._source, options.dialect, self.log, self._stack)
+        batches = with_settings(chains, QUOTES, options.set, options.dialect, files, self.log)
         self._market: dict[str, Underlying] | None = None
         if options.market is not None:
             readings = files.read_each(options.market, MARKET)

@@ -1,4 +1,4 @@
-"""The columns of a file of option quotes. Where a file has several spellings of one, the earliest here is read."""
+"""The columns of option quotes and of futures' settlements. Of several spellings of one, the earliest is read."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -105,3 +105,57 @@ def _are_quotes(names: Collection[str]) -> bool:
 
 
 QUOTES = FileKind("quotes", QUOTE_FIELDS, _are_quotes)
+
+
+def _settlement(name: str, help: str, aliases: str, kind: Kind = Kind.TEXT) -> Field:
+    return Field(name, help, kind, low=-_LARGEST, high=_LARGEST, aliases=tuple(aliases.split()))
+
+
+_SETTLEMENT_FIELDS = (
+    _settlement(
+        "product",
+        "Such as `CL`, where a file has several.",
+        "product_symbol product_code commodity_code root sym underlying commodity product_name",
+    ),
+    _settlement("symbol", "The product's name, or the contract's.", "ticker ric instrument security code"),
+    _settlement(
+        "contract", "Such as `CLH7` or `Crude Oil Mar 27`.", "contract_symbol contract_name contract_code name"
+    ),
+    _settlement(
+        "contract_month",
+        "Such as `2027-03` or `MAR 27`; beside `contract_year`, also `3`, `Mar` or `H`.",
+        "delivery_month month mmy strip expiry_month contract_period delivery period",
+    ),
+    _settlement("contract_year", "The year of `contract_month`.", "delivery_year year expiry_year"),
+    _settlement(
+        "expiry",
+        "The last trading day.",
+        "last_trading_day last_trading_date last_trade_date last_trade_day ltd last_trd_dt expiry_date expiration_date "
+        "expiration expires maturity_date maturity mat_dt tenor",
+        Kind.DATE,
+    ),
+    _settlement(
+        "future",
+        "The settlement price.",
+        "settle settlement settlement_price settle_price sett_price px_settle future_price futures_price close price",
+        Kind.NUMBER,
+    ),
+    _settlement("last", "The last trade, for a file without settlements.", "last_price px_last latest", Kind.NUMBER),
+    _settlement("strike", "A row that has one is an option, and is left out.", "strike_price strk_px", Kind.NUMBER),
+    _settlement(
+        "as_of",
+        "The day of the price, which stands in for `--as-of`.",
+        "trade_date business_date biz_dt quote_date price_date date settlement_date settle_date",
+        Kind.DATE,
+    ),
+)
+SETTLEMENT_FIELDS = {declared.name: declared for declared in _SETTLEMENT_FIELDS}
+CONTRACT_NAMES = ("contract", "symbol", "contract_month", "expiry")
+"""The columns that may say which contract a row is."""
+
+
+def _are_settlements(names: Collection[str]) -> bool:
+    return ("future" in names or "last" in names) and any(name in names for name in CONTRACT_NAMES)
+
+
+SETTLEMENTS = FileKind("settlements", SETTLEMENT_FIELDS, _are_settlements)

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.files.cell_text import spelled
+from extcli.desk.quotes.unfolding import BestSpelling, unfolded
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column, Vocabulary, field_named, squash
-from extcli.files.originals import Originals
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import settled
 from extcli.files.sources.files import Opener
@@ -56,21 +55,11 @@ class _AsWritten(Vocabulary):
         ]
 
 
-class _BestSpelling(Vocabulary):
-    """A download may have `mid`, `mark` and `price`, or `IV` beside a `Vol` that is the volume."""
-
-    def _precedence(self, column: Column) -> int:
-        declared = self.kind.fields[str(column.field)]
-        spellings = [squash(name) for name in (declared.name, *declared.aliases)]
-        renamed = self._renamed(column.header) != column.header
-        return (-1 if renamed else spellings.index(squash(column.header))) - len(spellings)
-
-
 @dataclass(frozen=True)
 class _Layout:
     headers: list[str]
-    sources: list[tuple[str | None, str | None]]
-    """For each header, the file's columns with a call's cell and a put's."""
+    sources: Sequence[Sequence[str | None]]
+    """For each header, the file's columns with a call's cell and a put's, or its one column."""
     two_sided: bool = False
     by_position: bool = False
     """No header says which side is which."""
@@ -90,7 +79,7 @@ def _layout(columns: Sequence[Column], vocabulary: Vocabulary) -> _Layout:
         priced = any(one and column.field in PRICES for one, column in zip(named, columns, strict=True))
         has_side = any(not one and column.field == "option_type" for one, column in zip(named, columns, strict=True))
         if has_side or not priced:
-            return _Layout(headers, [(column.name, column.name) for column in columns])
+            return _Layout(headers, [(column.name,) for column in columns])
     merged: dict[object, tuple[str, list[str | None]]] = {}
     for at, (header, sided, column) in enumerate(zip(headers, named, columns, strict=True)):
         if sided is None:
@@ -99,31 +88,6 @@ def _layout(columns: Sequence[Column], vocabulary: Vocabulary) -> _Layout:
             merged.setdefault(squash(sided[1]), (sided[1], [None, None]))[1][sided[0]] = column.name
     sources = [(call, put) for _, (call, put) in merged.values()]
     return _Layout([header for header, _ in merged.values()], sources, True, not by_name)
-
-
-def _unfolded(batch: RawBatch, layout: _Layout, columns: list[Column]) -> RawBatch:
-    """Under our names. A row with both sides becomes its call, and then its put."""
-    count, sides = batch.frame.height, 1 + layout.two_sided
-    order = np.arange(sides * count).reshape(sides, count).T.ravel()
-    cells, literals = [], {}
-    for column, sources in zip(columns, layout.sources, strict=False):
-        parts = [batch.frame[name] if name else pl.Series([None] * count) for name in sources[:sides]]
-        marks = [batch.originals.literals.get(name or "", np.zeros(count, bool)) for name in sources[:sides]]
-        if parts[0].dtype != parts[-1].dtype:
-            marks = [
-                part.is_not_null().to_numpy() if part.dtype.is_numeric() else mark
-                for part, mark in zip(parts, marks, strict=True)
-            ]
-            parts = [spelled(part) for part in parts]
-        cells.append(pl.concat(parts).gather(order).alias(column.name))
-        if (marked := np.concatenate(marks)[order]).any():
-            literals[column.name] = marked
-    if len(columns) > len(layout.sources):
-        cells.append(pl.Series(columns[-1].name, CALL_PUT * count))
-    findings = batch.findings.for_copies(np.repeat(np.arange(count), sides))
-    by_name = {column.name: column for column in columns}
-    lines = np.repeat(batch.lines, sides)
-    return RawBatch(pl.DataFrame(cells), batch.place, lines, findings, Originals(literals), by_name)
 
 
 def _has_puts_first(batches: list[ParsedBatch]) -> bool:
@@ -138,12 +102,12 @@ def _has_puts_first(batches: list[ParsedBatch]) -> bool:
 
 
 def _one_file(batches: Iterator[RawBatch], dialect: Dialect) -> list[ParsedBatch]:
-    first, vocabulary = next(batches), _BestSpelling(QUOTES, dialect)
+    first, vocabulary = next(batches), BestSpelling(QUOTES, dialect)
     layout = _layout(list(first.columns.values()), vocabulary)
     adds_side = layout.two_sided and "option_type" not in vocabulary.fields_among(layout.headers)
     columns = vocabulary.columns(layout.headers + ["option_type"] * adds_side, first.place.rpartition(",")[0])
-    unfolded = (_unfolded(batch, layout, columns) for batch in chain([first], batches))
-    parsed = list(settled(unfolded, Interpreter(QUOTES.fields, dialect.decimal, dialect.date_order)))
+    quotes = (unfolded(batch, columns, layout.sources, CALL_PUT * adds_side) for batch in chain([first], batches))
+    parsed = list(settled(quotes, Interpreter(QUOTES.fields, dialect.decimal, dialect.date_order)))
     for rows in parsed if adds_side and layout.by_position and _has_puts_first(parsed) else ():
         rows.values["option_type"] = -rows.values["option_type"]
         rows.cells = rows.cells.with_columns(pl.Series("option_type", CALL_PUT[::-1] * (len(rows) // 2)))

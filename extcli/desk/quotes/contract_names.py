@@ -1,10 +1,12 @@
-"""What a listed option's name, a download's title lines and its file name say."""
+"""What a listed option's or future's name, a download's title lines and its file name say."""
 
 import re
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
-from extcli.files.spelling.dates import parse_date
+from extcli.conventions.contract_months import parse_contract_month
+from extcli.files.spelling.dates import month_named, parse_date
 
 _ROOT = r"(?P<root>[A-Z][A-Z0-9.]{0,9}?)"
 _OCC = re.compile(rf"(?:O:)?{_ROOT}\s*(?P<date>\d{{6}})(?P<side>[CP])(?P<strike>\d{{8}})")
@@ -19,6 +21,9 @@ _TITLE_SPOT = re.compile(
     r"(?:^|\t)\s*(?:last|last price|spot|spot price|underlying (?:price|value))\s*[:=\t]\s*\$?"
     r"(\d+(?:\.\d+)?|\d{1,3}(?:,\d{3})+\.\d+) *(?:\t(?!\d)|$)",
     re.IGNORECASE | re.MULTILINE,
+)
+_COMBINATION = re.compile(
+    r"(?i)^(?:cash|spot)\b|\((?:cash|spot)\)|Y00\b|\b(?:cal|sum(?:mer)?|win(?:ter)?|q[1-4]\W|[1-4]q)\W*\d\d|\bbal(?:mo)?\b"
 )
 _NSE_FILE = re.compile(r"option-chain-[A-Z]+-(.+?)-(\d\d-[A-Za-z]{3}-\d{4})")
 
@@ -46,6 +51,28 @@ def parse_contract(symbol: str) -> ContractName | None:
     strike = float(match["strike"].replace("D", ".")) if is_crypto else int(match["strike"]) / 1000
     sign = 1.0 if match["side"] == "C" else -1.0
     return ContractName(match["root"], sign, strike, expiry, is_crypto) if expiry else None
+
+
+@lru_cache(4096)
+def parse_future(name: str, as_of: date | None) -> tuple[str, int] | None:
+    """The product, which may be empty, and the month of `CLH7`, `CLH27 (Mar '27)`, `Crude Oil Mar 27` or `JLY 27`."""
+    words = re.sub(r"(?i)\(.*\)|\s+comdty$|\.[a-z]{3}$|^[/@]", "", name[:80]).upper().replace("JLY", "JUL").split()
+    for start in reversed(range(len(words))):
+        product, rest = " ".join(words[:start]), " ".join(words[start:])
+        try:
+            month = parse_contract_month(rest, as_of)
+        except ValueError:
+            continue
+        if (coded := re.fullmatch(r"(([A-Z]+)[A-Z]) ?\d+", rest)) and not month_named(coded[1].lower()):
+            return coded[2], month
+        return None if re.search(r"\d", product) else (product, month)
+    return None
+
+
+def is_combination(name: str, as_of: date | None) -> bool:
+    """A cash price, a strip such as `Cal 28` or `Q1 27`, or a spread such as `CLH7-CLJ7`."""
+    halves = ((name[: mark.start()], name[mark.end() :]) for mark in re.finditer("[-/:]", name[:80]))
+    return bool(_COMBINATION.search(name)) or any(all(parse_future(one, as_of) for one in pair) for pair in halves)
 
 
 def spot_in_titles(titles: list[str]) -> float | None:

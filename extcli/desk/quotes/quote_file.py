@@ -1,6 +1,6 @@
 """A file of quotes as arrays: each quote's terms, the one price that stands for it, and what cannot be read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -10,15 +10,18 @@ import polars as pl
 
 from extcli.calibration.chain import LeftOut
 from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.desk.book_files import BookFiles
 from extcli.desk.quotes.contract_names import named_by_file, parse_contract, spot_in_titles
 from extcli.errors import InputError
-from extcli.files.dialect import ReadingLog
+from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.findings import Findings
 from extcli.files.headers import field_named, near_miss, squash
 from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.presets import Presets
 from extcli.files.ranges import check_range
+from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array, Terms, equal_rows
-from extcli.schema.fields import Kind
+from extcli.schema.fields import FileKind, Kind
 from extcli.schema.inputs import TRADES
 from extcli.schema.quotes import PRICES, QUOTE_FIELDS, QUOTES
 from extcli.schema.reasons import ERROR, Reason
@@ -232,8 +235,24 @@ def _first_few(messages: pl.Series, most: int = 3) -> list[str]:
     return [*messages.head(most), *more]
 
 
-def settings_for_quotes(settings: Mapping[str, Any], log: ReadingLog) -> dict[str, Any]:
-    """Without those that only a trade has, so that one `--config` serves `calibrate` and `price`."""
-    for_trades = [name for name in settings if field_named(TRADES, name) and not field_named(QUOTES, name)]
+def with_settings(
+    batches: Iterable[ParsedBatch],
+    kind: FileKind,
+    settings: Mapping[str, Any],
+    dialect: Dialect,
+    files: BookFiles,
+    log: ReadingLog,
+) -> list[ParsedBatch]:
+    """With `--set` applied, and their columns known to `files`.
+
+    A setting that only a trade has is passed over, so that one `--config` serves every command.
+    """
+    for_trades = [name for name in settings if field_named(TRADES, name) and not field_named(kind, name)]
     log.notes += [f"--set {name} was not used, since a quote has no such column" for name in for_trades]
-    return {name: value for name, value in settings.items() if name not in for_trades}
+    own = {name: value for name, value in settings.items() if name not in for_trades}
+    presets, filled = Presets(own, kind, dialect) if own else None, list[ParsedBatch]()
+    for rows in batches:
+        reading = Reading(dict(rows.cells.schema), iter([rows]), list(rows.columns.values()), {})
+        files.read(reading, kind)
+        filled += (presets.applied(reading) if presets else reading).batches
+    return filled
