@@ -1,6 +1,6 @@
 """A chain's spot and each expiry's rate and yield: as given, or else from put-call parity."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ _AMERICAN_PAIRS = 12
 """Of each expiry, nearest the money. Further out, one of the two is worth little but its exercise value."""
 _ESCROW_ROUNDS = 12
 _VAGUE_RATE = 0.01
-_UNSEEN_RATE = 0.19
+UNSEEN_RATE = 0.19
 """An error about as large as before any quote was seen."""
 _BUMP = 1e-3
 
@@ -31,6 +31,8 @@ class Carry:
     rates: Array
     yields: Array
     dividends: Dividends
+    is_of_forwards: bool = field(default=False, kw_only=True)
+    """The quotes gave forwards and no spot."""
 
     def escrow(self, times: Array) -> Array:
         growth = YieldCurve(self.times, self.rates - np.nan_to_num(self.yields))
@@ -41,12 +43,16 @@ class Carry:
         growth = YieldCurve(self.times, self.rates).accrued(times) - YieldCurve(self.times, self.yields).accrued(times)
         return (self.spot - self.escrow(times)) * np.exp(growth)
 
+    def exercised_for(self, times: Array) -> Array:
+        """What the options of each expiry would deliver today."""
+        return np.full(times.shape, self.spot)
+
     def vanillas(self, signs: Array, strikes: Array, times: Array) -> Vanillas:
         rates, net_spots = YieldCurve(self.times, self.rates).at(times), self.spot - self.escrow(times)
         return Vanillas(signs, strikes, times, net_spots, rates, self.forward_at(times), self.dividends)
 
 
-def _by_expiry(values: Array, groups: list[Array]) -> Array:
+def by_expiry(values: Array, groups: list[Array]) -> Array:
     return np.array(
         [np.median(given) if (given := values[rows][~np.isnan(values[rows])]).size else np.nan for rows in groups]
     )
@@ -80,11 +86,12 @@ def _exercise_gap(calls: Chain, puts: Chain, guess: Carry, forwards: Array, rate
     carry, expiries = replace(guess, rates=rates), np.searchsorted(guess.times, calls.times)
     spot = _spot_from(carry, forwards, guess.yields) if np.isnan(guess.spot) else guess.spot
     net_spots, above = spot - carry.escrow(calls.times), calls.strikes >= forwards[expiries]
-    signs = np.where(above, 1.0, -1.0)
+    signs, net_spots = np.where(above, 1.0, -1.0), net_spots if calls.futures is None else forwards[expiries]
     outer = Vanillas(signs, calls.strikes, calls.times, net_spots, rates[expiries], forwards[expiries], guess.dividends)
     vols = american_vols(outer, np.where(above, calls.prices, puts.prices))
 
     def gap(options: Vanillas) -> Array:
+        options = options if calls.futures is None else replace(options, spots=options.forwards)
         of_calls, of_puts = (exercise_premium(replace(options, signs=side.signs), vols) for side in (calls, puts))
         return of_calls * calls.american - of_puts * puts.american
 
@@ -94,7 +101,7 @@ def _exercise_gap(calls: Chain, puts: Chain, guess: Carry, forwards: Array, rate
     return base, by_forward / (_BUMP * outer.times), by_rate / _BUMP
 
 
-def _parity(chain: Chain, given: Carry) -> tuple[Parity, Array]:
+def parity_of(chain: Chain, given: Carry) -> tuple[Parity, Array]:
     calls, puts = _twins(chain)
     widths = chain.half_spreads[calls] + chain.half_spreads[puts]
     expiries = np.searchsorted(given.times, chain.times[calls])
@@ -106,15 +113,15 @@ def _parity(chain: Chain, given: Carry) -> tuple[Parity, Array]:
     return parity, off_parity
 
 
-def _expiries(count: int) -> str:
+def counted_expiries(count: int) -> str:
     return "1 expiry" if count == 1 else f"{count} expiries"
 
 
-def _by_expiry_given(chain: Chain, remarks: Remarks) -> Carry:
+def given_carry(chain: Chain, remarks: Remarks) -> Carry:
     """NaN where the quotes give nothing."""
     groups, times = equal_rows(chain.times), np.unique(chain.times)
-    spot = float(_by_expiry(chain.spots, [np.arange(len(chain))])[0])
-    rates, yields = _by_expiry(chain.rates, groups), _by_expiry(chain.yields, groups)
+    spot = float(by_expiry(chain.spots, [np.arange(len(chain))])[0])
+    rates, yields = by_expiry(chain.rates, groups), by_expiry(chain.yields, groups)
     expiry_of = np.searchsorted(times, chain.times)
     for name, misses, allowed in (
         ("spot", chain.spots / spot - 1, 0.01),
@@ -139,7 +146,7 @@ def _with_spot_and_rates(given: Carry, parity: Parity, forwards: Array, remarks:
     if np.any(carry.escrow(times) >= carry.spot):
         raise CannotFit("the cash dividends are worth more than the spot")
 
-    if rate_is_seen := has_rate.any() or parity.rate_errors.min() < _UNSEEN_RATE:
+    if rate_is_seen := has_rate.any() or parity.rate_errors.min() < UNSEEN_RATE:
         from_forward = known & ~has_rate & has_yield & ~np.isnan(given.spot)
     elif (from_forward := known).any():
         if not has_yield.any():
@@ -156,12 +163,12 @@ def _with_spot_and_rates(given: Carry, parity: Parity, forwards: Array, remarks:
     return carry, from_forward
 
 
-def _remark_on_found_rates(chain: Chain, parity: Parity, remarks: Remarks) -> None:
+def remark_on_found_rates(chain: Chain, parity: Parity, remarks: Remarks) -> None:
     any_given = not np.isnan(chain.rates).all()
     remarks.notes.append("missing rates from the other expiries" if any_given else "rates from put-call parity")
     if (error := parity.rate_errors.min()) > _VAGUE_RATE:
         remarks.warnings.append(f"the quotes determine the rate only to {error:.1%}; give --set rate=... or --market")
-    elif chain.american.any() and not any_given and not chain.dividends.times.size:
+    elif chain.american.any() and not (any_given or chain.dividends.times.size or chain.futures):
         remarks.warnings.append(
             "American quotes show the rate only if no cash dividend is due; give --set rate=..., or the dividends "
             "with --market"
@@ -178,15 +185,23 @@ def _compare_with_parity(chain: Chain, given: Carry, carry: Carry, parity: Parit
             f"the given carry puts the forward at t1={times[at]:.4g} at {carry.forward_at(times)[at]:.6g}, but "
             f"put-call parity at {parity.forwards[at]:.6g}; leave out the dividend or forward to use parity's"
         )
-    if chain.american.any() or np.isnan(given.rates).all():
+    if not chain.american.any():
+        compare_rates(chain, given, remarks)
+
+
+def compare_rates(chain: Chain, given: Carry, remarks: Remarks) -> None:
+    times = given.times
+    if np.isnan(given.rates).all():
         return
-    free = _parity(chain, replace(given, rates=np.full(times.size, np.nan)))[0]
+    free = parity_of(chain, replace(given, rates=np.full(times.size, np.nan)))[0]
     misses = (np.abs(given.rates - free.rates) - 3 * free.rate_errors - _VAGUE_RATE) * times
     if (wrong := np.flatnonzero((misses > 1e-3) & ~np.isnan(free.forwards))).size:
         at = wrong[np.argmax(misses[wrong])]
         remarks.warnings.append(
             f"the given rate at t1={times[at]:.4g} is {given.rates[at]:.2%}, but put-call parity shows "
             f"{free.rates[at]:.2%}; leave out the rate to use parity's"
+            + ", or give --set premium_style=futures if the premiums are margined"
+            * (chain.futures is not None)
         )
 
 
@@ -198,7 +213,7 @@ def _filled(yields: Array, times: Array, sound: Array, has_prices: bool, remarks
         return np.zeros(times.size)
     if not unknown.any():
         return yields
-    remarks.notes.append(f"{_expiries(int(unknown.sum()))} without a call and its put took the others' yield")
+    remarks.notes.append(f"{counted_expiries(int(unknown.sum()))} without a call and its put took the others' yield")
     return np.where(unknown, YieldCurve(times[sound & ~unknown], yields[sound & ~unknown]).at(times), yields)
 
 
@@ -207,14 +222,14 @@ def find_carry(chain: Chain, remarks: Remarks) -> tuple[Carry, Array]:
 
     An expiry whose rate or yield is out of reach is left out.
     """
-    given, groups = _by_expiry_given(chain, remarks), equal_rows(chain.times)
-    parity, off_parity = _parity(chain, given)
-    spots, stated, listed = (_by_expiry(one, groups) for one in (chain.spots, chain.forwards, chain.listed_forwards))
+    given, groups = given_carry(chain, remarks), equal_rows(chain.times)
+    parity, off_parity = parity_of(chain, given)
+    spots, stated, listed = (by_expiry(one, groups) for one in (chain.spots, chain.forwards, chain.listed_forwards))
     times, paired, has_rate = given.times, ~np.isnan(parity.forwards), ~np.isnan(given.rates)
     forwards = np.where(np.isnan(stated), np.where(paired, parity.forwards, listed), stated)
     carry, from_forward = _with_spot_and_rates(given, parity, forwards, remarks)
     if not has_rate.all() and not from_forward.any():
-        _remark_on_found_rates(chain, parity, remarks)
+        remark_on_found_rates(chain, parity, remarks)
 
     # A yield gives the forward only beside a spot and a rate.
     by_yield = ~np.isnan(given.yields + given.rates + given.spot) & np.isnan(stated)
@@ -227,13 +242,13 @@ def find_carry(chain: Chain, remarks: Remarks) -> tuple[Carry, Array]:
     )
     sound = (by_yield | ~(np.abs(yields) > LARGEST_YIELD)) & (has_rate | (np.abs(carry.rates) <= LARGEST_YIELD))
     if (from_parity := int(np.sum(paired & np.isnan(stated) & ~by_yield & sound))) > 0:
-        remarks.notes.append(f"forwards from put-call parity for {_expiries(from_parity)}")
+        remarks.notes.append(f"forwards from put-call parity for {counted_expiries(from_parity)}")
     if not sound.all():
         last = int(np.flatnonzero(~sound)[-1])
         text = f"the forward at t1={times[last]:.4g} is {forwards[last]:.6g}, too far from the spot of {carry.spot:.6g}"
         if not np.any(sound & ~np.isnan(yields)):
             raise CannotFit(f"{text}; check the spot, and the prices' unit")
-        count = _expiries(int(np.sum(~sound)))
+        count = counted_expiries(int(np.sum(~sound)))
         remarks.warnings.append(f"{count} left out: {text}; check the spot, or give cash dividends")
     yields = _filled(yields, times, sound, not np.isnan(chain.prices).all(), remarks)
     carry = replace(carry, times=times[sound], rates=carry.rates[sound], yields=yields[sound])
@@ -243,4 +258,4 @@ def find_carry(chain: Chain, remarks: Remarks) -> tuple[Carry, Array]:
         misses = np.log(carry.forward_at(carry.times) / forwards[sound]) / carry.times
         carry = replace(carry, yields=carry.yields + np.where(found & np.isfinite(misses), misses, 0))
     _compare_with_parity(chain, given, carry, parity, remarks)
-    return carry, off_parity
+    return replace(carry, is_of_forwards=bool(np.isnan(given.spot) and not np.isnan(stated).all())), off_parity

@@ -32,17 +32,20 @@ class LeftOut(IntEnum):
     OTHER_SERIES = 10, "of a second series", "another series expires on the same day, and that one is fitted"
     DUPLICATE = 11, "duplicate", "duplicate: another quote has the same expiry, strike and side"
     NO_FORWARD = 12, "without a forward", "its expiry's forward is too far from the spot for so short a time"
-    BELOW_INTRINSIC = 13, "arbitrageable", "arbitrage: the price is below the option's intrinsic value"
-    ABOVE_CEILING = 14, "arbitrageable", "arbitrage: the price is above the most that the option can pay"
-    OFF_PARITY = 15, "stale", "stale: with its twin, it misses put-call parity by more than their spreads"
-    IN_THE_MONEY = 16, "in the money", "in the money: the out-of-the-money side is fitted"
-    VAGUE = 17, "too wide", "too wide, or too little time value, to determine a volatility"
-    TOO_HIGH = 18, "above 500%", "its volatility is above 500%"
-    OFF_SMILE = 19, "stale", "stale: far off the smile that its neighbours lie on"
-    NOT_MONOTONE = 20, "arbitrageable", "arbitrage: a vertical spread with a nearby strike is free money"
-    NOT_CONVEX = 21, "arbitrageable", "arbitrage: a butterfly with nearby strikes has a negative price"
-    CALENDAR = 22, "arbitrageable", "arbitrage: a calendar spread with another expiry has a negative price"
-    NOT_FITTED = 23, "not fitted", "its underlying could not be fitted"
+    NO_FUTURE = 13, "without a future", "its expiry's future has no price"
+    LATER_CONTRACT = 14, "on a later contract", "its future is not the nearest one that lasts to its expiry"
+    AWAY = 15, "away from the money", "away from the money: the model is fitted at the money"
+    BELOW_INTRINSIC = 16, "arbitrageable", "arbitrage: the price is below the option's intrinsic value"
+    ABOVE_CEILING = 17, "arbitrageable", "arbitrage: the price is above the most that the option can pay"
+    OFF_PARITY = 18, "stale", "stale: with its twin, it misses put-call parity by more than their spreads"
+    IN_THE_MONEY = 19, "in the money", "in the money: the out-of-the-money side is fitted"
+    VAGUE = 20, "too wide", "too wide, or too little time value, to determine a volatility"
+    TOO_HIGH = 21, "above 500%", "its volatility is above 500%"
+    OFF_SMILE = 22, "stale", "stale: far off the smile that its neighbours lie on"
+    NOT_MONOTONE = 23, "arbitrageable", "arbitrage: a vertical spread with a nearby strike is free money"
+    NOT_CONVEX = 24, "arbitrageable", "arbitrage: a butterfly with nearby strikes has a negative price"
+    CALENDAR = 25, "arbitrageable", "arbitrage: a calendar spread with another expiry has a negative price"
+    NOT_FITTED = 26, "not fitted", "its underlying could not be fitted"
 
 
 @dataclass
@@ -59,6 +62,17 @@ class Dividends:
 
     times: Array
     amounts: Array
+    shared_by_trades: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Futures:
+    """One underlying's contracts, by ascending last trading day. NaN where a month or a price is not known."""
+
+    ends: Array
+    """In actual days over 365."""
+    months: Array
+    prices: Array
     shared_by_trades: ClassVar[bool] = True
 
 
@@ -88,6 +102,10 @@ class Chain:
     dividends: Dividends
     from_coins: bool = False
     """The prices were in units of the asset, and have been multiplied by the spot."""
+    futures: Futures | None = None
+    """If the options are on futures."""
+    contracts: Array | None = None
+    """Each quote's place among them."""
 
     def __len__(self) -> int:
         return self.times.size

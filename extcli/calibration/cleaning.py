@@ -9,6 +9,7 @@ from extcli.calibration.arbitrage import Bands, contradicted
 from extcli.calibration.carry import Carry, find_carry
 from extcli.calibration.chain import CannotFit, Chain, LeftOut, Remarks
 from extcli.calibration.early_exercise import american_vols
+from extcli.calibration.futures.prices import find_futures
 from extcli.numerics.arrays import Array, equal_rows, take
 
 HIGHEST_VOL = 5.0
@@ -74,17 +75,19 @@ def screened(chain: Chain) -> Array:
 def _volatilities(chain: Chain, carry: Carry) -> tuple[Array, Array, Array, Array]:
     """Of each price, and of the least and the most that it may be; and the reason where it has none."""
     options, prices = carry.vanillas(chain.signs, chain.strikes, chain.times), chain.prices
-    vols = options.european_vols(prices)
+    vols, exercise_values = (
+        options.european_vols(prices),
+        chain.signs * (carry.exercised_for(chain.times) - chain.strikes),
+    )
     if (rows := np.flatnonzero(chain.american & (vols > 0))).size:
         vols[rows] = american_vols(take(options, rows), prices[rows])
-        exercise_values = chain.signs * (carry.spot - chain.strikes)
         vols[chain.american & (prices <= exercise_values + chain.tick / 2)] = np.nan
         prices = np.where(chain.american, options.european(vols), prices)
     lows = np.nan_to_num(options.european_vols(prices - chain.half_spreads))
     highs = np.nan_to_num(options.european_vols(prices + chain.half_spreads), nan=np.inf)
 
     floors = options.discounts * chain.signs * (options.forwards - chain.strikes)
-    floors = np.where(chain.american, np.maximum(floors, chain.signs * (carry.spot - chain.strikes)), floors)
+    floors = np.where(chain.american, np.maximum(floors, exercise_values), floors)
     ceilings = options.discounts * np.where(chain.signs > 0, options.forwards, chain.strikes)
     reasons = np.select(
         [chain.prices + chain.half_spreads < floors, chain.prices >= ceilings, ~(vols > 0)],
@@ -147,9 +150,9 @@ def cleaned(chain: Chain) -> CleanChain:
     usable = usable_rows(left_out)
     chain = _at_given_rates(chain, usable)
     remarks, off_parity = Remarks(), np.zeros(len(chain), bool)
-    carry, off_parity[usable] = find_carry(take(chain, usable), remarks)
+    carry, off_parity[usable] = (find_futures if chain.futures else find_carry)(take(chain, usable), remarks)
     dated = np.isin(chain.times, carry.times)
-    _leave(left_out, ~dated, LeftOut.NO_FORWARD)
+    _leave(left_out, ~dated, LeftOut.NO_FUTURE if chain.futures else LeftOut.NO_FORWARD)
     forwards = np.where(dated, carry.forward_at(chain.times), np.nan)
     in_the_money = np.where(chain.signs > 0, chain.strikes < forwards, chain.strikes >= forwards)
 
@@ -173,8 +176,10 @@ def cleaned(chain: Chain) -> CleanChain:
     bands = Bands(chain.times, chain.strikes / forwards, vols, lows, highs)
     bands = replace(bands, lows=np.minimum(lows, vols - room), highs=np.maximum(highs, vols + room))
     usable = np.flatnonzero(left_out == LeftOut.USED)
-    usable = usable[np.lexsort((chain.strikes[usable], chain.times[usable]))]
-    left_out[usable] = contradicted(take(bands, usable))
+    # A calendar spread across two futures is no arbitrage: a winter's gas may move more than the next summer's.
+    for rows in [usable] if chain.contracts is None else (usable[one] for one in equal_rows(chain.contracts[usable])):
+        rows = rows[np.lexsort((chain.strikes[rows], chain.times[rows]))]
+        left_out[rows] = contradicted(take(bands, rows))
     bid_vols, ask_vols = (np.where(has_spread & (ends > 0) & (ends < np.inf), ends, np.nan) for ends in (lows, highs))
     remarks.warnings += _doubts(left_out)
     return CleanChain(carry, forwards, vols, bid_vols, ask_vols, left_out, remarks)

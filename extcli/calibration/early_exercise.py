@@ -93,11 +93,16 @@ def _even_times(options: Vanillas) -> Array:
     return np.linspace(0, options.times, _TREE_STEPS + 1)
 
 
-def worth_of_slopes(options: Vanillas, vols: Array, surface: VolSurface, curves: Curves) -> Array:
-    """What the whole curves add to each American option, over the flat ones that have the same averages."""
+def variances_on(surface: VolSurface, options: Vanillas) -> tuple[Array, Array]:
+    """Times up to each option's expiry, and the variance accrued by then at its strike: both (times, n)."""
     tenors = np.minimum(np.append(0, surface.tenors)[:, None], options.times)
     curve = VolCurve(tenors, surface.at(tenors, options.strikes + 0 * tenors)).rising(options.times[None])
-    variances, times = curve.values**2 * tenors, _even_times(options)
+    return tenors, curve.values**2 * tenors
+
+
+def worth_of_slopes(options: Vanillas, vols: Array, tenors: Array, variances: Array, curves: Curves) -> Array:
+    """What the whole curves add to each American option, over the flat ones that have the same averages."""
+    times = _even_times(options)
     for row, (own, variance) in enumerate(zip(tenors.T, variances.T, strict=True)):
         times[1:-1, row] = np.interp(np.linspace(0, variance[-1], len(times))[1:-1], variance, own)
     return _on_tree(options, vols, times, curves) - _on_tree(options, vols, _even_times(options))

@@ -9,15 +9,26 @@ import numpy as np
 
 from extcli.calibration.chain import CannotFit, Chain, LeftOut, VolQuotes
 from extcli.calibration.cleaning import CleanChain, cleaned, screened, usable_rows
-from extcli.calibration.early_exercise import american_vols, worth_of_slopes
-from extcli.calibration.fitted_models import PARAMETRIC_MODELS
+from extcli.calibration.early_exercise import Vanillas, american_vols, variances_on, worth_of_slopes
+from extcli.calibration.fitted_models import PARAMETRIC_MODELS, parameter_names
+from extcli.calibration.futures.at_the_money import (
+    at_the_money,
+    extension_months,
+    last_of_each_contract,
+    priced_vols,
+    variances_under,
+)
+from extcli.calibration.futures.prices import FuturesCarry
+from extcli.calibration.futures.term_structure import FACTOR_PARAMETERS, TermFit, fit_term_structure
 from extcli.calibration.local_vol import fit_local_vol, surface_vols
 from extcli.calibration.parametric import fit_parameters, model_vols
 from extcli.market.curves import YieldCurve
 from extcli.market.volatility import Smile, VolSurface
 from extcli.numerics.arrays import Array, equal_rows, take
 
-FITTED_MODELS = ("bs", *PARAMETRIC_MODELS, "local_vol")
+FUTURES_MODELS = ("black76", "schwartz_smith")
+FITTED_MODELS = ("bs", *PARAMETRIC_MODELS, "local_vol", *FUTURES_MODELS)
+_SMILE_MODELS = ("bs", "black76")
 CURVE_POINTS = 121
 _SLOPE_ROUNDS, _SETTLED_VOL = 6, 1e-4
 
@@ -29,6 +40,7 @@ class StrikeRows:
     column: str
     tenors: Array
     strikes: Array
+    """NaN for a value that holds at every strike."""
     values: Array
 
 
@@ -47,10 +59,20 @@ class Fit:
     surface: StrikeRows | None = None
     curves: dict[float, tuple[Array, Array]] = field(default_factory=dict)
     """The model's smile by expiry, as strikes and volatilities, to draw."""
+    term: TermFit | None = None
 
 
 VolsAt = Callable[[Array, Array], Array]
 """From times and strikes."""
+Variances = Callable[[VolQuotes, Vanillas], tuple[Array, Array]]
+"""How the variance of each option accrues, on a market that is fitted to the quotes."""
+
+
+def fixable(model: str) -> list[str]:
+    """Its parameters."""
+    return (
+        FACTOR_PARAMETERS if model == "schwartz_smith" else parameter_names(model) if model in PARAMETRIC_MODELS else []
+    )
 
 
 def _strike_rows(column: str, tenors: Array, strikes: tuple[Array, ...], values: tuple[Array, ...]) -> StrikeRows:
@@ -79,9 +101,9 @@ def _vol_quotes(chain: Chain, clean: CleanChain, moves: Array) -> VolQuotes:
     return take(quotes, usable_rows(clean.left_out))
 
 
-def _moves_for_slopes(chain: Chain, clean: CleanChain) -> Array:
-    """An American quote's volatility is that of flat curves, but its price reads the smiles before its expiry.
-    These moves of the volatilities make a surface that gives the quotes back."""
+def _moves_for_slopes(chain: Chain, clean: CleanChain, variances_of: Variances) -> Array:
+    """An American quote's volatility is that of flat curves, but its price reads the variance before its expiry.
+    These moves of the volatilities make a market that gives the quotes back."""
     moves = np.zeros(len(chain))
     rows = np.flatnonzero(chain.american & (clean.left_out == LeftOut.USED) & np.isnan(chain.vols))
     if not rows.size or (carry := clean.carry).times.size == 1:
@@ -90,7 +112,9 @@ def _moves_for_slopes(chain: Chain, clean: CleanChain) -> Array:
     curves = YieldCurve(carry.times, carry.rates), YieldCurve(carry.times, carry.yields)
     for _ in range(_SLOPE_ROUNDS):
         earlier = moves[rows]
-        slopes = worth_of_slopes(options, flat + earlier, _smiles(_vol_quotes(chain, clean, moves)), curves)
+        slopes = worth_of_slopes(
+            options, flat + earlier, *variances_of(_vol_quotes(chain, clean, moves), options), curves
+        )
         moves[rows] = np.nan_to_num(american_vols(options, chain.prices[rows] - slopes) - flat)
         if np.abs(moves[rows] - earlier).max() < _SETTLED_VOL:
             break
@@ -108,15 +132,43 @@ class FitTask:
     @property
     def seconds(self) -> float:
         """A rough cost, from which the workers tell whether another process is worth starting."""
-        return (0.01 if self.model == "bs" else 0.1) + len(self.chain) * (1e-3 if self.chain.american.any() else 1e-4)
+        return (0.01 if self.model in _SMILE_MODELS else 0.1) + len(self.chain) * (
+            1e-3 if self.chain.american.any() else 1e-4
+        )
+
+    def _variances(self, clean: CleanChain, quotes: VolQuotes, options: Vanillas) -> tuple[Array, Array]:
+        if self.model in _SMILE_MODELS:
+            return variances_on(_smiles(quotes), options)
+        assert isinstance(carry := clean.carry, FuturesCarry)
+        return variances_under(
+            fit_term_structure(at_the_money(quotes, carry)[0], self.fixed).parameters, carry, options.times
+        )
+
+    def _two_factors(self, clean: CleanChain, quotes: VolQuotes) -> tuple[Fit, VolsAt]:
+        assert isinstance(carry := clean.carry, FuturesCarry)
+        (money, is_read), left_out = at_the_money(quotes, carry), clean.left_out.copy()
+        left_out[usable_rows(left_out)[~is_read]] = LeftOut.AWAY
+        usable_rows(left_out)
+        term, kept = (
+            fit_term_structure(money, self.fixed, extension_months(carry.futures) / 12),
+            last_of_each_contract(money),
+        )
+        rows = StrikeRows("vol", money.times[kept], np.full(kept.size, np.nan), money.vols[kept])
+        fit = Fit(left_out, clean=clean, parameters=term.parameters, surface=rows, term=term)
+        fit = replace(fit, on_bound=term.on_bound, undetermined=term.undetermined)
+        return fit, lambda times, _: priced_vols(term, times)
 
     def _fitted(self, clean: CleanChain, quotes: VolQuotes) -> tuple[Fit, VolsAt]:
         fit, forward_at = Fit(clean.left_out, clean=clean), clean.carry.forward_at
-        if self.model == "bs":
+        if self.model == "schwartz_smith":
+            return self._two_factors(clean, quotes)
+        if self.model in _SMILE_MODELS:
             surface = _smiles(quotes)
             strikes, vols = zip(*((smile.strikes, smile.vols) for smile in surface.smiles), strict=True)
             return replace(fit, surface=_strike_rows("vol", surface.tenors, strikes, vols)), surface.at
         if self.model == "local_vol":
+            if self.chain.futures:
+                raise CannotFit("local_vol follows one spot, and not futures; give --model black76 or schwartz_smith")
             local = fit_local_vol(quotes, forward_at)
             rows = _strike_rows("local_vol", local.tenors, local.strikes, local.vols)
             return replace(fit, surface=rows), partial(surface_vols, local, forward_at)
@@ -126,7 +178,9 @@ class FitTask:
 
     def _fit(self, clean: CleanChain) -> Fit:
         chain, used = self.chain, usable_rows(clean.left_out)
-        moves = _moves_for_slopes(chain, clean) if self.model == "bs" else np.zeros(len(chain))
+        moves = np.zeros(len(chain))
+        if self.model in (*_SMILE_MODELS, *FUTURES_MODELS):
+            moves = _moves_for_slopes(chain, clean, partial(self._variances, clean))
         fit, vols_at = self._fitted(clean, quotes := _vol_quotes(chain, clean, moves))
         vols = np.full(len(chain), np.nan)
         # Apart, so that no stray strike changes the grid on which the fitted quotes are valued.

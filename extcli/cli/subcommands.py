@@ -10,7 +10,7 @@ from extcli.cli.options import ACCURACY, HISTORY, INPUT, MESSAGES, OUTPUT, PAGE,
 from extcli.execution.config import pairs
 
 _MARKET_HELP = "Only for what {} does not record. May be repeated."
-_MODELS = "bs, merton, kou, heston, bates, schobel_zhu or local_vol."
+_MODELS = "bs, merton, kou, heston, bates, schobel_zhu or local_vol; on futures, black76 or schwartz_smith."
 Trades = Annotated[
     list[str],
     typer.Argument(metavar="TRADES", help="CSV, Parquet, JSON or xlsx files, folders, or - for standard input."),
@@ -146,6 +146,7 @@ def curve(
     "calibrate chain.csv --model heston --as-of today -o market.csv",
     "calibrate chain.csv --model bates --fix kappa=2 --fit fit.csv",
     "calibrate chain.csv --model local_vol --set exercise=american",
+    "calibrate chain.csv --model schwartz_smith --market curve.csv --as-of today -o market.csv",
 )
 def calibrate(
     given: Given,

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from extcli.calibration.chain import CannotFit, Remarks
-from extcli.calibration.fitted_models import PARAMETRIC_MODELS, parameter_names
-from extcli.calibration.fitting import FITTED_MODELS, Fit, FitTask, not_fitted
+from extcli.calibration.fitting import FITTED_MODELS, FUTURES_MODELS, Fit, FitTask, fixable, not_fitted
 from extcli.commands.api import CommonOptions, options_of
+from extcli.commands.extension_range import with_extension_range
 from extcli.desk.book_files import BookFiles
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
@@ -45,7 +45,7 @@ class Calibration:
         """Raises `InputError` if nothing was fitted."""
         if all(one.fit.error for one in self.underlyings):
             raise InputError("nothing was fitted: " + "; ".join(self.summary.errors[:3]))
-        return market_frame(self.underlyings, self.model, self.quotes.as_of)
+        return market_frame(self.underlyings, self.model, self.quotes)
 
     @cached_property
     def fit(self) -> pl.DataFrame:
@@ -70,7 +70,7 @@ class CalibrationRun(Run):
     ) -> None:
         super().__init__(options, listeners)
         self._source, self._model, self._draws = source, _model_named(model), draws
-        self._parameters = parameter_names(self._model) if self._model in PARAMETRIC_MODELS else []
+        self._parameters = fixable(self._model)
         for name in (name for name in fix if field_named(MARKET, name) not in self._parameters):
             known = f"it has {', '.join(self._parameters)}" if self._parameters else "it has none"
             raise UsageError(f"--fix {name}: {self._model} has no such parameter; {known}")
@@ -122,7 +122,7 @@ class CalibrationRun(Run):
         market = self._market_of(name, remarks)
         try:
             with np.errstate(all="ignore"):
-                chain = chain_of(self._quotes, rows, market, remarks)
+                chain = chain_of(self._quotes, rows, market, self._model in FUTURES_MODELS, remarks)
         except CannotFit as refusal:
             return not_fitted(self._quotes.left_out[rows], str(refusal))
         return FitTask(chain, self._model, self._fixed, self._start(market), self._draws)
@@ -138,7 +138,7 @@ class CalibrationRun(Run):
             fit = task if isinstance(task, Fit) else next(waits)()
             found = fit.clean.remarks if fit.clean else Remarks()
             notes, doubts = read.notes + found.notes, read.warnings + found.warnings
-            underlyings.append(FittedUnderlying(name, rows, fit, notes, doubts))
+            underlyings.append(with_extension_range(FittedUnderlying(name, rows, fit, notes, doubts), quotes))
         summary = fit_summary(self._model, quotes, underlyings, self._fixed, self.summary)
         return Calibration(self._model, quotes, underlyings, summary)
 

@@ -1,15 +1,18 @@
 """How well each underlying was fitted, as plain data."""
 
 from collections import Counter
-from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from extcli.calibration.chain import LeftOut
-from extcli.desk.quotes.fitted_files import FittedUnderlying
+from extcli.calibration.futures.prices import FuturesCarry
+from extcli.calibration.futures.term_structure import TermFit
+from extcli.conventions.contract_months import spell_contract_month
+from extcli.desk.quotes.fitted_files import ExtensionRange, FittedUnderlying
 from extcli.desk.quotes.quote_file import QuoteRows
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.reports.charts import Chart, Panel, Points
@@ -18,6 +21,8 @@ from extcli.reports.summary import Summary
 
 _POOR_FIT = 0.1
 """The root mean square error, over the mean volatility."""
+_WIDE_RANGE = 0.1
+"""Of an extension's value."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,14 @@ class ExpiryFit:
     expiry: date | None
     forward: float
     rate: float
-    dividend: float
+    dividend: float | None
     misses: Misses
+    contract_month: str | None = None
+    money_vol: float | None = None
+    """At the money, where the term structure is fitted."""
+    season: float | None = None
+    scale: float | None = None
+    """Of the two factors' volatility, to give `money_vol` back. The season is part of it."""
 
     @property
     def label(self) -> str:
@@ -58,6 +69,10 @@ class UnderlyingFit:
     parameters: dict[str, float]
     on_bound: list[str]
     undetermined: list[str]
+    error_limit: float | None
+    """Up to this error, parameters fit about equally well."""
+    parameter_ranges: dict[str, tuple[float, float]]
+    extension: ExtensionRange | None
     notes: list[str]
     warnings: list[str]
     error: str | None
@@ -108,6 +123,10 @@ def _misses(one: FittedUnderlying, quotes: QuoteRows, rows: Array) -> Misses:
     assert clean is not None and model_vols is not None
     errors, vols = model_vols[rows] - clean.vols[rows], model_vols[rows]
     quoted = ~np.isnan(quotes.values["bid"][one.rows[rows]])
+    if (term := one.fit.term) is not None:
+        # The market gives each expiry's volatility back. What tells of the fit is how near the factors come.
+        fitted = np.isin(term.quotes.times, quotes.values["t1"][one.rows[rows]])
+        errors, quoted = (term.fitted_vols - term.quotes.vols)[fitted], np.zeros(0, bool)
     outside = (vols < clean.bid_vols[rows] - 1e-9) | (vols > clean.ask_vols[rows] + 1e-9)
     inside = float(np.mean(~outside[quoted])) if quoted.any() else None
     return Misses(rows.size, float(np.sqrt(np.mean(errors**2))), float(errors[np.argmax(np.abs(errors))]), inside)
@@ -121,8 +140,29 @@ def _expiry_fits(one: FittedUnderlying, quotes: QuoteRows, used: Array) -> list[
         at = np.searchsorted(clean.carry.times, time)
         carry = float(clean.forwards[rows[0]]), float(clean.carry.rates[at]), float(clean.carry.yields[at])
         expiry = np.datetime64(int(day), "D").item() if np.isfinite(day) else None
-        fits.append(ExpiryFit(time, expiry, *carry, _misses(one, quotes, rows)))
+        fit = ExpiryFit(time, expiry, *carry, _misses(one, quotes, rows))
+        if isinstance(clean.carry, FuturesCarry):
+            month = clean.carry.futures.months[clean.carry.contracts[at]]
+            fit = replace(fit, dividend=None, contract_month=None if np.isnan(month) else spell_contract_month(month))
+        if (term := one.fit.term) is not None:
+            at = np.searchsorted(term.quotes.times, time)
+            season = float(term.seasons[at]) if term.is_seasonal else None
+            fit = replace(fit, money_vol=float(term.quotes.vols[at]), season=season, scale=float(term.scales[at]))
+        fits.append(fit)
     return fits
+
+
+def _doubts_of_extension(term: TermFit, extension: ExtensionRange) -> Iterator[str]:
+    if extension.high - extension.low > _WIDE_RANGE * extension.value:
+        among = f" ({', '.join(term.undetermined)} not determined)" * bool(term.undetermined)
+        yield (
+            f"the quotes leave an extension between {extension.low:.4g} and {extension.high:.4g}{among}; --fix holds a "
+            "parameter at a value from history"
+        )
+    if (last := term.quotes.ends[-1]) < 0.75 * extension.months / 6 or (
+        term.is_seasonal and last < extension.months / 6 - 0.1
+    ):
+        yield f"the options end after {last:.2f} years, and later contracts keep the last one's scale, without seasons"
 
 
 def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> UnderlyingFit:
@@ -132,11 +172,14 @@ def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> Und
     if fit.error is None and fit.clean is not None:
         used = np.flatnonzero(fit.left_out == LeftOut.USED)
         spot, misses, expiries = fit.clean.carry.spot, _misses(one, quotes, used), _expiry_fits(one, quotes, used)
+        spot = None if isinstance(fit.clean.carry, FuturesCarry) else spot
         if not misses.rms_error <= _POOR_FIT * fit.clean.vols[used].mean():
             warnings.append(f"{model} fits poorly, with an error of {100 * misses.rms_error:.2f} volatility points")
     if fit.on_bound:
         warnings.append(f"on a bound: {', '.join(fit.on_bound)}")
-    if fit.undetermined:
+    if fit.term and one.extension:
+        warnings += _doubts_of_extension(fit.term, one.extension)
+    elif fit.undetermined:
         warnings.append(f"not determined by the quotes: {', '.join(fit.undetermined)}; --fix holds a parameter")
     return UnderlyingFit(
         underlying=one.name,
@@ -149,6 +192,9 @@ def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> Und
         parameters=fit.parameters,
         on_bound=fit.on_bound,
         undetermined=fit.undetermined,
+        error_limit=fit.term.error_limit if fit.term else None,
+        parameter_ranges=fit.term.ranges if fit.term else {},
+        extension=one.extension,
         notes=one.notes,
         warnings=warnings,
         error=fit.error,
@@ -174,12 +220,34 @@ def _smile_chart(model: str, one: FittedUnderlying, quotes: QuoteRows, expiries:
     return Chart(f"{one.name} under {model}", panels)
 
 
+def _term_chart(name: str, term: TermFit, extension: ExtensionRange | None) -> Chart:
+    quotes, error = term.quotes, 100 * np.sqrt(np.mean((term.fitted_vols - term.quotes.vols) ** 2))
+    lines = {"two factors": 100 * term.vols_at(quotes.times, quotes.ends)}
+    lines |= {"with seasons": 100 * term.fitted_vols} if term.is_seasonal else {}
+    points = {"quotes": Points(quotes.times, 100 * quotes.vols)}
+    title = f"At the money: error {error:.2f} points"
+    panels = [Panel(title, "years to expiry", "implied volatility, %", quotes.times, lines, points=points)]
+    if extension is not None:
+        # What an extension is an option on, and no listed option shows.
+        horizon = extension.months / 12
+        ends = np.linspace(horizon, 2 * horizon, 25)
+        vols = 100 * np.array([term.vols_until(horizon, ends, one) for one in term.alternatives])
+        lines = {"best fit": vols[0], "highest that fits": vols.max(axis=0), "lowest that fits": vols.min(axis=0)}
+        title = f"Later futures in the first {extension.months} months"
+        panels.append(
+            Panel(title, "years to the last trading day", "volatility, %", ends, lines, dashed=list(lines)[1:])
+        )
+    return Chart(f"{name} under schwartz_smith", panels)
+
+
 def fit_summary(
     model: str, quotes: QuoteRows, underlyings: list[FittedUnderlying], fixed: Collection[str], reading: Summary
 ) -> FitSummary:
     fits = [_underlying_fit(model, one, quotes) for one in underlyings]
     charts = {
-        one.name: _smile_chart(model, one, quotes, fit.expiries)
+        one.name: _term_chart(one.name, one.fit.term, one.extension)
+        if one.fit.term
+        else _smile_chart(model, one, quotes, fit.expiries)
         for one, fit in zip(underlyings, fits, strict=True)
         if one.fit.curves
     }

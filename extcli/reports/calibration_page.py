@@ -53,24 +53,49 @@ def overview(summary: FitSummary) -> list[Block]:
     return [*_left_out(counts), _table(("underlying", "status", "quotes", *_MISSES), rows)]
 
 
+def _expiry_table(one: UnderlyingFit) -> Table:
+    def factor(value: float | None) -> Numeral:
+        return Numeral("" if value is None else f"{value:.3f}")
+
+    forwards = evenly(expiry.forward for expiry in one.expiries)
+    rows: list[tuple[object, ...]] = [
+        (expiry.label, expiry.contract_month, forward, _percent(expiry.rate, 2), _percent(expiry.dividend, 2))
+        + (_percent(expiry.money_vol, 2), factor(expiry.season), factor(expiry.scale), *_miss_cells(expiry.misses))
+        for expiry, forward in zip(one.expiries, forwards, strict=True)
+    ]
+    headers = ("expiry", "contract", "forward" if one.spot else "future", "rate", "dividend", "vol", "season", "scale")
+    rows.append(("all", *[None] * (len(headers) - 1), *_miss_cells(one.misses)))
+    return _table((*headers, *_MISSES), rows, (len(rows) - 1,))
+
+
+def _what_is_open(one: UnderlyingFit) -> Iterator[Note]:
+    if one.error_limit is not None:
+        yield Note(
+            f"Parameters from low to high fit about as well, with errors up to {100 * one.error_limit:.2f} points."
+        )
+    if (extension := one.extension) is not None:
+        low, high = (f"{end / extension.value - 1:+z.1%}" for end in (extension.low, extension.high))
+        yield Note(
+            f"The right to extend a swap of {counted(extension.months, 'month')} by as many, at the money "
+            f"({extension.strike:.4g}), is worth {extension.value:.4g} a unit delivered. Those parameters give "
+            f"{extension.low:.4g} to {extension.high:.4g} ({low} to {high})."
+        )
+
+
 def details(summary: FitSummary, one: UnderlyingFit) -> Section:
     blocks: list[Block] = [*_left_out(one.left_out), *map(Note, one.notes)]
     if one.misses is None:
         return Section(f"{one.underlying}: not fitted", blocks)
-    forwards = evenly(expiry.forward for expiry in one.expiries)
-    rows: list[tuple[object, ...]] = [
-        (expiry.label, forward, _percent(expiry.rate, 2), _percent(expiry.dividend, 2), *_miss_cells(expiry.misses))
-        for expiry, forward in zip(one.expiries, forwards, strict=True)
-    ]
-    rows.append(("all", None, None, None, *_miss_cells(one.misses)))
-    blocks.append(_table(("expiry", "forward", "rate", "dividend", *_MISSES), rows, (len(rows) - 1,)))
     states = {"fixed": summary.fixed, "on a bound": one.on_bound, "not determined": one.undetermined}
-    rows = [
-        (name, value, ", ".join(state for state, names in states.items() if name in names))
+    rows: list[tuple[object, ...]] = [
+        (name, value, *(Numeral(f"{end:z.3f}") for end in one.parameter_ranges.get(name, ())))
+        + (", ".join(state for state, names in states.items() if name in names),)
         for name, value in one.parameters.items()
     ]
-    blocks += [_table(("parameter", "value", "note"), rows)] if rows else []
-    return Section(f"{one.underlying}: spot {one.spot:.8g}, {one.misses.used:,} of {one.quotes:,} quotes used", blocks)
+    headers = ("parameter", "value", *(("low", "high") if one.parameter_ranges else ()), "note")
+    blocks += [_expiry_table(one), *([_table(headers, rows)] if rows else []), *_what_is_open(one)]
+    spot = f"spot {one.spot:.8g}, " if one.spot else ""
+    return Section(f"{one.underlying}: {spot}{one.misses.used:,} of {one.quotes:,} quotes used", blocks)
 
 
 def findings(summary: FitSummary) -> list[Note]:

@@ -83,7 +83,27 @@ _FIELDS = (
     ),
     _as_in_trades("rate", "Zero rate to expiry, continuously compounded. By default from put-call parity."),
     replace(_as_in_trades("dividend", "Dividend yield to expiry. By default from put-call parity."), default=None),
-    _money("forward", "The expiry's forward, in place of `dividend`.", "forward_price", may_be_zero=False),
+    _money(
+        "forward",
+        "The expiry's forward, in place of `dividend`; or its future.",
+        "forward_price futures_price future_price",
+        may_be_zero=False,
+    ),
+    Field(
+        "contract_month",
+        "The month of the future that the option is on, such as `2027-03` or `CLH7`.",
+        Kind.TEXT,
+        aliases=("futures_month", "underlying_month", "underlying_contract"),
+        since=3,
+    ),
+    Field(
+        "premium_style",
+        "`futures` for a premium that is margined and not paid at once, as for ICE's Brent options.",
+        Kind.CHOICE,
+        choices=("upfront", "futures"),
+        default="upfront",
+        since=3,
+    ),
 )
 
 QUOTE_FIELDS = {declared.name: declared for declared in _FIELDS}

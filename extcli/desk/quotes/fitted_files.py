@@ -1,21 +1,38 @@
 """What `calibrate` writes: the market file, and the fit with one row a quote."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from extcli.calibration.carry import Carry
 from extcli.calibration.chain import LeftOut
-from extcli.calibration.fitting import Fit
+from extcli.calibration.fitting import FUTURES_MODELS, Fit
+from extcli.calibration.futures.prices import FuturesCarry
+from extcli.conventions.contract_months import spell_contract_month
 from extcli.desk.quotes.quote_file import QuoteRows
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, take
 from extcli.schema.reasons import Reason
 
 _FROM_CLEANING = {"model_forward": "forwards", "bid_vol": "bid_vols", "ask_vol": "ask_vols", "market_vol": "vols"}
 _FIRST_COLUMNS = ("underlying", "as_of", "model", "spot", "tenor", "rate", "dividend", "cash_dividend", "strike")
+_LAST_COLUMNS = ("forward", "contract_month", "future")
+
+
+@dataclass(frozen=True)
+class ExtensionRange:
+    """The right to extend a monthly swap at the money, for each unit that the extension delivers."""
+
+    months: int
+    """Of the swap, and of its extension."""
+    strike: float
+    value: float
+    low: float
+    high: float
+    """Over the parameters that fit about equally well."""
 
 
 @dataclass(frozen=True)
@@ -26,36 +43,99 @@ class FittedUnderlying:
     fit: Fit
     notes: list[str]
     warnings: list[str]
+    extension: ExtensionRange | None = None
 
 
-def _market_rows(fit: Fit, model: str) -> Iterator[dict[str, Any]]:
-    assert fit.clean is not None
-    carry = fit.clean.carry
-    yield {"model": model, "spot": carry.spot, **fit.parameters}
+Row = dict[str, Any]
+
+
+def _spot_rows(carry: Carry, by_forwards: bool) -> tuple[Row, list[Row]]:
+    """The cells that have no tenor, and the rows that have one."""
+    name, values = ("forward", carry.forward_at(carry.times)) if by_forwards else ("dividend", carry.yields)
     by_tenor = {
-        tenor: {"rate": rate, "dividend": dividend}
-        for tenor, rate, dividend in zip(carry.times.tolist(), carry.rates.tolist(), carry.yields.tolist(), strict=True)
+        tenor: {"rate": rate, name: value}
+        for tenor, rate, value in np.transpose([carry.times, carry.rates, values]).tolist()
     }
     for tenor, amount in zip(carry.dividends.times.tolist(), carry.dividends.amounts.tolist(), strict=True):
         by_tenor.setdefault(tenor, {})["cash_dividend"] = amount
-    yield from ({"tenor": tenor, **cells} for tenor, cells in sorted(by_tenor.items()))
-    if (surface := fit.surface) is not None:
-        for tenor, strike, value in np.transpose([surface.tenors, surface.strikes, surface.values]).tolist():
-            yield {"tenor": tenor, "strike": strike, surface.column: value}
+    rows = [{"tenor": tenor, **cells} for tenor, cells in sorted(by_tenor.items())]
+    return {"spot": None, "dividend": None} if by_forwards else {"spot": carry.spot}, rows
 
 
-def market_frame(underlyings: list[FittedUnderlying], model: str, as_of: date | None) -> pl.DataFrame:
-    """Of those that were fitted."""
-    dated = {} if as_of is None else {"as_of": as_of}
-    rows = [
-        {"underlying": one.name, **(dated if "model" in row else {}), **row}
-        for one in underlyings
-        if one.fit.error is None
-        for row in _market_rows(one.fit, model)
+def _futures_rows(carry: FuturesCarry, tenor_at: Callable[[float], float]) -> tuple[Row, list[Row]]:
+    """One rate has no tenor, so that it agrees with a file that gave it."""
+    is_flat, futures = np.ptp(carry.rates) == 0, carry.futures
+    rows: list[Row] = [
+        {"tenor": end, "contract_month": None if np.isnan(month) else spell_contract_month(month), "future": price}
+        for end, month, price in np.transpose([futures.ends, futures.months, futures.prices]).tolist()
     ]
-    frame = pl.DataFrame(rows, infer_schema_length=None)
-    first = [name for name in _FIRST_COLUMNS if name in frame.columns]
-    return frame.select(*first, pl.exclude(first))
+    rates = [] if is_flat else np.transpose([carry.times, carry.rates]).tolist()
+    return {"rate": float(carry.rates[0]) if is_flat else None}, rows + [
+        {"tenor": tenor_at(time), "rate": rate} for time, rate in rates
+    ]
+
+
+def market_rows(one: FittedUnderlying, model: str, quotes: QuoteRows) -> list[Row]:
+    """The first has the model and its parameters. Tenors are in years."""
+    assert one.fit.clean is not None
+    carry, values = one.fit.clean.carry, take(quotes.values, one.rows)
+    tenors: dict[float, float] = {}
+    if isinstance(carry, FuturesCarry):
+        # Beside last trading days, an expiry is a day too, whatever the quotes' day count.
+        tenors = dict(zip(values["t1"].tolist(), values["tenor"].tolist(), strict=True))
+        first, rows = _futures_rows(carry, tenors.__getitem__)
+        # A model that is not only for futures keeps the columns that it has for a spot.
+        first |= {} if model in FUTURES_MODELS else {"spot": None, "dividend": None}
+    else:
+        # `black76` would take a spot that we made up for the futures price, and `bs` has no need of one.
+        first, rows = _spot_rows(carry, model == "bs" and carry.is_of_forwards and not carry.dividends.times.size)
+    if (surface := one.fit.surface) is not None:
+        for time, strike, value in np.transpose([surface.tenors, surface.strikes, surface.values]).tolist():
+            rows.append(
+                {
+                    "tenor": tenors.get(time, time),
+                    **({} if np.isnan(strike) else {"strike": strike}),
+                    surface.column: value,
+                }
+            )
+    if isinstance(carry, FuturesCarry):
+        # A file may have one row for each tenor and strike.
+        merged: dict[object, Row] = {}
+        for row in rows:
+            merged.setdefault((row["tenor"], row.get("strike")), {}).update(row)
+        rows = sorted(merged.values(), key=lambda row: ("strike" in row, row["tenor"]))
+    return [{"model": model, **first, **one.fit.parameters}, *rows]
+
+
+def _dated(tenor: float | None, as_of: date | None) -> date | float | None:
+    if tenor is None or as_of is None or abs(365 * tenor - round(365 * tenor)) > 1e-9:
+        return tenor
+    return as_of + timedelta(round(365 * tenor))
+
+
+def market_frame(underlyings: list[FittedUnderlying], model: str, quotes: QuoteRows) -> pl.DataFrame:
+    """Of those that were fitted. Futures have dates for tenors, as in the curve that they came from."""
+    rows, tenors = [], []
+    for one in (one for one in underlyings if one.fit.error is None):
+        first, *others = market_rows(one, model, quotes)
+        own = [first | ({} if quotes.as_of is None else {"as_of": quotes.as_of}), *others]
+        rows += [{"underlying": one.name, **row} for row in own]
+        as_of = quotes.as_of if any("future" in row for row in own) else None
+        tenors += [_dated(row.get("tenor"), as_of) for row in own]
+    if len({type(tenor) for tenor in tenors if tenor is not None}) > 1:
+        tenors = [None if tenor is None else str(tenor) for tenor in tenors]  # type: ignore[misc]
+    frame = pl.DataFrame(rows, infer_schema_length=None).with_columns(tenor=pl.Series(tenors))
+    empty = {
+        name: pl.String if name == "contract_month" else pl.Float64
+        for name, kind in frame.schema.items()
+        if kind == pl.Null
+    }
+    first_names = [name for name in _FIRST_COLUMNS if name in frame.columns]
+    return frame.cast(pl.Schema(empty)).select(
+        *first_names,
+        pl.exclude(*first_names, *_LAST_COLUMNS),
+        *(name for name in _LAST_COLUMNS if name in frame.columns),
+    )
 
 
 def fit_frame(quotes: QuoteRows, underlyings: list[FittedUnderlying]) -> pl.DataFrame:

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.calibration.chain import CannotFit, Chain, Dividends, LeftOut, Remarks
+from extcli.conventions.last_trading_days import rule_of
 from extcli.desk.market_data.tenors import look_like_days
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.contract_names import EUROPEAN_INDICES
+from extcli.desk.quotes.option_futures import NO_FUTURES, futures_of, months_named, on_futures
 from extcli.desk.quotes.quote_file import LEAST_PERCENT, QuoteRows
 from extcli.market.curves import YieldCurve
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
@@ -34,14 +36,19 @@ def _tick(prices: Array, strikes: Array) -> float:
     return max(next((one for one in ticks if np.allclose(prices / one, np.round(prices / one), 0, 1e-4)), 0), finest)
 
 
+def _is_stale(market: Underlying) -> bool:
+    return any(reason is Reason.STALE_MARKET for reason, _ in market.caveats)
+
+
 def _add_market(values: Terms, market: Underlying, has_prices: bool, remarks: Remarks) -> Dividends:
     """The quotes' own cells win. Another day's market only starts the fit, where parity can stand in for it."""
     if market.fault:
         raise CannotFit(f"its market data cannot be used: {market.fault}")
-    stale = any(reason is Reason.STALE_MARKET for reason, _ in market.caveats)
     times = np.nan_to_num(values["t1"])
     given = {name: market.at(name, times) for name in ("spot", "rate", "dividend")}
-    if "forward" in market.quotes:
+    if "future" in market.quotes:
+        del given["spot"]
+    elif "forward" in market.quotes:
         tenors, forwards = np.array(sorted(market.quotes["forward"].items())).T
         spot = np.fmax(_median(values["spot"]), 0) or given["spot"][0]
         curve = spot * np.exp(YieldCurve(tenors, np.log(forwards / spot) / tenors).accrued(times))
@@ -50,10 +57,14 @@ def _add_market(values: Terms, market: Underlying, has_prices: bool, remarks: Re
         given["forward"] = np.where(known, curve, np.nan)
     due = sorted(pair for pair in market.quotes.get("cash_dividend", {}).items() if min(pair) > 0)
     wanted = [name for name, column in given.items() if np.any(np.isnan(values[name]) & ~np.isnan(column))]
-    if stale and has_prices and wanted:
-        remarks.notes.append(f"the market is of another day, so its {', '.join(wanted)} were not used")
+    wanted += ["futures"] * ("future" in market.quotes)
+    if _is_stale(market) and has_prices and wanted:
+        # Parity gives only the futures that have options.
+        (remarks.warnings if "futures" in wanted else remarks.notes).append(
+            f"the market is of another day, so its {', '.join(wanted)} were not used"
+        )
         wanted = []
-    for name in wanted:
+    for name in given.keys() & wanted:
         values[name] = np.where(np.isnan(values[name]), given[name], values[name])
     if wanted:
         remarks.notes.append(f"{', '.join(wanted)} from the market")
@@ -132,8 +143,34 @@ def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) ->
         )
 
 
-def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, remarks: Remarks) -> Chain:
-    """Raises `CannotFit`."""
+def _is_on_futures(chain: Chain, has_months: bool, remarks: Remarks) -> bool:
+    """Early exercise delivers today's price of something. Without a spot, that is each expiry's own future."""
+    if not chain.american.any() or not np.isnan(chain.spots).all():
+        return False
+    if has_months or not np.isnan(chain.forwards).all() or not np.isnan(chain.listed_forwards).all():
+        remarks.notes.append(
+            "American quotes without a spot are taken as options on futures; --set spot= is for a stock"
+        )
+        return True
+    remarks.warnings.append(
+        "American quotes without a spot were taken as options on a stock; give --set spot=... if they are, and "
+        "--model black76 or schwartz_smith if they are on futures"
+    )
+    return False
+
+
+def _paid_upfront(chain: Chain, styles: Array) -> Chain:
+    """A margined premium is not discounted, and so earns nothing by early exercise."""
+    if not (margined := styles == QUOTE_FIELDS["premium_style"].encode("futures")).any():
+        return chain
+    if np.isnan(chain.rates[margined & (chain.left_out == LeftOut.USED)]).any():
+        raise CannotFit("margined premiums do not show the rate; give --set rate=...")
+    discounts = np.where(margined, np.exp(-chain.rates * chain.times), 1)
+    return replace(chain.scaled(discounts), american=chain.american & ~margined)
+
+
+def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, for_futures: bool, remarks: Remarks) -> Chain:
+    """`for_futures` says that the model is one of futures. Raises `CannotFit`."""
     name, left_out, all_vols = (
         quotes.underlyings[int(rows[0])],
         quotes.left_out[rows],
@@ -182,4 +219,21 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, remarks:
         tick=_tick(prices, values["strike"]),
         dividends=dividends,
     )
-    return _in_cash(chain, _median(values["premium_unit"]), is_crypto, remarks)
+    chain = _in_cash(chain, _median(values["premium_unit"]), is_crypto, remarks)
+    has_curve, month_cells = market is not None and "future" in market.quotes, quotes.contract_months.gather(rows)
+    if not (for_futures or has_curve or _is_on_futures(chain, month_cells.is_not_null().any(), remarks)):
+        return _paid_upfront(chain, values["premium_style"])
+    curve = NO_FUTURES if market is None or (_is_stale(market) and has_prices) else futures_of(market)
+    if (
+        (rule := rule_of(name))
+        and has_prices
+        and np.isnan(values["exercise"]).all()
+        and not np.any(values["premium_style"] > 0)
+    ):
+        remarks.warnings.append(
+            f"the quotes were taken as European, but most listed options on {rule.name} are American; give --set "
+            "exercise=american or european"
+        )
+    months = months_named(month_cells, quotes.as_of, remarks)
+    chain = on_futures(chain, values["tenor"], months, curve, rule, quotes.as_of, remarks)
+    return _paid_upfront(chain, values["premium_style"])

@@ -27,7 +27,8 @@ from extcli.schema.quotes import PRICES, QUOTE_FIELDS, QUOTES
 from extcli.schema.reasons import ERROR, Reason
 
 _NUMBERS = [name for name, declared in QUOTE_FIELDS.items() if declared.kind is not Kind.TEXT]
-_OPTIONAL = ("weight", "exercise", "spot", "underlying_price", "rate", "dividend", "forward", "premium_unit", "as_of")
+_OPTIONAL = ("weight", "exercise", "spot", "underlying_price", "rate", "dividend", "forward", "as_of")
+_OPTIONAL_CHOICES = ("premium_unit", "premium_style", "day_count")
 LEAST_PERCENT = 5.0
 """Volatilities whose median is above this are percentages."""
 
@@ -36,11 +37,13 @@ LEAST_PERCENT = 5.0
 class QuoteRows:
     cells: pl.DataFrame
     values: Terms
-    """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto` and `is_listed`."""
+    """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto`, `is_listed` and
+    `tenor`, the expiry as a market file counts it."""
     underlyings: pl.Series
     groups: list[Array]
     """Each underlying's rows, in the order of their first."""
     series: Array
+    contract_months: pl.Series
     left_out: Array
     faults: pl.Series
     """The message of each quote that cannot be read."""
@@ -130,6 +133,8 @@ def _count_years(values: Terms, as_of: date | None) -> None:
     values["t1"] = np.where(np.isnan(values["t1"]), values["days_to_expiry"] / 365, values["t1"])
     # As a market file's tenors are read.
     values["t1"] = np.round(values["t1"], 14)
+    by_date = np.round((values["expiry"] - _day_number(as_of)) / 365, 14)
+    values["tenor"] = np.where(np.isfinite(by_date), by_date, values["t1"])
 
 
 def _choose_prices(values: Terms, groups: list[Array]) -> None:
@@ -155,7 +160,7 @@ def _choose_prices(values: Terms, groups: list[Array]) -> None:
 
 def _checked(rows: ParsedBatch, values: Terms, nameless: Array) -> Findings:
     """A fault counts only in a cell that the quote needs."""
-    needed = {name: ~np.isnan(values[name]) for name in (*PRICES, *_OPTIONAL, "day_count")}
+    needed = {name: ~np.isnan(values[name]) for name in (*PRICES, *_OPTIONAL, *_OPTIONAL_CHOICES)}
     needed["option_type"] = np.isnan(values["implied_vol"]) | ~np.isnan(values["option_type"])
     needed["strike"] = np.ones(len(rows), bool)
     needed["expiry"] = np.isnan(values["t1"])
@@ -222,6 +227,7 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
         underlyings,
         groups,
         pl.concat(series).str.to_uppercase().rank("dense").to_numpy().astype(int),
+        pl.concat(rows.text("contract_month") for rows in batches),
         left_out,
         message,
         _first_few(message.filter((severity > 0) & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),
