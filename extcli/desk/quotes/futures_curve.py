@@ -11,7 +11,7 @@ import polars as pl
 from extcli.conventions.calendars import as_dates
 from extcli.conventions.contract_months import spell_contract_month
 from extcli.conventions.last_trading_days import KNOWN, SAME_CONTRACT_DAYS, ExpiryRule, rule_of
-from extcli.desk.quotes.settlement_rows import Settlement, price_column, settlements, valuation_date
+from extcli.desk.quotes.settlement_rows import Settlement, plain_name, price_column, settlements, valuation_date
 from extcli.errors import InputError
 from extcli.files.dialect import ReadingLog
 from extcli.files.headers import squash
@@ -28,7 +28,7 @@ def _of_product(rows: list[Settlement], wanted: str, is_sure: bool) -> list[Sett
     """By its very name, or else by another for it. A file of one product is taken under any name that says nothing
     else, unless the name `is_sure` to be the file's."""
     rule, kinds = rule_of(wanted), {row.products for row in rows}
-    chosen = {names for names in kinds if squash(wanted) in map(squash, names)}
+    chosen = {names for names in kinds if squash(plain_name(wanted)) in map(squash, names)}
     chosen = chosen or {names for names in kinds if rule and rule in map(rule_of, names)}
     if kinds <= {()} or (len(kinds - {()}) == 1 and (chosen or not (is_sure or rule))):
         return rows

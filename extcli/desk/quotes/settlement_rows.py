@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from unicodedata import normalize
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from extcli.desk.quotes.contract_names import is_combination, parse_future
 from extcli.errors import InputError
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.ranges import check_range
 from extcli.numerics.arrays import Array
-from extcli.schema.quotes import CONTRACT_NAMES
-from extcli.schema.reasons import ERROR
+from extcli.schema.quotes import CONTRACT_NAMES, SETTLEMENT_FIELDS
+from extcli.schema.reasons import ERROR, Reason
 
 _NAMES = ("product", *CONTRACT_NAMES, "contract_year")
 _TOTAL = re.compile(r"(?i)\b(sub)?totals?\b")
@@ -80,6 +82,10 @@ def _refuse_ranks(rows: ParsedBatch) -> None:
             )
 
 
+def plain_name(product: str) -> str:
+    return normalize("NFKC", product).upper().strip(" .")
+
+
 def _named(cells: dict[str, str], as_of: date) -> tuple[tuple[str, ...], set[int]]:
     """The products and the months that a row's cells name."""
     products, months, year = [], set(), cells.pop("contract_year", "")
@@ -92,7 +98,7 @@ def _named(cells: dict[str, str], as_of: date) -> tuple[tuple[str, ...], set[int
             months.add(named[1])
         elif field == "product" or (field in ("contract", "symbol") and not re.search(r"\d", text)):
             products.append(text)
-    return tuple(dict.fromkeys(filter(None, products))), months
+    return tuple(dict.fromkeys(plain_name(one) for one in products if one)), months
 
 
 def settlements(rows: ParsedBatch, as_of: date, left_out: Counter[str]) -> Iterator[Settlement]:
@@ -109,14 +115,20 @@ def settlements(rows: ParsedBatch, as_of: date, left_out: Counter[str]) -> Itera
     texts = {field: rows.text(field).to_list() for field in _NAMES if rows.source(field)}
     if not are_months:
         texts["expiry"] = rows.text("expiry").scatter(np.flatnonzero(np.isfinite(last_days)), None).to_list()
-    errors = [one for one in rows.findings.items if one.severity == ERROR]
+    priced, findings = np.flatnonzero(~np.isnan(prices)), rows.findings.copy()
+    check_range(SETTLEMENT_FIELDS[price], prices[priced], priced, findings)
+    if other_day.any():
+        findings.error(Reason.MISSING_VALUE, np.flatnonzero(np.isnan(days)), "as_of", "the file has several days")
+    errors = [one for one in findings.items if one.severity == ERROR]
     of_row = rows.described(Findings([one for one in errors if one.column in (None, price, "as_of")]))["message"]
     of_expiry = rows.described(Findings([one for one in errors if one.column == "expiry"]))["message"]
+    dates_as_written = rows.text("as_of").fill_null("")
     for row in np.flatnonzero(~other_day & ~is_option).tolist():
         cells = {field: column[row] for field, column in texts.items() if column[row]}
         products, months = _named(dict(cells), as_of)
         place, is_dated = f"{rows.place} {rows.lines[row]}", np.isfinite(last_days[row]) and not are_months
-        if any(map(_TOTAL.search, cells.values())) or not (months or is_dated or np.isfinite(prices[row])):
+        is_note = not np.isfinite(prices[row]) and (np.isinf(days[row]) or not (months or is_dated))
+        if is_note or any(map(_TOTAL.search, (*cells.values(), dates_as_written[row]))):
             left_out["totals and notes"] += 1
             continue
         if any(is_combination(cells.get(field, ""), as_of) for field in CONTRACT_NAMES):
