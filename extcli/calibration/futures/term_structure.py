@@ -4,7 +4,7 @@ One volatility a contract says little of four parameters. The pricer scales each
 that fits prices those options alike; the sets differ in how much a far contract moves before its option expires.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -18,6 +18,7 @@ from extcli.numerics.least_squares import Descents
 
 _BOUNDS = {"short_vol": (0.005, 3.0), "long_vol": (0.005, 3.0), "kappa": (0.05, 20.0), "rho": (-0.99, 0.99)}
 FACTOR_PARAMETERS = list(_BOUNDS)
+_FEW_KAPPAS, _FEW_RHOS = np.array([0.3, 1.2, 5]), np.array([-0.6, 0.3])
 _STEP = 1e-6
 _UNSEEN_VOL = 0.002
 """About half the spread of a liquid option: a misfit that the quotes cannot tell from none."""
@@ -126,14 +127,19 @@ class _Misfit:
         errors = self.errors(moved.reshape(moved.shape[0] * moved.shape[1], -1)).reshape(*moved.shape[:2], -1)
         return errors[:, 0], (errors[:, 1:] - errors[:, :1]).swapaxes(1, 2) / _STEP
 
-    def descended(self) -> Descents:
-        """From starts across the bounds, the best first."""
-        level = float(np.median(self.quotes.vols))
-        starts = np.array(list(product((0.5 * level, 1.5 * level), (0.4 * level, level), (0.3, 1.2, 5), (-0.6, 0.3))))
+    def descended(self, kappas: Array = _FEW_KAPPAS, rhos: Array = _FEW_RHOS, held: Collection[str] = ()) -> Descents:
+        """From starts at each of these values, the best first."""
+        level, moves = float(np.median(self.quotes.vols)), np.isin(self.free, list(held), invert=True)
+
+        def residuals(points: Array) -> tuple[Array, Array]:
+            errors, jacobians = self.residuals(points)
+            return errors, jacobians * moves
+
+        starts = np.array(list(product((0.5 * level, 1.5 * level), (0.4 * level, level), kappas, rhos)))
         points = np.unique(self.points(dict(zip(_BOUNDS, starts.T, strict=True))), axis=0)
-        race = Descents.at(self.residuals, np.clip(points, self.low, self.high))
+        race = Descents.at(residuals, np.clip(points, self.low, self.high))
         if self.free:
-            race.descend(self.residuals, self.low, self.high, most_steps=200, tolerance=1e-9)
+            race.descend(residuals, self.low, self.high, *((25, 1e-3) if held else (200, 1e-9)))
         return race.subset(np.argsort(race.costs, kind="stable"))
 
 
@@ -166,21 +172,24 @@ def _extremes(misfit: _Misfit, race: Descents, limit: float, horizon: float) -> 
     from scipy.optimize import minimize
 
     def room(point: Array) -> float:
-        return 1 - float(np.sum(misfit.errors(point[None]) ** 2)) / limit**2
+        return limit - float(np.linalg.norm(misfit.errors(point[None])))
 
     def slopes_of_room(point: Array) -> Array:
         (errors,), (jacobian,) = misfit.residuals(point[None])
-        return -2 * errors @ jacobian / limit**2
+        return -errors @ jacobian / max(float(np.linalg.norm(errors)), 1e-12)
 
     def aim(point: Array, at: int, sign: int) -> float:
-        return sign * (point[at] if at < point.size else _strip_vol(misfit, point, horizon))
+        # SLSQP's first step is the slope, and a whole unit would leave the valley far behind.
+        return sign * (point[at] / 10 if at < point.size else _strip_vol(misfit, point, horizon))
 
-    found, bounds = list(race.points[race.costs <= limit**2]), list(zip(misfit.low, misfit.high, strict=True))
+    # The set is a bent valley with several ends. A grid finds them, and each search starts from the furthest so far.
+    grid = misfit.descended(np.geomspace(*_BOUNDS["kappa"], 19), np.linspace(*_BOUNDS["rho"], 9), ("kappa", "rho"))
+    found = [point for one in (race, grid) for point in one.points[one.costs <= limit**2]]
+    bounds = list(zip(misfit.low, misfit.high, strict=True))
     aims = [partial(aim, at=at, sign=sign) for at in range(len(misfit.free) + 1) for sign in (1, -1)]
-    within = {"type": "ineq", "fun": lambda point: room(point) - 1e-3, "jac": slopes_of_room}
-    # The set is a bent valley, so a second round starts from the furthest that any search has reached.
-    for one in aims * 2:
-        end = minimize(one, min(found, key=one), method="SLSQP", bounds=bounds, constraints=within, tol=1e-5).x
+    within = {"type": "ineq", "fun": lambda point: room(point) - 1e-3 * limit, "jac": slopes_of_room}
+    for one in aims:
+        end = minimize(one, min(found, key=one), method="SLSQP", bounds=bounds, constraints=within, tol=1e-7).x
         found += [end] * (room(end) >= 0)
     return [min(found, key=one) for one in aims]
 
