@@ -173,6 +173,7 @@ def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> Und
         used = np.flatnonzero(fit.left_out == LeftOut.USED)
         spot, misses, expiries = fit.clean.carry.spot, _misses(one, quotes, used), _expiry_fits(one, quotes, used)
         spot = None if isinstance(fit.clean.carry, FuturesCarry) else spot
+        misses = replace(misses, rms_error=fit.term.error) if fit.term else misses
         if not misses.rms_error <= _POOR_FIT * fit.clean.vols[used].mean():
             warnings.append(f"{model} fits poorly, with an error of {100 * misses.rms_error:.2f} volatility points")
     if fit.on_bound:
@@ -221,11 +222,11 @@ def _smile_chart(model: str, one: FittedUnderlying, quotes: QuoteRows, expiries:
 
 
 def _term_chart(name: str, term: TermFit, extension: ExtensionRange | None) -> Chart:
-    quotes, error = term.quotes, 100 * np.sqrt(np.mean((term.fitted_vols - term.quotes.vols) ** 2))
+    quotes = term.quotes
     lines = {"two factors": 100 * term.vols_at(quotes.times, quotes.ends)}
     lines |= {"with seasons": 100 * term.fitted_vols} if term.is_seasonal else {}
     points = {"quotes": Points(quotes.times, 100 * quotes.vols)}
-    title = f"At the money: error {error:.2f} points"
+    title = f"At the money: error {100 * term.error:.2f} points"
     panels = [Panel(title, "years to expiry", "implied volatility, %", quotes.times, lines, points=points)]
     if extension is not None:
         # What an extension is an option on, and no listed option shows.

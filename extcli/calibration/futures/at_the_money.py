@@ -14,6 +14,8 @@ _NEAR, _AROUND = 0.25, 1.0
 second."""
 _EITHER_SIDE = 2
 """The quotes that a smile's cubic reads."""
+_FULL_WEIGHT = 0.5
+"""In years. A shorter option weighs less, as its squared vega does: the week's news moves its volatility."""
 _PATH_POINTS = 41
 
 
@@ -29,6 +31,7 @@ def at_the_money(quotes: VolQuotes, carry: FuturesCarry) -> tuple[MoneyVols, Arr
             is_read[near := rows[max(above - _EITHER_SIDE, 0) : above + _EITHER_SIDE]] = True
             found.append((time, Smile(quotes.strikes[rows], vols).at(forward)[0], quotes.weights[near].mean()))
     times, vols, weights = np.reshape(found, (-1, 3)).T
+    weights = weights * np.minimum(times / _FULL_WEIGHT, 1)
     return MoneyVols(times, np.maximum(carry.futures.ends[carry.contract_at(times)], times), vols, weights), is_read
 
 

@@ -19,6 +19,8 @@ from extcli.numerics.least_squares import Descents
 _BOUNDS = {"short_vol": (0.005, 3.0), "long_vol": (0.005, 3.0), "kappa": (0.05, 20.0), "rho": (-0.99, 0.99)}
 FACTOR_PARAMETERS = list(_BOUNDS)
 _FEW_KAPPAS, _FEW_RHOS = np.array([0.3, 1.2, 5]), np.array([-0.6, 0.3])
+_USUAL = {"kappa": (0.0, 1.0), "rho": (0.0, 0.5)}
+"""A middle and a deviation, of the log of `kappa` and of `rho`."""
 _STEP = 1e-6
 _UNSEEN_VOL = 0.002
 """About half the spread of a liquid option: a misfit that the quotes cannot tell from none."""
@@ -49,8 +51,10 @@ class TermFit:
     seasons: Array
     """By expiry, the factor for its time of year; all 1 where the quotes show no seasons."""
     on_bound: list[str]
+    error: float
+    """The weighted root mean square, in volatility."""
     error_limit: float
-    """The root mean square error up to which other parameters fit about as well."""
+    """The error up to which other parameters fit about as well."""
     alternatives: list[dict[str, float]]
     """Such parameters: these, and those that are furthest in each direction."""
     undetermined: list[str]
@@ -157,6 +161,21 @@ def _with_seasons(quotes: MoneyVols, fixed: Mapping[str, float]) -> tuple[_Misfi
     return misfit, race
 
 
+def _likeliest(misfit: _Misfit, race: Descents, noise: float) -> Array:
+    """Noise can drive the least squares far along a valley, to volatilities that cancel. So `kappa` and `rho` lean to
+    their usual values, as much as the quotes are noisy; exact quotes are fitted exactly."""
+    usual, widths = np.reshape([_USUAL.get(name, (0, np.inf)) for name in misfit.free], (-1, 2)).T
+
+    def residuals(points: Array) -> tuple[Array, Array]:
+        (errors, jacobians), pulls = misfit.residuals(points), np.tile(np.diag(noise / widths), (len(points), 1, 1))
+        return np.hstack([errors, (points - usual) * noise / widths]), np.hstack([jacobians, pulls])
+
+    leaning = Descents.at(residuals, race.points)
+    if misfit.free:
+        leaning.descend(residuals, misfit.low, misfit.high, most_steps=200, tolerance=1e-9)
+    return leaning.points[np.argmin(leaning.costs)]
+
+
 def _strip_vol(misfit: _Misfit, point: Array, horizon: float) -> float:
     """The log of the volatility, up to the horizon, of the futures that end within as long again."""
     factors, ends = misfit.factors(point[None]), horizon * np.linspace(1, 2, 25)[1::2]
@@ -182,14 +201,15 @@ def _extremes(misfit: _Misfit, race: Descents, limit: float, horizon: float) -> 
         # SLSQP's first step is the slope, and a whole unit would leave the valley far behind.
         return sign * (point[at] / 10 if at < point.size else _strip_vol(misfit, point, horizon))
 
-    # The set is a bent valley with several ends. A grid finds them, and each search starts from the furthest so far.
+    # The set is a bent valley with several ends. A grid finds them, on either side of no correlation.
     grid = misfit.descended(np.geomspace(*_BOUNDS["kappa"], 19), np.linspace(*_BOUNDS["rho"], 9), ("kappa", "rho"))
     found = [point for one in (race, grid) for point in one.points[one.costs <= limit**2]]
     bounds = list(zip(misfit.low, misfit.high, strict=True))
     aims = [partial(aim, at=at, sign=sign) for at in range(len(misfit.free) + 1) for sign in (1, -1)]
     within = {"type": "ineq", "fun": lambda point: room(point) - 1e-3 * limit, "jac": slopes_of_room}
-    for one in aims:
-        end = minimize(one, min(found, key=one), method="SLSQP", bounds=bounds, constraints=within, tol=1e-7).x
+    sides = [[point for point in found if (misfit.parameters(point)["rho"] > 0) == side] for side in (False, True)]
+    for one, side in product(aims, filter(None, sides)):
+        end = minimize(one, min(side, key=one), method="SLSQP", bounds=bounds, constraints=within, tol=1e-7).x
         found += [end] * (room(end) >= 0)
     return [min(found, key=one) for one in aims]
 
@@ -204,9 +224,10 @@ def fit_term_structure(quotes: MoneyVols, fixed: Mapping[str, float], horizon: f
     misfit, race = _with_seasons(quotes, fixed)
     if not np.isfinite(cost := race.costs[0]):
         raise CannotFit("the fixed parameters leave the futures without any volatility")
-    best = race.points[0]
+    best = _likeliest(misfit, race, noise := np.sqrt(cost / max(misfit.freedom, 1)))
     # Two standard errors of one parameter, as the misfit shows them.
-    limit = float(np.sqrt(cost + max(_UNSEEN_VOL**2, 4 * cost / max(misfit.freedom, 1))))
+    error = float(np.linalg.norm(misfit.errors(best[None])))
+    limit = max(float(np.sqrt(cost + max(_UNSEEN_VOL, 2 * noise) ** 2)), error)
     points = np.array([best, *(_extremes(misfit, race, limit, horizon) if horizon and misfit.free else ())])
     on_bound = np.minimum(best - misfit.low, misfit.high - best) < 1e-6
     return TermFit(
@@ -214,6 +235,7 @@ def fit_term_structure(quotes: MoneyVols, fixed: Mapping[str, float], horizon: f
         parameters=misfit.parameters(best),
         seasons=np.exp(misfit.log_seasons(best[None])[0]),
         on_bound=np.compress(on_bound, misfit.free).tolist(),
+        error=error,
         error_limit=limit,
         alternatives=list(map(misfit.parameters, points)),
         undetermined=np.compress(np.ptp(points, axis=0) > _OPEN, misfit.free).tolist(),
