@@ -60,6 +60,8 @@ class Fit:
     curves: dict[float, tuple[Array, Array]] = field(default_factory=dict)
     """The model's smile by expiry, as strikes and volatilities, to draw."""
     term: TermFit | None = None
+    has_no_spot: bool = False
+    """The market holds the quotes' forwards instead. `black76` would take a spot that we made up for the future."""
 
 
 VolsAt = Callable[[Array, Array], Array]
@@ -148,7 +150,6 @@ class FitTask:
         assert isinstance(carry := clean.carry, FuturesCarry)
         (money, is_read), left_out = at_the_money(quotes, carry), clean.left_out.copy()
         left_out[usable_rows(left_out)[~is_read]] = LeftOut.AWAY
-        usable_rows(left_out)
         term, kept = (
             fit_term_structure(money, self.fixed, extension_months(carry.futures) / 12),
             last_of_each_contract(money),
@@ -163,7 +164,8 @@ class FitTask:
         if self.model == "schwartz_smith":
             return self._two_factors(clean, quotes)
         if self.model in _SMILE_MODELS:
-            surface = _smiles(quotes)
+            surface, carry = _smiles(quotes), clean.carry
+            fit = replace(fit, has_no_spot=carry.is_of_forwards and not carry.dividends.times.size)
             strikes, vols = zip(*((smile.strikes, smile.vols) for smile in surface.smiles), strict=True)
             return replace(fit, surface=_strike_rows("vol", surface.tenors, strikes, vols)), surface.at
         if self.model == "local_vol":

@@ -196,7 +196,7 @@ def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> Und
         error_limit=fit.term.error_limit if fit.term else None,
         parameter_ranges=fit.term.ranges if fit.term else {},
         extension=one.extension,
-        notes=one.notes,
+        notes=one.notes + ["the market has the forwards, and no spot or dividend"] * fit.has_no_spot,
         warnings=warnings,
         error=fit.error,
     )

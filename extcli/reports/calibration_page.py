@@ -65,7 +65,10 @@ def _expiry_table(one: UnderlyingFit) -> Table:
     ]
     headers = ("expiry", "contract", "forward" if one.spot else "future", "rate", "dividend", "vol", "season", "scale")
     rows.append(("all", *[None] * (len(headers) - 1), *_miss_cells(one.misses)))
-    return _table((*headers, *_MISSES), rows, (len(rows) - 1,))
+    if one.parameter_ranges:
+        # An expiry has one error, at the money, and all of them a root mean square.
+        rows = [(*row[:-3], row[-3] if row is rows[-1] else row[-2]) for row in rows]
+    return _table((*headers, *(("used", "error") if one.parameter_ranges else _MISSES)), rows, (len(rows) - 1,))
 
 
 def _what_is_open(one: UnderlyingFit) -> Iterator[Note]:

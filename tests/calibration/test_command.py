@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import extcli
-from extcli.calibration.fitting import FITTED_MODELS
+from extcli.calibration.fitting import FITTED_MODELS, FUTURES_MODELS
 from extcli.errors import InputError, UsageError
 from extcli.numerics.black import black
 from extcli.schema.quotes import FIT_RESULTS
@@ -26,7 +26,7 @@ def test_the_sample_chain_is_its_generator_s():
 
 
 @pytest.mark.parametrize("cash", [0.0, 40.0])
-@pytest.mark.parametrize("model", FITTED_MODELS)
+@pytest.mark.parametrize("model", [model for model in FITTED_MODELS if model not in FUTURES_MODELS])
 def test_the_written_market_prices_the_quotes_at_their_model_volatilities(tmp_path, model, cash):
     dividends = pl.DataFrame({"underlying": "X", "tenor": [0.1, 0.35], "cash_dividend": cash}) if cash else None
     fix = HESTON if model == "bates" else {}

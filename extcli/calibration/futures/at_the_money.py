@@ -12,11 +12,17 @@ from extcli.numerics.arrays import Array, equal_rows
 _NEAR, _AROUND = 0.25, 1.0
 """In standard deviations: a lone quote stands for the money within the first, and two on either side within the
 second."""
-_EITHER_SIDE = 2
-"""The quotes that a smile's cubic reads."""
+_MANY, _DENSE = 4, 0.4
+"""So many quotes on either side, within so many standard deviations, are smoothed."""
 _FULL_WEIGHT = 0.5
 """In years. A shorter option weighs less, as its squared vega does: the week's news moves its volatility."""
 _PATH_POINTS = 41
+
+
+def _through_the_many(scores: Array, vols: Array) -> float:
+    """A parabola at 0, without the two quotes furthest off it: a dense chain has last trades from other hours."""
+    kept = np.argsort(np.abs(np.polyval(np.polyfit(scores, vols, 2), scores) - vols))[:-2]
+    return float(np.polyfit(scores[kept], vols[kept], 2)[-1])
 
 
 def at_the_money(quotes: VolQuotes, carry: FuturesCarry) -> tuple[MoneyVols, Array]:
@@ -26,10 +32,18 @@ def at_the_money(quotes: VolQuotes, carry: FuturesCarry) -> tuple[MoneyVols, Arr
         rows = rows[np.argsort(quotes.strikes[rows])]
         time, forward, vols = quotes.times[rows[0]], quotes.forwards[rows[:1]], quotes.vols[rows]
         scores = np.log(quotes.strikes[rows] / forward) / (vols * np.sqrt(time))
-        above, close = int(np.searchsorted(scores, 0)), scores[np.abs(scores) <= _AROUND]
-        if np.any(np.abs(close) <= _NEAR) or (np.any(close < 0) and np.any(close > 0)):
-            is_read[near := rows[max(above - _EITHER_SIDE, 0) : above + _EITHER_SIDE]] = True
-            found.append((time, Smile(quotes.strikes[rows], vols).at(forward)[0], quotes.weights[near].mean()))
+        below, above = (np.sort(side[side >= 0]) for side in (-scores, scores))
+        if min(np.sum(below <= _DENSE), np.sum(above <= _DENSE)) >= _MANY:
+            near = np.abs(scores) <= _DENSE
+            vol = _through_the_many(scores[near], vols[near])
+        elif np.abs(scores).min() <= _NEAR or (np.any(below <= _AROUND) and np.any(above <= _AROUND)):
+            # The smile's cubic reads two quotes on either side.
+            near = np.abs(np.arange(rows.size) + 0.5 - np.sum(scores < 0)) < 2
+            vol = Smile(quotes.strikes[rows], vols).at(forward)[0]
+        else:
+            continue
+        is_read[rows[near]] = True
+        found.append((time, vol, quotes.weights[rows[near]].mean()))
     times, vols, weights = np.reshape(found, (-1, 3)).T
     weights = weights * np.minimum(times / _FULL_WEIGHT, 1)
     return MoneyVols(times, np.maximum(carry.futures.ends[carry.contract_at(times)], times), vols, weights), is_read

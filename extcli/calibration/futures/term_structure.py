@@ -216,10 +216,10 @@ def _extremes(misfit: _Misfit, race: Descents, limit: float, horizon: float) -> 
 
 def fit_term_structure(quotes: MoneyVols, fixed: Mapping[str, float], horizon: float | None = None) -> TermFit:
     """With a `horizon`, also the alternatives, among them those that matter most to an extension decided then."""
-    if quotes.times.size < (unknowns := len(_BOUNDS) - len(fixed)):
+    if quotes.times.size < (needed := max(len(_BOUNDS) - len(fixed), 1)):
         raise CannotFit(
-            f"schwartz_smith has {unknowns} parameters to fit, and needs as many expiries with quotes around the "
-            f"money, not {quotes.times.size}; give more, or hold some parameters with --fix"
+            f"schwartz_smith needs an expiry with quotes around the money for each free parameter: {needed}, not "
+            f"{quotes.times.size}; give more, or hold some parameters with --fix"
         )
     misfit, race = _with_seasons(quotes, fixed)
     if not np.isfinite(cost := race.costs[0]):

@@ -87,8 +87,7 @@ def market_rows(one: FittedUnderlying, model: str, quotes: QuoteRows) -> list[Ro
         # A model that is not only for futures keeps the columns that it has for a spot.
         first |= {} if model in FUTURES_MODELS else {"spot": None, "dividend": None}
     else:
-        # `black76` would take a spot that we made up for the futures price, and `bs` has no need of one.
-        first, rows = _spot_rows(carry, model == "bs" and carry.is_of_forwards and not carry.dividends.times.size)
+        first, rows = _spot_rows(carry, one.fit.has_no_spot)
     if (surface := one.fit.surface) is not None:
         for time, strike, value in np.transpose([surface.tenors, surface.strikes, surface.values]).tolist():
             rows.append(

@@ -75,7 +75,9 @@ def on_futures(
         futures = _joined(futures, days[is_last], earliest[is_last])
         remarks.notes.append("a future whose last trading day is not known is taken to end with its last option")
     if not curve.ends.size:
-        remarks.notes.append("the market has only the futures under these options; --market adds the whole curve")
+        remarks.notes.append(
+            "the market has only the futures under these options; a swap needs the whole curve, from --market"
+        )
     contracts = np.minimum(np.searchsorted(futures.ends, np.nan_to_num(expiries) - _ROUNDING), futures.ends.size - 1)
     if usable.any():
         nearest = futures.months[contracts]

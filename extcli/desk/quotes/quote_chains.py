@@ -143,20 +143,20 @@ def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) ->
         )
 
 
-def _is_on_futures(chain: Chain, has_months: bool, remarks: Remarks) -> bool:
-    """Early exercise delivers today's price of something. Without a spot, that is each expiry's own future."""
+def _is_on_futures(chain: Chain, name: str, has_months: bool, remarks: Remarks) -> bool:
+    """Early exercise delivers today's price of something. Without a spot, that may be each expiry's own future."""
     if not chain.american.any() or not np.isnan(chain.spots).all():
         return False
+    text, for_stock = "American quotes without a spot were taken as options on", "give --set spot=... for a stock"
     if has_months or not np.isnan(chain.forwards).all() or not np.isnan(chain.listed_forwards).all():
-        remarks.notes.append(
-            "American quotes without a spot are taken as options on futures; --set spot= is for a stock"
-        )
+        remarks.notes.append(f"{text} futures; {for_stock}")
         return True
+    # CL, NG and WTI are the tickers of stocks too.
+    guess = rule_of(name) is not None
     remarks.warnings.append(
-        "American quotes without a spot were taken as options on a stock; give --set spot=... if they are, and "
-        "--model black76 or schwartz_smith if they are on futures"
+        f"{text} {'futures' if guess else 'a stock'}; {for_stock}, or --model black76 or schwartz_smith for futures"
     )
-    return False
+    return guess
 
 
 def _paid_upfront(chain: Chain, styles: Array) -> Chain:
@@ -221,7 +221,7 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, for_futu
     )
     chain = _in_cash(chain, _median(values["premium_unit"]), is_crypto, remarks)
     has_curve, month_cells = market is not None and "future" in market.quotes, quotes.contract_months.gather(rows)
-    if not (for_futures or has_curve or _is_on_futures(chain, month_cells.is_not_null().any(), remarks)):
+    if not (for_futures or has_curve or _is_on_futures(chain, name, month_cells.is_not_null().any(), remarks)):
         return _paid_upfront(chain, values["premium_style"])
     curve = NO_FUTURES if market is None or (_is_stale(market) and has_prices) else futures_of(market)
     if (
