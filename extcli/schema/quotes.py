@@ -86,7 +86,7 @@ _FIELDS = (
     _money(
         "forward",
         "The expiry's forward, in place of `dividend`; or its future.",
-        "forward_price futures_price future_price",
+        "forward_price",
         may_be_zero=False,
     ),
     Field(
