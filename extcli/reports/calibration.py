@@ -159,9 +159,8 @@ def _doubts_of_extension(term: TermFit, extension: ExtensionRange) -> Iterator[s
             f"the quotes leave an extension between {extension.low:.4g} and {extension.high:.4g}{among}; --fix holds a "
             "parameter at a value from history"
         )
-    if (last := term.quotes.ends[-1]) < 0.75 * extension.months / 6 or (
-        term.is_seasonal and last < extension.months / 6 - 0.1
-    ):
+    # A flat scale does for the second half of the extension, unless there are seasons.
+    if (last := term.quotes.ends[-1]) < (0.95 if term.is_seasonal else 0.75) * extension.months / 6:
         yield f"the options end after {last:.2f} years, and later contracts keep the last one's scale, without seasons"
 
 

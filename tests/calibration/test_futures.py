@@ -88,6 +88,8 @@ def test_a_chain_with_forwards_and_no_spot_gives_each_option_its_own(name, optio
     expected = [ql.blackFormula(sign, strike, 70, 0.35, np.exp(-0.045)) for sign, strike in options]
     found = fitted(INPUTS / f"{name}.csv", "bs")
     assert priced(INPUTS / f"{name}_book.csv", found.market) == pytest.approx(expected, abs=1e-3)
+    again = fitted(INPUTS / f"{name}.csv", "bs", market=found.market)
+    assert priced(INPUTS / f"{name}_book.csv", again.market) == pytest.approx(expected, abs=1e-3)
     assert ",".join(found.market.columns[:9]) == "underlying,as_of,model,spot,tenor,rate,dividend,strike,vol"
 
 

@@ -1,6 +1,6 @@
 """What `calibrate` writes: the market file, and the fit with one row a quote."""
 
-from collections.abc import Callable
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -10,11 +10,11 @@ import polars as pl
 
 from extcli.calibration.carry import Carry
 from extcli.calibration.chain import LeftOut
-from extcli.calibration.fitting import FUTURES_MODELS, Fit
+from extcli.calibration.fitting import FUTURES_MODELS, Fit, StrikeRows
 from extcli.calibration.futures.prices import FuturesCarry
 from extcli.conventions.contract_months import spell_contract_month
 from extcli.desk.quotes.quote_file import QuoteRows
-from extcli.numerics.arrays import Array, take
+from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
 _FROM_CLEANING = {"model_forward": "forwards", "bid_vol": "bid_vols", "ask_vol": "ask_vols", "market_vol": "vols"}
@@ -59,51 +59,47 @@ def _spot_rows(carry: Carry, by_forwards: bool) -> tuple[Row, list[Row]]:
     for tenor, amount in zip(carry.dividends.times.tolist(), carry.dividends.amounts.tolist(), strict=True):
         by_tenor.setdefault(tenor, {})["cash_dividend"] = amount
     rows = [{"tenor": tenor, **cells} for tenor, cells in sorted(by_tenor.items())]
-    return {"spot": None, "dividend": None} if by_forwards else {"spot": carry.spot}, rows
+    return {} if by_forwards else {"spot": carry.spot}, rows
 
 
-def _futures_rows(carry: FuturesCarry, tenor_at: Callable[[float], float]) -> tuple[Row, list[Row]]:
-    """One rate has no tenor, so that it agrees with a file that gave it."""
-    is_flat, futures = np.ptp(carry.rates) == 0, carry.futures
-    rows: list[Row] = [
-        {"tenor": end, "contract_month": None if np.isnan(month) else spell_contract_month(month), "future": price}
-        for end, month, price in np.transpose([futures.ends, futures.months, futures.prices]).tolist()
+def _surface_rows(surface: StrikeRows | None) -> list[Row]:
+    if surface is None:
+        return []
+    return [
+        {"tenor": tenor, surface.column: value} | ({} if np.isnan(strike) else {"strike": strike})
+        for tenor, strike, value in np.transpose([surface.tenors, surface.strikes, surface.values]).tolist()
     ]
-    rates = [] if is_flat else np.transpose([carry.times, carry.rates]).tolist()
-    return {"rate": float(carry.rates[0]) if is_flat else None}, rows + [
-        {"tenor": tenor_at(time), "rate": rate} for time, rate in rates
-    ]
+
+
+def _futures_rows(carry: FuturesCarry, vols: list[Row], tenors: dict[float, float]) -> tuple[Row, list[Row]]:
+    """Beside last trading days an expiry is a day too, whatever the quotes' day count: `tenors` has it by `t1`."""
+    futures, rows = carry.futures, defaultdict[tuple[bool, float, float], Row](dict)
+    for end, month, price in np.transpose([futures.ends, futures.months, futures.prices]).tolist():
+        rows[False, end, 0] = {
+            "contract_month": None if np.isnan(month) else spell_contract_month(month),
+            "future": price,
+        }
+    # One rate has no tenor, so that it agrees with a file that gave it.
+    is_flat = np.ptp(carry.rates) == 0
+    rates = [{"tenor": time, "rate": rate} for time, rate in np.transpose([carry.times, carry.rates]).tolist()]
+    for row in vols if is_flat else rates + vols:
+        rows["strike" in row, tenors[row["tenor"]], row.get("strike", 0)] |= row
+    return {"rate": float(carry.rates[0])} if is_flat else {}, [rows[key] | {"tenor": key[1]} for key in sorted(rows)]
 
 
 def market_rows(one: FittedUnderlying, model: str, quotes: QuoteRows) -> list[Row]:
     """The first has the model and its parameters. Tenors are in years."""
     assert one.fit.clean is not None
-    carry, values = one.fit.clean.carry, take(quotes.values, one.rows)
-    tenors: dict[float, float] = {}
+    carry, vols = one.fit.clean.carry, _surface_rows(one.fit.surface)
     if isinstance(carry, FuturesCarry):
-        # Beside last trading days, an expiry is a day too, whatever the quotes' day count.
-        tenors = dict(zip(values["t1"].tolist(), values["tenor"].tolist(), strict=True))
-        first, rows = _futures_rows(carry, tenors.__getitem__)
-        # A model that is not only for futures keeps the columns that it has for a spot.
-        first |= {} if model in FUTURES_MODELS else {"spot": None, "dividend": None}
+        times, tenors = (quotes.values[name][one.rows].tolist() for name in ("t1", "tenor"))
+        first, rows = _futures_rows(carry, vols, dict(zip(times, tenors, strict=True)))
     else:
         first, rows = _spot_rows(carry, one.fit.has_no_spot)
-    if (surface := one.fit.surface) is not None:
-        for time, strike, value in np.transpose([surface.tenors, surface.strikes, surface.values]).tolist():
-            rows.append(
-                {
-                    "tenor": tenors.get(time, time),
-                    **({} if np.isnan(strike) else {"strike": strike}),
-                    surface.column: value,
-                }
-            )
-    if isinstance(carry, FuturesCarry):
-        # A file may have one row for each tenor and strike.
-        merged: dict[object, Row] = {}
-        for row in rows:
-            merged.setdefault((row["tenor"], row.get("strike")), {}).update(row)
-        rows = sorted(merged.values(), key=lambda row: ("strike" in row, row["tenor"]))
-    return [{"model": model, **first, **one.fit.parameters}, *rows]
+        rows += vols
+    # A model's market has the same columns, whether or not it has a spot.
+    always = {} if model in FUTURES_MODELS else {"spot": None, "dividend": None}
+    return [{"model": model, **always, **first, **one.fit.parameters}, *rows]
 
 
 def _dated(tenor: float | None, as_of: date | None) -> date | float | None:
@@ -121,20 +117,12 @@ def market_frame(underlyings: list[FittedUnderlying], model: str, quotes: QuoteR
         rows += [{"underlying": one.name, **row} for row in own]
         as_of = quotes.as_of if any("future" in row for row in own) else None
         tenors += [_dated(row.get("tenor"), as_of) for row in own]
-    if len({type(tenor) for tenor in tenors if tenor is not None}) > 1:
-        tenors = [None if tenor is None else str(tenor) for tenor in tenors]  # type: ignore[misc]
-    frame = pl.DataFrame(rows, infer_schema_length=None).with_columns(tenor=pl.Series(tenors))
-    empty = {
-        name: pl.String if name == "contract_month" else pl.Float64
-        for name, kind in frame.schema.items()
-        if kind == pl.Null
-    }
-    first_names = [name for name in _FIRST_COLUMNS if name in frame.columns]
-    return frame.cast(pl.Schema(empty)).select(
-        *first_names,
-        pl.exclude(*first_names, *_LAST_COLUMNS),
-        *(name for name in _LAST_COLUMNS if name in frame.columns),
-    )
+    is_mixed = len({type(tenor) for tenor in tenors if tenor is not None}) > 1
+    cells = pl.Series([None if tenor is None else str(tenor) for tenor in tenors] if is_mixed else tenors)
+    frame = pl.DataFrame(rows, infer_schema_length=None).with_columns(tenor=cells).cast({pl.Null: pl.Float64})
+    frame = frame.with_columns(pl.col("^contract_month$").cast(pl.String))
+    leading, last = ([name for name in names if name in frame.columns] for names in (_FIRST_COLUMNS, _LAST_COLUMNS))
+    return frame.select(*leading, pl.exclude(leading + last), *last)
 
 
 def fit_frame(quotes: QuoteRows, underlyings: list[FittedUnderlying]) -> pl.DataFrame:

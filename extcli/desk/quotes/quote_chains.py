@@ -46,15 +46,15 @@ def _add_market(values: Terms, market: Underlying, has_prices: bool, remarks: Re
         raise CannotFit(f"its market data cannot be used: {market.fault}")
     times = np.nan_to_num(values["t1"])
     given = {name: market.at(name, times) for name in ("spot", "rate", "dividend")}
-    if "future" in market.quotes:
-        del given["spot"]
-    elif "forward" in market.quotes:
+    if "forward" in market.quotes:
         tenors, forwards = np.array(sorted(market.quotes["forward"].items())).T
         spot = np.fmax(_median(values["spot"]), 0) or given["spot"][0]
         curve = spot * np.exp(YieldCurve(tenors, np.log(forwards / spot) / tenors).accrued(times))
         # Beyond the curve's end, parity knows better.
         known = np.isnan(values["dividend"]) & ((times <= tenors[-1] + 1e-9) | (not has_prices))
         given["forward"] = np.where(known, curve, np.nan)
+    if "spot" not in market.quotes:
+        del given["spot"]  # the nearest forward or future stood in
     due = sorted(pair for pair in market.quotes.get("cash_dividend", {}).items() if min(pair) > 0)
     wanted = [name for name, column in given.items() if np.any(np.isnan(values[name]) & ~np.isnan(column))]
     wanted += ["futures"] * ("future" in market.quotes)
@@ -224,12 +224,8 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, for_futu
     if not (for_futures or has_curve or _is_on_futures(chain, name, month_cells.is_not_null().any(), remarks)):
         return _paid_upfront(chain, values["premium_style"])
     curve = NO_FUTURES if market is None or (_is_stale(market) and has_prices) else futures_of(market)
-    if (
-        (rule := rule_of(name))
-        and has_prices
-        and np.isnan(values["exercise"]).all()
-        and not np.any(values["premium_style"] > 0)
-    ):
+    is_unsaid = np.isnan(values["exercise"]).all() and not np.any(values["premium_style"] > 0)
+    if (rule := rule_of(name)) and has_prices and is_unsaid:
         remarks.warnings.append(
             f"the quotes were taken as European, but most listed options on {rule.name} are American; give --set "
             "exercise=american or european"
