@@ -7,8 +7,8 @@ from extcli.errors import ExtcliError, InputError, UsageError
 
 if TYPE_CHECKING:
     from extcli.commands.api import explain, greeks, implied, plot, price, solve_critical, validate
-    from extcli.commands.calibrate import calibrate
-    from extcli.commands.curve import curve
+    from extcli.commands.quotes.calibrate import calibrate
+    from extcli.commands.quotes.curve import curve
 
 __version__ = "0.3.0"
 __all__ = [
@@ -27,8 +27,8 @@ __all__ = [
     "validate",
 ]
 _MODULES = {
-    "calibrate": "calibrate",
-    "curve": "curve",
+    "calibrate": "quotes.calibrate",
+    "curve": "quotes.curve",
     **dict.fromkeys(("explain", "greeks", "implied", "plot", "price", "solve_critical", "validate"), "api"),
 }
 

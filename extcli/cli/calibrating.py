@@ -23,8 +23,8 @@ from extcli.cli.output import (
 from extcli.cli.running import guard_files, options_of
 from extcli.cli.summary import print_blocks, print_labelled
 from extcli.cli.tables import console_on, error_console, print_table
-from extcli.commands.calibrate import CalibrationRun
-from extcli.commands.curve import CurveRun
+from extcli.commands.quotes.calibrate import CalibrationRun
+from extcli.commands.quotes.curve import CurveRun
 from extcli.errors import UsageError
 from extcli.execution.run import Listeners
 from extcli.files.destination import is_standard_output, make_folder, protect_inputs

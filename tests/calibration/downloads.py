@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 import QuantLib as ql
 
-from extcli.commands.calibrate import CalibrationRun
+from extcli.commands.quotes.calibrate import CalibrationRun
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 

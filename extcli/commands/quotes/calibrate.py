@@ -12,7 +12,7 @@ import polars as pl
 from extcli.calibration.chain import CannotFit, Remarks
 from extcli.calibration.fitting import FITTED_MODELS, FUTURES_MODELS, Fit, FitTask, fixable, not_fitted
 from extcli.commands.api import CommonOptions, options_of
-from extcli.commands.extension_range import with_extension_range
+from extcli.commands.quotes.extension_range import with_extension_range
 from extcli.desk.book_files import BookFiles
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying

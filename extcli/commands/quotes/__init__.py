@@ -1,0 +1,1 @@
+"""The commands that turn quotes into market files."""
