@@ -1,6 +1,6 @@
 """A file of quotes as arrays: each quote's terms, the one price that stands for it, and what cannot be read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -10,21 +10,25 @@ import polars as pl
 
 from extcli.calibration.chain import LeftOut
 from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.desk.book_files import BookFiles
 from extcli.desk.quotes.contract_names import named_by_file, parse_contract, spot_in_titles
 from extcli.errors import InputError
-from extcli.files.dialect import ReadingLog
+from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.findings import Findings
 from extcli.files.headers import field_named, near_miss, squash
 from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.presets import Presets
 from extcli.files.ranges import check_range
+from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array, Terms, equal_rows
-from extcli.schema.fields import Kind
+from extcli.schema.fields import FileKind, Kind
 from extcli.schema.inputs import TRADES
 from extcli.schema.quotes import PRICES, QUOTE_FIELDS, QUOTES
 from extcli.schema.reasons import ERROR, Reason
 
 _NUMBERS = [name for name, declared in QUOTE_FIELDS.items() if declared.kind is not Kind.TEXT]
-_OPTIONAL = ("weight", "exercise", "spot", "underlying_price", "rate", "dividend", "forward", "premium_unit", "as_of")
+_OPTIONAL = ("weight", "exercise", "spot", "underlying_price", "rate", "dividend", "forward", "as_of")
+_OPTIONAL_CHOICES = ("premium_unit", "premium_style", "day_count")
 LEAST_PERCENT = 5.0
 """Volatilities whose median is above this are percentages."""
 
@@ -33,11 +37,13 @@ LEAST_PERCENT = 5.0
 class QuoteRows:
     cells: pl.DataFrame
     values: Terms
-    """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto` and `is_listed`."""
+    """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto`, `is_listed` and
+    `tenor`, the expiry as a market file counts it."""
     underlyings: pl.Series
     groups: list[Array]
     """Each underlying's rows, in the order of their first."""
     series: Array
+    contract_months: pl.Series
     left_out: Array
     faults: pl.Series
     """The message of each quote that cannot be read."""
@@ -127,6 +133,8 @@ def _count_years(values: Terms, as_of: date | None) -> None:
     values["t1"] = np.where(np.isnan(values["t1"]), values["days_to_expiry"] / 365, values["t1"])
     # As a market file's tenors are read.
     values["t1"] = np.round(values["t1"], 14)
+    by_date = np.round((values["expiry"] - _day_number(as_of)) / 365, 14)
+    values["tenor"] = np.where(np.isfinite(by_date), by_date, values["t1"])
 
 
 def _choose_prices(values: Terms, groups: list[Array]) -> None:
@@ -152,7 +160,7 @@ def _choose_prices(values: Terms, groups: list[Array]) -> None:
 
 def _checked(rows: ParsedBatch, values: Terms, nameless: Array) -> Findings:
     """A fault counts only in a cell that the quote needs."""
-    needed = {name: ~np.isnan(values[name]) for name in (*PRICES, *_OPTIONAL, "day_count")}
+    needed = {name: ~np.isnan(values[name]) for name in (*PRICES, *_OPTIONAL, *_OPTIONAL_CHOICES)}
     needed["option_type"] = np.isnan(values["implied_vol"]) | ~np.isnan(values["option_type"])
     needed["strike"] = np.ones(len(rows), bool)
     needed["expiry"] = np.isnan(values["t1"])
@@ -219,6 +227,7 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
         underlyings,
         groups,
         pl.concat(series).str.to_uppercase().rank("dense").to_numpy().astype(int),
+        pl.concat(rows.text("contract_month") for rows in batches),
         left_out,
         message,
         _first_few(message.filter((severity > 0) & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),
@@ -232,8 +241,24 @@ def _first_few(messages: pl.Series, most: int = 3) -> list[str]:
     return [*messages.head(most), *more]
 
 
-def settings_for_quotes(settings: Mapping[str, Any], log: ReadingLog) -> dict[str, Any]:
-    """Without those that only a trade has, so that one `--config` serves `calibrate` and `price`."""
-    for_trades = [name for name in settings if field_named(TRADES, name) and not field_named(QUOTES, name)]
+def with_settings(
+    batches: Iterable[ParsedBatch],
+    kind: FileKind,
+    settings: Mapping[str, Any],
+    dialect: Dialect,
+    files: BookFiles,
+    log: ReadingLog,
+) -> list[ParsedBatch]:
+    """With `--set` applied, and their columns known to `files`.
+
+    A setting that only a trade has is passed over, so that one `--config` serves every command.
+    """
+    for_trades = [name for name in settings if field_named(TRADES, name) and not field_named(kind, name)]
     log.notes += [f"--set {name} was not used, since a quote has no such column" for name in for_trades]
-    return {name: value for name, value in settings.items() if name not in for_trades}
+    own = {name: value for name, value in settings.items() if name not in for_trades}
+    presets, filled = Presets(own, kind, dialect) if own else None, list[ParsedBatch]()
+    for rows in batches:
+        reading = Reading(dict(rows.cells.schema), iter([rows]), list(rows.columns.values()), {})
+        files.read(reading, kind)
+        filled += (presets.applied(reading) if presets else reading).batches
+    return filled

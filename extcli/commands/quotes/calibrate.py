@@ -10,24 +10,23 @@ import numpy as np
 import polars as pl
 
 from extcli.calibration.chain import CannotFit, Remarks
-from extcli.calibration.fitted_models import PARAMETRIC_MODELS, parameter_names
-from extcli.calibration.fitting import FITTED_MODELS, Fit, FitTask, not_fitted
+from extcli.calibration.fitting import FITTED_MODELS, FUTURES_MODELS, Fit, FitTask, fixable, not_fitted
 from extcli.commands.api import CommonOptions, options_of
+from extcli.commands.quotes.extension_range import with_extension_range
 from extcli.desk.book_files import BookFiles
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.chain_layout import read_chains
 from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_frame
 from extcli.desk.quotes.quote_chains import chain_of
-from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, settings_for_quotes
+from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, with_settings
 from extcli.errors import InputError, UsageError
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.execution.workers import Workers
 from extcli.files.headers import choice_of, field_named
-from extcli.files.parsed_batch import ParsedBatch, as_keys
+from extcli.files.parsed_batch import as_keys
 from extcli.files.presets import Presets
-from extcli.files.reading import Reading
 from extcli.numerics.arrays import Array
 from extcli.reports.calibration import FitSummary, fit_summary
 from extcli.schema.inputs import MARKET, MARKET_FIELDS
@@ -46,7 +45,7 @@ class Calibration:
         """Raises `InputError` if nothing was fitted."""
         if all(one.fit.error for one in self.underlyings):
             raise InputError("nothing was fitted: " + "; ".join(self.summary.errors[:3]))
-        return market_frame(self.underlyings, self.model, self.quotes.as_of)
+        return market_frame(self.underlyings, self.model, self.quotes)
 
     @cached_property
     def fit(self) -> pl.DataFrame:
@@ -71,7 +70,7 @@ class CalibrationRun(Run):
     ) -> None:
         super().__init__(options, listeners)
         self._source, self._model, self._draws = source, _model_named(model), draws
-        self._parameters = parameter_names(self._model) if self._model in PARAMETRIC_MODELS else []
+        self._parameters = fixable(self._model)
         for name in (name for name in fix if field_named(MARKET, name) not in self._parameters):
             known = f"it has {', '.join(self._parameters)}" if self._parameters else "it has none"
             raise UsageError(f"--fix {name}: {self._model} has no such parameter; {known}")
@@ -83,16 +82,6 @@ class CalibrationRun(Run):
         self._workers = super()._start_workers()
         return self._workers
 
-    def _read_quotes(self, files: BookFiles) -> list[ParsedBatch]:
-        dialect, settings = self.options.dialect, settings_for_quotes(self.options.set, self.log)
-        presets = Presets(settings, QUOTES, dialect) if settings else None
-        batches: list[ParsedBatch] = []
-        for rows in read_chains(self._source, dialect, self.log, self._stack):
-            reading = Reading(dict(rows.cells.schema), iter([rows]), list(rows.columns.values()), {})
-            files.read(reading, QUOTES)
-            batches += (presets.applied(reading) if presets else reading).batches
-        return batches
-
     def _open(self) -> None:
         options = self.options
         files = BookFiles(
@@ -100,7 +89,8 @@ class CalibrationRun(Run):
             options.dialect,
             self.log,
         )
-        batches = self._read_quotes(files)
+        chains = read_chains(self._source, options.dialect, self.log, self._stack)
+        batches = with_settings(chains, QUOTES, options.set, options.dialect, files, self.log)
         self._market: dict[str, Underlying] | None = None
         if options.market is not None:
             readings = files.read_each(options.market, MARKET)
@@ -132,7 +122,7 @@ class CalibrationRun(Run):
         market = self._market_of(name, remarks)
         try:
             with np.errstate(all="ignore"):
-                chain = chain_of(self._quotes, rows, market, remarks)
+                chain = chain_of(self._quotes, rows, market, self._model in FUTURES_MODELS, remarks)
         except CannotFit as refusal:
             return not_fitted(self._quotes.left_out[rows], str(refusal))
         return FitTask(chain, self._model, self._fixed, self._start(market), self._draws)
@@ -148,7 +138,7 @@ class CalibrationRun(Run):
             fit = task if isinstance(task, Fit) else next(waits)()
             found = fit.clean.remarks if fit.clean else Remarks()
             notes, doubts = read.notes + found.notes, read.warnings + found.warnings
-            underlyings.append(FittedUnderlying(name, rows, fit, notes, doubts))
+            underlyings.append(with_extension_range(FittedUnderlying(name, rows, fit, notes, doubts), quotes))
         summary = fit_summary(self._model, quotes, underlyings, self._fixed, self.summary)
         return Calibration(self._model, quotes, underlyings, summary)
 
