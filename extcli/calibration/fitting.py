@@ -139,7 +139,7 @@ class FitTask:
         )
 
     def _variances(self, clean: CleanChain, quotes: VolQuotes, options: Vanillas) -> tuple[Array, Array]:
-        if self.model in _SMILE_MODELS:
+        if self.model == "bs":
             return variances_on(_smiles(quotes), options)
         assert isinstance(carry := clean.carry, FuturesCarry)
         return variances_under(
@@ -181,7 +181,8 @@ class FitTask:
     def _fit(self, clean: CleanChain) -> Fit:
         chain, used = self.chain, usable_rows(clean.left_out)
         moves = np.zeros(len(chain))
-        if self.model in (*_SMILE_MODELS, *FUTURES_MODELS):
+        # On smiles, an option on a future reads only its own expiry's.
+        if self.model == "schwartz_smith" or (self.model == "bs" and not chain.futures):
             moves = _moves_for_slopes(chain, clean, partial(self._variances, clean))
         fit, vols_at = self._fitted(clean, quotes := _vol_quotes(chain, clean, moves))
         vols = np.full(len(chain), np.nan)

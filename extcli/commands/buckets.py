@@ -8,7 +8,6 @@ import polars as pl
 
 from extcli.commands.greeks import GREEK_TOLERANCE
 from extcli.commands.price import price_batch
-from extcli.conventions.contract_months import spell_contract_month
 from extcli.conventions.periods import CURVES
 from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, pillar_slopes, points_read
 from extcli.desk.trades.gathering import RoutedBatch, in_pieces
@@ -20,6 +19,7 @@ from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer, as_valued, report_failures
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.spelling.contract_months import spell_contract_month
 from extcli.market.quoted_curve import between_dates
 from extcli.numerics.arrays import Array, Terms, concatenated, take
 from extcli.reports.totals import SECOND_ASSETS

@@ -11,9 +11,9 @@ import numpy as np
 from extcli.calibration.chain import LeftOut
 from extcli.calibration.futures.prices import FuturesCarry
 from extcli.calibration.futures.term_structure import TermFit
-from extcli.conventions.contract_months import spell_contract_month
 from extcli.desk.quotes.fitted_files import ExtensionRange, FittedUnderlying
 from extcli.desk.quotes.quote_file import QuoteRows
+from extcli.files.spelling.contract_months import spell_contract_month
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.reports.charts import Chart, Panel, Points
 from extcli.reports.page import Tone

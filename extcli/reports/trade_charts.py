@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.contracts.contract import ACTIONS, Payoff, Rule
-from extcli.conventions.contract_months import spell_contract_month
 from extcli.engines.regions import is_critical, stretches
 from extcli.errors import ExtcliError
+from extcli.files.spelling.contract_months import spell_contract_month
 from extcli.numerics.arrays import Array
 from extcli.reports.charts import Chart, Panel
 from extcli.reports.trade_caption import BookedTrade, terms_line, title

@@ -103,7 +103,9 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
     else:
         extends = in_the_money == (contract.rule is Rule.IN_THE_MONEY)
     others = None if extended.alternatives is None else np.where(extends, extended.alternatives, vanilla)
-    estimate = Estimate(np.where(extends, extended.price, vanilla), vanilla, np.maximum(extended.error, left["error"]), others)
+    estimate = Estimate(
+        np.where(extends, extended.price, vanilla), vanilla, np.maximum(extended.error, left["error"]), others
+    )
     return _with_decision(estimate, np.where(extends, EXTEND, stops), breach)
 
 

@@ -207,6 +207,9 @@ class Route:
     def reads_between_dates(self, curve: str) -> bool:
         """If not, its price is exactly that on any curve with the same averages up to the trade's own dates."""
         model = self.dynamics
+        if curve == "vol" and self.futures and Need.PAYMENTS not in self.needs:
+            # Earlier tenors are quotes on other contracts, and say nothing of how an option's own one moves.
+            return False
         by_path = bool(self.needs & (Need.EARLY_EXERCISE | Need.EX_DATES)) or not model.martingale
         return (
             by_path

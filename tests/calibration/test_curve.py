@@ -9,9 +9,9 @@ import pytest
 import QuantLib as ql
 
 import extcli
-from extcli.conventions.contract_months import parse_contract_month
 from extcli.conventions.last_trading_days import rule_of
 from extcli.errors import InputError, UsageError
+from extcli.files.spelling.contract_months import parse_contract_month
 from tests.support import ROOT, run, table_of
 
 pytestmark = pytest.mark.filterwarnings("error")

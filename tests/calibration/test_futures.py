@@ -99,7 +99,7 @@ def test_american_options_without_forwards_show_their_futures():
     assert futures == pytest.approx([70, 68, 66.5, 65], abs=5e-3) and not found.summary.warnings
     assert (str(days[0]), *months) == ("2027-02-22", "2027-03", "2027-07", "2027-12", "2028-12")
     # The quotes are in cents.
-    assert priced(INPUTS / "no_forwards_book.csv", found.market)[:2] == pytest.approx([9.071, 9.071], abs=5e-3)
+    assert priced(INPUTS / "no_forwards_book.csv", found.market) == pytest.approx([9.071, 9.071, 17.206], abs=5e-3)
 
 
 def test_a_model_of_one_spot_does_not_take_futures_options_in_silence():

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import extcli
-from extcli.conventions.contract_months import parse_contract_month, spell_contract_month
+from extcli.files.spelling.contract_months import parse_contract_month, spell_contract_month
 from tests.futures.desk import (
     CALENDARS,
     PRICES,

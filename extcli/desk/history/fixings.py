@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from extcli.conventions.calendars import as_dates
-from extcli.conventions.contract_months import parse_contract_month, spell_contract_month
 from extcli.desk.history.history_file import HistoryFile, as_date, day_keys
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
+from extcli.files.spelling.contract_months import parse_contract_month, spell_contract_month
 from extcli.numerics.arrays import Array
 from extcli.schema.history import FIXINGS
 from extcli.schema.reasons import Reason

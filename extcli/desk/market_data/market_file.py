@@ -9,7 +9,6 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
-from extcli.conventions.contract_months import parse_contract_month
 from extcli.conventions.day_counts import DAY_COUNTS
 from extcli.conventions.periods import CURVES
 from extcli.desk.market_data.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, names_a_day, parse_tenor
@@ -20,6 +19,7 @@ from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
+from extcli.files.spelling.contract_months import parse_contract_month
 from extcli.files.spelling.dates import date_readings
 from extcli.files.spelling.readings import only
 from extcli.numerics.arrays import Array, equal_rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 
-from extcli.conventions.contract_months import parse_contract_month
+from extcli.files.spelling.contract_months import parse_contract_month
 from extcli.files.spelling.dates import month_named, parse_date
 
 _ROOT = r"(?P<root>[A-Z][A-Z0-9.]{0,9}?)"

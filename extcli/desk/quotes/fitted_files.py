@@ -12,8 +12,8 @@ from extcli.calibration.carry import Carry
 from extcli.calibration.chain import LeftOut
 from extcli.calibration.fitting import FUTURES_MODELS, Fit, StrikeRows
 from extcli.calibration.futures.prices import FuturesCarry
-from extcli.conventions.contract_months import spell_contract_month
 from extcli.desk.quotes.quote_file import QuoteRows
+from extcli.files.spelling.contract_months import spell_contract_month
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from extcli.conventions.calendars import as_dates
-from extcli.conventions.contract_months import spell_contract_month
 from extcli.conventions.last_trading_days import KNOWN, SAME_CONTRACT_DAYS, ExpiryRule, rule_of
 from extcli.desk.quotes.settlement_rows import Settlement, plain_name, price_column, settlements, valuation_date
 from extcli.errors import InputError
 from extcli.files.dialect import ReadingLog
 from extcli.files.headers import squash
 from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.spelling.contract_months import spell_contract_month
 
 _MOST_NAMED = 12
 

@@ -10,7 +10,6 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
-from extcli.conventions.contract_months import parse_contract_month
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.tenors import NO_TENOR, parse_tenor
 from extcli.desk.unread_columns import words_of
@@ -18,6 +17,7 @@ from extcli.errors import InputError
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
+from extcli.files.spelling.contract_months import parse_contract_month
 from extcli.files.spelling.readings import is_empty, is_failed_lookup
 from extcli.market.shifts import Shift
 from extcli.numerics.arrays import Array, equal_rows

@@ -11,9 +11,9 @@ import polars as pl
 from extcli.contracts.declaration import NOTICE_COLUMNS
 from extcli.contracts.deliveries import DELIVERY_COLUMNS
 from extcli.conventions.calendars import calendar_named
-from extcli.conventions.contract_months import parse_contract_month
 from extcli.desk.market_data.tenors import days_to
 from extcli.desk.trades.routing import DELIVERS, PERPETUAL, DatedBatch, product_codes
+from extcli.files.spelling.contract_months import parse_contract_month
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import ON_FUTURES

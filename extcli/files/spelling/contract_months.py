@@ -26,7 +26,7 @@ def parse_contract_month(text: str, as_of: date | None) -> int:
         r"(?P<month>\d\d?)[-/. ](?P<year>\d{4})", text
     ):
         month, year = int(match["month"]), match["year"]
-    elif (match := re.fullmatch(r"(?:\w{1,3} )?([a-z]{3,9})[-/.' ]*(\d{4}|\d\d)", text)) and month_named(match[1]):
+    elif (match := re.fullmatch(r"(?:\w{1,3} )?([a-z]{3,9})[-/.' ]*(\d{4}|\d\d?)", text)) and month_named(match[1]):
         month, year = month_named(match[1]), match[2]
     elif match := re.fullmatch(rf"/?[a-z]{{0,3}} ?([{_CODES}]) ?(\d{{4}}|\d\d?)", text):
         month, year = _CODES.index(match[1]) + 1, match[2]
