@@ -7,7 +7,7 @@ import numpy as np
 
 from extcli.calibration.chain import CannotFit, Chain, Dividends, Remarks
 from extcli.calibration.early_exercise import Vanillas, american_vols, exercise_premium
-from extcli.calibration.parity import Pairs, Parity, fit_parity
+from extcli.calibration.parity import Pairs, Parity, fit_parity, repeated_median_slope
 from extcli.market.curves import YieldCurve
 from extcli.numerics.arrays import Array, equal_rows, take
 
@@ -20,6 +20,10 @@ _VAGUE_RATE = 0.01
 UNSEEN_RATE = 0.19
 """An error about as large as before any quote was seen."""
 _BUMP = 1e-3
+_YIELD_ROOM, _LARGEST_SEASON = 0.005, 0.06
+"""Of the spot: by how much a year's dividends may change, and the most that goes ex in one season."""
+_LARGEST_LATE_MOVE = 0.25
+"""In the log of the spot, between its close and the quotes."""
 
 
 @dataclass(frozen=True)
@@ -58,13 +62,13 @@ def by_expiry(values: Array, groups: list[Array]) -> Array:
     )
 
 
-def _twins(chain: Chain) -> tuple[Array, Array]:
+def twins(chain: Chain, nearest_only: bool = True) -> tuple[Array, Array]:
     """The calls and their puts, where both have a price."""
     priced = np.flatnonzero(~np.isnan(chain.prices))
     order = priced[np.lexsort((-chain.signs[priced], chain.strikes[priced], chain.times[priced]))]
     first = np.flatnonzero((np.diff(chain.times[order]) == 0) & (np.diff(chain.strikes[order]) == 0))
     calls, puts = order[first], order[first + 1]
-    if not chain.american.any():
+    if not (nearest_only and chain.american.any()):
         return calls, puts
     straddles = chain.prices[calls] + chain.prices[puts]
     nearest = [
@@ -102,7 +106,7 @@ def _exercise_gap(calls: Chain, puts: Chain, guess: Carry, forwards: Array, rate
 
 
 def parity_of(chain: Chain, given: Carry) -> tuple[Parity, Array]:
-    calls, puts = _twins(chain)
+    calls, puts = twins(chain)
     widths = chain.half_spreads[calls] + chain.half_spreads[puts]
     expiries = np.searchsorted(given.times, chain.times[calls])
     pairs = Pairs(expiries, chain.strikes[calls], chain.prices[calls], chain.prices[puts], widths)
@@ -205,6 +209,27 @@ def compare_rates(chain: Chain, given: Carry, remarks: Remarks) -> None:
         )
 
 
+def _doubt_turns(carry: Carry, doubts: Array, remarks: Remarks) -> None:
+    """Of the forwards from parity, which have `doubts`. Dividends come in seasons, but none is paid back, and one
+    year's are much like the last one's."""
+    rows = np.flatnonzero(~np.isnan(doubts))
+    if rows.size < 3:
+        return
+    times, forwards = carry.times[rows], carry.forward_at(carry.times[rows])
+    paid, spans, errors = carry.yields[rows] * times, np.diff(times), doubts[rows] / forwards
+    steps, room = np.diff(paid), errors[1:] + errors[:-1] + _YIELD_ROOM * (1 + spans)
+    least = min(float(np.median(steps / spans)), 0) * spans
+    so_far = np.maximum(paid[:-1] / times[:-1], 0) * np.maximum(spans, 1)
+    most = np.where(times[:-1] > 0.9, so_far, so_far + _LARGEST_SEASON)
+    if (excess := np.maximum(least - steps, steps - most) - room).max() > 0:
+        at = int(np.argmax(excess))
+        remarks.warnings.append(
+            f"the forward turns against its neighbours, from {forwards[at]:.6g} at t1={times[at]:.4g} to "
+            f"{forwards[at + 1]:.6g} at t1={times[at + 1]:.4g}; if quotes are stale, give a column last_trade_date or "
+            "remove them, and give a large cash dividend with --market"
+        )
+
+
 def _filled(yields: Array, times: Array, sound: Array, has_prices: bool, remarks: Remarks) -> Array:
     if (unknown := np.isnan(yields)).all():
         text = "no dividend was given and parity shows none, so the yield is 0"
@@ -217,13 +242,37 @@ def _filled(yields: Array, times: Array, sound: Array, has_prices: bool, remarks
     return np.where(unknown, YieldCurve(times[sound & ~unknown], yields[sound & ~unknown]).at(times), yields)
 
 
-def find_carry(chain: Chain, remarks: Remarks) -> tuple[Carry, Array]:
+def _spot_of_the_quotes(carry: Carry, forwards: Array) -> float:
+    """Where the nearest forwards lead back to, if the given spot would cost expiries that this one keeps; or NaN."""
+    rows = np.flatnonzero(~np.isnan(forwards))[:5]
+    if not rows.size:
+        return np.nan
+    times, rates, escrows = carry.times[rows], carry.rates[rows], carry.escrow(carry.times[rows])
+    logs = np.log(forwards[rows] + escrows) - rates * times
+    slope = repeated_median_slope(times, logs) if rows.size > 1 else 0.0
+    spot = float(np.exp(np.median(logs - slope * times)))
+    lost, still_lost = (np.sum(np.abs(logs - np.log(one)) > LARGEST_YIELD * times) for one in (carry.spot, spot))
+    return spot if lost > still_lost and abs(np.log(spot / carry.spot)) < _LARGEST_LATE_MOVE else np.nan
+
+
+def find_carry(chain: Chain, remarks: Remarks, trusts_spot: bool = False) -> tuple[Carry, Array]:
     """Of quotes that are fit for use, with no two alike; and for each, whether it breaks parity.
 
     An expiry whose rate or yield is out of reach is left out.
     """
     given, groups = given_carry(chain, remarks), equal_rows(chain.times)
     parity, off_parity = parity_of(chain, given)
+    is_free = np.isnan(chain.forwards).all() and np.isnan(given.yields + given.rates).all() and not chain.from_coins
+    if (
+        is_free
+        and not trusts_spot
+        and (spot := _spot_of_the_quotes(replace(given, rates=parity.rates), parity.forwards)) > 0
+    ):
+        remarks.cautions.append(
+            f"the spot is given as {given.spot:.8g}, but the quotes were made at {spot:.6g}, which the market has; it "
+            "moved after the close, or a cash dividend is about to go ex and belongs in --market"
+        )
+        return find_carry(replace(chain, spots=np.full(len(chain), float(f"{spot:.6g}"))), remarks, True)
     spots, stated, listed = (by_expiry(one, groups) for one in (chain.spots, chain.forwards, chain.listed_forwards))
     times, paired, has_rate = given.times, ~np.isnan(parity.forwards), ~np.isnan(given.rates)
     forwards = np.where(np.isnan(stated), np.where(paired, parity.forwards, listed), stated)
@@ -258,4 +307,6 @@ def find_carry(chain: Chain, remarks: Remarks) -> tuple[Carry, Array]:
         misses = np.log(carry.forward_at(carry.times) / forwards[sound]) / carry.times
         carry = replace(carry, yields=carry.yields + np.where(found & np.isfinite(misses), misses, 0))
     _compare_with_parity(chain, given, carry, parity, remarks)
+    if not chain.from_coins:
+        _doubt_turns(carry, np.where(np.isnan(stated) & ~by_yield, parity.forward_doubts, np.nan)[sound], remarks)
     return replace(carry, is_of_forwards=bool(np.isnan(given.spot) and not np.isnan(stated).all())), off_parity

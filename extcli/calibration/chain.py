@@ -8,6 +8,11 @@ import numpy as np
 
 from extcli.numerics.arrays import Array
 
+TAKEN_AS_EUROPEAN = (
+    "the quotes were taken as European, but listed stock options are American, as are most on futures; give --set "
+    "exercise=american or european"
+)
+
 
 class LeftOut(IntEnum):
     label: str
@@ -28,24 +33,26 @@ class LeftOut(IntEnum):
     NO_ASK = 6, "without an ask", "zero ask, or none"
     CROSSED = 7, "crossed", "crossed: the bid is above the ask"
     OLD_TRADE = 8, "stale", "stale: its last trade was on an earlier day"
-    NO_WEIGHT = 9, "of no weight", "its weight is 0"
-    OTHER_SERIES = 10, "of a second series", "another series expires on the same day, and that one is fitted"
-    DUPLICATE = 11, "duplicate", "duplicate: another quote has the same expiry, strike and side"
-    NO_FORWARD = 12, "without a forward", "its expiry's forward is too far from the spot for so short a time"
-    NO_FUTURE = 13, "without a future", "its expiry's future has no price"
-    LATER_CONTRACT = 14, "on a later contract", "its future is not the nearest one that lasts to its expiry"
-    AWAY = 15, "away from the money", "away from the money: the model is fitted at the money"
-    BELOW_INTRINSIC = 16, "arbitrageable", "arbitrage: the price is below the option's intrinsic value"
-    ABOVE_CEILING = 17, "arbitrageable", "arbitrage: the price is above the most that the option can pay"
-    OFF_PARITY = 18, "stale", "stale: with its twin, it misses put-call parity by more than their spreads"
-    IN_THE_MONEY = 19, "in the money", "in the money: the out-of-the-money side is fitted"
-    VAGUE = 20, "too wide", "too wide, or too little time value, to determine a volatility"
-    TOO_HIGH = 21, "above 500%", "its volatility is above 500%"
-    OFF_SMILE = 22, "stale", "stale: far off the smile that its neighbours lie on"
-    NOT_MONOTONE = 23, "arbitrageable", "arbitrage: a vertical spread with a nearby strike is free money"
-    NOT_CONVEX = 24, "arbitrageable", "arbitrage: a butterfly with nearby strikes has a negative price"
-    CALENDAR = 25, "arbitrageable", "arbitrage: a calendar spread with another expiry has a negative price"
-    NOT_FITTED = 26, "not fitted", "its underlying could not be fitted"
+    OLD_QUOTE = 9, "stale", "stale: it has not traded lately, and misses the parity of those that have"
+    NO_WEIGHT = 10, "of no weight", "its weight is 0"
+    OTHER_SERIES = 11, "of a second series", "another series expires on the same day, and that one is fitted"
+    ADJUSTED = 12, "of an adjusted series", "its series was adjusted, and delivers something else than the standard one"
+    DUPLICATE = 13, "duplicate", "duplicate: another quote has the same expiry, strike and side"
+    NO_FORWARD = 14, "without a forward", "its expiry's forward is too far from the spot for so short a time"
+    NO_FUTURE = 15, "without a future", "its expiry's future has no price"
+    LATER_CONTRACT = 16, "on a later contract", "its future is not the nearest one that lasts to its expiry"
+    AWAY = 17, "away from the money", "away from the money: the model is fitted at the money"
+    BELOW_INTRINSIC = 18, "arbitrageable", "arbitrage: the price is below the option's intrinsic value"
+    ABOVE_CEILING = 19, "arbitrageable", "arbitrage: the price is above the most that the option can pay"
+    OFF_PARITY = 20, "stale", "stale: with its twin, it misses put-call parity by more than their spreads"
+    IN_THE_MONEY = 21, "in the money", "in the money: the out-of-the-money side is fitted"
+    VAGUE = 22, "too wide", "too wide, or too little time value, to determine a volatility"
+    TOO_HIGH = 23, "above 500%", "its volatility is above 500%"
+    OFF_SMILE = 24, "stale", "stale: far off the smile that its neighbours lie on"
+    NOT_MONOTONE = 25, "arbitrageable", "arbitrage: a vertical spread with a nearby strike is free money"
+    NOT_CONVEX = 26, "arbitrageable", "arbitrage: a butterfly with nearby strikes has a negative price"
+    CALENDAR = 27, "arbitrageable", "arbitrage: a calendar spread with another expiry has a negative price"
+    NOT_FITTED = 28, "not fitted", "its underlying could not be fitted"
 
 
 @dataclass
@@ -54,6 +61,12 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    """They put prices on the market in doubt, and are stored with it."""
+    cautions: list[str] = field(default_factory=list)
+    """Warnings that do not."""
+
+    def __add__(self, other: "Remarks") -> "Remarks":
+        return Remarks(self.notes + other.notes, self.warnings + other.warnings, self.cautions + other.cautions)
 
 
 @dataclass(frozen=True)
@@ -96,12 +109,16 @@ class Chain:
     forwards: Array
     listed_forwards: Array
     """What an exchange shows beside a quote. Put-call parity wins over it."""
+    ages: Array
+    """Days from its last trade to the chain's latest."""
     left_out: Array
     tick: float
     """To which `premiums` are rounded."""
     dividends: Dividends
     from_coins: bool = False
     """The prices were in units of the asset, and have been multiplied by the spot."""
+    may_be_american: bool = False
+    """Nothing says how the options are exercised."""
     futures: Futures | None = None
     """If the options are on futures."""
     contracts: Array | None = None

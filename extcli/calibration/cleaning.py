@@ -7,9 +7,10 @@ import numpy as np
 
 from extcli.calibration.arbitrage import Bands, contradicted
 from extcli.calibration.carry import Carry, find_carry
-from extcli.calibration.chain import CannotFit, Chain, LeftOut, Remarks
+from extcli.calibration.chain import TAKEN_AS_EUROPEAN, CannotFit, Chain, LeftOut, Remarks
 from extcli.calibration.early_exercise import american_vols
 from extcli.calibration.futures.prices import find_futures
+from extcli.calibration.stale_pairs import outdated
 from extcli.numerics.arrays import Array, equal_rows, take
 
 HIGHEST_VOL = 5.0
@@ -27,6 +28,8 @@ _TWO_SIDED = 0.5
 class CleanChain:
     """One entry for each of the chain's quotes."""
 
+    chain: Chain
+    """With its prices as they were fitted."""
     carry: Carry
     forwards: Array
     vols: Array
@@ -145,12 +148,24 @@ def _doubts(left_out: Array) -> Iterator[str]:
         yield f"{impossible.mean():.0%} of the quotes allow arbitrage; check the sides, the units and the date"
 
 
+def _look_european(chain: Chain, carry: Carry) -> bool:
+    """No American option is offered for less than its exercise pays. A few may be stale, and the spot a little off."""
+    spots = carry.exercised_for(chain.times)
+    payoffs, offers = chain.signs * (spots - chain.strikes), chain.prices + chain.half_spreads
+    cheap = np.sum(offers < payoffs - 0.002 * spots)
+    return bool(cheap >= max(3, 0.05 * np.sum(payoffs > 0)))
+
+
 def cleaned(chain: Chain) -> CleanChain:
     left_out = screened(chain)
+    usable = usable_rows(left_out)
+    left_out[usable[outdated(take(chain, usable))]] = LeftOut.OLD_QUOTE
     usable = usable_rows(left_out)
     chain = _at_given_rates(chain, usable)
     remarks, off_parity = Remarks(), np.zeros(len(chain), bool)
     carry, off_parity[usable] = (find_futures if chain.futures else find_carry)(take(chain, usable), remarks)
+    if chain.may_be_american and not _look_european(take(chain, usable), carry):
+        remarks.warnings.append(TAKEN_AS_EUROPEAN)
     dated = np.isin(chain.times, carry.times)
     _leave(left_out, ~dated, LeftOut.NO_FUTURE if chain.futures else LeftOut.NO_FORWARD)
     forwards = np.where(dated, carry.forward_at(chain.times), np.nan)
@@ -182,4 +197,4 @@ def cleaned(chain: Chain) -> CleanChain:
         left_out[rows] = contradicted(take(bands, rows))
     bid_vols, ask_vols = (np.where(has_spread & (ends > 0) & (ends < np.inf), ends, np.nan) for ends in (lows, highs))
     remarks.warnings += _doubts(left_out)
-    return CleanChain(carry, forwards, vols, bid_vols, ask_vols, left_out, remarks)
+    return CleanChain(chain, carry, forwards, vols, bid_vols, ask_vols, left_out, remarks)

@@ -64,7 +64,7 @@ class _Line:
     """Of a point's miss, in its widths."""
 
 
-def _repeated_median_slope(x: Array, y: Array) -> float:
+def repeated_median_slope(x: Array, y: Array) -> float:
     """Siegel (1982): it stands half the points being wrong."""
     others = ~np.eye(x.size, dtype=bool)
     rises, runs = ((values[:, None] - values)[others].reshape(x.size, -1) for values in (y, x))
@@ -76,7 +76,7 @@ def _robust_line(x: Array, y: Array, widths: Array, straddles: Array) -> _Line:
         return _Line(x[0], y[0], 0.0, 0.0, np.inf)
     kept = np.argsort(straddles, kind="stable")[:_CORE]
     widths = np.maximum(widths, np.median(widths[kept]) / 2)  # a locked market is no surer than the others
-    slope = _repeated_median_slope(x[kept], y[kept])
+    slope = repeated_median_slope(x[kept], y[kept])
     misses = y - slope * x - np.median((y - slope * x)[kept])
     for _ in range(4):
         scores = np.abs(misses) / widths

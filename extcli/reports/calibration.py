@@ -23,6 +23,9 @@ _POOR_FIT = 0.1
 """The root mean square error, over the mean volatility."""
 _WIDE_RANGE = 0.1
 """Of an extension's value."""
+_ROUNDING = 1e-7
+_ENOUGH_EXPIRIES = 3
+"""With fewer, a parameter that the quotes leave open changes the prices at other dates."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,15 @@ class Misses:
     worst_error: float
     """The model's less the market's."""
     inside_bid_ask: float | None
-    """The share of those that have a bid and an ask."""
+    """Priced again on the market that is written, the share of those that have a bid and an ask."""
+
+
+@dataclass(frozen=True)
+class Repricing:
+    """Of the quotes with a bid and an ask that were priced again, used or not."""
+
+    quotes: int
+    inside_bid_ask: float
 
 
 @dataclass(frozen=True)
@@ -76,6 +87,9 @@ class UnderlyingFit:
     notes: list[str]
     warnings: list[str]
     error: str | None
+    repriced: Repricing | None
+    fit_warnings: list[str]
+    """Those of the warnings that put prices on the market in doubt."""
 
 
 @dataclass(frozen=True)
@@ -118,17 +132,25 @@ class FitSummary:
         }
 
 
+def _repricing(one: FittedUnderlying, rows: Array) -> Repricing | None:
+    if one.prices is None or one.fit.clean is None:
+        return None
+    bids, asks, prices = one.fit.clean.chain.bids[rows], one.fit.clean.chain.asks[rows], one.prices[rows]
+    inside = (np.abs(prices - (bids + asks) / 2) <= (asks - bids) / 2 + _ROUNDING * asks)[
+        ~np.isnan(prices + bids + asks)
+    ]
+    return Repricing(inside.size, float(inside.mean())) if inside.size else None
+
+
 def _misses(one: FittedUnderlying, quotes: QuoteRows, rows: Array) -> Misses:
     clean, model_vols = one.fit.clean, one.fit.model_vols
     assert clean is not None and model_vols is not None
-    errors, vols = model_vols[rows] - clean.vols[rows], model_vols[rows]
-    quoted = ~np.isnan(quotes.values["bid"][one.rows[rows]])
+    errors = model_vols[rows] - clean.vols[rows]
     if (term := one.fit.term) is not None:
         # The market gives each expiry's volatility back. What tells of the fit is how near the factors come.
         fitted = np.isin(term.quotes.times, quotes.values["t1"][one.rows[rows]])
-        errors, quoted = (term.fitted_vols - term.quotes.vols)[fitted], np.zeros(0, bool)
-    outside = (vols < clean.bid_vols[rows] - 1e-9) | (vols > clean.ask_vols[rows] + 1e-9)
-    inside = float(np.mean(~outside[quoted])) if quoted.any() else None
+        errors = (term.fitted_vols - term.quotes.vols)[fitted]
+    inside = None if term or (found := _repricing(one, rows)) is None else found.inside_bid_ask
     return Misses(rows.size, float(np.sqrt(np.mean(errors**2))), float(errors[np.argmax(np.abs(errors))]), inside)
 
 
@@ -165,7 +187,7 @@ def _doubts_of_extension(term: TermFit, extension: ExtensionRange) -> Iterator[s
 
 
 def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> UnderlyingFit:
-    fit, warnings = one.fit, list(one.warnings)
+    fit, warnings, cautions = one.fit, list(one.remarks.warnings), list(one.remarks.cautions)
     reasons = Counter(LeftOut(code).label for code in fit.left_out.tolist() if code)
     spot, misses, expiries = None, None, []
     if fit.error is None and fit.clean is not None:
@@ -176,14 +198,15 @@ def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> Und
         if not misses.rms_error <= _POOR_FIT * fit.clean.vols[used].mean():
             warnings.append(f"{model} fits poorly, with an error of {100 * misses.rms_error:.2f} volatility points")
     if fit.on_bound:
-        warnings.append(f"on a bound: {', '.join(fit.on_bound)}")
+        cautions.append(f"on a bound: {', '.join(fit.on_bound)}")
     if fit.term and one.extension:
         warnings += _doubts_of_extension(fit.term, one.extension)
     elif fit.undetermined:
-        warnings.append(f"not determined by the quotes: {', '.join(fit.undetermined)}; --fix holds a parameter")
+        text = f"not determined by the quotes: {', '.join(fit.undetermined)}; --fix holds a parameter"
+        (warnings if len(expiries) < _ENOUGH_EXPIRIES else cautions).append(text)
     return UnderlyingFit(
         underlying=one.name,
-        status="error" if fit.error else "warning" if warnings else "ok",
+        status="error" if fit.error else "warning" if warnings or cautions else "ok",
         quotes=one.rows.size,
         left_out=dict(reasons.most_common()),
         spot=spot,
@@ -195,9 +218,11 @@ def _underlying_fit(model: str, one: FittedUnderlying, quotes: QuoteRows) -> Und
         error_limit=fit.term.error_limit if fit.term else None,
         parameter_ranges=fit.term.ranges if fit.term else {},
         extension=one.extension,
-        notes=one.notes + ["the market has the forwards, and no spot or dividend"] * fit.has_no_spot,
-        warnings=warnings,
+        notes=one.remarks.notes + ["the market has the forwards, and no spot or dividend"] * fit.has_no_spot,
+        warnings=warnings + cautions,
         error=fit.error,
+        repriced=_repricing(one, np.arange(one.rows.size)),
+        fit_warnings=warnings,
     )
 
 

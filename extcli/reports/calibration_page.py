@@ -58,6 +58,8 @@ def _expiry_table(one: UnderlyingFit) -> Table:
         return Numeral("" if value is None else f"{value:.3f}")
 
     forwards = evenly(expiry.forward for expiry in one.expiries)
+    if all(1 <= expiry.forward < 10 for expiry in one.expiries):  # an exchange rate needs its pips
+        forwards = [Numeral(f"{expiry.forward:.4f}") for expiry in one.expiries]
     rows: list[tuple[object, ...]] = [
         (expiry.label, expiry.contract_month, forward, _percent(expiry.rate, 2), _percent(expiry.dividend, 2))
         + (_percent(expiry.money_vol, 2), factor(expiry.season), factor(expiry.scale), *_miss_cells(expiry.misses))
@@ -97,6 +99,11 @@ def details(summary: FitSummary, one: UnderlyingFit) -> Section:
     ]
     headers = ("parameter", "value", *(("low", "high") if one.parameter_ranges else ()), "note")
     blocks += [_expiry_table(one), *([_table(headers, rows)] if rows else []), *_what_is_open(one)]
+    if (again := one.repriced) is not None:
+        count = counted(again.quotes, "quote")
+        blocks.append(
+            Note(f"Of {count} priced again on this market, {again.inside_bid_ask:.0%} are inside bid and ask.")
+        )
     spot = f"spot {one.spot:.8g}, " if one.spot else ""
     return Section(f"{one.underlying}: {spot}{one.misses.used:,} of {one.quotes:,} quotes used", blocks)
 

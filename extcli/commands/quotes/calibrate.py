@@ -13,11 +13,14 @@ from extcli.calibration.chain import CannotFit, Remarks
 from extcli.calibration.fitting import FITTED_MODELS, FUTURES_MODELS, Fit, FitTask, fixable, not_fitted
 from extcli.commands.api import CommonOptions, options_of
 from extcli.commands.quotes.extension_range import with_extension_range
+from extcli.commands.quotes.repricing import repriced
 from extcli.desk.book_files import BookFiles
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.chain_layout import read_chains
-from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_frame
+from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_frame, with_fit_warnings
+from extcli.desk.quotes.fx.by_strike import by_strike
+from extcli.desk.quotes.fx.sheet import is_by_delta
 from extcli.desk.quotes.quote_chains import chain_of
 from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, with_settings
 from extcli.errors import InputError, UsageError
@@ -30,7 +33,7 @@ from extcli.files.presets import Presets
 from extcli.numerics.arrays import Array
 from extcli.reports.calibration import FitSummary, fit_summary
 from extcli.schema.inputs import MARKET, MARKET_FIELDS
-from extcli.schema.quotes import QUOTES
+from extcli.schema.quotes import FX_QUOTES, QUOTES
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ class Calibration:
         """Raises `InputError` if nothing was fitted."""
         if all(one.fit.error for one in self.underlyings):
             raise InputError("nothing was fitted: " + "; ".join(self.summary.errors[:3]))
-        return market_frame(self.underlyings, self.model, self.quotes)
+        doubts = {one.underlying: one.fit_warnings for one in self.summary.underlyings if not one.error}
+        return with_fit_warnings(market_frame(self.underlyings, self.model, self.quotes), doubts)
 
     @cached_property
     def fit(self) -> pl.DataFrame:
@@ -85,18 +89,26 @@ class CalibrationRun(Run):
     def _open(self) -> None:
         options = self.options
         files = BookFiles(
-            lambda source, kind, dialect: source if kind is QUOTES else self._read(source, kind, dialect),
+            lambda source, kind, dialect: source if kind is not MARKET else self._read(source, kind, dialect),
             options.dialect,
             self.log,
         )
         chains = read_chains(self._source, options.dialect, self.log, self._stack)
-        batches = with_settings(chains, QUOTES, options.set, options.dialect, files, self.log)
+        if (by_delta := any(map(is_by_delta, chains))) and not all(map(is_by_delta, chains)):
+            raise InputError("some files have quotes by delta, and others by strike; calibrate each kind by itself")
+        batches = with_settings(
+            chains, FX_QUOTES if by_delta else QUOTES, options.set, options.dialect, files, self.log
+        )
         self._market: dict[str, Underlying] | None = None
         if options.market is not None:
             readings = files.read_each(options.market, MARKET)
             self._market = MarketData(readings, options.as_of, options.date_order).by_key
         self.log.warnings += files.unmatched_options()
         self.summary.unread = files.unread
+        self._remarks: dict[str, Remarks] = {}
+        if by_delta:
+            markets = self._market or {}
+            batches = [by_strike(rows, options.as_of, options.date_order, markets, self._remarks) for rows in batches]
         self._quotes = quote_rows(batches, options.as_of, self.log)
         self.log.warnings += self._quotes.warnings
 
@@ -104,7 +116,7 @@ class CalibrationRun(Run):
         if self._market is None:
             return None
         if (market := self._market.get(as_keys(pl.Series([name]))[0])) is None:
-            remarks.warnings.append("the market has no such underlying")
+            remarks.cautions.append("the market has no such underlying")
         return market
 
     def _start(self, market: Underlying | None) -> dict[str, float]:
@@ -136,9 +148,10 @@ class CalibrationRun(Run):
         underlyings = []
         for (name, rows, read), task in zip(named, tasks, strict=True):
             fit = task if isinstance(task, Fit) else next(waits)()
-            found = fit.clean.remarks if fit.clean else Remarks()
-            notes, doubts = read.notes + found.notes, read.warnings + found.warnings
-            underlyings.append(with_extension_range(FittedUnderlying(name, rows, fit, notes, doubts), quotes))
+            of_file = quotes.remarks + self._remarks.get(as_keys(pl.Series([name]))[0], Remarks())
+            remarks = of_file + read + (fit.clean.remarks if fit.clean else Remarks())
+            underlyings.append(with_extension_range(FittedUnderlying(name, rows, fit, remarks), quotes))
+        underlyings = repriced(underlyings, self._model, quotes, self.options.workers)
         summary = fit_summary(self._model, quotes, underlyings, self._fixed, self.summary)
         return Calibration(self._model, quotes, underlyings, summary)
 

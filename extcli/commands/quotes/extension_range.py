@@ -5,11 +5,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from extcli.calibration.chain import Remarks
 from extcli.calibration.futures.at_the_money import extension_months
 from extcli.calibration.futures.prices import FuturesCarry
 from extcli.commands.api import price
 from extcli.desk.quotes.fitted_files import ExtensionRange, FittedUnderlying, market_rows
 from extcli.desk.quotes.quote_file import QuoteRows
+
+
+def _cautioned(one: FittedUnderlying, text: str) -> FittedUnderlying:
+    return replace(one, remarks=one.remarks + Remarks(cautions=[text]))
 
 
 def with_extension_range(one: FittedUnderlying, quotes: QuoteRows) -> FittedUnderlying:
@@ -18,7 +23,7 @@ def with_extension_range(one: FittedUnderlying, quotes: QuoteRows) -> FittedUnde
         return one
     assert isinstance(carry := one.fit.clean.carry, FuturesCarry)
     if not (months := extension_months(carry.futures)):
-        return replace(one, warnings=[*one.warnings, "the futures end too soon to show what an extension hangs on"])
+        return _cautioned(one, "the futures end too soon to show what an extension hangs on")
     deliveries = np.arange(months + 1, 2 * months + 1) / 12
     strike = float(carry.futures.prices[np.searchsorted(carry.futures.ends, deliveries)].mean())
     market = pl.DataFrame(market_rows(one, "schwartz_smith", quotes), infer_schema_length=None)
@@ -29,6 +34,6 @@ def with_extension_range(one: FittedUnderlying, quotes: QuoteRows) -> FittedUnde
         pl.DataFrame(book, infer_schema_length=None), market=market.with_columns(underlying=pl.lit(one.name)), workers=1
     )
     for message in results.filter(status="error")["message"].head(1):
-        return replace(one, warnings=[*one.warnings, f"a swap cannot be priced on this market: {message}"])
+        return _cautioned(one, f"a swap cannot be priced on this market: {message}")
     values = ((results["price"][1:] - results["price"][0]) / months).to_list()
     return replace(one, extension=ExtensionRange(months, strike, values[0], min(values), max(values)))

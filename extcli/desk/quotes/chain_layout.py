@@ -3,14 +3,16 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from extcli.desk.quotes.unfolding import BestSpelling, unfolded
+from extcli.desk.quotes.contract_names import parse_contract
+from extcli.desk.quotes.fx.sheet import FxSpelling, read_sheet
+from extcli.desk.quotes.unfolding import BestSpelling, unfolded, without_marks
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column, Vocabulary, field_named, squash
 from extcli.files.parsed_batch import ParsedBatch
@@ -19,7 +21,7 @@ from extcli.files.sources.files import Opener
 from extcli.files.sources.table import RawBatch
 from extcli.files.spelling.interpreter import Interpreter
 from extcli.schema.fields import CALL_PUT, FileKind
-from extcli.schema.quotes import PRICES, QUOTES
+from extcli.schema.quotes import FX_QUOTES, PRICES, QUOTES
 
 _SIDE = r"(?P<side>(?i:calls?|puts?|ce|pe|c|p))"
 _SIDED = (
@@ -44,7 +46,11 @@ class _AsWritten(Vocabulary):
 
     def fields_among(self, headers: Iterable[str], kind: FileKind | None = None) -> set[str]:
         names = [self._renamed(header).strip(" []") for header in headers if len(header) < 200]
-        return super().fields_among([sided[1] if (sided := _side_and_stem(one)) else one for one in names], kind)
+        fields = super().fields_among([sided[1] if (sided := _side_and_stem(one)) else one for one in names], kind)
+        by_delta = FxSpelling(FX_QUOTES, self.dialect).fields_among(names)
+        # A chain may show its expiry's volatility at the money too.
+        is_by_delta = "atm_vol" in by_delta and len(by_delta) > 1 and not fields & {"strike", "bid", "premium", "last"}
+        return by_delta if is_by_delta else fields
 
     def columns(self, headers: Sequence[str], source: str) -> list[Column]:
         self._refuse_too_many(headers, source)
@@ -101,21 +107,33 @@ def _has_puts_first(batches: list[ParsedBatch]) -> bool:
     return votes > 0
 
 
-def _one_file(batches: Iterator[RawBatch], dialect: Dialect) -> list[ParsedBatch]:
+def _with_contract_names(rows: ParsedBatch) -> ParsedBatch:
+    """They are known by their form under any header, and may stand beside a `symbol` that is the underlying's."""
+    for column in filter(None, [rows.source("symbol"), *rows.unread()]):
+        is_text = rows.cells[column.name].dtype in (pl.String, pl.Categorical)
+        if is_text and any(map(parse_contract, rows.text_in(column).drop_nulls().head(len(rows) if column.is_read else 20))):
+            return replace(rows, columns={**rows.columns, column.name: replace(column, field="symbol", is_read=True)})
+    return rows
+
+
+def _one_file(batches: Iterator[RawBatch], dialect: Dialect, log: ReadingLog) -> list[ParsedBatch]:
     first, vocabulary = next(batches), BestSpelling(QUOTES, dialect)
+    if "atm_vol" in _AsWritten(QUOTES, dialect).fields_among(column.header for column in first.columns.values()):
+        return read_sheet(chain([first], batches), dialect, log)
     layout = _layout(list(first.columns.values()), vocabulary)
     adds_side = layout.two_sided and "option_type" not in vocabulary.fields_among(layout.headers)
     columns = vocabulary.columns(layout.headers + ["option_type"] * adds_side, first.place.rpartition(",")[0])
     quotes = (unfolded(batch, columns, layout.sources, CALL_PUT * adds_side) for batch in chain([first], batches))
+    quotes = (without_marks(batch, PRICES) for batch in quotes)
     parsed = list(settled(quotes, Interpreter(QUOTES.fields, dialect.decimal, dialect.date_order)))
     for rows in parsed if adds_side and layout.by_position and _has_puts_first(parsed) else ():
         rows.values["option_type"] = -rows.values["option_type"]
         rows.cells = rows.cells.with_columns(pl.Series("option_type", CALL_PUT[::-1] * (len(rows) // 2)))
-    return parsed
+    return list(map(_with_contract_names, parsed))
 
 
 def read_chains(source: Any, dialect: Dialect, log: ReadingLog, stack: ExitStack) -> list[ParsedBatch]:
     """`source` is a frame, a path or a list of paths."""
     table = Opener(_AsWritten(QUOTES, dialect), log).open(source, stack)
     filled = (batch for batch in table.batches if batch.frame.height)
-    return [rows for _, batches in groupby(filled, lambda batch: batch.place) for rows in _one_file(batches, dialect)]
+    return [rows for _, own in groupby(filled, lambda batch: batch.place) for rows in _one_file(own, dialect, log)]

@@ -16,7 +16,9 @@ _CRYPTO = re.compile(
 )
 _OTHER_SERIES = {"SPXW": "SPX", "SPXQ": "SPX", "SPXPM": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 EUROPEAN_INDICES = {"SPX", "XSP", "NDX", "XND", "NQX", "RUT", "MRUT", "VIX", "DJX", "XEO", "MXEA", "MXEF"}
-"""Nearly every other option with an OCC symbol is American."""
+EUROPEAN_INDICES |= {"GSPC", "DAX", "ODAX", "GDAXI", "SX5E", "ESTX50", "STOXX50E", "OESX", "SMI", "CAC", "AEX", "UKX"}
+EUROPEAN_INDICES |= {"FTSE", "N225", "NKY", "HSI", "KOSPI200", "XJO", "NIFTY", "BANKNIFTY", "FINNIFTY", "SENSEX"}
+"""Most other listed options are American."""
 _TITLE_SPOT = re.compile(
     r"(?:^|\t)\s*(?:last|last price|spot|spot price|underlying (?:price|value))\s*[:=\t]\s*\$?"
     r"(\d+(?:\.\d+)?|\d{1,3}(?:,\d{3})+\.\d+) *(?:\t(?!\d)|$)",
@@ -39,6 +41,17 @@ class ContractName:
     @property
     def underlying(self) -> str:
         return _OTHER_SERIES.get(self.series, self.series)
+
+
+def is_european_index(name: str) -> bool:
+    key = re.sub(r"\W|_|INDEX$", "", name.upper())
+    return _OTHER_SERIES.get(key, key) in EUROPEAN_INDICES
+
+
+def is_adjusted(series: str, underlying: str, is_listed: bool) -> bool:
+    """After a split or a merger the old contracts of ACME become ACME1. On futures, such a digit counts the week."""
+    root = re.fullmatch(r"(.*[A-Z])\d", series)
+    return root is not None and series != underlying.upper() and (is_listed or root[1] == underlying.upper())
 
 
 def parse_contract(symbol: str) -> ContractName | None:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from extcli.calibration.carry import Carry
-from extcli.calibration.chain import LeftOut
+from extcli.calibration.chain import LeftOut, Remarks
 from extcli.calibration.fitting import FUTURES_MODELS, Fit, StrikeRows
 from extcli.calibration.futures.prices import FuturesCarry
 from extcli.desk.quotes.quote_file import QuoteRows
@@ -41,9 +41,10 @@ class FittedUnderlying:
     rows: Array
     """Of its quotes."""
     fit: Fit
-    notes: list[str]
-    warnings: list[str]
+    remarks: Remarks
     extension: ExtensionRange | None = None
+    prices: Array | None = None
+    """Of its quotes on the market that is written; NaN for one that was not priced again."""
 
 
 Row = dict[str, Any]
@@ -125,16 +126,26 @@ def market_frame(underlyings: list[FittedUnderlying], model: str, quotes: QuoteR
     return frame.select(*leading, pl.exclude(leading + last), *last)
 
 
+def with_fit_warnings(market: pl.DataFrame, doubts: dict[str, list[str]]) -> pl.DataFrame:
+    """Each underlying's go on its first row. A market without any has no such column."""
+    if not (texts := {name: " | ".join(own) for name, own in doubts.items() if own}):
+        return market
+    own = pl.col("underlying").replace_strict(texts, default=None, return_dtype=pl.String)
+    return market.with_columns(fit_warning=pl.when(pl.col("underlying").is_first_distinct()).then(own))
+
+
 def fit_frame(quotes: QuoteRows, underlyings: list[FittedUnderlying]) -> pl.DataFrame:
     """The input's columns, the terms that no column of our name had, and the results."""
     values, left_out = quotes.values, quotes.left_out.copy()
-    numbers = {name: np.full(left_out.size, np.nan) for name in (*_FROM_CLEANING, "model_vol")}
+    numbers = {name: np.full(left_out.size, np.nan) for name in (*_FROM_CLEANING, "model_vol", "model_price")}
     for one in underlyings:
         left_out[one.rows] = one.fit.left_out
         for name, attribute in _FROM_CLEANING.items() if one.fit.clean else ():
             numbers[name][one.rows] = getattr(one.fit.clean, attribute)
         if one.fit.model_vols is not None:
             numbers["model_vol"][one.rows] = one.fit.model_vols
+        if one.prices is not None:
+            numbers["model_price"][one.rows] = one.prices
 
     def finite(column: Array) -> pl.Series:
         return pl.Series(np.where(np.isfinite(column), column, np.nan), nan_to_null=True)
@@ -152,10 +163,12 @@ def fit_frame(quotes: QuoteRows, underlyings: list[FittedUnderlying]) -> pl.Data
     messages = pl.Series([reason.text or None for reason in LeftOut], dtype=pl.String).gather(left_out)
     codes = [Reason.CANNOT_FIT if reason is LeftOut.NOT_FITTED else Reason.BAD_QUOTE for reason in LeftOut]
     used = pl.Series(left_out == LeftOut.USED)
+    prices = finite(numbers.pop("model_price"))
     results = {name: finite(column) for name, column in numbers.items()} | {
         "used": used,
         "message": quotes.faults.zip_with(pl.Series(left_out == LeftOut.UNREADABLE), messages),
         "reason_code": pl.Series(list(map(str, codes))).gather(left_out).set(used, None),
+        "model_price": prices,
     }
     # An earlier fit may be read again, and its results then give way to the new ones.
     earlier = {name: f"input_{name}" for name in results if name in quotes.cells.columns}

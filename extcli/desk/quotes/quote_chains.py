@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.calibration.chain import CannotFit, Chain, Dividends, LeftOut, Remarks
+from extcli.calibration.chain import TAKEN_AS_EUROPEAN, CannotFit, Chain, Dividends, LeftOut, Remarks
 from extcli.conventions.last_trading_days import rule_of
 from extcli.desk.market_data.tenors import look_like_days
 from extcli.desk.market_data.underlying import Underlying
-from extcli.desk.quotes.contract_names import EUROPEAN_INDICES
+from extcli.desk.quotes.contract_names import is_european_index
 from extcli.desk.quotes.option_futures import NO_FUTURES, futures_of, months_named, on_futures
 from extcli.desk.quotes.quote_file import LEAST_PERCENT, QuoteRows
 from extcli.market.curves import YieldCurve
@@ -22,6 +22,8 @@ _LEAST_CASH_VOL = 0.01
 """Prices that give no more than this near the money are not amounts of cash."""
 _SPOT_DRIFT = 0.005
 """How far a spot may move while a chain is downloaded."""
+_STEEPEST = 2.0
+"""Of a price against its strike, which for one unit is at most 1."""
 _NO_DIVIDENDS = Dividends(np.empty(0), np.empty(0))
 
 
@@ -122,7 +124,7 @@ def _are_forwards(prices: Array, times: Array, is_crypto: bool) -> bool:
     return known.size > 0 and (is_crypto or max(by_expiry) > (1 + _SPOT_DRIFT) * min(by_expiry))
 
 
-def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) -> None:
+def _remark_on_units(values: Terms, vols: Array, remarks: Remarks) -> None:
     if (median := _median(vols)) > LEAST_PERCENT:
         raise CannotFit(
             f"the volatilities are around {median:.3g}; if they are percentages, give --percent implied_vol"
@@ -134,13 +136,33 @@ def _remark_on_units(name: str, values: Terms, vols: Array, remarks: Remarks) ->
             remarks.warnings.append(f"a {column} is beyond 50%; was --percent {column} meant?")
     if look_like_days(set(values["t1"][values["t1"] > 0].tolist())):
         remarks.warnings.append("t1 was read as years, but looks like days")
-    priced = ~np.isnan(values["ask"]) | ~np.isnan(values["premium"])
-    is_index = name.upper().lstrip("^$._") in EUROPEAN_INDICES
-    if np.any(values["is_listed"] & priced & np.isnan(values["exercise"])) and not is_index:
-        remarks.warnings.append(
-            "the quotes were taken as European, but listed stock options are American; give --set exercise=american "
-            "or european"
+
+
+def _doubt_the_style(chain: Chain, name: str, values: Terms, remarks: Remarks) -> Chain:
+    """Under OCC symbols the options are American. In another layout, their prices may yet show that they are not."""
+    unsaid = ~np.isnan(chain.prices) & np.isnan(values["exercise"]) & ~(values["premium_style"] > 0)
+    if not unsaid.any() or is_european_index(name) or values["is_european"].any():
+        return chain
+    if values["is_listed"][unsaid].any():
+        remarks.warnings.append(TAKEN_AS_EUROPEAN)
+        return chain
+    return replace(chain, may_be_american=True)
+
+
+def _per_unit(chain: Chain, multiplier: float, remarks: Remarks) -> Chain:
+    priced, slopes = np.flatnonzero((chain.left_out == LeftOut.USED) & (chain.prices > 0)), []
+    for rows in (priced[one] for one in equal_rows(np.stack([chain.times, chain.signs])[:, priced])):
+        low, high = rows[np.argsort(chain.strikes[rows])[[rows.size // 4, -1 - rows.size // 4]]]
+        slopes.append(abs((chain.prices[high] - chain.prices[low]) / (chain.strikes[high] - chain.strikes[low])))
+    if not _median(np.array(slopes)) > _STEEPEST:
+        return chain
+    if np.isnan(multiplier):
+        raise CannotFit(
+            "the prices change faster than their strikes, so they are not for one unit; if they are for a contract, "
+            "or in cents, give its size as --set multiplier=..."
         )
+    remarks.notes.append(f"the prices are for a contract, and were divided by its multiplier of {multiplier:g}")
+    return replace(chain.scaled(1 / multiplier), tick=chain.tick / multiplier)
 
 
 def _is_on_futures(chain: Chain, name: str, has_months: bool, remarks: Remarks) -> bool:
@@ -186,7 +208,7 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, for_futu
         days = values["last_trade_date"]
         left_out[traded & (left_out == LeftOut.USED) & (days < np.fmax.reduce(days))] = LeftOut.OLD_TRADE
         values["premium"] = np.where(traded, values["last"], values["premium"])
-    _remark_on_units(name, values, all_vols, remarks)
+    _remark_on_units(values, all_vols, remarks)
     is_crypto = bool(values["is_crypto"].any() or values["is_mark_iv"].any()) or name.upper() in _COINS
     listed_forwards = np.full(rows.size, np.nan)
     if _are_forwards(values["underlying_price"], values["t1"], is_crypto):
@@ -215,13 +237,16 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, for_futu
         yields=values["dividend"],
         forwards=values["forward"],
         listed_forwards=listed_forwards,
+        ages=np.fmax.reduce(values["last_trade_date"]) - values["last_trade_date"],
         left_out=left_out,
         tick=_tick(prices, values["strike"]),
         dividends=dividends,
     )
+    chain = _per_unit(chain, _median(values["multiplier"]), remarks)
     chain = _in_cash(chain, _median(values["premium_unit"]), is_crypto, remarks)
     has_curve, month_cells = market is not None and "future" in market.quotes, quotes.contract_months.gather(rows)
     if not (for_futures or has_curve or _is_on_futures(chain, name, month_cells.is_not_null().any(), remarks)):
+        chain = chain if is_crypto else _doubt_the_style(chain, name, values, remarks)
         return _paid_upfront(chain, values["premium_style"])
     curve = NO_FUTURES if market is None or (_is_stale(market) and has_prices) else futures_of(market)
     is_unsaid = np.isnan(values["exercise"]).all() and not np.any(values["premium_style"] > 0)
@@ -230,6 +255,8 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, for_futu
             f"the quotes were taken as European, but most listed options on {rule.name} are American; give --set "
             "exercise=american or european"
         )
+    elif values["is_listed"].any():
+        chain = _doubt_the_style(chain, name, values, remarks)
     months = months_named(month_cells, quotes.as_of, remarks)
     chain = on_futures(chain, values["tenor"], months, curve, rule, quotes.as_of, remarks)
     return _paid_upfront(chain, values["premium_style"])

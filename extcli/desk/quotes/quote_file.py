@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.calibration.chain import LeftOut
-from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.calibration.chain import LeftOut, Remarks
 from extcli.desk.book_files import BookFiles
-from extcli.desk.quotes.contract_names import named_by_file, parse_contract, spot_in_titles
+from extcli.desk.quotes.contract_names import ContractName, is_adjusted, named_by_file, parse_contract, spot_in_titles
+from extcli.desk.quotes.fx.sheet import is_by_delta
+from extcli.desk.quotes.quote_dates import day_number, settle_dates
 from extcli.errors import InputError
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.findings import Findings
@@ -31,14 +32,15 @@ _OPTIONAL = ("weight", "exercise", "spot", "underlying_price", "rate", "dividend
 _OPTIONAL_CHOICES = ("premium_unit", "premium_style", "day_count")
 LEAST_PERCENT = 5.0
 """Volatilities whose median is above this are percentages."""
+_LEAST_MULTIPLIER = 4.0
 
 
 @dataclass(frozen=True)
 class QuoteRows:
     cells: pl.DataFrame
     values: Terms
-    """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto`, `is_listed` and
-    `tenor`, the expiry as a market file counts it."""
+    """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto`, `is_listed`,
+    `is_european` and `tenor`, the expiry as a market file counts it."""
     underlyings: pl.Series
     groups: list[Array]
     """Each underlying's rows, in the order of their first."""
@@ -48,18 +50,29 @@ class QuoteRows:
     faults: pl.Series
     """The message of each quote that cannot be read."""
     warnings: list[str]
+    remarks: Remarks
+    """On every underlying."""
     as_of: date | None
 
 
-def _day_number(day: date | None) -> float:
-    return np.nan if day is None else float(np.datetime64(day).astype(int))
+def _contract_names(rows: ParsedBatch) -> list[ContractName | None]:
+    """Empty if no column has any."""
+    for column in (one for one in rows.columns.values() if one.is_read and one.field == "symbol"):
+        if any(names := [parse_contract(cell) if cell else None for cell in rows.text_in(column)]):
+            return names
+    return []
+
+
+def _is_marked_european(rows: ParsedBatch) -> bool:
+    column = rows.source("option_type")
+    return column is not None and squash(column.header) in ("cepe", "optiontyp", "optntp")
 
 
 def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Series]:
     """With the underlyings and the series. A contract's name fills what no cell gives."""
     count, symbols = len(rows), rows.text("symbol")
     values = {name: rows.values.get(name, np.full(count, np.nan)).copy() for name in _NUMBERS}
-    names = [parse_contract(symbol) if symbol else None for symbol in symbols] if rows.source("symbol") else []
+    names = _contract_names(rows)
 
     def of_names(part: Any, absent: Any = np.nan) -> list[Any]:
         return [absent if name is None else part(name) for name in names] or [absent] * count
@@ -68,11 +81,13 @@ def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Ser
     contradicted = np.flatnonzero(sides == -values["option_type"])
     rows.findings.error(Reason.INCONSISTENT_TERMS, contradicted, None, "its side is not that of its contract's name")
     file_underlying, file_expiry = named_by_file(rows.place)
-    expiries = of_names(lambda name: _day_number(name.expiry), _day_number(file_expiry))
+    expiries = of_names(lambda name: day_number(name.expiry), day_number(file_expiry))
     for field, named in (("option_type", sides), ("strike", of_names(lambda name: name.strike)), ("expiry", expiries)):
         values[field] = np.where(np.isfinite(values[field]) | np.isnan(named), values[field], named)
     values["is_crypto"] = np.array(of_names(lambda name: name.is_crypto, False))
     values["is_listed"] = np.array(of_names(lambda name: not name.is_crypto, False))
+    # India's options are European, and marked CE and PE.
+    values["is_european"] = np.full(count, file_underlying is not None) | _is_marked_european(rows)
     values["title_spot"] = np.full(count, spot_in_titles(log.titles.get(rows.place, [])) or np.nan)
     column = rows.source("implied_vol")
     header = "" if column is None else squash(column.header)
@@ -80,8 +95,9 @@ def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Ser
     values["is_vendor_vol"] = np.full(count, header in map(squash, QUOTE_FIELDS["implied_vol"].aliases))
 
     # A `symbol` that a call shares with other strikes is no contract's name, but the underlying's.
-    is_ticker = not any(names) and symbols.n_unique() <= max(count // 2, 1)
-    roots = symbols if is_ticker else pl.Series(of_names(lambda name: name.underlying, None), dtype=pl.String)
+    is_ticker = symbols.n_unique() <= max(count // 2, 1) and not any(map(parse_contract, symbols.drop_nulls().unique()))
+    roots = pl.Series(of_names(lambda name: name.underlying, None), dtype=pl.String)
+    roots = symbols.cast(pl.String).fill_null(roots) if is_ticker else roots
     underlyings = rows.text("underlying").fill_null(roots).fill_null(pl.lit(file_underlying, pl.String))
     series = rows.text("series").fill_null(pl.Series(of_names(lambda name: name.series, ""), dtype=pl.String))
     return values, underlyings, series
@@ -99,7 +115,7 @@ def _require_columns(batches: list[ParsedBatch], values: Terms, underlyings: pl.
     if lacks("premium", "last", "implied_vol") and (lacks("bid") or lacks("ask")):
         raise InputError(
             f"the quotes have no bid with ask, premium or implied_vol{''.join(map(hint, PRICES))}; "
-            "map a column with --rename THEIRS=OURS"
+            "map a column with --rename THEIRS=OURS, which for FX quotes by delta is atm_vol"
         )
     if lacks("strike"):
         raise InputError(f"the quotes have no strike{hint('strike')}; map a column with --rename THEIRS=strike")
@@ -114,27 +130,26 @@ def _require_columns(batches: list[ParsedBatch], values: Terms, underlyings: pl.
         raise InputError("the quotes name no underlying; give --set underlying=NAME, the name that the trades use")
 
 
-def _valuation_date(values: Terms, as_of: date | None) -> date | None:
-    dates = np.unique(values["as_of"][np.isfinite(values["as_of"])])
-    if as_of is None and dates.size == 1:
-        return np.datetime64(int(dates[0]), "D").item()
-    if as_of is None and (dates.size or np.any(np.isfinite(values["expiry"]) & np.isnan(values["t1"]))):
-        raise InputError("the quotes' dates need --as-of DATE, the day on which they were quoted")
-    return as_of
+def _drop_premiums_per_contract(values: Terms, groups: list[Array], remarks: Remarks) -> None:
+    """Some downloads show what a contract costs beside the price of one unit."""
+    per_unit = np.where(values["last"] > 0, values["last"], np.where(values["ask"] > 0, values["ask"], np.nan))
+    for rows in groups:
+        ratios = (values["premium"] / per_unit)[rows]
+        if (ratios := ratios[ratios > 0]).size and np.quantile(ratios, 0.25) > _LEAST_MULTIPLIER:
+            remarks.notes.append(
+                f"a premium of {np.median(ratios):.3g} times the price is a contract's, and was not used"
+            )
+            values["premium"][rows] = np.nan
 
 
-def _count_years(values: Terms, as_of: date | None) -> None:
-    dated = np.isfinite(values["expiry"]) & np.isnan(values["t1"])
-    counts = np.where(np.isfinite(values["day_count"]), values["day_count"], 0)
-    for code, name in enumerate(QUOTE_FIELDS["day_count"].choices):
-        if (rows := np.flatnonzero(dated & (counts == code))).size:
-            ends = values["expiry"][rows].astype(np.int64).astype("datetime64[D]")
-            values["t1"][rows] = DAY_COUNTS[name](np.full(rows.size, np.datetime64(as_of, "D")), ends)
-    values["t1"] = np.where(np.isnan(values["t1"]), values["days_to_expiry"] / 365, values["t1"])
-    # As a market file's tenors are read.
-    values["t1"] = np.round(values["t1"], 14)
-    by_date = np.round((values["expiry"] - _day_number(as_of)) / 365, 14)
-    values["tenor"] = np.where(np.isfinite(by_date), by_date, values["t1"])
+def _adjusted(underlyings: pl.Series, series: pl.Series, is_listed: Array, groups: list[Array]) -> Array:
+    """The quotes of adjusted series, wherever the standard one is quoted too."""
+    adjusted = np.zeros(len(series), bool)
+    for rows in groups:
+        name, own = underlyings[int(rows[0])], series.gather(rows)
+        found = [one for one in own.unique() if is_adjusted(one, name, is_listed[rows].any())]
+        adjusted[rows] = own.is_in(found).to_numpy() & (len(found) < own.n_unique())
+    return adjusted
 
 
 def _choose_prices(values: Terms, groups: list[Array]) -> None:
@@ -160,6 +175,8 @@ def _choose_prices(values: Terms, groups: list[Array]) -> None:
 
 def _checked(rows: ParsedBatch, values: Terms, nameless: Array) -> Findings:
     """A fault counts only in a cell that the quote needs."""
+    if is_by_delta(rows):  # checked before they had strikes
+        return rows.findings
     needed = {name: ~np.isnan(values[name]) for name in (*PRICES, *_OPTIONAL, *_OPTIONAL_CHOICES)}
     needed["option_type"] = np.isnan(values["implied_vol"]) | ~np.isnan(values["option_type"])
     needed["strike"] = np.ones(len(rows), bool)
@@ -167,7 +184,7 @@ def _checked(rows: ParsedBatch, values: Terms, nameless: Array) -> Findings:
     needed["t1"] = values["t1"] > 0
     findings = Findings()
     for item in rows.findings.items:
-        if item.column is None:
+        if item.column not in QUOTE_FIELDS:
             findings.add(item)
         elif item.column in needed:
             mended = np.isfinite(values[item.column]) if item.severity == ERROR else False
@@ -195,13 +212,14 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     underlyings = pl.concat(names)
     _require_columns(batches, values, underlyings)
-    as_of = _valuation_date(values, as_of)
-    _count_years(values, as_of)
-    keys = as_keys(underlyings).rank("dense").fill_null(0).to_numpy()
-    # A vendor's closing line has its text where the underlying would be.
-    is_note = np.logical_and.reduce([np.isnan(values[name]) for name in ("strike", "t1", *PRICES)])
+    keys, remarks = as_keys(underlyings).rank("dense").fill_null(0).to_numpy(), Remarks()
+    as_of = settle_dates(batches, values, keys, as_of, remarks)
+    # A vendor's closing line has its text in the first column, which may be the underlying's.
+    is_note = np.logical_and.reduce([np.isnan(values[name]) for name in ("strike", *PRICES)])
+    is_note &= not is_by_delta(batches[0])
     named = (rows for rows in equal_rows(keys) if keys[rows[0]] and not is_note[rows].all())
     groups = sorted(named, key=lambda rows: rows[0])
+    _drop_premiums_per_contract(values, groups, remarks)
     _choose_prices(values, groups)
 
     messages, severities, start = [], [], 0
@@ -211,26 +229,28 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
         messages.append(rows.described(findings, "symbol")["message"])
         severities.append(findings.severities(len(rows)))
     severity, message = np.concatenate(severities), pl.concat(messages)
-    today = _day_number(as_of)
+    today, roots = day_number(as_of), pl.concat(series).str.to_uppercase()
     left_out = np.select(
         [
             (values["t1"] <= 0) | (values["expiry"] <= today),
             values["implied_vol"] == 0,
             severity == ERROR,
             np.abs(values["as_of"] - today) > 0,
+            _adjusted(underlyings, roots, values["is_listed"], groups),
         ],
-        [LeftOut.EXPIRED, LeftOut.NO_PRICE, LeftOut.UNREADABLE, LeftOut.OTHER_DAY],
+        [LeftOut.EXPIRED, LeftOut.NO_PRICE, LeftOut.UNREADABLE, LeftOut.OTHER_DAY, LeftOut.ADJUSTED],
     )
     return QuoteRows(
         pl.concat(map(_echoed, batches), how="diagonal_relaxed"),
         values,
         underlyings,
         groups,
-        pl.concat(series).str.to_uppercase().rank("dense").to_numpy().astype(int),
+        roots.rank("dense").to_numpy().astype(int),
         pl.concat(rows.text("contract_month") for rows in batches),
         left_out,
         message,
-        _first_few(message.filter((severity > 0) & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),
+        _first_few(message.filter((severity > 0) & ~is_note & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),
+        remarks,
         as_of,
     )
 

@@ -1,6 +1,7 @@
 """What downloads of quotes share: several spellings of one column, and several quotes on one row."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,15 +11,23 @@ from extcli.files.headers import Column, Vocabulary, squash
 from extcli.files.originals import Originals
 from extcli.files.sources.table import RawBatch
 
+_MARKED = r"(\d)\s*[sSAB*]\s*$"
+
 
 class BestSpelling(Vocabulary):
     """A download may have `mid`, `mark` and `price`, or `IV` beside a `Vol` that is the volume."""
 
     def _precedence(self, column: Column) -> int:
         declared = self.kind.fields[str(column.field)]
-        spellings = [squash(name) for name in (declared.name, *declared.aliases)]
+        spellings = [squash(name) for name in (declared.name, *declared.aliases, *declared.later_aliases)]
         renamed = self._renamed(column.header) != column.header
         return (-1 if renamed else spellings.index(squash(column.header))) - len(spellings)
+
+
+def without_marks(batch: RawBatch, prices: Collection[str]) -> RawBatch:
+    """`12.25s` is a settlement, and `12.25A` an ask."""
+    marked = [name for name in prices if batch.frame.schema.get(name) == pl.String]
+    return replace(batch, frame=batch.frame.with_columns(pl.col(marked).str.replace(_MARKED, "$1")))
 
 
 def unfolded(

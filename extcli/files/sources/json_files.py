@@ -1,4 +1,4 @@
-"""JSON Lines, and a JSON array of objects. The columns are the keys of all the objects."""
+"""JSON Lines, and a JSON array of objects, bare or inside an object. The columns are the keys of all the objects."""
 
 import json
 import pickle
@@ -23,6 +23,9 @@ from extcli.schema.reasons import Reason
 _OBJECTS_A_PART = 16_384
 _SPACE = re.compile(r"\s*")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
+_HOLDS_OBJECTS = re.compile(rb'"\s*:\s*\[\s*\{')
+_LARGEST_WRAPPED = 2**27
+"""In bytes. It is decoded whole."""
 _NOT_AN_OBJECT = "not a JSON object"
 
 
@@ -101,6 +104,52 @@ def _elements(blocks: Iterator[bytes], source: str) -> Iterator[_Row]:
         raise InputError(f"{source} is a truncated or damaged JSON array, after element {number}")
 
 
+_Array = tuple[str, list[Any], dict[str, Any]]
+"""An array of objects: its key, its elements, and the plain values around it."""
+
+
+def _arrays_in(wrapper: dict[str, Any], around: dict[str, Any]) -> Iterator[_Array]:
+    around = around | {key: cell for key, cell in wrapper.items() if not isinstance(cell, dict | list)}
+    for key, cell in wrapper.items():
+        if isinstance(cell, dict):
+            yield from _arrays_in(cell, around)
+        elif isinstance(cell, list) and cell and isinstance(cell[0], dict):
+            yield key, cell, around
+
+
+def _unwrapped(document: str, source: str, vocabulary: Vocabulary) -> Iterator[_Row] | None:
+    """The rows of `{"as_of": ..., "data": [...]}`. A value beside the array holds for them all, unless they have that
+    key. None if the document is no such object."""
+    try:
+        wrapper = _DECODER.decode(document)
+        arrays = [one for one in _arrays_in(wrapper, {}) if vocabulary.recognised(one[1][0]) > 1]
+    except (ValueError, RecursionError):
+        return None
+    if not arrays or vocabulary.is_whole(list(wrapper)):
+        return None
+    if len(arrays) > 1:
+        keys = ", ".join(f"'{key}'" for key, _, _ in arrays[:5])
+        raise InputError(f"{source} has rows under several keys ({keys}); save each array as a file of its own")
+    _, elements, around = arrays[0]
+    own = {key for one in elements if isinstance(one, dict) for key in one}
+    shared = {key: cell for key, cell in around.items() if key not in own}
+    written = document if _SURROGATE.search(document) else ""
+    for one in (one for one in elements if one and isinstance(one, dict)):
+        one.update(shared)
+    return (_row(number, one, written) for number, one in enumerate(elements, 1))
+
+
+def _rows_of_objects(blocks: Iterator[bytes], source: str, vocabulary: Vocabulary) -> tuple[Iterator[_Row], bool]:
+    """Of a file that starts with an object; and whether that object wraps them."""
+    held = [next(blocks)]
+    if _HOLDS_OBJECTS.search(held[0]):
+        while sum(map(len, held)) <= _LARGEST_WRAPPED and (block := next(blocks, None)) is not None:
+            held.append(block)
+        if (rows := _unwrapped(b"".join(held).decode(errors="replace"), source, vocabulary)) is not None:
+            return rows, True
+    return _lines(text.line_chunks(chain(held, blocks), source)), False
+
+
 def _batch(rows: list[_Row], columns: list[Column], place: str) -> RawBatch:
     cells = {one.name: text_column(one.name, [row.cells.get(one.header) for row in rows]) for one in columns}
     batch = replace(RawBatch.of(cells, place), lines=np.array([row.number for row in rows]))
@@ -111,7 +160,7 @@ def _batch(rows: list[_Row], columns: list[Column], place: str) -> RawBatch:
 
 def read_json(blocks: Iterator[bytes], is_array: bool, source: str, vocabulary: Vocabulary, stack: ExitStack) -> Table:
     """Any object may bring a new key, so the rows wait in a nameless file until all have been seen."""
-    rows = _elements(blocks, source) if is_array else _lines(text.line_chunks(blocks, source))
+    rows, is_array = (_elements(blocks, source), True) if is_array else _rows_of_objects(blocks, source, vocabulary)
     rows = (row for row in rows if row.fault or any(cell not in (None, "") for cell in row.cells.values()))
     waiting, parts, keys = stack.enter_context(tempfile.TemporaryFile()), 0, dict[str, Any]()  # noqa: SIM115
     while len(keys) <= MOST_COLUMNS and (part := list(islice(rows, _OBJECTS_A_PART))):

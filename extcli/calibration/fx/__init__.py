@@ -1,0 +1,1 @@
+"""From quotes by delta to volatilities by strike."""

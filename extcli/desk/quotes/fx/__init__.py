@@ -1,0 +1,1 @@
+"""Reading the FX market's quotes by delta."""
