@@ -17,6 +17,7 @@ SECTIONS = (
     "command",
     "workbook",
     "products",
+    "futures",
     "heston",
     "vanillas",
     "american",

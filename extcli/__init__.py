@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from extcli.errors import ExtcliError, InputError, UsageError
 
 if TYPE_CHECKING:
-    from extcli.commands.api import explain, greeks, implied, plot, price, solve_critical, validate
+    from extcli.commands.api import explain, greeks, implied, plot, price, schedule, solve_critical, validate
     from extcli.commands.quotes.calibrate import calibrate
     from extcli.commands.quotes.curve import curve
 
@@ -23,13 +23,14 @@ __all__ = [
     "implied",
     "plot",
     "price",
+    "schedule",
     "solve_critical",
     "validate",
 ]
 _MODULES = {
     "calibrate": "quotes.calibrate",
     "curve": "quotes.curve",
-    **dict.fromkeys(("explain", "greeks", "implied", "plot", "price", "solve_critical", "validate"), "api"),
+    **dict.fromkeys(("explain", "greeks", "implied", "plot", "price", "schedule", "solve_critical", "validate"), "api"),
 }
 
 

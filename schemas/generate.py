@@ -9,9 +9,9 @@ from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import FAMILIES, MOST_PERIODS, columns_of
 from extcli.schema import results
 from extcli.schema.fields import Field, Kind
-from extcli.schema.history import EVENT_FIELDS, FIXING_FIELDS, OF_DEALS, OF_SETTLEMENTS
+from extcli.schema.history import EVENT_FIELDS, FIXED, FIXING_FIELDS, OF_DEALS, OF_SETTLEMENTS
 from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, SIGNED, TRADE_FIELDS
-from extcli.schema.quotes import FIT_RESULTS, QUOTE_FIELDS
+from extcli.schema.quotes import FIT_RESULTS, QUOTE_FIELDS, SETTLEMENT_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, Route
 from extcli.valuation.unknowns import UNKNOWNS
@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 EXPLAINED = (*results.EXPLAIN, *results.EXPLAIN_REPORTED, *results.INCOME)
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
-    "With `--fixings` or `--events`, for `explain`": OF_SETTLEMENTS + OF_DEALS,
+    "With `--fixings` or `--events`, for `explain`": (*OF_SETTLEMENTS, *OF_DEALS, FIXED),
     "`price`": results.PRICE + results.CROSS_CHECK + results.MODEL_RANGE + (results.REPORT_VALUE,),
     "`price --scenarios`": results.SCENARIO + results.REPORT_SCENARIO,
     "`greeks`": (
@@ -31,7 +31,8 @@ RESULTS = {
         results.BLACK_VEGA,
         *results.POSITION_GREEKS,
     ),
-    "`greeks --buckets`": results.BUCKETS,
+    "`greeks --buckets`": (*results.BUCKETS, results.TENOR_MONTH),
+    "`schedule`": results.SCHEDULE_ROWS,
     "`solve-critical`": results.CRITICAL,
     "`implied`": [field for unknown in UNKNOWNS for field in results.implied(unknown)[:2]],
 }
@@ -119,6 +120,9 @@ def column_reference() -> str:
         "## Quotes\n",
         "What `calibrate` reads. Of two spellings in one file, the earlier here is read.\n",
         _table(headers, map(_input_row, QUOTE_FIELDS.values())),
+        "## Settlements\n",
+        "What `curve --quotes futures` reads.\n",
+        _table(headers, map(_input_row, SETTLEMENT_FIELDS.values())),
         "## Results\n",
         "One row out for each row in, in the same order: the input's columns, then the results, at full precision.\n"
         "An input column that bears a result's name is kept with `input_` in front, but your own `reason_code` keeps\n"

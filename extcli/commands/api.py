@@ -15,6 +15,7 @@ from extcli.commands.implied import Implied
 from extcli.commands.plot import plot_trade
 from extcli.commands.price import Price
 from extcli.commands.scenarios import Scenarios
+from extcli.commands.schedule import Schedule
 from extcli.commands.solve_critical import SolveCritical
 from extcli.commands.validate import Validate
 from extcli.execution.book_run import BookRun
@@ -162,6 +163,11 @@ def explain(
 def validate(trades: Any, *, scenarios: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
     """The checks of `price` alone: each trade with its `status`, `message` and `reason_code`."""
     return _results(Validate, trades, options, scenarios=scenarios)
+
+
+def schedule(trades: Any, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+    """A row for each delivery that is not yet paid, and for each decision and expiry that is ahead."""
+    return _results(Schedule, trades, options)
 
 
 def plot(

@@ -21,9 +21,9 @@ from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.spelling.contract_months import spell_contract_month
 from extcli.market.quoted_curve import between_dates
-from extcli.numerics.arrays import Array, Terms, concatenated, take
+from extcli.numerics.arrays import Array, Terms, concatenated, row_sum, take
 from extcli.reports.totals import SECOND_ASSETS
-from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, TENOR, contract_deltas, has_exact_deltas, sensitivity
+from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, TENOR, contract_slopes, has_contract_slopes, sensitivity
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.risk.greeks import DOUBT_SUFFIX
 from extcli.schema import results as result_fields
@@ -83,44 +83,39 @@ def _by_slice(dated: DatedBatch, group: Trades, last: Array) -> Iterator[_Bucket
             yield _Bucket(among, direction, last[among] > start, years, underlying.tenor_names[years])
 
 
-def _by_listing(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
-    """By the contracts of `future`, or by their quotes in `contract_vol`."""
+def _by_listing(dated: DatedBatch, group: Trades, name: str, exact: Results) -> Iterator[_Bucket]:
+    """By the contracts of `future`, or by their quotes in `contract_vol`. What `exact` lacks is left to bumps."""
     tenors = getattr(group.market, name).tenors
+    slopes = np.array([exact[f"{name}{place}"] for place in range(len(tenors))])
     for underlying, among in dated.by_underlying(group.rows):
-        months = dict(zip(*underlying.futures[[TENOR_ROW, MONTH]], strict=True)) if name == "future" else {}
+        months = dict(zip(*underlying.futures[[TENOR_ROW, MONTH]], strict=True))
         for years in np.unique(tenors[:, among]):
             some = among[(tenors[:, among] == years).any(axis=0)]
-            bucket = _as_bucket(some, name, 1.0 * (tenors[:, some] == years), years if years >= 0 else np.nan)
+            moved = tenors[:, some] == years
+            bucket = _as_bucket(some, name, 1.0 * moved, years if years >= 0 else np.nan)
+            found = row_sum(np.where(moved, slopes[:, some], 0.0))
+            bucket = replace(bucket, matters=~np.isfinite(found), exact=np.where(np.isfinite(found), found, 0.0))
             month = None if months.get(years, -1) < 0 else spell_contract_month(months[years])
             yield replace(bucket, tenor=underlying.tenor_names[years] if years >= 0 else None, month=month)
-
-
-def _by_contract(dated: DatedBatch, group: Trades, valuer: Valuer) -> Iterator[_Bucket]:
-    (exact,) = (is_exact := has_exact_deltas(group)).nonzero()
-    assert group.market.future is not None
-    deltas = np.zeros(group.market.future.values.shape)
-    if exact.size:
-        found = valuer.run(contract_deltas, [replace(take(group, exact), rows=exact)], len(group))
-        deltas[:, exact] = [found[str(place)][exact] for place in range(len(deltas))]
-    for bucket in _by_listing(dated, group, "future"):
-        places = bucket.direction[SLOPE + "future"].argmax(axis=0)
-        yield replace(bucket, matters=~is_exact[bucket.among], exact=deltas[places, bucket.among])
 
 
 def _buckets(dated: DatedBatch, group: Trades, valuer: Valuer) -> Iterator[tuple[str, list[_Bucket]]]:
     model, last = group.route.dynamics, group.dates[-1]
     curves = {curve: list(_by_point(dated, group, curve)) for curve in curves_read(group.route)}
+    exact = Results(len(group))
+    if group.route.futures and (some := np.flatnonzero(has_contract_slopes(group))).size:
+        exact = valuer.run(contract_slopes, [replace(take(group, some), rows=some)], len(group))
     if model.local_surface:
         curves["vol"] = list(_by_slice(dated, group, last))
     elif model.by_contract:
-        curves["vol"] = list(_by_listing(dated, group, "contract_vol"))
+        curves["vol"] = list(_by_listing(dated, group, "contract_vol", exact))
     elif model.stochastic_vol:
         curves["vol"] = [_Bucket(np.arange(last.size), {}, np.ones(last.size, bool))]
     for curve, buckets in curves.items():
         is_live = (last > 0) | group.route.scheduled
         yield curve, [replace(one, matters=one.matters & is_live[one.among]) for one in buckets]
     if group.route.futures:
-        yield "future", list(_by_contract(dated, group, valuer))
+        yield "future", list(_by_listing(dated, group, "future", exact))
 
 
 class Buckets(Command):
@@ -188,7 +183,7 @@ class Buckets(Command):
         for group, _, buckets in found:
             among = np.concatenate([one.among for one in buckets])
             moving = np.flatnonzero(np.concatenate([one.matters for one in buckets]))
-            directions = take(concatenated([one.direction for one in buckets]), moving)
+            directions = concatenated([take(one.direction, np.flatnonzero(one.matters)) for one in buckets])
             wanted.append((group, among[moving], places[start + moving], directions))
             start += among.size
         for pieces in in_pieces([(group, among.size) for group, among, *_ in wanted]):

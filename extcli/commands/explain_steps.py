@@ -107,7 +107,8 @@ class Revaluation:
         self._compare(yesterday, wanted, "yesterday")
         event = wanted & (settlement.stops | settlement.turns)
         was_due = changes.at(changes.decided_in, yesterday.used) == 0
-        passed = wanted & ((changes.at(changes.decided_left, yesterday.used) < 0) | (event & was_due))
+        is_paid = yesterday.runs_off & changes.reached(yesterday.used)
+        passed = wanted & ((changes.at(changes.decided_left, yesterday.used) < 0) | (event & (was_due | is_paid)))
         as_today = wanted & today.alive & ~changes.rewritten
         targets = [ex_dividend(group, group.on_next_date()) for group in restricted(groups, passed)]
         targets += self._today(wanted & ~passed, as_today & ~event, yesterday.used, yesterday.runs_off)

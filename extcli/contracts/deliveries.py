@@ -17,9 +17,9 @@ PRICE_UNITS, STRIKE_UNITS = "units_at_price", "units_at_strike"
 KNOWN_CASH = "known_cash"
 """The buyer gets this too: what is fixed, less the strikes of periods that are past."""
 FUTURES = "futures_read"
-FIRST_DAYS, LAST_DAYS, PAYMENT_DAYS = "first_fixing_days", "last_fixing_days", "payment_day_numbers"
-"""Only for printing a schedule."""
-BY_FIXING = (*TIMES_OF_DELIVERIES, PRICE_UNITS, STRIKE_UNITS, KNOWN_CASH, FUTURES, FIRST_DAYS, LAST_DAYS, PAYMENT_DAYS)
+LISTED = ("period", "fixing_start", "fixing_end", "payment_date", "delivered_units", "fixed_price")
+"""Only for printing a schedule: what the result columns of these names hold."""
+BY_FIXING = (*TIMES_OF_DELIVERIES, PRICE_UNITS, STRIKE_UNITS, KNOWN_CASH, FUTURES, *LISTED)
 FUTURES_AT_DATES = "futures_at_dates"
 """(periods ahead, n)."""
 

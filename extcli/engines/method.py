@@ -8,7 +8,7 @@ from typing import Any
 from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate, Sensitivities
 from extcli.engines.problem import Problem
 from extcli.models.model import Model
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, Terms
 
 
 class Need(Flag):
@@ -49,8 +49,8 @@ class Engine:
     exercise_boundary: Callable[[Problem[Any]], tuple[Array, Array, Array]] | None = None
     """The spot beyond which an American option of one period is exercised today, or NaN; its relative error; and
     whether exercise lies between two boundaries instead."""
-    futures_slopes: Callable[[Problem[Any], Accuracy], Array] | None = None
-    """(contracts, n): of what the extensions add to the price, by the log of each futures price."""
+    futures_slopes: Callable[[Problem[Any], Accuracy], Terms] | None = None
+    """Of what the extensions add to the price: by each of the market's `future` prices, and of its `contract_vol`."""
 
 
 @dataclass(frozen=True)

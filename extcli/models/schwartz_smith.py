@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from extcli.market.futures import ContractVols
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
 from extcli.market.volatility import VolCurve
@@ -18,22 +19,29 @@ _INSTANT = 1e-12
 _STEPS = np.arange(1, 13)[:, None] / 12
 
 
+def _own_vols(factors: TwoFactors, quotes: ContractVols) -> Array:
+    expiries = np.maximum(quotes.expiries, _INSTANT)
+    return np.sqrt(factors.variance(expiries, quotes.maturities) / expiries)
+
+
+def _around(quotes: ContractVols, maturities: Array) -> list[tuple[Array, Array]]:
+    """The quotes on either side of each contract, with their weights: linear in T, and flat beyond the quotes."""
+    later = sum((one < maturities for one in quotes.maturities[:-1]), np.zeros(maturities.shape, int))
+    earlier = np.maximum(later - 1, 0)
+    start, end = (np.take_along_axis(quotes.maturities, places, axis=0) for places in (earlier, later))
+    share = np.clip((maturities - start) / np.maximum(end - start, _INSTANT), 0, 1)
+    return [(earlier, 1 - share), (later, share)]
+
+
 def _scales(factors: TwoFactors, market: Market) -> Array:
-    """a(T) for each contract: linear in T between those that have a quote, and flat beyond them."""
+    """a(T) for each contract."""
     quotes, futures = market.contract_vol, market.future
     assert quotes is not None and futures is not None
-    expiries = np.maximum(quotes.expiries, _INSTANT)
-    own_vols = np.sqrt(factors.variance(expiries, quotes.maturities) / expiries)
+    own_vols = _own_vols(factors, quotes)
     quoted = quotes.of_model + np.divide(quotes.values, own_vols, out=0 * own_vols, where=quotes.values != 0)
-    if np.array_equal(quotes.maturities, futures.maturities):
-        return np.asarray(quoted)
-    later = sum((one < futures.maturities for one in quotes.maturities[:-1]), np.zeros(futures.values.shape, int))
-    (start, first), (end, last) = (
-        [np.take_along_axis(part, places, axis=0) for part in (quotes.maturities, quoted)]
-        for places in (np.maximum(later - 1, 0), later)
+    return np.asarray(
+        sum(weight * np.take_along_axis(quoted, at, axis=0) for at, weight in _around(quotes, futures.maturities))
     )
-    share = np.clip((futures.maturities - start) / np.maximum(end - start, _INSTANT), 0, 1)
-    return np.asarray((1 - share) * first + share * last)
 
 
 @dataclass(frozen=True)
@@ -87,6 +95,13 @@ class SchwartzSmith(Model):
     def futures_growth(self, time: Array, contract: Array, growth: Array) -> Array:
         slopes, intercepts = self.regression(time, contract)
         return np.asarray(growth**slopes * np.exp(intercepts))
+
+    def by_quotes(self, quotes: ContractVols, by_log_scales: Array) -> Array:
+        """A price's derivatives by the quotes, from those by each ln a(T)."""
+        slopes, every = np.zeros(quotes.values.shape), np.arange(quotes.of_model.size)
+        for places, weights in _around(quotes, self.maturities):
+            np.add.at(slopes, (places, every), weights * by_log_scales / self.scales)
+        return np.asarray(slopes / _own_vols(self.factors, quotes))
 
     def fitted_as(self, earlier: Self) -> Self:
         return replace(self, scales=earlier.scales)

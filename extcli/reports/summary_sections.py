@@ -60,6 +60,6 @@ def due_section(summary: Summary, due_days: int, most: int) -> Section:
         )
         for due in listed
     ]
-    headers = ("trade", "event", "days", "spot", "at this spot", "critical values", "regions")
-    blocks: list[Block] = [Table(headers, rows, spare=[len(headers) - 1])] if rows else []
+    headers = ("trade", "event", "days", "spot", "at spot", "critical values", "regions")
+    blocks: list[Block] = [Table(headers, rows)] if rows else []
     return Section(f"Decisions due within {counted(due_days, 'day')}: {summary.due_count:,}{more}", blocks)

@@ -90,25 +90,29 @@ def _of_family(trades: Trades, settings: Settings) -> Terms:
     return named | {BREACH: family.values[BREACH]}
 
 
-def has_exact_deltas(trades: Trades) -> Array:
-    """Of swaps on futures: whether `contract_deltas` takes them."""
+def has_contract_slopes(trades: Trades) -> Array:
+    """Of trades on futures: whether `contract_slopes` takes them."""
     route = trades.route
     differentiates = route.engine.futures_slopes is not None and trades.next_date > 0
     return np.broadcast_to((Need.PAYMENTS in route.needs) & (differentiates | (not route.decision_ahead)), len(trades))
 
 
-def contract_deltas(trades: Trades, settings: Settings) -> Terms:
-    """By each futures contract, under its place among the trades' own. The current period is linear in them."""
-    route, futures, payments, count = trades.route, trades.market.future, trades.contract.payments, len(trades)
-    assert futures is not None and payments is not None and payments.futures is not None
-    places, worths = (
-        payments.futures[0] * count + np.arange(count),
-        payments.units[0] * trades.market.rate.discount(payments.payment_times[0]),
-    )
-    deltas: Array = np.bincount(places.ravel(), worths.ravel(), futures.values.size).reshape(-1, count)
-    if route.decision_ahead and (slopes := route.engine.futures_slopes) is not None:
-        deltas = deltas + slopes(trades.problem, settings.accuracy(route)) / futures.values
-    return {str(place): delta for place, delta in enumerate(trades.contract.position.scale * deltas + 0.0)}
+def contract_slopes(trades: Trades, settings: Settings) -> Terms:
+    """A swap's, by each of `future` and `contract_vol`: under that name and its place. The current period is linear."""
+    route, market, payments, count = trades.route, trades.market, trades.contract.payments, len(trades)
+    assert market.future is not None and payments is not None and payments.futures is not None
+    worths = payments.units[0] * market.rate.discount(payments.payment_times[0])
+    places = payments.futures[0] * count + np.arange(count)
+    slopes: Terms = {
+        "future": np.bincount(places.ravel(), worths.ravel(), market.future.values.size).reshape(-1, count)
+    }
+    slopes |= {} if market.contract_vol is None else {"contract_vol": 0 * market.contract_vol.values}
+    if route.decision_ahead and (differentiate := route.engine.futures_slopes) is not None:
+        slopes = {
+            name: slopes[name] + one for name, one in differentiate(trades.problem, settings.accuracy(route)).items()
+        }
+    scale = trades.contract.position.scale
+    return {f"{name}{place}": scale * row + 0.0 for name, table in slopes.items() for place, row in enumerate(table)}
 
 
 def sensitivity(trades: Trades, settings: Settings) -> Terms:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from extcli.contracts.contract import ACTIONS
+from extcli.conventions.periods import MOST_PERIODS
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
@@ -127,6 +128,21 @@ BUCKETS = (
     _METHOD,
 )
 TENOR_MONTH = Field("tenor_month", "Where the market lists futures: the month of that contract.", Kind.TEXT, since=3)
+SCHEDULE_ROWS = tuple(
+    replace(one, since=3)
+    for one in (
+        Field("period", "Counted from 1.", Kind.CHOICE, choices=tuple(map(str, range(1, MOST_PERIODS + 1)))),
+        Field("event", "What happens.", Kind.CHOICE, choices=("delivery", "decision", "expiry")),
+        Field("fixing_start", "The first day whose price counts.", Kind.DATE),
+        Field("fixing_end", "The last; a decision's or an expiry's own day.", Kind.DATE),
+        Field("contract", "The futures contract that is read: its month, or else its tenor.", Kind.TEXT),
+        Field("payment_date", "Of a delivery.", Kind.DATE),
+        Field("delivered_units", "For one unit of the trade."),
+        Field("period_strike", "That period's strike."),
+        Field("fixed_price", "The mean of the fixings, for days that are past."),
+        Field("years", "To `fixing_end`, as it was priced."),
+    )
+)
 
 _DECISION = (
     *(

@@ -73,6 +73,12 @@ def test_buckets_give_the_delta_of_each_contract_and_add_up(model):
         found = [dict(own.select("trade_id", "sensitivity").rows()).get(name, 0) for name in BOOK["trade_id"]]
         expected = slope(model, lambda step, at=contract: {"prices": PRICES + step * (np.arange(40) == at)})
         np.testing.assert_allclose(found, expected, 1e-5, 1e-6)
+    for day in VOLS:
+        found = [
+            buckets.filter(curve="vol", tenor=str(day), trade_id=name)["sensitivity"].sum() for name in BOOK["trade_id"]
+        ]
+        expected = slope(model, lambda step, day=day: {"vols": VOLS | {day: VOLS[day] + step}})
+        np.testing.assert_allclose(found, expected, 1e-4, 1e-6)
     for curve, greek in (("future", "delta"), ("vol", "vega"), ("rate", "rho_rate")):
         sums = [buckets.filter(curve=curve, trade_id=name)["sensitivity"].sum() for name in BOOK["trade_id"]]
         np.testing.assert_allclose(sums, greeks[greek], 2e-3 if curve == "vol" else 1e-5, 1e-6)

@@ -5,6 +5,7 @@ import sys
 from datetime import date, timedelta
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -21,6 +22,7 @@ from tests.futures.desk import (
     discount,
     frame,
     market,
+    month_of,
     nearest,
     years,
 )
@@ -114,6 +116,47 @@ def test_a_month_that_is_part_fixed_needs_its_past_days(fixings, said):
     assert (row["status"], row["reason_code"]) == ("error", "missing_history") and said in row["message"]
 
 
+@pytest.mark.parametrize("quotes", [market(), FX], ids=["futures", "spot"])
+def test_the_printed_schedule_is_the_term_sheets(quotes):
+    swap = SWAP | {
+        "start": "2026-10-30",
+        "expiry": "2027-01-31",
+        "expiry2": "2027-04-30",
+        "quantity_per": "day",
+        "leverage": 2,
+    }
+    book = frame(swap | {"vol": 0.3}, swap | {"trade_id": "BAD", "strike": None})
+    rows = extcli.schedule(book, market=quotes, as_of=TODAY, fixings=FIXINGS)
+    listed = (
+        rows.filter(event="delivery")
+        .group_by("payment_date", maintain_order=True)
+        .agg(
+            pl.col("fixing_start").min(),
+            pl.col("fixing_end").max(),
+            pl.col("delivered_units").sum().round(9),
+            pl.col("period_strike").first(),
+        )
+    )
+    expected = [
+        (paid, days[0], days[-1], units, (72, 69)[at])
+        for at in (0, 1)
+        for days, paid, units in deliveries(swap, at)
+        if paid > TODAY
+    ]
+    assert listed.rows() == expected and rows.filter(trade_id="BAD")["status"].to_list() == ["error"]
+    assert rows.filter(event="decision")["fixing_end"].to_list() == [date(2027, 1, 17)]
+    assert rows["fixed_price"][0] == pytest.approx(
+        np.mean([fixing(day) for day in deliveries(swap, 0)[1][0] if day < TODAY])
+    )
+    if "future" in quotes.columns:
+        floating = rows.filter(pl.col("fixed_price").is_null(), event="delivery").select(
+            "contract", "fixing_start", "fixing_end"
+        )
+        assert all(
+            month == month_of(nearest(first)) == month_of(nearest(last)) for month, first, last in floating.rows()
+        )
+
+
 def test_listed_dates_take_the_place_of_a_frequency():
     listed = "|".join(
         f"{date(2027 + month // 12, 1 + month % 12, 1) - timedelta(1):%d %b %Y}" for month in range(1, 25)
@@ -194,5 +237,5 @@ def test_a_contract_month_has_many_spellings(text):
 
 
 def test_a_book_without_calendars_does_not_import_them():
-    code = f"import extcli, sys; extcli.price({str(SAMPLES / 'contracts.csv')!r}, workers=1); assert 'holidays' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    code = "import extcli, sys; extcli.price(sys.argv[1], workers=1); assert 'holidays' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code, SAMPLES / "contracts.csv"], check=True)

@@ -135,7 +135,7 @@ def test_a_trades_own_vol_is_the_quote_of_its_option():
 
 
 def test_an_american_option_sees_the_volatility_rise_towards_its_contracts_end():
-    """Under bs, on a curve of the volatilities that the model gives European options on that contract."""
+    """Under black76, on a curve of the volatilities that the model gives European options on that contract."""
     option, days = (
         OPTION | {"contract_month": month_of(17), "strike": 62.0},
         [TODAY + timedelta(9 * at) for at in range(1, 61)],
@@ -150,10 +150,15 @@ def test_an_american_option_sees_the_volatility_rise_towards_its_contracts_end()
         as_of=TODAY,
     )
     american = frame(option | {"expiry": days[-1], "exercise": "american"})
-    own, on_curve = (
-        only_row(american, market=quotes, as_of=TODAY, tolerance=1e-5)
-        for quotes in (market(), market("bs", vols=dict(zip(days, vols["implied_vol"], strict=True))))
+    curve = (
+        {"underlying": "OIL", "tenor": str(day), "vol": vol} for day, vol in zip(days, vols["implied_vol"], strict=True)
     )
+    one_future = [
+        market("black76", spot=PRICES[17]).filter(pl.col("future").is_null()).drop("future", "contract_month"),
+        frame(*curve),
+    ]
+    own = only_row(american, market=market(), as_of=TODAY, tolerance=1e-5)
+    on_curve = only_row(american.drop("contract_month"), market=one_future, as_of=TODAY, tolerance=1e-5)
     assert own["price"] == pytest.approx(on_curve["price"], abs=1e-3) and own["price"] > premiums["premium"][-1] + 0.05
 
 

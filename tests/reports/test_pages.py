@@ -160,7 +160,7 @@ def test_under_cron_a_page_is_the_same_and_leaves_no_message_or_file(tmp_path):
 
 def test_the_decisions_due_say_what_happens_at_todays_spot(folder):
     texts = Contents(folder / "price.html").texts
-    at = texts.index("A-102", texts.index("at this spot"))
+    at = texts.index("A-102", texts.index("at spot"))
     assert texts[at : at + 5] == ["A-102", "decision", "0", "102.9", "extend"]
 
 

@@ -14,7 +14,7 @@ from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate, Regions
 from extcli.engines.regions import strike_regions
 from extcli.engines.two_factor.legs import ROUNDING, Legs, Swaps
-from extcli.numerics.arrays import Array, row_sum
+from extcli.numerics.arrays import Array, Terms, row_sum
 from extcli.numerics.black import signed_d2, total_vol
 from extcli.numerics.normal import normal_pdf
 from extcli.numerics.quadrature import gauss_hermite
@@ -30,7 +30,7 @@ class _Extension(NamedTuple):
     error: Array
     chance: Array
     slopes: Array
-    """(contracts, n): of the gain, by each log price."""
+    """(2, contracts, n), if asked for: of the gain, by the log of each price, and of each scale a(T)."""
 
 
 def _root(amounts: Array, slopes: Array, level: Array, guess: Array) -> Array:
@@ -57,7 +57,7 @@ def _basket(legs: Legs) -> tuple[Array, Array, Array, Array]:
     return np.minimum(contracts, lasts), sizes, side, np.maximum(-side * legs.cash[1], 1e-300)
 
 
-def _by_choice(swaps: Swaps, legs: Legs, targets: Array) -> _Extension:
+def _by_choice(swaps: Swaps, legs: Legs, targets: Array, with_slopes: bool) -> _Extension:
     contracts, sizes, side, strike = _basket(legs)
     first, second = np.take_along_axis(swaps.model.shocks(swaps.times[0]), contracts[None], axis=1)
     angles = np.arctan2(second, first)
@@ -67,21 +67,29 @@ def _by_choice(swaps: Swaps, legs: Legs, targets: Array) -> _Extension:
     along, across = first * np.cos(angle) + second * np.sin(angle), second * np.cos(angle) - first * np.sin(angle)
     centre = _root(sizes * np.exp(-(along**2) / 2), along, strike, np.zeros(len(swaps)))
 
-    (gain, error, chance), shares, rows = np.full((3, len(swaps)), np.inf), np.zeros(sizes.shape), np.arange(len(swaps))
+    (gain, error, chance), shares, rows = (
+        np.full((3, len(swaps)), np.inf),
+        np.zeros((2, *sizes.shape)),
+        np.arange(len(swaps)),
+    )
     for order in _ORDERS:
         nodes, weights = (part[:, None] for part in gauss_hermite(order))
         a, b, sign = along[:, None, rows], across[:, None, rows], side[rows]
         means = sizes[:, None, rows] * np.exp(b * (nodes - b / 2))
         roots = _root(means * np.exp(-(a**2) / 2), a, strike[rows], centre[rows])
-        shares[:, rows] = sign * row_sum((weights * means * ndtr(sign * (a - roots))).swapaxes(0, 1))
+        delivered = sign * weights * means * ndtr(sign * (a - roots))
+        shares[0][:, rows] = row_sum(delivered.swapaxes(0, 1))
+        if with_slopes:
+            by_scale = delivered * b * (nodes - b) + weights * means * a * normal_pdf(a - roots)
+            shares[1][:, rows] = row_sum(by_scale.swapaxes(0, 1))
         chance[rows], before = row_sum(weights * ndtr(-sign * roots)), gain[rows]
-        gain[rows] = row_sum(shares[:, rows]) + legs.cash[1, rows] * chance[rows]
+        gain[rows] = row_sum(shares[0][:, rows]) + legs.cash[1, rows] * chance[rows]
         error[rows] = np.abs(gain[rows] - before)
         if not (rows := rows[error[rows] > targets[rows]]).size:
             break
-    slopes = np.zeros(legs.weights[1].shape)
-    for contract, share in zip(contracts, shares, strict=True):
-        slopes[contract, np.arange(len(swaps))] += share
+    slopes = np.zeros((2, *legs.weights[1].shape))
+    for place, contract in enumerate(contracts if with_slopes else ()):
+        slopes[:, contract, np.arange(len(swaps))] += shares[:, place]
     return _Extension(gain, error, chance, slopes)
 
 
@@ -93,20 +101,21 @@ def _by_trigger(swaps: Swaps, legs: Legs) -> _Extension:
     deviation = total_vol(np.sum(own**2, axis=0))
     score = signed_d2(contract.sign, np.log(swaps.market.spot / contract.strikes[0]), deviation)
     scores = score + contract.sign * np.sum(own[:, None] * shocks, axis=0) / deviation
-    slopes = legs.weights[1] * ndtr(scores)
-    gain = row_sum(slopes) + legs.cash[1] * ndtr(score)
+    slopes = legs.weights[1] * np.array([ndtr(scores), normal_pdf(scores) * (scores - score)])
+    gain = row_sum(slopes[0]) + legs.cash[1] * ndtr(score)
     jump = row_sum(legs.weights[1] * normal_pdf(scores)) + legs.cash[1] * normal_pdf(score)
-    slopes[contract.futures[0], every] += np.where(deviation > 1e-20, contract.sign * jump / deviation, 0.0)
+    of_score = np.array([contract.sign / deviation, -score - contract.sign * deviation])
+    slopes[:, contract.futures[0], every] += np.where(deviation > 1e-20, jump * of_score, 0.0)
     return _Extension(gain, 0 * gain, ndtr(score), slopes)
 
 
-def _extension(swaps: Swaps, legs: Legs, accuracy: Accuracy) -> _Extension:
+def _extension(swaps: Swaps, legs: Legs, accuracy: Accuracy, with_slopes: bool = False) -> _Extension:
     if swaps.contract.rule is not Rule.BEST:
         return _by_trigger(swaps, legs)
     assert accuracy.tolerance is not None
     # Differences of bumped prices need more digits than a price does.
     targets = accuracy.tolerance * swaps.market.spot * (1e-5 if accuracy.bumped else 1e-2)
-    return _by_choice(swaps, legs, np.maximum(targets, ROUNDING * legs.size))
+    return _by_choice(swaps, legs, np.maximum(targets, ROUNDING * legs.size), with_slopes)
 
 
 def price(swaps: Swaps, accuracy: Accuracy) -> Estimate:
@@ -137,6 +146,11 @@ def decisions(swaps: Swaps, accuracy: Accuracy, variance: float | None = None) -
     return DecisionRegions([Regions(edges[None], actions)], extension.chance, error)
 
 
-ENGINE = Engine(
-    price, decisions, futures_slopes=lambda swaps, accuracy: _extension(swaps, Legs.of(swaps), accuracy).slopes
-)
+def futures_slopes(swaps: Swaps, accuracy: Accuracy) -> Terms:
+    futures, quotes = swaps.market.future, swaps.market.contract_vol
+    assert futures is not None and quotes is not None
+    by_prices, by_scales = _extension(swaps, Legs.of(swaps), accuracy, with_slopes=True).slopes
+    return {"future": by_prices / futures.values, "contract_vol": swaps.model.by_quotes(quotes, by_scales)}
+
+
+ENGINE = Engine(price, decisions, futures_slopes=futures_slopes)

@@ -99,7 +99,7 @@ def run_page(
     head = run_head(command, sources, options, summary)
     due = due_section(summary, options["due_days"], MOST_DUE)
     if due.blocks:
-        legend = "At this spot: the decision if the spot stays where it is. Regions run from a low spot to a high one."
+        legend = "At spot: the decision if the spot stays where it is. Regions run from a low spot to a high one."
         due = Section(due.title, [*due.blocks, Note(legend, "quiet")])
     elif summary.methods and command != "validate":
         due = Section(due.title, [Note("None.")])

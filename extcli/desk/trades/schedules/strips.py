@@ -5,12 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from extcli.contracts.deliveries import (
-    FIRST_DAYS,
     FIXING_TIMES,
     FUTURES,
     KNOWN_CASH,
-    LAST_DAYS,
-    PAYMENT_DAYS,
+    LISTED,
     PAYMENT_TIMES,
     PRICE_UNITS,
     STRIKE_UNITS,
@@ -74,7 +72,14 @@ def _dated_fixings(dated: DatedBatch, deliveries: DatedDeliveries, period: int, 
             KNOWN_CASH: 0 * units if cash is None else cash,
         }
         if dated.context.lists_schedules:
-            fixings |= {FIRST_DAYS: calendar.after(after, 1), LAST_DAYS: last, PAYMENT_DAYS: table.paid}
+            mean = np.nan * units if cash is None else cash / units
+            fixings |= dict(
+                zip(
+                    LISTED,
+                    (period + 0 * last, calendar.after(after, 1), calendar.after(last, 0), table.paid, units, mean),
+                    strict=True,
+                )
+            )
         return fixings if listed is None else fixings | {FUTURES: contracts * (units != 0)}
 
     parts = [part(table.opens, through, each * sums, 0 * through)] if np.any(through > table.opens) else []
@@ -99,6 +104,8 @@ def _undated_fixings(dated: DatedBatch, rows: Array, period: int, times: Array, 
         STRIKE_UNITS: units,
         KNOWN_CASH: 0 * units,
     }
+    if dated.context.lists_schedules:
+        fixings |= dict.fromkeys(LISTED, np.nan * units) | {"period": period + 0 * units, "delivered_units": units}
     fixings = fixings if listed is None else fixings | {FUTURES: listed.nearest(times)}
     return {name: part[::-1] for name, part in fixings.items()}
 
