@@ -53,8 +53,8 @@ GREEK_UNITS = (
     "point, theta per day, rho per basis point."
 )
 BUCKET_UNITS = (
-    "delta: units of a future; vega: per volatility point; rho and div rho (the dividend yield or foreign rate): per "
-    "basis point."
+    "vega: per volatility point; rho and div rho (the dividend yield or foreign rate): per basis point. Any delta is "
+    "in units of the underlying."
 )
 _MORE_GREEK_UNITS = (
     "cash delta: delta x spot. div rho: by the dividend yield or foreign rate. Vega is by Black volatility, and a "
@@ -149,7 +149,7 @@ def _plain_totals(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator
         return _table(_own_amounts(grouped), title, most, summary, is_detail)
 
     groupings, is_risk = _groupings(totals), "vega_per_point" in amounts_of(totals)
-    of_risk = [name for name in ("underlying", "tenor", "tenor_month") if name in groupings and is_risk]
+    of_risk = [name for name in ("underlying", "tenor") if name in groupings and is_risk]
     by = [name for name in groupings if name not in of_risk]
     yield from table(of_risk, "")
     if _by(totals, []).height < _by(totals, of_risk).height:
@@ -161,6 +161,17 @@ def _plain_totals(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator
         yield from table(groupings, f"By {' and '.join(groupings)}")
     if across_currencies := [name for name in groupings if name != "underlying"]:
         yield from _converted(summary, totals, across_currencies, most)
+
+
+def _by_contract(summary: Summary, totals: pl.DataFrame, most: int) -> Iterator[Block]:
+    """Buckets on futures. Each contract has a tenor of its own, so only the points with some risk are shown."""
+    others = totals.drop("tenor_month", "delta")
+    if (others := others.filter(pl.any_horizontal(pl.col(amounts_of(others)).ne_missing(0)))).height:
+        yield from _plain_totals(summary, others, most)
+    keys = ["underlying", "tenor_month", "tenor"]
+    deltas = summed_by(totals.filter(pl.col("delta") != 0), keys, ["delta"])
+    if deltas.height:
+        yield from _table(by_tenor(deltas, summary.tenors), "Delta by futures contract", max(most, 120), summary)
 
 
 def _by_cause(totals: pl.DataFrame) -> pl.DataFrame:
@@ -259,9 +270,11 @@ def total_blocks(summary: Summary, most: int) -> Iterator[Block]:
         yield from _value_and_cash(summary, totals, most)
     elif has_tail_risk(totals):
         yield from _tails(summary, totals, most)
+    elif "tenor_month" in keys_of(totals):
+        yield from _by_contract(summary, totals, most)
     else:
         yield from _plain_totals(summary, totals, max(most, 2 * MANY_SCENARIOS) if has_scenarios(totals) else most)
-    if "delta" in amounts_of(totals):
+    if "theta_per_day" in amounts_of(totals):
         yield Note(GREEK_UNITS, "quiet")
         yield Note(_MORE_GREEK_UNITS, "quiet", is_detail=True)
         if not totals.select(names_underlying().all()).item():

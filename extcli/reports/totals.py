@@ -60,7 +60,9 @@ def one_spelling(frame: pl.DataFrame) -> pl.DataFrame:
 
 def by_tenor(frame: pl.DataFrame, years: dict[str, float]) -> pl.DataFrame:
     """The rows that differ only in `tenor` stand together, from the shortest to the longest."""
-    first_seen = pl.first("_row").over([key for key in keys_of(frame) if key != "tenor"] or pl.lit(0))
+    first_seen = pl.first("_row").over(
+        [key for key in keys_of(frame) if key not in ("tenor", "tenor_month")] or pl.lit(0)
+    )
     in_years = pl.col("tenor").replace_strict(years, default=None, return_dtype=pl.Float64)
     return frame.with_row_index("_row").sort(first_seen, in_years, nulls_last=True).drop("_row")
 
