@@ -272,6 +272,9 @@ MARKET_FIELDS = {
         since=3,
     ),
     "contract_month": TRADE_FIELDS["contract_month"],
+    "fit_warning": Field(
+        "fit_warning", "What `calibrate` warned of. Every trade on the underlying gets it.", Kind.TEXT, since=3
+    ),
     **{name: declared for name, declared in TRADE_FIELDS.items() if declared.in_market},
 }
 

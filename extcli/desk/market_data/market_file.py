@@ -113,6 +113,9 @@ class MarketData:
             rows.values["contract_month"] = np.where(np.array(tenors) != NO_TENOR, months, np.nan)
             _report_unread_points(rows, np.array(tenors))
             _drop_misplaced(rows, np.array(tenors))
+            for row, text in ((row, text) for row, text in enumerate(rows.text("fit_warning")) if text):
+                said = f"{rows.place} {rows.lines[row]}: its fit warned: {text}; empty fit_warning to accept that"
+                self.underlyings[indices[row]].caveats.append((Reason.MARKET_DATA, said))
             severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
             for row, (index, tenor, text) in enumerate(zip(indices, tenors, rows.text("tenor"), strict=True)):
                 underlying, place = self.underlyings[index], f"{rows.place} {rows.lines[row]}"
