@@ -109,7 +109,7 @@ def parity_of(chain: Chain, given: Carry) -> tuple[Parity, Array]:
     calls, puts = twins(chain)
     widths = chain.half_spreads[calls] + chain.half_spreads[puts]
     expiries = np.searchsorted(given.times, chain.times[calls])
-    pairs = Pairs(expiries, chain.strikes[calls], chain.prices[calls], chain.prices[puts], widths)
+    pairs = Pairs(expiries, chain.strikes[calls], chain.prices[calls], chain.prices[puts], widths, chain.tick)
     gap = partial(_exercise_gap, take(chain, calls), take(chain, puts), given)
     parity = fit_parity(pairs, given.times, given.rates, gap if chain.american[calls].any() else None)
     off_parity = np.zeros(len(chain), bool)
@@ -198,7 +198,9 @@ def compare_rates(chain: Chain, given: Carry, remarks: Remarks) -> None:
     if np.isnan(given.rates).all():
         return
     free = parity_of(chain, replace(given, rates=np.full(times.size, np.nan)))[0]
-    misses = (np.abs(given.rates - free.rates) - 3 * free.rate_errors - _VAGUE_RATE) * times
+    # Early exercise takes away much of what discounting shows.
+    room = 3 * free.rate_errors + _VAGUE_RATE * (2 if chain.american.any() else 1)
+    misses = (np.abs(given.rates - free.rates) - room) * times
     if (wrong := np.flatnonzero((misses > 1e-3) & ~np.isnan(free.forwards))).size:
         at = wrong[np.argmax(misses[wrong])]
         remarks.warnings.append(
@@ -269,8 +271,8 @@ def find_carry(chain: Chain, remarks: Remarks, trusts_spot: bool = False) -> tup
         and (spot := _spot_of_the_quotes(replace(given, rates=parity.rates), parity.forwards)) > 0
     ):
         remarks.cautions.append(
-            f"the spot is given as {given.spot:.8g}, but the quotes were made at {spot:.6g}, which the market has; it "
-            "moved after the close, or a cash dividend is about to go ex and belongs in --market"
+            f"the spot is given as {given.spot:.8g}, but the quotes were made at {spot:.6g}, which the market has; "
+            "check the spot, unless it moved after the close, or give a cash dividend that is about to go ex"
         )
         return find_carry(replace(chain, spots=np.full(len(chain), float(f"{spot:.6g}"))), remarks, True)
     spots, stated, listed = (by_expiry(one, groups) for one in (chain.spots, chain.forwards, chain.listed_forwards))

@@ -20,6 +20,8 @@ _RATE_RANGE = 0.2
 """Around zero: what is assumed of the first rate before any quote is seen."""
 _CAUTION = 3.0
 """Quotes' errors are not independent, so a slope is less sure than its scatter says."""
+_ROUNDING = 0.1
+"""In ticks, the least error of a pair."""
 _MOST_ROUNDS = 8
 
 
@@ -34,6 +36,7 @@ class Pairs:
     puts: Array
     widths: Array
     """The sum of the two half spreads."""
+    tick: float
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def repeated_median_slope(x: Array, y: Array) -> float:
     return float(np.median(np.median(rises / runs, axis=1)))
 
 
-def _robust_line(x: Array, y: Array, widths: Array, straddles: Array) -> _Line:
+def _robust_line(x: Array, y: Array, widths: Array, straddles: Array, tick: float) -> _Line:
     if x.size == 1:
         return _Line(x[0], y[0], 0.0, 0.0, np.inf)
     kept = np.argsort(straddles, kind="stable")[:_CORE]
@@ -88,6 +91,8 @@ def _robust_line(x: Array, y: Array, widths: Array, straddles: Array) -> _Line:
         slope = float(weights @ ((x[kept] - centre) * (y[kept] - level))) / spread if kept.size > 1 else 0.0
         misses = y - level - slope * (x - centre)
     scatter = np.sqrt(weights @ misses[kept] ** 2 / (kept.size - 2)) if kept.size > 3 else 0.5
+    # Rounded to their tick, a short expiry's pairs may lie exactly on the line of a rate of zero.
+    scatter = max(scatter, _ROUNDING * tick * np.sqrt(weights.mean()))
     return _Line(centre, level, slope, spread / max(_CAUTION * scatter, 1e-6) ** 2, tolerance)
 
 
@@ -120,7 +125,7 @@ def fit_parity(pairs: Pairs, times: Array, given_rates: Array, exercise_gap: Exe
         by_forward = discounts + by_forward
         x, y = (by_rate - times[expiry] * european) / by_forward, (gaps - european - extra) / by_forward
         groups = [(index, kept) for index, rows in groups if (kept := rows[np.isfinite((x + y)[rows])]).size]
-        lines = [_robust_line(x[rows], y[rows], pairs.widths[rows], straddles[rows]) for _, rows in groups]
+        lines = [_robust_line(x[rows], y[rows], pairs.widths[rows], straddles[rows], pairs.tick) for _, rows in groups]
         seen, precisions = rates.copy(), np.where(given, 1e14, 0.0)
         for (index, _), line in zip(groups, lines, strict=True):
             if not given[index] and abs(rates[index] + line.slope) < 1:

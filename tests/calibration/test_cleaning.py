@@ -108,7 +108,7 @@ def test_carry_that_the_quotes_do_not_bear_out_is_a_warning(sides, settings, war
 def test_calls_alone_serve_with_the_carry_given():
     calls = plain(index_quotes()).filter(option_type="call")
     assert "--set rate=" in calibration(calls, set={"spot": INDEX}).summary.errors[0]
-    found = calibration(calls, set={"spot": INDEX, "rate": 0.04, "dividend": 0.012})
+    found = calibration(calls, set={"spot": INDEX, "rate": 0.04, "dividend": 0.012, "exercise": "european"})
     assert_recovers(found)
     assert not found.summary.warnings
 

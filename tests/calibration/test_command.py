@@ -31,7 +31,9 @@ def test_the_written_market_prices_the_quotes_at_their_model_volatilities(tmp_pa
     dividends = pl.DataFrame({"underlying": "X", "tenor": [0.1, 0.35], "cash_dividend": cash}) if cash else None
     fix = HESTON if model == "bates" else {}
     found = calibration(plain(index_quotes()), model, fix, set={"spot": INDEX}, market=dividends)
-    found.market.write_csv(tmp_path / "market.csv")
+    # Jumps alone cannot follow Heston's skew at every expiry, and their markets say so.
+    assert ("fit_warning" in found.market.columns) == (model in ("merton", "kou"))
+    found.market.drop("fit_warning", strict=False).write_csv(tmp_path / "market.csv")
     fit = found.fit.filter("used")
     book = fit.select("underlying", "option_type", "strike", "expiry", product=pl.lit("vanilla"))
     times, forwards, strikes, vols = fit.select("t1", "model_forward", "strike", "model_vol").to_numpy().T

@@ -22,13 +22,12 @@ from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_
 from extcli.desk.quotes.fx.by_strike import by_strike
 from extcli.desk.quotes.fx.sheet import is_by_delta
 from extcli.desk.quotes.quote_chains import chain_of
-from extcli.desk.quotes.quote_file import QuoteRows, quote_rows, with_settings
+from extcli.desk.quotes.quote_file import ByUnderlying, QuoteRows, key_of, quote_rows, with_settings
 from extcli.errors import InputError, UsageError
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners, Run
 from extcli.execution.workers import Workers
 from extcli.files.headers import choice_of, field_named
-from extcli.files.parsed_batch import as_keys
 from extcli.files.presets import Presets
 from extcli.numerics.arrays import Array
 from extcli.reports.calibration import FitSummary, fit_summary
@@ -105,17 +104,17 @@ class CalibrationRun(Run):
             self._market = MarketData(readings, options.as_of, options.date_order).by_key
         self.log.warnings += files.unmatched_options()
         self.summary.unread = files.unread
-        self._remarks: dict[str, Remarks] = {}
+        self._remarks = ByUnderlying(Remarks)
         if by_delta:
             markets = self._market or {}
             batches = [by_strike(rows, options.as_of, options.date_order, markets, self._remarks) for rows in batches]
-        self._quotes = quote_rows(batches, options.as_of, self.log)
+        self._quotes = quote_rows(batches, options.as_of, self.log, self._remarks)
         self.log.warnings += self._quotes.warnings
 
     def _market_of(self, name: str, remarks: Remarks) -> Underlying | None:
         if self._market is None:
             return None
-        if (market := self._market.get(as_keys(pl.Series([name]))[0])) is None:
+        if (market := self._market.get(key_of(name))) is None:
             remarks.cautions.append("the market has no such underlying")
         return market
 
@@ -141,15 +140,15 @@ class CalibrationRun(Run):
 
     def calibration(self) -> Calibration:
         quotes = self._quotes
-        named = [(quotes.underlyings[int(rows[0])], rows, Remarks()) for rows in quotes.groups]
+        groups = [(quotes.underlyings[int(rows[0])], rows) for rows in quotes.groups]
+        named = [(name, rows, self._remarks[None] + self._remarks[key_of(name)]) for name, rows in groups]
         tasks: list[Any] = [self._task(*one) for one in named]
         fits: list[Any] = [task for task in tasks if isinstance(task, FitTask)]
         waits: Iterator[Any] = iter(self._workers.submit(fits))
         underlyings = []
         for (name, rows, read), task in zip(named, tasks, strict=True):
             fit = task if isinstance(task, Fit) else next(waits)()
-            of_file = quotes.remarks + self._remarks.get(as_keys(pl.Series([name]))[0], Remarks())
-            remarks = of_file + read + (fit.clean.remarks if fit.clean else Remarks())
+            remarks = read + (fit.clean.remarks if fit.clean else Remarks())
             underlyings.append(with_extension_range(FittedUnderlying(name, rows, fit, remarks), quotes))
         underlyings = repriced(underlyings, self._model, quotes, self.options.workers)
         summary = fit_summary(self._model, quotes, underlyings, self._fixed, self.summary)

@@ -111,7 +111,9 @@ def _with_contract_names(rows: ParsedBatch) -> ParsedBatch:
     """They are known by their form under any header, and may stand beside a `symbol` that is the underlying's."""
     for column in filter(None, [rows.source("symbol"), *rows.unread()]):
         is_text = rows.cells[column.name].dtype in (pl.String, pl.Categorical)
-        if is_text and any(map(parse_contract, rows.text_in(column).drop_nulls().head(len(rows) if column.is_read else 20))):
+        if is_text and any(
+            map(parse_contract, rows.text_in(column).drop_nulls().head(len(rows) if column.is_read else 20))
+        ):
             return replace(rows, columns={**rows.columns, column.name: replace(column, field="symbol", is_read=True)})
     return rows
 

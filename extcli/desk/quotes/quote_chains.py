@@ -248,6 +248,11 @@ def chain_of(quotes: QuoteRows, rows: Array, market: Underlying | None, for_futu
     if not (for_futures or has_curve or _is_on_futures(chain, name, month_cells.is_not_null().any(), remarks)):
         chain = chain if is_crypto else _doubt_the_style(chain, name, values, remarks)
         return _paid_upfront(chain, values["premium_style"])
+    if values["is_by_delta"].any():
+        chain = replace(chain, forwards=chain.spots * np.exp((chain.rates - chain.yields) * chain.times))
+        remarks.warnings.append(
+            "each tenor's forward is written as a future, which earlier dates read too; --model bs follows the spot"
+        )
     curve = NO_FUTURES if market is None or (_is_stale(market) and has_prices) else futures_of(market)
     is_unsaid = np.isnan(values["exercise"]).all() and not np.any(values["premium_style"] > 0)
     if (rule := rule_of(name)) and has_prices and is_unsaid:

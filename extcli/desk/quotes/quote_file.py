@@ -1,5 +1,6 @@
 """A file of quotes as arrays: each quote's terms, the one price that stands for it, and what cannot be read."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -33,6 +34,12 @@ _OPTIONAL_CHOICES = ("premium_unit", "premium_style", "day_count")
 LEAST_PERCENT = 5.0
 """Volatilities whose median is above this are percentages."""
 _LEAST_MULTIPLIER = 4.0
+ByUnderlying = defaultdict[str | None, Remarks]
+"""By its key; under None, those on them all."""
+
+
+def key_of(name: str) -> str:
+    return str(as_keys(pl.Series([name]))[0])
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class QuoteRows:
     cells: pl.DataFrame
     values: Terms
     """By field, with `t1` filled in and only the chosen prices left; and `title_spot`, `is_crypto`, `is_listed`,
-    `is_european` and `tenor`, the expiry as a market file counts it."""
+    `is_european`, `is_by_delta` and `tenor`, the expiry as a market file counts it."""
     underlyings: pl.Series
     groups: list[Array]
     """Each underlying's rows, in the order of their first."""
@@ -50,8 +57,6 @@ class QuoteRows:
     faults: pl.Series
     """The message of each quote that cannot be read."""
     warnings: list[str]
-    remarks: Remarks
-    """On every underlying."""
     as_of: date | None
 
 
@@ -88,6 +93,7 @@ def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Ser
     values["is_listed"] = np.array(of_names(lambda name: not name.is_crypto, False))
     # India's options are European, and marked CE and PE.
     values["is_european"] = np.full(count, file_underlying is not None) | _is_marked_european(rows)
+    values["is_by_delta"] = np.full(count, is_by_delta(rows))
     values["title_spot"] = np.full(count, spot_in_titles(log.titles.get(rows.place, [])) or np.nan)
     column = rows.source("implied_vol")
     header = "" if column is None else squash(column.header)
@@ -130,25 +136,35 @@ def _require_columns(batches: list[ParsedBatch], values: Terms, underlyings: pl.
         raise InputError("the quotes name no underlying; give --set underlying=NAME, the name that the trades use")
 
 
-def _drop_premiums_per_contract(values: Terms, groups: list[Array], remarks: Remarks) -> None:
+def _drop_premiums_per_contract(
+    values: Terms, underlyings: pl.Series, groups: list[Array], remarks: ByUnderlying
+) -> None:
     """Some downloads show what a contract costs beside the price of one unit."""
     per_unit = np.where(values["last"] > 0, values["last"], np.where(values["ask"] > 0, values["ask"], np.nan))
     for rows in groups:
         ratios = (values["premium"] / per_unit)[rows]
         if (ratios := ratios[ratios > 0]).size and np.quantile(ratios, 0.25) > _LEAST_MULTIPLIER:
-            remarks.notes.append(
+            remarks[key_of(underlyings[int(rows[0])])].notes.append(
                 f"a premium of {np.median(ratios):.3g} times the price is a contract's, and was not used"
             )
             values["premium"][rows] = np.nan
 
 
-def _adjusted(underlyings: pl.Series, series: pl.Series, is_listed: Array, groups: list[Array]) -> Array:
+def _adjusted(
+    underlyings: pl.Series, series: pl.Series, is_listed: Array, groups: list[Array], remarks: ByUnderlying
+) -> Array:
     """The quotes of adjusted series, wherever the standard one is quoted too."""
     adjusted = np.zeros(len(series), bool)
     for rows in groups:
         name, own = underlyings[int(rows[0])], series.gather(rows)
         found = [one for one in own.unique() if is_adjusted(one, name, is_listed[rows].any())]
-        adjusted[rows] = own.is_in(found).to_numpy() & (len(found) < own.n_unique())
+        if len(found) < own.n_unique():
+            adjusted[rows] = own.is_in(found).to_numpy()
+        else:
+            remarks[key_of(name)].warnings.append(
+                f"only the adjusted series {found[0]} is quoted, which delivers something else than {name}; give the "
+                f"standard series, or call the underlying {found[0]}"
+            )
     return adjusted
 
 
@@ -205,21 +221,21 @@ def _echoed(rows: ParsedBatch) -> pl.DataFrame:
     return rows.cells.rename(spellings, strict=False)
 
 
-def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) -> QuoteRows:
+def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog, remarks: ByUnderlying) -> QuoteRows:
     if not batches:
         raise InputError("the quotes have a header, but no rows")
     parts, names, series = zip(*(_terms(rows, log) for rows in batches), strict=True)
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     underlyings = pl.concat(names)
     _require_columns(batches, values, underlyings)
-    keys, remarks = as_keys(underlyings).rank("dense").fill_null(0).to_numpy(), Remarks()
-    as_of = settle_dates(batches, values, keys, as_of, remarks)
+    keys = as_keys(underlyings).rank("dense").fill_null(0).to_numpy()
+    as_of = settle_dates(batches, values, keys, as_of, remarks[None])
     # A vendor's closing line has its text in the first column, which may be the underlying's.
     is_note = np.logical_and.reduce([np.isnan(values[name]) for name in ("strike", *PRICES)])
-    is_note &= not is_by_delta(batches[0])
+    is_note &= ~values["is_by_delta"]
     named = (rows for rows in equal_rows(keys) if keys[rows[0]] and not is_note[rows].all())
     groups = sorted(named, key=lambda rows: rows[0])
-    _drop_premiums_per_contract(values, groups, remarks)
+    _drop_premiums_per_contract(values, underlyings, groups, remarks)
     _choose_prices(values, groups)
 
     messages, severities, start = [], [], 0
@@ -236,7 +252,7 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
             values["implied_vol"] == 0,
             severity == ERROR,
             np.abs(values["as_of"] - today) > 0,
-            _adjusted(underlyings, roots, values["is_listed"], groups),
+            _adjusted(underlyings, roots, values["is_listed"], groups, remarks),
         ],
         [LeftOut.EXPIRED, LeftOut.NO_PRICE, LeftOut.UNREADABLE, LeftOut.OTHER_DAY, LeftOut.ADJUSTED],
     )
@@ -250,7 +266,6 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog) 
         left_out,
         message,
         _first_few(message.filter((severity > 0) & ~is_note & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),
-        remarks,
         as_of,
     )
 

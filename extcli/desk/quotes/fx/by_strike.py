@@ -9,11 +9,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from extcli.calibration.chain import CannotFit, Remarks
+from extcli.calibration.chain import CannotFit
 from extcli.calibration.fx.deltas import Expiry, smile_of
 from extcli.desk.market_data.tenors import is_bare_number, look_like_days, names_a_day, parse_tenor
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.quote_dates import day_number
+from extcli.desk.quotes.quote_file import ByUnderlying
 from extcli.errors import InputError
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch, as_keys
@@ -135,12 +136,12 @@ def _conventions(labels: list[str], tenors: list[_Tenor]) -> str:
     return f"conventions: {', '.join(parts)}"
 
 
-def _remark(rows: ParsedBatch, tenors: list[_Tenor | None], remarks: dict[str, Remarks]) -> None:
+def _remark(rows: ParsedBatch, tenors: list[_Tenor | None], remarks: ByUnderlying) -> None:
     """What is left out of a sheet leaves a hole in its surface, so that is a doubt about the market."""
     keys, labels, messages = rows.keys("underlying"), rows.text("tenor"), rows.messages("underlying")
     unread = [one.header for one in rows.unread() if _LOOKS_LIKE_A_WING.search(one.header)]
     for key in keys.drop_nulls().unique():
-        own, found = np.flatnonzero((keys == key).fill_null(False)).tolist(), remarks.setdefault(key, Remarks())
+        own, found = np.flatnonzero((keys == key).fill_null(False)).tolist(), remarks[key]
         if good := {at: tenor for at in own if (tenor := tenors[at])}:
             found.notes.append(_conventions([labels[at] for at in good], list(good.values())))
         if lost := [labels[at] or "?" for at in own if at not in good]:
@@ -182,9 +183,9 @@ def by_strike(
     as_of: date | None,
     date_order: str | None,
     markets: Mapping[str, Underlying],
-    remarks: dict[str, Remarks],
+    remarks: ByUnderlying,
 ) -> ParsedBatch:
-    """`markets` and `remarks` are by the underlyings' keys."""
+    """`markets` are by the underlyings' keys."""
     if (pairs := as_keys(rows.text("underlying"))).null_count() == len(rows):
         raise InputError("the quotes name no pair; give --set underlying=EURUSD, the name that the trades use")
     count, times = len(rows), _years(rows, as_of, date_order)
