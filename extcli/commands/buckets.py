@@ -122,7 +122,8 @@ class Buckets(Command):
     def __post_init__(self) -> None:
         underlyings = self.market.underlyings if self.market else []
         points = (sum(one.tenors(curve).size for curve in (*CURVES, "local_vol", "future")) for one in underlyings)
-        self.outcomes_a_row = len(CURVES) + max(points, default=0)
+        lent = (one.tenors("rate").size for one in (self.market.currency_curves.values() if self.market else ()))
+        self.outcomes_a_row = len(CURVES) + max(points, default=0) + 2 * max(lent, default=0)
         self.summary.tenors = {name: years for one in underlyings for years, name in one.tenor_names.items()}
         self._has_futures = self.market is not None and "future" in self.market.dated
 
@@ -163,6 +164,10 @@ class Buckets(Command):
         of_second = pl.Series(np.isin(curves, [_CURVE.encode(SECOND + family) for family in ("vol", "dividend")]))
         second, first = rows.text("underlying2").fill_null(SECOND_ASSETS), rows.text("underlying")
         keys = {"underlying": second.gather(sources).zip_with(of_second, first.gather(sources)), **texts}
+        for curve in ("rate", "dividend"):
+            lenders = dated.lenders(curve).str.to_uppercase().gather(sources)
+            is_lent = pl.Series(curves == _CURVE.encode(curve)) & lenders.is_not_null()
+            keys["underlying"] = lenders.zip_with(is_lent, keys["underlying"])
         amounts = {name: np.where(np.isnan(curves), np.nan, amount) for name, amount in amounts.items()}
         return Outcome(results, findings, texts, [(keys, amounts)], take(rates, sources), sources)
 

@@ -19,7 +19,7 @@ from extcli.market.volatility import VolCurve
 from extcli.numerics.arrays import Array, equal_rows, take
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
-from extcli.schema.inputs import TRADE_FIELDS
+from extcli.schema.inputs import IN_UNDERLYING, TRADE_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 from extcli.valuation import implied
 from extcli.valuation.routes import Route, available_methods, fastest
@@ -108,6 +108,7 @@ class Implied(Command):
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         findings, premiums = rows.findings, rows.values.get("premium", np.full(len(rows), np.nan)).copy()
+        premiums *= np.where(rows.values.get("premium_unit", 0) == IN_UNDERLYING, checked.term("spot"), 1)
         findings.error(Reason.NO_SOLUTION, checked.ended, None, "the trade has ended, so nothing is left to solve for")
         groups = [part for group in checked.groups for part in self._solvable(group, findings)]
         for group in groups:

@@ -25,7 +25,7 @@ _QUALIFIERS = (
 _FORWARD = "(forward|fwd|futures?)(price|rate|points|pts)?"
 _OTHER_NAMES = {
     "multiplier": "(contract|price|point)?mult(iplier)?|(lot|contract|unit)(size|units?|factor|value)|pointvalue|"
-    "(shares|units)(contract|lot)|(conversion|exercise|warrant)?ratio|marketlot",
+    "(shares|units)(contract|lot)|(conversion|exercise|warrant)ratio|marketlot",
     "quantity": "(notional|nominal|principal|face|position|posn?|holding|volume)s?"
     "(amount|amt|size|qty|quantity|value)?|(contract|lot|unit|share|option|warrant)(s|s?count)|"
     ".*(qty|quantity).*|amount|amt|size",
@@ -47,9 +47,16 @@ _OTHER_NAMES = {
     "rate": "(interest|riskfree|domestic|zero|discount)(rate)?|rd",
     "vol": "iv|ivol|impliedvol(atility)?",
     "dilution": "dilution(factor|ratio)",
+    "notice_days": "(extension|ext|exercise)?notice(period|lag)?(days)?|notification(period|days|lag)",
+    "notice_date": "(notification|decision|election)date",
+    "payment_days": "(payment|pay|pmt)(lag|delay|offset)(days)?",
 }
 """By a header's words run together, less the qualifiers."""
-_CASH = "cash dividends"
+_CASH, _RATIO = "cash dividends", "a ratio"
+_INSTEAD = {
+    _CASH: "they are read from a market file's columns tenor and cash_dividend, or ",
+    _RATIO: "a swap's units once it is extended are its leverage, and a second leg is a row of its own; or ",
+}
 _FEATURES = {
     "a barrier": r"barriers?|knock ?(in|out)|k[io]|rebate|(up|down) (and )?(in|out)|(one|no) touch",
     "averaging": r"averaging|asian|(average|avg) (type|start|end|from|period|window|dates?|"
@@ -61,10 +68,16 @@ _FEATURES = {
     "a cap or a floor": r"^(cap|floor)( (level|strike|price|rate))?$|capped",
     "a reset or a forward start": "cliquet|ratchet|forward start|strike reset",
     "early redemption": "auto ?call(able)?|target redemption|tarf|accumulator",
+    "a target": r"^target$|target (profit|gain|accrual|level|figures?|pips|amount)|(profit|ko|knock ?out) target",
+    _RATIO: r"^ratio$|^(gearing|(put|call|leverage|notional|itm|otm) ratio)$",
+    "an issuer's call": r"callable|(issuer|soft|hard|forced)( s)? call|call (trigger|schedule|protection)|"
+    r"redemption (trigger|price|level|threshold|date)",
+    "a normal volatility": r"(normal|bachelier|bp|bps|basis point) (vol|volatility|iv)|bachelier",
+    "a futures-style premium": r"futures? style|margined|premium margining|deferred premium",
     _CASH: r"(cash|discrete) (divs?|dividends?)|"
     r"(div|dividend) (amount|amt|schedule|cash|per share)",
 }
-_DESCRIBES_PAYOFF = r"\b(type|style|payoff|structure|kind|features?|exotic|exercise|product|subtype)\b"
+_DESCRIBES_PAYOFF = r"\b(type|style|payoff|structure|kind|features?|exotic|exercise|product|subtype|margining)\b"
 _ORDINARY = (
     r"\b(desk|book|portfolio|strategy|trader|counterparty|cpty|client|broker|account|region|country|comments?|notes?|"
     r"remarks?|description|desc|name|rating|grade|tag|ticker|symbol|id|message|source)\b"
@@ -92,7 +105,7 @@ class Suspect:
         return f"if it means {self.field}, give --rename {rename}; if not, --ignore {ignore}"
 
     def feature_text(self) -> str:
-        instead = "they are read from a market file's columns tenor and cash_dividend, or " * (self.feature == _CASH)
+        instead = _INSTEAD.get(self.feature or "", "")
         return (
             f"the column '{self.column.header}' names {self.feature}, which the price leaves out; "
             f"{instead}give --ignore {shlex.quote(self.column.header)} to accept that"
@@ -172,10 +185,16 @@ def _suspects_in(rows: ParsedBatch, column: Column) -> Iterator[Suspect]:
         return cells.fill_null(False).to_numpy()
 
     if feature is not None:
-        yield Suspect(column, mask(~text.str.contains(_SAYS_NO)), feature=feature)
+        is_neutral = text.str.contains(_SAYS_NO) | (text.str.contains(r"^1(\.0*|:1)?$") & (feature == _RATIO))
+        yield Suspect(column, mask(~is_neutral), feature=feature)
         return
     if re.search(_DESCRIBES_PAYOFF, words):
         cells = text.str.replace_all(r"([a-z])([A-Z])", "$1 $2").str.to_lowercase().str.replace_all(r"[\W_]+", " ")
+        # A cell that only says "normal" or "futures" is about whatever its header is about.
+        if re.search(r"\b(vol|volatility|iv)\b", words):
+            cells = cells.str.replace(r"^(normal|bachelier|bps?|absolute)$", "normal vol")
+        elif re.search(r"\b(premium|margining)\b", words):
+            cells = cells.str.replace(r"^futures?$", "futures style")
         for feature, names in _FEATURES.items():
             yield Suspect(column, mask(cells.str.contains(rf"\b(?:{names})\b")), feature=feature)
     if field is not None and TRADE_FIELDS[field].kind is not Kind.TEXT:
@@ -187,6 +206,12 @@ def _suspects_in(rows: ParsedBatch, column: Column) -> Iterator[Suspect]:
         yield Suspect(column, mask(choices_in(TRADE_FIELDS["side"], text).is_not_null()), "side")
     if field != "exercise" and text.str.contains("(?i)^(american|european|bermudan)$").all():
         yield Suspect(column, mask(text.str.contains("(?i)american")), "exercise")
+
+
+def names_an_fx_quote(header: str) -> bool:
+    """A risk reversal or a butterfly, such as `rr_25` or `25D BF`, or a volatility at the money."""
+    words = re.sub(r"\b(d|delta|vol)\b| ", "", words_of(header))
+    return bool(re.fullmatch(r"(\d\d)?(rr|bf|fly|riskreversal|butterfly|strangle)(\d\d)?|atmf?", words))
 
 
 def ex_dates(rows: ParsedBatch) -> Iterator[Suspect]:

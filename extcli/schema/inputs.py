@@ -211,6 +211,10 @@ _TRADE_FIELDS = [
     *_since(
         3,
         Field("trade_date", "The position is not held before this day, on which `premium` is paid.", Kind.DATE),
+        replace(
+            _choice("premium_unit", "`underlying` for a `premium` in units of the asset.", ("cash", "underlying")),
+            synonyms={"coin": "underlying"},
+        ),
         Field("contract_month", "The futures contract, such as `2027-03`, `Mar27` or `CLH7`.", Kind.TEXT),
         Field("notice_days", "Calendar days from each decision to its period's end.", low=0, high=3660, whole=True),
         Field("notice_date", "The first decision's date.", Kind.DATE),
@@ -226,6 +230,7 @@ _TRADE_FIELDS = [
 
 TRADE_FIELDS = {declared.name: declared for declared in _TRADE_FIELDS}
 
+IN_UNDERLYING = TRADE_FIELDS["premium_unit"].encode("underlying")
 SIGNED = {name: replace(TRADE_FIELDS[name], low=-_LARGEST) for name in ("spot", "strike")}
 """For linear contracts, such as a future, these may be 0 or below."""
 

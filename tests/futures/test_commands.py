@@ -135,7 +135,7 @@ def test_the_fair_strike_leaves_a_swap_worth_nothing(model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_critical_values_are_prices_of_the_contract_that_is_nearest_on_the_notice_date(model):
-    three = SWAP | {"trade_id": "THREE", "expiry3": "2029-06-30", "strike3": 67.0, "fee2": 1e6}
+    three = SWAP | {"trade_id": "THREE", "expiry3": "2029-06-30", "strike3": 67.0, "fee2": 2000.0}
     choice, trigger, longer = run(extcli.solve_critical, model, frame(SWAP, BOOK.row(1, named=True), three)).rows(
         named=True
     )

@@ -7,17 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from extcli.conventions.currencies import major_unit
 from extcli.desk.market_data.underlying import Underlying
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
-_HUNDREDTHS = {
-    **dict.fromkeys(("GBp", "GBX", "GBx", "gbx"), "GBP"),
-    **dict.fromkeys(("ZAc", "ZAr", "ZAC"), "ZAR"),
-    **dict.fromkeys(("ILa", "ILs", "ILA"), "ILS"),
-    **dict.fromkeys(("USc", "USd", "USX"), "USD"),
-}
 _PAIR = r"([a-z]{3,5})[-/_.:]?([a-z]{3,5})(?:=x?)?"
 _USUAL_CROSSES = ("USD", "EUR")
 _WIDEST_DISAGREEMENT = 0.01
@@ -59,13 +54,6 @@ class Conversion:
         for leg in self.legs:
             rate = rate * leg.rate(moved)
         return rate
-
-
-def major_unit(currency: str) -> tuple[str, float]:
-    """A code that ends in one small letter is some minor unit, and never passes for the major one."""
-    if currency in _HUNDREDTHS:
-        return _HUNDREDTHS[currency], 0.01
-    return currency if re.fullmatch("[A-Z]{2}[a-z]", currency) else currency.upper(), 1.0
 
 
 def plain_spelling(currency: str) -> str:

@@ -9,11 +9,12 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
+from extcli.conventions.currencies import CODES, pair_named
 from extcli.conventions.day_counts import DAY_COUNTS
 from extcli.conventions.periods import CURVES
 from extcli.desk.market_data.tenors import NO_TENOR, PastDate, is_bare_number, look_like_days, names_a_day, parse_tenor
 from extcli.desk.market_data.underlying import BY_STRIKE, BY_TENOR, Underlying
-from extcli.desk.unread_columns import Suspect, ex_dates, suspects
+from extcli.desk.unread_columns import Suspect, ex_dates, names_an_fx_quote, suspects
 from extcli.errors import InputError
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch, as_keys
@@ -29,6 +30,7 @@ from extcli.schema.reasons import ERROR, Reason
 _MOST_CAVEATS = 3
 """Of one underlying's rows."""
 _DAY_NUMBERS = 20_000
+_FX_REMEDY = "`extcli calibrate` turns FX quotes by delta into a market file"
 
 
 def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
@@ -77,7 +79,8 @@ class MarketData:
 
     def __init__(self, readings: list[Reading], as_of: date | None = None, date_order: str | None = None) -> None:
         if not all("underlying" in reading.fields for reading in readings):
-            raise InputError("the market file has no column 'underlying'")
+            by_delta = any(names_an_fx_quote(one.header) for reading in readings for one in reading.columns)
+            raise InputError("the market file has no column 'underlying'" + f"; {_FX_REMEDY}" * by_delta)
         fields = dict.fromkeys(name for reading in readings for name in reading.fields)
         implied = ("spot", "dividend") if "forward" in fields else ("spot",) * ("future" in fields)
         self.columns = [name for name in dict.fromkeys((*fields, *implied)) if MARKET_FIELDS[name].in_market]
@@ -100,6 +103,9 @@ class MarketData:
             underlying = self.underlyings[index]
             underlying.only_spot_is_not_positive = not (underlying.fault or "forward" in underlying.quotes)
             underlying.fault = underlying.fault or fault
+        pairs = (pair for key in self._indices if (pair := pair_named(key)))
+        if "dividend" not in self.columns and any(first.lower() in self.currency_curves for first, _ in pairs):
+            self.columns.append("dividend")
         self.dated = _dated(self.underlyings)
         """What it has of `forward`, `future`, `cash_dividend`, `local_vol` and, by strike, `vol`."""
 
@@ -209,6 +215,9 @@ class MarketData:
             rows.findings.warn(
                 Reason.FAILED_LOOKUP, failed, "as_of", "a failed lookup, so the market's date is unknown"
             )
+        for unread in [one for one in rows.unread() if names_an_fx_quote(one.header)][:1]:
+            text = f"the column '{unread.header}' was not read; {_FX_REMEDY}"
+            rows.findings.warn(Reason.MARKET_DATA, np.flatnonzero(rows.text_in(unread).is_not_null()), None, text)
         for suspect in (*suspects(rows), *ex_dates(rows)):
             if suspect.field is None:
                 rows.findings.warn(Reason.UNPRICED_FEATURE, np.flatnonzero(suspect.rows), None, suspect.feature_text())
@@ -244,6 +253,16 @@ class MarketData:
     @property
     def by_key(self) -> dict[str, Underlying]:
         return dict(zip(self._indices, self.underlyings, strict=True))
+
+    @property
+    def currency_curves(self) -> dict[str, Underlying]:
+        """By key. A share may have such a name too, but then has a spot."""
+        named = ((key, self.underlyings[self._indices[key]]) for key in map(str.lower, CODES) if key in self._indices)
+        return {
+            key: one
+            for key, one in named
+            if (one.gives("rate") or one.fault) and set(one.quotes.get("spot", {}).values()) <= {1}
+        }
 
     def include(self, underlyings: Mapping[str, Underlying]) -> None:
         """By key. Each takes the place of any that the files had."""

@@ -53,6 +53,8 @@ class Underlying:
     """By contract month: the days since a futures contract's last trading day."""
     by_day: set[str] = field(default_factory=set)
     """The columns with a tenor that names a day."""
+    lenders: dict[str, str] = field(default_factory=dict)
+    """By curve: the key of the currency whose `rate` it is."""
     as_quoted: "Underlying | None" = None
     """The one that this was recounted from."""
 

@@ -15,6 +15,7 @@ from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
 from extcli.schema.fields import Field
 from extcli.schema.history import DELIVERED, GAP, PREMIUMS, SETTLED
+from extcli.schema.inputs import IN_UNDERLYING
 from extcli.schema.reasons import Reason
 
 _LONG_WEEKEND = 4
@@ -86,6 +87,11 @@ class Cash:
         yesterday, today = self._changes.yesterday, self._changes.today
         now, before = today.dated.cells("premium"), yesterday.dated.cells("premium")
         now, before = np.where(np.isnan(now), before, now), np.where(np.isnan(before), now, before)
+        in_kind = (today.dated.cells("premium_unit") == IN_UNDERLYING) & self._rebooked
+        now, before = np.where(in_kind, today.term("spot"), 1) * [now, before]
+        self._warn(
+            in_kind & ~np.isnan(now), "its premium is in units of the underlying, and was counted at today's spot"
+        )
         new, known = (yesterday.booked == 0) & self._rebooked, ~np.isnan(now)
         counted = self._sound & (new | (yesterday.alive & today.alive) | self.recorded)
         changed, may_cost_nothing = counted & self._rebooked, np.zeros(today.count, bool)

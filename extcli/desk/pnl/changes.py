@@ -9,6 +9,7 @@ import polars as pl
 from extcli.contracts.declaration import NOTICE, NOTICE_COLUMNS
 from extcli.contracts.deliveries import DELIVERY_COLUMNS
 from extcli.conventions.periods import SAME_DAY, column_of, family_of
+from extcli.desk.market_data.currency_curves import with_currency_curves
 from extcli.desk.pnl.priced_rows import TEXTS, PricedRows, dated_batch
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
 from extcli.desk.pnl.result_file import CELL
@@ -173,8 +174,8 @@ class Changes:
 
     def _market_inputs(self) -> Terms:
         """Today's, as yesterday's terms would read them. NaN is left to today's market; what nothing gives, stays."""
-        yesterday, today, market = self.yesterday, self.today, self.today.file.market
-        located = {key: market.locate(yesterday.dated.rows, key) for key in self._same}
+        yesterday, today = self.yesterday, self.today
+        market, located = with_currency_curves(today.file.market, yesterday.dated.rows, today.dated.own_cells)
         names = {name for day in (yesterday, today) for group in day.groups for name in group.route.market_columns}
         inputs = {}
         for name in names:

@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.desk.market_data.exchange_rates import major_unit
+from extcli.conventions.currencies import major_unit
+from extcli.desk.market_data.currency_curves import lenders_to
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.tenors import NO_TENOR
 from extcli.desk.market_data.underlying import BY_STRIKE, Underlying
@@ -89,6 +90,7 @@ class MarketRecorder:
     def __init__(self, market: MarketData, has_day_counts: bool, has_history: bool) -> None:
         self._market, self._extras = market.by_key, (has_day_counts, has_history)
         self._underlyings = {key: one for key, one in self._market.items() if one.is_usable}
+        self._curves = market.currency_curves
         self._pairs = {key: re.sub(r"[-/_.:]|=x?$|curncy$", "", key) for key in self._market}
         self._currencies, self._recorded_rates = set[str](), set[str]()
 
@@ -112,10 +114,16 @@ class MarketRecorder:
         """The cells of `used_market`: what no earlier row has recorded."""
         records = defaultdict[int, Record](lambda: {"underlyings": {}, "rates": {}})
         named = (_first_rows(rows, column, as_keys) for column in ("underlying", "underlying2") if self._underlyings)
-        for row, key in sorted(chain.from_iterable(named)):
+        currencies = _first_rows(rows, "currency", lambda cells: cells.str.strip_chars())
+        wanted = [*chain.from_iterable(named)]
+        lenders = [(row, lenders_to(key, None)) for row, key in wanted] + [
+            (row, lenders_to(None, one)) for row, one in currencies
+        ]
+        wanted += [(row, key) for row, keys in lenders for key in keys.values() if key in self._curves]
+        for row, key in sorted(wanted):
             if key in self._underlyings:
                 records[row]["underlyings"][key] = _points(self._underlyings.pop(key), *self._extras)
-        for row, currency in _first_rows(rows, "currency", lambda cells: cells.str.strip_chars()):
+        for row, currency in currencies:
             if currency not in self._currencies:
                 self._currencies.add(currency)
                 records[row]["rates"] = self._rates_from(currency)

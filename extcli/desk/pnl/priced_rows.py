@@ -24,7 +24,7 @@ from extcli.schema.history import FIXED, TRADED
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.results import UNITS
 
-TEXTS = ("underlying", "underlying2", *SCHEDULE, FIXED.name)
+TEXTS = ("underlying", "underlying2", "currency", *SCHEDULE, FIXED.name)
 """The inputs that are read as text."""
 
 

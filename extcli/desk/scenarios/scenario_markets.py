@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+import polars as pl
 
 from extcli.conventions.periods import SAME_DAY, column_of
 from extcli.desk.scenarios.scenario_file import ALL, BY_MONTH, DAYS, IMPLIED_VOL, ScenarioFile
@@ -33,8 +34,15 @@ class ShiftedBatch:
     def __init__(self, file: ScenarioFile, dated: DatedBatch, solve_level: SolveLevel) -> None:
         self.file, self.dated, self.solve_level = file, dated, solve_level
         self.codes = {key: file.codes_of(dated.rows.keys(key)) for key in ("underlying", "underlying2")}
+        self.borrows = {curve: np.zeros(len(dated.rows), bool) for curve in ("rate", "dividend")}
+        """Whether each trade has that curve from a currency, whose code is then under the curve's name."""
+        for curve in self.borrows if dated.context.market is not None else ():
+            lenders = dated.lenders(curve)
+            self.codes[curve], self.borrows[curve] = file.codes_of(lenders), lenders.is_not_null().to_numpy()
+            file.meet(lenders.drop_nulls().unique())
         codes = np.stack(list(self.codes.values()), axis=1)
-        _, firsts, self._kinds = np.unique(codes @ [2**32, 1], return_index=True, return_inverse=True)
+        kinds = pl.DataFrame(codes).hash_rows().to_numpy()
+        _, firsts, self._kinds = np.unique(kinds, return_index=True, return_inverse=True)
         self._lists = [file.listed(codes[firsts], by_tenor) for by_tenor in (False, True)]
 
     def layers(self, rows: Array, scenarios: Array, by_tenor: bool) -> Iterator[tuple[Array, Array]]:
@@ -73,6 +81,7 @@ class Pairs:
         self._batch, self._file, self._group, self._scenarios = batch, batch.file, group, scenarios
         self._places, self._findings = places, findings
         self._model, self._trades = group.route.dynamics, replace(group, rows=places)
+        self._nobody = np.zeros(len(batch.dated.rows), bool)
         self._moved, self._days = np.zeros(places.size, bool), np.zeros(places.size)
 
     def shifted(self) -> Shifted:
@@ -103,6 +112,11 @@ class Pairs:
         about = (named == ALL) | (named == self._batch.codes[key][self._group.rows[pairs]])
         return pairs[about], entries[about]
 
+    def _lent(self, curve: str, pairs: Array, entries: Array) -> tuple[Array, Array]:
+        """Those whose shift is of the `rate` of the currency that lends them this curve."""
+        lent = self._file.is_of(entries, "rate") & self._batch.borrows.get(curve, self._nobody)[self._group.rows[pairs]]
+        return self._about(curve, pairs[lent], entries[lent]) if lent.any() else (pairs[:0], entries[:0])
+
     def _note(self, pairs: Array, entries: Array) -> None:
         self._moved[pairs] = self._file.touched[entries] = True
 
@@ -127,6 +141,11 @@ class Pairs:
             shifts.append(self._as_shift(factor, *own))
         if market.holds(second := SECOND + factor.removeprefix("implied_")):
             shifts.append(self._as_shift(second, *self._about("underlying2", pairs, entries)))
+        for curve in self._group.route.curves if factor == "rate" else ():
+            lent = self._lent(curve, pairs, entries)
+            # A shift of every underlying has moved the rate already.
+            again = np.isin(lent[0], own[0]) & (curve == "rate")
+            shifts += [] if again.all() else [self._as_shift(curve, lent[0][~again], lent[1][~again])]
         for shift in shifts:
             self._trades = self._trades.shifted(shift)
 
@@ -162,6 +181,7 @@ class Pairs:
             for depth, layer in enumerate(layers):
                 pairs, entries = self._about(key_of(curve), *layer)
                 table[depth, pairs] = np.where(file.is_of(entries, *factors), entries, -1)
+                pairs, table[depth, pairs] = self._lent(curve, *layer)
             if (depths := np.flatnonzero(table.max(axis=1) >= 0)).size:
                 self._shift_curve(curve, table, depths, unread)
         if (vols := self._trades.market.local_vol) is not None:

@@ -40,9 +40,22 @@ def _check_smiles(dated: DatedBatch, rows: Array, spots: Array) -> None:
     for underlying, among in _having(dated, rows, "underlying", "vol"):
         quoted = [strike for smile in underlying.slices["vol"].values() for strike in smile]
         low, high = min(quoted), max(quoted)
-        far = np.abs(np.log(np.clip(spots[among], low, high) / spots[among])) > _FAR
-        text = f"the strikes of its smile, {low:g} to {high:g}, are far from the spot; they must be prices, not ratios"
-        dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[among[far]], "underlying", text)
+        gaps = np.abs(np.log(np.clip(spots[among], low, high) / spots[among]))
+        # Moneyness lies around 1 or 100, wherever the spot is. Deltas lie evenly around a half.
+        ratios = (gaps > _FAR) | (
+            (gaps > 0) & any(low < par < high and 0.8 < (low + high) / 2 / par < 1.25 for par in (1, 100))
+        )
+        deltas = np.zeros(among.size, bool)
+        for whole in (1, 100):
+            shares = set(np.round(np.array(quoted) / whole, 6))
+            if {0.25, 0.75} <= shares == {round(1 - one, 6) for one in shares}:
+                deltas |= np.abs(np.log(2 * spots[among] / whole)) > 0.1
+        for wrong, text in (
+            (deltas, "look like deltas; they must be prices, which `extcli calibrate` finds from FX quotes by delta"),
+            (ratios & ~deltas, "are far from the spot; they must be prices, not ratios or percentages of it"),
+        ):
+            said = f"the strikes of its smile, {low:g} to {high:g}, {text}"
+            dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[among[wrong]], "underlying", said)
 
 
 def _check_forwards(dated: DatedBatch, rows: Array, spots: Array, last: Array) -> None:

@@ -49,7 +49,7 @@ class Origins:
         }
         fields = {
             *route.columns,
-            *(name for name in route.declared.schedule_columns if name in self._dated.values),
+            *route.declared.schedule_columns,
             *_ALWAYS_USED,
             *(name for name, used in sometimes.items() if used),
         }

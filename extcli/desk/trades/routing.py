@@ -6,6 +6,7 @@ from datetime import date
 from functools import cache
 
 import numpy as np
+import polars as pl
 
 from extcli.contracts.products import PRODUCTS
 from extcli.conventions.calendars import as_dates
@@ -13,6 +14,7 @@ from extcli.conventions.day_counts import DAY_COUNTS, day_number
 from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, booked_periods, column_of, columns_of
 from extcli.desk.history.fixed_so_far import FixedSoFar
 from extcli.desk.history.history import History
+from extcli.desk.market_data.currency_curves import with_currency_curves
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.engines.method import Need
@@ -88,7 +90,8 @@ class DatedBatch:
         """(2, n): the days of notice for the first decision, and for the later ones."""
         self.fixed = FixedSoFar(rows, self.today, context.history)
         if context.market is not None:
-            self.underlyings = {column: context.market.locate(rows, column) for column in ("underlying", "underlying2")}
+            market, self.underlyings = with_currency_curves(context.market, rows, self.own_cells)
+            self.context = context = replace(context, market=market)
         for period in range(MOST_PERIODS):
             if column_of("expiry", period) in self.values:
                 self._count_days(period)
@@ -232,6 +235,14 @@ class DatedBatch:
             None
             if market is None or column not in market.columns
             else market.values(column, self.underlyings[key][rows], years)
+        )
+
+    def lenders(self, curve: str) -> pl.Series:
+        """For each trade, the key of the currency whose rate that curve is; null where it is none's."""
+        market = self.context.market
+        keys = [one.lenders.get(curve) for one in market.underlyings] if market else []
+        return pl.Series([*keys, None, None], dtype=pl.String).gather(
+            self.underlyings.get("underlying", [-1] * len(self.rows))
         )
 
     def with_default(self, column: str) -> Array:

@@ -10,6 +10,7 @@ from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, column_of, family
 from extcli.desk.market_data.tenors import LONGEST_USUAL_YEARS
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.desk.trades.checks.futures_checks import verify_futures_and_deliveries, warn_of_one_factor
+from extcli.desk.trades.checks.units import doubt_amounts, doubt_currencies
 from extcli.desk.trades.checks.unused_cells import check_unused
 from extcli.desk.trades.gathering import RoutedBatch, gather_groups
 from extcli.desk.trades.lifecycle import advance_lifecycles, check_lifecycle, set_aside_early
@@ -168,4 +169,9 @@ def check(dated: DatedBatch) -> RoutedBatch:
             warn_of_one_factor(dated, group)
     _check_units(dated, origins)
     check_unread_columns(dated, origins)
-    return replace(gathered, groups=groups).without_errors(rows.findings)
+    doubt_currencies(rows)
+    sound = replace(gathered, groups=groups).without_errors(rows.findings)
+    with np.errstate(all="ignore"):
+        for group in sound.groups:
+            doubt_amounts(group, rows.findings, dated.context.unknown)
+    return sound

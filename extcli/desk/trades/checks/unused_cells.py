@@ -14,7 +14,7 @@ from extcli.schema.reasons import ERROR, WARNING, Reason
 from extcli.valuation.routes import Route
 
 _READ_IN_ROUTING = ("product", "model", "method", "exercise", "boundary", "lifecycle", "extensions_used", "day_count")
-_OF_ANY_TRADE = ("quantity", "side", "multiplier", "premium", "fixing", "dividend_model", "trade_date")
+_OF_ANY_TRADE = ("quantity", "side", "multiplier", "premium", "premium_unit", "fixing", "dividend_model", "trade_date")
 _NEUTRAL = dict.fromkeys(
     ("fee", "dilution", "payout", "jump_intensity", "jump_mean", "jump_vol", "asset2_dividend", "dividend"), 0.0
 )
