@@ -36,6 +36,7 @@ def test_pence_are_not_pounds(currency, status):
             {"product": "extendible_swap", "frequency": "1M", "fee": None, "extended_by": "above", "trigger": 1.05},
             "trigger",
         ),
+        ({"strike": 1e6}, None),
         ({"strike": 10.0, "strike2": 900.0, "fee": 1e-4}, None),
         ({"strike": 5000.0, "vol": 2.0, "t1": 4.0, "t2": 5.0}, None),
         ({"product": "extendible_swap", "frequency": "1D", "t2": 3.0, "fee": 4000.0}, None),

@@ -32,7 +32,7 @@ class Listed:
 
     def nearest(self, tenors: Array) -> Array:
         """It counts up to and including its last trading day. Beyond the last contract, the count of them."""
-        contracts = np.zeros(tenors.shape, int)
+        contracts, tenors = np.zeros(tenors.shape, int), np.where(np.isfinite(tenors), tenors, 0)
         for underlying, among in self.underlyings:
             contracts[..., among] = underlying.futures[TENOR].searchsorted(tenors[..., among] - SAME_DAY)
         return contracts
