@@ -28,7 +28,7 @@ from extcli.numerics.arrays import Array, equal_rows, take
 
 FUTURES_MODELS = ("black76", "schwartz_smith")
 FITTED_MODELS = ("bs", *PARAMETRIC_MODELS, "local_vol", *FUTURES_MODELS)
-_SMILE_MODELS = ("bs", "black76")
+SMILE_MODELS = ("bs", "black76")
 CURVE_POINTS = 121
 _SLOPE_ROUNDS, _SETTLED_VOL = 6, 1e-4
 
@@ -134,7 +134,7 @@ class FitTask:
     @property
     def seconds(self) -> float:
         """A rough cost, from which the workers tell whether another process is worth starting."""
-        return (0.01 if self.model in _SMILE_MODELS else 0.1) + len(self.chain) * (
+        return (0.01 if self.model in SMILE_MODELS else 0.1) + len(self.chain) * (
             1e-3 if self.chain.american.any() else 1e-4
         )
 
@@ -163,7 +163,7 @@ class FitTask:
         fit, forward_at = Fit(clean.left_out, clean=clean), clean.carry.forward_at
         if self.model == "schwartz_smith":
             return self._two_factors(clean, quotes)
-        if self.model in _SMILE_MODELS:
+        if self.model in SMILE_MODELS:
             surface, carry = _smiles(quotes), clean.carry
             fit = replace(fit, has_no_spot=carry.is_of_forwards and not carry.dividends.times.size)
             strikes, vols = zip(*((smile.strikes, smile.vols) for smile in surface.smiles), strict=True)

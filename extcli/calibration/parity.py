@@ -21,7 +21,7 @@ _RATE_RANGE = 0.2
 _CAUTION = 3.0
 """Quotes' errors are not independent, so a slope is less sure than its scatter says."""
 _ROUNDING = 0.1
-"""In ticks, the least error of a pair."""
+"""In ticks, the error of pairs that show none."""
 _MOST_ROUNDS = 8
 
 
@@ -92,7 +92,8 @@ def _robust_line(x: Array, y: Array, widths: Array, straddles: Array, tick: floa
         misses = y - level - slope * (x - centre)
     scatter = np.sqrt(weights @ misses[kept] ** 2 / (kept.size - 2)) if kept.size > 3 else 0.5
     # Rounded to their tick, a short expiry's pairs may lie exactly on the line of a rate of zero.
-    scatter = max(scatter, _ROUNDING * tick * np.sqrt(weights.mean()))
+    if scatter < 1e-6 * (rounding := _ROUNDING * tick * np.sqrt(weights.mean())):
+        scatter = rounding
     return _Line(centre, level, slope, spread / max(_CAUTION * scatter, 1e-6) ** 2, tolerance)
 
 

@@ -91,7 +91,7 @@ def test_each_kind_of_model_is_fitted_to_the_sample(model):
     [
         "ccy pair,maturity,spot,rd,rf,ATM,25D RR,25D BF\nUSD/MXN,9M,30,12,4,16,4.5,0.8",
         "pair,tenor,spot,rate,foreign_rate,ATM (%),RR25 (%),Fly25 (%)\nUSDMXN,9M,30,0.12,0.04,16,4.5,0.8",
-        "pair,tenor,spot,rate,foreign_rate,atm,rr25,bf25\nUSDMXN,0.75,30,12%,4,16%,4.5,0.8",
+        "pair,tenor,spot,rate,foreign_rate,atm,rr25,bf25\nUSDMXN,0.75,30,12%,4,16%,4.5,0.8\nSource: the desk",
         "pair,tenor,spot,rate,foreign_rate,25P,ATM,25C\nUSDMXN,9M,30,0.12,0.04,0.1455,0.16,0.1905",
         f"pair,tenor,spot,forward,foreign_rate,atm,rr25,bf25\nUSDMXN,9M,30,{FORWARD},4,16,4.5,0.8",
     ],
@@ -104,6 +104,11 @@ def test_other_headers_and_units_give_the_same_smile(sheet):
 def test_the_market_gives_the_spot_and_the_rates():
     quotes = {name: cell for name, cell in ROW.items() if name not in ("spot", "rate", "foreign_rate")}
     assert smile(fitted(quotes, market=pl.DataFrame([CARRY]))) == pytest.approx(smile(fitted(ROW)))
+    curves = pl.DataFrame({"underlying": ["USD", "MXN"], "rate": [FOREIGN, RATE]})
+    outright = pl.DataFrame([CARRY | {"forward": FORWARD}]).drop("foreign_rate")
+    for market in (curves, outright):
+        found = fitted(quotes | {"spot": SPOT}, market=market)
+        assert smile(found) == pytest.approx(smile(fitted(ROW))) and not found.summary.warnings
     with pytest.raises(InputError, match="no foreign_rate; give --set foreign_rate="):
         fitted(quotes, set={"spot": SPOT, "rate": RATE})
 

@@ -99,22 +99,23 @@ class CalibrationRun(Run):
             chains, FX_QUOTES if by_delta else QUOTES, options.set, options.dialect, files, self.log
         )
         self._market: dict[str, Underlying] | None = None
+        market = None
         if options.market is not None:
-            readings = files.read_each(options.market, MARKET)
-            self._market = MarketData(readings, options.as_of, options.date_order).by_key
+            market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
+            self._market = market.by_key
         self.log.warnings += files.unmatched_options()
         self.summary.unread = files.unread
         self._remarks = ByUnderlying(Remarks)
         if by_delta:
-            markets = self._market or {}
-            batches = [by_strike(rows, options.as_of, options.date_order, markets, self._remarks) for rows in batches]
+            batches = [by_strike(rows, options.as_of, options.date_order, market, self._remarks) for rows in batches]
         self._quotes = quote_rows(batches, options.as_of, self.log, self._remarks)
         self.log.warnings += self._quotes.warnings
 
     def _market_of(self, name: str, remarks: Remarks) -> Underlying | None:
         if self._market is None:
             return None
-        if (market := self._market.get(key_of(name))) is None:
+        # A pair's rates may have come from its currencies' curves.
+        if (market := self._market.get(key_of(name))) is None and not self._quotes.values["is_by_delta"].any():
             remarks.cautions.append("the market has no such underlying")
         return market
 

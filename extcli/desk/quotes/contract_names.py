@@ -16,9 +16,10 @@ _CRYPTO = re.compile(
 )
 _OTHER_SERIES = {"SPXW": "SPX", "SPXQ": "SPX", "SPXPM": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
 EUROPEAN_INDICES = {"SPX", "XSP", "NDX", "XND", "NQX", "RUT", "MRUT", "VIX", "DJX", "XEO", "MXEA", "MXEF"}
-EUROPEAN_INDICES |= {"GSPC", "DAX", "ODAX", "GDAXI", "SX5E", "ESTX50", "STOXX50E", "OESX", "SMI", "CAC", "AEX", "UKX"}
-EUROPEAN_INDICES |= {"FTSE", "N225", "NKY", "HSI", "KOSPI200", "XJO", "NIFTY", "BANKNIFTY", "FINNIFTY", "SENSEX"}
-"""Most other listed options are American."""
+"""Nearly every other option with an OCC symbol is American."""
+_OTHER_INDICES = {"GSPC", "DAX", "ODAX", "GDAXI", "SX5E", "ESTX50", "STOXX50E", "OESX", "SMI", "CAC", "AEX", "UKX"}
+_OTHER_INDICES |= {"FTSE", "N225", "NKY", "HSI", "KOSPI200", "XJO", "NIFTY", "BANKNIFTY", "FINNIFTY", "SENSEX"}
+"""Under an OCC symbol, some of these are stocks."""
 _TITLE_SPOT = re.compile(
     r"(?:^|\t)\s*(?:last|last price|spot|spot price|underlying (?:price|value))\s*[:=\t]\s*\$?"
     r"(\d+(?:\.\d+)?|\d{1,3}(?:,\d{3})+\.\d+) *(?:\t(?!\d)|$)",
@@ -43,9 +44,9 @@ class ContractName:
         return _OTHER_SERIES.get(self.series, self.series)
 
 
-def is_european_index(name: str) -> bool:
+def is_european_index(name: str, is_listed: bool) -> bool:
     key = re.sub(r"\W|_|INDEX$", "", name.upper())
-    return _OTHER_SERIES.get(key, key) in EUROPEAN_INDICES
+    return _OTHER_SERIES.get(key, key) in EUROPEAN_INDICES or (key in _OTHER_INDICES and not is_listed)
 
 
 def is_adjusted(series: str, underlying: str, is_listed: bool) -> bool:

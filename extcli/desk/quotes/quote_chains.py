@@ -141,9 +141,10 @@ def _remark_on_units(values: Terms, vols: Array, remarks: Remarks) -> None:
 def _doubt_the_style(chain: Chain, name: str, values: Terms, remarks: Remarks) -> Chain:
     """Under OCC symbols the options are American. In another layout, their prices may yet show that they are not."""
     unsaid = ~np.isnan(chain.prices) & np.isnan(values["exercise"]) & ~(values["premium_style"] > 0)
-    if not unsaid.any() or is_european_index(name) or values["is_european"].any():
+    is_listed = bool(values["is_listed"][unsaid].any())
+    if not unsaid.any() or is_european_index(name, is_listed) or values["is_european"].any():
         return chain
-    if values["is_listed"][unsaid].any():
+    if is_listed:
         remarks.warnings.append(TAKEN_AS_EUROPEAN)
         return chain
     return replace(chain, may_be_american=True)

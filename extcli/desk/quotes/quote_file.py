@@ -157,7 +157,7 @@ def _adjusted(
     adjusted = np.zeros(len(series), bool)
     for rows in groups:
         name, own = underlyings[int(rows[0])], series.gather(rows)
-        found = [one for one in own.unique() if is_adjusted(one, name, is_listed[rows].any())]
+        found = [one for one in own.unique() if is_adjusted(one, name, bool(is_listed[rows].any()))]
         if len(found) < own.n_unique():
             adjusted[rows] = own.is_in(found).to_numpy()
         else:

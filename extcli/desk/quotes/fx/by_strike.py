@@ -2,17 +2,19 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from extcli.calibration.chain import CannotFit
+from extcli.calibration.chain import CannotFit, Remarks
 from extcli.calibration.fx.deltas import Expiry, smile_of
+from extcli.conventions.currencies import pair_named
+from extcli.desk.market_data.currency_curves import lenders_to
+from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.tenors import is_bare_number, look_like_days, names_a_day, parse_tenor
-from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.quote_dates import day_number
 from extcli.desk.quotes.quote_file import ByUnderlying
 from extcli.errors import InputError
@@ -24,7 +26,6 @@ from extcli.numerics.arrays import Array
 from extcli.schema.quotes import DELTAS, FX_QUOTE_FIELDS, QUOTE_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 
-_PAIR = re.compile(r"[a-z]{3}[-/_.:]?([a-z]{3})(?:=x?|curncy)?")
 _SPOT_DELTA_YEARS = 1.02
 """A year, whose expiry may roll over a weekend."""
 _LOOKS_LIKE_A_WING = re.compile(r"(?i)(?<![a-z])(rr|bf|fly|risk.?rev|butterfl|strangle)|\d\s*(d|delta)?\s*(rr|bf|c|p)")
@@ -48,24 +49,36 @@ def _choice(cells: _Cells, name: str) -> str:
 
 
 def _delta_type(pair: str, time: float) -> str:
-    if (match := _PAIR.fullmatch(pair)) is None:
+    if (currencies := pair_named(pair)) is None:
         raise CannotFit(
             "its name is no pair such as EURUSD, so its deltas need a convention; give --set delta_type=spot"
         )
-    return ("spot" if time <= _SPOT_DELTA_YEARS else "forward") + "_adjusted" * (match[1] != "usd")
+    return ("spot" if time <= _SPOT_DELTA_YEARS else "forward") + "_adjusted" * (currencies[1].upper() != "USD")
 
 
-def _carry(cells: _Cells, time: float, market: Underlying | None) -> _Cells:
-    """The row's own cells win over the market's, and an outright over the first currency's rate."""
-    forward, at = cells["forward"], np.array([time])
-    spot, rate, foreign = (cells[name] for name in _CARRY)
-    if market is not None and not market.fault:
-        spot, rate, foreign = (
-            float(market.at(name, at)[0]) if np.isnan(cells[name]) and name in market.quotes else cells[name]
-            for name in _CARRY
-        )
-        if np.isnan(foreign) and np.isnan(forward) and "forward" in market.quotes:
-            forward = spot * np.exp(market.growth(np.array([spot])).at(at).item() * time)
+def _with_market(cells: _Cells, pair: str, time: float, market: MarketData, remarks: Remarks) -> _Cells:
+    """The row's own cells win over the pair's in the market, and those over the currencies' curves."""
+    cells, at, own = dict(cells), np.array([time]), market.by_key.get(pair)
+    sources = [(name, own, name) for name in (*_CARRY, "forward")]
+    sources += [(name, market.currency_curves.get(key), "rate") for name, key in lenders_to(pair, None).items()]
+    for name, source, column in sources:
+        is_implied = name != "spot" and np.isnan([cells["rate"], cells["dividend"], cells["forward"]]).sum() < 2
+        if source is None or is_implied or not np.isnan(cells[name]):
+            continue
+        if source.fault:
+            raise CannotFit(f"its market data cannot be used: {source.fault}")
+        if column in source.quotes:
+            spot = np.array([cells["spot"]])
+            found = spot * np.exp(source.growth(spot).accrued(at)) if name == "forward" else source.at(column, at)
+            cells[name] = found.item()
+            doubts = (f"its market data has a caveat: {text}" for _, text in source.caveats)
+            remarks.warnings += [text for text in doubts if text not in remarks.warnings]
+    return cells
+
+
+def _carry(cells: _Cells, time: float) -> _Cells:
+    """An outright wins over the first currency's rate."""
+    spot, rate, foreign, forward = (cells[name] for name in (*_CARRY, "forward"))
     if np.isnan(spot):
         raise CannotFit("it has no spot; give --set spot=..., or --market")
     if not np.isnan(growth := np.log(forward / spot) / time):
@@ -92,8 +105,8 @@ def _wings(cells: _Cells, is_broker: bool) -> Iterator[tuple[int, float, float]]
             )
 
 
-def _tenor(cells: _Cells, pair: str, time: float, market: Underlying | None) -> _Tenor:
-    carry, butterfly, money = _carry(cells, time, market), _choice(cells, "butterfly"), _choice(cells, "atm_type")
+def _tenor(cells: _Cells, pair: str, time: float) -> _Tenor:
+    carry, butterfly, money = _carry(cells, time), _choice(cells, "butterfly"), _choice(cells, "atm_type")
     delta_type = _choice(cells, "delta_type") or _delta_type(pair, time)
     expiry = Expiry(
         time,
@@ -138,7 +151,8 @@ def _conventions(labels: list[str], tenors: list[_Tenor]) -> str:
 
 def _remark(rows: ParsedBatch, tenors: list[_Tenor | None], remarks: ByUnderlying) -> None:
     """What is left out of a sheet leaves a hole in its surface, so that is a doubt about the market."""
-    keys, labels, messages = rows.keys("underlying"), rows.text("tenor"), rows.messages("underlying")
+    keys, labels = rows.keys("underlying"), rows.text("tenor")
+    doubts = [str(item.text) for item in rows.findings.items if item.column is None and item.severity < ERROR]
     unread = [one.header for one in rows.unread() if _LOOKS_LIKE_A_WING.search(one.header)]
     for key in keys.drop_nulls().unique():
         own, found = np.flatnonzero((keys == key).fill_null(False)).tolist(), remarks[key]
@@ -146,7 +160,7 @@ def _remark(rows: ParsedBatch, tenors: list[_Tenor | None], remarks: ByUnderlyin
             found.notes.append(_conventions([labels[at] for at in good], list(good.values())))
         if lost := [labels[at] or "?" for at in own if at not in good]:
             found.warnings.append(f"the surface lacks the quotes for {', '.join(lost[:8])}, which could not be used")
-        found.warnings += [messages[at] for at in good if messages[at]][:1]
+        found.warnings += doubts
         if unread:
             found.warnings.append(
                 f"the smile leaves out {', '.join(unread)}; for 25 or 10 delta give --rename "
@@ -156,7 +170,7 @@ def _remark(rows: ParsedBatch, tenors: list[_Tenor | None], remarks: ByUnderlyin
 
 def _as_chain(rows: ParsedBatch, tenors: list[_Tenor | None], times: Array, as_of: date | None) -> ParsedBatch:
     """A row that has no smile stays as one quote, with its fault."""
-    sources, labels, quotes = [], list[str | None](), list[_Cells]()
+    sources, labels, quotes = list[int](), list[str | None](), list[_Cells]()
     for at, tenor in enumerate(tenors):
         if tenor is None:
             sources, labels, quotes = [*sources, at], [*labels, None], [*quotes, {"t1": times[at]}]
@@ -173,19 +187,18 @@ def _as_chain(rows: ParsedBatch, tenors: list[_Tenor | None], times: Array, as_o
         [names_a_day(text) if one else False for text, one in zip(rows.text("tenor"), tenors, strict=True)]
     )
     values["expiry"] = np.where(is_day, day_number(as_of) + np.round(365 * times), np.nan)[copies]
-    errors = Findings([item for item in rows.findings.items if item.severity == ERROR])
+    findings = Findings([item for item in rows.findings.items if item.column or item.severity == ERROR])
     cells = rows.cells[copies].with_columns(pillar=pl.Series(labels, dtype=pl.String))
-    return ParsedBatch(cells, rows.place, rows.lines[copies], errors.for_copies(copies), rows.columns, values=values)
+    return ParsedBatch(cells, rows.place, rows.lines[copies], findings.for_copies(copies), rows.columns, values=values)
 
 
 def by_strike(
     rows: ParsedBatch,
     as_of: date | None,
     date_order: str | None,
-    markets: Mapping[str, Underlying],
+    market: MarketData | None,
     remarks: ByUnderlying,
 ) -> ParsedBatch:
-    """`markets` are by the underlyings' keys."""
     if (pairs := as_keys(rows.text("underlying"))).null_count() == len(rows):
         raise InputError("the quotes name no pair; give --set underlying=EURUSD, the name that the trades use")
     count, times = len(rows), _years(rows, as_of, date_order)
@@ -202,7 +215,9 @@ def by_strike(
         cells = {name: float(column[at]) for name, column in values.items()}
         try:
             with np.errstate(all="ignore"):
-                tenors[at] = _tenor(cells, pairs[at], float(times[at]), markets.get(pairs[at]))
+                pair, time = pairs[at], float(times[at])
+                cells = _with_market(cells, pair, time, market, remarks[pair]) if market else cells
+                tenors[at] = _tenor(cells, pair, time)
         except CannotFit as refusal:
             rows.findings.error(Reason.BAD_QUOTE, np.array([at]), None, str(refusal))
     if not any(tenors):

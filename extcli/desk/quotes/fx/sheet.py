@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -71,9 +72,21 @@ def _as_fractions(rows: ParsedBatch, bare: dict[str, Array], log: ReadingLog) ->
     return rows
 
 
+def _without_notes(batch: RawBatch, log: ReadingLog) -> RawBatch:
+    """A total goes, and a heading or a footnote, which has one cell."""
+    said = pl.DataFrame(spelled(cells).str.strip_chars().fill_null("") != "" for cells in batch.frame)
+    is_total = spelled(batch.frame[:, 0]).str.contains(r"(?i)^\s*(totals?|average)\b").fill_null(False)
+    kept = np.flatnonzero((said.sum_horizontal() > 1) & ~is_total)
+    if not 0 < kept.size < batch.frame.height:
+        return batch
+    log.notes.append(f"lines without a quote were passed over: {batch.frame.height - kept.size}")
+    findings, originals = batch.findings.for_copies(kept), batch.originals.take(kept)
+    return replace(batch, frame=batch.frame[kept], lines=batch.lines[kept], findings=findings, originals=originals)
+
+
 def read_sheet(batches: Iterator[RawBatch], dialect: Dialect, log: ReadingLog) -> list[ParsedBatch]:
     """One file's."""
-    written = list(batches)
+    written = [_without_notes(batch, log) for batch in batches]
     own = list(written[0].columns.values())
     columns = FxSpelling(FX_QUOTES, dialect).columns([one.header for one in own], written[0].place.rpartition(",")[0])
     named = [unfolded(batch, columns, [(one.name,) for one in own]) for batch in written]
