@@ -74,7 +74,7 @@ def repeated_median_slope(x: Array, y: Array) -> float:
     return float(np.median(np.median(rises / runs, axis=1)))
 
 
-def _robust_line(x: Array, y: Array, widths: Array, straddles: Array, tick: float) -> _Line:
+def _robust_line(x: Array, y: Array, widths: Array, straddles: Array, least_error: float) -> _Line:
     if x.size == 1:
         return _Line(x[0], y[0], 0.0, 0.0, np.inf)
     kept = np.argsort(straddles, kind="stable")[:_CORE]
@@ -91,9 +91,7 @@ def _robust_line(x: Array, y: Array, widths: Array, straddles: Array, tick: floa
         slope = float(weights @ ((x[kept] - centre) * (y[kept] - level))) / spread if kept.size > 1 else 0.0
         misses = y - level - slope * (x - centre)
     scatter = np.sqrt(weights @ misses[kept] ** 2 / (kept.size - 2)) if kept.size > 3 else 0.5
-    # Rounded to their tick, a short expiry's pairs may lie exactly on the line of a rate of zero.
-    if scatter < 1e-6 * (rounding := _ROUNDING * tick * np.sqrt(weights.mean())):
-        scatter = rounding
+    scatter = max(scatter, least_error * np.sqrt(weights.mean()))
     return _Line(centre, level, slope, spread / max(_CAUTION * scatter, 1e-6) ** 2, tolerance)
 
 
@@ -118,7 +116,12 @@ def fit_parity(pairs: Pairs, times: Array, given_rates: Array, exercise_gap: Exe
         nearest = rows[np.argsort(straddles[rows], kind="stable")[:5]]
         forwards[index] = np.median(pairs.strikes[nearest] + gaps[nearest] * np.exp(rates[index] * times[index]))
         doubts[index] = np.median(pairs.widths[nearest])
-    broken = np.zeros(expiry.size, bool)
+    broken, errors = np.zeros(expiry.size, bool), np.zeros(times.size)
+    # Rounded to their tick, a short expiry's pairs may lie exactly on the line of a rate of zero.
+    for index, rows in groups:
+        undiscounted = (gaps + pairs.strikes)[rows]
+        if np.median(np.abs(undiscounted - np.median(undiscounted))) < 1e-6 * pairs.tick:
+            errors[index] = _ROUNDING * pairs.tick
     for _ in range(_MOST_ROUNDS):
         discounts = np.exp(-rates * times)[expiry]
         european = discounts * (forwards[expiry] - pairs.strikes)
@@ -126,7 +129,7 @@ def fit_parity(pairs: Pairs, times: Array, given_rates: Array, exercise_gap: Exe
         by_forward = discounts + by_forward
         x, y = (by_rate - times[expiry] * european) / by_forward, (gaps - european - extra) / by_forward
         groups = [(index, kept) for index, rows in groups if (kept := rows[np.isfinite((x + y)[rows])]).size]
-        lines = [_robust_line(x[rows], y[rows], pairs.widths[rows], straddles[rows], pairs.tick) for _, rows in groups]
+        lines = [_robust_line(x[rows], y[rows], pairs.widths[rows], straddles[rows], errors[at]) for at, rows in groups]
         seen, precisions = rates.copy(), np.where(given, 1e14, 0.0)
         for (index, _), line in zip(groups, lines, strict=True):
             if not given[index] and abs(rates[index] + line.slope) < 1:

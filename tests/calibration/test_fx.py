@@ -101,6 +101,11 @@ def test_other_headers_and_units_give_the_same_smile(sheet):
     assert smile(found) == pytest.approx(smile(fitted(ROW))[1:4]) and not found.summary.warnings
 
 
+def test_an_expiry_s_date_beats_its_tenor():
+    found = fitted(ROW | {"date": "2026-12-21", "expiry": "2027-09-21"})
+    assert found.market["tenor"].drop_nulls().unique().item() == pytest.approx(274 / 365)
+
+
 def test_the_market_gives_the_spot_and_the_rates():
     quotes = {name: cell for name, cell in ROW.items() if name not in ("spot", "rate", "foreign_rate")}
     assert smile(fitted(quotes, market=pl.DataFrame([CARRY]))) == pytest.approx(smile(fitted(ROW)))

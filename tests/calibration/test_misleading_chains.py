@@ -96,6 +96,13 @@ def test_prices_for_a_contract_alone_need_its_multiplier():
         assert forwards(found) == pytest.approx(sorted({one.forward for one in index_quotes()}), abs=0.1)
 
 
+def test_a_strike_may_end_in_its_side():
+    chain, settings = plain(index_quotes()), {"spot": INDEX}
+    side = pl.col("option_type").str.head(1).str.to_uppercase()
+    joined = chain.with_columns(strike=pl.format("{}{}", "strike", side)).drop("option_type")
+    assert calibration(joined, "bs", set=settings).market.equals(calibration(chain, "bs", set=settings).market)
+
+
 def test_wrapped_json_is_read_and_its_expiry_dates_beat_its_days(tmp_path):
     found = fitted("wrapped.json")
     assert found.market["vol"].drop_nulls().to_list() == pytest.approx([0.3] * 10, abs=0.005)

@@ -107,6 +107,18 @@ def _has_puts_first(batches: list[ParsedBatch]) -> bool:
     return votes > 0
 
 
+def _side_from_strike(batch: RawBatch) -> RawBatch:
+    """A strike such as `4,400.00C` ends in its side."""
+    strikes = batch.frame.get_column("strike", default=pl.Series())
+    if strikes.dtype != pl.String or not (sides := strikes.str.extract(r"\d\s*([CP])\s*$")).count():
+        return batch
+    frame = batch.frame.with_columns(strikes.str.replace(r"(\d)\s*[CP]\s*$", "$1"))
+    if "option_type" in frame.columns:
+        return replace(batch, frame=frame)
+    added = {"option_type": Column("option_type", "option_type", "option_type", is_read=True)}
+    return replace(batch, frame=frame.with_columns(option_type=sides), columns={**batch.columns, **added})
+
+
 def _with_contract_names(rows: ParsedBatch) -> ParsedBatch:
     """They are known by their form under any header, and may stand beside a `symbol` that is the underlying's."""
     for column in filter(None, [rows.source("symbol"), *rows.unread()]):
@@ -126,7 +138,7 @@ def _one_file(batches: Iterator[RawBatch], dialect: Dialect, log: ReadingLog) ->
     adds_side = layout.two_sided and "option_type" not in vocabulary.fields_among(layout.headers)
     columns = vocabulary.columns(layout.headers + ["option_type"] * adds_side, first.place.rpartition(",")[0])
     quotes = (unfolded(batch, columns, layout.sources, CALL_PUT * adds_side) for batch in chain([first], batches))
-    quotes = (without_marks(batch, PRICES) for batch in quotes)
+    quotes = (_side_from_strike(without_marks(batch, PRICES)) for batch in quotes)
     parsed = list(settled(quotes, Interpreter(QUOTES.fields, dialect.decimal, dialect.date_order)))
     for rows in parsed if adds_side and layout.by_position and _has_puts_first(parsed) else ():
         rows.values["option_type"] = -rows.values["option_type"]

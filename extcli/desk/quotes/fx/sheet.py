@@ -10,7 +10,7 @@ import polars as pl
 from extcli.desk.quotes.unfolding import BestSpelling, unfolded
 from extcli.files.cell_text import spelled
 from extcli.files.dialect import Dialect, ReadingLog
-from extcli.files.headers import Column
+from extcli.files.headers import Column, squash
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.reading import settled
 from extcli.files.sources.table import RawBatch
@@ -32,6 +32,12 @@ class FxSpelling(BestSpelling):
     def _renamed(self, header: str) -> str:
         name = super()._renamed(header)
         return re.sub(r"\s*[(\[]?%[)\]]?$", "", name) or name
+
+    def _precedence(self, column: Column) -> int:
+        """An expiry's date is more exact than its tenor, and gives way only to --rename."""
+        if column.field == "tenor" and squash(column.header).startswith("expir"):
+            return 2 * super()._precedence(replace(column, header="tenor")) - 1
+        return 2 * super()._precedence(column)
 
     def _in_percent(self, column: Column, source: str) -> bool:
         return super()._in_percent(column, source) or (column.is_read and "%" in column.header)
