@@ -23,7 +23,7 @@ from tests.futures.desk import (
     month_of,
     nearest,
 )
-from tests.support import assert_within
+from tests.support import assert_within, only_row
 
 FIRST = date(2027, 2, 12)
 DAYS = [day for at in range(27) if (day := FIRST + timedelta(at)).weekday() < 5]
@@ -145,6 +145,19 @@ def test_the_choice_is_asked_for_on_its_notice_date():
 def test_the_nearest_contracts_fixing_never_settles_a_later_one():
     row = priced(date(2027, 2, 25), fixings=FIXINGS.filter(pl.col("contract_month").is_null())).row(8, named=True)
     assert row["status"] == "warning" and f"OIL,2027-02-24,PRICE,{month_of(6)}" in row["message"]
+
+
+@pytest.mark.parametrize("name, cash", [("WTI", 10 * (71.5 - 70)), ("OIL", None)])
+def test_a_future_that_the_market_no_longer_lists(name, cash):
+    lots = BOOK.filter(trade_id="lots").with_columns(underlying=pl.lit(name))
+    quotes = market().filter(
+        pl.col("contract_month").ne_missing("2027-02") & pl.col("contract_month").ne_missing("2027-03")
+    )
+    fixings = frame({"underlying": name, "date": "2027-02-22", "fixing": 71.5})
+    row = only_row(lots, market=quotes.with_columns(underlying=pl.lit(name)), as_of="2027-03-01", fixings=fixings)
+    assert row["used_history_cash"] == cash and (
+        row["status"] == "ok" if cash else "give the trade an expiry" in row["message"]
+    )
 
 
 def test_a_book_that_is_kept_by_hand_runs_off_too():

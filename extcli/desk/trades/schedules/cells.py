@@ -11,6 +11,7 @@ import polars as pl
 from extcli.contracts.declaration import NOTICE_COLUMNS
 from extcli.contracts.deliveries import DELIVERY_COLUMNS
 from extcli.conventions.calendars import calendar_named
+from extcli.conventions.last_trading_days import rule_of
 from extcli.desk.market_data.tenors import days_to
 from extcli.desk.trades.routing import DELIVERS, PERPETUAL, DatedBatch, product_codes
 from extcli.files.spelling.contract_months import parse_contract_month
@@ -55,7 +56,10 @@ def _date_futures(dated: DatedBatch) -> None:
     rows = np.flatnonzero(dated.is_product(_MARGINED) & np.isnan(dated.cells("t1")) & dated.has("contract_month"))
     tenors, months = np.full(rows.size, np.nan), dated.parsed("contract_month")[rows].astype(float)
     for underlying, among in dated.by_underlying(rows):
-        known = {month: -days / 365 for month, days in underlying.expired.items()}
+        # A settlement file leaves out the contracts that have ended.
+        rule, wanted = rule_of(dated.rows.text("underlying")[int(rows[among[0]])]), np.unique(months[among])
+        ago = {} if rule is None else dict(zip(wanted, dated.today - rule.last_days(wanted), strict=True))
+        known = {month: -days / 365 for month, days in (ago | underlying.expired).items() if days > 0}
         known |= dict(zip(*underlying.futures[[3, 2]], strict=True))
         tenors[among] = pl.Series(months[among]).replace_strict(
             known | {-1.0: np.nan}, default=np.nan, return_dtype=pl.Float64
