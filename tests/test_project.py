@@ -71,7 +71,7 @@ def test_samples_fit_their_schemas():
     assert pl.read_parquet(SAMPLES / "book.parquet").equals(pl.read_csv(SAMPLES / "book.csv"))
 
 
-@pytest.mark.parametrize("command", ["price", "greeks", "solve-critical"])
+@pytest.mark.parametrize("command", ["price", "greeks", "solve-critical", "schedule"])
 def test_results_fit_their_schema(command):
     rows = [
         json.loads(line) for line in run(command, SAMPLES / "contracts.csv", "--format", "jsonl").stdout.splitlines()

@@ -55,7 +55,9 @@ def greeks(
     given: Given,
     trades: Trades,
     main_only: Annotated[bool, typer.Option("--main-only", help="Only the six main Greeks, which is faster.")] = False,
-    buckets: Annotated[bool, typer.Option("--buckets", help="Vega and both rhos by the market's tenors.")] = False,
+    buckets: Annotated[
+        bool, typer.Option("--buckets", help="Vega and both rhos by tenor, and delta by futures contract.")
+    ] = False,
 ) -> None:
     """Give each trade's price and Greeks, and total them by underlying."""
     from extcli.cli.running import run_book
@@ -92,6 +94,19 @@ def validate(
     from extcli.commands.validate import Validate
 
     run_book("validate", Validate, trades, given, scenarios=scenarios)
+
+
+@command(
+    INPUT | WORKERS | REPORT,
+    "schedule book.csv --market market.csv --as-of today",
+    "schedule book.csv --as-of today -o dates.csv",
+)
+def schedule(given: Given, trades: Trades) -> None:
+    """List each trade's deliveries, decisions and expiry, as they are priced."""
+    from extcli.cli.running import run_book
+    from extcli.commands.schedule import Schedule
+
+    run_book("schedule", Schedule, trades, given)
 
 
 @command(
@@ -243,5 +258,8 @@ def reproduce_paper(
     run_reproduction([str(name) for name in ([paper] if paper else Paper)], figures, given)
 
 
-_IN_ORDER = price, greeks, solve_critical, validate, explain, curve, calibrate, implied, plot, methods, reproduce_paper
+_IN_ORDER = (
+    *(price, greeks, solve_critical, validate, schedule, explain),
+    *(curve, calibrate, implied, plot, methods, reproduce_paper),
+)
 SUBCOMMANDS = {function.__name__.replace("_", "-"): function for function in _IN_ORDER}

@@ -51,3 +51,14 @@ def test_scenarios_take_one_line_a_trade(tmp_path):
     lines = lines_on_terminal("price", *HEDGED, "--scenarios", tmp_path / "shifts.csv")
     (shares,) = (line.split() for line in lines if line.startswith("SHARES"))
     assert headers(lines)[0][-2:] == ["up", "down"] and shares[-2:] == ["1,100.00", "-2,200.00"]
+
+
+def test_a_schedule_is_one_table_with_a_line_for_each_date(tmp_path):
+    swap = {"start": "2026-12-31", "expiry": "2027-03-31", "expiry2": "2027-06-30", "t1": None, "t2": None, "fee": None}
+    swap |= {"trade_id": "S", "product": "extendible_swap", "frequency": "1M", "calendar": "NYSE", "payment_days": 5}
+    trades(swap | {"averaging": "daily", "notice_days": 14}).write_csv(tmp_path / "book.csv")
+    lines = lines_on_terminal("schedule", tmp_path / "book.csv", "--as-of", "2026-12-21")
+    assert headers(lines) == [["trade_id", "event", "period", "from", "to", "paid", "units", "strike"]]
+    rows = [line.split() for line in lines if line.startswith("S ")]
+    assert len(rows) == 7 and rows[0][1:6] == ["delivery", "1", "2027-01-04", "2027-01-29", "2027-02-05"]
+    assert ["S", "decision", "1", "2027-03-17"] in [row[:4] for row in rows]

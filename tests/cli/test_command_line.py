@@ -65,7 +65,7 @@ def test_exit_statuses(arguments, status, words):
     assert bool(done.stdout) == (status in (0, 3))
 
 
-@pytest.mark.parametrize("command", ["price", "greeks", "solve-critical", "validate"])
+@pytest.mark.parametrize("command", ["price", "greeks", "solve-critical", "validate", "schedule"])
 @pytest.mark.parametrize("format", ["csv", "parquet", "table"])
 def test_an_empty_book(command, format):
     done = run(command, "-", "--format", format, stdin=b"product,spot\n")

@@ -124,7 +124,23 @@ _EXPLAIN = Layout(
     reshape=_with_causes,
     note=EXPLANATION,
 )
+_SCHEDULE = Layout(
+    {
+        "period": "period",
+        "fixing_start": "from",
+        "fixing_end": "to",
+        "contract": "contract",
+        "payment_date": "paid",
+        "delivered_units": "units",
+        "period_strike": "strike",
+        "fixed_price": "fixed at",
+        "years": "years",
+    },
+    keys=("trade_id", "event"),
+    spare=("delivered_units", "fixed_price", "period", "period_strike", "years"),
+)
 _BRIEF = {
+    "delivered_units": _SCHEDULE,
     "pnl": _EXPLAIN,
     "difference": _SCENARIOS,
     "position_sensitivity": _BUCKETS,
