@@ -109,7 +109,9 @@ def parity_of(chain: Chain, given: Carry) -> tuple[Parity, Array]:
     calls, puts = twins(chain)
     widths = chain.half_spreads[calls] + chain.half_spreads[puts]
     expiries = np.searchsorted(given.times, chain.times[calls])
-    pairs = Pairs(expiries, chain.strikes[calls], chain.prices[calls], chain.prices[puts], widths, chain.tick)
+    # Coins that were turned into cash at their forward show a rate of exactly zero, and rightly so.
+    tick = 0.0 if chain.from_coins else chain.tick
+    pairs = Pairs(expiries, chain.strikes[calls], chain.prices[calls], chain.prices[puts], widths, tick)
     gap = partial(_exercise_gap, take(chain, calls), take(chain, puts), given)
     parity = fit_parity(pairs, given.times, given.rates, gap if chain.american[calls].any() else None)
     off_parity = np.zeros(len(chain), bool)
