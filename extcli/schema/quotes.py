@@ -46,14 +46,14 @@ _FIELDS = (
             "A date in place of `t1`.",
             "expiration expiration_date expiry_date expiry_dt xpry_dt expire_date exp_date maturity",
         ),
-        "expir_date option_expiration option_expiry expiration_dt maturity_date expires exdate exp",
+        "expir_date option_expiration option_expiry expiration_dt maturity_date expires exp",
     ),
     Field("days_to_expiry", "Calendar days, for want of `t1` and `expiry`.", low=0, high=36500, aliases=("dte",)),
     _as_in_trades("day_count", "Turns dates into years."),
     _also(
         Field("as_of", "The quote's date, which stands in for `--as-of`.", Kind.DATE, aliases=("quote_date",)),
         "as_of_date valuation_date data_date effective_date business_date pricing_date snapshot_date quote_datetime "
-        "quote_time trade_date trad_dt date timestamp",
+        "trade_date trad_dt date",
     ),
     _money("bid", "With `ask`; their middle is fitted.", "bid_price best_bid best_bid_price bid_px bid_eod"),
     _money("ask", "With `bid`.", "ask_price best_ask best_ask_price ask_px ask_eod offer best_offer"),
