@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from extcli.schema import results
 from extcli.schema.fields import Field, Kind
 from extcli.schema.history import EVENT_FIELDS, FIXED, FIXING_FIELDS, OF_DEALS, OF_SETTLEMENTS
 from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, SIGNED, TRADE_FIELDS
-from extcli.schema.quotes import FIT_RESULTS, QUOTE_FIELDS, SETTLEMENT_FIELDS
+from extcli.schema.quotes import FIT_RESULTS, FX_QUOTE_FIELDS, QUOTE_FIELDS, SETTLEMENT_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, Route
 from extcli.valuation.unknowns import UNKNOWNS
@@ -90,6 +91,10 @@ def _input_row(field: Field) -> tuple[str, ...]:
     return f"`{field.name}`", field.help + aliases, accepted, default
 
 
+def _without_wing_aliases(field: Field) -> Field:
+    return replace(field, aliases=(), later_aliases=()) if field.name[-1].isdigit() else field
+
+
 def _meanings(fields: Iterable[Field]) -> str:
     return _table(("column", "meaning"), ((f"`{field.name}`", field.help) for field in fields))
 
@@ -120,6 +125,9 @@ def column_reference() -> str:
         "## Quotes\n",
         "What `calibrate` reads. Of two spellings in one file, the earlier here is read.\n",
         _table(headers, map(_input_row, QUOTE_FIELDS.values())),
+        "## FX quotes\n",
+        "What `calibrate` reads from a sheet of quotes by delta. A wing may be spelled as `25D RR` or `rr25`, too.\n",
+        _table(headers, map(_input_row, map(_without_wing_aliases, FX_QUOTE_FIELDS.values()))),
         "## Settlements\n",
         "What `curve --quotes futures` reads.\n",
         _table(headers, map(_input_row, SETTLEMENT_FIELDS.values())),

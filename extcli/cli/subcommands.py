@@ -161,12 +161,14 @@ def curve(
     "calibrate chain.csv --model heston --as-of today -o market.csv",
     "calibrate chain.csv --model bates --fix kappa=2 --fit fit.csv",
     "calibrate chain.csv --model local_vol --set exercise=american",
+    "calibrate deltas.csv --model local_vol --set butterfly=broker -o market.csv",
     "calibrate chain.csv --model schwartz_smith --market curve.csv --as-of today -o market.csv",
 )
 def calibrate(
     given: Given,
     quotes: Annotated[
-        list[str], typer.Argument(metavar="QUOTES", help="Option chains as downloaded, or - for standard input.")
+        list[str],
+        typer.Argument(metavar="QUOTES", help="Option chains or FX quotes by delta, or - for standard input."),
     ],
     model: Annotated[str, typer.Option(metavar="NAME", help=_MODELS)],
     fit: Annotated[

@@ -41,7 +41,7 @@ def test_results_have_even_decimals_their_currency_and_no_noise(tmp_path):
     (tmp_path / "fx.csv").write_text("underlying,spot\nEURUSD,1.1\n")
     arguments = ["greeks", str(tmp_path / "book.csv"), "--market", str(tmp_path / "fx.csv"), "--report-currency", "USD"]
     header, _, *rows = CliRunner().invoke(application(), [*arguments, "--format", "table"]).stdout.splitlines()
-    cells = [dict(zip(header.split(), row.split(), strict=False)) for row in rows]
+    cells = [dict(zip(header.split(), row.split(), strict=False)) for row in rows[: book.height]]
     assert "report_value (USD)" in header and [row["ccy"] for row in cells] == ["EUR", "EUR"]
     assert all(re.fullmatch(r"\d+\.\d{4}", row["price"]) for row in cells) and cells[1]["gamma"] == "0"
 

@@ -3,15 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import date
 from itertools import chain, groupby
 from typing import Any
 
-import polars as pl
-
 from extcli.desk.quotes.contract_names import parse_future
-from extcli.desk.quotes.unfolding import BestSpelling, unfolded
+from extcli.desk.quotes.unfolding import BestSpelling, unfolded, without_marks
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column
 from extcli.files.parsed_batch import ParsedBatch
@@ -24,8 +21,6 @@ from extcli.schema.fields import FileKind
 from extcli.schema.quotes import SETTLEMENTS
 
 _PRICE = re.compile(r"(?!20\d{4}(\d\d)?$)[-+$]?\d+([.,]\d+)?[a-zA-Z*]?")
-_MARKED = r"(\d)\s*[sSAB*]\s*$"
-"""A settlement, an ask, a bid or a footnote."""
 _ANY_DAY = date(2030, 1, 1)
 """A header names a contract whichever decade its year is in."""
 
@@ -60,16 +55,12 @@ def _one_price_a_row(batch: RawBatch) -> RawBatch:
     return unfolded(batch, shared + added, sources, contracts)
 
 
-def _without_marks(batch: RawBatch) -> RawBatch:
-    marked = [name for name in ("future", "last") if batch.frame.schema.get(name) == pl.String]
-    return replace(batch, frame=batch.frame.with_columns(pl.col(marked).str.replace(_MARKED, "$1")))
-
-
 def read_settlements(source: Any, dialect: Dialect, log: ReadingLog, stack: ExitStack) -> Iterator[ParsedBatch]:
     """`source` is a frame, a path or a list of paths."""
     table = Opener(_Headers(SETTLEMENTS, dialect), log).open(source, stack)
     filled = (batch for batch in table.batches if batch.frame.height)
-    files = (map(_without_marks, map(_one_price_a_row, one)) for _, one in groupby(filled, lambda batch: batch.place))
+    priced = (without_marks(_one_price_a_row(batch), ("future", "last")) for batch in filled)
+    files = (batches for _, batches in groupby(priced, lambda batch: batch.place))
     return chain.from_iterable(
         settled(batches, Interpreter(SETTLEMENTS.fields, dialect.decimal, dialect.date_order)) for batches in files
     )
