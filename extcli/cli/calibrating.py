@@ -9,7 +9,7 @@ import polars as pl
 import typer
 
 from extcli.cli.exits import FAILED, SOME_ROWS_FAILED
-from extcli.cli.options import RECORDS, Given
+from extcli.cli.options import CONVENTIONS, RECORDS, Given
 from extcli.cli.output import (
     chosen_format,
     guard_outputs,
@@ -116,16 +116,19 @@ def run_calibration(
 
 
 def run_curve(sources: list[str], quotes: str, underlying: str, product: str | None, given: Given) -> None:
-    options, strict = options_of(given), given["strict"]
+    conventions = {name: given[name] for name in CONVENTIONS}
+    options = options_of({name: value for name, value in given.items() if name not in CONVENTIONS})
+    strict = given["strict"]
     guard_files(given, options, sources)
     listeners = Listeners(checksums={} if given["summary_json"] else None)
-    with CurveRun(sources, quotes, underlying, product, options, listeners) as run:
+    with CurveRun(sources, quotes, underlying, product, conventions, options, listeners) as run:
         guard_outputs(given, run.log.paths)
     warnings = [("warning", text) for text in dict.fromkeys(run.summary.notices)]
     status = SOME_ROWS_FAILED if strict and warnings else 0
     with ExitStack() as stack:
         if record := open_record(given["summary_json"], stack):
             own = {"strict": strict, "quotes": quotes, "underlying": underlying, "product": product}
+            own |= {name: value for name, value in conventions.items() if value is not None}
             write_record(record, "curve", sources, run, own, status, run.as_json())
         _write(run.market, given, stack)
 
@@ -135,6 +138,6 @@ def run_curve(sources: list[str], quotes: str, underlying: str, product: str | N
         else:
             console = error_console()
             console.print(printable(run.headline), style="bold")
-            print_blocks(console, reading_notes(run.summary))
+            print_blocks(console, [*reading_notes(run.summary), *run.given_back])
             print_labelled(console, warnings)
     raise typer.Exit(status)

@@ -38,6 +38,15 @@ INPUT = {
     "method": _method(str, "NAME", "For every row: auto, closed_form, boundary, fft, fd or mc."),
     **_CONFIG,
 }
+_convention = partial(_option, "Conventions of rates")
+CONVENTIONS = {
+    "unit": _convention(str, "NAME", "percent, fraction or bp, if in doubt."),
+    "compounding": _convention(str, "NAME", "For zero: continuous, simple, annual, semiannual, quarterly or monthly."),
+    "frequency": _convention(str, "NAME", "For par and ois: annual, semiannual, quarterly or monthly payments."),
+    "day_count": _convention(str, "NAME", "act/365f, act/360, act/act or 30/360."),
+    "calendar": _convention(str, "NAME", "Move payments to its business days, such as TARGET's."),
+    "spot_days": _convention(int, "N", "For par and ois: business days to the start. Default 0."),
+}
 ACCURACY = {
     "tolerance": _method(float, "T", "Relative to spot. Default 1e-6; 1e-4 for fd."),
     "paths": _method(int, "N", "For mc. Default 100000."),

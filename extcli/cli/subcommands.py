@@ -6,7 +6,20 @@ from typing import Annotated
 import typer
 
 from extcli.cli.command import command
-from extcli.cli.options import ACCURACY, HISTORY, INPUT, MESSAGES, OUTPUT, PAGE, REPORT, TOTALS, VALUING, WORKERS, Given
+from extcli.cli.options import (
+    ACCURACY,
+    CONVENTIONS,
+    HISTORY,
+    INPUT,
+    MESSAGES,
+    OUTPUT,
+    PAGE,
+    REPORT,
+    TOTALS,
+    VALUING,
+    WORKERS,
+    Given,
+)
 from extcli.execution.config import pairs
 
 _MARKET_HELP = "Only for what {} does not record. May be repeated."
@@ -122,14 +135,19 @@ def explain(
 
 @command(
     {name: option for name, option in INPUT.items() if name not in ("market", "method", *HISTORY)}
+    | CONVENTIONS
     | {name: option for name, option in REPORT.items() if name not in PAGE},
+    "curve treasury.csv --quotes par --underlying USD --as-of 2026-12-21 -o usd.csv",
+    "curve swaps.csv --quotes ois --underlying EUR --calendar TARGET --spot-days 2",
     "curve settlements.csv --quotes futures --underlying WTI -o curve.csv",
     "curve history.csv --quotes futures --underlying GAS --product NG --as-of 2026-12-21",
 )
 def curve(
     given: Given,
-    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Prices as downloaded, or - for standard input.")],
-    quotes: Annotated[str, typer.Option(metavar="KIND", help="What the file holds: futures.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Quotes as downloaded, or - for standard input.")],
+    quotes: Annotated[
+        str, typer.Option(metavar="KIND", help="What the file holds: zero, discount, par, ois or futures.")
+    ],
     underlying: Annotated[str, typer.Option(metavar="NAME", help="The name that the trades use.")],
     product: Annotated[
         str | None, typer.Option(metavar="NAME", help="The file's name for it, such as CL, if that differs.")

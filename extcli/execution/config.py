@@ -15,13 +15,15 @@ OPTION_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_LISTS, (list, str)),
     **dict.fromkeys(("decimal", "date_order", "encoding", "method", "scheduler", "scenarios", "cross_check"), (str,)),
     **dict.fromkeys(("solve", "output", "format", "summary_json", "report", "report_currency"), (str,)),
-    **dict.fromkeys(("paths", "seed", "workers", "due_days"), (int,)),
+    **dict.fromkeys(("unit", "compounding", "frequency", "day_count", "calendar"), (str,)),
+    **dict.fromkeys(("paths", "seed", "workers", "due_days", "spot_days"), (int,)),
     **dict.fromkeys(("tolerance", "variance"), (float, int)),
     **dict.fromkeys(("strict", "quiet", "verbose", "main_only", "buckets"), (bool,)),
     "as_of": (str, datetime.date, datetime.datetime),
 }
 _TYPE_NAMES = {dict: "a table", list: "text or a list of texts", str: "text", int: "a whole number", float: "a number"}
-_ALSO_COLUMNS = {"method", "market", "variance", "by", "fixings", "events"}
+_ALSO_COLUMNS = {"method", "market", "variance", "by", "fixings", "events", "section"}
+_ALSO_COLUMNS |= {"unit", "compounding", "frequency", "day_count", "calendar", "spot_days"}
 """Options whose names a file may well have as headers."""
 _FORMATS = ("csv", "parquet", "jsonl", "xlsx", "table")
 

@@ -1,0 +1,1 @@
+"""From quoted interest rates to a market's zero curve."""
