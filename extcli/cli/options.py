@@ -35,6 +35,7 @@ INPUT = {
     "percent": _input(list[str], "COLUMN", "Its numbers are percentages."),
     "ignore": _input(list[str], "COLUMN", "Pass this column through unread."),
     "sheet": _input(list[str], "NAME", "The sheet of a workbook to read."),
+    "section": _input(list[str], "NAME", "The section of a broker's statement to read."),
     "method": _method(str, "NAME", "For every row: auto, closed_form, boundary, fft, fd or mc."),
     **_CONFIG,
 }

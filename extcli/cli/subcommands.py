@@ -134,7 +134,7 @@ def explain(
 
 
 @command(
-    {name: option for name, option in INPUT.items() if name not in ("market", "method", *HISTORY)}
+    {name: option for name, option in INPUT.items() if name not in ("market", "method", "section", *HISTORY)}
     | CONVENTIONS
     | {name: option for name, option in REPORT.items() if name not in PAGE},
     "curve treasury.csv --quotes par --underlying USD --as-of 2026-12-21 -o usd.csv",
@@ -160,7 +160,7 @@ def curve(
 
 
 @command(
-    {name: option for name, option in INPUT.items() if name != "method"} | WORKERS | REPORT,
+    {name: option for name, option in INPUT.items() if name not in ("method", "section")} | WORKERS | REPORT,
     "calibrate chain.csv --model heston --as-of today -o market.csv",
     "calibrate chain.csv --model bates --fix kappa=2 --fit fit.csv",
     "calibrate chain.csv --model local_vol --set exercise=american",

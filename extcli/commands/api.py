@@ -40,6 +40,7 @@ class CommonOptions(TypedDict, total=False):
     percent: str | Sequence[str] | None
     ignore: str | Sequence[str] | None
     sheet: str | Sequence[str] | None
+    section: str | Sequence[str] | None
     config: str | os.PathLike[str] | None
     method: str | None
     tolerance: float | None

@@ -5,6 +5,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
+from extcli.desk.statements.positions import Statement
 from extcli.errors import InputError, UsageError
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column, near_miss, squash
@@ -35,15 +36,17 @@ class BookFiles:
         several = isinstance(sources, list | tuple) and sources and not isinstance(sources[0], Mapping)
         return [self.read(source, kind) for source in (sources if several else [sources])]
 
-    def read_trades(self, source: Any, settings: Mapping[str, Any]) -> Reading:
-        """Before the other files."""
+    def read_trades(self, source: Any, settings: Mapping[str, Any], unknown: str | None = None) -> Reading:
+        """Before the other files. `unknown` is the input that is solved for."""
         presets = Presets(settings, TRADES, self._dialect) if settings else None
         reading = self.read(source, TRADES)
         # A vendor's `theta` among the trades says nothing against the market's own.
         known = [column for column in reading.columns if column.ignored and column.field]
         ignore = [name for name in self._dialect.ignore if not any(column.answers_to(name) for column in known)]
         self._dialect = replace(self._dialect, ignore=ignore)
-        reading = presets.applied(reading) if presets else reading
+        statement = Statement(presets.applied(reading) if presets else reading, self._dialect, unknown, self._log)
+        reading = statement.trades
+        self.unread[TRADES.name] = [header for header in self.unread[TRADES.name] if header not in statement.headers]
         if "product" not in reading.fields:
             close = (column.header for column in reading.columns if near_miss(TRADES, column.name) == "product")
             hint = "".join(f"; is '{header}' meant?" for header in close)

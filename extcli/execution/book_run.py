@@ -66,7 +66,7 @@ class BookRun(Run):
 
     def _open(self) -> None:
         options, files = self.options, BookFiles(self._read, self.options.dialect, self.log)
-        self._reading = files.read_trades(self._trades, options.set)
+        self._reading = files.read_trades(self._trades, options.set, options.solve)
         market = None
         if options.market is not None:
             market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)

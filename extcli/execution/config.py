@@ -9,7 +9,7 @@ from typing import Any
 from extcli.errors import UsageError
 
 _TABLES = ("rename", "set")
-_LISTS = ("market", "fixings", "events", "against", "percent", "ignore", "sheet", "by")
+_LISTS = ("market", "fixings", "events", "against", "percent", "ignore", "sheet", "section", "by")
 OPTION_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_TABLES, (dict, list, str)),
     **dict.fromkeys(_LISTS, (list, str)),

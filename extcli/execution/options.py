@@ -66,6 +66,7 @@ class Options:
     by: Sequence[str] = ()
     fixings: Any = None
     events: Any = None
+    section: Sequence[str] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -100,6 +101,7 @@ class Options:
         for name in ("percent", "ignore", "sheet", "by"):
             names = getattr(self, name)
             setattr(self, name, [names] if isinstance(names, str) else list(names))
+        self.section = [str(one) for one in ([self.section] if isinstance(self.section, str | int) else self.section)]
         if isinstance(self.market, list) and len(self.market) == 1 and isinstance(self.market[0], str):
             (self.market,) = self.market
 
@@ -116,7 +118,8 @@ class Options:
 
     @property
     def dialect(self) -> Dialect:
-        return Dialect(self.rename, self.decimal, self.date_order, self.encoding, self.percent, self.ignore, self.sheet)
+        spelling = (self.rename, self.decimal, self.date_order, self.encoding, self.percent)
+        return Dialect(*spelling, self.ignore, self.sheet, self.section)
 
     @property
     def settings(self) -> Settings:

@@ -13,6 +13,7 @@ class Dialect:
     percent: Sequence[str] = ()
     ignore: Sequence[str] = ()
     sheets: Sequence[str] = ()
+    sections: Sequence[str] = ()
 
 
 @dataclass

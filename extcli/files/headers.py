@@ -9,6 +9,7 @@ from functools import cache, cached_property, lru_cache
 from extcli.errors import InputError, UsageError
 from extcli.files.dialect import Dialect
 from extcli.schema.fields import Field, FileKind, Kind
+from extcli.schema.statements import statement_role
 
 MOST_COLUMNS = 2000
 _CLOSENESS = 0.8
@@ -107,8 +108,18 @@ class Vocabulary:
         found = (field_named(kind or self.kind, self._renamed(header)) for header in headers if len(header) < 200)
         return {name for name in found if name is not None}
 
+    @property
+    def reads_statements(self) -> bool:
+        return self.kind.name == "trades"
+
+    def known_among(self, headers: Iterable[str]) -> set[str]:
+        """The fields, and `symbol` where that can stand for a trade's terms."""
+        headers = list(headers)
+        has_symbol = self.reads_statements and any(statement_role(self._renamed(one)) == "symbol" for one in headers)
+        return self.fields_among(headers) | ({"symbol"} if has_symbol else set())
+
     def recognised(self, headers: Iterable[str]) -> int:
-        return len(self.fields_among(headers))
+        return len(self.known_among(headers))
 
     def is_another_kind(self, headers: Sequence[str]) -> bool:
         """Whether a table is whole as one of the kind's rivals."""

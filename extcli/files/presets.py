@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from extcli.errors import UsageError
 from extcli.files.cell_text import text_column
 from extcli.files.dialect import Dialect
+from extcli.files.filled_columns import FilledColumns
 from extcli.files.headers import Column, field_named, near_miss
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
@@ -41,27 +41,14 @@ class Presets:
         return {name: float(values[0]) for name, values in self._row.values.items()}
 
     def applied(self, reading: Reading) -> Reading:
-        """A column of the field's name that is passed through as it came gets no cells, though the values hold."""
-        untouched = {column.name for column in reading.columns if column.in_place or not column.is_read}
-        shown = [name for name in self._columns if name not in untouched or self._fields[name].kind is Kind.TEXT]
-        schema = reading.schema | {name: self._dtype(name, reading.schema.get(name)) for name in shown}
-        return replace(
-            reading,
-            schema=schema,
-            batches=(self._filled(rows, {name: schema[name] for name in shown}) for rows in reading.batches),
-            columns=[*reading.columns, *self._columns.values()],
-            arrow_fields={name: stored for name, stored in reading.arrow_fields.items() if name not in shown},
-        )
+        columns = FilledColumns(reading, (self._fields[name] for name in self._columns))
+        return columns.reading(self._filled(rows, columns) for rows in reading.batches)
 
-    def _dtype(self, name: str, given: pl.DataType | None) -> pl.DataType:
-        typed = {Kind.NUMBER: pl.Float64(), Kind.DATE: pl.Date()}.get(self._fields[name].kind, pl.String())
-        return pl.String() if given == pl.String else typed
-
-    def _filled(self, rows: ParsedBatch, shown: dict[str, pl.DataType]) -> ParsedBatch:
+    def _filled(self, rows: ParsedBatch, columns: FilledColumns) -> ParsedBatch:
         for setting in self._row.cells:
             name = setting.name
             if self._fields[name].kind is Kind.TEXT:
-                rows.preset[name], cells = rows.text(name).is_null().to_numpy(), rows.text(name).fill_null(setting[0])
+                rows.preset[name] = empty = rows.text(name).is_null().to_numpy()
             else:
                 given = rows.values.get(name, np.full(len(rows), np.nan))
                 rows.preset[name] = empty = np.isnan(given) & ~np.asarray(rows.failed_lookups.get(name, False))
@@ -71,13 +58,5 @@ class Presets:
                         rows.findings.add(replace(item, rows=np.flatnonzero(empty)))
                 if name in self._row.timed:
                     rows.timed[name] = empty | rows.timed.get(name, False)
-                if name not in shown:
-                    continue
-                if shown[name] == pl.String:
-                    cells = rows.text(name).set(pl.Series(empty), setting[0])
-                else:
-                    cells = pl.Series(rows.values[name], nan_to_null=True).cast(shown[name], strict=False)
-            rows.cells = rows.cells.with_columns(cells.alias(name))
-            rows.columns = {**rows.columns, name: self._columns[name]}
-            rows.originals.literals.pop(name, None)
+            columns.show(rows, name, empty, setting)
         return rows

@@ -100,7 +100,7 @@ def rate_curve(
     as_of, is_rate = day_of(batches, as_of), conventions.quotes != "discount"
     dates_first = as_of is not None and not conventions.has_coupons
     quotes = quotes_of(batches, as_of, product or underlying, product is not None, dates_first, log)
-    unit = conventions.unit or (unit_of(batches, quotes) if is_rate else "fraction")
+    unit = conventions.unit or (unit_of(batches, quotes, log) if is_rate else "fraction")
     log.notes.append(f"read as {conventions.described()}" + f"; unit: {unit}" * is_rate)
     log.warnings += conventions.doubts(batches[0].rows.unread())
     pillars = _pillars(quotes, unit, as_of, date_order, conventions, log)

@@ -11,6 +11,7 @@ from extcli.conventions.calendars import as_dates
 from extcli.conventions.day_counts import DAY_COUNTS, day_number, months_before
 from extcli.desk.market_data.tenors import dates_meant, is_bare_number, names_a_day, parse_tenor
 from extcli.desk.rate_curves.conventions import A_YEAR, Conventions
+from extcli.desk.rate_curves.labels import series_and_period
 from extcli.numerics.arrays import Array
 
 _LONGEST_YEARS = 150
@@ -40,10 +41,11 @@ def _schedule(text: str, years: float, today: int, is_date: bool, conventions: C
         return calendar.after(np.full(2, today), np.array([wait, wait + 1])), 0.0
     start = int(calendar.after(np.array(today), conventions.spot_days)) if conventions.spot_days else today
     back = step * np.arange(int(12 * years) // step + 2)[::-1]
-    if round(12 * years) and abs(12 * years - round(12 * years)) < _NEAR_MONTH and not names_a_day(text):
-        days = _months_after(start, round(12 * years) - back)
-    else:
-        days = _months_after((today if is_date else start) + round(365 * years), -back)
+    months, end = round(12 * years), (today if is_date else start) + round(365 * years)
+    if in_months := months and abs(12 * years - months) < _NEAR_MONTH and not names_a_day(text):
+        end = int(_months_after(start, np.array(months)))
+    # Whole periods keep the start's day of the month, which an end in February may have lost.
+    days = _months_after(start, months - back) if in_months and not months % step else _months_after(end, -back)
     if days[-1] <= start:
         raise ValueError("it ends before it starts; check --spot-days")
     before, ends = days[days <= start][-1], days[days > start]
@@ -83,6 +85,8 @@ def instrument(text: str, as_of: date | None, date_order: str | None, convention
     if years > _LONGEST_YEARS:
         raise ValueError(f"expected at most {_LONGEST_YEARS} years")
     is_date = not is_bare_number(text) and bool(dates_meant(text, date_order))
+    if re.search(r"\d", text) and not (is_date or is_bare_number(text) or series_and_period(text)):
+        raise ValueError("expected one period from today; a forward's quote is not read")
     needs_days = conventions.has_coupons or conventions.day_count or conventions.calendar
     # A month's discount factor hangs on its days, as its rate hardly does.
     has_days = conventions.quotes == "discount" and as_of and not is_bare_number(text)

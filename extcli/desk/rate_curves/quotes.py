@@ -24,6 +24,7 @@ from extcli.schema.reasons import ERROR, Reason
 UNITS = {"percent": 100.0, "fraction": 1.0, "bp": 10_000.0}
 _UNIT_WORDS = {"percent": r"(?i)%|pct|percent", "bp": r"(?i)(\b|_)bps?\b"}
 _USUAL_FRACTIONS = (-0.03, 0.2)
+_MOST_PERCENT = 60
 
 
 @dataclass(frozen=True)
@@ -125,23 +126,26 @@ def quotes_of(
     return filled
 
 
-def unit_of(batches: list[QuoteRows], quotes: list[Quote]) -> str:
-    """As the headers or a column of units say, or else the only one in which the day's numbers are rates."""
+def unit_of(batches: list[QuoteRows], quotes: list[Quote], log: ReadingLog) -> str:
+    """As the headers or a column of units say, or else the only one in which the numbers are rates."""
     first = batches[0]
     words = [first.rows.columns[first.fields[0]].header, *first.rows.text("unit").drop_nulls().unique()]
     if len(named := [unit for unit, signs in _UNIT_WORDS.items() if re.search(signs, " ".join(words))]) == 1:
         return named[0]
-    bare = [one for quote in quotes for one, is_fraction in quote.values if not is_fraction]
-    if not bare or (min(bare) >= _USUAL_FRACTIONS[0] and max(bare) <= _USUAL_FRACTIONS[1] and not _in_hundredths(bare)):
-        return "fraction" if bare else "percent"
-    if max(bare) < 60 and (max(bare) > 1 or min(bare) < _USUAL_FRACTIONS[0]):
+    if not (bare := [one for quote in quotes for one, is_fraction in quote.values if not is_fraction]):
         return "percent"
-    raise InputError(
-        f"the quotes run from {min(bare):g} to {max(bare):g}, which does not show their unit; give --unit percent, "
-        "fraction or bp, or --quotes discount if they are discount factors"
-    )
-
-
-def _in_hundredths(rates: list[float]) -> bool:
-    """As yields near zero are quoted in percent: 0.04, 0.05, 0.09. No curve of fractions is so coarse and so steep."""
-    return all(round(one, 2) == one for one in rates) and max(rates) - min(rates) > 0.045
+    least, greatest = min(bare), max(bare)
+    # A day of rates near zero is in the unit of the file's other days.
+    every = np.concatenate([_cells(batch, batch.fields[0]) for batch in batches])
+    is_large = greatest > 1 or least < _USUAL_FRACTIONS[0] or np.mean(every[np.isfinite(every)] > 1) > 0.1
+    if is_large and greatest < _MOST_PERCENT:
+        return "percent"
+    if greatest > _USUAL_FRACTIONS[1]:
+        raise InputError(
+            f"the quotes run from {least:g} to {greatest:g}, which does not show their unit; give --unit percent, "
+            "fraction or bp, or --quotes discount if they are discount factors"
+        )
+    # Yields near zero, in percent, have two decimals: 0.02, 0.05, 0.09.
+    if all(round(one, 2) == one for one in bare) and least < greatest and greatest >= min(0.08, 4 * least):
+        log.warnings.append(f"{greatest:g} was read as {greatest:.0%}; give --unit fraction, or --unit percent")
+    return "fraction"

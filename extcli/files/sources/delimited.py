@@ -17,19 +17,25 @@ from extcli.errors import InputError
 from extcli.files.dialect import ReadingLog
 from extcli.files.formula_guard import unguarded
 from extcli.files.headers import Vocabulary
+from extcli.files.sources.folders import joined
+from extcli.files.sources.sections import MARKER, chosen_sections, too_long
 from extcli.files.sources.table import HEAD_LINES, Grid, RawBatch, Record, Table, batch_rows, blank_rows, no_header
 
 LONGEST_CELL = 131_072
 """The csv module's own limit."""
 _DELIMITERS = ",;\t|"
+_PADDING = f'{_DELIMITERS}" '
+_BREAK = re.compile(rf'\n(?:[{_PADDING}]*\n[{_PADDING}]*[^\n]|"?[A-Z][\w &/-]+"?[{_DELIMITERS}]"?{MARKER}\b)'.encode())
+_STATEMENT_BYTES, _STATEMENT_LINES = 2**19, 1000
+"""A statement's first section ends within so many bytes, and so many lines show its delimiter."""
 _QUOTE, _LINE_FEED = b'"\n'
 
 
 class _Lines:
     """A position in a stream of chunks."""
 
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self.chunks, self.chunk, self.offset, self.number = chunks, b"", 0, 1
+    def __init__(self, chunks: Iterator[bytes], number: int = 1) -> None:
+        self.chunks, self.chunk, self.offset, self.number = chunks, b"", 0, number
 
     def advance(self) -> bool:
         """Whether anything is left, loading the next chunk if this one is used up."""
@@ -180,8 +186,30 @@ def _batches(lines: _Lines, delimiter: str, grid: Grid, place: str) -> Iterator[
             yield replace(part, frame=pl.DataFrame(map(unguarded, part.frame))) if b"'" in chunk else part
 
 
+def _sections(lines: _Lines, source: str, vocabulary: Vocabulary, log: ReadingLog) -> list[_Lines]:
+    """Those of a statement that are to be read, or else the whole file."""
+    lines.advance()
+    if not (vocabulary.dialect.sections or _BREAK.search(lines.chunk, 0, _STATEMENT_BYTES)):
+        return [lines]
+    lines.chunk += next(lines.chunks, b"")  # a last line without its line feed comes on its own
+    texts = lines.chunk.decode().split("\n")[:-1]
+    delimiter = max(_DELIMITERS, key=lambda one: sum(text.count(one) > 0 for text in texts[:_STATEMENT_LINES]))
+    marker = re.compile(rf'[{delimiter}]"?{MARKER}\b')
+    breaks = [at for at, text in enumerate(texts) if not texts[at - 1].strip(_PADDING) or marker.search(text)]
+    sections = chosen_sections(len(texts), lambda at: _split(texts[at], delimiter), breaks, source, vocabulary, log)
+    # Reading on to the end also gives the file its checksum.
+    if sections and next(lines.chunks, b""):
+        raise too_long(source)
+    parts = [_Lines(iter(["\n".join([*texts[one.start : one.end], ""]).encode()]), one.start + 1) for one in sections]
+    return parts or [lines]
+
+
 def read_delimited(chunks: Iterator[bytes], source: str, vocabulary: Vocabulary, log: ReadingLog) -> Table:
-    lines = _Lines(chunks)
+    parts = _sections(_Lines(chunks), source, vocabulary, log) if vocabulary.reads_statements else [_Lines(chunks)]
+    return joined([_table(lines, source, vocabulary, log) for lines in parts])
+
+
+def _table(lines: _Lines, source: str, vocabulary: Vocabulary, log: ReadingLog) -> Table:
     head = list(islice(lines.ahead(), HEAD_LINES))
     title_lines, delimiter = _find_header(head, vocabulary, source)
     lines.skip(title_lines)

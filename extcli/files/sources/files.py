@@ -177,7 +177,7 @@ class Opener:
         headers = [column.header for column in table.columns]
         if {"status", "message"} <= set(headers) and self.vocabulary.kind.name != "results":
             self.log.warnings.append(f"not read: {_name_of(str(path))}, which holds results; name it to have it read")
-        elif self.vocabulary.recognised(headers) > 1:
+        elif len(self.vocabulary.fields_among(headers)) > 1:
             return table
         else:
             self.log.notes.append(f"passed over: {_name_of(str(path))}, which has too few known columns")

@@ -18,7 +18,7 @@ from extcli.schema.fields import Kind
 
 def _known_columns(headers: Sequence[str], source: str, vocabulary: Vocabulary) -> list[Column]:
     columns = vocabulary.columns(headers, source)
-    if not any(column.field for column in columns):
+    if not any(column.field for column in columns) and not vocabulary.recognised(headers):
         raise InputError(f"{source} has no known column; map its names with --rename THEIRS=OURS")
     return columns
 

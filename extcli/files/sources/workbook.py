@@ -5,7 +5,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import IO, Any
 
@@ -19,6 +19,7 @@ from extcli.files.findings import Findings
 from extcli.files.headers import Column, Vocabulary
 from extcli.files.originals import Originals
 from extcli.files.sources.folders import joined
+from extcli.files.sources.sections import MARKER, chosen_sections, too_long
 from extcli.files.sources.table import HEAD_LINES, RawBatch, Table, blank_rows, no_header, one_ahead
 from extcli.files.sources.xlsx_package import LOST, MOST_CELLS, Package, Place, Sheet, reference
 from extcli.schema.reasons import Reason
@@ -107,6 +108,27 @@ def _with_header(book: Any, sheet: Sheet, source: str, vocabulary: Vocabulary) -
     has_rows = head[-1][0] + len(head[-1][1]) > best + 1
     titles = ["\t".join(line) for number, line in lines.items() if number < best]
     return _Headed(sheet, best, lines[best][:width], scores[best], has_rows, chain(head, parts), titles)
+
+
+def _sections(headed: _Headed, source: str, vocabulary: Vocabulary, log: ReadingLog) -> list[_Headed]:
+    """Those of a statement that are to be read, or else the whole sheet."""
+    if not vocabulary.reads_statements:
+        return [headed]
+    start, first = next(headed.parts)
+    rows = [list[Any]()] * start + first
+    breaks = [at for at, row in enumerate(rows) if not any(rows[at - 1]) or MARKER in row[:2]]
+    sections = chosen_sections(len(rows), lambda at: [*map(_text, rows[at])], breaks, source, vocabulary, log)
+    if not sections:
+        return [replace(headed, parts=chain([(start, first)], headed.parts))]
+    if next(headed.parts, None):
+        raise too_long(source)
+    parts = []
+    for one in sections:
+        header = [*map(_text, rows[one.start])]
+        header = header[: max(at + 1 for at, name in enumerate(header) if name.strip())]
+        cells = iter([(one.start, rows[one.start : one.end])])
+        parts.append(replace(headed, header_row=one.start, header=header, parts=cells))
+    return parts
 
 
 def _key(title: str) -> str:
@@ -226,4 +248,6 @@ def read_workbook(file: IO[bytes], source: str, vocabulary: Vocabulary, log: Rea
         )
     places = [f"{source}, sheet {title}" if len(titles) > 1 else source for title in titles]
     log.titles.update((f"{place}, row", one.titles) for one, place in zip(chosen, places, strict=True))
-    return joined([_SheetReader(*pair, vocabulary).table(stack) for pair in zip(chosen, places, strict=True)])
+    sheets = zip(chosen, places, strict=True)
+    parts = [(part, place) for one, place in sheets for part in _sections(one, place, vocabulary, log)]
+    return joined([_SheetReader(*pair, vocabulary).table(stack) for pair in parts])

@@ -1,0 +1,1 @@
+"""A broker's list of positions, as trades."""
