@@ -19,5 +19,5 @@ _HEADERS = {
 
 @lru_cache(4096)
 def statement_role(header: str) -> str | None:
-    letters = re.sub(r"[\W_]+", "", header[:100]).casefold()
+    letters = re.sub(r"[^\w%]+|_", "", header[:100]).casefold()
     return next((role for role, names in _HEADERS.items() if re.fullmatch(names, letters)), None)

@@ -156,6 +156,11 @@ def test_longs_and_shorts_net():
     assert valued(book[:1].drop("Qty"), rename={"Long Qty": "quantity"}, **DAY)["value"][0] == 500
 
 
+def test_a_total_below_an_ordinary_book_is_no_trade():
+    book = csv_text("trade_id,product,strike,t1,quantity\nA,forward,90,1,2\nTotal return,,90,1,1\nTotal,,180,2,3\n")
+    assert extcli.price(book, **DAY)["status"].to_list() == ["ok", "error"]
+
+
 def test_long_and_short_may_be_something_else():
     book = csv_text("product,quantity,Long,Short\nstock,2,0.25,0.31\nstock,3,0.2,0.3\n")
     assert valued(book, **DAY)["value"].to_list() == [200, 300]

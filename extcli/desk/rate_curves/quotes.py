@@ -60,7 +60,9 @@ def _of_day(batch: QuoteRows, as_of: date | None, dates_first: bool, left_out: C
     values = np.array([_cells(batch, field) for field in batch.fields])
     left_out["of other days"] += int((other_day & ~np.isnan(values).all(axis=0)).sum())
     findings = Findings([one for one in rows.findings.items if one.column in (None, "as_of", *batch.fields)])
-    if other_day.any():
+    for field, cells in zip(batch.fields, values, strict=True):
+        findings.error(Reason.OUT_OF_RANGE, np.flatnonzero(np.isinf(cells)), field, "expected a finite number")
+    if has_days := other_day.any():
         findings.error(Reason.MISSING_VALUE, np.flatnonzero(np.isnan(days)), "as_of", "the file has several days")
     faults = rows.described(Findings([one for one in findings.items if one.severity == ERROR]))["message"]
     ends = [field for field in ("tenor", "maturity")[:: -1 if dates_first else 1] if rows.source(field)]
@@ -71,9 +73,11 @@ def _of_day(batch: QuoteRows, as_of: date | None, dates_first: bool, left_out: C
         series, tenor = series_and_period(cells[end]) or ("", cells[end])
         if is_bare_number(tenor) and (source := rows.source(end)):
             tenor += next(filter(None, map(time_unit, (cells["tenor_unit"], cells["unit"], source.header))), "")
-        is_note = not re.search(r"\d", cells["as_of"]) and np.isinf(days[row])
+        has_number = np.isfinite(values[:, row]).any()
+        is_undated = np.isinf(days[row]) or (has_days and not has_number)
+        is_note = is_undated and not re.search(r"\d", cells["as_of"]) and not np.isfinite(days[row])
         names_a_time = series_and_period(tenor) or is_bare_number(tenor) or any(parse_date(tenor))
-        if is_note or not (np.isfinite(values[:, row]).any() or names_a_time):
+        if is_note or not (has_number or names_a_time):
             left_out["notes"] += 1
             continue
         said = (bool(batch.in_percent[field][row]) for field in batch.fields)
@@ -88,7 +92,7 @@ def _of_day(batch: QuoteRows, as_of: date | None, dates_first: bool, left_out: C
 
 def _of_series(quotes: list[Quote], wanted: str, is_sure: bool) -> list[Quote]:
     """A file of one curve is taken under any name, unless the name `is_sure` to be the file's."""
-    names = list(dict.fromkeys(one.series for one in quotes))
+    names = list({squash(one.series): one.series for one in quotes}.values())
     chosen = [name for name in names if squash(name) == squash(wanted)]
     chosen = chosen or [name for name in names if {*wanted.casefold().split()} <= {*name.casefold().split()}]
     if names in ([], [""]) or (len(names) == 1 and not is_sure):
@@ -98,7 +102,7 @@ def _of_series(quotes: list[Quote], wanted: str, is_sure: bool) -> list[Quote]:
         if "" in names:
             raise InputError(f"the file has the curves {listed}; name the one without a name, or --ignore the others")
         raise InputError(f"the file has no one curve '{wanted}', but {listed}; choose one with --product")
-    return [one for one in quotes if one.series == chosen[0]]
+    return [one for one in quotes if squash(one.series) == squash(chosen[0])]
 
 
 def quotes_of(

@@ -1,6 +1,5 @@
 """What each line of a statement is, where its own columns do not make it a trade."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
@@ -26,6 +25,9 @@ _CASH = (
 )
 _MONEY_FUND = r"^[A-Z]{3}XX\**$|^[A-Z]+\*\*$"
 _TICKER = r"^[A-Z]{1,5}([./ -][A-Z]{1,2})?$"
+_ANY_TICKER = r"^[\w./-]{1,12}( [A-Z]{1,2})?$"
+_MONEY = r"(?i)\b(cash|dollars?|currency)\b"
+_NAMES_AN_OPTION = r"(?i)\b(call|put)\b.*\d|\d.*\b(call|put)\b"
 _SHARES = r"(?i)equit|stock|\b(stk|etfs?|etn|adr|reit|shares?)\b|fund"
 _NO_SHARES = r"(?i)option|futur|bond|fixed income|forex|warrant|swap|^(opt|fop|fut|war|cfd|call|put|c|p)$"
 _NO_LISTED_OPTION = r"(?i)futur|warrant|^(fop|fsfop|fut|war)$"
@@ -76,19 +78,70 @@ class Lines:
 
 
 class _Cells:
+    """Of some rows of a batch."""
+
     def __init__(self, batch: ParsedBatch, rows: Array) -> None:
-        self._batch, self._rows = batch, rows
+        self.batch, self.rows = batch, rows
+        self.symbols, self.descriptions, self.classes = map(self.of, ("symbol", "description", "asset_class"))
+        self.kinds = self.classes + self.of("type")
+        self.symbol = reduce(pl.Series.fill_null, self.symbols, repeated("", None, rows.size))
+        self.said_share = self.say(_SHARES, self.kinds) & ~self.say(_NO_SHARES, self.kinds)
+        self.has_terms = self.have("option_type", "strike", "t1", "expiry")
 
     def text(self, column: Column) -> pl.Series:
-        text = self._batch.text_in(column).gather(self._rows)
+        text = self.batch.text_in(column).gather(self.rows)
         return text.set(is_empty(text), None)
 
-    def of(self, *roles: str) -> list[pl.Series]:
-        return [self.text(column) for column in with_role(self._batch.columns.values(), *roles)]
+    def of(self, role: str) -> list[pl.Series]:
+        return [self.text(column) for column in with_role(self.batch.columns.values(), role)]
 
     def say(self, pattern: str, texts: Iterable[pl.Series]) -> Array:
         found = (text.str.contains(pattern).fill_null(False).to_numpy() for text in texts)
-        return reduce(np.logical_or, found, np.zeros(self._rows.size, bool))
+        return reduce(np.logical_or, found, np.zeros(self.rows.size, bool))
+
+    def have(self, *fields: str) -> Array:
+        """Beside shares, a statement may have a strike of 0."""
+        cells = np.array([own_values(self.batch, name)[self.rows] for name in fields])
+        return np.asarray(np.any(np.isfinite(cells) & (cells != 0), axis=0))
+
+
+def _no_trades(cells: _Cells) -> dict[str, Array]:
+    """By what the summary calls them."""
+    say, symbols, columns = cells.say, cells.symbols, list(cells.batch.columns.values())
+    has_symbol, has_quantity, details = say(".", symbols), cells.have("quantity"), cells.of("detail")
+    # TOTAL and CASH may be tickers.
+    is_described = has_quantity & say(".", cells.descriptions) & ~say(_MONEY, cells.descriptions)
+    is_held = say(_TICKER, [cells.symbol]) & (cells.said_share | is_described)
+    leading = [cells.text(one) for one in columns[:2] if one not in with_role(columns, "symbol", "description")]
+
+    def named(pattern: str) -> Array:
+        return np.asarray((say(pattern, symbols) & ~is_held) | (say(pattern, cells.descriptions) & ~has_symbol))
+
+    is_cash = named(_CASH) | (say(_CASH, leading) & ~has_symbol) | say(_MONEY_FUND, symbols)
+    is_note = say(_SENTENCE, [cells.text(columns[0])] if symbols and len(columns) > 2 else [])
+    if is_note.any():
+        others = (cells.text(one) for one in columns[1:] if one.name not in cells.batch.preset)
+        is_note &= ~say(".", others) & ~say(_NAMES_AN_OPTION, symbols)
+    return {
+        # A spreadsheet's total may add the strikes up too.
+        "total": (named(_TOTAL) & ~cells.has_terms) | (say(_TOTAL, leading) & ~cells.have("option_type", "expiry")),
+        "cash line": (is_cash | say("(?i)^cash|money market", cells.classes)) & ~cells.has_terms,
+        "lot": say("(?i)lot$", details) & say("(?i)^(summary|order|trade)$", details).any(),
+        "note": is_note,
+    }
+
+
+def _shares(cells: _Cells) -> Array:
+    """A ticker also stands beside an option's terms, which `--set` or an unread column may hold."""
+    say, batch, rows = cells.say, cells.batch, cells.rows
+    is_unset = np.all([np.isnan(values_of(batch, name)[rows]) for name in ("product", "option_type")], axis=0)
+    looks_so = is_unset & say(_TICKER, [cells.symbol]) & ~say(".", cells.classes) & ~say(_NO_SHARES, cells.kinds)
+    looks_so &= ~say(_DESCRIBES_TERMS, cells.descriptions)
+    shares: Array = ~cells.has_terms & (looks_so | (cells.said_share & say(_ANY_TICKER, [cells.symbol])))
+    for suspect in suspects(batch) if shares.any() else ():
+        if suspect.field in ("option_type", "strike", "t1", "expiry"):
+            shares &= ~suspect.rows[rows]
+    return shares
 
 
 def _options(lines: Lines, texts: list[pl.Series], allowed: Array, date_order: str | None) -> None:
@@ -106,54 +159,14 @@ def _options(lines: Lines, texts: list[pl.Series], allowed: Array, date_order: s
 
 
 def read_lines(batch: ParsedBatch, rows: Array, date_order: str | None) -> Lines:
-    cells, columns = _Cells(batch, rows), list(batch.columns.values())
-    symbols, descriptions, classes = cells.of("symbol"), cells.of("description"), cells.of("asset_class")
-    kinds, symbol = classes + cells.of("type"), reduce(pl.Series.fill_null, symbols, repeated("", None, rows.size))
-    product, has_symbol = own_values(batch, "product")[rows], symbol.is_not_null().to_numpy()
-    has_terms = np.any(
-        [np.nan_to_num(own_values(batch, name)[rows], posinf=0) != 0 for name in ("strike", "t1", "expiry")], axis=0
-    )
-    has_quantity = np.isfinite(own_values(batch, "quantity")[rows])
-    said_share = cells.say(_SHARES, kinds) & ~cells.say(_NO_SHARES, kinds)
-    # TOTAL and CASH may be tickers.
-    is_held = cells.say(_TICKER, [symbol]) & (said_share | (has_quantity & cells.say(".", descriptions)))
-    is_held &= ~cells.say(r"(?i)\b(cash|dollars?|currency)\b", descriptions) | said_share
-    leading = [cells.text(one) for one in columns[:2] if one not in with_role(columns, "symbol", "description")]
-
-    def labelled(pattern: str, others: list[pl.Series]) -> Array:
-        by_name = (cells.say(pattern, symbols) & ~is_held) | (cells.say(pattern, descriptions) & ~has_symbol)
-        return by_name | cells.say(pattern, others)
-
-    lines, free = Lines(rows, symbols=symbol), ~np.isfinite(product)
-    details = cells.of("detail")
-    is_cash = (labelled(_CASH, []) | (cells.say(_CASH, leading) & ~has_symbol)) | cells.say(_MONEY_FUND, symbols)
-    kinds_of_line = {
-        "total": labelled(_TOTAL, leading) & ~has_terms,
-        "cash line": (is_cash | cells.say("(?i)^cash|money market", classes)) & ~has_terms,
-        "lot": cells.say("(?i)lot$", details) & cells.say("(?i)^(summary|order|trade)$", details).any(),
-    }
-    if symbols and len(columns) > 2 and (first := cells.say(_SENTENCE, [cells.text(columns[0])])).any():
-        others = (one for one in columns[1:] if one.name not in batch.preset)
-        is_bare = ~cells.say(".", map(cells.text, others)) & ~has_quantity
-        kinds_of_line["note"] = first & is_bare & ~cells.say(r"(?i)\b(call|put)\b.*\d|\d.*\b(call|put)\b", symbols)
-    for label, mask in kinds_of_line.items():
-        lines.set_aside[label] = mask & free
-        free = free & ~mask
-    kept = ~np.any(list(lines.set_aside.values()), axis=0) & ~np.isinf(product)
-    if "product" in batch.failed_lookups:
-        kept &= ~batch.failed_lookups["product"][rows]
-    on_futures = cells.say(_NO_LISTED_OPTION, kinds) | cells.say(r"^\.?/", symbols)
-    _options(lines, symbols + descriptions, kept & ~on_futures, date_order)
-
-    # A ticker alone also stands beside an option's terms, and under `--set product=vanilla` it is meant to.
-    is_unclassed = ~cells.say(".", classes) & np.isnan(values_of(batch, "product")[rows])
-    looks_so = is_unclassed & cells.say(_TICKER, [symbol]) & ~cells.say(_NO_SHARES, kinds)
-    looks_so &= ~cells.say(_DESCRIBES_TERMS, descriptions)
-    lines.is_share = (
-        kept & free & ~has_terms & (lines.option_at == 0) & np.isnan(own_values(batch, "option_type")[rows])
-    )
-    lines.is_share &= looks_so | (said_share & cells.say(r"^[\w./-]{1,12}( [A-Z]{1,2})?$", [symbol]))
-    for suspect in suspects(batch) if lines.is_share.any() else ():
-        if re.fullmatch("strike|expiry|t1|option_type", suspect.field or ""):
-            lines.is_share &= ~suspect.rows[rows]
+    cells, product = _Cells(batch, rows), own_values(batch, "product")[rows]
+    lines, kept = Lines(rows, symbols=cells.symbol), np.ones(rows.size, bool)
+    for label, mask in _no_trades(cells).items():
+        lines.set_aside[label] = mask & kept & ~np.isfinite(product)
+        kept &= ~lines.set_aside[label]
+    # A product that cannot be read stays an error.
+    kept &= ~np.isinf(product) & ~batch.failed_lookups.get("product", np.zeros(len(batch), bool))[rows]
+    on_futures = cells.say(_NO_LISTED_OPTION, cells.kinds) | cells.say(r"^\.?/", cells.symbols)
+    _options(lines, cells.symbols + cells.descriptions, kept & ~on_futures, date_order)
+    lines.is_share = kept & np.isnan(product) & (lines.option_at == 0) & _shares(cells)
     return lines

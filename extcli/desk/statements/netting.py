@@ -1,5 +1,6 @@
 """A quantity that comes as one column of longs and one of shorts."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -35,12 +36,9 @@ def hold_quantities(rows: ParsedBatch, dialect: Dialect) -> bool:
         return False
     amounts = _amounts(rows, pair, dialect)
     cells = np.concatenate([values_of(amounts, one.name) for one in pair])
-    is_named = all(one.header.strip().lower() not in ("long", "short") for one in pair)
-    return (
-        is_named
-        or bool(amounts.in_doubt)
-        or 2 * np.sum(np.isfinite(cells) & (cells == np.round(cells))) > np.sum(~np.isnan(cells))
-    )
+    is_named = all(len(re.sub(r"[\W_]", "", one.header)) > len("short") for one in pair)
+    are_whole = 2 * np.sum(np.isfinite(cells) & (cells == np.round(cells))) > np.sum(~np.isnan(cells))
+    return is_named or bool(amounts.in_doubt or are_whole)
 
 
 def net(rows: ParsedBatch, dialect: Dialect, columns: FilledColumns) -> None:
@@ -56,6 +54,9 @@ def net(rows: ParsedBatch, dialect: Dialect, columns: FilledColumns) -> None:
         nets = np.nan_to_num(longs, posinf=0) - np.abs(np.nan_to_num(shorts, posinf=0))
         for item in amounts.findings.items:
             rows.findings.add(item.among(np.flatnonzero(is_open[item.rows])))
+        for one, cells in zip(pair, (longs, shorts), strict=True):
+            infinite = np.flatnonzero(np.isinf(cells) & is_open)
+            rows.findings.error(Reason.OUT_OF_RANGE, infinite, one.name, "expected a finite number")
         for name, failed in amounts.failed_lookups.items():
             text = "a failed lookup; give the value, or empty the cell"
             rows.findings.error(Reason.FAILED_LOOKUP, np.flatnonzero(failed & is_open), name, text)
