@@ -53,7 +53,8 @@ def test_value_is_price_times_signed_quantity_times_multiplier(header, side, qua
 def test_a_brokers_export():
     options = {"set": {"product": "vanilla", "spot": 100, "rate": 0.04, "vol": 0.2}, "as_of": "2027-03-12"}
     names = {"Call or Put": "option_type", "Strike Price": "strike", "Expiration Date": "expiry"}
-    assert "--rename 'Strike Price=strike'" in extcli.price(POSITIONS / "broker_export.csv", **options)["message"][0]
+    unnamed = extcli.price(POSITIONS / "broker_export.csv", ignore="Symbol", **options)
+    assert "--rename 'Strike Price=strike'" in unnamed["message"][0]
     unsigned = extcli.price(POSITIONS / "broker_export.csv", rename=names, **options)
     assert all("--rename Action=side" in message for message in unsigned["message"])
     results = valued(POSITIONS / "broker_export.csv", rename=names | {"Action": "side"}, **options)

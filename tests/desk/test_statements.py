@@ -113,6 +113,16 @@ def test_rows_that_price_on_their_own_are_untouched():
     assert results["value"].to_list() == pytest.approx([2 * by_hand(exercise="european"), *2 * [200 * by_hand()]])
 
 
+def test_a_statement_beside_a_book_keeps_each_cell_under_its_header(tmp_path):
+    book = saved(tmp_path, "product,option_type,strike,t1,quantity\nvanilla,call,100,1,3\n")
+    results = valued([book, FILES / "symbols.csv"], **DAY)
+    assert results.select("strike", "underlying", "used_units").rows()[:3] == [
+        ("100", None, 3),
+        (None, "XYZ", 100),
+        ("95", "XYZ", -200),
+    ]
+
+
 def test_what_is_set_for_the_options_leaves_the_shares_alone():
     given = {"product": "vanilla", "multiplier": 10, "exercise": "european", "option_type": "put"}
     results = valued(FILES / "symbols.csv", as_of="2026-12-21", set=QUOTES | given)
@@ -136,6 +146,7 @@ def test_what_is_set_for_the_options_leaves_the_shares_alone():
         ({"Symbol": "SAP 18JUN27 95 P", "currency": "EUR"}, "warning", "outside America"),
         ({"Symbol": "XYZ270618P95", "Mult": "10"}, "warning", "--rename Mult=multiplier"),
         ({"Symbol": "XYZ270618P95", "Style": "European"}, "warning", "Style=exercise"),
+        ({"Symbol": "SPX270618P95", "Style": "American"}, "warning", "Style=exercise"),
     ],
 )
 def test_a_doubtful_symbol_is_never_ok(cells, status, words):

@@ -65,7 +65,7 @@ def test_every_option_of_a_run_can_be_stored():
     commands = typer.main.get_command(application()).commands
     names = {
         one.name
-        for name in ("price", "greeks", "solve-critical", "validate", "implied")
+        for name in ("price", "greeks", "solve-critical", "validate", "implied", "curve")
         for one in commands[name].params
     }
-    assert names - {"trades", "config"} == OPTION_TYPES.keys()
+    assert names - {"trades", "files", "quotes", "underlying", "product", "config"} == OPTION_TYPES.keys()

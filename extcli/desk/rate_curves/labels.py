@@ -18,7 +18,7 @@ _UNITS = {"D": r"d|d(a?y)s?", "W": r"w|w(ee)?ks?", "M": r"m|mos?|m(on)?ths?", "Y
 @lru_cache(4096)
 def series_and_period(label: str) -> tuple[str, str] | None:
     """Of `3 Mo`, `SR_1Y6M`, `DGS10` or `USD SOFR 2Y`. None for a label with two periods, such as a forward's."""
-    label = label.strip()[:200]
+    label = re.sub(r"^P(?=\d)", "", label.strip()[:200])  # as in ISO's P1Y
     if match := _IN_YEARS.fullmatch(label):
         return match[1], f"{int(match[2])}Y"
     if match := _IN_HUNDREDTHS.fullmatch(label):

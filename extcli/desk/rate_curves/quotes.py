@@ -98,9 +98,11 @@ def _of_series(quotes: list[Quote], wanted: str, is_sure: bool) -> list[Quote]:
     if names in ([], [""]) or (len(names) == 1 and not is_sure):
         return quotes
     if len(chosen) != 1 or "" in names:
-        listed = ", ".join(f"'{name}'" for name in names[:12])
+        listed = ", ".join(f"'{name}'" for name in names[:12] if name)
         if "" in names:
-            raise InputError(f"the file has the curves {listed}; name the one without a name, or --ignore the others")
+            raise InputError(
+                f"some quotes are named {listed} and others not; name all alike, or --ignore such a column"
+            )
         raise InputError(f"the file has no one curve '{wanted}', but {listed}; choose one with --product")
     return [one for one in quotes if squash(one.series) == squash(chosen[0])]
 

@@ -9,6 +9,7 @@ from extcli.desk.statements.option_symbols import ListedOption
 from extcli.desk.unread_columns import suspects
 from extcli.files.filled_columns import FilledColumns
 from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.spelling.interpreter import choices_in
 from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
@@ -18,13 +19,13 @@ _CUSTOMARY = ("exercise", "multiplier")
 """No symbol spells these out, so the user's word wins."""
 _NUMBERS = ("product", *_SPELLED, *_CUSTOMARY)
 SYMBOL_FIELDS = [TRADE_FIELDS[name] for name in (*_NUMBERS, "underlying")]
-_AMERICAN = TRADE_FIELDS["exercise"].encode("american")
+_EXERCISE = TRADE_FIELDS["exercise"]
 
 
 def _numbers(option: ListedOption | None) -> tuple[float, ...]:
     if option is None:
         return (np.nan,) * len(_NUMBERS)
-    name, exercise = option.name, TRADE_FIELDS["exercise"].encode(option.exercise)
+    name, exercise = option.name, _EXERCISE.encode(option.exercise)
     return VANILLA, name.sign, name.strike, day_number(name.expiry), exercise, option.multiplier
 
 
@@ -43,9 +44,9 @@ def _doubt_customs(rows: ParsedBatch, lines: Lines, at: Array, assumed: dict[str
         unread = np.flatnonzero(suspect.rows & differs & assumed["multiplier"])
         findings.warn(Reason.UNREAD_COLUMN, unread, None, text + suspect.remedy())
     for column in with_role(rows.columns.values(), "type"):
-        says = rows.text_in(column).str.contains("(?i)^e(u|ur|uro|uropean)?$").fill_null(False).to_numpy()
-        unread = np.flatnonzero(says & assumed["exercise"] & (rows.values["exercise"] == _AMERICAN))
-        text = f"the column '{column.header}' was not read, and such a symbol is American; "
+        styles = choices_in(_EXERCISE, rows.text_in(column)).cast(pl.Enum(_EXERCISE.choices)).to_physical().to_numpy()
+        unread = np.flatnonzero(assumed["exercise"] & (np.abs(styles - rows.values["exercise"]) > 0))
+        text = f"the column '{column.header}' was not read, and the symbol gave another exercise; "
         findings.warn(Reason.UNREAD_COLUMN, unread, None, f"{text}give --rename '{column.header}=exercise'")
     is_vix = np.array([bool(one and one.name.underlying == "VIX") for one in lines.options])[at]
     text = "an option on VIX is on that month's future, and not on the index; give that future's price as its spot"

@@ -198,7 +198,7 @@ def _sections(lines: _Lines, source: str, vocabulary: Vocabulary, log: ReadingLo
     breaks = [at for at, text in enumerate(texts) if not texts[at - 1].strip(_PADDING) or marker.search(text)]
     sections = chosen_sections(len(texts), lambda at: _split(texts[at], delimiter), breaks, source, vocabulary, log)
     # Reading on to the end also gives the file its checksum.
-    if sections and next(lines.chunks, b""):
+    if sections and any(lines.chunks):
         raise too_long(source)
     parts = [_Lines(iter(["\n".join([*texts[one.start : one.end], ""]).encode()]), one.start + 1) for one in sections]
     return parts or [lines]
