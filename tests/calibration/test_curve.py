@@ -133,8 +133,8 @@ def test_what_may_mislead_a_trade_is_a_warning(read, text, message, expected):
         assert read(text) == expected
 
 
-def test_only_futures_are_known():
-    with pytest.raises(UsageError, match="expected futures"):
+def test_an_unknown_kind_of_quote_is_refused():
+    with pytest.raises(UsageError, match="expected zero, discount, par, ois, futures"):
         extcli.curve("absent.csv", "bonds", "USD")
 
 
