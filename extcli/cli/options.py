@@ -35,8 +35,18 @@ INPUT = {
     "percent": _input(list[str], "COLUMN", "Its numbers are percentages."),
     "ignore": _input(list[str], "COLUMN", "Pass this column through unread."),
     "sheet": _input(list[str], "NAME", "The sheet of a workbook to read."),
+    "section": _input(list[str], "NAME", "The section of a broker's statement to read."),
     "method": _method(str, "NAME", "For every row: auto, closed_form, boundary, fft, fd or mc."),
     **_CONFIG,
+}
+_convention = partial(_option, "Conventions of rates")
+CONVENTIONS = {
+    "unit": _convention(str, "NAME", "percent, fraction or bp, if in doubt."),
+    "compounding": _convention(str, "NAME", "For zero: continuous, simple, annual, semiannual, quarterly or monthly."),
+    "frequency": _convention(str, "NAME", "For par and ois: annual, semiannual, quarterly or monthly payments."),
+    "day_count": _convention(str, "NAME", "act/365f, act/360, act/act or 30/360."),
+    "calendar": _convention(str, "NAME", "Move payments to its business days, such as TARGET's."),
+    "spot_days": _convention(int, "N", "For par and ois: business days to the start. Default 0."),
 }
 ACCURACY = {
     "tolerance": _method(float, "T", "Relative to spot. Default 1e-6; 1e-4 for fd."),
