@@ -13,6 +13,7 @@ from extcli.schema.fields import Field, Kind
 from extcli.schema.history import EVENT_FIELDS, FIXED, FIXING_FIELDS, OF_DEALS, OF_SETTLEMENTS
 from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, SIGNED, TRADE_FIELDS
 from extcli.schema.quotes import FIT_RESULTS, FX_QUOTE_FIELDS, QUOTE_FIELDS, SETTLEMENT_FIELDS
+from extcli.schema.rate_quotes import RATE_QUOTES
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import MODELS, Route
 from extcli.valuation.unknowns import UNKNOWNS
@@ -131,6 +132,10 @@ def column_reference() -> str:
         "## Settlements\n",
         "What `curve --quotes futures` reads.\n",
         _table(headers, map(_input_row, SETTLEMENT_FIELDS.values())),
+        "## Rate quotes\n",
+        "What `curve --quotes zero`, `par` and `ois` read. With `discount`, the quote's column is `discount`.\n"
+        "[Rate curves](curves.md#files) has the other headers.\n",
+        _meanings(RATE_QUOTES["zero"].fields.values()),
         "## Results\n",
         "One row out for each row in, in the same order: the input's columns, then the results, at full precision.\n"
         "An input column that bears a result's name is kept with `input_` in front, but your own `reason_code` keeps\n"
