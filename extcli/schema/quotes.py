@@ -36,6 +36,7 @@ _FIELDS = (
         aliases=("contract_symbol", "option_symbol", "instrument_name", "contract_name", "contract_id", "inst_id")
         + ("instrument", "contract", "ticker", "calls", "puts"),
     ),
+    Field("currency", "Names the curve in `--market` that gives the rate.", Kind.TEXT, since=3),
     Field("series", "Tells apart the contracts that expire on one day.", Kind.TEXT, aliases=("root", "trading_class")),
     _as_in_trades("option_type", "The option's side.", "cp_flag ce_pe option_typ optn_tp right cp type"),
     _as_in_trades("strike", "The strike.", "strike_price strike_pr strk_pric"),

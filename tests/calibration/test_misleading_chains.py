@@ -132,3 +132,22 @@ def test_the_share_inside_bid_and_ask_is_that_of_the_prices_on_the_written_marke
     share = judged["price"].is_between(judged["bid"], judged["ask"]).mean()
     assert 0 < share < 0.5 and found.summary.underlyings[0].repriced.inside_bid_ask == pytest.approx(share)
     assert "quotes near the money" in again["message"][0]
+
+
+def test_a_brokers_names_give_the_terms_that_no_column_has():
+    quotes = cells("american_chain.csv").filter(pl.col("strike").cast(int).is_between(90, 110))
+    day = pl.col("option_expiration").str.to_date("%m/%d/%Y").dt.strftime("%b %d '%y")
+    chain = quotes.select(
+        "bid", "ask", "style", "stock_price_close", name=pl.format("XYZ {} ${} {}", day, "strike", "call/put")
+    )
+    assert fitted(chain, set={"rate": 0.045}).market.equals(fitted(quotes, set={"rate": 0.045}).market)
+
+
+def test_a_chain_takes_its_rate_from_its_currencys_curve():
+    quotes = cells("american_chain.csv").filter(pl.col("strike").cast(int).is_between(90, 110))
+    curves = pl.DataFrame({"underlying": ["USD", "EUR"], "rate": [0.044, 0.02]})
+    found = fitted(quotes.with_columns(Currency=pl.lit("USD")), market=curves)
+    assert found.market["rate"].drop_nulls().to_list() == pytest.approx([0.044] * 4) and not doubts(found)
+    assert "Currency" in found.fit.columns
+    unnamed = fitted(quotes, market=curves).summary.underlyings[0]
+    assert "give --set currency=" in " ".join(unnamed.warnings)

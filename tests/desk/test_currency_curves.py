@@ -149,3 +149,21 @@ def test_explain_finds_the_curves_in_the_results():
     assert set(ours["status"]) == {"ok"} and (ours["rates"].head(3).abs() > 0.1).all()
     for part in ("time", "rates", "other", "amended"):
         np.testing.assert_allclose(ours[part], theirs[part], atol=1e-9)
+
+
+def test_a_market_of_curves_alone_serves_trades_that_bring_their_own_spots():
+    def curves(rates):
+        return shared(rates).filter(pl.col("tenor").is_not_null()).drop("spot", "vol")
+
+    book = BOOK.join(frame(*SPOTS), on="underlying", maintain_order="left")
+    days = [
+        valued(book, market=curves(rates), as_of="2026-12-21")
+        for rates in (CURVES, moved("EUR", 0.001), moved("USD", 0.001))
+    ]
+    assert days[0]["value"].to_list() == pytest.approx(values(shared()).to_list(), rel=1e-12)
+    for later in days[1:]:
+        explained = extcli.explain(days[0], later)
+        assert set(explained["status"]) == {"ok"} and explained["rates"].abs().sum() > 0
+        assert explained["rates"].to_list() == pytest.approx((later["value"] - days[0]["value"]).to_list(), abs=1e-9)
+    misspelt = book.with_columns(underlying=pl.lit("ACNE"))
+    assert set(extcli.price(misspelt, market=shared(), as_of="2026-12-21")["reason_code"]) == {"unknown_underlying"}

@@ -15,6 +15,7 @@ from extcli.commands.api import CommonOptions, options_of
 from extcli.commands.quotes.extension_range import with_extension_range
 from extcli.commands.quotes.repricing import repriced
 from extcli.desk.book_files import BookFiles
+from extcli.desk.market_data.currency_curves import borrowing, lenders_to
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.chain_layout import read_chains
@@ -98,24 +99,34 @@ class CalibrationRun(Run):
         batches = with_settings(
             chains, FX_QUOTES if by_delta else QUOTES, options.set, options.dialect, files, self.log
         )
-        self._market: dict[str, Underlying] | None = None
         market = None
         if options.market is not None:
             market = MarketData(files.read_each(options.market, MARKET), options.as_of, options.date_order)
-            self._market = market.by_key
+        self._market = market
         self.log.warnings += files.unmatched_options()
         self.summary.unread = files.unread
         self._remarks = ByUnderlying(Remarks)
         if by_delta:
             batches = [by_strike(rows, options.as_of, options.date_order, market, self._remarks) for rows in batches]
-        self._quotes = quote_rows(batches, options.as_of, self.log, self._remarks)
+        self._quotes = quote_rows(batches, options.as_of, options.date_order, self.log, self._remarks)
         self.log.warnings += self._quotes.warnings
 
-    def _market_of(self, name: str, remarks: Remarks) -> Underlying | None:
+    def _market_of(self, name: str, rows: Array, remarks: Remarks) -> Underlying | None:
         if self._market is None:
             return None
-        # A pair's rates may have come from its currencies' curves.
-        if (market := self._market.get(key_of(name))) is None and not self._quotes.values["is_by_delta"].any():
+        market, curves = self._market.by_key.get(key_of(name)), self._market.currency_curves
+        if self._quotes.values["is_by_delta"].any():  # these have their rates already
+            return market
+        currency = next(iter(self._quotes.currencies.gather(rows).drop_nulls()), None)
+        own = market or Underlying()
+        if (borrowed := borrowing(own, lenders_to(key_of(name), currency), curves)) is not own:
+            return borrowed
+        if curves and not own.gives("rate") and np.isnan(self._quotes.values["rate"][rows]).all():
+            listed = " or ".join(map(str.upper, curves))
+            remarks.cautions.append(
+                f"the market's curve was not used; if the quotes are in {listed}, give --set currency=..."
+            )
+        elif market is None:
             remarks.cautions.append("the market has no such underlying")
         return market
 
@@ -131,7 +142,7 @@ class CalibrationRun(Run):
 
     def _task(self, name: str, rows: Array, remarks: Remarks) -> FitTask | Fit:
         """Or at once the refusal."""
-        market = self._market_of(name, remarks)
+        market = self._market_of(name, rows, remarks)
         try:
             with np.errstate(all="ignore"):
                 chain = chain_of(self._quotes, rows, market, self._model in FUTURES_MODELS, remarks)

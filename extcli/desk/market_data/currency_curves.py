@@ -10,7 +10,7 @@ import polars as pl
 from extcli.conventions.currencies import major_unit, pair_named
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
-from extcli.files.parsed_batch import ParsedBatch
+from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.numerics.arrays import Terms
 from extcli.schema.reasons import Reason
 
@@ -24,7 +24,7 @@ def lenders_to(key: str | None, currency: str | None) -> dict[str, str]:
     return {} if currency is None else {"rate": major_unit(currency)[0].lower()}
 
 
-def _borrowing(own: Underlying, wanted: Mapping[str, str], curves: Mapping[str, Underlying]) -> Underlying:
+def borrowing(own: Underlying, wanted: Mapping[str, str], curves: Mapping[str, Underlying]) -> Underlying:
     found = own
     for curve, key in ((curve, key) for curve, key in wanted.items() if key in curves and not own.gives(curve)):
         lender, failed = curves[key], curves[key].failed_lookups.get("rate")
@@ -52,7 +52,9 @@ def with_currency_curves(market: MarketData, rows: ParsedBatch, own_cells: Terms
     located, curves = {key: market.locate(rows, key) for key in _KEYS}, market.currency_curves
     if not curves:
         return market, located
-    keys, extended = [*market.by_key, None], copy(market)
+    if len(curves) == len(market.by_key):  # such a market lists no assets, so it lacks none
+        located = {key: np.maximum(indices, -1) for key, indices in located.items()}
+    extended = copy(market)
     vars(extended).pop("by_every_day_count", None)
     extended.underlyings, extended.suspects = list(market.underlyings), dict(market.suspects)
     extended.columns = list(dict.fromkeys((*market.columns, "dividend")))
@@ -60,17 +62,14 @@ def with_currency_curves(market: MarketData, rows: ParsedBatch, own_cells: Terms
         empty = {
             curve: np.isnan(own_cells.get(prefix + curve, np.full(len(rows), np.nan))) for curve in ("rate", "dividend")
         }
-        kinds = pl.DataFrame({"index": located[key], "currency": rows.text("currency"), **empty}).with_row_index("row")
-        kinds = (
-            kinds.filter(pl.col("index") >= (0 if prefix else -1))
-            .group_by(pl.exclude("row"), maintain_order=True)
-            .all()
-        )
+        names = {"index": located[key], "key": as_keys(rows.text(key)), "currency": rows.text("currency")}
+        kinds = pl.DataFrame(names | empty).with_row_index("row").filter(pl.col("index") >= (0 if prefix else -1))
+        kinds = kinds.group_by(pl.exclude("row"), maintain_order=True).all()
         for kind, among in zip(kinds.drop("row").iter_rows(named=True), kinds["row"], strict=True):
-            index, wanted = kind["index"], lenders_to(keys[kind["index"]], kind["currency"])
+            index, wanted = kind["index"], lenders_to(kind["key"], kind["currency"])
             own = market.underlyings[index] if index >= 0 else Underlying()
             wanted = {curve: name for curve, name in wanted.items() if kind[curve] and not (prefix and curve == "rate")}
-            if (found := _borrowing(own, wanted, curves)) is not own:
+            if (found := borrowing(own, wanted, curves)) is not own:
                 located[key][among.to_numpy()] = place = len(extended.underlyings)
                 extended.underlyings.append(found)
                 extended.suspects |= {

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, groupby
 from typing import Any
 
@@ -12,6 +13,7 @@ import polars as pl
 
 from extcli.desk.quotes.contract_names import parse_contract
 from extcli.desk.quotes.fx.sheet import FxSpelling, read_sheet
+from extcli.desk.quotes.option_symbols import listed_option
 from extcli.desk.quotes.unfolding import BestSpelling, unfolded, without_marks
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column, Vocabulary, field_named, squash
@@ -121,11 +123,13 @@ def _side_from_strike(batch: RawBatch) -> RawBatch:
 
 def _with_contract_names(rows: ParsedBatch) -> ParsedBatch:
     """They are known by their form under any header, and may stand beside a `symbol` that is the underlying's."""
+    # A broker's spelling may be a mere description, and so is sought only for want of the terms.
+    parse = (
+        parse_contract if rows.source("strike") and rows.source("expiry") else partial(listed_option, date_order=None)
+    )
     for column in filter(None, [rows.source("symbol"), *rows.unread()]):
         is_text = rows.cells[column.name].dtype in (pl.String, pl.Categorical)
-        if is_text and any(
-            map(parse_contract, rows.text_in(column).drop_nulls().head(len(rows) if column.is_read else 20))
-        ):
+        if is_text and any(map(parse, rows.text_in(column).drop_nulls().head(len(rows) if column.is_read else 20))):
             return replace(rows, columns={**rows.columns, column.name: replace(column, field="symbol", is_read=True)})
     return rows
 

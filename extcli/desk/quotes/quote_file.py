@@ -11,8 +11,9 @@ import polars as pl
 
 from extcli.calibration.chain import LeftOut, Remarks
 from extcli.desk.book_files import BookFiles
-from extcli.desk.quotes.contract_names import ContractName, is_adjusted, named_by_file, parse_contract, spot_in_titles
+from extcli.desk.quotes.contract_names import ContractName, is_adjusted, named_by_file, spot_in_titles
 from extcli.desk.quotes.fx.sheet import is_by_delta
+from extcli.desk.quotes.option_symbols import listed_option
 from extcli.desk.quotes.quote_dates import day_number, settle_dates
 from extcli.errors import InputError
 from extcli.files.dialect import Dialect, ReadingLog
@@ -53,6 +54,7 @@ class QuoteRows:
     """Each underlying's rows, in the order of their first."""
     series: Array
     contract_months: pl.Series
+    currencies: pl.Series
     left_out: Array
     faults: pl.Series
     """The message of each quote that cannot be read."""
@@ -60,11 +62,11 @@ class QuoteRows:
     as_of: date | None
 
 
-def _contract_names(rows: ParsedBatch) -> list[ContractName | None]:
+def _contract_names(rows: ParsedBatch, date_order: str | None) -> list[ContractName | None]:
     """Empty if no column has any."""
     for column in (one for one in rows.columns.values() if one.is_read and one.field == "symbol"):
-        if any(names := [parse_contract(cell) if cell else None for cell in rows.text_in(column)]):
-            return names
+        if any(options := [listed_option(cell, date_order) if cell else None for cell in rows.text_in(column)]):
+            return [one.name if one else None for one in options]
     return []
 
 
@@ -73,11 +75,11 @@ def _is_marked_european(rows: ParsedBatch) -> bool:
     return column is not None and squash(column.header) in ("cepe", "optiontyp", "optntp")
 
 
-def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Series]:
+def _terms(rows: ParsedBatch, date_order: str | None, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Series]:
     """With the underlyings and the series. A contract's name fills what no cell gives."""
     count, symbols = len(rows), rows.text("symbol")
     values = {name: rows.values.get(name, np.full(count, np.nan)).copy() for name in _NUMBERS}
-    names = _contract_names(rows)
+    names = _contract_names(rows, date_order)
 
     def of_names(part: Any, absent: Any = np.nan) -> list[Any]:
         return [absent if name is None else part(name) for name in names] or [absent] * count
@@ -101,7 +103,9 @@ def _terms(rows: ParsedBatch, log: ReadingLog) -> tuple[Terms, pl.Series, pl.Ser
     values["is_vendor_vol"] = np.full(count, header in map(squash, QUOTE_FIELDS["implied_vol"].aliases))
 
     # A `symbol` that a call shares with other strikes is no contract's name, but the underlying's.
-    is_ticker = symbols.n_unique() <= max(count // 2, 1) and not any(map(parse_contract, symbols.drop_nulls().unique()))
+    is_ticker = symbols.n_unique() <= max(count // 2, 1) and not any(
+        listed_option(symbol, date_order) for symbol in symbols.drop_nulls().unique()
+    )
     roots = pl.Series(of_names(lambda name: name.underlying, None), dtype=pl.String)
     roots = symbols.cast(pl.String).fill_null(roots) if is_ticker else roots
     underlyings = rows.text("underlying").fill_null(roots).fill_null(pl.lit(file_underlying, pl.String))
@@ -221,10 +225,12 @@ def _echoed(rows: ParsedBatch) -> pl.DataFrame:
     return rows.cells.rename(spellings, strict=False)
 
 
-def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog, remarks: ByUnderlying) -> QuoteRows:
+def quote_rows(
+    batches: list[ParsedBatch], as_of: date | None, date_order: str | None, log: ReadingLog, remarks: ByUnderlying
+) -> QuoteRows:
     if not batches:
         raise InputError("the quotes have a header, but no rows")
-    parts, names, series = zip(*(_terms(rows, log) for rows in batches), strict=True)
+    parts, names, series = zip(*(_terms(rows, date_order, log) for rows in batches), strict=True)
     values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     underlyings = pl.concat(names)
     _require_columns(batches, values, underlyings)
@@ -263,6 +269,7 @@ def quote_rows(batches: list[ParsedBatch], as_of: date | None, log: ReadingLog, 
         groups,
         roots.rank("dense").to_numpy().astype(int),
         pl.concat(rows.text("contract_month") for rows in batches),
+        pl.concat(rows.text("currency") for rows in batches),
         left_out,
         message,
         _first_few(message.filter((severity > 0) & ~is_note & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 import polars as pl
 
-from extcli.desk.statements.option_symbols import ListedOption, listed_option
+from extcli.desk.quotes.option_symbols import ListedOption, listed_option
 from extcli.desk.unread_columns import suspects
 from extcli.files.constant_columns import repeated
 from extcli.files.headers import Column

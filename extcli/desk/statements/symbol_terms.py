@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from extcli.conventions.day_counts import day_number
+from extcli.desk.quotes.option_symbols import ListedOption
 from extcli.desk.statements.lines import STOCK, VANILLA, Lines, own_values, values_of, with_role
-from extcli.desk.statements.option_symbols import ListedOption
 from extcli.desk.unread_columns import suspects
 from extcli.files.filled_columns import FilledColumns
 from extcli.files.parsed_batch import ParsedBatch
