@@ -34,10 +34,14 @@ def table_of(done):
     return pl.read_csv(io.BytesIO(done.stdout), infer_schema_length=None)
 
 
-def valued(book, **options):
-    """Results that must all be ok."""
+def valued(book, may_be_far=False, **options):
+    """Results that must all be ok, but for the doubt about an amount that `may_be_far` from the spot."""
     results = extcli.price(book, **options)
-    assert (results["status"] == "ok").all(), results["message"].drop_nulls().to_list()
+    flagged = results.filter(pl.col("status") != "ok")
+    if may_be_far:
+        is_far = pl.col("message").str.contains("far from the spot") & (pl.col("reason_code") == "unusual_value")
+        flagged = flagged.filter(~is_far)
+    assert flagged.is_empty(), flagged["message"].to_list()
     return results
 
 

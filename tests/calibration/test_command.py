@@ -74,7 +74,7 @@ def several(*names):
 
 
 def test_the_function_warns_of_an_underlying_that_fails_and_raises_if_all_do():
-    options = {"as_of": TODAY, "workers": 1, "set": {"spot": INDEX, "rate": 0.04}}
+    options = {"as_of": TODAY, "workers": 1, "set": {"spot": INDEX, "rate": 0.04, "exercise": "european"}}
     with pytest.warns(UserWarning, match="B: heston has 5 parameters"):
         assert set(extcli.calibrate(several("A", "B"), model="heston", **options)["underlying"]) == {"A"}
     with pytest.raises(InputError, match="nothing was fitted"):

@@ -223,7 +223,7 @@ terms = st.fixed_dictionaries(
 def test_longstaffs_rational_bounds(t):
     compound = t | {"product": "compound", "outer_type": "call", "strike": None}
     holder, plain, on_option, writer, dearer = prices(
-        trades(t, t | VANILLA, compound, t | WRITER, t | {"fee": t["fee"] + 1})
+        trades(t, t | VANILLA, compound, t | WRITER, t | {"fee": t["fee"] + 1}), may_be_far=True
     )
     first, second = exp(-t["rate"] * t["t1"]), exp(-t["rate"] * t["t2"])
     ceiling = t["spot"] if t["option_type"] == "call" else max(100 * first, t["strike2"] * second - t["fee"] * first)
@@ -234,14 +234,15 @@ def test_longstaffs_rational_bounds(t):
 @given(terms, st.floats(1e-5, 1e7))
 def test_price_scales_with_the_unit_of_money(t, unit):
     scaled = t | {name: (TRADE | t)[name] * unit for name in ("spot", "strike", "strike2", "fee")}
-    one, other = prices(trades(t, scaled))
+    one, other = prices(trades(t, scaled), may_be_far=True)
     assert other / unit == pytest.approx(one, abs=1e-10 * t["spot"])
 
 
 @given(terms)
 def test_compound_parity(t):
     call, put = prices(
-        trades(*(t | {"product": "compound", "outer_type": side, "strike": None} for side in ("call", "put")))
+        trades(*(t | {"product": "compound", "outer_type": side, "strike": None} for side in ("call", "put"))),
+        may_be_far=True,
     )
     inner = black(
         1 if t["option_type"] == "call" else -1,

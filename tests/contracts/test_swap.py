@@ -50,7 +50,7 @@ def test_the_counterpartys_option_is_the_holders_seen_from_the_other_side():
 
 def test_twelve_periods_that_are_always_extended_are_one_strip():
     later = {f"t{i}": 0.25 * i for i in range(1, 13)} | {f"strike{i}": 100.0 for i in range(2, 13)}
-    row = only_row(swap(extended_by="above", trigger=1e-3, fee=None, **later))
+    row = only_row(swap(extended_by="above", trigger=1e-6, fee=None, **later))
     assert row["status"] == "ok" and abs(row["price"] - strip(0.25 * np.arange(1, 13), 100)) <= row["error_estimate"]
 
 

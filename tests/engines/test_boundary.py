@@ -53,14 +53,14 @@ def hard_book(count, seed):
 
 
 def test_no_hard_trade_is_wrong():
-    results = valued(book := hard_book(250, seed=1))
+    results = valued(book := hard_book(250, seed=1), may_be_far=True)
     assert set(results["priced_by"]) == {"boundary"}
     assert_within(results["price"], quantlib_prices(book), 1e-6 * book["spot"])
 
 
 def test_the_estimate_covers_the_gap_to_a_far_finer_solution():
     book = hard_book(400, seed=2)
-    results, finest = valued(book), extcli.price(book, tolerance=1e-13, method="boundary")
+    results, finest = valued(book, may_be_far=True), extcli.price(book, tolerance=1e-13, method="boundary")
     assert_within(results["price"], finest["price"], 2 * results["error_estimate"] + 1e-10 * book["spot"])
 
 

@@ -104,7 +104,7 @@ def test_american_holder_with_a_prohibitive_fee_is_quantlibs_american():
         peer.vanilla(trade, engine, american=True).NPV()
         for trade, engine in zip(book.rows(named=True), engines, strict=True)
     ]
-    results = valued(book)
+    results = valued(book, may_be_far=True)
     assert_within(results["price"], expected, results["error_estimate"])
 
 

@@ -272,8 +272,8 @@ def feathered():
         (zipped("content.xml"), "ods"),
         (feathered(), "Feather"),
         (b"<html><table><tr><td>product", "HTML"),
-        (json.dumps({"trades": [TRADE]}).encode(), "neither an array"),
-        (json.dumps({"trades": [TRADE]}, indent=1).encode(), "neither an array"),
+        (json.dumps({"trades": {"A": TRADE}}, indent=1).encode(), "neither an array"),
+        (json.dumps({"long": [TRADE], "short": [TRADE]}).encode(), "under several keys"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

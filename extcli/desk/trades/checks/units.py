@@ -37,10 +37,9 @@ def doubt_amounts(group: Trades, findings: Findings, unknown: str | None) -> Non
             ratios = np.maximum(
                 ratios / np.maximum(np.abs(payments.units[1:]).sum(axis=(0, 1)) / _TIMES_THE_SPOT, 1), 1
             )
-        if not is_fee:
-            # A strike of exactly a million, or a millionth, is there to rule exercise out or in.
-            exponents = np.log10(amounts[far])
-            ratios = np.where((np.abs(exponents) >= 6) & (exponents == np.round(exponents)), 1.0, ratios)
+        # A strike of exactly a million or a millionth, or a fee of a billion, is there to rule a choice out or in.
+        exponents = np.log10(amounts[far])
+        ratios = np.where((np.abs(exponents) >= (9 if is_fee else 6)) & (exponents == np.round(exponents)), 1.0, ratios)
         deviations = some.problem.model.total_vol(some.dates[-1])
         (odd,) = (np.abs(np.log(ratios)) > np.maximum(np.log(_TIMES_THE_SPOT), _DEVIATIONS * deviations)).nonzero()
         texts = [
