@@ -113,10 +113,11 @@ class Vocabulary:
         return self.kind.name == "trades"
 
     def known_among(self, headers: Iterable[str]) -> set[str]:
-        """The fields, and `symbol` where that can stand for a trade's terms."""
+        """The fields; and `symbol` where that can stand for a trade's terms, with a broker's header for `quantity`."""
         headers = list(headers)
-        has_symbol = self.reads_statements and any(statement_role(self._renamed(one)) == "symbol" for one in headers)
-        return self.fields_among(headers) | ({"symbol"} if has_symbol else set())
+        roles = {statement_role(self._renamed(one)) for one in headers} if self.reads_statements else set()
+        beside_symbol = set() if roles.isdisjoint({"held", "long", "short"}) else {"quantity"}
+        return self.fields_among(headers) | ({"symbol", *beside_symbol} if "symbol" in roles else set())
 
     def recognised(self, headers: Iterable[str]) -> int:
         return len(self.known_among(headers))

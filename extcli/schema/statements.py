@@ -12,6 +12,7 @@ _HEADERS = {
     "asset_class": "(security|sec|asset|instrument|investment)(type|class|category)",
     "type": "type|(exercise|option)?style",
     "detail": "datadiscriminator|levelofdetail",
+    "held": "qtyquantity|(net|open|current)?(positions?|pos)|(no|number|num)?(of)?(shares|contracts)(held)?",
     "long": f"long{_AMOUNT}|{_AMOUNT}long",
     "short": f"short{_AMOUNT}|{_AMOUNT}short",
 }

@@ -220,3 +220,26 @@ def test_results_are_explained_and_priced_again(tmp_path, ending):
     assert explained["change"].to_list() == pytest.approx((days[1][1] - days[0][1]).to_list())
     assert explained["spot"][0] == pytest.approx(200) and explained["spot"][1] > 0
     assert explained.select(pl.col("other", "amended").abs().max()).row(0) == pytest.approx((0, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("header", ["Qty (Quantity)", "Shares", "Position", "Contracts"])
+def test_a_brokers_header_for_the_quantity_is_read_only_where_symbols_make_the_trades(header):
+    settings = {"as_of": "2026-12-21", "set": {"spot": 100, "rate": 0.04, "vol": 0.2}}
+    book = pl.DataFrame({"Symbol": ["XYZ", "XYZ 06/18/2027 95.00 P", "Total"], header: ["1,200.5", "-2", "--"]})
+    results = extcli.price(book, **settings)
+    assert results["used_units"].to_list() == [1200.5, -200] and set(results["status"]) == {"ok"}
+    in_words = extcli.price(book.head(1).with_columns(pl.lit("Short").alias(header)), **settings)
+    assert in_words["status"].to_list() == ["warning"]
+    stored = extcli.price(book.head(1).with_columns(product=pl.lit("stock")), **settings)
+    assert stored["value"].to_list() == [100] and stored["status"].to_list() == ["warning"]
+
+
+def test_holdings_under_a_brokers_headers_are_never_passed_over_for_the_dealings_below(tmp_path):
+    path, settings = tmp_path / "download.csv", {"set": {"spot": 100, "rate": 0.04}, "as_of": "2026-12-21"}
+    path.write_text(
+        "Account,Investment Name,Symbol,Shares,Share Price,\n1,XYZ CO,XYZ,18.5,99,\n\n\n"
+        "Account,Trade Date,Investment Name,Symbol,Shares,Share Price,\n1,2026-10-01,XYZ CO,XYZ,2,98,\n"
+    )
+    with pytest.raises(extcli.InputError, match="several sections"):
+        extcli.price(path, **settings)
+    assert extcli.price(path, section="1", **settings)["value"].to_list() == [1850]

@@ -1,7 +1,7 @@
-"""A quantity that comes as one column of longs and one of shorts."""
+"""A quantity that comes as one column of longs and one of shorts, or under a broker's own header."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +17,12 @@ from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
 
 
-def long_and_short(columns: Iterable[Column]) -> list[Column]:
-    """Both, or neither."""
-    longs, shorts = (with_role(columns, role) for role in ("long", "short"))
-    return longs + shorts if len(longs) == len(shorts) == 1 else []
+def amounts_held(columns: Collection[Column]) -> list[Column]:
+    """The longs and the shorts; or one column, in a book that has only its symbols to go by; or none."""
+    longs, shorts, held = (with_role(columns, role) for role in ("long", "short", "held"))
+    if len(longs) == len(shorts) == 1:
+        return longs + shorts
+    return held if len(held) == 1 and not any(one.field in ("product", "quantity") for one in columns) else []
 
 
 def _amounts(rows: ParsedBatch, pair: list[Column], dialect: Dialect) -> ParsedBatch:
@@ -32,10 +34,12 @@ def _amounts(rows: ParsedBatch, pair: list[Column], dialect: Dialect) -> ParsedB
 
 def hold_quantities(rows: ParsedBatch, dialect: Dialect) -> bool:
     """`Long` and `Short` may be anything else in a stored book."""
-    if not (pair := long_and_short(rows.columns.values())):
+    if not (pair := amounts_held(rows.columns.values())):
         return False
     amounts = _amounts(rows, pair, dialect)
     cells = np.concatenate([values_of(amounts, one.name) for one in pair])
+    if len(pair) == 1:  # a `Position` may be the word Long
+        return bool(amounts.in_doubt or 2 * np.isfinite(cells).sum() > np.sum(~np.isnan(cells)))
     is_named = all(len(re.sub(r"[\W_]", "", one.header)) > len("short") for one in pair)
     are_whole = 2 * np.sum(np.isfinite(cells) & (cells == np.round(cells))) > np.sum(~np.isnan(cells))
     return is_named or bool(amounts.in_doubt or are_whole)
@@ -44,9 +48,9 @@ def hold_quantities(rows: ParsedBatch, dialect: Dialect) -> bool:
 def net(rows: ParsedBatch, dialect: Dialect, columns: FilledColumns) -> None:
     """Into `quantity`, where that is empty. A short counts as one whatever its sign."""
     quantities, filled = values_of(rows, "quantity"), np.zeros(len(rows), bool)
-    if pair := long_and_short(rows.columns.values()):
+    if pair := amounts_held(rows.columns.values()):
         amounts = _amounts(rows, pair, dialect)
-        longs, shorts = (values_of(amounts, one.name) for one in pair)
+        longs, shorts, *_ = *(values_of(amounts, one.name) for one in pair), np.full(len(rows), np.nan)
         # Where `--rename` made one of the two the quantity, the other still counts.
         own = own_values(rows, "quantity") + (np.nan if any(one.is_read for one in pair) else 0.0)
         is_given, is_open = ~(np.isnan(longs) & np.isnan(shorts)), np.isnan(own)
@@ -54,7 +58,7 @@ def net(rows: ParsedBatch, dialect: Dialect, columns: FilledColumns) -> None:
         nets = np.nan_to_num(longs, posinf=0) - np.abs(np.nan_to_num(shorts, posinf=0))
         for item in amounts.findings.items:
             rows.findings.add(item.among(np.flatnonzero(is_open[item.rows])))
-        for one, cells in zip(pair, (longs, shorts), strict=True):
+        for one, cells in zip(pair, (longs, shorts), strict=False):
             infinite = np.flatnonzero(np.isinf(cells) & is_open)
             rows.findings.error(Reason.OUT_OF_RANGE, infinite, one.name, "expected a finite number")
         for name, failed in amounts.failed_lookups.items():
@@ -63,7 +67,7 @@ def net(rows: ParsedBatch, dialect: Dialect, columns: FilledColumns) -> None:
         # Beside a `side`, a quantity need not have its sign.
         differs = ~np.isclose(np.copysign(own, nets) if "side" in rows.values else own, nets, atol=0)
         text = (
-            f"it was taken, though '{pair[0].header}' less '{pair[1].header}' is another; empty it, or --ignore those"
+            f"it was taken, though '{pair[0].header}' less '{pair[-1].header}' is another; empty it, or --ignore those"
         )
         doubtful = np.flatnonzero(is_given & is_sound & ~is_open & differs)
         rows.findings.warn(Reason.INCONSISTENT_TERMS, doubtful, "quantity", text)

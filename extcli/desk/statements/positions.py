@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from extcli.desk.statements.lines import Lines, incomplete, read_lines, with_role
-from extcli.desk.statements.netting import hold_quantities, long_and_short, net
+from extcli.desk.statements.netting import amounts_held, hold_quantities, net
 from extcli.desk.statements.symbol_terms import SYMBOL_FIELDS, fill_from_symbols
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.filled_columns import FilledColumns
@@ -38,7 +38,7 @@ class Statement:
 
     def __init__(self, trades: Reading, dialect: Dialect, unknown: str | None, log: ReadingLog) -> None:
         self._dialect, self._unknown, self._log = dialect, unknown, log
-        names, pair = with_role(trades.columns, "symbol", "description"), long_and_short(trades.columns)
+        names, pair = with_role(trades.columns, "symbol", "description"), amounts_held(trades.columns)
         batches, ahead = iter(trades.batches), list[ParsedBatch]()
         for rows in batches if names or pair else ():
             ahead.append(rows)

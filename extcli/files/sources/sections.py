@@ -48,7 +48,8 @@ def _sections(
         for at in range(top, min(top + _MOST_TITLES + 1, count)):
             if len(cells := _filled(cells_at(at))) > 1:
                 is_marked, has_names = cells[1] == MARKER, not any(map(_VALUE.fullmatch, cells))
-                if is_marked or (has_names and ((titles and len(cells) > 2) or _holds_trades(cells, vocabulary))):
+                is_header = has_names and len(cells) > 2 and (titles or "symbol" in vocabulary.known_among(cells))
+                if is_marked or is_header or (has_names and _holds_trades(cells, vocabulary)):
                     name = cells[0] if is_marked else titles[-1] if titles else ""
                     found.setdefault(at, Section(name[:80], tuple(cells), at, top))
                     break
