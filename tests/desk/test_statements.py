@@ -243,3 +243,9 @@ def test_holdings_under_a_brokers_headers_are_never_passed_over_for_the_dealings
     with pytest.raises(extcli.InputError, match="several sections"):
         extcli.price(path, **settings)
     assert extcli.price(path, section="1", **settings)["value"].to_list() == [1850]
+
+
+def test_a_ticker_without_a_quantity_is_no_share_and_a_time_stamp_is_no_trade():
+    names = ["XYZ", "XYZ", "Generated at Dec 21 2026 11:42 AM ET"]
+    book = pl.DataFrame({"Instrument": names, "Qty": [None, "+200", None], "Mark": ["99", "99", None]})
+    assert extcli.price(book, set={"spot": 100, "rate": 0.04})["value"].to_list() == [None, 20_000]

@@ -32,7 +32,7 @@ _SHARES = r"(?i)equit|stock|\b(stk|etfs?|etn|adr|reit|shares?)\b|fund"
 _NO_SHARES = r"(?i)option|futur|bond|fixed income|forex|warrant|swap|^(opt|fop|fut|war|cfd|call|put|c|p)$"
 _NO_LISTED_OPTION = r"(?i)futur|warrant|^(fop|fsfop|fut|war)$"
 _DESCRIBES_TERMS = r"(?i)\b(call|put|fut|futures?|exp|wts?|warrants?)\b|\d ?%|\d/\d+/\d|\d[ -]?[a-z]{3}[ -]?\d\d"
-_SENTENCE = r"\b[a-z]{4,}\b.* .* "
+_SENTENCE = r"\b[a-z]{4,}\b.* .* |^[A-Z][a-z]{4,} (at|on) "
 
 
 def with_role(columns: Iterable[Column], *roles: str) -> list[Column]:
@@ -137,6 +137,8 @@ def _shares(cells: _Cells) -> Array:
     is_unset = np.all([np.isnan(values_of(batch, name)[rows]) for name in ("product", "option_type")], axis=0)
     looks_so = is_unset & say(_TICKER, [cells.symbol]) & ~say(".", cells.classes) & ~say(_NO_SHARES, cells.kinds)
     looks_so &= ~say(_DESCRIBES_TERMS, cells.descriptions)
+    if "quantity" in batch.values:  # without one, a ticker is the heading of the lines below it
+        looks_so &= ~np.isnan(batch.values["quantity"][rows])
     shares: Array = ~cells.has_terms & (looks_so | (cells.said_share & say(_ANY_TICKER, [cells.symbol])))
     for suspect in suspects(batch) if shares.any() else ():
         if suspect.field in ("option_type", "strike", "t1", "expiry"):
