@@ -9,6 +9,7 @@ import polars as pl
 from extcli.commands.greeks import GREEK_TOLERANCE
 from extcli.commands.price import price_batch
 from extcli.conventions.periods import CURVES
+from extcli.desk.market_data.currency_curves import LENT_CURVES
 from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, pillar_slopes, points_read
 from extcli.desk.trades.gathering import RoutedBatch, in_pieces
 from extcli.desk.trades.routing import DatedBatch
@@ -164,7 +165,7 @@ class Buckets(Command):
         of_second = pl.Series(np.isin(curves, [_CURVE.encode(SECOND + family) for family in ("vol", "dividend")]))
         second, first = rows.text("underlying2").fill_null(SECOND_ASSETS), rows.text("underlying")
         keys = {"underlying": second.gather(sources).zip_with(of_second, first.gather(sources)), **texts}
-        for curve in ("rate", "dividend"):
+        for curve in LENT_CURVES:
             lenders = dated.lenders(curve).str.to_uppercase().gather(sources)
             is_lent = pl.Series(curves == _CURVE.encode(curve)) & lenders.is_not_null()
             keys["underlying"] = lenders.zip_with(is_lent, keys["underlying"])

@@ -167,3 +167,14 @@ def test_a_market_of_curves_alone_serves_trades_that_bring_their_own_spots():
         assert explained["rates"].to_list() == pytest.approx((later["value"] - days[0]["value"]).to_list(), abs=1e-9)
     misspelt = book.with_columns(underlying=pl.lit("ACNE"))
     assert set(extcli.price(misspelt, market=shared(), as_of="2026-12-21")["reason_code"]) == {"unknown_underlying"}
+
+
+@pytest.mark.parametrize("tenor", [None, "2028-12-21"])
+def test_a_second_assets_foreign_rate_moves_with_its_currency_too(tenor):
+    second = {"product": "external", "underlying2": "EUR/USD", "strike2": 1.1, "asset_corr": 0.3}
+    book = frame(HOLDER | {"underlying": "ACME", "strike": 100.0} | second)
+    shift = {"scenario": "up", "underlying": "EUR", "column": "rate", "tenor": tenor, "shift": 0.01}
+    results = valued(book, market=shared(), as_of="2026-12-21", scenarios=frame(shift | {"shift_type": "absolute"}))
+    again = valued(book, market=shared(moved("EUR", 0.01, tenor)), as_of="2026-12-21")
+    assert results["difference"][0] > 0.01
+    np.testing.assert_allclose(results["scenario_value"], again["value"], 1e-10)

@@ -14,6 +14,7 @@ from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.numerics.arrays import Terms
 from extcli.schema.reasons import Reason
 
+LENT_CURVES = ("rate", "dividend", "asset2_dividend")
 _KEYS = ("underlying", "underlying2")
 
 

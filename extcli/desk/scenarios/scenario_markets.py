@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from extcli.conventions.periods import SAME_DAY, column_of
+from extcli.desk.market_data.currency_curves import LENT_CURVES
 from extcli.desk.scenarios.scenario_file import ALL, BY_MONTH, DAYS, IMPLIED_VOL, ScenarioFile
 from extcli.desk.trades.checks.checking import verify
 from extcli.desk.trades.curve_points import SECOND, curves_read, key_of, points_read
@@ -34,7 +35,7 @@ class ShiftedBatch:
     def __init__(self, file: ScenarioFile, dated: DatedBatch, solve_level: SolveLevel) -> None:
         self.file, self.dated, self.solve_level = file, dated, solve_level
         self.codes = {key: file.codes_of(dated.rows.keys(key)) for key in ("underlying", "underlying2")}
-        self.borrows = {curve: np.zeros(len(dated.rows), bool) for curve in ("rate", "dividend")}
+        self.borrows = {curve: np.zeros(len(dated.rows), bool) for curve in LENT_CURVES}
         """Whether each trade has that curve from a currency, whose code is then under the curve's name."""
         for curve in self.borrows if dated.context.market is not None else ():
             lenders = dated.lenders(curve)
@@ -141,7 +142,7 @@ class Pairs:
             shifts.append(self._as_shift(factor, *own))
         if market.holds(second := SECOND + factor.removeprefix("implied_")):
             shifts.append(self._as_shift(second, *self._about("underlying2", pairs, entries)))
-        for curve in self._group.route.curves if factor == "rate" else ():
+        for curve in curves_read(self._group.route) if factor == "rate" else ():
             lent = self._lent(curve, pairs, entries)
             # A shift of every underlying has moved the rate already.
             again = np.isin(lent[0], own[0]) & (curve == "rate")

@@ -240,10 +240,10 @@ class DatedBatch:
     def lenders(self, curve: str) -> pl.Series:
         """For each trade, the key of the currency whose rate that curve is; null where it is none's."""
         market = self.context.market
-        keys = [one.lenders.get(curve) for one in market.underlyings] if market else []
-        return pl.Series([*keys, None, None], dtype=pl.String).gather(
-            self.underlyings.get("underlying", [-1] * len(self.rows))
-        )
+        own = curve.removeprefix("asset2_")
+        keys = [one.lenders.get(own) for one in market.underlyings] if market else []
+        indices = self.underlyings.get("underlying" if own == curve else "underlying2", [-1] * len(self.rows))
+        return pl.Series([*keys, None, None], dtype=pl.String).gather(indices)
 
     def with_default(self, column: str) -> Array:
         declared, values = TRADE_FIELDS[column], self.cells(column)
