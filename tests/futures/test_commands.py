@@ -212,6 +212,13 @@ def test_rows_that_do_not_fit_a_futures_curve(rows, status, said):
     assert row["status"] == status and said in (row["message"] or "")
 
 
+@pytest.mark.parametrize("start, status", [("2026-12-31", "warning"), ("2027-01-31", "ok")])
+def test_a_missing_first_month_is_told_to_the_swap_that_reads_it(start, status):
+    later = market().filter(pl.col("contract_month").ne_missing("2027-02"))
+    row = only_row(frame(SWAP | {"start": start}), market=later, as_of=TODAY)
+    assert row["status"] == status and (status == "ok" or "skip a month" in row["message"])
+
+
 def test_a_missing_month_and_a_price_below_zero():
     gap = market().filter(pl.col("contract_month").ne_missing("2027-09"))
     assert extcli.price(BOOK, market=gap, as_of=TODAY)["status"].to_list() == ["warning"] * 3 + ["ok"] * 3 + ["warning"]

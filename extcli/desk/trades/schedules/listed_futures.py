@@ -26,7 +26,7 @@ class Listed:
 
     def __init__(self, dated: DatedBatch, rows: Array) -> None:
         self._dated, self._rows, self.underlyings = dated, rows, list(dated.by_underlying(rows))
-        self.counts = np.ones(rows.size, int)
+        self.counts, self._first_read = np.ones(rows.size, int), np.full(rows.size, np.inf)
         for underlying, among in self.underlyings:
             self.counts[among] = underlying.futures.shape[1]
 
@@ -36,6 +36,11 @@ class Listed:
         for underlying, among in self.underlyings:
             contracts[..., among] = underlying.futures[TENOR].searchsorted(tenors[..., among] - SAME_DAY)
         return contracts
+
+    def note_reading(self, tenors: Array, is_read: Array) -> None:
+        """Days on which the nearest contract is read. They may be too long before the first that is listed."""
+        earliest = np.atleast_2d(np.where(is_read, tenors, np.inf)).min(axis=0, initial=np.inf)
+        self._first_read = np.minimum(self._first_read, earliest)
 
     def read(self, part: int, contracts: Array) -> Array:
         found = np.empty(contracts.shape)
@@ -75,6 +80,7 @@ class Listed:
             steps = np.diff(months := underlying.futures[MONTH], prepend=months[0] - 1)
             if months.min() >= 0 and np.mean(steps == 1) >= 0.75:
                 skips = (steps > 1).take(np.atleast_2d(contracts)[:, among], mode="clip").any(axis=0)
+                skips |= underlying.futures[TENOR, 0] - self._first_read[among] > _LONGEST_MONTH / 365
                 text = "the market's futures skip a month that the trade reads, so the next contract stood in for it"
                 self._dated.rows.findings.warn(Reason.MARKET_DATA, self._rows[among[skips]], "underlying", text)
 
@@ -95,6 +101,7 @@ def futures_spots(dated: DatedBatch, route: Route, rows: Array, terms: Terms) ->
     text = "the market lists no such future for its underlying"
     findings.error(Reason.MARKET_DATA, rows[is_named & (own == listed.counts)], "contract_month", text)
     terms[OWN_CONTRACT] = own = listed.checked(np.where(is_named | is_own, np.minimum(own, listed.counts - 1), own))
+    listed.note_reading(tenors[-1], ~(is_named | is_own))
     listed.warn_of_gaps(np.where(is_named | is_own, 0, own))
     text = "that contract's last trading day is before the trade's last date"
     ends_early = is_named & (listed.read(TENOR, own) < tenors[-1] - SAME_DAY)

@@ -86,7 +86,8 @@ def _dated_fixings(dated: DatedBatch, deliveries: DatedDeliveries, period: int, 
     while not parts or np.any(is_due & (through < table.closes)):
         last = contracts = calendar.after(through, 1)
         if listed is not None:
-            contracts = listed.nearest((last - dated.today) / 365)
+            contracts = listed.nearest(tenors := (last - dated.today) / 365)
+            listed.note_reading(tenors, is_due & (through < table.closes))
             ends = np.floor(dated.today + 365 * listed.read(TENOR, contracts) + 1e-6)
             last = np.where(contracts < listed.counts, ends, table.closes).astype(int)
         last = np.where(last < table.closes, last, table.closes)
@@ -106,7 +107,9 @@ def _undated_fixings(dated: DatedBatch, rows: Array, period: int, times: Array, 
     }
     if dated.context.lists_schedules:
         fixings |= dict.fromkeys(LISTED, np.nan * units) | {"period": period + 0 * units, "delivered_units": units}
-    fixings = fixings if listed is None else fixings | {FUTURES: listed.nearest(times)}
+    if listed is not None:
+        fixings[FUTURES] = listed.nearest(times)
+        listed.note_reading(times, np.isfinite(times))
     return {name: part[::-1] for name, part in fixings.items()}
 
 
