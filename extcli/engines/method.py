@@ -49,6 +49,8 @@ class Engine:
     exercise_boundary: Callable[[Problem[Any]], tuple[Array, Array, Array]] | None = None
     """The spot beyond which an American option of one period is exercised today, or NaN; its relative error; and
     whether exercise lies between two boundaries instead."""
+    pillar_slopes: Callable[[Problem[Any], Accuracy], Sensitivities | None] = lambda *_: None
+    """By each pillar's value of each of the market's curves: (pillars, n) under the curve's name, with errors."""
     futures_slopes: Callable[[Problem[Any], Accuracy], Terms] | None = None
     """Of what the extensions add to the price: by each of the market's `future` prices, and of its `contract_vol`."""
 
