@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from extcli.numerics.arrays import Array, Terms
 
+LEVEL = "level"
+"""The factor that is a model's whole level of volatility: today's and the long-run one, moved alike."""
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -29,11 +32,13 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """What an engine gets by differentiating its own solution. A Greek that is absent or NaN is left to bumping."""
+    """What an engine gets by differentiating its own solution. A Greek that is absent or NaN is left to bumping,
+    trade by trade, and a price that is NaN leaves them all."""
 
     estimate: Estimate
     greeks: Terms
-    """By the names of the result columns, but for `theta`, which is a year's. A futures price counts as a spot."""
+    """By the names of the result columns, but for `theta`, which is a year's. A futures price counts as a spot.
+    `black_vega` follows from the slope by `LEVEL`, or under one factor from `vega`."""
     errors: Terms = field(default_factory=dict)
     """Exact Greeks have none."""
 

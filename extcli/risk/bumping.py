@@ -1,11 +1,14 @@
 """Which bumps give a route's Greeks, and how wide they are."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from extcli.conventions.periods import CURVES
+from extcli.engines.outcomes import LEVEL
 from extcli.market.parameter import Parameter
 from extcli.market.shifts import TIME
 from extcli.models.dynamics import reads_black_vols
@@ -13,7 +16,6 @@ from extcli.numerics.arrays import Array, Terms
 from extcli.risk.differences import (
     BLACK_VEGA,
     ERROR_SUFFIX,
-    LEVEL,
     Bump,
     Family,
     black_vega,
@@ -24,10 +26,23 @@ from extcli.risk.differences import (
 from extcli.risk.vol_level import level_factors
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.pricing import Settings, value_problem
+from extcli.valuation.routes import Route
 from extcli.valuation.trades import Trades
 
 _WIDE_VOL = "wide_volga"
 _FAIR_VOLGA = 0.05
+_SHARED_BUMPS = {"gamma": ("delta",), "volga": ("vega", _WIDE_VOL), "vanna": ("delta", "vega", _WIDE_VOL)}
+
+
+def _own_parameters(route: Route) -> list[Parameter]:
+    return [one for one in (*route.dynamics.parameters, *route.declared.parameters) if one.name not in CURVES]
+
+
+def greeks_of(route: Route, main_only: bool) -> list[str]:
+    """Those that a route's trades have, as `Sensitivities` names them."""
+    names = ["delta", "gamma", "vega", "theta", "rho_rate", "rho_dividend"]
+    names += [] if reads_black_vols(route.dynamics) else [BLACK_VEGA]
+    return names if main_only else [*names, "vanna", "volga", *(f"d_{one.name}" for one in _own_parameters(route))]
 
 
 def _parameter_bump(parameter: Parameter, values: Terms, size: float, spread: Array) -> Bump:
@@ -80,21 +95,18 @@ def bumps_of(trades: Trades, with_own: bool) -> dict[str, Bump]:
     if with_own and size != method.bump:
         wide = Bump.within(model.vega_column, method.bump * np.maximum(vol, 0.05), 4, vol)
         bumps[_WIDE_VOL] = replace(wide, of_root=model.vega_of_root)
-    for parameter in (*model.parameters, *route.declared.parameters) if with_own else ():
-        from_vega = parameter.name == model.vega_column and np.all(values[parameter.name] > 0)
-        if parameter.name not in CURVES and not from_vega:
+    for parameter in _own_parameters(route) if with_own else ():
+        if parameter.name != model.vega_column or not np.all(values[parameter.name] > 0):
             bumps[f"d_{parameter.name}"] = _parameter_bump(parameter, values, size, spread)
     if method.shares_solves:
         return {name: replace(bump, step=4.0 ** np.floor(np.log2(bump.step) / 2)) for name, bump in bumps.items()}
     return bumps
 
 
-def _differences(
-    bumps: dict[str, Bump], changes: Terms, crossed: Array, noise: Array, second_order: bool, simulated: bool
-) -> Terms:
-    """`changes` has each bump's, and `crossed` those of the spot and the volatility together."""
+def _differences(bumps: dict[str, Bump], changes: Terms, crossed: Array, noise: Array, simulated: bool) -> Terms:
+    """`changes` has each bump's, and `crossed` any of the spot and the volatility together."""
     wanted = [(name, name, 2 if name == _WIDE_VOL else 1) for name in bumps if name != BLACK_VEGA]
-    wanted += [("gamma", "delta", 2)] + [("volga", "vega", 2)] * second_order
+    wanted += [(name, factor, 2) for name, factor in (("gamma", "delta"), ("volga", "vega")) if factor in bumps]
     greeks: Terms = {}
     for name, factor, order in wanted:
         greeks |= difference(name, bumps[factor], order, changes[factor], noise, simulated)
@@ -105,7 +117,7 @@ def _differences(
         better = error < np.maximum(_FAIR_VOLGA * np.abs(volga), greeks["volga" + ERROR_SUFFIX])
         for name, column in (("volga", volga), ("volga" + ERROR_SUFFIX, error)):
             greeks[name] = np.where(better, column, greeks[name])
-    if second_order:
+    if crossed.size:
         spot, vol = bumps["delta"], bumps["vega"]
         corners = crossed.reshape(len(crossed), 2, 2, -1) - changes["vega"][:, :2, None]
         in_delta = spot.derivative(1, corners) - spot.derivative(1, changes["delta"])[:, None]
@@ -119,33 +131,52 @@ def _differences(
     return greeks
 
 
-def _of_family(trades: Trades, settings: Settings) -> Terms:
-    route, second_order = trades.route, not settings.main_greeks_only
-    bumps = bumps_of(trades, second_order)
-    spot, vol = bumps["delta"], bumps["vega"]
+def _bumps_for(trades: Trades, settings: Settings, wanted: Collection[str]) -> dict[str, Bump]:
+    bumps, model = bumps_of(trades, not settings.main_greeks_only), trades.route.dynamics
+    shared = _SHARED_BUMPS | {f"d_{model.vega_column}": ("vega", f"d_{model.vega_column}")}
+    shared |= {} if BLACK_VEGA in bumps else {BLACK_VEGA: ("vega",)}
+    needed = {bump for name in wanted for bump in shared.get(name, (name,))}
+    return {name: bump for name, bump in bumps.items() if name in needed}
+
+
+def _by_variance(trades: Trades, greeks: Terms) -> Terms:
+    """Where vega is by the root of a column, it gives the Greek by that column too, unless the root is 0."""
+    column = trades.route.dynamics.vega_column
+    root, name = np.sqrt(trades.market.parameters[column]), f"d_{column}"
+    return {
+        name + suffix: np.where(root > 0, greeks["vega" + suffix] / (2 * root), greeks.get(name + suffix, np.nan))
+        for suffix in ("", ERROR_SUFFIX)
+    }
+
+
+def _of_family(trades: Trades, settings: Settings, wanted: Collection[str]) -> Terms:
+    route, bumps = trades.route, _bumps_for(trades, settings, wanted)
     copies = {name: bump.copies(trades) for name, bump in bumps.items()}
     members = [trades, *chain(*copies.values())]
-    if second_order:
-        members += [corner for up in copies["vega"][:2] for corner in spot.copies(up)[:2]]
+    if "vanna" in wanted:
+        members += [corner for up in copies["vega"][:2] for corner in bumps["delta"].copies(up)[:2]]
     family = Family.of(members, settings)
     *moves, crossed = np.split(family.changes, np.cumsum(list(map(len, copies.values()))), axis=1)
     changes = dict(zip(bumps, moves, strict=True))
 
-    greeks = _differences(bumps, changes, crossed, family.noise, second_order, route.solver.simulates)
-    if not reads_black_vols(route.dynamics):
+    greeks = _differences(bumps, changes, crossed, family.noise, route.solver.simulates)
+    if BLACK_VEGA in wanted:
         level = BLACK_VEGA if BLACK_VEGA in bumps else "vega"
         greeks |= black_vega([trades, *copies[level][:3]], changes[level][:, :3], family.noise)
-    greeks["theta"] = -greeks["theta"]
-    for suffix in ("", ERROR_SUFFIX) if second_order and vol.of_root else ():
-        root = np.sqrt(np.maximum(trades.market.parameters[vol.factor], 1e-300))
-        greeks.setdefault(f"d_{vol.factor}{suffix}", greeks["vega" + suffix] / (2 * root))
+    if "theta" in wanted:
+        greeks["theta"] = -greeks["theta"]
+    if route.dynamics.vega_of_root and "vega" in bumps:
+        greeks |= _by_variance(trades, greeks)
+    results = {name: column for name, column in greeks.items() if name.removesuffix(ERROR_SUFFIX) in wanted}
     values = family.values
-    if route.solver.simulates or route.solver.bumps_together:
-        # The smoothed price serves the differences; the reported one is the same as `price` gives.
-        values = value_problem(route, trades.problem, settings.accuracy(route))
-    reported = {name: values[name] for name in ("price", "error_estimate")}
-    return greeks | reported | {BREACH: np.maximum(family.values[BREACH], values[BREACH])}
+    if "price" in wanted:
+        if route.solver.simulates or route.solver.bumps_together:
+            # The smoothed price serves the differences; the reported one is the same as `price` gives.
+            values = value_problem(route, trades.problem, settings.accuracy(route))
+        results |= {name: values[name] for name in ("price", "error_estimate")}
+    return results | {BREACH: np.maximum(family.values[BREACH], values[BREACH])}
 
 
-def bumped_greeks(trades: Trades, settings: Settings) -> Terms:
-    return by_family(_of_family, trades, settings)
+def bumped_greeks(trades: Trades, settings: Settings, wanted: Collection[str]) -> Terms:
+    """Some of `greeks_of` with their errors, and the price if that is `wanted` too. No other bump is made."""
+    return by_family(partial(_of_family, wanted=wanted), trades, settings)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from extcli.engines.outcomes import LEVEL
 from extcli.market.shifts import Shift
 from extcli.numerics.arrays import Array, Terms, arrays_in, concatenated, scattered, take
 from extcli.risk.vol_level import implied_levels, with_level_moved
@@ -17,8 +18,6 @@ from extcli.valuation.pricing import ALTERNATIVES, Settings, value_problem
 from extcli.valuation.trades import Trades
 
 ERROR_SUFFIX = "_error"
-LEVEL = "level"
-"""The factor that is a model's whole level of volatility."""
 BLACK_VEGA = "black_vega"
 _ROUNDING = 4e-16
 _LEAST_GAIN = 1e-9

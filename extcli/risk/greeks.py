@@ -1,16 +1,18 @@
 """Greeks of the trades on one route: from their engine where it can differentiate, and otherwise by bumping."""
 
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from extcli.engines.method import Need
-from extcli.engines.outcomes import Sensitivities
+from extcli.engines.outcomes import LEVEL, Sensitivities
 from extcli.models.dynamics import reads_black_vols
-from extcli.numerics.arrays import Array, Terms, in_two_parts, take
+from extcli.numerics.arrays import Array, Terms, equal_rows, in_two_parts, take
 from extcli.risk.ageing import ex_dividend, paid_within
-from extcli.risk.bumping import bumped_greeks
+from extcli.risk.bumping import bumped_greeks, greeks_of
 from extcli.risk.differences import BLACK_VEGA, ERROR_SUFFIX
+from extcli.risk.vol_level import measure_slopes
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.pricing import Settings, value_problem
 from extcli.valuation.trades import Trades
@@ -51,22 +53,60 @@ def _without_curvature(trades: Trades) -> Terms:
     return {name: np.zeros(len(trades)) for name in ("gamma", "gamma" + ERROR_SUFFIX) if is_straight}
 
 
+def _black_vega(trades: Trades, results: Terms) -> Terms:
+    """From the slope by the level of volatility, which under one factor is vega."""
+    level = LEVEL if trades.route.dynamics.stochastic_vol else "vega"
+    if reads_black_vols(trades.route.dynamics) or BLACK_VEGA in results or level not in results:
+        return {}
+    measure, of_measure = measure_slopes(trades)
+    greek = results[level] / measure
+    return {
+        BLACK_VEGA: greek,
+        BLACK_VEGA + ERROR_SUFFIX: (results[level + ERROR_SUFFIX] + np.abs(greek) * of_measure) / np.abs(measure),
+    }
+
+
+def _by_bumps(trades: Trades, settings: Settings) -> Terms:
+    return bumped_greeks(trades, settings, ["price", *greeks_of(trades.route, settings.main_greeks_only)])
+
+
+def _completed(trades: Trades, results: Terms, settings: Settings) -> Terms:
+    """Each trade is bumped for what it lacks, and for nothing else."""
+    names, count = greeks_of(trades.route, settings.main_greeks_only), len(trades)
+    for name in names:
+        results.setdefault(name, np.full(count, np.nan))
+        results.setdefault(name + ERROR_SUFFIX, np.zeros(count))
+    lacking = ~np.isfinite([results["price"], *(results[name] + results[name + ERROR_SUFFIX] for name in names)])
+    (incomplete,) = lacking.any(axis=0).nonzero()
+    for alike in equal_rows(lacking[:, incomplete].astype(int)):
+        rows = incomplete[alike]
+        wanted = list(compress(["price", *names], lacking[:, rows[0]] | lacking[0, rows[0]]))
+        for name, column in bumped_greeks(take(trades, rows), settings, wanted).items():
+            results[name][rows] = np.fmax(column, results[name][rows]) if name == BREACH else column
+    return results
+
+
+def _by_engine(trades: Trades, settings: Settings) -> Terms:
+    route = trades.route
+    found = route.engine.sensitivities(trades.problem, settings.accuracy(route), not settings.main_greeks_only)
+    if found is None:
+        return _by_bumps(trades, settings)
+    results = _of_position(trades, found, settings)
+    if not found.errors and found.greeks.keys() >= set(greeks_of(route, settings.main_greeks_only)):
+        return results
+    results |= _black_vega(trades, results)
+    kept = {name: column for name, column in results.items() if name.removesuffix(ERROR_SUFFIX) != LEVEL}
+    return _completed(trades, kept, settings)
+
+
 def _sensitivities(trades: Trades, settings: Settings) -> Terms:
     route = trades.route
     # An engine differentiates by its own inputs, and for these trades those are not the market's.
     if route.scheduled or route.dynamics.by_contract:
-        return bumped_greeks(trades, settings) | _without_curvature(trades)
-    found = route.engine.sensitivities(trades.problem, settings.accuracy(route), not settings.main_greeks_only)
-    if found is None:
-        return bumped_greeks(trades, settings)
-    results = _of_position(trades, found, settings)
-    if "theta" not in found.greeks:
-        exact = {name: column for name, column in results.items() if name.removesuffix(ERROR_SUFFIX) in found.greeks}
-        return bumped_greeks(trades, settings) | exact
-    if found.errors and (rows := np.flatnonzero(~np.isfinite(sum(found.greeks.values())))).size:
-        for name, column in bumped_greeks(take(trades, rows), settings).items():
-            results.setdefault(name, np.full(len(trades), np.nan))[rows] = column
-    return results
+        return _by_bumps(trades, settings) | _without_curvature(trades)
+    # A numerical method is not asked to make today's decision, so it has nothing to differentiate then.
+    decided = (trades.contract.times[0] == 0) & (not route.solver.exact)
+    return in_two_parts(trades, decided, partial(_by_bumps, settings=settings), partial(_by_engine, settings=settings))
 
 
 def _at_expiry(trades: Trades, settings: Settings) -> Terms:

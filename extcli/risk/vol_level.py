@@ -24,6 +24,7 @@ from extcli.valuation.trades import Trades
 VOL_GAIN, IS_RELATIVE, LEVEL_MOVE = "vol_gain", "gain_is_relative", "level_move"
 """The terms that `solve_level` reads beside a trade's own, and its result."""
 _TRANSFORM_TOLERANCE, _MOST_NODES = 1e-10, 2**15
+_STEP = 5e-4
 _REACHED, _REACHED_ON_A_GRID, _MOST_TRIALS = 1e-8, 1e-5, 30
 
 
@@ -99,6 +100,21 @@ def implied_levels(family: list[Trades]) -> Array:
             found = np.sqrt(8) * erfinv(_on_one_grid(route, calls) / calls.forwards[0])
         deviations[:, ahead] = found.reshape(len(family), -1)
     return deviations / np.sqrt(years)
+
+
+def _slope_by_bumps(trades: Trades) -> Array:
+    moves = np.arange(4)[:, None] * np.full(len(trades), _STEP)
+    levels = implied_levels([with_level_moved(trades, move) for move in moves])
+    first, second, third = (np.diff(levels, order, axis=0)[0] / _STEP for order in (1, 2, 3))
+    return np.array([first - second / 2, np.abs(third) + _TRANSFORM_TOLERANCE / _STEP])
+
+
+def measure_slopes(trades: Trades) -> Array:
+    """The measure's derivative by the level, and the error of that: (2, n)."""
+    if has_transform(trades.route.dynamics):
+        return _slope_by_bumps(trades)
+    # Each trade needs a grid of its own.
+    return np.hstack([_slope_by_bumps(take(trades, row)) for row in np.arange(len(trades))[:, None]])
 
 
 def solve_level(trades: Trades, settings: Settings) -> Terms:

@@ -37,4 +37,6 @@ def _expectation(problem: Problem[LognormalModel], claim: Claim, targets: Array)
     return flat + jump * by_slope, np.abs(jump) * impossible
 
 
-ENGINE = Engine(partial(price_by, _expectation), partial(decisions_by, _expectation), linear_sensitivities)
+ENGINE = Engine(
+    partial(price_by, _expectation), partial(decisions_by, _expectation), partial(linear_sensitivities, _expectation)
+)

@@ -76,14 +76,15 @@ def price_by(expectation: Expectation, problem: Problem[Any], accuracy: Accuracy
     return Estimate(first + gain, first, error + rounding)
 
 
-def linear_sensitivities(problem: Problem[Any], accuracy: Accuracy, second_order: bool) -> Sensitivities | None:
+def linear_sensitivities(
+    expectation: Expectation, problem: Problem[Any], accuracy: Accuracy, second_order: bool
+) -> Sensitivities | None:
     """With no decision ahead, those by the spot are exact. Bumps would leave their rounding in a gamma of 0."""
     if problem.contract.periods > 1:
         return None
-    (delta,), (cash,) = _legs(problem)
-    price, zero = delta * problem.market.spot + cash, np.zeros(len(problem))
+    ((delta,), _), zero = _legs(problem), np.zeros(len(problem))
     greeks = {"delta": delta, "gamma": zero} | ({"vanna": zero} if second_order else {})
-    return Sensitivities(Estimate(price, price, zero), greeks, dict.fromkeys(greeks, zero))
+    return Sensitivities(price_by(expectation, problem, accuracy), greeks, dict.fromkeys(greeks, zero))
 
 
 def decisions_by(expectation: Expectation, problem: Problem[Any], *_: object) -> DecisionRegions:
