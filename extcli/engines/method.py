@@ -27,6 +27,9 @@ class Need(Flag):
     """A choice between two options that both go on."""
     EX_DATES = auto()
     """Dividends that the spot drops by. Escrowed ones are taken out of the problem, but early exercise sees them."""
+    COUPONS = auto()
+    """Payments that read the discount curve and no asset."""
+    RANDOM_RATES = auto()
 
 
 ON_A_GRID = Need.OPTION | Need.PAYMENTS | Need.DECISION | Need.SEVERAL_DECISIONS | Need.PROCEEDS | Need.EX_DATES

@@ -12,13 +12,15 @@ from extcli.market.curves import ForwardCurve, TermStructure, YieldCurve
 from extcli.market.dividends import CashDividends
 from extcli.market.futures import ContractVols, Futures
 from extcli.market.local_vol import LocalVols
+from extcli.market.rate_vols import RateVols
 from extcli.market.shifts import Shift
 from extcli.market.volatility import Smiles, VolCurve
 from extcli.numerics.arrays import Array, Terms
 
 SECOND_ASSET = ("asset2_spot", "asset2_vol", "asset2_dividend", "asset_corr")
-_BY_CONTRACT = ("future", "contract_vol")
-_FIELDS = ("spot", *CURVES, "cash_dividend", "local_vol", *_BY_CONTRACT)
+LISTS = ("future", "contract_vol", "rate_vol")
+"""The factors that have one value for each of the market's tenors, with nothing interpolated."""
+_FIELDS = ("spot", *CURVES, "cash_dividend", "local_vol", *LISTS)
 _GOES_WITH = {"vol": "smiles", "dividend": "on_forwards"}
 
 
@@ -58,6 +60,8 @@ class Market:
     """Where the market lists the contracts. The spot is then one of them."""
     contract_vol: ContractVols | None = None
     """In the place of `vol`, under a model that gives each contract its own."""
+    rate_vol: RateVols | None = None
+    """Where the rate is random."""
     escrowed: CashDividends | None = None
     """Dividends whose worth has been taken out of `spot`. Each is discounted at the forward's growth, the rate less the
     yield, so that the forward is the same as if the spot dropped by it."""
@@ -175,7 +179,7 @@ class Market:
             changes["cash_dividend"] = CashDividends(times * ~gone, dividends.amounts * ~gone)
         if self.local_vol is not None:
             changes["local_vol"] = replace(self.local_vol, delay=self.local_vol.delay - years)
-        changes |= {name: getattr(self, name).later(years) for name in filter(self._is_field, _BY_CONTRACT)}
+        changes |= {name: getattr(self, name).later(years) for name in filter(self._is_field, LISTS)}
         return replace(self, **changes)
 
     def dividends_gone(self, later: "Market") -> Array:

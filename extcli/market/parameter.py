@@ -19,5 +19,6 @@ class Parameter:
     """It is positive and in units of the spot, and is bumped as the spot is."""
     per: str | None = None
     """The parameter that `scale` is per unit of."""
+    default: float | None = None
     since: int = 1
     """The format version in which its column appeared."""

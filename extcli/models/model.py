@@ -30,6 +30,8 @@ class Model(ABC):
     """It reads the market's `local_vol`."""
     by_contract: ClassVar[bool] = False
     """It needs the market's futures, and moves each in its own way. It reads `vol` as `Market.contract_vol`."""
+    of_rates: ClassVar[bool] = False
+    """It moves the discount curve, and has no asset."""
     stochastic_vol: ClassVar[bool] = False
     martingale: ClassVar[bool] = True
     """Y has no drift, so the forward is the mean of the spot."""

@@ -3,6 +3,7 @@
 from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import CURVES
 from extcli.market.parameter import Parameter
+from extcli.models.hull_white import RATE_CORR, HullWhite
 from extcli.schema.fields import Field, Kind
 from extcli.valuation.routes import MODELS
 
@@ -21,6 +22,7 @@ def _field(parameter: Parameter) -> Field:
         high=parameter.high,
         open_ends=parameter.is_price,
         percent=parameter.percent,
+        default=parameter.default,
         in_market=True,
         since=parameter.since,
     )
@@ -36,8 +38,8 @@ def _model_fields() -> list[Field]:
         in_market=True,
     )
     fields = {boundary.name: boundary}
-    for model in MODELS.values():
-        for declared in map(_field, model.parameters):
+    for parameters in (*(model.parameters for model in MODELS.values()), (*HullWhite.parameters, RATE_CORR)):
+        for declared in map(_field, parameters):
             if declared.name not in CURVES and fields.setdefault(declared.name, declared) != declared:
                 raise ValueError(f"two models declare the column '{declared.name}' differently")
     return [fields[name] for name in dict.fromkeys((*_FORMAT_1_ORDER, *fields))]

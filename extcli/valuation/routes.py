@@ -22,7 +22,10 @@ from extcli.engines.method import Engine, Method, Need
 from extcli.engines.quadrature import ON_NOTICE, QUADRATURE
 from extcli.engines.swap import LINEAR, SWAP_CLOSED_FORM, SWAP_FFT
 from extcli.engines.two_factor import BASKET, BASKET_LATTICE, BASKET_MC
+from extcli.market.parameter import Parameter
+from extcli.models.dynamics import is_lognormal
 from extcli.models.heston import Bates, Heston
+from extcli.models.hull_white import RATE_CORR, HullWhite
 from extcli.models.kou import Kou
 from extcli.models.local_vol import LocalVolatility
 from extcli.models.lognormal import Black76, BlackScholes, Merton, NoVolatility, NoVolatilityOnFutures
@@ -93,6 +96,8 @@ class Route:
     """Its deliveries are not all of one unit, fixed and paid on their day, at the spot."""
     runs_off: bool = False
     """It was not extended, or has come to its end, and what it owes by then is still to come."""
+    random_rates: bool = False
+    """It reads `rate_vol`."""
 
     shared_by_trades: ClassVar[bool] = True
 
@@ -144,6 +149,7 @@ class Route:
             Need.LENDERS_PERIOD: booked.rule is Rule.LENDERS_PERIOD,
             Need.NOTICE: contract.expiries is not None,
             Need.EX_DATES: self.dividends == "spot" or (contract.american and self.dividends is not None),
+            Need.RANDOM_RATES: self.random_rates,
         }
         return Need(sum(need.value for need, present in has.items() if present))
 
@@ -231,12 +237,18 @@ class Route:
         )
 
     @_remembered
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Its model's, with those of a random rate."""
+        of_rate = (*HullWhite.parameters, *[RATE_CORR] * is_lognormal(self.dynamics)) if self.random_rates else ()
+        return tuple(dict.fromkeys((*self.dynamics.parameters, *of_rate)))
+
+    @_remembered
     def market_columns(self) -> tuple[str, ...]:
         curves = (column for family in self.curves for column in columns_of(family, self.periods)[self.used :])
         return (
             "spot",
             *curves,
-            *(parameter.name for parameter in self.dynamics.parameters),
+            *(parameter.name for parameter in self.parameters),
             *self.declared.market_columns,
         )
 

@@ -72,6 +72,8 @@ class Trades:
         """Every input under its column's name, as it is checked and recorded."""
         route, market = self.route, self.market
         found = self.terms | market.parameters | {"spot": market.spot}
+        if market.rate_vol is not None:
+            found["rate_vol"] = market.rate_vol.at(self.dates[-1])
         for family in route.curves:
             names = columns_of(family, route.periods)[route.used :]
             found |= zip(names, getattr(market, family).at_pillars(self.dates), strict=True)

@@ -14,12 +14,14 @@ from extcli.conventions.periods import CURVES, SAME_DAY
 from extcli.desk.market_data.tenors import NO_TENOR
 from extcli.market.curves import TermStructure, YieldCurve
 from extcli.market.local_vol import LocalVolSurface
+from extcli.market.rate_vols import RateVols
 from extcli.market.volatility import Smile, VolCurve, VolSurface
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 
 BY_TENOR = ("forward", "cash_dividend", "future")
 BY_STRIKE = ("vol", "local_vol")
+_WITH_TERM = (*CURVES, "rate_vol")
 _LONGEST = 1000
 """Years. A longer tenor is no date."""
 
@@ -115,6 +117,8 @@ class Underlying:
         """No number where the underlying lacks the column. The nearest forward or future stands in for a spot."""
         if column in CURVES and len(self.quotes.get(column, ())) > 1:
             return self.curve(column).at(years)
+        if column == "rate_vol" and column in self.quotes:
+            return self.rate_vols.at(years[..., None])[..., 0]
         quotes = self.quotes.get(column)
         if column == "spot":
             quotes = quotes or self.quotes.get("forward") or self.quotes.get("future")
@@ -156,6 +160,11 @@ class Underlying:
         )
 
     @cached_property
+    def rate_vols(self) -> RateVols:
+        """As one trade's."""
+        return RateVols(*_ascending(self.quotes["rate_vol"])[..., None])
+
+    @cached_property
     def local_vols(self) -> LocalVolSurface:
         tenors, slices = zip(*sorted(self.slices["local_vol"].items()), strict=True)
         strikes, vols = zip(*map(_ascending, slices), strict=True)
@@ -170,13 +179,13 @@ class Underlying:
 
     def disagreement(self) -> str | None:
         for column, quotes in self.quotes.items():
-            if column in CURVES and NO_TENOR in quotes and (len(quotes) > 1 or column in self.slices):
+            if column in _WITH_TERM and NO_TENOR in quotes and (len(quotes) > 1 or column in self.slices):
                 return f"{self.places[NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
             if column == "contract_month" and len(set(quotes.values())) < len(quotes):
                 twice = max(tenor for tenor, month in quotes.items() if list(quotes.values()).count(month) > 1)
                 return f"{self.places[twice]}: this contract_month has another last trading day too; keep one"
-            if column not in (*CURVES, *BY_TENOR, "contract_month") and len(set(quotes.values())) > 1:
-                curves = ", ".join((*CURVES, "forward"))
+            if column not in (*_WITH_TERM, *BY_TENOR, "contract_month") and len(set(quotes.values())) > 1:
+                curves = ", ".join((*_WITH_TERM, "forward"))
                 return f"{self.places[max(quotes)]}: {column} differs between tenors; only {curves} make curves"
             for tenor in quotes.keys() & self.slices.get(column, {}).keys():
                 return f"{self.places[tenor]}: {column} is given both with and without a strike at this tenor; keep one"

@@ -79,6 +79,8 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
         if family.startswith("asset2_"):
             second = dated.from_market(family.removeprefix("asset2_"), rows, terms["t2"], "underlying2")
             return first_filled(second, dated.from_market(column, rows))
+        if column == "rate_vol":
+            return dated.from_market(column, rows, terms[column_of("t", route.periods - 1)])
         if period is None or family not in CURVES or (family == "vol" and not route.dynamics.vol_curve):
             return dated.from_market(column, rows)
         by_date = (dated.from_market(column_of(family, earlier), rows) for earlier in range(period, 0, -1))

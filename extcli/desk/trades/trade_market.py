@@ -15,6 +15,7 @@ from extcli.market.dividends import CashDividends
 from extcli.market.local_vol import LocalVols
 from extcli.market.market import Market
 from extcli.market.quoted_curve import Curve, QuotedCurve, on_pillars
+from extcli.market.rate_vols import RateVols
 from extcli.market.volatility import Smiles, VolCurve
 from extcli.models.dynamics import is_lognormal
 from extcli.numerics.arrays import Array, Terms, take
@@ -117,6 +118,21 @@ class _Builder:
         self._dated.rows.findings.error(Reason.MISSING_VALUE, self._rows[lacking], "model", text)
         return LocalVols(surfaces, np.ones(count), np.zeros(count), np.zeros(count))
 
+    def rate_vols(self) -> RateVols:
+        """The underlying's by tenor, unless the trade has its own."""
+        own, lists = self._inputs["rate_vol"], []
+        is_empty = np.isnan(self._dated.own_cells.get("rate_vol", np.full(len(self._dated.rows), np.nan))[self._rows])
+        for underlying, among in self._dated.by_underlying(self._rows):
+            if underlying.tenors("rate_vol").size:
+                as_quoted = np.abs(underlying.at("rate_vol", self._dates[-1, among]) - own[among]) < _ON_THE_CURVE
+                lists.append((underlying.rate_vols, among[as_quoted & is_empty[among]]))
+        places = np.arange(max((len(vols.tenors) for vols, _ in lists), default=1))
+        tenors, values = np.full((places.size, own.size), -1.0), np.tile(own, (places.size, 1))
+        for vols, among in lists:
+            padded = np.minimum(places, len(vols.tenors) - 1)
+            tenors[:, among], values[:, among] = vols.tenors[padded], vols.values[padded]
+        return RateVols(tenors, values)
+
     def smiles(self, curve: str) -> Smiles | None:
         route, rows = self._route, self._rows
         if "vol" not in self._quoted or not is_lognormal(route.dynamics) or curve not in curves_read(route):
@@ -144,18 +160,19 @@ class _Builder:
 def market_of(dated: DatedBatch, route: Route, rows: Array, inputs: Terms) -> Market:
     """`inputs` has the term sheet's columns, and the market's at the trades' dates."""
     build, model = _Builder(dated, route, rows, inputs), route.dynamics
-    names = *(parameter.name for parameter in model.parameters), *route.declared.market_columns
+    names = *(parameter.name for parameter in route.parameters), *route.declared.market_columns
     return Market(
         spot=inputs["spot"],
         rate=(rate := build.curve(YieldCurve, "rate")),
         dividend=rate if route.on_futures else build.curve(YieldCurve, "dividend", rate),
         vol=build.curve(VolCurve, "vol") if model.vol_curve else None,
         cash_dividend=build.cash_dividends() if route.dividends else None,
-        parameters={name: inputs[name] for name in names},
+        parameters={name: inputs[name] for name in names if name != "rate_vol"},
         local_vol=build.local_vols() if model.local_surface else None,
         smiles=build.smiles("vol"),
         asset2_smiles=build.smiles("asset2_vol"),
         on_forwards=build.on_forwards(),
         on_futures=route.on_futures,
         future=futures_of(dated, rows, inputs) if route.futures else None,
+        rate_vol=build.rate_vols() if route.random_rates else None,
     )

@@ -21,6 +21,7 @@ from extcli.valuation.routes import ON_FUTURES
 
 _ON_NOTICE = product_codes(lambda route: NOTICE_COLUMNS[0] in route.declared.schedule_columns)
 _MARGINED = product_codes(lambda route: not route.discounts)
+_LINEAR = product_codes(lambda route: route.is_linear)
 _COLUMNS = {*NOTICE_COLUMNS, *DELIVERY_COLUMNS, "contract_month"}
 
 
@@ -125,6 +126,13 @@ def _read_deliveries(dated: DatedBatch) -> None:
     )
 
 
+def _flag_random_rates(dated: DatedBatch) -> None:
+    market = dated.context.market
+    if "rate_vol" in dated.values or (market is not None and "rate_vol" in market.columns):
+        is_given = np.isfinite(dated.with_default("rate_vol"))
+        dated.flags["random_rates"] = is_given & ~dated.is_product(_LINEAR)
+
+
 def read_schedule_cells(dated: DatedBatch) -> None:
     context = dated.context
     on_futures = context.market is not None and "future" in context.market.dated
@@ -139,3 +147,4 @@ def read_schedule_cells(dated: DatedBatch) -> None:
             _read_contracts(dated)
             _read_notice(dated)
             _read_deliveries(dated)
+    _flag_random_rates(dated)
