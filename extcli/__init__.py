@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from extcli.commands.api import explain, greeks, implied, plot, price, schedule, solve_critical, validate
     from extcli.commands.quotes.calibrate import calibrate
     from extcli.commands.quotes.curve import curve
+    from extcli.commands.template import template
 
 __version__ = "0.3.0"
 __all__ = [
@@ -25,11 +26,13 @@ __all__ = [
     "price",
     "schedule",
     "solve_critical",
+    "template",
     "validate",
 ]
 _MODULES = {
     "calibrate": "quotes.calibrate",
     "curve": "quotes.curve",
+    "template": "template",
     **dict.fromkeys(("explain", "greeks", "implied", "plot", "price", "schedule", "solve_critical", "validate"), "api"),
 }
 

@@ -5,24 +5,21 @@ import re
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-import polars as pl
 import typer
 
 from extcli.cli.exits import FAILED, SOME_ROWS_FAILED
 from extcli.cli.options import CONVENTIONS, RECORDS, Given
 from extcli.cli.output import (
-    chosen_format,
     guard_outputs,
     open_record,
-    output_stream,
     print_findings,
-    write_frame,
     write_page,
     write_record,
+    write_table,
 )
 from extcli.cli.running import guard_files, options_of
 from extcli.cli.summary import print_blocks, print_labelled
-from extcli.cli.tables import console_on, error_console, print_table
+from extcli.cli.tables import error_console
 from extcli.commands.quotes.calibrate import CalibrationRun
 from extcli.commands.quotes.curve import CurveRun
 from extcli.errors import UsageError
@@ -31,21 +28,12 @@ from extcli.files.destination import is_standard_output, make_folder, protect_in
 from extcli.reports import calibration_page as described
 from extcli.reports.calibration import FitSummary
 from extcli.reports.drawing import draw
-from extcli.reports.page import Table
 from extcli.reports.summary_sections import reading_notes
 from extcli.reports.text import printable
 from extcli.schema.quotes import QUOTE_FIELDS
 
 _PANELS_A_PICTURE = 12
-
-
-def _write(frame: pl.DataFrame, given: Given, stack: ExitStack) -> None:
-    stream = stack.enter_context(output_stream(given))
-    if (format := chosen_format(given, stream)) == "table":
-        with console_on(stream) as console:
-            print_table(console, Table(frame.columns, frame.rows()))
-    else:
-        write_frame(frame, stream, format, {name: one.kind for name, one in QUOTE_FIELDS.items()})
+_KINDS = {name: declared.kind for name, declared in QUOTE_FIELDS.items()}
 
 
 def _draw_smiles(summary: FitSummary, folder: str) -> None:
@@ -103,9 +91,9 @@ def run_calibration(
         if figures is not None:
             _draw_smiles(summary, figures)
         if fit is not None:
-            _write(found.fit, {"output": fit, "format": None}, stack)
+            write_table(found.fit, {"output": fit, "format": None}, stack, _KINDS)
         if not nothing:
-            _write(found.market, given, stack)
+            write_table(found.market, given, stack, _KINDS)
 
     with suppress(OSError):
         if given["quiet"]:
@@ -130,7 +118,7 @@ def run_curve(sources: list[str], quotes: str, underlying: str, product: str | N
             own = {"strict": strict, "quotes": quotes, "underlying": underlying, "product": product}
             own |= {name: value for name, value in conventions.items() if value is not None}
             write_record(record, "curve", sources, run, own, status, run.as_json())
-        _write(run.market, given, stack)
+        write_table(run.market, given, stack, _KINDS)
 
     with suppress(OSError):
         if given["quiet"]:

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import textwrap
 from collections.abc import Callable
 from inspect import Parameter
 from typing import Any
@@ -10,8 +11,13 @@ from extcli.cli.exits import reported
 from extcli.execution.config import pairs, with_config
 
 
-def command(shared: dict[str, Any], *examples: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """The function's first parameter gets the `shared` options; Typer sees those and its other parameters."""
+def command(
+    shared: dict[str, Any], to_try: str, *on_own_files: str
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The function's first parameter gets the `shared` options; Typer sees those and its other parameters.
+
+    `to_try` is shell that runs as it stands. `on_own_files` are arguments that name the reader's files.
+    """
 
     def declare(function: Callable[..., None]) -> Callable[..., None]:
         def call(**arguments: Any) -> None:
@@ -31,7 +37,9 @@ def command(shared: dict[str, Any], *examples: str) -> Callable[[Callable[..., N
         ]
         call.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
-        call.__doc__ = "\n  extcli ".join([f"{inspect.getdoc(function)}\n\n\b\nExamples:", *examples])
+        paragraphs = [inspect.getdoc(function) or "", f"\b\nExamples:\n{textwrap.indent(to_try, '  ')}"]
+        paragraphs += ["\n  extcli ".join(["\b\nOn your own files:", *on_own_files])] * bool(on_own_files)
+        call.__doc__ = "\n\n".join(paragraphs)
         call.__name__ = function.__name__
         return call
 

@@ -30,10 +30,10 @@ def _program(
 
     \b
     Examples:
-      extcli price book.csv -o results.csv
-      extcli greeks book.csv --market market.csv --as-of today
+      extcli template holder -o trade.csv
+      extcli price trade.csv
+      extcli price book.csv --market market.csv --as-of today -o results.csv
       extcli calibrate chain.csv --model heston --as-of today -o market.csv
-      extcli reproduce-paper shevchenko
 
     Exit status: 0 every row valued; 1 nothing usable was produced; 2 wrong usage; 3 some rows failed, or
     had a warning under --strict.
@@ -50,7 +50,8 @@ def application(first_argument: str = "") -> typer.Typer:
     )
     app.callback()(_program)
     for name in [first_argument] if first_argument in SUBCOMMANDS else SUBCOMMANDS:
-        app.command(name, cls=PlainCommand)(SUBCOMMANDS[name])
+        job, function = SUBCOMMANDS[name]
+        app.command(name, cls=PlainCommand, rich_help_panel=job)(function)
     return app
 
 

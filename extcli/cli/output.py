@@ -18,7 +18,7 @@ from extcli.execution.run import Run
 from extcli.files.destination import is_standard_output, open_destination, protect_inputs
 from extcli.files.workbooks.writing import WorkbookWriter
 from extcli.files.writing import CsvWriter, JsonLinesWriter, ParquetWriter, ResultBatch, Template, Writer
-from extcli.reports.page import Page
+from extcli.reports.page import Page, Table
 from extcli.reports.text import printable
 from extcli.schema.fields import Kind
 
@@ -121,3 +121,15 @@ def write_frame(frame: pl.DataFrame, stream: IO[bytes], format: str, kinds: Mapp
     writer = WRITERS[format](stream, Template(frame.clear(), kinds or {}))
     writer.write(writer.encode(ResultBatch(frame)))
     writer.finish()
+
+
+def write_table(frame: pl.DataFrame, given: Given, stack: ExitStack, kinds: Mapping[str, Kind] | None = None) -> None:
+    """To the `output` that is given, in its `format`."""
+    stream = stack.enter_context(output_stream(given))
+    if (format := chosen_format(given, stream)) == "table":
+        from extcli.cli.tables import console_on, print_table
+
+        with console_on(stream) as console:
+            print_table(console, Table(frame.columns, frame.rows()))
+    else:
+        write_frame(frame, stream, format, kinds)

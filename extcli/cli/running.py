@@ -128,6 +128,6 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
     raise typer.Exit(status)
 
 
-def run_book(name: str, verb: type[Command], trades: list[str], given: Given, **own: Any) -> None:
+def run_book(name: str, verb: type[Command], trades: list[str] | None, given: Given, **own: Any) -> None:
     options = options_of(given, **own)
-    execute(name, trades, given, options, lambda listeners: BookRun(verb, trades, options, listeners))
+    execute(name, trades or [], given, options, lambda listeners: BookRun(verb, trades or None, options, listeners))

@@ -24,25 +24,33 @@ from extcli.execution.config import pairs
 
 _MARKET_HELP = "Only for what {} does not record. May be repeated."
 _MODELS = "bs, merton, kou, heston, bates, schobel_zhu or local_vol; on futures, black76 or schwartz_smith."
+_IN_CHECKOUT = "# in extcli's checkout\n"
 Trades = Annotated[
-    list[str],
-    typer.Argument(metavar="TRADES", help="CSV, Parquet, JSON or xlsx files, folders, or - for standard input."),
+    list[str] | None,
+    typer.Argument(
+        metavar="TRADES",
+        help="CSV, Parquet, JSON or xlsx files, folders, or - for standard input. Without any, --set gives one trade.",
+        show_default=False,
+    ),
 ]
 Paper = StrEnum("Paper", ["shevchenko", "longstaff", "wu", "ibrahim"])
 
 
 @command(
     VALUING | TOTALS,
+    "extcli price --set product=holder --set option_type=call --set spot=100 \\\n"
+    "  --set strike=100 --set t1=0.5 --set strike2=105 --set t2=1 --set fee=1 \\\n"
+    "  --set rate=0.04 --set vol=0.25",
     "price book.csv -o results.parquet",
     "price book.csv --market market.csv --as-of today --quiet",
-    "price book.csv --as-of today --fixings fixings.csv --events events.csv",
+    "price book.csv --as-of today --fixings fixed.csv --events events.csv",
     "price book.csv --scenarios scenarios.csv",
     "price book.csv --cross-check fd",
     "price book.csv --market heston.csv --against local_vol.csv",
 )
 def price(
     given: Given,
-    trades: Trades,
+    trades: Trades = None,
     scenarios: Annotated[str | None, typer.Option(metavar="FILE", help="Revalue under each named shift.")] = None,
     cross_check: Annotated[str | None, typer.Option(metavar="METHOD", help="Price again by a second method.")] = None,
     against: Annotated[
@@ -60,13 +68,14 @@ def price(
 
 @command(
     VALUING | TOTALS,
+    "extcli template holder -q | extcli greeks -",
     "greeks book.csv -o risk.csv",
     "greeks book.csv --market market.csv --as-of 2026-12-21",
     "greeks book.csv --market market.csv --buckets",
 )
 def greeks(
     given: Given,
-    trades: Trades,
+    trades: Trades = None,
     main_only: Annotated[bool, typer.Option("--main-only", help="Only the six main Greeks, which is faster.")] = False,
     buckets: Annotated[
         bool, typer.Option("--buckets", help="Vega and both rhos by tenor, and delta by futures contract.")
@@ -80,10 +89,15 @@ def greeks(
     run_book("greeks", Buckets if buckets else Greeks, trades, given, main_only=main_only, buckets=buckets)
 
 
-@command(VALUING, "solve-critical book.csv", "solve-critical heston.csv --variance 0.09")
+@command(
+    VALUING,
+    "extcli template holder -q | extcli solve-critical -",
+    "solve-critical book.csv",
+    "solve-critical heston.csv --variance 0.09",
+)
 def solve_critical(
     given: Given,
-    trades: Trades,
+    trades: Trades = None,
     variance: Annotated[
         float | None,
         typer.Option(metavar="V", help="Under stochastic volatility, solve at this variance, not today's."),
@@ -96,10 +110,15 @@ def solve_critical(
     run_book("solve-critical", SolveCritical, trades, given, variance=variance)
 
 
-@command(INPUT | REPORT, "validate book.csv", "validate book.csv --market market.csv --as-of today -o checked.csv")
+@command(
+    INPUT | REPORT,
+    "extcli template holder -q | extcli validate -",
+    "validate book.csv",
+    "validate book.csv --market market.csv --as-of today -o checked.csv",
+)
 def validate(
     given: Given,
-    trades: Trades,
+    trades: Trades = None,
     scenarios: Annotated[str | None, typer.Option(metavar="FILE", help="Check this scenario file too.")] = None,
 ) -> None:
     """Check a book without pricing it."""
@@ -111,10 +130,11 @@ def validate(
 
 @command(
     INPUT | WORKERS | REPORT,
+    "extcli template extendible_swap -q | extcli schedule -",
     "schedule book.csv --market market.csv --as-of today",
     "schedule book.csv --as-of today -o dates.csv",
 )
-def schedule(given: Given, trades: Trades) -> None:
+def schedule(given: Given, trades: Trades = None) -> None:
     """List each trade's deliveries, decisions and expiry, as they are priced."""
     from extcli.cli.running import run_book
     from extcli.commands.schedule import Schedule
@@ -124,6 +144,9 @@ def schedule(given: Given, trades: Trades) -> None:
 
 @command(
     HISTORY | ACCURACY | WORKERS | REPORT | TOTALS,
+    "extcli price --set product=stock --set spot=100 --set trade_id=A -o old.csv\n"
+    "extcli price --set product=stock --set spot=102 --set trade_id=A -o new.csv\n"
+    "extcli explain old.csv new.csv",
     "explain friday.csv monday.csv -o pnl.csv",
     "explain friday.csv monday.csv --report-currency USD --by desk --report pnl.html",
 )
@@ -152,6 +175,8 @@ def explain(
     {name: option for name, option in INPUT.items() if name not in ("market", "method", "section", *HISTORY)}
     | CONVENTIONS
     | {name: option for name, option in REPORT.items() if name not in PAGE},
+    _IN_CHECKOUT
+    + "extcli curve sample_trades/rates/treasury.csv --quotes par \\\n  --underlying USD --as-of 2026-12-21",
     "curve treasury.csv --quotes par --underlying USD --as-of 2026-12-21 -o usd.csv",
     "curve swaps.csv --quotes ois --underlying EUR --calendar TARGET --spot-days 2",
     "curve settlements.csv --quotes futures --underlying WTI -o curve.csv",
@@ -176,6 +201,8 @@ def curve(
 
 @command(
     {name: option for name, option in INPUT.items() if name not in ("method", "section")} | WORKERS | REPORT,
+    _IN_CHECKOUT
+    + "extcli calibrate sample_trades/quotes/chain.csv --model bs \\\n  --set underlying=IDX --as-of 2026-12-21",
     "calibrate chain.csv --model heston --as-of today -o market.csv",
     "calibrate chain.csv --model bates --fix kappa=2 --fit fit.csv",
     "calibrate chain.csv --model local_vol --set exercise=american",
@@ -203,13 +230,14 @@ def calibrate(
 
 @command(
     INPUT | ACCURACY | WORKERS | REPORT,
+    "extcli template holder -q | extcli implied - --set premium=9",
     "implied book.csv --solve vol",
     "implied book.csv --solve fee --market market.csv --as-of today",
     "implied swaps.csv --solve strike",
 )
 def implied(
     given: Given,
-    trades: Trades,
+    trades: Trades = None,
     solve: Annotated[
         str | None, typer.Option(metavar="INPUT", help="vol (the default), fee, strike2 or strike.", show_default=False)
     ] = None,
@@ -221,11 +249,15 @@ def implied(
     run_book("implied", Implied, trades, given, solve=solve or "vol")
 
 
-@command(INPUT | {"tolerance": ACCURACY["tolerance"]} | MESSAGES, "plot book.csv --trade-id EQ-001 -o trade.png")
+@command(
+    INPUT | {"tolerance": ACCURACY["tolerance"]} | MESSAGES,
+    "extcli template holder -q | extcli plot - -o trade.png",
+    "plot book.csv --trade-id EQ-001 -o trade.png",
+)
 def plot(
     given: Given,
-    trades: Trades,
     output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
+    trades: Trades = None,
     trade_id: Annotated[str | None, typer.Option(metavar="ID", help="The trade to draw, if there are several.")] = None,
 ) -> None:
     """Draw one trade's choices, price and delta against spot."""
@@ -234,11 +266,33 @@ def plot(
     from extcli.commands.plot import plot_trade
 
     options = options_of(given)
-    guard_files(given | {"output": output}, options, trades)
-    plot_trade(trades, trade_id, output, options, lambda message: warn(given, message))
+    guard_files(given | {"output": output}, options, trades or [])
+    plot_trade(trades or None, trade_id, output, options, lambda message: warn(given, message))
 
 
-@command(OUTPUT, "methods", "methods --format csv")
+@command(
+    OUTPUT | {"quiet": MESSAGES["quiet"]},
+    "extcli template holder --model heston -o trade.csv\n"
+    "extcli price trade.csv\n"
+    "extcli template writer --model local_vol -o w.csv --market-output vols.csv\n"
+    "extcli price w.csv --market vols.csv",
+)
+def template(
+    given: Given,
+    product: Annotated[str, typer.Argument(metavar="PRODUCT", help="Such as holder; `extcli methods` lists them all.")],
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the product's usual one.")] = None,
+    market_output: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write a market too, for local_vol or schwartz_smith."),
+    ] = None,
+) -> None:
+    """Write one trade of a product, with every column that it needs, and say what each means."""
+    from extcli.cli.templates import run_template
+
+    run_template(product, model, market_output, given)
+
+
+@command(OUTPUT, "extcli methods\nextcli methods -o methods.csv")
 def methods(given: Given) -> None:
     """Show which methods price each product under each model."""
     from extcli.cli.output import chosen_format, output_stream, write_frame
@@ -257,8 +311,8 @@ def methods(given: Given) -> None:
 
 @command(
     OUTPUT | PAGE | MESSAGES,
+    "extcli reproduce-paper shevchenko",
     "reproduce-paper --report papers.html",
-    "reproduce-paper longstaff --format csv",
     "reproduce-paper wu --figures figures",
 )
 def reproduce_paper(
@@ -278,8 +332,11 @@ def reproduce_paper(
     run_reproduction([str(name) for name in ([paper] if paper else Paper)], figures, given)
 
 
-_IN_ORDER = (
-    *(price, greeks, solve_critical, validate, schedule, explain),
-    *(curve, calibrate, implied, plot, methods, reproduce_paper),
-)
-SUBCOMMANDS = {function.__name__.replace("_", "-"): function for function in _IN_ORDER}
+_BY_JOB = {
+    "Start": (template, validate, methods),
+    "Price and risk": (price, greeks, explain),
+    "Look into a trade": (plot, solve_critical, implied, schedule),
+    "Build a market from quotes": (curve, calibrate),
+    "Check the engines": (reproduce_paper,),
+}
+SUBCOMMANDS = {one.__name__.replace("_", "-"): (job, one) for job, functions in _BY_JOB.items() for one in functions}

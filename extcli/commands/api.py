@@ -74,7 +74,7 @@ def _whole(run: Run, stacklevel: int) -> pl.DataFrame:
 
 
 def price(
-    trades: Any,
+    trades: Any = None,
     *,
     scenarios: Any = None,
     cross_check: str | None = None,
@@ -84,11 +84,15 @@ def price(
 ) -> pl.DataFrame:
     """Price a book: a Polars frame, an Arrow table, a pandas frame, or one or more paths.
 
+    Without `trades`, here and in the other functions, `set` is one trade.
+
     Returns the input's columns and then the results, a row for each trade, or for each trade and scenario. A bad row
     has `status` "error"; `ExtcliError` is raised only where the whole input or an option cannot be used.
 
     >>> trade = dict(product="holder", option_type="put", spot=100, strike=100, strike2=105, t1=0.5, t2=0.75)
     >>> round(price(pl.DataFrame([trade]), set=dict(fee=1, rate=0.08, vol=0.25))["price"][0], 6)
+    7.204218
+    >>> round(price(set=trade | dict(fee=1, rate=0.08, vol=0.25))["price"][0], 6)
     7.204218
     """
     return _results(
@@ -103,7 +107,7 @@ def price(
 
 
 def greeks(
-    trades: Any,
+    trades: Any = None,
     *,
     main_only: bool = False,
     buckets: bool = False,
@@ -115,12 +119,14 @@ def greeks(
     return _results(Greeks, trades, options, main_only=main_only, buckets=buckets, report_currency=report_currency)
 
 
-def solve_critical(trades: Any, *, variance: float | None = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+def solve_critical(
+    trades: Any = None, *, variance: float | None = None, **options: Unpack[CommonOptions]
+) -> pl.DataFrame:
     """Each trade's critical values and decision regions, at today's variance unless another is given."""
     return _results(SolveCritical, trades, options, variance=variance)
 
 
-def implied(trades: Any, *, solve: str = "vol", **options: Unpack[CommonOptions]) -> pl.DataFrame:
+def implied(trades: Any = None, *, solve: str = "vol", **options: Unpack[CommonOptions]) -> pl.DataFrame:
     """The `vol`, `fee`, `strike2` or `strike` at which each trade's price equals its `premium`."""
     return _results(Implied, trades, options, solve=solve)
 
@@ -161,18 +167,18 @@ def explain(
     return _whole(ExplainRun(yesterday, today, options, Listeners(), (yesterday_market, today_market)), stacklevel=3)
 
 
-def validate(trades: Any, *, scenarios: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+def validate(trades: Any = None, *, scenarios: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
     """The checks of `price` alone: each trade with its `status`, `message` and `reason_code`."""
     return _results(Validate, trades, options, scenarios=scenarios)
 
 
-def schedule(trades: Any, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+def schedule(trades: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
     """A row for each delivery that is not yet paid, and for each decision and expiry that is ahead."""
     return _results(Schedule, trades, options)
 
 
 def plot(
-    trades: Any,
+    trades: Any = None,
     trade_id: str | int | None = None,
     output: str | os.PathLike[str] | None = None,
     **options: Unpack[CommonOptions],

@@ -8,11 +8,22 @@ from typing import Any
 from extcli.desk.statements.positions import Statement
 from extcli.errors import InputError, UsageError
 from extcli.files.dialect import Dialect, ReadingLog
-from extcli.files.headers import Column, near_miss, squash
+from extcli.files.headers import Column, field_named, near_miss, squash
 from extcli.files.presets import Presets
 from extcli.files.reading import Reading
 from extcli.schema.fields import FileKind
-from extcli.schema.inputs import MARKET, TRADES
+from extcli.schema.inputs import MARKET, SIGNED, TRADE_FIELDS, TRADES
+
+
+def _one_trade(settings: Mapping[str, Any], dialect: Dialect) -> Reading:
+    # Whether a spot or a strike may be 0 or below depends on the product.
+    presets = Presets(settings, replace(TRADES, fields=TRADE_FIELDS | SIGNED), dialect) if settings else None
+    if presets is None or not any(field_named(TRADES, name) == "product" for name in settings):
+        raise UsageError(
+            "give a file of trades, or one trade as --set product=holder --set strike=100 and so on; "
+            "`extcli template holder` shows the columns"
+        )
+    return presets.alone("--set, row")
 
 
 class BookFiles:
@@ -37,7 +48,10 @@ class BookFiles:
         return [self.read(source, kind) for source in (sources if several else [sources])]
 
     def read_trades(self, source: Any, settings: Mapping[str, Any], unknown: str | None = None) -> Reading:
-        """Before the other files. `unknown` is the input that is solved for."""
+        """Before the other files. Without a `source`, the settings are one trade. `unknown` is what is solved for."""
+        if source is None:
+            self.unread[TRADES.name] = []
+            return _one_trade(settings, self._dialect)
         presets = Presets(settings, TRADES, self._dialect) if settings else None
         reading = self.read(source, TRADES)
         # A vendor's `theta` among the trades says nothing against the market's own.

@@ -18,6 +18,7 @@ from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.pnl.market_record import MarketRecorder
 from extcli.desk.pnl.recorded_inputs import RecordedInputs
 from extcli.desk.trades.checks.checking import check
+from extcli.desk.trades.checks.remedies import name_remedies
 from extcli.desk.trades.checks.repeated_ids import RepeatedIds
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.origins import Origins
@@ -30,6 +31,7 @@ from extcli.execution.options import Options
 from extcli.execution.run import Encode, Listeners, Run
 from extcli.execution.valuer import Results, as_valued
 from extcli.execution.workers import awaited
+from extcli.files.findings import first_few
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import BATCH_ROWS
 from extcli.files.writing import ResultBatch, Template
@@ -46,11 +48,6 @@ _MOST_THREADS = 8
 """Each holds a batch in memory, and the reader cannot feed more."""
 _FEW_ROWS = 100
 """A first batch this short is most likely the only one, and would cost more to hand to a thread than to work on."""
-
-
-def _first_few(messages: list[str]) -> list[str]:
-    more = len(messages) - FIRST_MESSAGES
-    return messages[:FIRST_MESSAGES] + [f"... and {more:,} more in the fixings and events"] * (more > 0)
 
 
 def _done(result: Any) -> Future[Any]:
@@ -149,12 +146,15 @@ class BookRun(Run):
         self.summary.notices += self.command.closing_notices()
         if (history := self.context.history) is not None:
             fixings, events = history.fixings, history.events
-            self.summary.notices += _first_few(fixings.notices + events.notices)
-            self.summary.faults += _first_few(fixings.faults + events.faults + events.without_trades())
+            listed = partial(first_few, most=FIRST_MESSAGES, of_the_rest="in the fixings and events")
+            self.summary.notices += listed(fixings.notices + events.notices)
+            self.summary.faults += listed(fixings.faults + events.faults + events.without_trades())
 
     def checked(self, rows: ParsedBatch) -> tuple[DatedBatch, RoutedBatch]:
         dated = DatedBatch(rows, self.context)
-        return dated, check(dated)
+        checked = check(dated)
+        name_remedies(dated)
+        return dated, checked
 
     def _process(self, rows: ParsedBatch, quotes: dict[str, pl.Series], encode: Encode) -> tuple[Any, Summary]:
         dated, checked = self.checked(rows)

@@ -1,6 +1,6 @@
 """Errors and warnings about rows, and the status, message and reason code that they add up to."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +14,12 @@ from extcli.schema.reasons import ERROR, WARNING, Reason
 _LONGEST_QUOTE = 60
 Texts = str | list[str]
 """One for all the rows, or one each."""
+
+
+def first_few(messages: Sequence[str], most: int, of_the_rest: str) -> list[str]:
+    """And a count of the rest, such as "... and 7 more such quotes"."""
+    more = len(messages) - most
+    return [*messages[:most], *[f"... and {more:,} more {of_the_rest}"] * (more > 0)]
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,7 @@ class Findings:
             .filter(worst | (pl.col("reason_code") == Reason.MARKET_DATA.value))
             .unique(["row", "subject"], keep="first", maintain_order=True)
             .group_by("row")
-            .agg(pl.col("clause").str.join(". "), pl.col("reason_code").unique(maintain_order=True).str.join("|"))
+            .agg(_sentences(pl.col("clause")), pl.col("reason_code").unique(maintain_order=True).str.join("|"))
             .sort("row")
         )
         rows, label = grouped["row"].to_numpy(), key.removesuffix("_id")
@@ -108,6 +114,10 @@ class Findings:
         named = pl.concat_str(where, pl.lit(f", {label} ") + names, ignore_nulls=True)
         grouped = grouped.with_columns(message=pl.concat_str(named, pl.lit(": "), pl.col("clause")))
         return {name: column.scatter(rows, grouped[name]) for name, column in columns.items()}
+
+
+def _sentences(clauses: pl.Expr) -> pl.Expr:
+    return clauses.str.join(". ").str.replace_all("meant?. ", "meant? ", literal=True)
 
 
 def _quoted(values: pl.Series) -> pl.Series:

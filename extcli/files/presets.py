@@ -1,5 +1,6 @@
 """`--set`: values for the cells that are absent or empty."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -34,11 +35,19 @@ class Presets:
         for name, values in row.values.items():
             check_range(kind.fields[name], values, np.zeros(1, int), row.findings)
         if row.findings.severities(1)[0] == ERROR:
-            raise UsageError(row.messages(key="")[0].replace(f"{flag} 1:", flag))
+            # --percent speaks of the files' columns.
+            raise UsageError(
+                re.sub(r", or give --percent \w+", "", row.messages(key="")[0]).replace(f"{flag} 1:", flag)
+            )
 
     @property
     def numbers(self) -> dict[str, float]:
         return {name: float(values[0]) for name, values in self._row.values.items()}
+
+    def alone(self, place: str) -> Reading:
+        """As a table of one row. Its cells are then the row's own, so one that goes unused is reported."""
+        row = replace(self._row, place=place)
+        return Reading(dict(row.cells.schema), iter([row]), list(self._columns.values()), {})
 
     def applied(self, reading: Reading) -> Reading:
         columns = FilledColumns(reading, (self._fields[name] for name in self._columns))

@@ -7,7 +7,7 @@ import numpy as np
 from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import extremes
-from extcli.schema.fields import Field, Kind
+from extcli.schema.fields import NO_LIMIT, Field, Kind
 from extcli.schema.reasons import Reason
 
 
@@ -43,6 +43,7 @@ def check_range(declared: Field, values: Array, rows: Array, findings: Findings)
     missing, text = np.isnan(values), f"expected {declared.accepted}"
     bad = ~_within(declared, values) & ~missing
     percent = bad & declared.percent & _within(declared, values / 100)
+    vast = bad & np.isfinite(values) & (np.abs(values) >= NO_LIMIT)
     findings.error(Reason.MISSING_VALUE, rows[missing], declared.name, text)
-    for which, hint in ((percent, _percent_hint(declared)), (bad & ~percent, "")):
+    for which, hint in ((vast, "That is too large"), (percent, _percent_hint(declared)), (bad & ~percent & ~vast, "")):
         findings.error(Reason.OUT_OF_RANGE, rows[which], declared.name, text, values[which], hint)

@@ -6,6 +6,8 @@ from enum import Enum
 from math import inf
 
 CALL_PUT = ("call", "put")
+NO_LIMIT = 1e30
+"""A bound this large only keeps the arithmetic finite, and is not worth telling."""
 
 
 class Kind(Enum):
@@ -66,11 +68,13 @@ class Field:
         if self.kind is Kind.TEXT:
             return "text"
         number = "a whole number" if self.whole else "a number"
-        if self.low <= -1e30:
+        if self.low <= -NO_LIMIT:
             return number
+        if self.high >= NO_LIMIT:
+            return f"{number} above {self.low:g}" if self.open_ends else f"{number} from {self.low:g} up"
         if self.open_ends:
-            return f"{number} above {self.low:g} and below {self.high:g}"
-        return f"{number} from {self.low:g} to {self.high:g}"
+            return f"{number} above {self.low:g} and below {self.high:,.15g}"
+        return f"{number} from {self.low:g} to {self.high:,.15g}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,19 +5,19 @@ from collections.abc import Collection
 from datetime import date
 
 from extcli.files.spelling.dates import DAY_FIRST, MONTH_FIRST, parse_date
+from extcli.files.spelling.periods import AMOUNT, period_parts, years_in
 from extcli.files.spelling.readings import EMPTY_WORDS
 
 NO_TENOR = -1.0
-_UNITS_A_YEAR = {"d": 365, "w": 365 / 7, "m": 12, "y": 1}
-_AMOUNT = r"[0-9]*[.,]?[0-9]+"
-_PART = rf"({_AMOUNT})[\s-]*(d(?:ays?)?|w(?:eeks?|ks?)?|m(?:onths?|ths?|os?|ons?)?|y(?:ears?|rs?)?)\.?\s*"
 _NAMED_DAYS = {"on": 1, "overnight": 1, "tn": 2, "tomnext": 2, "sn": 3, "spotnext": 3, "sw": 7, "spotweek": 7}
 _USUAL_DAYS = {1, 2, 3, 7, 14, 21, 28, 30, 31, 45}
 LONGEST_USUAL_YEARS = 50
+LONGEST_YEARS = 10_000
+"""No date is further off, and a curve may well end on 9999-12-31."""
 
 
 def is_bare_number(text: str | None) -> bool:
-    return bool(text and re.fullmatch(rf"(?![12]\d{{7}}$){_AMOUNT}([eE]-?\d+)?", text))
+    return bool(text and re.fullmatch(rf"(?![12]\d{{7}}$){AMOUNT}([eE]-?\d+)?", text))
 
 
 class PastDate(ValueError):
@@ -44,18 +44,24 @@ def days_to(text: str, as_of: date | None, date_order: str | None, expected: str
     return (dates.pop() - as_of).days
 
 
+def _plausible(years: float, longest: float) -> float:
+    if years > longest:
+        raise ValueError(f"expected at most {LONGEST_YEARS:,} years")
+    return round(years, 14)
+
+
 def parse_tenor(text: str | None, as_of: date | None, date_order: str | None) -> float:
     """In years; a date counts actual days over 365. The ValueError says what is accepted."""
     text = (text or "").lower()
     if text in EMPTY_WORDS or text == "spot":
         return NO_TENOR
     if is_bare_number(text):
-        return round(float(text.replace(",", ".")), 14)
+        # What may be a count of days gets a message of its own.
+        return _plausible(float(text.replace(",", ".")), 365 * LONGEST_YEARS)
     if days := _NAMED_DAYS.get(re.sub(r"[\s/-]", "", text)):
         return round(days / 365, 14)
-    if re.fullmatch(f"p?(?:{_PART})+", text):
-        parts = re.findall(_PART, text)
-        return round(sum(float(amount.replace(",", ".")) / _UNITS_A_YEAR[unit[0]] for amount, unit in parts), 14)
+    if parts := period_parts(text):
+        return _plausible(years_in(parts), LONGEST_YEARS)
     if (days := days_to(text, as_of, date_order, "years, a period such as ON, 1W, 3M or 1Y6M, or a date")) < 0:
         raise PastDate(-days)
     return round(days / 365, 14)
@@ -64,8 +70,8 @@ def parse_tenor(text: str | None, as_of: date | None, date_order: str | None) ->
 def names_a_day(text: str | None) -> bool:
     """Of a tenor that can be read: it is a date or a count of days or weeks, and no number of months or years."""
     text = (text or "").lower()
-    if re.fullmatch(f"p?(?:{_PART})+", text):
-        return all(unit[0] in "dw" for _, unit in re.findall(_PART, text))
+    if parts := period_parts(text):
+        return all(unit in "dw" for _, unit in parts)
     return not (text in EMPTY_WORDS or text == "spot" or is_bare_number(text))
 
 

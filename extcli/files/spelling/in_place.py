@@ -32,7 +32,7 @@ def adopt(rows: ParsedBatch, parsed: ParsedBatch, column: Column, declared: Fiel
         failed = failed & (declared.since <= 2)
         rows.findings.error(Reason.FAILED_LOOKUP, item.rows[failed], name, item.text)
         text = f"{item.text}, so it was not read as {field}"
-        hint = item.hint or f"If it means something else, give --ignore '{column.header}'"
+        hint = ". ".join(filter(None, (item.hint, f"If it means something else, give --ignore '{column.header}'")))
         rows.findings.add(Finding(item.reason, item.rows[~failed], name, text, WARNING, hint=hint))
         values[item.rows] = np.nan
         rows.left_out.setdefault(field, np.zeros(len(rows), bool))[item.rows[~failed]] = True

@@ -14,6 +14,7 @@ from extcli.files.headers import choice_of
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.table import RawBatch
 from extcli.files.spelling.dates import date_readings, has_time_of_day, plain_dates
+from extcli.files.spelling.guesses import guess
 from extcli.files.spelling.in_place import adopt
 from extcli.files.spelling.numbers import (
     COMMA,
@@ -30,6 +31,8 @@ from extcli.schema.fields import Field, Kind
 from extcli.schema.reasons import Reason
 
 _Texts = list[tuple[Field, pl.Series]]
+_MOST_GUESSES = 50
+"""Of one batch's distinct cells in a column."""
 _DOUBTS = {
     Kind.DATE: "day and month are ambiguous, and the column does not settle them; give --date-order dmy or mdy",
     Kind.NUMBER: "the mark is ambiguous, decimal or thousands, and the column does not settle it; "
@@ -85,7 +88,7 @@ class Interpreter:
         ]
         respelled = {text.name: self._settle(declared, text, found, rows) for declared, text, found in readings}
         respelled |= {
-            text.name: _choices(declared, text, rows) for declared, text in pending if declared.kind is Kind.CHOICE
+            text.name: self._choices(declared, text, rows) for declared, text in pending if declared.kind is Kind.CHOICE
         }
         for name, numbers in typed.items():
             rows.values[name] = np.where(numbers.is_null(), rows.values[name], _array(numbers))
@@ -192,13 +195,30 @@ class Interpreter:
         if option:
             expected += f", as written under --{'date-order' if is_date else 'decimal'} {option}"
         reported = rows.findings.errors_in([name], len(rows))
-        rows.findings.error(Reason.UNREADABLE_CELL, np.flatnonzero(unread.to_numpy() & ~reported), name, expected)
+        self._refuse(declared, text, np.flatnonzero(unread.to_numpy() & ~reported), expected, rows)
         rows.values[name] = np.where(unread, np.inf, _array(values))
         plain = values.cast(pl.String)
         if not is_date:
             unchanged = (text.cast(pl.Float64, strict=False) == values).fill_null(False)
             plain = text.zip_with(unchanged, plain.str.strip_suffix(".0"))
         return text.zip_with(unread | failed, plain)
+
+    def _choices(self, declared: Field, text: pl.Series, rows: ParsedBatch) -> pl.Series:
+        plain = choices_in(declared, text)
+        unread = plain.is_null() & ~is_empty(text)
+        self._refuse(declared, text, np.flatnonzero(unread), f"expected {declared.accepted}", rows)
+        rows.values[declared.name] = np.where(unread, np.inf, _codes(declared, plain.cast(pl.Enum(declared.choices))))
+        return text.zip_with(unread | _note_failed_lookups(text, rows), plain)
+
+    def _refuse(self, declared: Field, text: pl.Series, unread: Array, expected: str, rows: ParsedBatch) -> None:
+        if not unread.size:
+            return
+        cells, guessed = text.gather(unread), np.zeros(unread.size, bool)
+        for cell in cells.unique(maintain_order=True).head(_MOST_GUESSES):
+            if hint := guess(declared, cell, self.fields):
+                guessed |= (alike := (cells == cell).to_numpy())
+                rows.findings.error(Reason.UNREADABLE_CELL, unread[alike], declared.name, expected, hint=hint)
+        rows.findings.error(Reason.UNREADABLE_CELL, unread[~guessed], declared.name, expected)
 
 
 def _is_unreadable(dtype: pl.DataType) -> bool:
@@ -259,11 +279,3 @@ def choices_in(declared: Field, text: pl.Series) -> pl.Series:
     distinct = text.drop_nulls().unique()
     meanings = pl.Series([choice_of(declared, word) for word in distinct], dtype=pl.String)
     return text.replace_strict(distinct, meanings, default=None, return_dtype=pl.String)
-
-
-def _choices(declared: Field, text: pl.Series, rows: ParsedBatch) -> pl.Series:
-    plain = choices_in(declared, text)
-    unread = plain.is_null() & ~is_empty(text)
-    rows.findings.error(Reason.UNREADABLE_CELL, np.flatnonzero(unread), declared.name, f"expected {declared.accepted}")
-    rows.values[declared.name] = np.where(unread, np.inf, _codes(declared, plain.cast(pl.Enum(declared.choices))))
-    return text.zip_with(unread | _note_failed_lookups(text, rows), plain)
