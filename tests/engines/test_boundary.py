@@ -116,13 +116,21 @@ def _extended(book):
     return book.with_columns(**later, product=pl.lit("holder"), lifecycle=pl.lit("extended"))
 
 
-@pytest.mark.parametrize("kind", [pl.DataFrame.clone, _negative_yields, _on_futures, _extended])
+def _without_dividends(book):
+    """Its calls are never exercised early."""
+    return book.with_columns(dividend=0.0)
+
+
+@pytest.mark.parametrize("kind", [pl.DataFrame.clone, _negative_yields, _on_futures, _extended, _without_dividends])
 def test_direct_greeks_are_those_of_bumps_within_the_estimates(kind, monkeypatch):
     book = kind(hard_book(120, seed=3))
     direct = extcli.greeks(book, workers=1)
     replace_function(monkeypatch, boundary, "sensitivities", lambda *_: None)
     bumped = extcli.greeks(book, workers=1)
     assert (direct["gamma"] != bumped["gamma"]).mean() > 0.4
+    # Bumps that straddle the boundary measure its kink, and say so.
+    direct, bumped = (one.filter(bumped["reason_code"].ne_missing("greeks_uncertain")) for one in (direct, bumped))
+    assert len(direct) > 0.8 * len(book)
     for name in GREEKS:
         assert_within(direct[name], bumped[name], direct[f"{name}_error"] + bumped[f"{name}_error"])
 

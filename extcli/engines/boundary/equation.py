@@ -16,6 +16,7 @@ smooth enough to interpolate.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -43,6 +44,14 @@ class Puts:
     def log_limit(self) -> Array:
         """ln B at expiry: exercise needs both S < 1 and r > q S."""
         return np.log(np.where(self.dividend > self.rate, self.rate / np.maximum(self.dividend, 1e-300), 1.0))
+
+    @property
+    def log_limit_slopes(self) -> Array:
+        """By the rate, the yield and the volatility."""
+        below = self.dividend > self.rate
+        return np.array(
+            [1 / np.where(below, self.rate, np.inf), -1 / np.where(below, self.dividend, np.inf), 0 * below]
+        )
 
     @property
     def settling(self) -> Array:
@@ -79,6 +88,7 @@ def interpolated(interpolation: Array, depths: Array) -> Array:
 class _Terms:
     """What does not change with the boundary, (1 + points, ends, n). The first point is the European term."""
 
+    waits: Array
     deviation: Array
     drift: Array
     log_discount: Array
@@ -98,15 +108,31 @@ class _Terms:
         root, asset = np.sqrt(waits), np.exp(-puts.dividend * waits)
         deviation = puts.vol * root
         cash = _PEAK / deviation
-        cash[1:] *= puts.rate * weights
-        asset[1:] *= puts.dividend * weights
+        cash[1:] *= _not_zero(puts.rate) * weights
+        asset[1:] *= _not_zero(puts.dividend) * weights
         drift = ((puts.rate - puts.dividend) / puts.vol + puts.vol / 2) * root
         by_tails = puts.dividend * puts.expiry < -3
-        return cls(deviation, drift, -puts.rate * waits, cash, asset, puts.log_limit, puts.dividend < 0, by_tails)
+        negative = puts.dividend < 0
+        return cls(waits, deviation, drift, -puts.rate * waits, cash, asset, puts.log_limit, negative, by_tails)
 
 
-def _linearised(terms: _Terms, rule: Collocation, depths: Array) -> tuple[Array, Array]:
-    """ln(cash / (B asset)), (ends, n), and its slopes in the logarithms of the depths, (n, ends, nodes)."""
+def _not_zero(rate: Array) -> Array:
+    """The integrals are kept times the rate or the yield, and their slopes divide by it again."""
+    return np.where(rate == 0, 1e-100, rate)
+
+
+class _Integrands(NamedTuple):
+    """At each point. `density` and `chance` are the asset's two parts, and a tail is a negative chance."""
+
+    along: Array
+    d_plus: Array
+    d_minus: Array
+    cash: Array
+    density: Array
+    chance: Array
+
+
+def _integrands(terms: _Terms, rule: Collocation, depths: Array) -> _Integrands:
     along, d_plus = interpolated(rule.interpolation, depths), np.empty_like(terms.drift)
     d_plus[0] = terms.log_limit - depths
     np.subtract(along, depths, out=d_plus[1:])
@@ -116,12 +142,17 @@ def _linearised(terms: _Terms, rule: Collocation, depths: Array) -> tuple[Array,
     cash = terms.cash_weight * np.exp(terms.log_discount - 0.5 * d_minus * d_minus)
     density = terms.asset_weight * np.exp(-0.5 * d_plus * d_plus) * (_PEAK / terms.deviation)
     side = np.where(terms.by_tails, -1.0, 1.0)
-    chance = terms.asset_weight * ndtr(side * d_plus)
+    return _Integrands(along, d_plus, d_minus, cash, density, side * terms.asset_weight * ndtr(side * d_plus))
 
+
+def _linearised(terms: _Terms, rule: Collocation, depths: Array, at: _Integrands) -> tuple[Array, Array, Array]:
+    """ln(cash / (B asset)), (ends, n); its slopes in the logarithms of the depths, (n, ends, nodes); and the cash.
+    It uses up the integrands."""
+    along, d_plus, d_minus, cash, density, chance = at
     # Negative terms go over to the cash side, so that both sides have a logarithm whatever the guess. A negative yield
     # makes the integrals so, and tails turn the sign of the chances.
     negative, tails, boundary = terms.negative_yield, terms.by_tails, np.exp(terms.log_limit - depths)
-    densities, first_chance, chances = density[1:].sum(axis=0), side * chance[0], side * chance[1:].sum(axis=0)
+    densities, first_chance, chances = density[1:].sum(axis=0), chance[0], chance[1:].sum(axis=0)
     moved = -boundary * (densities * negative + first_chance * tails + chances * (negative & ~tails))
     left = cash.sum(axis=0) + moved
     right = tails + density[0] + densities * ~negative + first_chance * ~tails + chances * (~negative | tails)
@@ -144,17 +175,41 @@ def _linearised(terms: _Terms, rule: Collocation, depths: Array) -> tuple[Array,
     jacobian *= depths * depths
     nodes = np.arange(len(depths))
     jacobian[nodes, nodes] += own
-    return np.log(left / (boundary * right)), jacobian.transpose(2, 0, 1)
+    return np.log(left / (boundary * right)), jacobian.transpose(2, 0, 1), left
 
 
-def _newton_steps(residual: Array, jacobian: Array) -> Array:
-    """NaN for a put that has none."""
+def _by_inputs(puts: Puts, terms: _Terms, depths: Array, at: _Integrands) -> Array:
+    """The slopes of cash - B asset by the rate, the yield and the volatility, at the same depths: (3, ends, n)."""
+    boundary = np.exp(terms.log_limit - depths)
+    density = boundary * at.density
+    asset = density + boundary * at.chance
+    by_log_spot = (density * at.d_plus - at.cash * at.d_minus) / terms.deviation - density
+    by_rate = ((by_log_spot - at.cash) * terms.waits).sum(axis=0) + at.cash[1:].sum(axis=0) / _not_zero(puts.rate)
+    by_yield = ((asset - by_log_spot) * terms.waits).sum(axis=0) - asset[1:].sum(axis=0) / _not_zero(puts.dividend)
+    by_log_vol = (at.cash - density) * (at.d_plus * at.d_minus - 1) + density * terms.deviation * at.d_minus
+    by_limit = by_log_spot[0] - asset.sum(axis=0) - boundary * terms.by_tails
+    return np.array([by_rate, by_yield, by_log_vol.sum(axis=0) / puts.vol]) + puts.log_limit_slopes[:, None] * by_limit
+
+
+def _newton_steps(residuals: Array, jacobian: Array) -> Array:
+    """For each of several residuals, (k, ends, n). NaN for a put that has none."""
     try:
-        return -np.linalg.solve(jacobian, residual.T[..., None])[..., 0].T
+        return -np.linalg.solve(jacobian, residuals.T).T
     except np.linalg.LinAlgError:
-        steps, usable = np.full_like(residual, np.nan), np.abs(np.linalg.slogdet(jacobian).sign) == 1
-        steps[:, usable] = -np.linalg.solve(jacobian[usable], residual.T[usable, :, None])[..., 0].T
+        steps, usable = np.full_like(residuals, np.nan), np.abs(np.linalg.slogdet(jacobian).sign) == 1
+        steps[..., usable] = -np.linalg.solve(jacobian[usable], residuals.T[usable]).T
         return steps
+
+
+def with_tangents(puts: Puts, rule: Collocation, depths: Array) -> tuple[Array, Array]:
+    """Depths that nearly solve the equation, after one more step; and from the same matrix the slopes of their
+    logarithms by the rate, the yield and the volatility, (3, nodes, n)."""
+    terms = _Terms.of(puts, rule)
+    at = _integrands(terms, rule, depths)
+    by_inputs = _by_inputs(puts, terms, depths, at)
+    residual, jacobian, cash = _linearised(terms, rule, depths, at)
+    steps = _newton_steps(np.concatenate([residual[None], by_inputs / cash]), jacobian)
+    return depths * np.exp(steps[0]), steps[1:]
 
 
 def solve(puts: Puts, rule: Collocation, guess: Array, last_step: float) -> Array:
@@ -166,7 +221,8 @@ def solve(puts: Puts, rule: Collocation, guess: Array, last_step: float) -> Arra
     terms, depths = _Terms.of(puts, rule), guess
     solved, active = np.full_like(depths, np.nan), np.arange(depths.shape[1])
     for _ in range(_MOST_STEPS):
-        steps = _newton_steps(*_linearised(terms, rule, depths))
+        residual, jacobian, _ = _linearised(terms, rule, depths, _integrands(terms, rule, depths))
+        (steps,) = _newton_steps(residual[None], jacobian)
         depths = depths * np.exp(np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP))
         size = np.sqrt((steps * steps * depths).max(axis=0) / depths[-1])
         solved[:, active[size < last_step]] = depths[:, size < last_step]

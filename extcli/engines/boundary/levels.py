@@ -1,6 +1,7 @@
 """Puts with strike 1 on finer and finer sets of nodes, each started from the one before, and their errors."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from extcli.numerics.arrays import Array, concatenated, stacked, take
 LEVELS = ((6, 7, 16), (9, 12, 32), (12, 20, 64), (16, 32, 160), (24, 64, 400), (36, 128, 1000))
 """Nodes, the points of each node's integrals, and the points of the price's."""
 _BUMPED_LEVELS = (2, 3)
-_ROUGH = 3e-3
+ROUGH = 3e-3
 EXACT = 1e-7
 """Last steps of Newton's method: one leaves less than the first level's own error, and the other only rounding."""
 _SHIFT_LEFT = 0.2
@@ -100,17 +101,26 @@ def _error(puts: Puts, spot: Array, fine: _Solution, coarse: _Solution, level: i
     return np.abs(fine.price - coarse.price) + misplaced + exposed + _SHIFT_LEFT / 4 ** (level - 1) * fine.shift
 
 
-def refined(puts: Puts, spot: Array, allowed: Array, tolerance: float | None) -> tuple[Array, Array]:
+class Refined(NamedTuple):
+    values: Array
+    errors: Array
+    depths: list[Array]
+    """At the first two levels, which every put takes."""
+
+
+def refined(puts: Puts, spot: Array, allowed: Array, tolerance: float | None) -> Refined:
     """Each put's price, with the error. It takes the levels that it needs to be within `allowed`, and keeps the best.
 
     The `tolerance` is the book's, and says how far to iterate. Without one, the result is the log boundary instead.
     """
     values, errors = np.full(spot.size, np.nan), np.full(spot.size, np.inf)
     rows = np.arange(spot.size)
-    last_step = EXACT if tolerance is None else min(_ROUGH, 3 * tolerance**0.5)
-    coarse = _solve_level(puts, spot, 0, None, _ROUGH)
+    last_step = EXACT if tolerance is None else min(ROUGH, 3 * tolerance**0.5)
+    coarse = _solve_level(puts, spot, 0, None, ROUGH)
+    depths = [coarse.depths]
     for level in range(1, len(LEVELS)):
         fine = _solve_level(puts, spot, level, coarse.depths, max(last_step / 4 ** (level - 1), EXACT))
+        depths.append(fine.depths)
         if tolerance is None:
             value, error = fine.log_boundary, np.abs(fine.log_boundary - coarse.log_boundary)
         else:
@@ -120,12 +130,12 @@ def refined(puts: Puts, spot: Array, allowed: Array, tolerance: float | None) ->
         if not (left := np.flatnonzero(~(errors[rows] <= allowed[rows]))).size:
             break
         puts, spot, coarse, rows = take(puts, left), spot[left], take(fine, left), rows[left]
-    return values, errors
+    return Refined(values, errors, depths[:2])
 
 
 def at_fixed_levels(puts: Puts, spot: Array) -> tuple[Array, Array]:
     """The price, and the one from the level before. Both are smooth in every input, down to rounding."""
-    solutions = [_solve_level(puts, spot, 0, None, _ROUGH)]
+    solutions = [_solve_level(puts, spot, 0, None, ROUGH)]
     for level in _BUMPED_LEVELS:
         solutions.append(_solve_level(puts, spot, level, solutions[-1].depths, EXACT, for_greeks=True))
     return solutions[-1].price, solutions[-2].price

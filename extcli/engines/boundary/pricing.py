@@ -6,7 +6,7 @@ import numpy as np
 from extcli.engines.boundary import BOUNDARY
 from extcli.engines.boundary.equation import Puts
 from extcli.engines.boundary.levels import at_fixed_levels, refined
-from extcli.engines.boundary.slopes import SLOPES, slopes_and_errors
+from extcli.engines.boundary.slopes import SLOPES, european_slopes, slopes_and_errors
 from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, Estimate, Sensitivities
 from extcli.engines.problem import Problem
@@ -18,8 +18,6 @@ _FLAT = 1e-10
 _CERTAIN = 1e-10
 """A total volatility below which the spot is taken to follow its forward."""
 _BOUNDARY_TOLERANCE = 1e-5
-_LEAST_RATE = 1e-4
-"""Below it the boundary moves too fast with the rate for a step of a fixed size."""
 
 
 def _as_puts(problem: Problem[LognormalModel]) -> tuple[Puts, Array, Array]:
@@ -75,14 +73,18 @@ def _without_risk(puts: Puts, spot: Array) -> Array:
     return np.max(np.exp(-puts.rate * times) - spot * np.exp(-puts.dividend * times), axis=0, initial=0)
 
 
+def _is_risky(puts: Puts) -> Array:
+    return np.asarray(puts.vol * np.sqrt(puts.expiry) > _CERTAIN)
+
+
 def _needs_boundary(puts: Puts) -> Array:
     """Those rows, with equal puts side by side."""
-    risky = puts.vol * np.sqrt(puts.expiry) > _CERTAIN
-    rows = np.flatnonzero(risky & ~_is_never_exercised(puts) & ~_has_two_boundaries(puts))
+    rows = np.flatnonzero(_is_risky(puts) & ~_is_never_exercised(puts) & ~_has_two_boundaries(puts))
     return rows[np.lexsort(stacked(take(puts, rows)))]
 
 
-def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
+def _solved(problem: Problem[LognormalModel], accuracy: Accuracy) -> tuple[Estimate, Array, list[Array]]:
+    """With the rows that needed a boundary, and their first levels' depths."""
     assert accuracy.tolerance is not None
     if problem.has_payments:
         raise ValueError("the boundary method takes no cash dividends or cash flows")
@@ -91,29 +93,32 @@ def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
     prices = np.where(never, puts.european(spot), _without_risk(puts, spot))
     errors = np.where(never, 0, _CERTAIN * np.minimum(spot, 1))
     prices[_has_two_boundaries(puts)] = np.nan
-    coarser = prices.copy()
+    coarser, depths = prices.copy(), list[Array]()
     if (rows := _needs_boundary(puts)).size and accuracy.bumped:
         prices[rows], coarser[rows] = at_fixed_levels(take(puts, rows), spot[rows])
         errors[rows] = np.inf  # the levels were not chosen to meet anything
     elif rows.size:
         allowed = 0.5 * accuracy.tolerance * (problem.market.spot / strike)[rows]
-        prices[rows], errors[rows] = refined(take(puts, rows), spot[rows], allowed, accuracy.tolerance)
+        prices[rows], errors[rows], depths = refined(take(puts, rows), spot[rows], allowed, accuracy.tolerance)
     if not accuracy.bumped:
         prices[_is_sloped(problem)] = np.nan
     errors += _ROUNDING * (np.abs(prices) + np.minimum(spot, 1))
-    return Estimate(
-        strike * prices, strike * prices, strike * errors, (strike * coarser)[None] if accuracy.bumped else None
-    )
+    alternatives = (strike * coarser)[None] if accuracy.bumped else None
+    return Estimate(strike * prices, strike * prices, strike * errors, alternatives), rows, depths
+
+
+def price(problem: Problem[LognormalModel], accuracy: Accuracy) -> Estimate:
+    return _solved(problem, accuracy)[0]
 
 
 def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_order: bool) -> Sensitivities:
     """Each Greek is worked out with its error, as (2, n)."""
-    (puts, spot, strike), estimate = _as_puts(problem), price(problem, accuracy)
-    rows = _needs_boundary(puts)
-    rows = rows[puts.rate[rows] >= _LEAST_RATE]
+    (puts, spot, strike), (estimate, rows, depths) = _as_puts(problem), _solved(problem, accuracy)
     found = np.full((2, len(SLOPES) - 2 * (not second_order), spot.size), np.nan)
     if rows.size:
-        found[..., rows] = slopes_and_errors(take(puts, rows), spot[rows], second_order)
+        found[..., rows] = slopes_and_errors(take(puts, rows), spot[rows], depths, second_order)
+    if (rows := np.flatnonzero(_is_never_exercised(puts) & _is_risky(puts))).size:
+        found[..., rows] = european_slopes(take(puts, rows), spot[rows])[:, : found.shape[1]]
     of_put = dict(zip(SLOPES, strike * found.transpose(1, 0, 2), strict=False))
     call, quoted = problem.contract.sign > 0, problem.market.spot
 
@@ -141,7 +146,7 @@ def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array, A
     log_boundary, errors = np.where(puts.expiry == 0, 0, np.where(single, puts.log_limit, np.nan)), np.zeros(spot.size)
     if (rows := _needs_boundary(puts)).size:
         allowed = np.full(rows.size, _BOUNDARY_TOLERANCE)
-        log_boundary[rows], errors[rows] = refined(take(puts, rows), spot[rows], allowed, None)
+        log_boundary[rows], errors[rows], _ = refined(take(puts, rows), spot[rows], allowed, None)
     boundaries = problem.contract.strikes[0] * np.exp(-problem.contract.sign * log_boundary)
     several = _has_two_boundaries(puts) & (puts.expiry > 0)
     for row in np.flatnonzero(_is_sloped(problem) & (puts.expiry > 0)):
