@@ -25,9 +25,9 @@ from extcli.commands.quotes.curve import CurveRun
 from extcli.errors import UsageError
 from extcli.execution.run import Listeners
 from extcli.files.destination import is_standard_output, make_folder, protect_inputs
-from extcli.reports import calibration_page as described
-from extcli.reports.calibration import FitSummary
 from extcli.reports.drawing import draw
+from extcli.reports.fits import page as described
+from extcli.reports.fits.summary import FitSummary
 from extcli.reports.summary_sections import reading_notes
 from extcli.reports.text import printable
 from extcli.schema.quotes import QUOTE_FIELDS

@@ -31,7 +31,7 @@ from extcli.execution.workers import Workers
 from extcli.files.headers import choice_of, field_named
 from extcli.files.presets import Presets
 from extcli.numerics.arrays import Array
-from extcli.reports.calibration import FitSummary, fit_summary
+from extcli.reports.fits.summary import FitSummary, fit_summary
 from extcli.schema.inputs import MARKET, MARKET_FIELDS
 from extcli.schema.quotes import FX_QUOTES, QUOTES
 

@@ -14,7 +14,7 @@ from extcli.commands.api import price
 from extcli.desk.quotes.fitted_files import FittedUnderlying, market_frame
 from extcli.desk.quotes.quote_file import QuoteRows
 from extcli.numerics.arrays import Array, equal_rows, take
-from extcli.reports.calibration_page import MOST_IN_DETAIL
+from extcli.reports.fits.page import MOST_IN_DETAIL
 
 _SOUND = (LeftOut.USED, LeftOut.IN_THE_MONEY)
 _DISPUTED = (LeftOut.OFF_PARITY, LeftOut.OFF_SMILE, LeftOut.NOT_MONOTONE, LeftOut.NOT_CONVEX, LeftOut.CALENDAR)

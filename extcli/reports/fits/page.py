@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.reports.calibration import FitSummary, Misses, UnderlyingFit
+from extcli.reports.fits.summary import FitSummary, Misses, UnderlyingFit
 from extcli.reports.page import Block, Note, Page, Section, Table
 from extcli.reports.summary_sections import reading_notes
 from extcli.reports.text import Numeral, counted, evenly

@@ -1,0 +1,1 @@
+"""What `calibrate` tells of its fits."""
