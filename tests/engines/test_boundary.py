@@ -116,12 +116,15 @@ def _extended(book):
     return book.with_columns(**later, product=pl.lit("holder"), lifecycle=pl.lit("extended"))
 
 
-def _without_dividends(book):
-    """Its calls are never exercised early."""
-    return book.with_columns(dividend=0.0)
+def test_an_option_that_is_never_exercised_early_has_the_european_greeks():
+    book = random_book(60, "vanilla").with_columns(pl.col("rate").abs(), option_type=pl.lit("call"))
+    book = pl.concat([book.with_columns(dividend=0.0), book.with_columns(dividend=-pl.col("dividend").abs())])
+    american, european = extcli.greeks(book.with_columns(exercise=pl.lit("american"))), extcli.greeks(book)
+    for name in GREEKS:
+        np.testing.assert_allclose(american[name], european[name], rtol=1e-9, atol=1e-11)
 
 
-@pytest.mark.parametrize("kind", [pl.DataFrame.clone, _negative_yields, _on_futures, _extended, _without_dividends])
+@pytest.mark.parametrize("kind", [pl.DataFrame.clone, _negative_yields, _on_futures, _extended])
 def test_direct_greeks_are_those_of_bumps_within_the_estimates(kind, monkeypatch):
     book = kind(hard_book(120, seed=3))
     direct = extcli.greeks(book, workers=1)
@@ -129,7 +132,8 @@ def test_direct_greeks_are_those_of_bumps_within_the_estimates(kind, monkeypatch
     bumped = extcli.greeks(book, workers=1)
     assert (direct["gamma"] != bumped["gamma"]).mean() > 0.4
     # Bumps that straddle the boundary measure its kink, and say so.
-    direct, bumped = (one.filter(bumped["reason_code"].ne_missing("greeks_uncertain")) for one in (direct, bumped))
+    straddles = bumped["message"].fill_null("").str.contains("Greeks may be off")
+    direct, bumped = direct.filter(~straddles), bumped.filter(~straddles)
     assert len(direct) > 0.8 * len(book)
     for name in GREEKS:
         assert_within(direct[name], bumped[name], direct[f"{name}_error"] + bumped[f"{name}_error"])

@@ -1,4 +1,4 @@
-"""The early-exercise boundary B of a put with strike 1, by collocation as in Andersen, Lake and Offengelden (2016).
+"""The early-exercise boundary B of a put with strike 1, by collocation as in Andersen, Lake and Offengenden (2016).
 
 While the spot is below B, the holder earns r - q S a year. So with d+-(s, z) = (ln z + (r - q) s) / v +- v / 2 and
 v = sigma sqrt(s), the put is the European one plus (Kim, 1990)
