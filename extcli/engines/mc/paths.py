@@ -7,8 +7,10 @@ from scipy.special import ndtr, ndtri
 
 from extcli.contracts.contract import Contract, Rule
 from extcli.contracts.lender import equity_after_default
-from extcli.engines.mc.policy import Policy
+from extcli.engines.mc.policy import Policy, worth_at_rate
+from extcli.engines.mc.short_rate import ShortRate
 from extcli.engines.problem import Problem
+from extcli.engines.random_rates.conditional import FirstDate, bond_growth
 from extcli.engines.schedule import Dividend, Expiry, Interval, Schedule
 from extcli.models.dynamics import SimulatedModel, Span, Transition
 from extcli.numerics.arrays import Array
@@ -18,10 +20,10 @@ WORTHLESS = 1e-200
 """Stands for a spot of zero, which has no logarithm."""
 
 
-def _shock_that_extends(contract: Contract, date: int, move: Transition, uniforms: Array) -> tuple[Array, Array]:
+def _shock_that_extends(contract: Contract, strike: Array, move: Transition, uniforms: Array) -> tuple[Array, Array]:
     """A writer's chance of extending, and a shock drawn given that he does. This smooths the payoff's jump."""
     side = 1.0 if contract.rule is Rule.IN_THE_MONEY else -1.0
-    moneyness = np.log(move.forward / contract.strikes[date])
+    moneyness = np.log(move.forward / strike)
     chance = ndtr(side * signed_d2(contract.sign, moneyness, total_vol(move.variance)))
     return chance, -side * contract.sign * ndtri(np.clip(uniforms * chance, 1e-300, 1 - 1e-16))
 
@@ -55,7 +57,8 @@ def _lognormal_extension(trade: Problem[Any], spots: Array, random: np.random.Ge
 
 
 class _Paths:
-    """Where each path is, how much of the contract it still holds (`weights`), and what it has earned."""
+    """Where each path is, how much of the contract it still holds (`weights`), and what it has earned. Under a random
+    rate the weights also hold each path's discount over today's."""
 
     def __init__(self, trade: Problem[SimulatedModel], random: np.random.Generator, count: int) -> None:
         self.trade, self.random = trade, random
@@ -67,6 +70,8 @@ class _Paths:
         """By date: the weights that stopped then."""
         self.controls: list[Array] = []
         self.reach: list[float] = []
+        self.rate = None if trade.market.rate_vol is None else ShortRate(trade, count)
+        self.model: SimulatedModel = trade.model if self.rate is None else self.rate.independent_model
 
     def _control(self, controls: list[Array], by_every_path: bool = False) -> None:
         self.controls += [self.weights * control for control in controls]
@@ -76,7 +81,11 @@ class _Paths:
         """To the interval's end and through its payments. Returns the law of the spot then; a part of its variance
         is left undrawn only where nothing but a decision follows."""
         span = Span(interval.start, interval.end, steps, log_growth)
-        move = self.trade.model.simulate(self.random, span, self.spots, self.states)
+        if self.rate is not None:
+            discounts, growth, controls = self.rate.advance(self.random, interval.start, interval.end)
+            self._control([self.spots * control for control in controls], by_every_path=date == 0)
+            self.weights, self.spots = self.weights * discounts, self.spots * growth
+        move = self.model.simulate(self.random, span, self.spots, self.states)
         self.states = move.state
         self._control(move.controls, by_every_path=date == 0)
         if interval.decides and not interval.payments:
@@ -91,8 +100,23 @@ class _Paths:
                 self.total += self.weights * discount * event.paid(self.spots)
         return Transition(self.spots, np.zeros_like(self.spots), self.states, [])
 
+    def strike(self, date: int) -> tuple[Array, Array | float]:
+        """On each path, with any cash that exercise brings beside it. Escrowed dividends move with a random rate."""
+        trade, contract = self.trade, self.trade.contract
+        if self.rate is None or date == contract.periods - 1:
+            return contract.strikes[date], 0.0
+        return FirstDate.of(trade).strikes(contract.strikes[0], contract.sign, self.rate.scores(trade.times[0]))
+
+    def _extension_worth(self, date: int, policy: Policy) -> Array | tuple[Array, Array]:
+        if self.rate is None:
+            return policy.worth(date, self.spots, self.states)
+        bonds = bond_growth(FirstDate.of(self.trade).bond_loading, self.rate.scores(self.trade.times[0]))
+        return worth_at_rate(policy, self.trade, self.spots, self.states, bonds)
+
     def writer_extends(self, date: int, move: Transition) -> None:
-        chance, shocks = _shock_that_extends(self.trade.contract, date, move, self.random.random(self.spots.size))
+        chance, shocks = _shock_that_extends(
+            self.trade.contract, self.strike(date)[0], move, self.random.random(self.spots.size)
+        )
         self.weights = self.weights * chance
         self.spots = spots_after(move, shocks)
 
@@ -100,8 +124,9 @@ class _Paths:
         """Every path has been paid `stop`, so those that extend give back what they would have got."""
         contract, discount = self.trade.contract, self.trade.discounts[date]
         self.spots = spots_after(move, self.random.standard_normal(self.spots.size))
-        forgone = contract.can_exercise(date) * discount * np.maximum(contract.exercise_value(date, self.spots), 0)
-        worth, believed = policy.worth(date, self.spots, self.states)
+        strike, cash = self.strike(date)
+        forgone = contract.can_exercise(date) * discount * (np.maximum(contract.sign * (self.spots - strike), 0) + cash)
+        worth, believed = self._extension_worth(date, policy)
         self._control([self.spots - move.forward, forgone - stop])
         self.left[date], self.weights = (
             self.weights * (smooth | ~(believed > forgone)),
@@ -138,10 +163,11 @@ def simulate_batch(
             for expiry in (event.date for event in interval.events if isinstance(event, Expiry)):
                 option = black(contract.sign, move.forward, contract.strikes[expiry], total_vol(move.variance))
                 options[expiry] = trade.market.rate.discount(np.array([interval.end])) * option
-        option = black(contract.sign, move.forward, contract.strikes[date], total_vol(move.variance))
+        strike, cash = paths.strike(date)
+        option = black(contract.sign, move.forward, strike, total_vol(move.variance)) + cash
         stop = contract.can_exercise(date) * trade.discounts[date] * option
         if date == 0:
-            vanilla = paths.total + stop
+            vanilla = paths.total + paths.weights * stop
         last = date == contract.periods - 1 and contract.rule is not Rule.LENDERS_PERIOD
         if last or contract.rule is not Rule.IN_THE_MONEY:
             paths.total += paths.weights * stop

@@ -4,12 +4,16 @@ The simulation follows the decisions and earns its own payoffs. An error in a bo
 so the result still checks the other methods.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from extcli.contracts.contract import Extension
 from extcli.engines.fd.induction import Induction, step_counts
 from extcli.engines.fd.mesh import Mesh
 from extcli.engines.fd.refinement import default_mesh
 from extcli.engines.problem import Problem
+from extcli.engines.random_rates.conditional import at_forward_rates
 from extcli.engines.schedule import same_intervals, schedule_of
 from extcli.models.dynamics import PdeModel
 from extcli.numerics.arrays import Array
@@ -41,3 +45,19 @@ class Policy:
 
         true = read(self._true[date])
         return true, read(self._believed[date]) if self.induction.contract.frozen_boundary else true
+
+
+def solved_for_policy(problem: Problem[PdeModel]) -> Problem[PdeModel]:
+    """Under a random rate that is the later option alone, at the forward rates. `worth_at_rate` does the rest."""
+    if problem.market.rate_vol is None:
+        return problem
+    contract = replace(problem.contract, fees=0 * problem.contract.fees, extension=Extension())
+    return at_forward_rates(replace(problem, contract=contract))
+
+
+def worth_at_rate(policy: Policy, trade: Problem[PdeModel], spots: Array, states: Array, bonds: Array) -> Array:
+    """As `Policy.worth`, where the last date's bond is `bonds` times its forward price. An option is that bond times a
+    function of the asset's forward."""
+    contract, spots = trade.contract, trade.contract.extension.spot_after(0, spots)
+    options = bonds * np.array(policy.worth(0, spots if trade.market.on_futures else spots / bonds, states))
+    return np.asarray(contract.extension.outer_sign * (options - contract.fees[0] * trade.discounts[0]))

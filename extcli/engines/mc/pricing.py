@@ -8,7 +8,7 @@ from extcli.engines.mc.controls import controlled_means
 from extcli.engines.mc.effort import MOST_PATHS, enough_paths, step_count, unseen_error
 from extcli.engines.mc.moments import Moments, alternatives_from, batch_sizes
 from extcli.engines.mc.paths import simulate_batch
-from extcli.engines.mc.policy import Policy
+from extcli.engines.mc.policy import Policy, solved_for_policy
 from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
@@ -40,11 +40,12 @@ def price(problem: Problem[SimulatedModel], accuracy: Accuracy) -> Estimate:
         return american.price(problem, accuracy)
     results = []
     chooses = problem.contract.rule is Rule.BEST and problem.contract.periods > 1
+    solved = solved_for_policy(problem) if chooses else None
     for row in range(len(problem)):
         trade, leads = problem.single_trade(row), row == 0 or not accuracy.bumped
         if leads:
-            like, paths = trade, accuracy.paths
-        policy = Policy(trade, like) if chooses else None
+            leader, like, paths = row, trade, accuracy.paths
+        policy = None if solved is None else Policy(solved.single_trade(row), solved.single_trade(leader))
         result = _run(trade, like, paths, accuracy, policy)
         spot = trade.market.spot[0]
         while leads and (more := enough_paths(paths, result[2] / spot, accuracy, MOST_PATHS)):

@@ -1,0 +1,6 @@
+"""Under a lognormal model, each node is a closed form, or a quadrature for a warrant's fee."""
+
+from extcli.engines.quadrature.pricing import ENGINE as KNOWN_RATES
+from extcli.engines.random_rates.mixture import Mixture
+
+ENGINE = Mixture(lambda _: KNOWN_RATES, most_halvings=9, bumps_on_one_grid=False).engine

@@ -1,0 +1,159 @@
+"""Prices and decisions as a mixture, over the rate at the decision date, of those that an engine gives for known rates.
+
+The rule is the trapezoid's. It is exact to many digits where the summand is smooth, and it can be halved where it is
+not: a small move of the rate may make extension better than exercise however far in the money the option is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from extcli.engines.method import Engine
+from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate
+from extcli.engines.problem import Problem
+from extcli.engines.random_rates.conditional import GivenTheRate, at_forward_rates
+from extcli.numerics.arrays import Array, equal_rows, take
+
+_FIRST_STEP = 0.4
+"""In standard deviations."""
+_HIGH_WAVES = np.pi * np.linspace(0.8, 1, 5)
+_ENGINES_SHARE, _RULES_SHARE = 0.4, 0.4
+"""Of the tolerance."""
+_CHANCE_TOLERANCE = 1e-4
+_LOOSEST = 1e-3
+_NODES_AT_ONCE = 2**15
+_WIDEST_TILT = 30.0
+"""Bonds overflow beyond it."""
+
+Summand = Callable[[GivenTheRate, Array], Array]
+"""For one score a trade, (parts, n). The last part is the error of the others."""
+
+
+def _scores(reach: int, halvings: int) -> Array:
+    """`reach` is in first steps."""
+    return np.arange(-reach << halvings, (reach << halvings) + 1) * (_FIRST_STEP / 2**halvings)
+
+
+def _weights(scores: Array) -> Array:
+    density = np.exp(-(scores**2) / 2)
+    return np.asarray(density / density.sum())
+
+
+def _reaches(trades: GivenTheRate, tolerance: float) -> tuple[Array, float]:
+    """In first steps, with the share of any value that lies beyond."""
+    tail = 0.4 + np.sqrt(-2 * np.log(np.clip(tolerance, 1e-15, 1e-5)))
+    return np.ceil((tail + np.fmin(trades.tilt, _WIDEST_TILT)) / _FIRST_STEP).astype(int), 2 * float(ndtr(-tail))
+
+
+def _at_nodes(summand: Summand, trades: GivenTheRate, rows: Array, scores: Array) -> Array:
+    """(parts, rows, scores)."""
+    blocks = np.array_split(rows, min(1 + rows.size * scores.size // _NODES_AT_ONCE, rows.size))
+    found = [summand(take(trades, np.repeat(block, scores.size)), np.tile(scores, block.size)) for block in blocks]
+    return np.hstack(found).reshape(-1, rows.size, scores.size)
+
+
+def _rule_errors(values: Array, means: Array, weights: Array) -> Array:
+    """The rule's error is the summand's content at twice the highest frequency that the nodes resolve. Even a jump
+    leaves no more there than just below that frequency, where five waves cannot all miss it by chance."""
+    terms, nodes = (values - means[..., None]) * weights, np.arange(weights.size)
+    return np.max([np.abs((terms * np.exp(1j * wave * nodes)).sum(axis=-1)) for wave in _HIGH_WAVES], axis=(0, 1))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    engine_for: Callable[[Problem[Any]], Engine]
+    """For known rates."""
+    most_halvings: int
+    bumps_on_one_grid: bool
+    """Its engines value bumped trades on the first one's grid, which suits only trades that are near it."""
+
+    def _means(self, summand: Summand, trades: GivenTheRate, reaches: Array, targets: Array) -> tuple[Array, Array]:
+        """Of each part, with the rule's error added to the last; and how often each trade's step was halved."""
+        parts, halved = [], np.zeros(reaches.size, int)
+        for rows in equal_rows(reaches):
+            reach = int(reaches[rows[0]])
+            values = _at_nodes(summand, trades, rows, _scores(reach, 0))
+            for halvings in range(self.most_halvings + 1):
+                weights = _weights(_scores(reach, halvings))
+                means = (values * weights).sum(axis=-1)
+                errors = _rule_errors(values[:-1], means[:-1], weights)
+                # The engine's own errors are noise to the rule, and no step removes them.
+                goes_on = (errors > np.maximum(targets[rows], means[-1])) & (halvings < self.most_halvings)
+                means[-1] += errors
+                parts.append((rows[~goes_on], means[:, ~goes_on]))
+                halved[rows], rows = halvings, rows[goes_on]
+                if not rows.size:
+                    break
+                between = _at_nodes(summand, trades, rows, _scores(reach, halvings + 1)[1::2])
+                values = np.insert(values[:, goes_on], np.arange(1, weights.size), between, axis=-1)
+        order, found = (np.concatenate(one, axis=-1) for one in zip(*parts, strict=True))
+        return found[:, np.argsort(order)], halved
+
+    def _values(self, accuracy: Accuracy, trades: GivenTheRate, scores: Array) -> Array:
+        """The price, the vanilla, for bumped trades an alternative price, and the error."""
+        problem, cash = trades.at(scores)
+        found, cash = self.engine_for(problem).price(problem, accuracy), cash * problem.discounts[0]
+        others = found.price if found.alternatives is None else found.alternatives[0]
+        return np.array([found.price + cash, found.vanilla + cash, *[others + cash] * accuracy.bumped, found.error])
+
+    def _converged(self, trades: GivenTheRate, accuracy: Accuracy) -> tuple[Estimate, Array, Array]:
+        """With each trade's reach and halvings."""
+        assert accuracy.tolerance is not None
+        problem, (reaches, beyond) = trades.problem, _reaches(trades, accuracy.tolerance)
+        summand = partial(self._values, replace(accuracy, tolerance=_ENGINES_SHARE * accuracy.tolerance, bumped=False))
+        targets = _RULES_SHARE * accuracy.tolerance * problem.market.spot
+        (price, vanilla, error), halvings = self._means(summand, trades, reaches, targets)
+        # A call pays at most the asset, a put its strike, and an option to sell the later period its fee.
+        amounts = np.where(problem.contract.sign > 0, problem.forwards, problem.contract.strikes) * problem.discounts
+        most = amounts.sum(axis=0) + ~problem.contract.extension.buys * problem.contract.fees[0] * problem.discounts[0]
+        return Estimate(price, vanilla, error + beyond * most), reaches, halvings
+
+    def _bumped(self, trades: GivenTheRate, accuracy: Accuracy) -> Estimate:
+        """All on the first trade's nodes. The alternative takes every other one."""
+        assert accuracy.tolerance is not None
+        first, reaches, halvings = self._converged(take(trades, np.arange(1)), accuracy)
+        scores, count = _scores(int(reaches[0]), int(halvings[0])), len(trades.problem)
+        weights = _weights(scores)
+        if self.bumps_on_one_grid:
+            allowed = np.minimum(accuracy.tolerance * weights.max() / weights, max(_LOOSEST, accuracy.tolerance))
+            nodes = zip(scores, allowed, strict=True)
+            found = [self._values(replace(accuracy, tolerance=one), trades, np.full(count, at)) for at, one in nodes]
+            values = np.stack(found, axis=-1)
+        else:
+            values = _at_nodes(partial(self._values, accuracy), trades, np.arange(count), scores)
+        price, vanilla = values[:2] @ weights
+        # A constant changes no difference, and gives the first trade the price that it has alone.
+        return Estimate(
+            price + (first.price - price[0]),
+            vanilla + (first.vanilla - vanilla[0]),
+            np.repeat(first.error, count),
+            values[2:3, :, ::2] @ _weights(scores[::2]),
+        )
+
+    def price(self, problem: Problem[Any], accuracy: Accuracy) -> Estimate:
+        if problem.contract.periods == 1:
+            return self.engine_for(problem).price(at_forward_rates(problem), accuracy)
+        trades = GivenTheRate.of(problem)
+        return self._bumped(trades, accuracy) if accuracy.bumped else self._converged(trades, accuracy)[0]
+
+    def decisions(self, problem: Problem[Any], accuracy: Accuracy, variance: float | None = None) -> DecisionRegions:
+        """The regions move with the rate, and are given at today's forward rates. The chance is over all rates."""
+        decide = self.engine_for(problem).decisions
+        assert decide is not None
+
+        def chances(trades: GivenTheRate, scores: Array) -> Array:
+            found = decide(trades.at(scores)[0], accuracy, variance)
+            return np.array([found.extension_probability, found.error + 0 * scores])
+
+        regions, trades = decide(at_forward_rates(problem), accuracy, variance), GivenTheRate.of(problem, True)
+        reaches, beyond = _reaches(trades, _CHANCE_TOLERANCE)
+        (chance, error), _ = self._means(chances, trades, reaches, np.full(len(problem), _CHANCE_TOLERANCE))
+        return DecisionRegions(regions.dates, chance, np.maximum(regions.error, error + beyond))
+
+    @property
+    def engine(self) -> Engine:
+        return Engine(self.price, self.decisions)
