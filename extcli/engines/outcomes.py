@@ -41,6 +41,8 @@ class Sensitivities:
     `black_vega` follows from the slope by `LEVEL`, or under one factor from `vega`."""
     errors: Terms = field(default_factory=dict)
     """Exact Greeks have none."""
+    measure_slopes: Array | None = field(default=None, kw_only=True)
+    """If it comes cheaply: the slope by `LEVEL` of the volatility that measures `black_vega`, and its error, (2, n)."""
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,35 @@ dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dZ,    dW dZ = rho dt
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
+from extcli.market.shifts import TIME
 from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
 from extcli.models.model import Time
 from extcli.models.square_root_law import SquareRootLaw, VarianceAxis
-from extcli.models.stochastic_vol import REVERTING_STATE, StochasticVol, decay_integral
-from extcli.numerics.arrays import Array
+from extcli.models.stochastic_vol import BEND, REVERTING_STATE, StochasticVol, decay_integral
+from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.elementwise import complex_expm1, complex_log1p, quick_exp
+
+
+class _Riccati(NamedTuple):
+    """A and B of ln E[Y^z] = A + B v, the integral of B over time, the jumps' part of A a year, and their parts."""
+
+    level: Array
+    slope: Array
+    integral: Array
+    jumps: Array | float
+    q: Array
+    beta: Array
+    gamma: Array
+    g: Array
+    log_n: Array
 
 
 @dataclass(frozen=True)
@@ -49,38 +64,46 @@ class Heston(StochasticVol):
         jumps = 0.0 if self.jumps is None else self.jumps.variance_rate * time
         return np.sqrt(np.maximum(self._mean_integral(self.state, time), 0) + jumps)
 
-    def _riccati(self, z: Array, years: Time) -> tuple[Array, Array, Array, Array, Array]:
-        """A and B of ln E[Y^z] = A + B v, and g, ln N and gamma behind them.
-
-        With g = (1 - exp(-gamma t)) / gamma and N = 1 + noise^2 root g / 2, the Riccati equation from B(0) = 0 gives
-        B = q g / (2 N), and A = kappa theta (root t - 2 ln N / noise^2) is kappa theta times its integral. Only
-        exp(-gamma t) appears, which keeps the logarithm on one branch.
+    def _riccati(self, z: Array, years: Time) -> _Riccati:
+        """With g = (1 - exp(-gamma t)) / gamma and N = 1 + noise^2 root g / 2, the Riccati equation from B(0) = 0 gives
+        B = q g / (2 N), and its integral is root t - 2 ln N / noise^2. Only exp(-gamma t) appears, which keeps the
+        logarithm on one branch.
         """
-        q, _, gamma, root = self.riccati_coefficients(z)
-        g = -complex_expm1(-gamma * years) / gamma
+        q, beta, gamma, root = self.riccati_coefficients(z)
+        g = complex_expm1(gamma * -years) / -gamma
         excess = 0.5 * self.noise**2 * root * g
         log_n = complex_log1p(excess)
-        level = self.kappa * self.theta * (root * years - 2 * log_n / self.noise**2)
+        integral = root * years - log_n * (2 / self.noise**2)
+        level = self.kappa * self.theta * integral
+        jumps = 0.0 if self.jumps is None else self.jumps.exponent(z)
         if self.jumps is not None:
-            level = level + years * self.jumps.exponent(z)
-        return level, q * g / (2 + 2 * excess), g, log_n, gamma
+            level = level + years * jumps
+        return _Riccati(level, q * g / (2 + 2 * excess), integral, jumps, q, beta, gamma, g, log_n)
 
     def log_mgf(self, start: Time, end: Time, z: Array, state: Array) -> Array:
-        level, slope, *_ = self._riccati(z, end - start)
-        return level + slope * state
+        solved = self._riccati(z, end - start)
+        return solved.level + solved.slope * state
+
+    def log_mgf_slopes(self, end: Time, z: Array) -> tuple[Array, Terms]:
+        solved = self._riccati(z, end)
+        slope, state = solved.slope, self.state
+        by_time = slope * (self.kappa * self.theta + state * (0.5 * self.noise**2 * slope - solved.beta))
+        by_time += 0.5 * state * solved.q + solved.jumps
+        slopes = {"v0": slope, "theta": self.kappa * solved.integral, TIME: by_time, BEND: np.zeros(())}
+        return solved.level + slope * state, slopes
 
     def log_moments(self, end: Time, powers: Array) -> Array:
         finite = self.log_mgf(0.0, end, powers, self.state).real
         return np.where(self.has_exploded(powers, end / 2), np.inf, finite)
 
     def _variance_law(self, years: Array, z: Array) -> SquareRootLaw:
-        level, slope, g, log_n, gamma = self._riccati(z, years)
+        solved = self._riccati(z, years)
         return SquareRootLaw(
-            log_mass=level + slope * self.state,
+            log_mass=solved.level + solved.slope * self.state,
             shape=2 * self.kappa * self.theta / self.noise**2,
-            scale=0.5 * self.noise**2 * g * quick_exp(-log_n),
+            scale=0.5 * self.noise**2 * solved.g * quick_exp(-solved.log_n),
             start=self.state,
-            log_memory=-gamma * years - 2 * log_n,
+            log_memory=-solved.gamma * years - 2 * solved.log_n,
         )
 
     def _state_axis(self, time: Array, power: Array, tail: Array) -> VarianceAxis:

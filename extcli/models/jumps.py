@@ -10,6 +10,7 @@ from extcli.market.market import Market
 from extcli.market.parameter import Parameter
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import black, total_vol
+from extcli.numerics.elementwise import complex_expm1
 
 JUMP_INTENSITY = Parameter("jump_intensity", "Jumps a year.", 0, 500, scale=0.5)
 LOGNORMAL_JUMPS = (
@@ -67,8 +68,9 @@ class LognormalJumps:
         """ln E[Y^z] a year from compensated jumps alone: intensity * (E[J^z] - 1 - z (E[J] - 1))."""
         # Without arrivals the jumps' size must not overflow, since zero times infinity is no number.
         one_jump = z * (self.mean + 0.5 * z * self.vol**2) * (self.intensity > 0)
+        expm1 = complex_expm1 if np.iscomplexobj(one_jump) else np.expm1
         with np.errstate(over="ignore"):
-            return self.intensity * np.expm1(one_jump) - z * self.compensator
+            return self.intensity * expm1(one_jump) - z * self.compensator
 
     def out_of_the_money(self, spots: Array, strikes: Array) -> Array:
         forwards = np.exp(self.mean + 0.5 * self.vol**2) * spots

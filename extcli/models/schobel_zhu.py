@@ -5,16 +5,31 @@ d sigma = kappa (theta - sigma) dt + vol_of_vol dZ,    dW dZ = rho dt
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import exprel
 
 from extcli.market.parameter import Parameter
+from extcli.market.shifts import TIME
 from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.model import Time
-from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
-from extcli.numerics.arrays import Array
+from extcli.models.stochastic_vol import BEND, NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
+from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.elementwise import complex_expm1, quick_exp
+
+
+class _Riccati(NamedTuple):
+    """ln E[Y^z] is a quadratic in today's volatility and in the pull, kappa theta. `by_pulls` is its second derivative
+    by the pull, and the last three are over psi."""
+
+    constant: Array
+    by_pulls: Array
+    q: Array
+    beta: Array
+    decay: Array
+    sinh: Array
+    cosh_less_one: Array
 
 
 @dataclass(frozen=True)
@@ -37,24 +52,44 @@ class SchobelZhu(StochasticVol):
         noise = self.vol_of_vol**2 * years * decay_integral(2 * self.kappa, years / 2)
         return np.sqrt(np.maximum(self.theta**2 * years + 2 * self.theta * gap * slow + gap**2 * fast + noise, 0))
 
-    def _normal_law(self, z: Array, years: Time, state: Array) -> tuple[Array, Array, Array]:
-        """E[Y^z exp(w vol)] = exp(level + mean * w + variance * w^2 / 2).
-
-        With psi = cosh(gamma t) + beta sinh(gamma t) / gamma = n exp(gamma t), every part is a ratio to psi.
-        """
+    def _riccati(self, z: Array, years: Time) -> _Riccati:
+        """With psi = cosh(gamma t) + beta sinh(gamma t) / gamma = n exp(gamma t), every part is a ratio to psi."""
         q, beta, gamma, root = self.riccati_coefficients(z)
         decay, g = np.exp(-gamma * years), -complex_expm1(-gamma * years) / gamma
         sinh, cosh_less_one = g * (1 + decay) / 2, g * g / 2
         n = 1 + self.noise**2 * root * sinh
-        pull = self.kappa * self.theta
-        drift_part = q * (pull / gamma) ** 2 * (years - (sinh + 2 * beta * cosh_less_one) / n)
-        level = 0.5 * (self.noise**2 * root * years - np.log(n) + drift_part)
-        level = level + state * (q * (pull * cosh_less_one + 0.5 * state * sinh) / n)
-        mean = (state * decay + pull * (sinh + beta * cosh_less_one)) / n
-        return level, mean, self.noise**2 * sinh / n
+        sinh, cosh_less_one = sinh / n, cosh_less_one / n
+        constant = 0.5 * (self.noise**2 * root * years - np.log(n))
+        by_pulls = q / gamma**2 * (years - sinh - 2 * beta * cosh_less_one)
+        return _Riccati(constant, by_pulls, q, beta, decay / n, sinh, cosh_less_one)
+
+    def _log_mass(self, solved: _Riccati, state: Array) -> Array:
+        pull, q = self.kappa * self.theta, solved.q
+        level = solved.constant + 0.5 * pull**2 * solved.by_pulls
+        return level + state * (pull * q * solved.cosh_less_one + state * (0.5 * q * solved.sinh))
+
+    def _normal_law(self, z: Array, years: Time, state: Array) -> tuple[Array, Array, Array]:
+        """E[Y^z exp(w vol)] = exp(level + mean * w + variance * w^2 / 2)."""
+        solved = self._riccati(z, years)
+        mean = state * solved.decay + self.kappa * self.theta * (solved.sinh + solved.beta * solved.cosh_less_one)
+        return self._log_mass(solved, state), mean, self.noise**2 * solved.sinh
 
     def log_mgf(self, start: Time, end: Time, z: Array, state: Array) -> Array:
-        return self._normal_law(z, end - start, state)[0]
+        return self._log_mass(self._riccati(z, end - start), state)
+
+    def log_mgf_slopes(self, end: Time, z: Array) -> tuple[Array, Terms]:
+        """That by time is from the backward equation."""
+        solved, state, pull = self._riccati(z, end), self.state, self.kappa * self.theta
+        bend, crossed = solved.q * solved.sinh, solved.q * solved.cosh_less_one
+        by_state, by_pull = pull * crossed + state * bend, pull * solved.by_pulls + state * crossed
+        by_time = 0.5 * (state**2 * solved.q + self.noise**2 * (bend + by_state**2))
+        by_time += (pull - solved.beta * state) * by_state
+        return self._log_mass(solved, state), {
+            "vol": by_state,
+            "theta": self.kappa * by_pull,
+            TIME: by_time,
+            BEND: bend,
+        }
 
     def log_moments(self, end: Time, powers: Array) -> Array:
         finite = self.log_mgf(0.0, end, powers, self.state).real

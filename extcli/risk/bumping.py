@@ -62,10 +62,14 @@ def _lowest_vol(trades: Trades, ahead: Array) -> Array:
     return trades.problem.model.total_vol(np.maximum(ahead, 1e-4)) / np.sqrt(np.maximum(ahead, 1e-4)) / 2
 
 
+def _bump_size(route: Route) -> float:
+    return (route.exercise == "american" and route.solver.american_bump) or route.solver.bump
+
+
 def bumps_of(trades: Trades, with_own: bool) -> dict[str, Bump]:
     route, problem, values = trades.route, trades.problem, trades.market.parameters
     model, method, times = route.dynamics, route.solver, problem.times
-    size = (route.exercise == "american" and method.american_bump) or method.bump
+    size = _bump_size(route)
     ahead = np.where(times[0] > 0, times[0], times[min(1, len(times) - 1)])
     spread = np.clip(problem.model.total_vol(ahead), 0.05 if route.is_linear else 1e-3, 0.5)
     carry = size * spread / np.maximum(times[-1], 0.1)
@@ -103,8 +107,9 @@ def bumps_of(trades: Trades, with_own: bool) -> dict[str, Bump]:
     return bumps
 
 
-def _differences(bumps: dict[str, Bump], changes: Terms, crossed: Array, noise: Array, simulated: bool) -> Terms:
+def _differences(bumps: dict[str, Bump], changes: Terms, crossed: Array, noise: Array, route: Route) -> Terms:
     """`changes` has each bump's, and `crossed` any of the spot and the volatility together."""
+    size, simulated = _bump_size(route), route.solver.simulates
     wanted = [(name, name, 2 if name == _WIDE_VOL else 1) for name in bumps if name != BLACK_VEGA]
     wanted += [(name, factor, 2) for name, factor in (("gamma", "delta"), ("volga", "vega")) if factor in bumps]
     greeks: Terms = {}
@@ -124,10 +129,12 @@ def _differences(bumps: dict[str, Bump], changes: Terms, crossed: Array, noise: 
         vanna = vol.derivative(1, in_delta)
         # It has no further points of its own, so its bumps are taken to cost it twice what they cost its neighbours.
         shares = (greeks[name + ERROR_SUFFIX] / np.maximum(np.abs(greeks[name]), 1e-300) for name in ("delta", "vega"))
+        # Where it is near 0 that is too little: their errors change over the same scale as they do themselves.
+        across = size * (greeks["vega" + ERROR_SUFFIX] / spot.step + greeks["delta" + ERROR_SUFFIX] / (2 * vol.step))
         beside = np.abs(vanna[0]) * np.minimum(sum(shares), 1) + np.sqrt(
             greeks["gamma" + ERROR_SUFFIX] * greeks["volga" + ERROR_SUFFIX]
         )
-        greeks |= with_error("vanna", vanna, 2 * beside + 4 * noise / (spot.step * vol.step))
+        greeks |= with_error("vanna", vanna, 2 * (beside + across) + 4 * noise / (spot.step * vol.step))
     return greeks
 
 
@@ -159,7 +166,7 @@ def _of_family(trades: Trades, settings: Settings, wanted: Collection[str]) -> T
     *moves, crossed = np.split(family.changes, np.cumsum(list(map(len, copies.values()))), axis=1)
     changes = dict(zip(bumps, moves, strict=True))
 
-    greeks = _differences(bumps, changes, crossed, family.noise, route.solver.simulates)
+    greeks = _differences(bumps, changes, crossed, family.noise, route)
     if BLACK_VEGA in wanted:
         level = BLACK_VEGA if BLACK_VEGA in bumps else "vega"
         greeks |= black_vega([trades, *copies[level][:3]], changes[level][:, :3], family.noise)

@@ -53,12 +53,12 @@ def _without_curvature(trades: Trades) -> Terms:
     return {name: np.zeros(len(trades)) for name in ("gamma", "gamma" + ERROR_SUFFIX) if is_straight}
 
 
-def _black_vega(trades: Trades, results: Terms) -> Terms:
+def _black_vega(trades: Trades, results: Terms, known: Array | None) -> Terms:
     """From the slope by the level of volatility, which under one factor is vega."""
     level = LEVEL if trades.route.dynamics.stochastic_vol else "vega"
-    if reads_black_vols(trades.route.dynamics) or BLACK_VEGA in results or level not in results:
+    if reads_black_vols(trades.route.dynamics) or level not in results:
         return {}
-    measure, of_measure = measure_slopes(trades)
+    measure, of_measure = measure_slopes(trades) if known is None else known
     greek = results[level] / measure
     return {
         BLACK_VEGA: greek,
@@ -77,7 +77,7 @@ def _completed(trades: Trades, results: Terms, settings: Settings) -> Terms:
         results.setdefault(name, np.full(count, np.nan))
         results.setdefault(name + ERROR_SUFFIX, np.zeros(count))
     lacking = ~np.isfinite([results["price"], *(results[name] + results[name + ERROR_SUFFIX] for name in names)])
-    (incomplete,) = lacking.any(axis=0).nonzero()
+    incomplete = np.flatnonzero(lacking.any(axis=0))
     for alike in equal_rows(lacking[:, incomplete].astype(int)):
         rows = incomplete[alike]
         wanted = list(compress(["price", *names], lacking[:, rows[0]] | lacking[0, rows[0]]))
@@ -94,7 +94,7 @@ def _by_engine(trades: Trades, settings: Settings) -> Terms:
     results = _of_position(trades, found, settings)
     if not found.errors and found.greeks.keys() >= set(greeks_of(route, settings.main_greeks_only)):
         return results
-    results |= _black_vega(trades, results)
+    results |= _black_vega(trades, results, found.measure_slopes)
     kept = {name: column for name, column in results.items() if name.removesuffix(ERROR_SUFFIX) != LEVEL}
     return _completed(trades, kept, settings)
 

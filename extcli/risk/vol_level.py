@@ -24,7 +24,7 @@ from extcli.valuation.trades import Trades
 VOL_GAIN, IS_RELATIVE, LEVEL_MOVE = "vol_gain", "gain_is_relative", "level_move"
 """The terms that `solve_level` reads beside a trade's own, and its result."""
 _TRANSFORM_TOLERANCE, _MOST_NODES = 1e-10, 2**15
-_STEP = 5e-4
+_STEP, _SLOPE_TOLERANCE = 5e-4, 1e-8
 _REACHED, _REACHED_ON_A_GRID, _MOST_TRIALS = 1e-8, 1e-5, 30
 
 
@@ -112,7 +112,9 @@ def _slope_by_bumps(trades: Trades) -> Array:
 def measure_slopes(trades: Trades) -> Array:
     """The measure's derivative by the level, and the error of that: (2, n)."""
     if has_transform(trades.route.dynamics):
-        return _slope_by_bumps(trades)
+        from extcli.engines.fft.greeks.first_option import measure_slopes as by_transform
+
+        return by_transform(_calls(trades), _SLOPE_TOLERANCE)  # type: ignore[arg-type]
     # Each trade needs a grid of its own.
     return np.hstack([_slope_by_bumps(take(trades, row)) for row in np.arange(len(trades))[:, None]])
 

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import extcli
+from extcli.engines.fft import pricing as fft
 from extcli.risk.greeks import MAIN_GREEKS
 from extcli.valuation import routes
 from tests.books import HESTON, VANILLA, random_book, trades
+from tests.sabotage import replace_function
 from tests.support import INPUTS, assert_within, prices
 
 EVERY_GREEK = (*MAIN_GREEKS, "vanna", "volga")
@@ -40,6 +42,7 @@ def test_on_the_eve_of_a_decision_a_greek_is_right_or_named(method):
 
 def test_bumps_that_are_too_wide_are_noticed(monkeypatch):
     monkeypatch.setattr(routes.Route, "solver", property(lambda _: replace(routes.METHODS["fft"], bump=0.5)))
+    replace_function(monkeypatch, fft, "sensitivities", lambda *_: None)
     row = extcli.greeks(trades(), method="fft", workers=1).row(0, named=True)
     assert row["reason_code"] == "greeks_uncertain" and "gamma by" in row["message"]
 

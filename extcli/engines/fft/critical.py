@@ -5,7 +5,6 @@ import numpy as np
 from extcli.engines.fft.induction import ORDER, period_legs, roll_back
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.planning import resolving_steps, spans, value_powers
-from extcli.engines.grids.choice import Choice
 from extcli.engines.grids.reach import extension_moves, lowest_with_dividends
 from extcli.engines.outcomes import Regions
 from extcli.engines.problem import Problem
@@ -19,8 +18,8 @@ _SEARCHED = 14.0
 def _on_lattice(trade: Problem[FourierModel], lattice: Lattice, reach: float) -> list[Regions]:
     origin, step = int(lattice.origin[0]), lattice.step[0]
     trusted = origin - int(reach / step), origin + int(reach / step)
-    dates = roll_back(trade, lattice, period_legs(trade, lattice, np.atleast_2d(trade.model.state)))
-    choices = [Choice(trade.contract, date, exercise, extended) for date, exercise, extended in dates]
+    stages = roll_back(trade, lattice, period_legs(trade, lattice, np.atleast_2d(trade.model.state)))
+    choices = [stage.choice for stage in stages]
 
     def regions(date: int) -> Regions:
         forward = trade.forwards[date]

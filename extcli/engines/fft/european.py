@@ -1,8 +1,11 @@
 """European vanillas under any model with a transform, many trades at a time."""
 
 from extcli.engines.fft.first_option import bumped_first_option, first_option
+from extcli.engines.fft.greeks.first_option import option_gradient
+from extcli.engines.fft.greeks.gradient import as_greeks, by_pillar, vol_pillars
+from extcli.engines.fft.greeks.moves import inputs_of
 from extcli.engines.method import Engine
-from extcli.engines.outcomes import Accuracy, Estimate
+from extcli.engines.outcomes import Accuracy, Estimate, Sensitivities
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel
 
@@ -18,4 +21,16 @@ def price(problem: Problem[FourierModel], accuracy: Accuracy) -> Estimate:
     return Estimate(prices, prices, errors)
 
 
-ENGINE = Engine(price)
+def sensitivities(problem: Problem[FourierModel], accuracy: Accuracy, second_order: bool) -> Sensitivities:
+    assert accuracy.tolerance is not None
+    gradient = option_gradient(problem, accuracy.tolerance, inputs_of(problem, second_order), second_order)
+    return as_greeks(problem, price(problem, accuracy), gradient, second_order)
+
+
+def pillar_slopes(problem: Problem[FourierModel], accuracy: Accuracy) -> Sensitivities:
+    assert accuracy.tolerance is not None
+    gradient = option_gradient(problem, accuracy.tolerance, vol_pillars(problem))
+    return by_pillar(problem, price(problem, accuracy), gradient)
+
+
+ENGINE = Engine(price, sensitivities=sensitivities, pillar_slopes=pillar_slopes)

@@ -1,12 +1,13 @@
 """Expectations at the first date, conditioned on the volatility state, for many trades in one array."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
 from extcli.engines.fft.final_option import FinalOption
-from extcli.engines.fft.induction import ORDER, Legs, exercise_at, period_legs, roll_back
+from extcli.engines.fft.induction import ORDER, Legs, Stage, exercise_at, period_legs, roll_back
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.planning import Plans, has_states
 from extcli.engines.fft.transforms import first_laws, move_transform
@@ -33,16 +34,10 @@ class _Transforms:
     def of(cls, problem: Problem[FourierModel], plans: Plans, with_coarser: bool) -> "_Transforms":
         model, lattice, times = problem.model, plans.lattice, problem.times
         today = np.broadcast_to(model.state, len(problem))[:, None]
-        states, widths = today, np.ones_like(today)
-        if has_states(problem):
-            rule = cast(JointLaw, model).state_nodes(times[0], plans.tilt, plans.state_tail, int(plans.states[0]))
-            states, widths = (np.ascontiguousarray(part[: plans.summed[0]].T) for part in rule)
+        states, widths = first_states(model, times[0], plans)
         laws = first_laws(model, times[0], lattice, plans.tilt, states, widths)
-        weights = []
-        for one in _levels(lattice, with_coarser):
-            weights.append(_up_to_highest(one.inverse(laws), one, plans))
-            if not plans.probability and (untilted := plans.tilt != lattice.power).any():
-                weights[-1][untilted] *= one.growth[untilted, None, : weights[-1].shape[-1]]
+        levels = ((one, node_factors(one, plans)) for one in _levels(lattice, with_coarser))
+        weights = [one.inverse(laws)[..., : factors.shape[-1]] * factors for one, factors in levels]
         starts = np.hstack([states, today]) if problem.contract.frozen_boundary else states
         if plans.summation is None:
             return cls(weights, None, period_legs(problem, lattice, starts))
@@ -61,32 +56,45 @@ def _levels(lattice: Lattice, with_coarser: bool) -> list[Lattice]:
     return [lattice, lattice.scaled(0.5)] if with_coarser else [lattice]
 
 
-def _up_to_highest(weights: Array, lattice: Lattice, plans: Plans) -> Array:
-    """Each trade's are cut at its own highest node, so that none depends on its neighbours."""
-    if plans.summation is None:
-        return weights
-    ends = np.minimum(lattice.origin + plans.summation.highest / lattice.step + 2, lattice.size).astype(int)
-    if ends.min() == lattice.size:
-        return weights
-    size = min(ends.max() + ORDER, lattice.size)
-    return weights[..., :size] * (1.0 * (np.arange(size) < ends[:, None]))[:, None]
+def first_states(model: FourierModel, time: Array, plans: Plans) -> tuple[Array, Array]:
+    """Those that are summed at the first date, and their widths: each (trades, states)."""
+    if not plans.with_states:
+        today = np.broadcast_to(model.state, time.size)[:, None]
+        return today, np.ones_like(today)
+    rule = cast(JointLaw, model).state_nodes(time, plans.tilt, plans.state_tail, int(plans.states[0]))
+    states, widths = (np.ascontiguousarray(part[: plans.summed[0]].T) for part in rule)
+    return states, widths
+
+
+def node_factors(lattice: Lattice, plans: Plans) -> Array:
+    """What turns the first law into the weights of the values, on the nodes that have any: (trades, 1, nodes). Each
+    trade's end at its own highest node, so that none depends on its neighbours."""
+    ends = lattice.sizes
+    if plans.summation is not None:
+        ends = np.minimum(lattice.origin + plans.summation.highest / lattice.step + 2, ends).astype(int)
+    factors = 1.0 * (np.arange(min(ends.max() + ORDER, lattice.size)) < ends[:, None])
+    if not plans.probability and (untilted := plans.tilt != lattice.power).any():
+        factors[untilted] *= lattice.growth[untilted, : factors.shape[-1]]
+    return factors[:, None]
+
+
+def final_stage(problem: Problem[FourierModel], lattice: Lattice, part: Lattice, final: FinalOption) -> Stage:
+    extended = net_of_fee(problem.contract, 0, final.values(lattice, part), part.unit)
+    return Stage(problem.contract, 0, exercise_at(problem, part, 0), extended)
 
 
 def _decision(
     problem: Problem[FourierModel], lattice: Lattice, size: int, legs: dict[int, Legs], final: FinalOption | None
 ) -> tuple[Choice, Array]:
-    contract = problem.contract
     if final is None:
-        *_, (_, exercise, extended) = roll_back(problem, lattice, legs)
+        *_, stage = roll_back(problem, lattice, legs)
     else:
-        part = lattice.part(size)
-        exercise = exercise_at(problem, part, 0)
-        extended = net_of_fee(contract, 0, final.values(lattice, part), part.unit)
-    if not contract.frozen_boundary:
-        return Choice(contract, 0, exercise, extended), extended
+        stage = final_stage(problem, lattice, lattice.part(size), final)
+    if not problem.contract.frozen_boundary:
+        return stage.choice, stage.extended
     # The last state is today's, which the holder decides by.
-    true, believed = extended[:, :-1], extended[:, -1:]
-    return Choice(contract, 0, exercise, np.broadcast_to(believed, true.shape)), true
+    true, believed = stage.extended[:, :-1], stage.extended[:, -1:]
+    return replace(stage, extended=np.broadcast_to(believed, true.shape)).choice, true
 
 
 def _by_state(gain: Array, weights: Array) -> Array:
@@ -120,6 +128,18 @@ def _block(problem: Problem[FourierModel], plans: Plans, transforms: _Transforms
     return results
 
 
+def _shapes(plans: Plans) -> Array:
+    return np.array([plans.lattice.sizes, plans.states, plans.summed])
+
+
+def blocks_of(plans: Plans) -> Iterator[Array]:
+    """Trades whose arrays have one shape, in the order of their laws."""
+    for stack in equal_rows(_shapes(plans)):
+        points = plans.lattice.sizes[stack[0]] * (plans.summed[stack[0]] + _POINTS_A_NODE)
+        blocks = min(-(-stack.size * points // _POINTS_A_BLOCK), stack.size)
+        yield from np.array_split(stack[np.argsort(plans.law[stack], kind="stable")], blocks)
+
+
 def evaluate(problem: Problem[FourierModel], plans: Plans, with_coarser: bool = False) -> Array:
     """An error that two step sizes could share by chance, the sums on the lattice, and if asked for the sums on one
     half as fine. Each is (trades, parts), in money of the first date.
@@ -127,18 +147,14 @@ def evaluate(problem: Problem[FourierModel], plans: Plans, with_coarser: bool = 
     The parts are the vanilla, which is left at 0 where there are states, and then the gain from extending by state.
     """
     results = np.zeros((2 + with_coarser, len(problem), 1 + plans.summed.max()))
-    for stack in equal_rows(np.array([plans.lattice.sizes, plans.states, plans.summed])):
-        summed = plans.summed[stack[0]]
-        points = plans.lattice.sizes[stack[0]] * (summed + _POINTS_A_NODE)
-        blocks = min(-(-stack.size * points // _POINTS_A_BLOCK), stack.size)
-        known = None
-        for rows in np.array_split(stack[np.argsort(plans.law[stack], kind="stable")], blocks):
-            block = take(problem, rows), take(plans, rows)
-            laws, leaders, numbers = np.unique(plans.law[rows], return_index=True, return_inverse=True)
-            if laws.tolist() != known:
-                leading = block if laws.size == rows.size else (take(block[0], leaders), take(block[1], leaders))
-                known, transforms = laws.tolist(), _Transforms.of(*leading, with_coarser)
-            results[:, rows, : 1 + summed] = _block(*block, transforms.for_trades(numbers))
+    known = None
+    for rows in blocks_of(plans):
+        block = take(problem, rows), take(plans, rows)
+        laws, leaders, numbers = np.unique(plans.law[rows], return_index=True, return_inverse=True)
+        if (wanted := (laws.tolist(), _shapes(block[1])[:, 0].tolist())) != known:
+            leading = block if laws.size == rows.size else (take(block[0], leaders), take(block[1], leaders))
+            known, transforms = wanted, _Transforms.of(*leading, with_coarser)
+        results[:, rows, : 1 + plans.summed[rows[0]]] = _block(*block, transforms.for_trades(numbers))
     return results
 
 

@@ -107,9 +107,18 @@ class FinalOption:
         phases = 1j * lattice.frequencies * (lattice.nodes[:, :1] - near[:, None])
         self._spectrum = transform * (quick_exp(phases) / (z * (z - 1)))[:, None]
 
+    def _undamping(self, part: Lattice) -> Array:
+        return (np.exp(self._tilt[:, None] * part.nodes + self._log_sizes[:, None]) / part.step[:, None])[:, None]
+
     def values(self, lattice: Lattice, part: Lattice) -> Array:
         """On a part of the lattice, in money of the first date: (trades, states, nodes)."""
-        undamping = np.exp(self._tilt[:, None] * part.nodes + self._log_sizes[:, None]) / part.step[:, None]
-        values = lattice.inverse(self._spectrum)[..., : part.size] * undamping[:, None]
+        values = lattice.inverse(self._spectrum)[..., : part.size] * self._undamping(part)
         values += ((self._assets[:, None] * part.growth + self._cash[:, None]) * part.unit)[:, None]
         return values
+
+    def weights(self, lattice: Lattice, part: Lattice, on_values: Array) -> tuple[Array, Array]:
+        """For a weighted sum of `values`: the conjugates of its slopes by the transform's logarithm, and its part that
+        is the forward itself."""
+        on_spectrum = np.fft.rfft(on_values * self._undamping(part), lattice.size) * lattice.parseval
+        of_assets = self._assets * np.vecdot(on_values.sum(axis=1), part.growth * part.unit)
+        return on_spectrum * self._spectrum.conj(), of_assets

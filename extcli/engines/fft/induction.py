@@ -4,9 +4,12 @@ With values U = V / exp(power x), E[V(x + X)] is the inverse transform of U's tr
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from extcli.contracts.contract import Contract
 from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.transforms import move_transform
 from extcli.engines.grids.choice import Choice, net_of_fee
@@ -22,6 +25,22 @@ ORDER = 12
 
 Legs = list[tuple[Interval, Array]]
 """A period's intervals, each with the transform of x's move over it: (trades, states, frequencies)."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A decision date, with the worth of exercising and of extending, in money of that date."""
+
+    contract: Contract
+    date: int
+    exercise: Exercise
+    extended: Array
+    later_payoff: Array | None = None
+    """At the next date, where `extended` was rolled back from that."""
+
+    @cached_property
+    def choice(self) -> Choice:
+        return Choice(self.contract, self.date, self.exercise, self.extended)
 
 
 def period_legs(problem: Problem[FourierModel], lattice: Lattice, states: Array, first: int = 1) -> dict[int, Legs]:
@@ -77,21 +96,36 @@ def through(
     return values
 
 
-def roll_back(
-    problem: Problem[FourierModel], lattice: Lattice, legs: dict[int, Legs]
-) -> Iterator[tuple[int, Exercise, Array]]:
-    """Each decision date, latest first, with the worth of exercising and of extending, in money of that date."""
+def _growth_once_extended(problem: Problem[FourierModel], lattice: Lattice, date: int) -> Array:
+    forwards = problem.forwards[date]
+    return (problem.contract.extension.spot_after(date, lattice.growth.T * forwards) / forwards).T
+
+
+def weights_before_extension(problem: Problem[FourierModel], lattice: Lattice, date: int, weights: Array) -> Array:
+    """Weights on values that an extension has moved the spot of, as weights on the values that those were read from."""
+    if not problem.contract.extension.moves_spot:
+        return weights
+    growth, stencil = _growth_once_extended(problem, lattice, date), stencil_of(ORDER)
+    positions = np.clip(lattice.index(growth), 0, lattice.size - 1)
+    cells = np.clip(positions.astype(int), stencil.reach - 1, lattice.size - 1 - stencil.reach)
+    shares = stencil.weights((positions - cells).ravel()).T.reshape(ORDER, len(cells), 1, -1)
+    places = np.arange(0, weights.size, lattice.size).reshape(*weights.shape[:2], 1) + cells[:, None]
+    weights, before = weights * lattice.in_units(growth)[:, None], np.zeros(weights.size)
+    for offset, share in zip(stencil.offsets, shares, strict=True):
+        before += np.bincount((places + offset).ravel(), (share * weights).ravel(), before.size)
+    return before.reshape(weights.shape)
+
+
+def roll_back(problem: Problem[FourierModel], lattice: Lattice, legs: dict[int, Legs]) -> Iterator[Stage]:
+    """Each decision date, latest first."""
     contract, discounts = problem.contract, problem.discounts
     payoff = exercise_at(problem, lattice, contract.periods - 1).payoff()
     for date in reversed(range(contract.periods - 1)):
         continuation = through(problem, lattice, date + 1, legs[date + 1], payoff)
         continuation *= (discounts[date + 1] / discounts[date])[:, None, None]
         if contract.extension.moves_spot:
-            forwards = problem.forwards[date]
-            growth = contract.extension.spot_after(date, lattice.growth.T * forwards) / forwards
-            continuation = _at_growth(continuation, lattice, growth.T)
+            continuation = _at_growth(continuation, lattice, _growth_once_extended(problem, lattice, date))
         extended = net_of_fee(contract, date, continuation, lattice.unit)
-        exercise = exercise_at(problem, lattice, date)
-        yield date, exercise, extended
+        yield (stage := Stage(contract, date, exercise_at(problem, lattice, date), extended, payoff))
         if date:
-            payoff = exercise.payoff() + Choice(contract, date, exercise, extended).gain(extended)
+            payoff = stage.exercise.payoff() + stage.choice.gain(extended)

@@ -81,6 +81,11 @@ class Lattice:
     def frequencies(self) -> Array:
         return np.arange(self.size // 2 + 1) * (2 * np.pi / self.size / self.step[:, None])
 
+    @cached_property
+    def parseval(self) -> Array:
+        """Each frequency's weight in the sum of a product over the nodes. All but the two at the ends stand for two."""
+        return np.append(np.append(1.0, np.full(self.size // 2 - 1, 2.0)), 1.0) / self.size
+
     def index(self, growth: Array) -> Array:
         """Of the points (trades, k)."""
         return np.log(growth) / self.step[:, None] + self.origin[:, None]

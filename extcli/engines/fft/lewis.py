@@ -11,6 +11,7 @@ taken off, plus a time value, which the model's moments bound (Lee, 2004). So th
 are added until the transform has decayed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,16 +19,16 @@ from scipy.special import expit
 
 from extcli.models.dynamics import FourierModel
 from extcli.models.jumps import LognormalJumps
-from extcli.numerics.arrays import Array, take
+from extcli.numerics.arrays import Array, Record, take
 
 MOST_NODES = 2**18
 _SLOPES = np.array([0.45, 1.0, 2.0, 4.5])[:, None]
 """The powers beyond 0 and 1 whose moments bound the tails, times the standard deviation."""
-_SIDES = np.array([-1.0, 1.0])[:, None, None]
+SIDES = np.array([-1.0, 1.0])[:, None, None]
 _ALIASED_SHARE = 0.3
 _WORTHLESS_SHARE = 1e-6
 """Of the target. A time value that is bounded by this is left out."""
-_FIRST_NODES = 8
+_FIRST_NODES, _FEWEST_NODES = 8, 4
 _POINTS_A_BLOCK = 2**13
 _OCTAVES = 2.0 ** np.arange(1, 13)[:, None]
 _ROUNDING = 4e-15
@@ -45,12 +46,17 @@ class _Claims:
     targets: Array
 
 
+def tail_moments(model: FourierModel, times: Array) -> tuple[Array, Array]:
+    """ln M at -s and at 1 + s, (2, slopes, n), and those slopes s."""
+    slopes = _SLOPES / np.maximum(model.total_vol(times), 1e-9)
+    moments = model.log_moments(times, 0.5 + SIDES * (slopes + 0.5))
+    return np.where(moments > -1e-9, moments, np.inf), slopes
+
+
 def _tail_bounds(claims: _Claims) -> tuple[Array, Array]:
     """Heights and slopes, (2, slopes, n): the time value at a log strike x below or above the forward is at most
     exp(height - slope x). For a call that is from (Y - K)+ <= Y^(1 + s) K^-s / (1 + e s)."""
-    slopes = _SLOPES / np.maximum(claims.model.total_vol(claims.times), 1e-9)
-    moments = claims.model.log_moments(claims.times, 0.5 + _SIDES * (slopes + 0.5))
-    moments = np.where(moments > -1e-9, moments, np.inf)
+    moments, slopes = tail_moments(claims.model, claims.times)
     return moments + np.log(np.abs(claims.units) / (1 + np.e * slopes) + np.abs(claims.digitals)), slopes + 0.5
 
 
@@ -62,32 +68,35 @@ def _periods(claims: _Claims, heights: Array, slopes: Array) -> Array:
     reach = np.fmin(np.fmin.reduce((heights - allowed) / slopes, axis=1), farthest)
     # However loose the target, the images must lie beyond the forward.
     reach = np.maximum(reach, 1 / slopes[-1])
-    return np.max(reach + _SIDES[:, 0] * claims.log_moneyness, axis=0)
+    return np.max(reach + SIDES[:, 0] * claims.log_moneyness, axis=0)
 
 
-def _log_envelope(claims: _Claims, z: Array, log_mgf: Array) -> Array:
+def log_envelope(model: FourierModel, times: Array, z: Array, log_mgf: Array) -> Array:
     """Bounds ln |M| from z on. Jumps of nearly one size bring a decayed transform back."""
-    jumps = getattr(claims.model, "jumps", None)
+    jumps = getattr(model, "jumps", None)
     if not isinstance(jumps, LognormalJumps):
         return log_mgf.real
     one_jump = z * (jumps.mean + 0.5 * z * jumps.vol**2)
-    return log_mgf.real + claims.times * jumps.intensity * np.exp(one_jump.real) * (1 - np.cos(one_jump.imag))
+    return log_mgf.real + times * jumps.intensity * np.exp(one_jump.real) * (1 - np.cos(one_jump.imag))
 
 
 def _beyond(claims: _Claims, z: Array, log_mgf: Array) -> Array:
     """Bounds the integral from z on. A digital's needs the transform to decay, so that is looked at by octaves."""
-    size = np.exp(_log_envelope(claims, z, log_mgf))
+    size = np.exp(log_envelope(claims.model, claims.times, z, log_mgf))
     bound = np.abs(claims.units) * size / z.imag
     if claims.digitals.any():
         far = 0.5 + 1j * z.imag * _OCTAVES
-        sizes = np.exp(_log_envelope(claims, far, claims.model.log_mgf(0.0, claims.times, far, claims.model.state)))
+        sizes = np.exp(
+            log_envelope(
+                claims.model, claims.times, far, claims.model.log_mgf(0.0, claims.times, far, claims.model.state)
+            )
+        )
         bound += np.where(claims.digitals, np.abs(claims.digitals) * (sum(sizes, size) * np.log(2) + sizes[-1]), 0)
     return bound / np.pi
 
 
-def _block(claims: _Claims, steps: Array, first: int, count: int) -> tuple[Array, Array]:
+def _block(claims: _Claims, u: Array) -> tuple[Array, Array]:
     """The sum over some nodes, and a bound on all that follows them."""
-    u = (np.arange(first, first + count) + 0.5)[:, None] * steps
     z = 0.5 + 1j * u
     log_mgf = claims.model.log_mgf(0.0, claims.times, z, claims.model.state)
     angle = log_mgf.imag + u * claims.log_moneyness
@@ -96,23 +105,34 @@ def _block(claims: _Claims, steps: Array, first: int, count: int) -> tuple[Array
         terms += claims.digitals * u * np.sin(angle)
     terms *= np.exp(log_mgf.real) / (u * u + 0.25)
     # Along the last axis, a trade's terms are added in the same order however many trades there are.
-    return np.ascontiguousarray(terms.T).sum(axis=1) * steps / np.pi, _beyond(claims, z[-1], log_mgf[-1])
+    return np.ascontiguousarray(terms.T).sum(axis=1), _beyond(claims, z[-1], log_mgf[-1])
 
 
-def _integrals(claims: _Claims, steps: Array, rows: Array, most_nodes: int) -> tuple[Array, Array]:
-    """For `rows`, with the bound on what was cut off."""
-    sums, cut = np.zeros((2, steps.size))
-    done = 0
-    while rows.size and done < most_nodes:
-        count = min(max(_FIRST_NODES if not done else _FIRST_NODES // 2, done // 3), _POINTS_A_BLOCK)
-        width = _POINTS_A_BLOCK // count
+def integrals(
+    block: Callable[[Record, Array], tuple[Array, Array]],
+    record: Record,
+    steps: Array,
+    rows: Array,
+    allowed: Array,
+    nodes: range,
+) -> tuple[Array, Array, Array]:
+    """Midpoint rules for `rows`, each over pi: the integrals, what was cut off them, and the u at which that was.
+
+    `block` sums over some nodes u, and sizes all that follows them. Each row takes `nodes` until that is `allowed`.
+    """
+    sums, (cut, ends), done = None, np.zeros((2, steps.size)), 0
+    while rows.size and done < nodes.stop:
+        count = min(max(_FEWEST_NODES, done // 3), _POINTS_A_BLOCK) if done else nodes.start
+        width, places = _POINTS_A_BLOCK // count, np.arange(done, done + count)[:, None] + 0.5
         for start in range(0, rows.size, width):
             part = rows[start : start + width]
-            added, cut[part] = _block(take(claims, part), steps[part], done, count)
-            sums[part] += added
-        rows = rows[cut[rows] > (1 - _ALIASED_SHARE) * 0.9 * claims.targets[rows]]
+            added, cut[part] = block(take(record, part), places * steps[part])
+            sums = np.zeros((*added.shape[:-1], steps.size)) if sums is None else sums
+            sums[..., part] += added
         done += count
-    return sums, cut
+        ends[rows] = done
+        rows = rows[cut[rows] > allowed[rows]]
+    return (0.0 if sums is None else sums) * steps / np.pi, cut, ends * steps
 
 
 def linear_beyond(
@@ -145,7 +165,8 @@ def linear_beyond(
         time_value = np.where(certain, 0.0, time_value)
         periods = _periods(claims, heights, slopes)
         wanted = ~(time_value <= _WORTHLESS_SHARE * targets)
-        sums, cut = _integrals(claims, 2 * np.pi / periods, np.flatnonzero(wanted), most_nodes)
+        allowed, nodes = (1 - _ALIASED_SHARE) * 0.9 * claims.targets, range(_FIRST_NODES, most_nodes)
+        sums, cut, _ = integrals(_block, claims, 2 * np.pi / periods, np.flatnonzero(wanted), allowed, nodes)
 
         # A call is the forward less E[min(S, K)], and a put the strike less that.
         images = expit(-periods / 2) * (claims.units * (forwards + levels) - digitals * levels)

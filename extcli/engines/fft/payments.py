@@ -8,7 +8,6 @@ import numpy as np
 from extcli.engines.fft.induction import exercise_at, period_legs, roll_back, through
 from extcli.engines.fft.lattice import MOST_NODES, Lattice
 from extcli.engines.fft.planning import resolving_steps, spans
-from extcli.engines.grids.choice import Choice
 from extcli.engines.grids.reach import extension_moves, lowest_with_dividends
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel
@@ -42,9 +41,8 @@ def _rolled_back(trade: Problem[FourierModel], lattice: Lattice, probability: bo
     payoff = exercise_at(trade, lattice, 0).payoff()
     gain = np.zeros_like(payoff)
     if trade.contract.periods > 1:
-        *_, (_, exercise, extended) = roll_back(trade, lattice, legs)
-        choice = Choice(trade.contract, 0, exercise, extended)
-        gain = choice.indicator() if probability else choice.gain(extended)
+        *_, first = roll_back(trade, lattice, legs)
+        gain = first.choice.indicator() if probability else first.choice.gain(first.extended)
     # The first period's cash flows are part of the vanilla.
     today = 0, 0, int(lattice.origin[0])
     vanilla = 0.0 if probability else through(trade, lattice, 0, legs[0], payoff)[today]

@@ -29,7 +29,9 @@ _MOST_FIRST_NODES = 1000
 tail, and calls for many times as many. The vanilla would need them, since its kink lies in the spike; the gain seldom
 does. So the first lattice falls further short the more that are called for, from `_RESOLVED_NODES` on."""
 _MOST_SMOOTH_NODES = 4096
-"""The same for bumped trades."""
+"""The same for Greeks."""
+_STRIKE_BAND, _MOVE_BAND = 0.5, 1 / 16
+"""A lattice is laid for a band of trades: of last strikes, in standard deviations, and of extensions' moves in x."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Plans:
     """How finely to work on each trade. Equal plans give results that are smooth in the trade's terms."""
 
     law: Array
-    """Trades with the same number have one model, dates, side and span, and share their transforms."""
+    """Trades with the same number have one model, dates, side and `_Demands`, and share their transforms."""
     lattice: Lattice
     resolving_step: Array
     """What the transform's decay calls for, which the first lattice may fall short of."""
@@ -54,18 +56,22 @@ class Plans:
     """The error of the cut tails, which refining does not reduce."""
     probability: bool
     """Find the chance of extension in place of the price."""
+    with_states: bool
 
     def coarser(self) -> "Plans":
         """Half the spots, and a fifth fewer states, so that nearly none of them is where it was."""
         states = self.states - self.states // 5
         return replace(self, lattice=self.lattice.scaled(0.5), states=states, summed=states)
 
-    def for_bumps(self, family: Problem[FourierModel]) -> "Plans":
-        """One trade's plan for all its bumps. Their differences magnify the ripples of a law that is not resolved."""
+    def for_slopes(self) -> "Plans":
+        """Derivatives magnify the ripples of a law that is not resolved, and need every state on one lattice."""
         lattice = self.lattice
         wanted = np.fmin(lattice.step / self.resolving_step, _MOST_SMOOTH_NODES / lattice.sizes)
-        smooth = replace(self, lattice=lattice.scaled(2 ** np.maximum(np.round(np.log2(wanted)), 0)))
-        plans = take(smooth, np.zeros(len(family), int))
+        return replace(self, lattice=lattice.scaled(2 ** np.maximum(np.round(np.log2(wanted)), 0)), summed=self.states)
+
+    def for_bumps(self, family: Problem[FourierModel]) -> "Plans":
+        """One trade's plan for all its bumps."""
+        plans = take(self.for_slopes(), np.zeros(len(family), int))
         # A bump may give noise to a state that had none, or take it all.
         own = _first_states(family, plans.tilt, plans.state_tail)
         states = np.where((own == 1) | (plans.states == 1), own, plans.states)
@@ -109,20 +115,40 @@ def _largest_payoffs(problem: Problem[FourierModel]) -> Array:
     return amounts.max(axis=0) / discounts[0] + premium
 
 
-def _laws(problem: Problem[FourierModel]) -> tuple[Array, Array]:
-    """The first trade of each model, dates and side, and each trade's number among those."""
+@dataclass(frozen=True)
+class _Demands:
+    """What a trade's own terms ask of its lattice, rounded so that many trades ask the same. Their plan is then no
+    less each one's own."""
+
+    log_tails: Array
+    moves: Array
+    """(2, trades): how far down and up the extensions move x."""
+    strikes: Array
+    """(2, trades): the band that has a final option's log strike."""
+    final_log_tails: Array
+    """What that option's tails need beyond the others."""
+
+    @classmethod
+    def of(cls, problem: Problem[FourierModel], log_tails: Array, final_option: bool) -> "_Demands":
+        none = np.zeros((2, len(problem)))
+        if not final_option:
+            down, up = np.divide(moves_by_trade(problem), _MOVE_BAND)
+            return cls(log_tails, _MOVE_BAND * np.array([np.floor(down), np.ceil(up)]), none, none[0])
+        band = _STRIKE_BAND * np.maximum(problem.model.total_vol(problem.times[1]), 1e-9)
+        strikes = band * (np.round(log_strikes(problem) / band) + [[-0.5], [0.5]])
+        forwards = problem.contract.extension.spot_fraction_after_payout * problem.forwards[1]
+        over_payoffs = np.log(forwards * problem.discounts[1] / problem.discounts[0] / _largest_payoffs(problem))
+        return cls(log_tails, none, strikes, np.maximum(np.ceil(over_payoffs + 0.75), 1) + 0.25)
+
+
+def _laws(problem: Problem[FourierModel], *others: Array) -> tuple[Array, Array]:
+    """The first trade of each model, dates, side and `others`, and each trade's number among those."""
     contract = problem.contract
     keys = np.vstack(
-        [problem.times, stacked(problem.model), contract.sign, contract.sign * contract.extension.outer_sign]
+        [problem.times, stacked(problem.model), contract.sign, contract.sign * contract.extension.outer_sign, *others]
     )
     as_bytes = np.ascontiguousarray(keys.T).view(f"V{keys.itemsize * len(keys)}")[:, 0]
     return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
-
-
-def _largest_by(law: Array, values: Array) -> Array:
-    largest = np.full(law.max() + 1, -np.inf)
-    np.maximum.at(largest, law, values)
-    return largest
 
 
 def _first_states(problem: Problem[FourierModel], tilts: Array, tails: Array) -> Array:
@@ -139,26 +165,17 @@ def _wrapped(lows: Array, highs: Array) -> Array:
 
 
 def _for_final_option(
-    problem: Problem[FourierModel], leaders: Problem[FourierModel], law: Array, tilts: Array, log_tails: Array
+    leaders: Problem[FourierModel], demands: _Demands, tilts: Array, log_tails: Array
 ) -> tuple[Array, Array, Array, Summation]:
     """For each law: the lattice's ends, its errors over the largest payoff, and how the option is summed."""
     lows, highs = first_span = spans(leaders, tilts, log_tails, 0)
-    strikes = log_strikes(problem)
-    extremes = np.array([-_largest_by(law, -strikes), _largest_by(law, strikes)])
-    forwards = (
-        problem.contract.extension.spot_fraction_after_payout
-        * problem.forwards[1]
-        * problem.discounts[1]
-        / problem.discounts[0]
-    )
-    over_payoffs = _largest_by(law, np.log(forwards / _largest_payoffs(problem)))
-    summation, periods = shortest_sum(leaders, extremes, first_span, log_tails + 1 + np.maximum(over_payoffs, 0))
+    summation, periods = shortest_sum(leaders, demands.strikes, first_span, log_tails + demands.final_log_tails)
     errors = 3.2 * np.exp(-log_tails) + _wrapped(lows, highs) + _ROUNDING * (1 + 0.02 / periods)
     return lows, lows + periods, errors, summation
 
 
 def _for_induction(
-    problem: Problem[FourierModel], leaders: Problem[FourierModel], law: Array, tilts: Array, log_tails: Array
+    leaders: Problem[FourierModel], demands: _Demands, tilts: Array, log_tails: Array
 ) -> tuple[Array, Array, Array, None]:
     """The same for a lattice that holds the whole life, and the moves that extensions make."""
     powers = value_powers(leaders)
@@ -166,17 +183,18 @@ def _for_induction(
     if np.any(tilts != powers):
         low, high = spans(leaders, tilts, log_tails, -1)
         lows, highs = np.minimum(lows, low), np.maximum(highs, high)
-    down, up = moves_by_trade(problem)
     errors = 2 * np.exp(-log_tails) + _wrapped(lows, highs) + _ROUNDING
-    return lows - _largest_by(law, -down), highs + _largest_by(law, up), errors, None
+    return lows + demands.moves[0], highs + demands.moves[1], errors, None
 
 
 def first_plans(problem: Problem[FourierModel], targets: Array, probability: bool) -> Plans:
-    first_rows, law = _laws(problem)
-    leaders = take(problem, first_rows)
     bounds = np.ones(len(problem)) if probability else _largest_payoffs(problem)
-    log_tails = _largest_by(law, np.clip(np.ceil(np.log(20 * bounds / targets)), 15, 60))
-    powers = value_powers(leaders)
+    # A tie moves no price, but it moves the chance, and only an induction keeps it to rounding.
+    final_option = has_final_option(problem) and not probability
+    demands = _Demands.of(problem, np.clip(np.ceil(np.log(20 * bounds / targets)), 15, 60), final_option)
+    first_rows, law = _laws(problem, stacked(demands))
+    leaders, demands = take(problem, first_rows), take(demands, first_rows)
+    log_tails, powers = demands.log_tails, value_powers(leaders)
     # An indicator and a put on a call are bounded as they are, and unbounded once divided by exp(x).
     tilts = powers * (not probability) * leaders.contract.extension.buys
     # The states' tails carry only the gain's excess over the lowest state's, a small part of the payoff.
@@ -186,15 +204,24 @@ def first_plans(problem: Problem[FourierModel], targets: Array, probability: boo
     # With no state to condition on, more accuracy than was asked for is nearly free.
     single = states == 1
     resolving = resolving_steps(leaders) / np.where(single, 1.25, 1)
-    # A tie moves no price, but it moves the chance, and only an induction keeps it to rounding.
-    extent = _for_final_option if has_final_option(problem) and not probability else _for_induction
-    lows, highs, errors, summation = extent(problem, leaders, law, tilts, log_tails + 5 * single)
+    extent = _for_final_option if final_option else _for_induction
+    lows, highs, errors, summation = extent(leaders, demands, tilts, log_tails + 5 * single)
     called_for = (highs - lows) / resolving
     for_gain = np.minimum(called_for * np.minimum(_RESOLVED_NODES / called_for, 1) ** 0.35, _MOST_FIRST_NODES)
     steps = np.where(single, resolving, np.minimum((highs - lows) / for_gain, _WIDEST_STEP))
     lattice = Lattice.covering(lows, highs, steps, powers, FADE_CELLS * (summation is None))
     errors = errors + single * 2 * np.exp(-log_tails)
     plans = Plans(
-        np.arange(len(leaders)), lattice, resolving, summation, states, states, tilts, state_tails, errors, probability
+        np.arange(len(leaders)),
+        lattice,
+        resolving,
+        summation,
+        states,
+        states,
+        tilts,
+        state_tails,
+        errors,
+        probability,
+        has_states(problem),
     )
     return replace(take(plans, law), floor=errors[law] * bounds)

@@ -6,11 +6,15 @@ from extcli.contracts.contract import Rule
 from extcli.engines.fft.critical import holder_regions
 from extcli.engines.fft.expectation import evaluate, vanilla_and_gain
 from extcli.engines.fft.first_option import bumped_first_option, first_option
+from extcli.engines.fft.greeks.adjoint import lattice_gradient
+from extcli.engines.fft.greeks.first_option import option_gradient
+from extcli.engines.fft.greeks.gradient import Gradient, as_greeks, by_pillar, vol_pillars
+from extcli.engines.fft.greeks.moves import inputs_of
 from extcli.engines.fft.payments import bumps_with_payments, refuse_two_factors, with_payments
 from extcli.engines.fft.planning import Plans, has_states
 from extcli.engines.fft.refinement import converge
 from extcli.engines.method import Engine
-from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate
+from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate, Sensitivities
 from extcli.engines.problem import Problem
 from extcli.engines.regions import side_by_side, strike_regions
 from extcli.models.dynamics import FourierModel
@@ -80,4 +84,37 @@ def decisions(problem: Problem[FourierModel], accuracy: Accuracy, variance: floa
     return DecisionRegions(side_by_side(list(regions)), found[1], np.maximum(found[2], errors))
 
 
-ENGINE = Engine(price, decisions)
+def _differentiated(
+    problem: Problem[FourierModel], accuracy: Accuracy, inputs: list[str]
+) -> tuple[Estimate, Gradient] | None:
+    """None for what is bumped. A boundary that is not the holder's best counts to first order, and escrowed dividends
+    need a price that grows in proportion with its strikes."""
+    assert accuracy.tolerance is not None
+    contract, discounts = problem.contract, problem.discounts[0]
+    if (
+        problem.has_payments
+        or contract.frozen_boundary
+        or (problem.market.escrowed and contract.extension.proceeds is not None)
+    ):
+        return None
+    results, plans = _converged(problem, accuracy.tolerance * problem.market.spot / discounts)
+    gradient = lattice_gradient(problem, plans.for_slopes(), inputs)
+    if _vanilla_apart(problem):
+        gradient = gradient.plus_first_option(option_gradient(problem, accuracy.tolerance, inputs))
+    # A move may give noise to a state that has none.
+    vanilla, gain, error = np.where(has_states(problem) & (plans.states == 1), np.nan, results * discounts)
+    return Estimate(vanilla + gain, vanilla, error), gradient
+
+
+def sensitivities(problem: Problem[FourierModel], accuracy: Accuracy, second_order: bool) -> Sensitivities | None:
+    """Vanna and volga see the boundary move, and are left to bumps."""
+    found = _differentiated(problem, accuracy, inputs_of(problem, second_order))
+    return found and as_greeks(problem, *found, second_order)
+
+
+def pillar_slopes(problem: Problem[FourierModel], accuracy: Accuracy) -> Sensitivities | None:
+    found = _differentiated(problem, accuracy, vol_pillars(problem))
+    return found and by_pillar(problem, *found)
+
+
+ENGINE = Engine(price, decisions, sensitivities, pillar_slopes=pillar_slopes)

@@ -19,12 +19,16 @@ def _trades_first(record: Any) -> Any:
     return record if record is None else np.reshape(record, (-1, 1, 1))
 
 
-def move_transform(model: FourierModel, start: Time, end: Time, z: Array, states: Array) -> Array:
-    """E[(Y_end / Y_start)^z] from each of the `states`, (trades, states), for z of (trades, frequencies)."""
+def log_move_transform(model: FourierModel, start: Time, end: Time, z: Array, states: Array) -> Array:
+    """ln E[(Y_end / Y_start)^z] from each of the `states`, (trades, states), for z of (trades, frequencies)."""
     if not model.stochastic_vol:
-        return quick_exp(np.ascontiguousarray(model.log_mgf(start, end, z.T, model.state).T))[:, None]
+        return np.ascontiguousarray(model.log_mgf(start, end, z.T, model.state).T)[:, None]
     model, start, end = map(_trades_first, (model, start, end))
-    return quick_exp(model.log_mgf(start, end, z[:, None], states[..., None]))
+    return model.log_mgf(start, end, z[:, None], states[..., None])
+
+
+def move_transform(model: FourierModel, start: Time, end: Time, z: Array, states: Array) -> Array:
+    return quick_exp(log_move_transform(model, start, end, z, states))
 
 
 def first_laws(model: FourierModel, time: Array, lattice: Lattice, tilt: Array, states: Array, widths: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Greeks from the transforms that give the price: each is a further factor on the same nodes."""
