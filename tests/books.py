@@ -18,7 +18,8 @@ TRADE = {
     "vol": 0.25,
 }
 HEDGES = ("stock", "future", "forward", "swap")
-WITH_OPTIONS = [name for name in PRODUCTS if name not in HEDGES]
+ON_AN_ASSET = [name for name, product in PRODUCTS.items() if not product.on_rates]
+WITH_OPTIONS = [name for name in ON_AN_ASSET if name not in HEDGES]
 VANILLA = {"product": "vanilla", "strike2": None, "t2": None, "fee": None}
 HESTON = {"model": "heston", "vol": None, "v0": 0.05, "kappa": 2.0, "theta": 0.06, "vol_of_vol": 0.5, "rho": -0.6}
 JUMPS = {"jump_intensity": 0.6, "jump_mean": -0.08, "jump_vol": 0.12}

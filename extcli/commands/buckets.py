@@ -10,7 +10,7 @@ from extcli.commands.greeks import GREEK_TOLERANCE
 from extcli.commands.price import price_batch
 from extcli.conventions.periods import CURVES
 from extcli.desk.market_data.currency_curves import LENT_CURVES
-from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, pillar_slopes, points_read
+from extcli.desk.trades.curve_points import SECOND, columns_of_curve, curves_read, points_read, value_slopes
 from extcli.desk.trades.gathering import RoutedBatch, in_pieces
 from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.listed_futures import MONTH
@@ -21,10 +21,21 @@ from extcli.execution.valuer import Results, Valuer, as_valued, report_failures
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.spelling.contract_months import spell_contract_month
+from extcli.market.market import LISTS
 from extcli.market.quoted_curve import between_dates
 from extcli.numerics.arrays import Array, Terms, concatenated, row_sum, take
 from extcli.reports.totals import SECOND_ASSETS
-from extcli.risk.buckets import SENSITIVITY, SLICE, SLOPE, TENOR, contract_slopes, has_contract_slopes, sensitivity
+from extcli.risk.buckets import (
+    SENSITIVITY,
+    SLICE,
+    SLOPE,
+    TENOR,
+    contract_slopes,
+    has_contract_slopes,
+    has_pillar_slopes,
+    pillar_slopes,
+    sensitivity,
+)
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.risk.greeks import DOUBT_SUFFIX
 from extcli.schema import results as result_fields
@@ -38,6 +49,7 @@ _TOTALS = {
     "rate": ("rho_per_basis_point", 1e-4),
     "dividend": ("dividend_rho_per_basis_point", 1e-4),
     "future": ("delta", 1.0),
+    "rate_vol": ("rate_vol_per_basis_point", 1e-4),
 }
 _FOUND = (SENSITIVITY, SENSITIVITY + ERROR_SUFFIX, SENSITIVITY + DOUBT_SUFFIX)
 
@@ -54,7 +66,22 @@ class _Bucket:
     tenor: str | None = None
     month: str | None = None
     exact: Array | None = None
-    """The sensitivities, for the trades where it does not `matter` since they need no bump."""
+    """(3, among): the sensitivities, errors and doubts, for the trades where it does not `matter` since they need no
+    bump."""
+
+    def solved(self, curve: str, slopes: Results) -> "_Bucket":
+        """By the chain rule, where the `slopes` by the curve's pillars are known."""
+        direction = self.direction.get(SLOPE + curve)
+        if direction is None or f"{curve}0" not in slopes:
+            return self
+        by_pillar, errors = (
+            np.array([slopes[f"{curve}{place}{suffix}"][self.among] for place in range(len(direction))])
+            for suffix in ("", ERROR_SUFFIX)
+        )
+        found = row_sum(np.where(direction != 0, direction * by_pillar, 0.0))
+        error = row_sum(np.abs(direction) * np.nan_to_num(errors))
+        exact = np.array([found, error, error / np.fmax(np.abs(found), slopes[curve][self.among])])
+        return replace(self, matters=~np.isfinite(found), exact=np.where(np.isfinite(found), np.nan_to_num(exact), 0.0))
 
 
 def _as_bucket(among: Array, curve: str, slopes: Array, years: float = np.nan) -> _Bucket:
@@ -73,7 +100,7 @@ def _by_point(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
             yield replace(bucket, tenor=points.underlying.tenor_names[years])
     dates, everyone = group.dates[-len(own) :], np.arange(len(group))
     by_level, by_unit = (between_dates(dates, one, curve.tenors) for one in (own * curve.at_pillars(dates), own))
-    yield take(_as_bucket(everyone, name, pillar_slopes(curve, by_level, by_unit)), np.flatnonzero(own.any(axis=0)))
+    yield take(_as_bucket(everyone, name, value_slopes(curve, by_level, by_unit)), np.flatnonzero(own.any(axis=0)))
 
 
 def _by_slice(dated: DatedBatch, group: Trades, last: Array) -> Iterator[_Bucket]:
@@ -84,45 +111,46 @@ def _by_slice(dated: DatedBatch, group: Trades, last: Array) -> Iterator[_Bucket
             yield _Bucket(among, direction, last[among] > start, years, underlying.tenor_names[years])
 
 
-def _by_listing(dated: DatedBatch, group: Trades, name: str, exact: Results) -> Iterator[_Bucket]:
-    """By the contracts of `future`, or by their quotes in `contract_vol`. What `exact` lacks is left to bumps."""
+def _by_listing(dated: DatedBatch, group: Trades, name: str) -> Iterator[_Bucket]:
+    """By the points of one of the market's `LISTS`."""
     tenors = getattr(group.market, name).tenors
-    slopes = np.array([exact[f"{name}{place}"] for place in range(len(tenors))])
     for underlying, among in dated.by_underlying(group.rows):
-        months = dict(zip(*underlying.futures[[TENOR_ROW, MONTH]], strict=True))
-        for years in np.unique(tenors[:, among]):
+        months = dict(zip(*underlying.futures[[TENOR_ROW, MONTH]], strict=True)) if name != "rate_vol" else {}
+        for years in np.unique(tenors[:, among][tenors[:, among] >= 0]):
             some = among[(tenors[:, among] == years).any(axis=0)]
-            moved = tenors[:, some] == years
-            bucket = _as_bucket(some, name, 1.0 * moved, years if years >= 0 else np.nan)
-            found = row_sum(np.where(moved, slopes[:, some], 0.0))
-            bucket = replace(bucket, matters=~np.isfinite(found), exact=np.where(np.isfinite(found), found, 0.0))
             month = None if months.get(years, -1) < 0 else spell_contract_month(months[years])
-            yield replace(bucket, tenor=underlying.tenor_names[years] if years >= 0 else None, month=month)
+            bucket = _as_bucket(some, name, 1.0 * (tenors[:, some] == years), years)
+            yield replace(bucket, tenor=underlying.tenor_names[years], month=month)
+    (own,) = (tenors < 0).any(axis=0).nonzero()
+    yield _as_bucket(own, name, 1.0 * (tenors[:, own] < 0))
 
 
 def _buckets(dated: DatedBatch, group: Trades, valuer: Valuer) -> Iterator[tuple[str, list[_Bucket]]]:
-    model, last = group.route.dynamics, group.dates[-1]
-    curves = {curve: list(_by_point(dated, group, curve)) for curve in curves_read(group.route)}
-    exact = Results(len(group))
-    if group.route.futures and (some := np.flatnonzero(has_contract_slopes(group))).size:
-        exact = valuer.run(contract_slopes, [replace(take(group, some), rows=some)], len(group))
+    route, model, last = group.route, group.route.dynamics, group.dates[-1]
+    curves = {curve: list(_by_point(dated, group, curve)) for curve in curves_read(route)}
     if model.local_surface:
         curves["vol"] = list(_by_slice(dated, group, last))
-    elif model.by_contract:
-        curves["vol"] = list(_by_listing(dated, group, "contract_vol", exact))
     elif model.stochastic_vol:
         curves["vol"] = [_Bucket(np.arange(last.size), {}, np.ones(last.size, bool))]
+    curves |= {name: list(_by_listing(dated, group, name)) for name in LISTS if group.market.holds(name)}
+    of_contracts = has_contract_slopes(group) if route.futures else np.zeros(len(group), bool)
+    asked = {contract_slopes: of_contracts, pillar_slopes: has_pillar_slopes(group)}
+    slopes = Results(len(group))
+    for work, some in ((work, np.flatnonzero(among)) for work, among in asked.items() if among.any()):
+        slopes |= valuer.run(work, [replace(take(group, some), rows=some)], len(group))
     for curve, buckets in curves.items():
-        is_live = (last > 0) | group.route.scheduled
-        yield curve, [replace(one, matters=one.matters & is_live[one.among]) for one in buckets]
-    if group.route.futures:
-        yield "future", list(_by_listing(dated, group, "future", exact))
+        is_live = (last > 0) | route.scheduled | (curve == "future")
+        solved = (one.solved(curve, slopes) for one in buckets)
+        yield (
+            curve.removeprefix("contract_"),
+            [replace(one, matters=one.matters & is_live[one.among]) for one in solved],
+        )
 
 
 class Buckets(Command):
     def __post_init__(self) -> None:
         underlyings = self.market.underlyings if self.market else []
-        points = (sum(one.tenors(curve).size for curve in (*CURVES, "local_vol", "future")) for one in underlyings)
+        points = (sum(one.tenors(curve).size for curve in (*CURVES, "local_vol", *LISTS)) for one in underlyings)
         lent = (one.tenors("rate").size for one in (self.market.currency_curves.values() if self.market else ()))
         self.outcomes_a_row = len(CURVES) + max(points, default=0) + 2 * max(lent, default=0)
         self.summary.tenors = {name: years for one in underlyings for years, name in one.tenor_names.items()}
@@ -146,10 +174,13 @@ class Buckets(Command):
         sources, curves = np.concatenate([among for among, *_ in parts]), np.repeat([one[1] for one in parts], sizes)
         order = np.lexsort((curves, sources))
         sources, curves, of_part = sources[order], curves[order], np.repeat(np.arange(len(parts)), sizes)[order]
-        exact = [np.zeros(among.size) if one.exact is None else one.exact for among, _, one in parts]
+        exact = [np.zeros((3, among.size)) if one.exact is None else one.exact for among, _, one in parts]
         findings, results = rows.findings.for_copies(sources), Results(sources.size)
         results |= {"curve": curves, "tenor_years": np.array([one.years for *_, one in parts])[of_part]}
-        results |= {"priced_by": base["priced_by"][sources], SENSITIVITY: np.concatenate(exact)[order]}
+        results |= {"priced_by": base["priced_by"][sources]} | dict(
+            zip(_FOUND, np.hstack(exact)[:, order], strict=True)
+        )
+        results[SENSITIVITY + ERROR_SUFFIX][np.isnan(curves)] = np.nan
         self._differentiate(found, np.argsort(order), valuer, results, findings)
 
         texts = {"tenor": pl.Series([one.tenor for *_, one in parts], dtype=pl.String).gather(of_part)}
@@ -159,7 +190,7 @@ class Buckets(Command):
         amounts = {
             total: np.where(np.isin(curves, self._codes(family)), held * unit, 0 * held)
             for family, (total, unit) in _TOTALS.items()
-            if family != "future" or self._has_futures
+            if {"future": self._has_futures, "rate_vol": "rate_vol" in self.inputs}.get(family, True)
         }
         results["position_sensitivity"] = np.sum(list(amounts.values()), axis=0) + 0.0
         of_second = pl.Series(np.isin(curves, [_CURVE.encode(SECOND + family) for family in ("vol", "dividend")]))

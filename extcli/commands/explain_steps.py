@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from extcli.contracts.coupons import COUPON_TERMS
 from extcli.contracts.deliveries import BY_FIXING, FUTURES_AT_DATES
 from extcli.desk.pnl.changes import Changes, side_by_side
 from extcli.desk.pnl.priced_rows import PricedRows
@@ -25,8 +26,8 @@ from extcli.valuation.trades import Trades, restricted
 
 _FACTORS = {
     "spot": ("spot", "future", "asset2_spot"),
-    "volatility": ("vol", "local_vol", "v0", "asset2_vol", "contract_vol", "short_vol", "long_vol"),
-    "rates": ("rate", "dividend", "cash_dividend", "asset2_dividend"),
+    "volatility": ("vol", "local_vol", "v0", "asset2_vol", "contract_vol", "short_vol", "long_vol", "rate_vol"),
+    "rates": ("rate", "dividend", "cash_dividend", "asset2_dividend", "spread"),
 }
 _REPRODUCED = 1e-6
 """Of the spot, beyond the error estimates."""
@@ -41,12 +42,9 @@ def _by_method(group: Trades, wanted: str) -> Trades:
     return replace(group, route=replace(group.route, method=method, automatic=automatic))
 
 
-def _by_method_of(others: list[Trades], groups: list[Trades], count: int) -> list[Trades]:
+def _by_method_of(other: Trades, group: Trades) -> Trades:
     """So that a change of method does not pass for a change in value."""
-    return [
-        _by_method(group, other.route.method if other.route.model == group.route.model else "auto")
-        for other, group in side_by_side(others, groups, count)
-    ]
+    return _by_method(group, other.route.method if other.route.model == group.route.model else "auto")
 
 
 def _aged(group: Trades, dates: Array) -> Trades:
@@ -64,6 +62,8 @@ def _step(group: Trades, target: Trades, part: str) -> Trades:
     if is_alike and part == ("spot" if group.route.scheduled else "time"):
         names = {*BY_FIXING, FUTURES_AT_DATES} & group.terms.keys() & target.terms.keys()
         group = group.with_terms({name: target.terms[name] for name in names})
+    if part == "rates" and group.route.declared.on_rates:
+        group = group.with_terms({name: target.terms[name] for name in COUPON_TERMS})
     if part == "time":
         return group
     on_futures = group.market.on_futures
@@ -105,10 +105,12 @@ class Revaluation:
         self.opening = self._prices.copy()
         """Yesterday's price, found again."""
         self._compare(yesterday, wanted, "yesterday")
-        event = wanted & (settlement.stops | settlement.turns)
+        event = wanted & (settlement.stops | settlement.turns | changes.coupons_decided)
         was_due = changes.at(changes.decided_in, yesterday.used) == 0
         is_paid = yesterday.runs_off & changes.reached(yesterday.used)
         passed = wanted & ((changes.at(changes.decided_left, yesterday.used) < 0) | (event & (was_due | is_paid)))
+        # A note's overtaken decisions wait for today's market.
+        passed &= ~yesterday.dated.on_rates
         as_today = wanted & today.alive & ~changes.rewritten
         targets = [ex_dividend(group, group.on_next_date()) for group in restricted(groups, passed)]
         targets += self._today(wanted & ~passed, as_today & ~event, yesterday.used, yesterday.runs_off)
@@ -118,21 +120,24 @@ class Revaluation:
         goes_on = settlement.turns & ~settlement.stops & (settlement.periods < yesterday.periods)
         targets = self._today(wanted & goes_on, as_today, settlement.periods, today.runs_off)
         groups = [part for group in restricted(groups, goes_on) for part in self._extended(group)]
-        groups = _by_method_of(targets, groups, self._count)
+        groups = [_by_method_of(*pair) for pair in side_by_side(targets, groups, self._count)]
         self._value(groups, "amended")
         self._walk(groups, targets)
         self.arrived = as_today & (goes_on | ~(event | passed))
         """The rows whose steps end on today's own terms."""
         self._compare(today, self.arrived, "today")
         self.parts["spot"] += settlement.delivered_move
-        self.parts["time"] -= settlement.delivered_move
+        self.parts["time"] -= settlement.delivered_move + settlement.later_coupons
 
     def _today(self, wanted: Array, as_priced: Array, used: Array, runs_off: Array) -> list[Trades]:
         """Today's own rows where they have yesterday's terms, and else those terms on today's market."""
         changes = self._changes
         own = [_by_method(group, group.route.method) for group in restricted(changes.today.groups, wanted & as_priced)]
         carried = changes.on_todays_market(wanted & ~as_priced, used, runs_off)
-        groups = own + _by_method_of(changes.yesterday.groups, carried, self._count)
+        groups = own + [
+            _aged(old, new.dates).on(new.market) if old.route.declared.on_rates else _by_method_of(old, new)
+            for old, new in side_by_side(changes.yesterday.groups, carried, self._count)
+        ]
         # A trade without dates has the same horizon every day, which would let no time pass.
         return [
             one.with_dates(one.dates - changes.elapsed[one.rows]) if one.route.declared.perpetual else one
@@ -141,6 +146,8 @@ class Revaluation:
 
     def _at_settlement(self, group: Trades, event: Array, passed: Array) -> Trades:
         """A trade whose date was moved as it came has no event, and goes to today's spot."""
+        if group.route.declared.on_rates:
+            return group
         name, rows = group.route.spot_column, group.rows
         today = self._settlement.spots_today[name][rows]
         spots = np.select(
@@ -207,7 +214,7 @@ class Revaluation:
     def _compare(self, day: PricedRows, among: Array, name: str) -> None:
         errors = self._errors + np.nan_to_num(day.numbers("error_estimate"))
         prices, among = day.value / day.units, among & (self.findings.severities(self._count) == 0)
-        apart = np.flatnonzero(among & (np.abs(self._prices - prices) > 4 * errors + _REPRODUCED * day.term("spot")))
+        apart = np.flatnonzero(among & (np.abs(self._prices - prices) > 4 * errors + _REPRODUCED * day.price_scales))
         texts = [
             f"{name}'s price was {prices[row]:.6g}, and its inputs give {self._prices[row]:.6g}; the gap is in other. "
             f"If rows or columns were cut from the results, give --{name}-market; if an earlier release wrote them, "

@@ -9,12 +9,16 @@ from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
+from extcli.numerics.arrays import Terms
 from extcli.reports.totals import SECOND_ASSETS, UNKNOWN
 from extcli.risk import greeks
 from extcli.risk.differences import BLACK_VEGA
+from extcli.risk.rate_greeks import rate_greeks
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
+from extcli.valuation.pricing import Settings
+from extcli.valuation.trades import Trades
 
 GREEK_TOLERANCE = 0.01
 _POSITION_COLUMNS = {
@@ -28,10 +32,14 @@ _POSITION_COLUMNS = {
 """Each with its name among the totals."""
 
 
+def _of_route(trades: Trades, settings: Settings) -> Terms:
+    return (rate_greeks if trades.route.declared.on_rates else greeks.greeks)(trades, settings)
+
+
 def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
     doubts = {
         name: results[name + greeks.DOUBT_SUFFIX]
-        for name in (*greeks.MAIN_GREEKS, BLACK_VEGA)
+        for name in (*greeks.MAIN_GREEKS, BLACK_VEGA, "convexity")
         if name + greeks.DOUBT_SUFFIX in results
     }
     rows = np.flatnonzero(np.any([doubt > GREEK_TOLERANCE for doubt in doubts.values()], axis=0))
@@ -53,10 +61,13 @@ class Greeks(Command):
         errors = map(result_fields.greek_error, shown[1:])
         reported = (result_fields.REPORT_VALUE,) if self.exchange else ()
         black = result_fields.BLACK_VEGA, result_fields.greek_error(result_fields.BLACK_VEGA)
-        return *shown, *result_fields.ACCURACY, *errors, *black, *result_fields.POSITION_GREEKS, *reported
+        of_rates = result_fields.RATE_GREEKS
+        with_errors = (*of_rates, *map(result_fields.greek_error, of_rates), *result_fields.POSITION_RATE_GREEKS)
+        positions = *result_fields.POSITION_GREEKS, *reported
+        return *shown, *result_fields.ACCURACY, *errors, *black, *positions, *with_errors * self.has_coupons
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
-        results = valuer.run(greeks.greeks, checked.groups, len(rows))
+        results = valuer.run(_of_route, checked.groups, len(rows))
         needed = ("price", *greeks.MAIN_GREEKS, "error_estimate")
         valuer.judge(checked.groups, results, needed, rows.findings)
         _warn_of_uncertain_greeks(results, rows.findings)
@@ -67,7 +78,7 @@ class Greeks(Command):
         text = "the model's implied volatility cannot be measured here, so there is no black_vega, and no total of it"
         rows.findings.warn(Reason.GREEKS_UNCERTAIN, np.flatnonzero(unmeasured), None, text)
         held = np.where(np.isfinite(checked.units), checked.units, np.nan)
-        spot = checked.term("spot")
+        spot = np.where(np.isnan(spot := checked.term("spot")), checked.price_scales, spot)
         positions = {
             "delta": held * results["delta"],
             "cash_delta": held * results["delta"] * spot,
@@ -77,6 +88,12 @@ class Greeks(Command):
             "rho_per_basis_point": held * results["rho_rate"] / 10_000,
             "dividend_rho_per_basis_point": held * results["rho_dividend"] / 10_000,
         }
+        if self.has_coupons:
+            for name, total, unit in (
+                ("convexity", "convexity", 1e-8),
+                ("normal_vega", "normal_vega_per_basis_point", 1e-4),
+            ):
+                results[f"position_{name}"] = positions[total] = held * results[name] * unit + 0.0
         results["position_value"] = held * results["price"] + 0.0
         results |= {f"position_{name}": positions[total] + 0.0 for name, total in _POSITION_COLUMNS.items()}
         if (rates := self.report_rates(rows, checked)) is not None:

@@ -24,7 +24,7 @@ from extcli.schema.reasons import ERROR, Reason
 from extcli.valuation import implied
 from extcli.valuation.routes import Route, available_methods, fastest
 from extcli.valuation.trades import Trades, restricted
-from extcli.valuation.unknowns import TIED, unknown_columns, with_unknown
+from extcli.valuation.unknowns import TIED, UNKNOWNS, unknown_columns, with_unknown
 
 
 def _rerouted(group: Trades, route: Route) -> Trades:
@@ -84,12 +84,14 @@ class Implied(Command):
     def _solvable(self, group: Trades, findings: Findings) -> Iterator[Trades]:
         """On routes that hold for every value of the unknown."""
         route, unknown = group.route, self.unknown
-        if unknown == "vol" and not (unknown_columns(route, unknown) or route.is_linear):
+        if unknown == "vol" and not (unknown_columns(route, unknown) or route.is_linear or route.declared.on_rates):
             text = f"{route.model} has no vol to solve for, so this is the volatility under bs"
             findings.warn(Reason.UNUSED_CELL, group.rows, None, text)
             yield _under_black_scholes(group)
         elif not unknown_columns(route, unknown):
             text = f"this {route.product} has no {unknown}{' ahead' if route.used else ''} to solve for"
+            if route.declared.on_rates:
+                text += f"; it has {', '.join(name for name in UNKNOWNS if unknown_columns(route, name))}"
             findings.error(Reason.NO_SOLUTION, group.rows, None, text)
         elif unknown == "fee" and (variant := route.declared.variant) is not None:
             charged = group.terms | dict.fromkeys(unknown_columns(route, unknown), np.ones(len(group)))
@@ -112,7 +114,8 @@ class Implied(Command):
         findings.error(Reason.NO_SOLUTION, checked.ended, None, "the trade has ended, so nothing is left to solve for")
         groups = [part for group in checked.groups for part in self._solvable(group, findings)]
         for group in groups:
-            if Need.OPTION not in group.route.needs and "premium" not in rows.failed_lookups:
+            costs = Need.OPTION in group.route.needs or "spread" in group.route.market_columns
+            if not costs and "premium" not in rows.failed_lookups:
                 premiums[group.rows[np.isnan(premiums[group.rows])]] = 0
             check_range(TRADE_FIELDS["premium"], premiums[group.rows], group.rows, findings)
         failed = findings.severities(len(rows)) == ERROR

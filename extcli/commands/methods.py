@@ -18,6 +18,8 @@ def variants(product: str, model: str) -> Iterator[tuple[str, Route]]:
         yield declared.variant.name, replace(plain, variant=True)
     if declared.periods[-1] > 2:
         yield f"3 to {declared.periods[-1]} periods", replace(plain, periods=3)
+    if declared.on_rates:
+        yield "a decision ahead", replace(plain, random_rates=True)
     yield "exercise=american", replace(plain, exercise="american")
 
 

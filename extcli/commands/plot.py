@@ -16,8 +16,9 @@ from extcli.execution.run import Listeners
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import take
 from extcli.reports.drawing import figure_of, picture_format, save
-from extcli.reports.trade_caption import BookedTrade
-from extcli.reports.trade_charts import trade_chart
+from extcli.reports.plots.by_rate import rate_chart
+from extcli.reports.plots.by_spot import trade_chart
+from extcli.reports.plots.caption import BookedTrade
 from extcli.schema.reasons import ERROR
 from extcli.valuation.pricing import by_able_method
 from extcli.valuation.routes import without_simulation
@@ -76,7 +77,10 @@ def plot_trade(
     if output is not None:
         picture_format(output)
     with np.errstate(all="ignore"):
-        figure = figure_of(trade_chart(find_trade(trades, trade_id, options, warn), options.settings))
+        trade = find_trade(trades, trade_id, options, warn)
+        figure = figure_of(
+            (rate_chart if trade.group.route.declared.on_rates else trade_chart)(trade, options.settings)
+        )
     if output is not None:
         save(figure, output)
     return figure

@@ -47,7 +47,8 @@ class Price(Command):
     def fields(self) -> tuple[Field, ...]:
         checks = result_fields.CROSS_CHECK if self.options.cross_check else ()
         ranges = result_fields.MODEL_RANGE if self.options.against else ()
-        return result_fields.PRICE + checks + ranges + ((result_fields.REPORT_VALUE,) if self.exchange else ())
+        reported = (result_fields.REPORT_VALUE,) if self.exchange else ()
+        return result_fields.PRICE + checks + ranges + reported + result_fields.OF_COUPONS * self.has_coupons
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = price_batch(checked, valuer, rows.findings)

@@ -1,4 +1,4 @@
-"""`schedule`: each trade's deliveries, decisions and expiry, as they are priced."""
+"""`schedule`: each trade's deliveries, coupons, decisions and expiry, as they are priced."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from extcli.contracts.coupons import ACCRUALS, DECISIONS, ENDS, PERIODS, STARTS, STEPS
 from extcli.contracts.deliveries import FIXING_TIMES, FUTURES, LISTED, PAYMENT_TIMES
 from extcli.conventions.periods import column_of
 from extcli.desk.trades.checks.checking import check
 from extcli.desk.trades.gathering import RoutedBatch
+from extcli.desk.trades.lifecycle import extensions_said
 from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.listed_futures import TENOR
 from extcli.execution.command import Command, Outcome
@@ -22,7 +24,7 @@ from extcli.schema.fields import Field
 from extcli.schema.results import SCHEDULE_ROWS
 from extcli.valuation.trades import Trades
 
-_DELIVERY, _DECISION, _EXPIRY = range(3)
+_DELIVERY, _DECISION, _EXPIRY, _COUPON = range(4)
 
 
 def _names(dated: DatedBatch, group: Trades, trades: Array, contracts: Array) -> pl.Series:
@@ -58,6 +60,31 @@ def _deliveries(dated: DatedBatch, group: Trades) -> pl.DataFrame:
     )
 
 
+def _coupons(dated: DatedBatch, group: Trades) -> Iterator[pl.DataFrame]:
+    terms, used = group.terms, np.nan_to_num(extensions_said(dated))[group.rows]
+
+    def days(name: str, wanted: tuple[Array, ...]) -> Array:
+        return np.round(dated.cells("expiry")[group.rows[wanted[1]]] + 365 * (terms[name] - group.dates[0])[wanted])
+
+    def rows(wanted: tuple[Array, ...], event: int, periods: Array, name: str, **cells: Array) -> pl.DataFrame:
+        shared = {"row": group.rows[wanted[1]], "period": periods + used[wanted[1]], "event": event}
+        return pl.DataFrame(shared | {"fixing_end": days(name, wanted), "years": terms[name][wanted]} | cells)
+
+    due = np.nonzero(terms[ENDS] > terms[STARTS])
+    yield rows(
+        due,
+        _COUPON,
+        terms[PERIODS][due],
+        ENDS,
+        fixing_start=days(STARTS, due),
+        payment_date=days(ENDS, due),
+        delivered_units=terms[ACCRUALS][due],
+        period_strike=np.round(terms["coupon"] + terms[STEPS], 14)[due],
+    )
+    ahead = np.nonzero(np.isfinite(terms[DECISIONS]))
+    yield rows(ahead, _DECISION, ahead[0], DECISIONS)
+
+
 def _dates(dated: DatedBatch, group: Trades) -> Iterator[pl.DataFrame]:
     route, contract, every = group.route, group.contract, np.arange(len(group))
     for date, period in enumerate(route.ahead if not route.declared.perpetual else ()):
@@ -85,7 +112,7 @@ class Schedule(Command):
         dated = DatedBatch(replace(rows, findings=Findings()), self.context)
         groups = check(dated).groups
         parts = [_deliveries(dated, group) for group in groups if PAYMENT_TIMES in group.terms]
-        parts += [part for group in groups for part in _dates(dated, group)]
+        parts += [part for group in groups for part in (_coupons if STARTS in group.terms else _dates)(dated, group)]
         listed = np.concatenate([np.empty(0, int), *(part["row"] for part in parts)])
         parts.append(
             pl.DataFrame(
@@ -98,15 +125,17 @@ class Schedule(Command):
                 }
             )
         )
-        table = pl.concat(parts, how="diagonal_relaxed").sort("row", "years", "event", maintain_order=True)
+        table = pl.concat(parts, how="diagonal_relaxed").sort(
+            "row", "years", pl.col("event") % _COUPON, maintain_order=True
+        )
         sources, results = table["row"].to_numpy(), Results(table.height)
         results |= {name: table[name].cast(pl.Float64).to_numpy() for name in table.drop("row", "contract").columns}
         periods = results["period"]
         results["years"] = np.where(np.isnan(periods), np.nan, results["years"])
+        periods = np.where(dated.on_rates[sources], np.nan, periods)
         for period in np.unique(periods[np.isfinite(periods)]).astype(int):
-            results["period_strike"][periods == period] = dated.cells(column_of("strike", period))[
-                sources[periods == period]
-            ]
+            among = periods == period
+            results["period_strike"][among] = dated.cells(column_of("strike", period))[sources[among]]
         return Outcome(
             results, rows.findings.for_copies(sources), {"contract": table["contract"].cast(pl.String)}, sources=sources
         )

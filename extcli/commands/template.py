@@ -52,6 +52,8 @@ _OWN_EXAMPLES: dict[str, dict[str, Any]] = {
     "compound": {"fee": 5},
     "extendible_bond": {"strike": 80, "strike2": 85},
     "flexible": {"strike": 90},
+    "hull_white": {"t1": 2, "start": 0, "maturity": 10, "extension": "1Y", "frequency": "6M", "coupon": 0.042}
+    | {"extended_by": "counterparty", "fixed_leg": "receive", "rate_vol": 0.01, "rate_reversion": 0.03, "spread": 0},
     "schobel_zhu": {"theta": 0.25, "vol_of_vol": 0.2},
     "mean_reverting": {"kappa": 0.01},
     "schwartz_smith": {"rho": 0.3},
@@ -69,8 +71,11 @@ def _chosen(column: str, word: str) -> str:
 
 def routes_of(product: str) -> dict[str, Route]:
     """A new trade's, by each model that can price it, the usual one first."""
-    periods = PRODUCTS[product].periods[0]
-    routes = (Route(product, name, periods, futures=model.by_contract) for name, model in MODELS.items())
+    periods, on_rates = PRODUCTS[product].periods[0], PRODUCTS[product].on_rates
+    routes = (
+        Route(product, name, periods, futures=model.by_contract, random_rates=on_rates)
+        for name, model in MODELS.items()
+    )
     return {route.model: route for route in routes if available_methods(route)}
 
 
@@ -103,7 +108,7 @@ class Example:
         yield from {"trade_id": "EXAMPLE", "product": route.product, "quantity": 1}.items()
         for column in sorted(route.term_sheet, key=list(TRADE_FIELDS).index):
             yield column, examples.get(column, TRADE_FIELDS[column].default)
-        of_payments = ("frequency", "start") * (Need.PAYMENTS in route.needs)
+        of_payments = ("frequency", "start") * bool(route.needs & (Need.PAYMENTS | Need.COUPONS))
         yield from ((column, examples.get(column)) for column in (*of_payments, *product.schedule_columns))
         yield from dict.fromkeys((*(product.variant.columns if product.variant else ()), "currency")).items()
         yield from {"exercise": None}.items() if product.may_be_american else ()

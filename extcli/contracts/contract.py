@@ -10,6 +10,8 @@ from extcli.numerics.arrays import Array
 
 EXPIRE, EXTEND, EXERCISE = range(3)
 ACTIONS = ("expire", "extend", "exercise")
+REGIONS_BASE = len(ACTIONS) + 1
+"""A list of actions travels among numbers as one, with a digit for each: its code plus 1."""
 TIE = 1e-13
 """Of the spot plus the strike. Exercise and extension that are this close are tied, and a tie goes to exercise."""
 
@@ -81,6 +83,17 @@ class Payments:
 
 
 @dataclass(frozen=True)
+class CashFlows:
+    """Known `amounts` at `times`, each paid if the trade is extended as often as `periods` says. They are (flows, n),
+    in the order of their periods. The holder decides each extension at its time in `decisions`, which infinity pads."""
+
+    times: Array
+    amounts: Array
+    periods: Array
+    decisions: Array
+
+
+@dataclass(frozen=True)
 class Position:
     """One unit of a trade is `scale` times its decisions and payments, and beside them what is held outright."""
 
@@ -116,6 +129,8 @@ class Contract:
     """Of options that are decided on notice. Stopping then leaves the option to that period's expiry."""
     futures: Array | None = None
     """For payments on futures: the contract that each date reads."""
+    cash_flows: CashFlows | None = None
+    """All of a trade that has no asset. Its `sign` is 1 where they gain as rates fall."""
 
     @classmethod
     def european(cls, sign: Array, expiry: Array, strike: Array) -> "Contract":
@@ -137,7 +152,7 @@ class Contract:
     @property
     def may_cost_nothing(self) -> bool:
         """Its strike is its price, and its value may have either sign."""
-        return self.is_obligation or self.payments is not None
+        return self.is_obligation or self.payments is not None or self.cash_flows is not None
 
     @property
     def first_fee(self) -> Array | float:

@@ -65,6 +65,8 @@ class Product:
     """Of a new trade."""
     perpetual: bool = False
     """It has no date, and reads no curve."""
+    on_rates: bool = False
+    """It has coupons and no asset, and its underlying is a discount curve."""
     strikes: range = range(MOST_PERIODS)
     """The periods that have a strike column of their own."""
     has_fee: bool = False

@@ -2,6 +2,7 @@
 
 from extcli.contracts.american_dividend import AMERICAN_DIVIDEND
 from extcli.contracts.compound import COMPOUND
+from extcli.contracts.coupons import EXTENDIBLE_NOTE, EXTENDIBLE_RATE_SWAP
 from extcli.contracts.debt import EXTENDIBLE_BOND, FLEXIBLE, SHARED_EQUITY_MORTGAGE
 from extcli.contracts.external import EXTERNAL
 from extcli.contracts.hedges import FORWARD, FUTURE, STOCK, SWAP
@@ -24,4 +25,6 @@ PRODUCTS = {
     "future": FUTURE,
     "forward": FORWARD,
     "swap": SWAP,
+    "extendible_note": EXTENDIBLE_NOTE,
+    "extendible_rate_swap": EXTENDIBLE_RATE_SWAP,
 }

@@ -13,6 +13,21 @@ _HUNDREDTHS = {
     **dict.fromkeys(("ILa", "ILs", "ILA"), "ILS"),
     **dict.fromkeys(("USc", "USd", "USX"), "USD"),
 }
+_ON_365_DAYS = frozenset(("AUD", "CAD", "GBP", "HKD", "ILS", "INR", "JPY", "NOK", "NZD", "PLN", "SGD", "THB", "ZAR"))
+OVERNIGHT_CALENDARS = {
+    "USD": "NYSE+Fed",
+    "EUR": "TARGET",
+    "GBP": "London",
+    "JPY": "Tokyo",
+    "CAD": "Toronto",
+    "CHF": "XSWX",
+}
+"""The days on which a currency's overnight rate is fixed."""
+
+
+def money_market_year(currency: str) -> int:
+    """The days in the year that its overnight rate is quoted for."""
+    return 365 if currency in _ON_365_DAYS else 360
 
 
 def major_unit(currency: str) -> tuple[str, float]:

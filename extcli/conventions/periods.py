@@ -8,6 +8,8 @@ import numpy as np
 from extcli.numerics.arrays import Array, Terms
 
 MOST_PERIODS = 12
+MOST_DECISIONS = 1200
+"""Of a note or a rate swap, whose extensions have no columns of their own."""
 SAME_DAY = 1e-9
 """Times that are this close, in years, differ by rounding only."""
 MOMENT = 1e-6

@@ -59,11 +59,16 @@ class Command:
     def market(self) -> MarketData | None:
         return self.context.market
 
+    @property
+    def has_coupons(self) -> bool:
+        """The book has the columns of notes and rate swaps, and so gets their results."""
+        return "frequency" in self.inputs and ("coupon" in self.inputs or self.options.solve == "coupon")
+
     def report_rates(self, rows: ParsedBatch, checked: RoutedBatch) -> Array | None:
         """Each row's rate into the report currency, if there is one. A trade that has ended needs none."""
         if self.exchange is None:
             return None
-        return self.exchange.of(rows.text("currency"), rows.findings, ~np.isnan(checked.term("spot")))
+        return self.exchange.of(rows.text("currency"), rows.findings, ~np.isnan(checked.price_scales))
 
     def dated(self, rows: ParsedBatch) -> DatedBatch:
         """For reading only: what it finds has been reported."""

@@ -23,6 +23,8 @@ _EXERCISED = 1e-9
 
 
 def _days_ahead(dated: DatedBatch, group: Trades) -> Array:
+    if group.route.declared.on_rates:
+        return np.round(group.next_date * 365, 6)
     by_date = dated.cells(column_of("expiry", group.route.used))[group.rows] - dated.today
     notice = dated.notice(group.route.used)[group.rows] * group.route.notice
     return np.where(np.isnan(by_date), group.next_date * 365, by_date - notice)
@@ -64,7 +66,7 @@ def note_due(
         for index in near[np.lexsort((days[near], ~is_early[near]))[:MOST_DUE]]:
             row = int(group.rows[index])
             name = (None if names is None else names[row]) or f"{rows.place} {rows.lines[row]}"
-            event = "early exercise" if is_early[index] else "decision" if group.route.decision_ahead else "expiry"
+            event = "early exercise" if is_early[index] else "decision" if group.route.has_choice else "expiry"
             summary.due.append(Due(float(days[index]), name, take(group, np.array([index])), event))
 
 
@@ -92,14 +94,15 @@ def solve_due(due: list[Due], valuer: Valuer) -> list[dict[str, Any]]:
     results = valuer.run(solve_critical, groups, len(due))
     decisions = []
     for index, (one, regions) in enumerate(zip(due, spelled_regions(results["regions"]), strict=True)):
-        spot, strike = float(one.group.columns[one.group.route.spot_column][0]), float(one.group.contract.strikes[0, 0])
+        spot = float(one.group.columns.get(one.group.route.spot_column, results["swap_rate"][index:])[0])
+        strike = float(one.group.contract.strikes[0, 0])
         criticals = [float(value) for name in CRITICAL_COLUMNS if np.isfinite(value := results[name][index])]
         at_spot = regions and decision_at(spot, regions, criticals, strike)
         decisions.append(
             {
                 "trade": one.trade,
                 "days": round(one.days, 2),
-                "spot": spot,
+                "spot": None if np.isnan(spot) else spot,
                 "critical_values": criticals,
                 "regions": regions,
                 "decision_at_spot": at_spot if one.event == "decision" else _without_choice(one),

@@ -76,6 +76,21 @@ class TermStructure:
             accrued = accrued + (last - first) * share * np.maximum(times, end)
         return accrued
 
+    def pillars_around(self, times: Array) -> tuple[Array, Array]:
+        """(2, ..., n): the places of the two pillars that each time lies between, and their weights by distance."""
+        later = np.minimum(np.sum(self.tenors < times[..., None, :], axis=-2), len(self.tenors) - 1)
+        places = np.array([np.maximum(later - 1, 0), later])
+        start, end = self.tenors[places, np.arange(times.shape[-1])]
+        share = np.where(end > start, np.clip((times - start) / np.maximum(end - start, 1e-300), 0, 1), 1.0)
+        return places, np.array([1 - share, share])
+
+    def slopes(self, times: Array, amounts: Array) -> Array:
+        """By each pillar's value to its `power`: of the sum of the `amounts` times what has accrued by their times."""
+        (places, weights), trades = self.pillars_around(times), np.arange(times.shape[-1])
+        years = np.where(weights == 1, times, weights * self.tenors[places, trades])
+        cells = (places * trades.size + trades).ravel()
+        return np.bincount(cells, (years * amounts).ravel(), self.values.size).reshape(self.values.shape)
+
     def from_time(self, start: Array) -> Self:
         """The forward values that it implies, as seen from a later time. The pillars up to then move to 0."""
         years = np.maximum(self.tenors - start, 0)

@@ -40,6 +40,7 @@ class Market:
     """
 
     spot: Array
+    """1 for a note or a rate swap, which is priced for one unit of its currency."""
     rate: YieldCurve
     """The discount curve."""
     dividend: YieldCurve

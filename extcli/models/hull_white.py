@@ -85,7 +85,9 @@ class HullWhite(Model):
         state = np.zeros(expiry.shape)
         for _ in range(_NEWTON_STEPS):
             values = worths * np.exp(-deviations * (state + deviations / 2))
-            total = row_sum(values)
-            state += np.log(total / discounts[0]) * total / np.maximum(row_sum(values * deviations), 1e-300)
+            # Negative coupons go to the side of the strike, so that both sides have a logarithm.
+            gains, losses = np.maximum(values, 0), np.maximum(-values, 0)
+            gain, loss = row_sum(gains), discounts[0] + row_sum(losses)
+            state += np.log(gain / loss) / np.maximum(row_sum((gains / gain - losses / loss) * deviations), 1e-300)
         price = row_sum(worths * (ndtr(state + deviations) - ndtr(state)))
         return np.asarray(price / annuity * np.sqrt(2 * np.pi / expiry))

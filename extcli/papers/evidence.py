@@ -12,7 +12,7 @@ from extcli.commands.plot import find_trade
 from extcli.execution.options import Options
 from extcli.numerics.arrays import Array
 from extcli.reports.charts import Panel
-from extcli.reports.trade_charts import choices_panel
+from extcli.reports.plots.by_spot import choices_panel
 from extcli.schema.reasons import Reason
 from extcli.valuation.pricing import Settings
 

@@ -13,8 +13,8 @@ CAUSES = (CARRY, "spot", "volatility", "rates", "other", EVENTS, "fx")
 _EVENT_PARTS = ("new", "ended", "amended")
 NETTED_FROM = ("time", "cash", "income", *_EVENT_PARTS)
 EXPLANATION = (
-    "carry: time, with deliveries and dividends received. events: trades that were new, ended or amended, net of the "
-    "cash that they brought."
+    "carry: time, with deliveries, coupons and dividends received. events: trades that were new, ended or amended, "
+    "net of the cash that they brought."
 )
 
 

@@ -1,5 +1,6 @@
 """A run's totals as tables."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import polars as pl
@@ -36,6 +37,8 @@ _HEADINGS = {
     "theta_per_day": "theta",
     "rho_per_basis_point": "rho",
     "dividend_rho_per_basis_point": "div rho",
+    "normal_vega_per_basis_point": "normal vega",
+    "rate_vol_per_basis_point": "rate vol",
     "fx": "exchange rates",
     "pnl": "P&L",
     CARRY: "carry",
@@ -47,6 +50,8 @@ _DELTAS = (*IN_UNITS, "cash_delta", CONVERTED + "cash_delta")
 """No total adds these across underlyings, not even in money: one asset's fall is no hedge of another's."""
 _BESIDE_EACH_ROW = ("value", "difference", "pnl")
 _SPARE_GREEKS = ("rho_per_basis_point", "cash_delta", "dividend_rho_per_basis_point", "value", CONVERTED + "value")
+_OF_RATES = ("convexity", "rate_vol", "rate_vol_per_basis_point")
+_OF_AN_ASSET = r"delta|gamma|(?<!normal_)vega|dividend"
 _OUTCOME = ("fx", "change", "cash", "pnl")
 GREEK_UNITS = (
     "delta: units of the underlying; gamma: its change per 1% of spot. In each row's currency: vega per volatility "
@@ -56,6 +61,10 @@ BUCKET_UNITS = (
     "vega: per volatility point; rho and div rho (the dividend yield or foreign rate): per basis point. Any delta is "
     "in units of the underlying."
 )
+_RATE_UNITS = {
+    "convexity": "convexity: the change in rho per basis point. normal vega: per basis point of swaption volatility.",
+    "rate_vol_per_basis_point": "rate vol: per basis point of rate_vol.",
+}
 _MORE_GREEK_UNITS = (
     "cash delta: delta x spot. div rho: by the dividend yield or foreign rate. Vega is by Black volatility, and a "
     "point is 0.01. A second asset adds only its delta and vega, under its own underlying."
@@ -65,6 +74,17 @@ _MORE_GREEK_UNITS = (
 def heading(amount: str) -> str:
     name = amount.removeprefix(CONVERTED)
     return _HEADINGS.get(name, name.replace("_", " "))
+
+
+def worth_showing(frame: pl.DataFrame, amounts: Sequence[str]) -> list[str]:
+    """Without the causes that had no part. Beside the risks of notes, an asset's risks of 0 make room too."""
+    has_rates = any(name.endswith(_OF_RATES) for name in amounts)
+    return [
+        name
+        for name in amounts
+        if not is_idle(name, frame[name].to_numpy())
+        and not (has_rates and re.search(_OF_AN_ASSET, name) and frame[name].fill_null(0).eq(0).all())
+    ]
 
 
 def names_underlying() -> pl.Expr:
@@ -89,7 +109,7 @@ def incompleteness(summary: Summary) -> Iterator[Note]:
 
 def _table(frame: pl.DataFrame, title: str, most: int, summary: Summary, is_detail: bool = False) -> Iterator[Block]:
     keys = [name for name in keys_of(frame) if frame[name].null_count() < frame.height]
-    amounts, shown = [name for name in amounts_of(frame) if not is_idle(name, frame[name].to_numpy())], frame.head(most)
+    amounts, shown = worth_showing(frame, amounts_of(frame)), frame.head(most)
     headers = [{"currency": "ccy", "tenor_month": "contract"}.get(name, name) for name in keys]
     for name in amounts:
         beside_own = name.startswith(CONVERTED) and name.removeprefix(CONVERTED) in amounts
@@ -281,6 +301,7 @@ def total_blocks(summary: Summary, most: int) -> Iterator[Block]:
             yield Note("Rows that name no underlying have no total of delta or gamma, as their assets may differ.")
     elif "vega_per_point" in amounts_of(totals):
         yield Note(BUCKET_UNITS, "quiet")
+    yield from (Note(text, "quiet") for name, text in _RATE_UNITS.items() if name in totals.columns)
     if "model_low_value" in amounts_of(totals):
         yield Note("model low and high: every position at its least and its greatest value over the markets.", "quiet")
     yield from incompleteness(summary)

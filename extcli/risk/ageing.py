@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from extcli.contracts.coupons import ENDS, PERIODS, coupon_amounts, coupons_later
 from extcli.contracts.deliveries import TIMES_OF_DELIVERIES
 from extcli.conventions.periods import MOMENT, SAME_DAY
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, row_sum
 from extcli.valuation.trades import Trades
 
 _INSTANT = 4 * SAME_DAY
@@ -24,6 +25,10 @@ class Aged:
 
 def paid_within(trades: Trades, years: Array | float, prices: Array) -> tuple[Array, Array]:
     """What a unit's payments of this period bring within some years at these prices, and whether there is one."""
+    if trades.route.declared.on_rates:
+        later = trades.terms | coupons_later(trades.terms, years, trades.market.rate)
+        made = (later[PERIODS] == 0) & (later[ENDS] <= SAME_DAY)
+        return row_sum(made * coupon_amounts(later)), made.any(axis=0)
     if (payments := trades.contract.payments) is None:
         return np.zeros(len(trades)), np.zeros(len(trades), bool)
     made = (payments.payment_times[0] > 0) & (payments.payment_times[0] <= years + SAME_DAY)

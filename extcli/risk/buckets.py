@@ -13,6 +13,7 @@ from extcli.numerics.arrays import Array, Terms, in_two_parts
 from extcli.risk.bumping import bumps_of
 from extcli.risk.differences import BLACK_VEGA, ERROR_SUFFIX, Bump, Family, black_vega, by_family, difference
 from extcli.risk.greeks import DOUBT_SUFFIX, doubts
+from extcli.risk.rate_greeks import rate_bumps, rate_doubts
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.pricing import Settings, declined
 from extcli.valuation.routes import later_routes
@@ -25,7 +26,8 @@ TENOR = "point_tenor"
 """Beside it: the point's tenor, or NaN for what the trade reads from no point."""
 SLICE = "local_vol_slice"
 """Among the terms, in the place of a slope: the slice that moves. With neither, the level of volatility does."""
-_GREEKS = {"vol": "vega", "rate": "rho_rate", "dividend": "rho_dividend", "future": "delta", "contract_vol": "vega"}
+_GREEKS = {"vol": "vega", "rate": "rho_rate", "dividend": "rho_dividend", "future": "delta"}
+_GREEKS |= {"contract_vol": "vega", "rate_vol": "vega"}
 """The one that each curve's points add up to."""
 _EXACT_STEP = 0.05
 """Of the usual bump, where the prices have no noise but rounding."""
@@ -63,10 +65,16 @@ def _curve_of(trades: Trades) -> str | None:
     return next((name.removeprefix(SLOPE) for name in trades.terms if name.startswith(SLOPE)), None)
 
 
+def _doubts(trades: Trades, found: Terms) -> Terms:
+    return (rate_doubts if trades.route.declared.on_rates else doubts)(trades, found)
+
+
 def _of_family(trades: Trades, settings: Settings) -> Terms:
-    route, market, bumps = trades.route, trades.market, bumps_of(trades, with_own=False)
-    curve = _curve_of(trades)
-    bump = bumps[greek := _GREEKS[(curve or "vol").removeprefix("asset2_")]]
+    route, market, curve = trades.route, trades.market, _curve_of(trades)
+    greek = _GREEKS[(curve or "vol").removeprefix("asset2_")]
+    is_of_rates = route.declared.on_rates or curve == "rate_vol"
+    bumps = {greek: rate_bumps(trades)[str(curve)]} if is_of_rates else bumps_of(trades, with_own=False)
+    bump = bumps[greek]
     if curve is not None:
         slopes = trades.terms[SLOPE + curve]
         bump = replace(bump, step=bump.step * _EXACT_STEP) if route.solver.exact else bump
@@ -85,7 +93,7 @@ def _of_family(trades: Trades, settings: Settings) -> Terms:
         found = black_vega([trades, *copies], family.changes, family.noise)
     else:
         found = difference(greek, bump, 1, family.changes, family.noise, route.solver.simulates)
-    found |= doubts(trades, found)
+    found |= _doubts(trades, found)
     named = {SENSITIVITY + suffix: found[greek + suffix] for suffix in ("", ERROR_SUFFIX, DOUBT_SUFFIX)}
     return named | {BREACH: family.values[BREACH]}
 
@@ -113,6 +121,36 @@ def contract_slopes(trades: Trades, settings: Settings) -> Terms:
         }
     scale = trades.contract.position.scale
     return {f"{name}{place}": scale * row + 0.0 for name, table in slopes.items() for place, row in enumerate(table)}
+
+
+def pillar_slopes(trades: Trades, settings: Settings) -> Terms:
+    """What the engine gives by each pillar of each curve, with errors: under the curve's name and the pillar's place.
+    Under the name alone is the size below which an error counts as absolute."""
+    route, problem, position = trades.route, trades.problem, trades.contract.position
+    if (found := route.engine.pillar_slopes(problem, settings.accuracy(route))) is None:
+        return {}
+    slopes = {name: position.scale * one for name, one in found.greeks.items()}
+    errors = {name: np.abs(position.scale) * found.errors.get(name, 0 * one) for name, one in slopes.items()}
+    if "rate" in slopes and np.any(position.principal):
+        slopes["rate"] += trades.market.rate.slopes(problem.times[:1], -position.principal * problem.discounts[:1])
+    if trades.market.on_futures and "rate" in slopes:
+        # The yield that cancels the drift moves with the rate.
+        slopes["rate"], errors["rate"] = (part["rate"] + part["dividend"] for part in (slopes, errors))
+    columns: Terms = {}
+    for name, table in slopes.items():
+        greek, ones = _GREEKS[name], np.ones(len(trades))
+        columns[name] = 1 / _doubts(trades, {greek: 0 * ones, greek + ERROR_SUFFIX: ones})[greek + DOUBT_SUFFIX]
+        for place, (slope, error) in enumerate(zip(table, errors[name], strict=True)):
+            columns |= {f"{name}{place}": slope + 0.0, f"{name}{place}{ERROR_SUFFIX}": error}
+    return columns
+
+
+def has_pillar_slopes(trades: Trades) -> Array:
+    """Whether to ask the engine. It differentiates by its own inputs, and has nothing to solve on a decision's day."""
+    route = trades.route
+    return np.asarray(
+        ((trades.next_date > 0) | route.declared.on_rates) & (not (route.scheduled or route.dynamics.by_contract))
+    )
 
 
 def sensitivity(trades: Trades, settings: Settings) -> Terms:

@@ -4,11 +4,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 
+from extcli.contracts.coupons import FIXED_LEGS
 from extcli.contracts.products import PRODUCTS
 from extcli.contracts.swap import EXTENDED_BY
 from extcli.conventions.calendars import CALENDARS
 from extcli.conventions.day_counts import DAY_COUNTS
-from extcli.conventions.periods import MOST_PERIODS, column_of
+from extcli.conventions.periods import MOST_DECISIONS, MOST_PERIODS, column_of
 from extcli.schema.fields import CALL_PUT, Field, FileKind, Kind
 from extcli.schema.model_inputs import MODEL_FIELDS
 from extcli.valuation.routes import DIVIDEND_MODELS, METHODS, MODELS
@@ -74,7 +75,7 @@ _TRADE_FIELDS = [
         aliases=("call_put", "put_call"),
     ),
     replace(
-        _choice("model", "The asset's dynamics.", tuple(MODELS), "bs"),
+        _choice("model", "The asset's dynamics. Notes and rate swaps have `hull_white`.", tuple(MODELS), "bs"),
         in_market=True,
         synonyms=_words(
             bs="black_scholes", schobel_zhu="schöbel_zhu", local_vol="dupire, local_volatility", black76="black_1976"
@@ -173,7 +174,7 @@ _TRADE_FIELDS = [
         "extensions_used",
         "Extensions taken by an `extended` trade.",
         low=0,
-        high=MOST_PERIODS - 1,
+        high=MOST_DECISIONS,
         whole=True,
         default=1,
     ),
@@ -194,11 +195,15 @@ _TRADE_FIELDS = [
             _choice("dividend_model", "How cash dividends enter the model.", DIVIDEND_MODELS, "escrowed"),
             in_market=True,
         ),
-        _choice("extended_by", "Whose choice, or which side of `trigger`, extends a swap.", EXTENDED_BY, "holder"),
+        replace(
+            _choice("extended_by", "Whose choice, or which side of `trigger`, extends a swap or a note.", EXTENDED_BY),
+            default="holder",
+            synonyms={"issuer": "counterparty"},
+        ),
         _amount("trigger", "The spot beyond which a swap is extended."),
         Field("leverage", "Units a delivery, once a swap is extended.", low=0, high=1e6, open_ends=True, default=1),
-        Field("frequency", "Between a swap's deliveries: years, or a period such as `1M`.", Kind.TEXT),
-        Field("start", "A swap's first deliveries fall after this: a date, or years.", Kind.TEXT),
+        Field("frequency", "Between deliveries or coupons: years, or a period such as `1M`.", Kind.TEXT),
+        Field("start", "Deliveries fall after this, and coupons accrue from it: a date, or years.", Kind.TEXT),
         Field("premium", "Paid for one unit when the trade was struck.", low=-_LARGEST, high=_LARGEST, money=True),
         Field(
             "fixing",
@@ -218,13 +223,25 @@ _TRADE_FIELDS = [
         Field("contract_month", "The futures contract, such as `2027-03`, `Mar27` or `CLH7`.", Kind.TEXT),
         Field("notice_days", "Calendar days from each decision to its period's end.", low=0, high=3660, whole=True),
         Field("notice_date", "The first decision's date.", Kind.DATE),
-        Field("calendar", f"A swap's business days: {CALENDARS}.", Kind.TEXT),
+        Field("calendar", f"The business days of deliveries and coupons: {CALENDARS}.", Kind.TEXT),
         Field("delivery_dates", "A swap's, joined by bars, in place of `frequency`.", Kind.TEXT),
         _choice(
             "averaging", "`daily` settles each delivery at its business days' mean price.", ("none", "daily"), "none"
         ),
         _choice("quantity_per", "`day` delivers a unit for each calendar day.", ("delivery", "day"), "delivery"),
         Field("payment_days", "Business days from a delivery to its payment.", low=0, high=260, whole=True),
+        Field("maturity", "The last day that a note or a rate swap can be extended to: a date, or years.", Kind.TEXT),
+        Field("extension", "How long each extension is, such as `1Y`; empty for one, to `maturity`.", Kind.TEXT),
+        Field(
+            "coupon",
+            "A yearly rate, or several joined by bars: one up to `expiry`, then one an extension. The last repeats.",
+            Kind.TEXT,
+            percent=True,
+        ),
+        replace(
+            _choice("fixed_leg", "Whether the holder of a rate swap receives or pays the coupons.", FIXED_LEGS),
+            synonyms=_words(receive="rec, receiver, receives, receive fixed", pay="payer, pays, pay fixed"),
+        ),
     ),
 ]
 

@@ -1,9 +1,10 @@
 """The columns of the models' parameters, from the models' own declarations."""
 
+from extcli.contracts.coupons import SPREAD
 from extcli.contracts.products import PRODUCTS
 from extcli.conventions.periods import CURVES
 from extcli.market.parameter import Parameter
-from extcli.models.hull_white import RATE_CORR, HullWhite
+from extcli.models.hull_white import RATE_CORR
 from extcli.schema.fields import Field, Kind
 from extcli.valuation.routes import MODELS
 
@@ -38,7 +39,7 @@ def _model_fields() -> list[Field]:
         in_market=True,
     )
     fields = {boundary.name: boundary}
-    for parameters in (*(model.parameters for model in MODELS.values()), (*HullWhite.parameters, RATE_CORR)):
+    for parameters in (*(model.parameters for model in MODELS.values()), (RATE_CORR, SPREAD)):
         for declared in map(_field, parameters):
             if declared.name not in CURVES and fields.setdefault(declared.name, declared) != declared:
                 raise ValueError(f"two models declare the column '{declared.name}' differently")
@@ -46,6 +47,8 @@ def _model_fields() -> list[Field]:
 
 
 MODEL_FIELDS = _model_fields()
-_DECLARED = [parameter.name for product in PRODUCTS.values() for parameter in product.parameters]
+_DECLARED = [
+    parameter.name for product in PRODUCTS.values() for parameter in product.parameters if parameter.since == 1
+]
 _IN_GREEKS_ORDER = ("v0", "kappa", *_FORMAT_1_ORDER, *_DECLARED, *(declared.name for declared in MODEL_FIELDS))
 PARAMETERS_WITH_GREEKS = [name for name in dict.fromkeys(_IN_GREEKS_ORDER) if name not in (*CURVES, "boundary")]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from extcli.contracts.contract import ACTIONS
-from extcli.conventions.periods import MOST_PERIODS
+from extcli.conventions.periods import MOST_DECISIONS
 from extcli.risk.differences import ERROR_SUFFIX
 from extcli.schema.fields import Field, Kind
 from extcli.schema.inputs import TRADE_FIELDS
@@ -44,6 +44,10 @@ PRICE = (
     Field("equity_value", "For `extendible_bond`: the firm less its debt."),
     Field("credit_spread", "For `extendible_bond`: the yield to the next face value, less the rate."),
 )
+OF_COUPONS = (
+    Field("clean_price", "For a note or a rate swap: `price` less `accrued`.", since=3),
+    Field("accrued", "The interest of the coupon that has begun; for a rate swap, net of the floating leg's.", since=3),
+)
 CROSS_CHECK = (
     Field("cross_check_price", "With `--cross-check`: the second method's price."),
     Field("cross_check_difference", "`cross_check_price` less `price`."),
@@ -72,7 +76,10 @@ GREEKS = (
     _PRICE,
     Field("delta", "By spot, or for the same rise in every futures contract."),
     Field("gamma", "Twice by spot."),
-    Field("vega", "By volatility, per 1.00; by the root of `v0` under `heston` and `bates`."),
+    Field(
+        "vega",
+        "By volatility, per 1.00; by the root of `v0` under `heston` and `bates`; by `rate_vol` under `hull_white`.",
+    ),
     Field("theta_per_day", "As time passes: a year's rate over 365."),
     Field("rho_rate", "By the rate curve, per 1.00."),
     Field("rho_dividend", "By the dividend curve, per 1.00."),
@@ -94,6 +101,18 @@ POSITION_GREEKS = tuple(
         "rho_dividend": "For one basis point of the dividend yield or foreign rate.",
     }.items()
 )
+RATE_GREEKS = (
+    Field("convexity", "For a note or a rate swap: twice by the rate curve, per 1.00.", since=3),
+    Field(
+        "normal_vega",
+        "By the normal volatility of the swaption from its next decision to its maturity, at the money, per 1.00.",
+        since=3,
+    ),
+)
+POSITION_RATE_GREEKS = (
+    Field("position_convexity", "The change in `position_rho` for one basis point of the rate.", since=3),
+    Field("position_normal_vega", "For one basis point of normal volatility.", since=3),
+)
 SECOND_ORDER = (Field("vanna", "By spot and volatility."), Field("volga", "Twice by volatility."))
 PARAMETER_GREEKS = {
     column: Field(
@@ -106,7 +125,7 @@ PARAMETER_GREEKS = {
 
 
 def greek_error(greek: Field) -> Field:
-    return Field(greek.name + ERROR_SUFFIX, f"The error estimate of `{greek.name}`.", since=2)
+    return Field(greek.name + ERROR_SUFFIX, f"The error estimate of `{greek.name}`.", since=max(greek.since, 2))
 
 
 ACCURACY = (_ERROR, _METHOD)
@@ -115,13 +134,13 @@ BUCKETS = (
         "curve",
         "The market's curve; empty for a trade that has ended.",
         Kind.CHOICE,
-        choices=("vol", "rate", "dividend", "asset2_vol", "asset2_dividend", "future"),
+        choices=("vol", "rate", "dividend", "asset2_vol", "asset2_dividend", "future", "rate_vol"),
     ),
     Field("tenor", "Its point, as the market file spells it; empty for a flat value or the trade's own.", Kind.TEXT),
     Field("sensitivity", "Of one unit's price to that point, per 1.00."),
     Field(
         "position_sensitivity",
-        "The position's, for one point of volatility or one basis point of a rate; for a future, in its units.",
+        "The position's, for a point of `vol` or a basis point of a rate or `rate_vol`; for a future, in its units.",
     ),
     Field("tenor_years", "`tenor` in years."),
     Field("sensitivity_error", "The error estimate of `sensitivity`."),
@@ -131,14 +150,14 @@ TENOR_MONTH = Field("tenor_month", "Where the market lists futures: the month of
 SCHEDULE_ROWS = tuple(
     replace(one, since=3)
     for one in (
-        Field("period", "Counted from 1.", Kind.CHOICE, choices=tuple(map(str, range(1, MOST_PERIODS + 1)))),
-        Field("event", "What happens.", Kind.CHOICE, choices=("delivery", "decision", "expiry")),
-        Field("fixing_start", "The first day whose price counts.", Kind.DATE),
+        Field("period", "Counted from 1.", Kind.CHOICE, choices=tuple(map(str, range(1, MOST_DECISIONS + 2)))),
+        Field("event", "What happens.", Kind.CHOICE, choices=("delivery", "decision", "expiry", "coupon")),
+        Field("fixing_start", "The first day whose price counts, or on which a coupon accrues.", Kind.DATE),
         Field("fixing_end", "The last; a decision's or an expiry's own day.", Kind.DATE),
         Field("contract", "The futures contract that is read: its month, or else its tenor.", Kind.TEXT),
-        Field("payment_date", "Of a delivery.", Kind.DATE),
-        Field("delivered_units", "For one unit of the trade."),
-        Field("period_strike", "That period's strike."),
+        Field("payment_date", "Of a delivery or a coupon.", Kind.DATE),
+        Field("delivered_units", "For one unit of the trade; for a coupon, the years that it accrues."),
+        Field("period_strike", "That period's strike, or its coupon."),
         Field("fixed_price", "The mean of the fixings, for days that are past."),
         Field("years", "To `fixing_end`, as it was priced."),
     )
@@ -146,7 +165,10 @@ SCHEDULE_ROWS = tuple(
 
 _DECISION = (
     *(
-        Field(name, "Ascending spots at the decision date where extension starts or stops.")
+        Field(
+            name,
+            "Ascending spots, or the swap rate to maturity, where extension starts or stops at the decision date.",
+        )
         for name in CRITICAL_COLUMNS
     ),
     Field("regions", "The decisions from low spot to high, joined by a bar.", Kind.TEXT),
@@ -162,12 +184,22 @@ CRITICAL = (
         since=2,
     ),
 )
+RATE_DECISIONS = (
+    Field(
+        "swap_rate", "For a note or a rate swap: today's forward rate of the swap that `critical_1` is for.", since=3
+    ),
+    Field("expected_life", "The years to its end, on the risk-neutral average.", since=3),
+    Field(
+        "critical_rates", "Each decision's `critical_1`, joined by bars; empty where it has none.", Kind.TEXT, since=3
+    ),
+    Field("extension_probabilities", "The chance of each extension being made, joined by bars.", Kind.TEXT, since=3),
+)
 
 EXPLAIN_PARTS = {
-    "time": "From the days that passed, with the deliveries that they brought.",
+    "time": "From the days that passed, with the deliveries and coupons that they brought.",
     "spot": "From the spots, after that.",
-    "volatility": "From `vol`, `local_vol`, `v0` and `asset2_vol`, after that.",
-    "rates": "From rates, dividends and forward curves, after that.",
+    "volatility": "From `vol`, `local_vol`, `v0`, `asset2_vol` and `rate_vol`, after that.",
+    "rates": "From rates, spreads, dividends and forward curves, after that.",
     "other": "From the other inputs, the model and the method.",
     "new": "Today's value of a trade that was not in yesterday's file.",
     "ended": "The value that a trade had when it was exercised, expired or left the file, taken away.",
@@ -196,7 +228,7 @@ EXPLAIN_REPORTED = (
     Field("report_pnl", "`report_change` plus `report_cash`."),
 )
 INCOME = (
-    Field("income", "The part of `cash` that is deliveries and dividends.", since=3),
+    Field("income", "The part of `cash` that is deliveries, coupons and dividends.", since=3),
     Field("report_income", "With `--report-currency`: `income` at today's rate.", since=3),
 )
 

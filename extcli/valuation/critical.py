@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from extcli.contracts.contract import ACTIONS, EXTEND
+from extcli.contracts.contract import ACTIONS, EXTEND, REGIONS_BASE
 from extcli.engines.outcomes import DecisionRegions, Regions
 from extcli.engines.regions import is_critical, stretches, strike_regions
 from extcli.numerics.arrays import Terms, take
@@ -16,8 +16,9 @@ from extcli.valuation.trades import Trades
 CRITICAL_COLUMNS = ("critical_1", "critical_2", "critical_3")
 _ROUNDING = 1e-12
 """Of a probability. The gap between two grids, which is its error estimate, leaves that out."""
+CRITICAL_RATE, CHANCE = "critical_rate_", "extension_chance_"
+"""Among the results of a note or a rate swap, before a decision's place."""
 TWO_BOUNDARIES = "two_boundaries"
-_BASE = len(ACTIONS) + 1
 
 
 def date_suffix(date: int) -> str:
@@ -26,8 +27,7 @@ def date_suffix(date: int) -> str:
 
 
 def spell_regions(code: int) -> str:
-    """Regions travel as one number, a digit an action."""
-    return "|".join(ACTIONS[int(digit) - 1] for digit in np.base_repr(code, _BASE))
+    return "|".join(ACTIONS[int(digit) - 1] for digit in np.base_repr(code, REGIONS_BASE))
 
 
 def _summarise(regions: Regions) -> Terms:
@@ -35,7 +35,7 @@ def _summarise(regions: Regions) -> Terms:
     criticals = np.full((len(CRITICAL_COLUMNS) + 1, count), np.nan)
     code, found = np.zeros(count), np.zeros(count, int)
     for rows, start, before, action in stretches(regions):
-        code[rows] = code[rows] * _BASE + action + 1
+        code[rows] = code[rows] * REGIONS_BASE + action + 1
         critical = is_critical(before, action)
         rows = rows[critical]
         criticals[np.minimum(found[rows], len(CRITICAL_COLUMNS)), rows] = start[critical]
@@ -68,6 +68,11 @@ def _with_no_decision(trades: Trades) -> Terms:
 
 
 def solve_critical(trades: Trades, settings: Settings) -> Terms:
+    if trades.route.declared.on_rates:
+        # Imported here, so that other books do not wait for SciPy's splines.
+        from extcli.valuation.rate_decisions import solve_rate_decisions
+
+        return solve_rate_decisions(trades)
     trades = replace(trades, route=(route := without_simulation(trades.route)))
     if not route.decision_ahead:
         return _with_no_decision(trades)

@@ -110,6 +110,10 @@ def _decide_today(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Te
 
 
 def _chain_values(route: Route, problem: Problem[Any], accuracy: Accuracy) -> Terms:
+    if (flows := problem.contract.cash_flows) is not None:
+        estimate, is_due = route.engine.price(problem, accuracy), (flows.decisions[:1] == 0).any(axis=0)
+        extends = estimate.price > estimate.vanilla + estimate.error
+        return _with_decision(estimate, np.where(is_due, np.where(extends, EXTEND, EXPIRE), np.nan))
     return in_two_parts(
         problem,
         (problem.times[0] == 0) & (not route.is_linear),
@@ -172,4 +176,8 @@ def price(trades: Trades, settings: Settings) -> Terms:
     route = trades.route
     results = value_problem(route, trades.problem, settings.accuracy(route))
     details = route.declared.price_details
-    return results if details is None else results | details(route.remaining(trades.columns), results["price"])
+    return (
+        results
+        if details is None
+        else results | details(trades.terms | route.remaining(trades.columns), results["price"])
+    )

@@ -20,6 +20,7 @@ from extcli.engines.fft import FFT, FFT_TWO_FACTORS, FFT_VANILLAS
 from extcli.engines.mc import MC, MC_LOGNORMAL
 from extcli.engines.method import Engine, Method, Need
 from extcli.engines.quadrature import ON_NOTICE, QUADRATURE
+from extcli.engines.short_rate import DISCOUNTING, RATE_GRID, RATE_QUADRATURE
 from extcli.engines.swap import LINEAR, SWAP_CLOSED_FORM, SWAP_FFT
 from extcli.engines.two_factor import BASKET, BASKET_LATTICE, BASKET_MC
 from extcli.market.parameter import Parameter
@@ -46,6 +47,7 @@ MODELS: dict[str, type[Model]] = {
     "local_vol": LocalVolatility,
     "black76": Black76,
     "schwartz_smith": SchwartzSmith,
+    "hull_white": HullWhite,
 }
 ON_FUTURES = [code for code, model in enumerate(MODELS.values()) if model.on_futures]
 """The codes of the models whose spot is a futures price."""
@@ -54,6 +56,7 @@ DIVIDEND_MODELS = ("escrowed", "spot")
 TABLE = (
     *(LINEAR, CLOSED_FORM, SWAP_CLOSED_FORM, QUADRATURE, ON_NOTICE, BASKET, BASKET_LATTICE, BOUNDARY),
     *(FFT_VANILLAS, SWAP_FFT, FFT, FFT_TWO_FACTORS),
+    *(DISCOUNTING, RATE_QUADRATURE, RATE_GRID),
     *(DUPIRE, FD, MC, MC_LOGNORMAL, BASKET_MC),
 )
 """Fastest first: `auto` takes the first that can take a trade."""
@@ -97,7 +100,7 @@ class Route:
     runs_off: bool = False
     """It was not extended, or has come to its end, and what it owes by then is still to come."""
     random_rates: bool = False
-    """It reads `rate_vol`."""
+    """It reads `rate_vol`, as a note or a rate swap does while it has a decision ahead."""
 
     shared_by_trades: ClassVar[bool] = True
 
@@ -149,6 +152,7 @@ class Route:
             Need.LENDERS_PERIOD: booked.rule is Rule.LENDERS_PERIOD,
             Need.NOTICE: contract.expiries is not None,
             Need.EX_DATES: self.dividends == "spot" or (contract.american and self.dividends is not None),
+            Need.COUPONS: contract.cash_flows is not None,
             Need.RANDOM_RATES: self.random_rates,
         }
         return Need(sum(need.value for need, present in has.items() if present))
@@ -162,10 +166,15 @@ class Route:
     def decision_ahead(self) -> bool:
         return self.used < self.last_period
 
+    @property
+    def has_choice(self) -> bool:
+        """A decision is ahead: between its periods, or among its coupons."""
+        return self.random_rates if self.declared.on_rates else self.decision_ahead
+
     @_remembered
     def is_linear(self) -> bool:
         """It never had an option or a decision."""
-        return not (self.used or self.needs & (Need.OPTION | Need.DECISION))
+        return not (self.used or self.needs & (Need.OPTION | Need.DECISION | Need.RANDOM_RATES))
 
     @property
     def on_second_asset(self) -> bool:
@@ -207,6 +216,8 @@ class Route:
     @_remembered
     def curves(self) -> tuple[str, ...]:
         """Those that it reads."""
+        if self.declared.on_rates:
+            return ("rate",)
         reads = (self.discounts or not self.on_futures, not self.on_futures, self.dynamics.vol_curve)
         return () if self.declared.perpetual else tuple(name for name, read in zip(CURVES, reads, strict=True) if read)
 
@@ -220,6 +231,7 @@ class Route:
         return (
             by_path
             or self.notice
+            or self.declared.on_rates
             or (curve != "vol" and bool(self.dividends or Need.PAYMENTS in self.needs or model.local_surface))
         )
 
@@ -246,7 +258,7 @@ class Route:
     def market_columns(self) -> tuple[str, ...]:
         curves = (column for family in self.curves for column in columns_of(family, self.periods)[self.used :])
         return (
-            "spot",
+            *["spot"] * (not self.declared.on_rates),
             *curves,
             *(parameter.name for parameter in self.parameters),
             *self.declared.market_columns,
@@ -280,6 +292,7 @@ def _solvers(route: Route) -> dict[str, Method]:
     product, model, needs = route.declared, route.dynamics, route.needs
     refused = (
         (product.on_company and (route.on_futures or route.dividends))
+        or product.on_rates != MODELS[route.model].of_rates
         or (route.on_futures and Need.SECOND_ASSET in needs)
         or (route.futures and (model.local_surface or not model.martingale))
         or (Need.EARLY_EXERCISE in needs and (route.notice or not product.may_be_american))

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from extcli.contracts.contract import Contract
+from extcli.contracts.coupons import DECISIONS, PERIOD_END, coupons_later
 from extcli.contracts.declaration import NOTICE
 from extcli.contracts.deliveries import TIMES_OF_DELIVERIES
 from extcli.conventions.periods import column_of, columns_of
@@ -57,6 +58,8 @@ class Trades:
     @property
     def next_date(self) -> Array:
         """Of its next decision, or of its end."""
+        if self.route.declared.on_rates:
+            return np.maximum(np.vstack([self.terms[DECISIONS], self.terms[PERIOD_END]]).min(axis=0), 0)
         return self.contract.times[0] if self.route.notice else self.dates[0]
 
     @property
@@ -98,7 +101,7 @@ class Trades:
 
     def later(self, years: Array | float, dates: Array) -> Self:
         """Once `years` have passed, and have left these times to their dates."""
-        moved = {}
+        moved = coupons_later(self.terms, years, self.market.rate)
         for name in self.terms.keys() & TIMES_OF_DELIVERIES:
             times = self.terms[name]
             moved[name] = np.where(times == self.dates[:, None], dates[:, None], times - years * (times > 0))

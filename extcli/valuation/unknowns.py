@@ -6,12 +6,13 @@ import numpy as np
 
 from extcli.conventions.periods import column_of, family_of
 from extcli.engines.method import Need
+from extcli.market.rate_vols import RateVols
 from extcli.market.volatility import VolCurve
 from extcli.numerics.arrays import Array, Terms
 from extcli.valuation.routes import Route
 from extcli.valuation.trades import Trades
 
-UNKNOWNS = ("vol", "fee", "strike2", "strike")
+UNKNOWNS = ("vol", "fee", "strike2", "strike", "spread", "coupon", "rate_vol")
 TIED = "tied_"
 """Among the terms, before a later strike's name: whether it moves with the unknown."""
 TO_NEAREST = "nearest_over_own_contract"
@@ -24,11 +25,21 @@ _STRIKES = (
     np.array([1e-4, 0.1, 0.5, 0.8, 1, 1.25, 2, 10, 1e4]),
     np.exp(np.sinh(np.linspace(-1, 1, 41) * np.arcsinh(9.2 / 0.1)) * 0.1),
 )
+_RATE_SCALE = 0.02
+"""So that a rate counts as determined within a basis point."""
+_OF_RATES = {
+    "spread": np.array([-0.5, -0.05, -0.005, 0.005, 0.02, 0.1, 1]),
+    "coupon": np.array([-1, -0.1, 0, 0.02, 0.04, 0.08, 0.2, 1]),
+    "rate_vol": np.array([0, 0.002, 0.006, 0.012, 0.03, 0.08, 0.2]),
+}
 _SIGNED_STRIKES = np.array([-1e4, -2, 0, 2, 1e4])
 
 
 def unknown_columns(route: Route, unknown: str | None) -> tuple[str, ...]:
     """The columns that all take the unknown's value; none where the route has no such input."""
+    if unknown in _OF_RATES:
+        is_read = route.declared.on_rates and (unknown == "coupon" or unknown in route.market_columns)
+        return (unknown,) * is_read
     if unknown == "vol":
         return tuple(column for column in route.market_columns if family_of(column)[0] == "vol")
     if unknown == "fee":
@@ -40,6 +51,8 @@ def unknown_columns(route: Route, unknown: str | None) -> tuple[str, ...]:
 def scale_of(trades: Trades, unknown: str) -> Array:
     if unknown == "vol":
         return np.ones(len(trades))
+    if unknown in _OF_RATES:
+        return np.full(len(trades), _RATE_SCALE)
     on_second = unknown == "strike2" and Need.SECOND_ASSET in trades.route.needs
     return trades.market.second_asset.spot if on_second else trades.market.price_scale
 
@@ -47,6 +60,8 @@ def scale_of(trades: Trades, unknown: str) -> Array:
 def search_nodes(trades: Trades, unknown: str) -> tuple[Array, bool]:
     """In units of `scale_of`, and whether the price is known to be monotone in the unknown."""
     route = trades.route
+    if unknown in _OF_RATES:
+        return _OF_RATES[unknown] / _RATE_SCALE, True
     if route.is_linear:
         return _SIGNED_STRIKES, True
     on_a_smile = unknown.startswith("strike") and bool(trades.market.smiles or trades.market.asset2_smiles)
@@ -67,6 +82,8 @@ def smile_strikes(route: Route, terms: Terms) -> Array:
 
 def with_unknown(trades: Trades, unknown: str, values: Array) -> Trades:
     route, terms, market = trades.route, trades.terms, trades.market
+    if unknown in ("spread", "rate_vol"):
+        return trades.on(market.with_factor(unknown, values if unknown == "spread" else RateVols.flat(values)))
     if unknown == "vol":
         flat = VolCurve(trades.dates, np.tile(values, (len(trades.dates), 1))) if route.dynamics.vol_curve else values
         return trades.on(replace(market.with_factor("vol", flat), smiles=None))

@@ -1,4 +1,4 @@
-"""Whatever is in the table of products works in every command, and its events conserve cash."""
+"""Every product on an asset works in every command, and its events conserve cash."""
 
 from datetime import date, timedelta
 from itertools import pairwise
@@ -9,7 +9,7 @@ import pytest
 
 import extcli
 from extcli.contracts.products import PRODUCTS
-from tests.books import random_book
+from tests.books import ON_AN_ASSET, random_book
 from tests.support import assert_within, csv_text
 
 CURVES = csv_text(
@@ -41,7 +41,7 @@ def all_ok(results):
 
 
 @pytest.mark.filterwarnings("ignore:.*touches no trade")
-@pytest.mark.parametrize("product", PRODUCTS)
+@pytest.mark.parametrize("product", ON_AN_ASSET)
 def test_every_command_takes_it_and_they_agree(product, tmp_path):
     book = booked(product)
     all_ok(extcli.validate(book, market=CURVES))
@@ -106,7 +106,7 @@ EVENTS = {
 """Terms whose first date is day 3, and whose second is day 6."""
 
 
-@pytest.mark.parametrize("product", PRODUCTS)
+@pytest.mark.parametrize("product", ON_AN_ASSET)
 def test_no_event_makes_a_profit_on_an_unchanged_market(product):
     """With no interest and no volatility, a trade is worth the cash that it will bring."""
     terms, pays = dict(EVENTS[product]), not PRODUCTS[product].on_company

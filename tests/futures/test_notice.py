@@ -50,7 +50,7 @@ def test_a_holder_chooses_on_the_curves_of_its_notice_date(sign, method):
     assert_within(results["price"], quad(gain, -9, 9, limit=200, epsabs=1e-9)[0], bound(results) + 1e-8)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [name for name, model in MODELS.items() if not model.of_rates])
 def test_every_model_takes_notice(model):
     """Notice costs the holder something, next to nothing when it is short, and all when the choice is today's."""
     book, market = (

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import extcli
-from extcli.contracts.products import PRODUCTS
 from extcli.schema.results import EXPLAIN_PARTS
+from tests.books import ON_AN_ASSET
 from tests.history.lives import DAYS, World, day
 from tests.support import assert_within
 
@@ -23,7 +23,7 @@ def frame(rows):
 @cache
 def lived(seed):
     world = World(np.random.default_rng(seed))
-    for product in [*PRODUCTS] * 4:
+    for product in ON_AN_ASSET * 4:
         world.add(product)
     files = {
         "fixings": frame(world.fixings_file()),

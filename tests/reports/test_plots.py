@@ -7,7 +7,7 @@ import pytest
 import extcli
 from extcli.commands.plot import find_trade
 from extcli.execution.options import Options
-from extcli.reports.trade_charts import trade_chart
+from extcli.reports.plots.by_spot import trade_chart
 from tests.support import END_OF_DAY, SAMPLES, reference
 
 CALL = {"product": "holder", "option_type": "call", "spot": 100, "strike": 100, "t1": 0.5, "strike2": 105, "t2": 1}

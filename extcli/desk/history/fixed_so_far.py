@@ -19,6 +19,10 @@ class FixedSoFar:
         self._rows, self._today, self._history = rows, today, history
         self._means: list[tuple[Array, ...]] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
 
+    @property
+    def is_recorded(self) -> bool:
+        return self._rows.source(FIXED.name) is not None
+
     def _recorded(self, rows: Array, days: Array) -> Array:
         """A delivery's mean stands for each of its days."""
         owners, lasts, means = dated_amounts(self._rows.text(FIXED.name))
@@ -27,7 +31,7 @@ class FixedSoFar:
 
     def at(self, rows: Array, days: Array) -> Array:
         """NaN where there is none. A trade that lacks one before today gets an error."""
-        if self._rows.source(FIXED.name) is not None:
+        if self.is_recorded:
             return self._recorded(rows, days)
         file, findings = self._history.fixings if self._history else Fixings([], 0), self._rows.findings
         names = self._rows.text("underlying")

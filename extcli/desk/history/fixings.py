@@ -75,6 +75,12 @@ class Fixings(HistoryFile):
         """Infinity for an underlying without fixings."""
         return np.where(codes < 0, np.inf, self._days[self._keys.searchsorted(day_keys(codes, np.array(-1e6)))])
 
+    def series(self, code: int) -> tuple[Array, Array]:
+        """One underlying's days and fixings, in order."""
+        first, last = self._keys.searchsorted(day_keys(np.array([code, code + 1]), np.array(-1e6)))
+        days = np.unique(self._days[first:last])
+        return days, self.at(np.full(days.size, code), days)
+
     def at(self, codes: Array, days: Array) -> Array:
         """NaN where there is none, and infinity where the file has a fault."""
         places = self._keys.searchsorted(keys := day_keys(codes, days))
@@ -88,11 +94,13 @@ class Fixings(HistoryFile):
         findings.error(Reason.BAD_HISTORY, rows[faulty], None, texts)
         return np.where(faulty, np.nan, found)
 
-    def lines_to_add(self, underlying: str | None, days: list[float], month: float | None = None) -> str:
+    def lines_to_add(
+        self, underlying: str | None, days: list[float], month: float | None = None, what: str = "PRICE"
+    ) -> str:
         """`month` names a futures contract that is not the nearest."""
         if underlying is None:
             return "give the trade an underlying, so that its fixings can be found"
-        shared = {"underlying": underlying, "fixing": "PRICE"}
+        shared = {"underlying": underlying, "fixing": what}
         shared |= {} if month is None else {"contract_month": spell_contract_month(month)}
         cells = (shared | {"date": as_date(day)} for day in days[:_MOST_LINES])
         more = f" and {len(days) - _MOST_LINES:,} more, up to {as_date(days[-1])}" if days[_MOST_LINES:] else ""

@@ -14,7 +14,7 @@ from extcli.desk.pnl.priced_rows import TEXTS, PricedRows, dated_batch
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
 from extcli.desk.pnl.result_file import CELL
 from extcli.desk.trades.gathering import gather_groups
-from extcli.desk.trades.lifecycle import EXTENDED, LIVE, RUNNING_OFF, run_off
+from extcli.desk.trades.lifecycle import EXTENDED, LIVE, RUNNING_OFF, extensions_said, run_off
 from extcli.desk.trades.origins import market_columns
 from extcli.numerics.arrays import Array, Terms, equal_rows, take
 from extcli.numerics.elementwise import first_filled
@@ -120,6 +120,11 @@ class Changes:
         self.resized = both & (yesterday.units != today.units)
         self.extended = both & (today.used > yesterday.used)
         self.declined = both & today.runs_off & ~yesterday.runs_off
+        before, after = (np.nan_to_num(extensions_said(day.dated)) for day in (yesterday, today))
+        self.coupon_extensions = np.where(yesterday.dated.on_rates, np.maximum(after - before, 0), 0)
+        """How often a note or a rate swap was extended. Its `used` is always 0."""
+        stopped = (today.dated.cells("lifecycle") == RUNNING_OFF) != (yesterday.dated.cells("lifecycle") == RUNNING_OFF)
+        self.coupons_decided = both & yesterday.dated.on_rates & (stopped | (after != before))
 
     def at(self, by_period: Array, periods: Array) -> Array:
         """Each trade's entry for its own period; NaN if it has none."""
@@ -203,10 +208,16 @@ class Changes:
             terms[column_of("t", period)] = self.left[period]
             terms[expiry] = np.where(self._by_date[period], yesterday.numbers(expiry), np.nan)
         terms.pop("method")
+        if (on_rates := yesterday.dated.on_rates).any():
+            # Only the market is wanted of these: their terms age by themselves.
+            booked = {name: yesterday.numbers(name) for name in ("lifecycle", "extensions_used", "expiry")}
+            booked["t1"] = yesterday.numbers("t1") - self.elapsed
+            terms |= {name: np.where(on_rates, cells, terms[name]) for name, cells in booked.items()}
         texts = {name: yesterday.text(name) for name in TEXTS} | {FIXED.name: self.today.text(FIXED.name)}
-        texts["start"] = (
-            (texts["start"].cast(pl.Float64, strict=False) - self.elapsed).cast(pl.String).fill_null(texts["start"])
-        )
+        for name in ("start", "maturity"):
+            texts[name] = (
+                (texts[name].cast(pl.Float64, strict=False) - self.elapsed).cast(pl.String).fill_null(texts[name])
+            )
         inputs = {name: column[rows].astype(float) for name, column in terms.items()}
         texts = {name: text.gather(rows) for name, text in texts.items()}
         dated = dated_batch(inputs, take(self.today.dated.own_cells, rows), texts, self.today.file)

@@ -21,7 +21,7 @@ def premium_doubts(
     """The places of the doubtful ones among the `premiums` of these `rows`, and what is wrong with each."""
     spots, either_sign = np.full(prices.size, np.nan), np.ones(prices.size, bool)
     for group in groups:
-        spots[group.rows] = np.abs(group.columns[group.route.spot_column])
+        spots[group.rows] = np.abs(group.columns.get(group.route.spot_column, 1.0))
         # An extension can turn a price's sign, as where a put on an option leaves its holder short.
         either_sign[group.rows] = group.route.specimen.may_cost_nothing | (group.route.used > 0) & (
             prices[group.rows] < 0

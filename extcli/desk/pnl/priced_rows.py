@@ -9,8 +9,9 @@ import polars as pl
 from extcli.conventions.periods import EXPIRIES
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
 from extcli.desk.pnl.result_file import CELL, ResultFile
+from extcli.desk.trades.advancing import advance_lifecycles
 from extcli.desk.trades.gathering import gather_groups
-from extcli.desk.trades.lifecycle import RUNNING_OFF, advance_lifecycles
+from extcli.desk.trades.lifecycle import RUNNING_OFF
 from extcli.desk.trades.origins import time_of
 from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.desk.trades.schedules.cells import read_schedule_cells
@@ -57,7 +58,7 @@ class PricedRows:
         self.dated = dated_batch(self.inputs, own_cells, {name: self.text(name) for name in TEXTS}, file)
         advance_lifecycles(self.dated)
         self._routed = routed = gather_groups(self.dated)
-        self.groups = routed.groups
+        self.groups, self.price_scales = routed.groups, routed.price_scales
         self.present = ~np.isnan(self.numbers("line"))
         self.ended = np.isin(np.arange(self.count), routed.ended)
         self.units = self.numbers(UNITS.name) if UNITS.name in frame.columns else routed.units
@@ -66,7 +67,7 @@ class PricedRows:
         """The units that the book's own cells give."""
         self.used: Array = np.full(self.count, -1)
         self.periods, self.last_period = self.used.copy(), self.used.copy()
-        self.runs_off = self.dated.cells("lifecycle") == RUNNING_OFF
+        self.runs_off = (self.dated.cells("lifecycle") == RUNNING_OFF) & ~self.dated.on_rates
         for group in self.groups:
             self.used[group.rows], self.periods[group.rows] = group.route.used, group.route.periods
             self.last_period[group.rows] = group.route.last_period

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from extcli.contracts.coupons import COUPON_COLUMNS
 from extcli.contracts.declaration import NOTICE_COLUMNS
 from extcli.conventions.periods import CURVES, booked_periods, column_of, family_of
 from extcli.desk.history.history_file import spell_dated_amounts
 from extcli.desk.market_data.tenors import dates_meant, is_bare_number
+from extcli.desk.trades.coupons.dates import CouponDates
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.origins import time_of
@@ -37,7 +39,7 @@ from extcli.schema.results import AS_OF, REASON_CODE, UNITS, USED, used_input
 _AS_BOOKED = ("extensions_used", "premium", "fixing", "trade_date", "payment_days", *NOTICE_COLUMNS)
 _POSITION = ("quantity", "side", "multiplier")
 _NEWER_TEXTS = ("calendar", "delivery_dates", "contract_month")
-SCHEDULE = ("frequency", "start", *_NEWER_TEXTS)
+SCHEDULE = ("frequency", "start", *_NEWER_TEXTS, *COUPON_COLUMNS)
 
 
 def _with_later_dates(columns: Iterable[str], periods: list[int]) -> set[str]:
@@ -77,11 +79,26 @@ def _plain_date(text: str, date_order: str | None) -> str:
     return str(dates.pop()) if len(dates) == 1 else text
 
 
+def _plain_rates(dates: CouponDates, cells: pl.Series) -> pl.Series:
+    """Without the repeats of each trade's last."""
+    changes = np.diff(dates.rates, axis=0, prepend=np.inf) != 0
+    rates = np.where(np.logical_or.accumulate(changes[::-1])[::-1], dates.rates, np.nan)
+    listed = pl.DataFrame(rates.T, orient="row", nan_to_null=True).select(
+        pl.concat_str(pl.all(), separator="|", ignore_nulls=True)
+    )
+    return cells.clone().scatter(dates.rows, listed.to_series()) if dates.rows.size else cells
+
+
 def _as_priced(name: str, dated: DatedBatch, checked: RoutedBatch) -> Array | pl.Series:
     declared = TRADE_FIELDS[name]
+    if name == "coupon" and dated.coupons is not None:
+        return _plain_rates(dated.coupons, dated.rows.text(name))
+    if name == "t1" and dated.coupons is not None:
+        # As it is booked: the years to its first expiry.
+        return np.where(dated.on_rates, dated.rows.values.get(name, np.nan), checked.term(name))
     if declared.kind is Kind.TEXT:
         text = dated.rows.text(name)
-        distinct = (text if name in ("start", "delivery_dates") else text.clear()).drop_nulls().unique()
+        distinct = (text if name in ("start", "delivery_dates", "maturity") else text.clear()).drop_nulls().unique()
         plain = partial(_plain_date, date_order=dated.context.date_order)
         return text.replace({cell: "|".join(map(plain, cell.split("|"))) for cell in distinct})
     if name == "lifecycle":
@@ -127,7 +144,7 @@ class RecordedInputs:
         )
         has_deliveries = not {"frequency", "delivery_dates"}.isdisjoint(trades.fields)
         later |= {*(SCHEDULE if has_deliveries else _NEWER_TEXTS)} & {*trades.fields}
-        if history and {"averaging", "payment_days"} & {*trades.fields}:
+        if history and {"averaging", "payment_days", "fixed_leg"} & {*trades.fields}:
             self._of_history += (FIXED,)
         self._later = [name for name in TRADE_FIELDS if name in later and name not in (*self._first, *_POSITION)]
         self._has_units = bool(unechoed & set(_POSITION) or history)

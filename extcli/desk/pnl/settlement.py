@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.contracts.contract import EXTEND, Contract, Rule
+from extcli.contracts.coupons import ENDS, PERIODS, STARTS, coupon_amounts, coupons_later
 from extcli.contracts.declaration import NOTICE
 from extcli.contracts.deliveries import BY_FIXING, FIXING_TIMES, FUTURES_AT_DATES, PAYMENT_TIMES, after_periods
 from extcli.conventions.periods import SAME_DAY, column_of
@@ -13,7 +14,7 @@ from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes
 from extcli.desk.trades.lifecycle import EXERCISED, EXPIRED, EXTENDED, forced_lifecycle
 from extcli.engines.method import Need
 from extcli.files.findings import Findings
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, row_sum
 from extcli.numerics.elementwise import first_filled
 from extcli.schema.reasons import Reason
 from extcli.valuation.trades import Trades, restricted
@@ -58,8 +59,9 @@ class Settlement:
         self._alive = alive = yesterday.alive & sound
         self.spots_today = {name: changes.spots_today(name) for name in ("spot", "asset2_spot")}
         self._declared = np.where(today.ended & ~today.dated.lapsed, today.dated.cells("lifecycle"), np.nan)
-        self.cash, self.deliveries, self.delivered_move = np.zeros((3, changes.count))
-        """`deliveries` are a part of `cash`, and `delivered_move` is what they gained from the spot's move."""
+        self.cash, self.deliveries, self.delivered_move, self.later_coupons = np.zeros((4, changes.count))
+        """`deliveries` are a part of `cash`, and `delivered_move` is what they gained from the spot's move.
+        `later_coupons` are those of them that needed an extension."""
         self.delivered = np.zeros(changes.count, bool)
         self.spots = np.full(changes.count, np.nan)
         """That of the first date at which each trade was extended, or else that at which it ended."""
@@ -72,8 +74,10 @@ class Settlement:
         self._read_fixings()
         self.turns = self.extends | (alive & changes.declined)
         """It goes on, on other terms."""
-        for group in restricted(yesterday.groups, self.stops | self.turns):
+        for group in restricted(yesterday.groups, (self.stops | self.turns) & ~yesterday.dated.on_rates):
             self._settle(group)
+        for group in restricted(yesterday.groups, alive & (today.alive | self.stops) & yesterday.dated.on_rates):
+            self._pay_coupons(group)
         paying = [group for group in yesterday.groups if Need.PAYMENTS in group.route.needs]
         for group in restricted(paying, alive & (today.alive | self.stops)):
             self._pay(group)
@@ -220,6 +224,23 @@ class Settlement:
         # The asset may cancel, as in a bond that is repaid at its face value.
         units = position.scale * contract.sign * may_pay + position.asset_units
         return proceeds, (units != 0) | (may_pay & (declared != EXERCISED))
+
+    def _pay_coupons(self, group: Trades) -> None:
+        """Those of the periods that each trade has come to, and the principal of a note that has ended."""
+        rows, changes = group.rows, self._changes
+        later = group.terms | coupons_later(group.terms, changes.elapsed[rows], group.market.rate)
+        reached = later[PERIODS] <= changes.coupon_extensions[rows]
+        made = reached & (later[ENDS] <= SAME_DAY) & (later[ENDS] > later[STARTS])
+        amounts, is_over = made * coupon_amounts(later), ~np.any(reached & (later[ENDS] > SAME_DAY), axis=0)
+        self.deliveries[rows], self.later_coupons[rows] = row_sum(amounts), row_sum(amounts * (later[PERIODS] > 0))
+        self.cash[rows] = self.deliveries[rows] + (self.stops[rows] & is_over) * ("fixed_leg" not in later)
+        text = "it has ended before its period's end, so nothing was counted for that; record a sale in --events"
+        self._warn(rows[self.stops[rows] & ~is_over], text, Reason.LIFECYCLE_MISMATCH)
+        if "fixed_leg" in later:
+            self._warn(
+                rows[made.any(axis=0)],
+                "its floating coupon was estimated from the curve; price both days with --fixings",
+            )
 
     def _pay(self, group: Trades) -> None:
         """The payments after yesterday and up to today, in the periods that the trade has come to."""

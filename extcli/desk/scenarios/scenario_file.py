@@ -14,6 +14,7 @@ from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.tenors import NO_TENOR, parse_tenor
 from extcli.desk.unread_columns import words_of
 from extcli.errors import InputError
+from extcli.files.findings import first_few
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
@@ -30,7 +31,7 @@ ALL, _UNNAMED = -1, -2
 """In place of an underlying's code: in a row that names none, and for one that no row names."""
 _COLUMN = SCENARIO_FIELDS["column"]
 _NUMBERS = ("column", "shift", "shift_type")
-_BY_TENOR = ("rate", "dividend", "vol", IMPLIED_VOL, "local_vol", "future")
+_BY_TENOR = ("rate", "dividend", "vol", IMPLIED_VOL, "local_vol", "future", "rate_vol")
 BY_MONTH = 1e6
 """Among the tenors, this plus a contract's month names that contract."""
 _MOST_DAYS, _MOST_NOTICES = 36_500, 10
@@ -134,15 +135,16 @@ class ScenarioFile:
             for first in alike.agg(pl.all().first(), others=pl.col("number").n_unique() - 1).to_dicts()
             for others in [first["others"]]
         ]
-        return _first_few(texts)
+        return first_few(texts, _MOST_NOTICES, "such shifts")
 
     def notices(self) -> list[str]:
         """Of the shifts that did less than they seem to."""
         unseen = [code for key, code in self._codes.items() if key not in self._traded]
         idle = ~self.touched & ~np.isin(self.underlyings, unseen)
+        stray = [f"a scenario shifts '{self._spellings[code]}', which no trade is on" for code in unseen]
         lacking = "leaves out the trades that do not read such a point from the market file"
         return [
-            *_first_few([f"a scenario shifts '{self._spellings[code]}', which no trade is on" for code in unseen]),
+            *first_few(stray, _MOST_NOTICES, "such shifts"),
             *self._described(idle & (self.tenors == NO_TENOR), "touches no trade"),
             *self._described(idle & (self.tenors != NO_TENOR), "touches no trade: none depends on such a market point"),
             *self._described(self.touched & self.passed_over, lacking),
@@ -151,11 +153,6 @@ class ScenarioFile:
     def notes(self) -> list[str]:
         names = ", ".join(sorted(self._exchange_rates))
         return [f"a shift of every underlying's spot moves the exchange rates too: {names}"] if names else []
-
-
-def _first_few(texts: list[str]) -> list[str]:
-    rest = len(texts) - _MOST_NOTICES
-    return texts[:_MOST_NOTICES] + [f"... and {rest:,} more such shifts"] * (rest > 0)
 
 
 def _check_unknown_columns(rows: ParsedBatch, stray_names: dict[str, str]) -> None:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-import polars as pl
 
 from extcli.conventions.periods import SAME_DAY, column_of
 from extcli.desk.market_data.currency_curves import LENT_CURVES
@@ -41,10 +40,10 @@ class ShiftedBatch:
             lenders = dated.lenders(curve)
             self.codes[curve], self.borrows[curve] = file.codes_of(lenders), lenders.is_not_null().to_numpy()
             file.meet(lenders.drop_nulls().unique())
-        codes = np.stack(list(self.codes.values()), axis=1)
-        kinds = pl.DataFrame(codes).hash_rows().to_numpy()
-        _, firsts, self._kinds = np.unique(kinds, return_index=True, return_inverse=True)
-        self._lists = [file.listed(codes[firsts], by_tenor) for by_tenor in (False, True)]
+        codes, self._kinds = np.array(list(self.codes.values())), np.zeros(len(dated.rows), int)
+        for kind, rows in enumerate(kinds := equal_rows(codes)):
+            self._kinds[rows] = kind
+        self._lists = [file.listed(codes.T[[rows[0] for rows in kinds]], by_tenor) for by_tenor in (False, True)]
 
     def layers(self, rows: Array, scenarios: Array, by_tenor: bool) -> Iterator[tuple[Array, Array]]:
         """The pairs that have a first shift, with its row of the file, then those that have a second, and so on."""
@@ -134,6 +133,8 @@ class Pairs:
         if factor == DAYS:
             self._note(*own)
             self._days[own[0]] += self._file.sizes[own[1]]
+        elif self._group.route.declared.on_rates and factor not in self._group.route.market_columns:
+            return
         elif factor == IMPLIED_VOL and not reads_black_vols(model):
             self._shift_level(*own)
         elif is_vol and market.holds(model.vega_column):
@@ -166,7 +167,8 @@ class Pairs:
         """The curves that these trades have no use for, so that passing them over needs no notice."""
         route = self._group.route
         unread = [curve for curve in ("rate", "dividend") if curve not in route.curves]
-        return ["future", *unread] + ["vol", IMPLIED_VOL, "local_vol"] * route.is_linear
+        unread += ["vol", IMPLIED_VOL, "local_vol"] * (route.is_linear or route.declared.on_rates)
+        return ["future", *unread] + ["rate_vol"] * (not route.random_rates)
 
     def _shift_points(self) -> None:
         if not (layers := list(self._batch.layers(self._group.rows, self._scenarios, by_tenor=True))):
@@ -187,7 +189,11 @@ class Pairs:
                 self._shift_curve(curve, table, depths, unread)
         if (vols := self._trades.market.local_vol) is not None:
             self._shift_slices(vols, layers, unread)
-        for name, factors in (("future", ("future",)), ("contract_vol", ("vol", IMPLIED_VOL))):
+        for name, factors in (
+            ("future", ("future",)),
+            ("contract_vol", ("vol", IMPLIED_VOL)),
+            ("rate_vol", ("rate_vol",)),
+        ):
             for depth, layer in enumerate(layers if self._trades.market.holds(name) else ()):
                 pairs, entries = self._about("underlying", *layer)
                 unread[
@@ -220,7 +226,7 @@ class Pairs:
         self._trades = self._trades.on(market)
 
     def _shift_listed(self, name: str, pairs: Array, entries: Array) -> Array:
-        """Of one futures contract, or of the volatility that is quoted on it. Gives the pairs that have such a one."""
+        """Of one futures contract, or of one volatility in a list. Gives the pairs that have such a point."""
         market, tenors = self._trades.market, np.full(self._places.size, np.nan)
         listed, tenors[pairs] = getattr(market, name), self._file.tenors[entries]
         matches = np.abs(listed.tenors - tenors) < SAME_DAY

@@ -50,7 +50,7 @@ def left_to_curve(dated: DatedBatch, route: Route, rows: Array, curve: str, unde
     return is_read
 
 
-def pillar_slopes(curve: TermStructure, by_level: Array, by_unit: Array) -> Array:
+def value_slopes(curve: TermStructure, by_level: Array, by_unit: Array) -> Array:
     """The derivative of a curve's values. `by_unit` is that of a rate; for a volatility, `by_level` is half that of
     the variance, and where there is none it grows with the root of `by_unit`."""
     if curve.power == 1:
@@ -84,7 +84,7 @@ class Points:
             by_unit = self._spread(unit, curve.tenors)
             by_unit[np.abs(by_unit) < _NEGLIGIBLE] = 0
             by_level = by_unit if curve.power == 1 else self._spread(unit * self.values, curve.tenors)
-            yield pillar_slopes(curve, by_level, by_unit) * (by_unit != 0)
+            yield value_slopes(curve, by_level, by_unit) * (by_unit != 0)
 
     def changes(self, curve: TermStructure, moved: Array) -> Array:
         """Of the curve's values, as the points become `moved`. A volatility read from a negative point becomes that."""

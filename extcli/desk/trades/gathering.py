@@ -8,6 +8,7 @@ import numpy as np
 
 from extcli.contracts.declaration import NOTICE
 from extcli.conventions.periods import CURVES, column_of, family_of
+from extcli.desk.trades.coupons.terms import coupon_terms, flag_choices
 from extcli.desk.trades.from_market import implied_by_market
 from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.positions import units_booked
@@ -60,7 +61,7 @@ def _trial_value(column: str, terms: Terms, own: Callable[[str], Array | None]) 
     """Stands for an unknown while the other terms are checked. Equal strikes see no negative forward variance."""
     family = family_of(column)[0]
     if family != "strike":
-        return np.full(terms["spot"].size, 0.2 if family == "vol" else 0.0)
+        return np.full(terms["t1" if "t1" in terms else "spot"].size, 0.2 if family == "vol" else 0.0)
     strike = first_filled(terms.get("strike"), own("strike2") if column == "strike" else None, terms["spot"])
     return np.where(np.isfinite(strike) & (strike > 0), strike, 1.0)
 
@@ -88,7 +89,9 @@ def _gather(dated: DatedBatch, route: Route, rows: Array) -> Terms:
 
     unknowns = unknown_columns(route, dated.context.unknown)
     # Curves are read at the times, and smiles at the strikes.
-    for column in dict.fromkeys((*route.term_sheet[: len(route.ahead) - len(terms)], "spot", *route.columns)):
+    for column in dict.fromkeys(
+        (*route.term_sheet[: len(route.ahead) - len(terms)], *route.market_columns[:1], *route.columns)
+    ):
         if column in unknowns:
             terms[column] = _trial_value(column, terms, own)
             continue
@@ -142,6 +145,14 @@ class RoutedBatch:
             column[group.rows] = group.columns.get(name, np.nan)
         return column
 
+    @property
+    def price_scales(self) -> Array:
+        """For the whole batch: what a unit's price is measured against. NaN where a row is not valued."""
+        scales = np.full(self.units.size, np.nan)
+        for group in self.groups:
+            scales[group.rows] = group.market.price_scale
+        return scales
+
     def without_errors(self, findings: Findings) -> "RoutedBatch":
         failed = findings.severities(self.units.size) == ERROR
         return replace(self, groups=restricted(self.groups, ~failed), ended=self.ended[~failed[self.ended]])
@@ -155,13 +166,15 @@ def _groups(dated: DatedBatch, route: Route, rows: Array) -> list[Trades]:
 
     with np.errstate(all="ignore"):
         inputs = _gather(dated, route, rows)
-        if Need.PAYMENTS not in route.needs:
+        if not route.needs & (Need.PAYMENTS | Need.COUPONS):
             return [trades(rows, inputs)]
-        return [trades(rows[among], take(inputs, among) | terms) for among, terms in strips(dated, route, rows)]
+        parts = coupon_terms(dated, rows, inputs) if route.declared.on_rates else strips(dated, route, rows)
+        return [trades(rows[among], take(inputs, among) | terms) for among, terms in parts]
 
 
 def gather_groups(dated: DatedBatch, ledger: Ledger | None = None) -> RoutedBatch:
     """Every route's trades, unchecked."""
+    flag_choices(dated)
     routed, ended = dated.routes()
     units = units_booked(dated) if ledger is None else ledger.units
     return RoutedBatch([group for one in routed for group in _groups(dated, *one)], ended, units, ledger)

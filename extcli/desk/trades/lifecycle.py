@@ -67,10 +67,10 @@ def forced_lifecycle(dated: DatedBatch, periods: Array, spots: Array) -> Array:
 
 
 def _periods(dated: DatedBatch) -> Array:
-    """How many each trade can have; NaN for one that never ends."""
+    """How many each trade can have; NaN for one that never ends, or whose periods have no columns."""
     periods = np.full(len(dated.rows), np.nan)
     for route, rows in as_booked(dated):
-        periods[rows] = np.nan if route.declared.perpetual else route.last_period + 1
+        periods[rows] = np.nan if route.declared.perpetual or route.declared.on_rates else route.last_period + 1
     return periods
 
 
@@ -147,7 +147,10 @@ def _last_dues(dated: DatedBatch, rows: Array, period: int) -> Array:
 def run_off(dated: DatedBatch) -> None:
     """A trade that is not extended goes on to its period's end. A swap's date is then its last payment."""
     lifecycles, is_swap = dated.cells("lifecycle"), dated.is_product(DELIVERS)
-    said, shaped = lifecycles == RUNNING_OFF, dated.flags.get("scheduled", False) | dated.flags.get("notice", False)
+    said, shaped = (
+        (lifecycles == RUNNING_OFF) & ~dated.on_rates,
+        dated.flags.get("scheduled", False) | dated.flags.get("notice", False),
+    )
     if not (said | shaped).any():
         return
     used, lifecycles = np.nan_to_num(dated.cells("extensions_used")), lifecycles.copy()
@@ -166,16 +169,7 @@ def run_off(dated: DatedBatch) -> None:
     dated.values["lifecycle"] = lifecycles
 
 
-def advance_lifecycles(dated: DatedBatch) -> None:
-    """Bring `lifecycle` and `extensions_used` up to date, before the trades are routed."""
-    lapsed = dated.lapsed.copy()
-    _follow_dates(dated)
-    run_off(dated)
-    text = "its last date is past, so it is worth 0; set lifecycle to exercised or expired, or drop the row"
-    dated.rows.findings.warn(Reason.PAST_LAST_DATE, np.flatnonzero(dated.lapsed & ~lapsed), None, text)
-
-
-def _follow_dates(dated: DatedBatch) -> None:
+def follow_dates(dated: DatedBatch) -> None:
     times = (dated.decision_times(period) for period in booked_periods(dated.values))
     if "fixing" not in dated.values and not any(np.fmin.reduce(one) < 0 for one in times):
         return

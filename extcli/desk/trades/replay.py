@@ -14,6 +14,7 @@ from extcli.conventions.periods import TIMES, booked_periods, column_of
 from extcli.desk.history.events import KINDS, SELL
 from extcli.desk.history.history import History
 from extcli.desk.trades.checks.event_checks import EventChecks
+from extcli.desk.trades.coupons.lives import replay_coupons
 from extcli.desk.trades.ledger import OWN_PRICE, Ledger
 from extcli.desk.trades.lifecycle import EXPIRED, EXTENDED, LIFECYCLE_AFTER, RUNNING_OFF, as_booked, extensions_said
 from extcli.desk.trades.positions import Positions
@@ -96,17 +97,21 @@ class _Replay:
         for period in booked_periods(dated.rows.values):
             in_years |= ~np.isnan(dated.rows.values.get(column_of("t", period), np.nan))
         self._by_hand = in_years | (self.cells["lifecycle"] > EXTENDED)
-        followed = ~self._by_hand & (self._findings.severities(count) < ERROR)
+        followed = ~self._by_hand & (self._findings.severities(count) < ERROR) & ~dated.on_rates
         stirred = (dated.cells("expiry") - dated.notice(0) <= history.today) | (self._said > 0)
         stirred[self._choices.rows] = True
         for route, rows in as_booked(dated):
             if not route.declared.perpetual:
                 self._follow(route, rows[(followed & (stirred | (Need.PAYMENTS in route.needs)))[rows]])
+        dated.values |= self.cells
+        if dated.coupons is not None:
+            self._last_days[dated.coupons.rows] = replay_coupons(dated, self.ledger, self._choices, self._checks)
+            self._by_hand[dated.coupons.rows[dated.coupons.in_years]] = True
         for total in (self.ledger.cash, self.ledger.delivered, self.ledger.gap):
             total[self._by_hand] = np.nan
         self.ledger.warn_of_missing_fixings()
         # What a row's own cells have settled needs no event.
-        stray = ~self._taken & (in_years | (followed & ~self._by_hand))[self._choices.rows]
+        stray = ~self._taken & ((in_years & ~dated.on_rates) | (followed & ~self._by_hand))[self._choices.rows]
         self._checks.of_stray_choices(
             take(self._choices, np.flatnonzero(stray)), in_years, self._last_days, self._next_days
         )
@@ -274,6 +279,4 @@ def replay(dated: DatedBatch) -> Ledger | None:
     if (history := dated.context.history) is None:
         return None
     with np.errstate(all="ignore"):
-        done = _Replay(dated, history)
-    dated.values |= done.cells
-    return done.ledger
+        return _Replay(dated, history).ledger

@@ -17,6 +17,7 @@ from extcli.desk.history.history import History
 from extcli.desk.market_data.currency_curves import with_currency_curves
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
+from extcli.desk.trades.coupons.dates import CouponDates
 from extcli.engines.method import Need
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
@@ -27,6 +28,7 @@ from extcli.schema.reasons import Reason
 from extcli.valuation.routes import DIVIDEND_MODELS, Route, available_methods, chosen_method, why_unavailable
 
 _KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
+_ENDED = [TRADE_FIELDS["lifecycle"].encode(word) for word in ("exercised", "expired")]
 
 
 def product_codes(test: Callable[[Route], bool]) -> list[int]:
@@ -36,6 +38,7 @@ def product_codes(test: Callable[[Route], bool]) -> list[int]:
 
 DELIVERS = product_codes(lambda route: Need.PAYMENTS in route.needs)
 PERPETUAL = product_codes(lambda route: route.declared.perpetual)
+ON_RATES = product_codes(lambda route: route.declared.on_rates)
 
 
 @cache
@@ -48,7 +51,7 @@ def _settled(asked: Route) -> Route:
         asked,
         exercise="european" if asked.declared.perpetual else asked.exercise,
         frozen_boundary=asked.frozen_boundary and model.stochastic_vol,
-        dividends=None if asked.on_futures else dividends,
+        dividends=None if asked.on_futures or asked.declared.on_rates else dividends,
     ).after_extensions(asked.used)
     route = route.running_off() if asked.runs_off else route
     return replace(route, method=chosen_method(route, asked.method) or "auto", automatic=asked.method == "auto")
@@ -88,6 +91,9 @@ class DatedBatch:
         """By field of `Route`: the trades that have it."""
         self.notices: Array | None = None
         """(2, n): the days of notice for the first decision, and for the later ones."""
+        self.on_rates = self.is_product(ON_RATES)
+        self.coupons: CouponDates | None = None
+        """Of the notes and rate swaps whose term sheets could be read."""
         self.fixed = FixedSoFar(rows, self.today, context.history)
         if context.market is not None:
             market, self.underlyings = with_currency_curves(context.market, rows, self.own_cells)
@@ -104,7 +110,7 @@ class DatedBatch:
         for period in booked_periods(self.values):
             is_dated = np.isfinite(self.cells(column_of("expiry", period)))
             by_date = np.where(np.isnan(self.cells(column_of("t", period))), by_date, is_dated)
-        codes = np.where(by_date & np.isfinite(self.values["day_count"]), self.values["day_count"], 0).astype(int)
+        codes = np.where(by_date & np.isfinite(self.time_counts), self.time_counts, 0).astype(int)
         if codes.any():
             offsets = codes * len(market.underlyings)
             self.underlyings = {key: np.where(one < 0, one, one + offsets) for key, one in self.underlyings.items()}
@@ -123,9 +129,14 @@ class DatedBatch:
         years[dated] = self.years_to(days[dated].astype(int).astype("datetime64[D]"), dated)
         self.values[time] = years
 
+    @property
+    def time_counts(self) -> Array:
+        """The day counts that turn dates into years. A coupon's `day_count` is for its interest alone."""
+        return np.where(self.on_rates, 0, self.with_default("day_count"))
+
     def years_to(self, dates: Array, rows: Array) -> Array:
         """By the day count of each of the `rows`, which lie along the last axis of `dates`."""
-        start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.with_default("day_count")[rows]
+        start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.time_counts[rows]
         years = np.full(dates.shape, np.nan)
         for code, year_fraction in enumerate(DAY_COUNTS.values()):
             if (among := np.flatnonzero(conventions == code)).size:
@@ -272,6 +283,11 @@ class DatedBatch:
             parts["used"] = np.where(np.isnan(self.values["extensions_used"]), -1, self.values["extensions_used"])
             filled = np.flatnonzero(~np.isnan(self.values["extensions_used"]))
             check_range(TRADE_FIELDS["extensions_used"], parts["used"][filled], filled, findings)
+        if self.coupons is not None:
+            # Their extensions are among their terms.
+            parts["used"] = np.where(self.on_rates, -1, parts.get("used", -1))
+            goes_on = ~np.isin(lifecycles := parts.get("lifecycle", np.zeros(count)), _ENDED)
+            parts["lifecycle"] = np.where(self.on_rates & goes_on, 0, lifecycles)
         if (in_variant := self.in_variant()).any():
             parts["variant"] = 1.0 * in_variant
         if self.context.market is not None and "cash_dividend" in self.context.market.dated:
@@ -286,7 +302,7 @@ class DatedBatch:
         for members in equal_rows(keys):
             rows = usable[members]
             shared = {key: float(codes[rows[0]]) for key, codes in parts.items()}
-            if TRADE_FIELDS["lifecycle"].decode(shared.get("lifecycle", 0)) in ("exercised", "expired"):
+            if shared.get("lifecycle") in _ENDED:
                 ended.append(rows)
             elif (route := self._route(shared, rows)) is not None:
                 routed.append((route, rows))

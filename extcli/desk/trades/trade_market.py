@@ -78,7 +78,7 @@ class _Builder:
         for points in (
             points_read(self._dated, route, self._rows, inputs, name) if route.reads_between_dates(name) else ()
         ):
-            implied = take(rate, points.among) if "forward" in points.underlying.quotes else None
+            implied = take(rate, points.among) if rate and "forward" in points.underlying.quotes else None
             if implied is not None or points.tenors.size > 1:
                 parts.append(
                     (points.among, *self._inner_pillars(points, at_dates[:, points.among], kind.power, implied))
@@ -162,7 +162,7 @@ def market_of(dated: DatedBatch, route: Route, rows: Array, inputs: Terms) -> Ma
     build, model = _Builder(dated, route, rows, inputs), route.dynamics
     names = *(parameter.name for parameter in route.parameters), *route.declared.market_columns
     return Market(
-        spot=inputs["spot"],
+        spot=np.ones(rows.size) if route.declared.on_rates else inputs["spot"],
         rate=(rate := build.curve(YieldCurve, "rate")),
         dividend=rate if route.on_futures else build.curve(YieldCurve, "dividend", rate),
         vol=build.curve(VolCurve, "vol") if model.vol_curve else None,

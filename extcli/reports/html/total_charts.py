@@ -29,6 +29,11 @@ _RISKS = {
     "vega_per_point": "Vega per point",
     "theta_per_day": "Theta per day",
     "rho_per_basis_point": "Rho per basis point",
+    "normal_vega_per_basis_point": "Normal vega per basis point",
+}
+_ONLY_BY_TENOR = {
+    "dividend_rho_per_basis_point": "Dividend rho per basis point",
+    "rate_vol_per_basis_point": "Vega per basis point of rate_vol",
 }
 _RANGE = "Range of value over the markets, widest trades"
 _BY_CAUSE = "P&L by cause"
@@ -71,7 +76,7 @@ def _split_by(summary: Summary, totals: pl.DataFrame, key: str, amounts: dict[st
 
 def _ladders(totals: pl.DataFrame) -> Iterator[Bars]:
     """Along the tenors, for the underlyings with the most of each risk."""
-    for amount, name in (_RISKS | {"dividend_rho_per_basis_point": "Dividend rho per basis point"}).items():
+    for amount, name in (_RISKS | _ONLY_BY_TENOR).items():
         if amount in totals.columns:
             sums = summed(
                 totals.select("underlying", "currency", pl.col("tenor").fill_null(NO_KEY), amount).drop_nulls(amount)

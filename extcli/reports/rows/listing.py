@@ -6,16 +6,26 @@ from typing import Any
 
 import polars as pl
 
-from extcli.reports.causes import CARRY, EVENTS, is_idle
+from extcli.reports.causes import CARRY, EVENTS
 from extcli.reports.page import Block, Note, Table
 from extcli.reports.rows.views import GROUP, UNDER, View
 from extcli.reports.text import Numeral, evenly
+from extcli.reports.total_tables import worth_showing
 from extcli.schema.results import EXPLAIN_PARTS
 
 MOST_LISTED = 2_000
 _MONEY = {"value", "base_value", "scenario_value", "difference", "worst", "change", "cash", "pnl"}
 _MONEY |= {CARRY, EVENTS, *EXPLAIN_PARTS}
-_PRICES = {"price", "vanilla_price", "extension_value", "equity_value", "cross_check_price", "model_low", "model_high"}
+_PRICES = {
+    "price",
+    "clean_price",
+    "vanilla_price",
+    "extension_value",
+    "equity_value",
+    "cross_check_price",
+    "model_low",
+    "model_high",
+}
 _ROUNDING, _NOISE = 1e-12, 1e-6
 
 
@@ -92,7 +102,7 @@ class Listing:
         headings = {name: layout.headings[name].format(report_currency) for name in self._filled([*layout.headings])}
         headings |= {name: name.removeprefix(UNDER) for name in rows.columns if name.startswith(UNDER)}
         if self.view.is_brief:
-            headings = {name: text for name, text in headings.items() if not is_idle(name, rows[name].to_numpy())}
+            headings = {name: headings[name] for name in worth_showing(rows, list(headings))}
         if not self.view.is_brief or (rows["status"] != "ok").any():
             headings = {"status": "status"} | headings
         names = [*keys, *headings]

@@ -17,6 +17,7 @@ GROUP, UNDER = "by ", "under "
 """Before the name of a column of `--by`, and of a scenario that has a column."""
 _LABELS = ("trade_id", "underlying", "product", "currency")
 _LONGEST_LABEL, _FEW_SCENARIOS = 200, 8
+_BUCKET_GREEKS = {"vol": "vega", "rate": "rho", "dividend": "rho_dividend", "future": "delta", "rate_vol": "rate_vol"}
 _OF_METHOD = ("product", "priced_by", "cross_checked_by")
 
 
@@ -32,8 +33,10 @@ def _with_causes(rows: pl.DataFrame) -> pl.DataFrame:
 def _by_curve(rows: pl.DataFrame) -> pl.DataFrame:
     """Each unit has its own column, so that a column can be added up."""
     return rows.with_columns(
-        pl.when(pl.col("curve").str.ends_with(curve)).then("position_sensitivity").alias(f"position_{greek}")
-        for curve, greek in (("vol", "vega"), ("rate", "rho"), ("dividend", "rho_dividend"), ("future", "delta"))
+        pl.when(pl.col("curve").str.strip_prefix("asset2_") == curve)
+        .then("position_sensitivity")
+        .alias(f"position_{greek}")
+        for curve, greek in _BUCKET_GREEKS.items()
     )
 
 
@@ -71,6 +74,7 @@ _PRICE = Layout(
     {
         "units": "units",
         "price": "price",
+        "clean_price": "clean price",
         "value": "position value",
         "report_value": "value in {}",
         "vanilla_price": "vanilla price",
@@ -84,7 +88,7 @@ _PRICE = Layout(
         "model_high": "model high",
     },
     spare=(
-        *("extension_value", "decision", "underlying", "units", "vanilla_price", "product"),
+        *("extension_value", "decision", "clean_price", "underlying", "units", "vanilla_price", "product"),
         *("credit_spread", "equity_value"),
     ),
     ranked_by=("value", "value"),
@@ -96,13 +100,21 @@ _GREEKS = Layout(
         "position_value": "position value",
         **{f"position_{name}": name for name in ("delta", "gamma", "vega", "theta", "rho")},
         "position_rho_dividend": "div rho",
+        "position_convexity": "convexity",
+        "position_normal_vega": "normal vega",
     },
     spare=("underlying", "position_rho", "position_value", "position_rho_dividend", "units", "product"),
     ranked_by=("position_vega", "vega"),
     note=GREEK_UNITS,
 )
 _BUCKETS = Layout(
-    {"position_delta": "delta", "position_vega": "vega", "position_rho": "rho", "position_rho_dividend": "div rho"},
+    {
+        "position_delta": "delta",
+        "position_vega": "vega",
+        "position_rho": "rho",
+        "position_rho_dividend": "div rho",
+        "position_rate_vol": "rate vol",
+    },
     keys=("trade_id", "underlying", "currency", "curve", "tenor"),
     spare=("underlying",),
     ranked_by=("position_sensitivity", "sensitivity"),

@@ -8,12 +8,13 @@ import numpy as np
 
 from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, column_of, family_of
 from extcli.desk.market_data.tenors import LONGEST_USUAL_YEARS
+from extcli.desk.trades.advancing import advance_lifecycles
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.desk.trades.checks.futures_checks import verify_futures_and_deliveries, warn_of_one_factor
 from extcli.desk.trades.checks.units import doubt_amounts, doubt_currencies
 from extcli.desk.trades.checks.unused_cells import check_unused
 from extcli.desk.trades.gathering import RoutedBatch, gather_groups
-from extcli.desk.trades.lifecycle import advance_lifecycles, check_lifecycle, set_aside_early
+from extcli.desk.trades.lifecycle import check_lifecycle, set_aside_early
 from extcli.desk.trades.origins import Origins, time_of
 from extcli.desk.trades.positions import check_positions
 from extcli.desk.trades.replay import replay
@@ -101,6 +102,11 @@ def verify(group: Trades, findings: Findings) -> None:
             _check_inner_vols(group, market.vol, findings)
         if market.cash_dividend is not None:
             _check_dividends(group, market.cash_dividend, findings)
+        if market.rate_vol is not None and len(market.rate_vol.values) > 1:
+            lowest = market.rate_vol.values.min(axis=0)
+            findings.error(
+                Reason.OUT_OF_RANGE, rows[lowest < 0], "rate_vol", "expected no point below 0", lowest[lowest < 0]
+            )
         if route.futures or route.scheduled:
             verify_futures_and_deliveries(group, findings)
     for condition in route.declared.conditions:

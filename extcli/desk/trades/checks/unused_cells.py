@@ -29,6 +29,8 @@ def _is_accounted_for(column: str, route: Route, terms: Terms) -> bool:
     family, period = family_of(column)
     if period is not None and (period < route.used or (family == "expiry" and column_of("t", period) in terms)):
         return True
+    if route.declared.on_rates and column in ("fixing", "spread", "spot"):
+        return column in terms
     if route.is_linear and TRADE_FIELDS[column].in_market:
         return True
     if route.dynamics.by_contract and family == "vol":
@@ -58,6 +60,8 @@ def _would_matter(column: str, values: Array, route: Route, terms: Terms) -> Arr
 
 def _verdict(column: str, route: Route) -> tuple[str, int]:
     product, (family, period) = route.declared, family_of(column)
+    if product.on_rates and column == "fixing":
+        return "it was not read, since overnight rates come from --fixings", WARNING
     if column in _FIRST_EXTENSION and not (route.last_period or route.is_linear):
         return f"a {route.product} has no extension, so this was ignored", WARNING
     if product.variant and column in product.variant.columns:

@@ -11,9 +11,9 @@ from extcli.conventions.periods import column_of
 from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.frequencies import (
     MOST_DELIVERIES,
-    MOST_NUMBERS,
     in_months,
     is_on_calendar,
+    parts_of_like_size,
     refuse_too_many,
     start_days,
     steps_back,
@@ -63,13 +63,9 @@ class DatedDeliveries:
         """In parts that fit in memory, if so many `days` are looked at. Each comes with its places among the `rows`."""
         averages, listed = dated.cells("averaging")[rows] == 1, dated.has("delivery_dates")[rows]
         by_day = listed | (averages & ~dated.flags.get("futures", np.zeros(len(dated.rows), bool))[rows])
-        sizes = np.nan_to_num(np.where(by_day, days, days / 365 / frequencies)).clip(2, 12 * MOST_DELIVERIES)
-        keys = [identities(dated.parsed("calendar")[rows]), averages, listed, np.ceil(np.log2(sizes)).astype(int)]
-        for alike in equal_rows(np.array(keys)):
-            for among in np.array_split(
-                alike, min(1 + 4 * alike.size * sizes[alike].max() // MOST_NUMBERS, alike.size)
-            ):
-                yield among, cls(dated, rows[among], frequencies[among])
+        sizes, calendars = np.where(by_day, days, days / 365 / frequencies), identities(dated.parsed("calendar")[rows])
+        for among in parts_of_like_size(sizes, calendars, averages, listed):
+            yield among, cls(dated, rows[among], frequencies[among])
 
     def _end(self, period: int) -> Array:
         """A period that ends on its month's last business day has monthly deliveries up to that month's last day."""

@@ -8,13 +8,16 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from extcli.contracts.coupons import COUPON_COLUMNS
 from extcli.contracts.declaration import NOTICE_COLUMNS
 from extcli.contracts.deliveries import DELIVERY_COLUMNS
 from extcli.conventions.calendars import calendar_named
 from extcli.conventions.last_trading_days import rule_of
 from extcli.desk.market_data.tenors import days_to
+from extcli.desk.trades.coupons.cells import read_coupon_cells
 from extcli.desk.trades.routing import DELIVERS, PERPETUAL, DatedBatch, product_codes
 from extcli.files.spelling.contract_months import parse_contract_month
+from extcli.files.spelling.readings import is_empty
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import ON_FUTURES
@@ -77,7 +80,9 @@ def _date_futures(dated: DatedBatch) -> None:
 def _read_contracts(dated: DatedBatch) -> None:
     market, on_futures = dated.context.market, np.zeros(len(dated.rows), bool)
     if market is not None and "future" in market.dated:
-        on_futures = market.gives("future", dated.underlyings["underlying"]) & ~dated.is_product(PERPETUAL)
+        on_futures = (
+            market.gives("future", dated.underlyings["underlying"]) & ~dated.is_product(PERPETUAL) & ~dated.on_rates
+        )
         dated.flags["futures"] = on_futures
     if "contract_month" in dated.texts:
         _leave_out(
@@ -94,7 +99,7 @@ def _read_contracts(dated: DatedBatch) -> None:
 def _read_notice(dated: DatedBatch) -> None:
     if dated.values.keys().isdisjoint(NOTICE_COLUMNS):
         return
-    applies, first_end = dated.is_product(_ON_NOTICE), dated.today + 365 * dated.tenors(0)
+    applies, first_end = dated.is_product(_ON_NOTICE) & ~dated.on_rates, dated.today + 365 * dated.tenors(0)
     _leave_out(dated, "notice_date", applies & np.isnan(dated.today), "a date needs --as-of")
     _leave_out(
         dated, "notice_date", applies & (dated.cells("notice_date") > first_end + 0.5), "that is after the expiry"
@@ -111,8 +116,8 @@ def _read_notice(dated: DatedBatch) -> None:
 
 def _read_deliveries(dated: DatedBatch) -> None:
     delivers, last = dated.is_product(DELIVERS), dated.today + 365 * dated.last_tenors
-    for field in ("calendar", "delivery_dates"):
-        _leave_out(dated, field, ~delivers, "only a swap has deliveries")
+    _leave_out(dated, "calendar", ~delivers & ~dated.on_rates, "only a swap has deliveries")
+    _leave_out(dated, "delivery_dates", ~delivers, "only a swap has deliveries")
     has = {field: delivers & dated.has(field) for field in DELIVERY_COLUMNS}
     for field, filled in has.items():
         _leave_out(dated, field, filled & ~dated.is_dated, "that needs every period's end as a date in expiry")
@@ -124,6 +129,17 @@ def _read_deliveries(dated: DatedBatch) -> None:
     dated.flags["scheduled"] = delivers & (
         np.any([*shaped, *dated.flags.values()], axis=0) | dated.context.lists_schedules
     )
+
+
+def _warn_of_unread_coupons(dated: DatedBatch) -> None:
+    for field, source in ((field, source) for field in COUPON_COLUMNS if (source := dated.rows.source(field))):
+        filled = ~is_empty(dated.rows.text(field)).to_numpy() & ~dated.rows.preset.get(
+            field, np.zeros(len(dated.rows), bool)
+        )
+        renamed = f"If it means expiry, give --rename '{source.header}=expiry'. " * (field == "maturity")
+        hint = f"{renamed}If it means something else, give --ignore '{source.header}'"
+        text = "only a note or a rate swap has that, so it was not read"
+        dated.rows.findings.warn(Reason.UNUSED_CELL, np.flatnonzero(filled & ~dated.on_rates), field, text, hint=hint)
 
 
 def _flag_random_rates(dated: DatedBatch) -> None:
@@ -148,3 +164,6 @@ def read_schedule_cells(dated: DatedBatch) -> None:
             _read_notice(dated)
             _read_deliveries(dated)
     _flag_random_rates(dated)
+    _warn_of_unread_coupons(dated)
+    with np.errstate(invalid="ignore"):
+        read_coupon_cells(dated)

@@ -1,6 +1,6 @@
 """A swap's `frequency` and `start`, and counting back from a period's end by that frequency."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from extcli.conventions.day_counts import month_end, months_before
 from extcli.conventions.periods import SAME_DAY
 from extcli.desk.market_data.tenors import days_to, is_bare_number, parse_tenor
 from extcli.desk.trades.routing import DatedBatch
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, equal_rows
 from extcli.schema.reasons import Reason
 
 MOST_DELIVERIES = 4000
@@ -19,7 +19,7 @@ MOST_NUMBERS = 500_000
 _WEEK = 7
 
 
-def _each_cell(dated: DatedBatch, field: str, rows: Array, read: Callable[[str | None], tuple[float, float]]) -> Array:
+def each_cell(dated: DatedBatch, field: str, rows: Array, read: Callable[[str | None], tuple[float, float]]) -> Array:
     """(2, rows). A ValueError is that cell's error, and leaves NaN."""
     found, codes = dated.rows.read_each(field, rows, read)
     for code in (code for code, one in enumerate(found) if isinstance(one, ValueError)):
@@ -30,7 +30,7 @@ def _each_cell(dated: DatedBatch, field: str, rows: Array, read: Callable[[str |
     return np.reshape(found, (-1, 2)).T.take(codes, axis=1).astype(float)
 
 
-def _frequency(text: str | None) -> tuple[float, float]:
+def parse_frequency(text: str | None) -> tuple[float, float]:
     """In years, and whether it is suspiciously near a whole number of months."""
     words = {"daily": "1D", "weekly": "1W", "monthly": "1M", "quarterly": "3M", "semiannual": "6M", "annual": "1Y"}
     try:
@@ -47,7 +47,7 @@ def frequencies_of(dated: DatedBatch, rows: Array, lives: Array | None = None) -
     """In years; NaN for a swap that lists its dates. Given the swaps' `lives`, it warns of those that look unmeant."""
     frequencies, rounded = np.full((2, rows.size), np.nan)
     counted = np.flatnonzero(~dated.has("delivery_dates")[rows])
-    frequencies[counted], rounded[counted] = _each_cell(dated, "frequency", rows[counted], _frequency)
+    frequencies[counted], rounded[counted] = each_cell(dated, "frequency", rows[counted], parse_frequency)
     if lives is not None:
         text = "that is nearly a number of months, and the rounding can add a delivery; write a period such as 1M"
         dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[rounded > 0], "frequency", text)
@@ -55,6 +55,13 @@ def frequencies_of(dated: DatedBatch, rows: Array, lives: Array | None = None) -
         sparse = frequencies > np.maximum(lives, 1) + SAME_DAY
         dated.rows.findings.warn(Reason.UNUSUAL_VALUE, rows[sparse], "frequency", text)
     return frequencies
+
+
+def parts_of_like_size(sizes: Array, *kinds: Array) -> Iterator[Array]:
+    """The places of trades that share their `kinds` and have about as many dates, in parts that fit in memory."""
+    sizes = np.nan_to_num(sizes).clip(2, 12 * MOST_DELIVERIES)
+    for alike in equal_rows(np.array([*kinds, np.ceil(np.log2(sizes)).astype(int)])):
+        yield from np.array_split(alike, min(1 + 4 * alike.size * sizes[alike].max() // MOST_NUMBERS, alike.size))
 
 
 def refuse_too_many(dated: DatedBatch, rows: Array, counts: Array) -> None:
@@ -109,7 +116,7 @@ def starts_of(dated: DatedBatch, rows: Array) -> Array:
             return years, np.nan
         return np.nan, days_to(text, context.as_of, context.date_order, "a date, or years")
 
-    return _each_cell(dated, "start", rows, read)
+    return each_cell(dated, "start", rows, read)
 
 
 def start_days(dated: DatedBatch, rows: Array) -> Array:

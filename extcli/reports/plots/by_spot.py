@@ -11,7 +11,7 @@ from extcli.errors import ExtcliError
 from extcli.files.spelling.contract_months import spell_contract_month
 from extcli.numerics.arrays import Array
 from extcli.reports.charts import Chart, Panel
-from extcli.reports.trade_caption import BookedTrade, terms_line, title
+from extcli.reports.plots.caption import BookedTrade, terms_line, title
 from extcli.valuation import pricing
 from extcli.valuation.critical import decisions_of
 from extcli.valuation.profile import choices, least_spot, over_spots

@@ -3,9 +3,12 @@
 import datetime
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from extcli.contracts.coupons import DECISIONS, FIXED_LEGS, PERIOD_END, STEPS
 from extcli.contracts.swap import EXTENDED_BY
 from extcli.conventions.periods import column_of
-from extcli.reports.text import number
+from extcli.reports.text import counted, number
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.trades import Trades
 
@@ -33,8 +36,18 @@ class BookedTrade:
     def date(self, period: int) -> str:
         return str(self.expiries.get(period) or f"year {self.term(column_of('t', period)):.4g}")
 
+    def day_at(self, years: float) -> str:
+        """For a note or a rate swap, whose years have 365 days."""
+        return (
+            str(self.as_of + datetime.timedelta(round(365 * years)))
+            if self.as_of and self.expiries
+            else f"year {years:.4g}"
+        )
+
     def decision_date(self) -> str:
         route, years = self.group.route, float(self.group.next_date[0])
+        if route.declared.on_rates:
+            return self.day_at(years)
         if (expiry := self.expiries.get(route.used)) is None:
             return f"year {years:.4g}"
         return str(expiry - datetime.timedelta(self.notice_days))
@@ -68,6 +81,22 @@ def _period(trade: BookedTrade, period: int) -> str:
     if fee in terms and trade.term(fee) and not is_outer:
         text += f" for a fee of {number(trade.term(fee))}"
     return text
+
+
+def coupons_line(trade: BookedTrade) -> str:
+    group, terms = trade.group, trade.group.terms
+    first, last = (f"{100 * rate:.5g}%" for rate in (terms["coupon"] + terms[STEPS])[[0, -1], 0])
+    leg = f"{FIXED_LEGS[int(terms['fixed_leg'][0])]}s" if "fixed_leg" in terms else "coupon"
+    parts = [f"{leg} {first}" + f", stepping to {last}" * (first != last), f"ends {trade.day_at(terms[PERIOD_END][0])}"]
+    if group.route.has_choice:
+        choices = counted(int(np.isfinite(terms[DECISIONS]).sum()), "choice")
+        parts.append(
+            f"the {EXTENDED_BY[int(trade.term('extended_by'))]} has {choices} to extend, up to {trade.date(0)}"
+        )
+    parts += [
+        f"spread {100 * trade.term('spread'):.4g}%" for name in group.columns if name == "spread" and trade.term(name)
+    ]
+    return "; ".join(parts) + (f"; on {trade.as_of}" if trade.as_of else "")
 
 
 def terms_line(trade: BookedTrade) -> str:
