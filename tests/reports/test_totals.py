@@ -15,6 +15,7 @@ from extcli.commands.buckets import Buckets
 from extcli.commands.greeks import Greeks
 from extcli.commands.price import Price
 from extcli.commands.scenarios import Scenarios
+from extcli.engines.fft import european
 from extcli.execution.book_run import BookRun
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
@@ -23,6 +24,7 @@ from extcli.reports.totals import tail_risk
 from extcli.risk import differences
 from tests.books import trades
 from tests.risk_market import HESTON, HOLDER, MARKET, VANILLA, book_of, scenario_file
+from tests.sabotage import replace_function
 from tests.support import INPUTS, csv_text, run
 
 RATES = csv_text("underlying,spot\nEUR/USD,1.1\nUSDJPY,150\nGBPUSD,1.25\n")
@@ -79,6 +81,7 @@ def test_vegas_of_two_models_add_up_as_one_risk(tmp_path):
 
 
 def test_a_vega_that_is_not_known_leaves_its_total_unknown(monkeypatch):
+    replace_function(monkeypatch, european, "sensitivities", lambda *_: None)
     monkeypatch.setattr(differences, "implied_levels", lambda family: np.full((len(family), 1), np.nan))
     book = book_of(VANILLA | HESTON, HOLDER).with_columns(underlying=pl.lit("FLAT"), currency=pl.lit("USD"))
     results, record, shown = summarised(Greeks, book, market=MARKET, report_currency="USD", main_only=True)
