@@ -99,6 +99,12 @@ class GivenTheRate:
         """How many standard deviations further out than the rate's own law a value may lie."""
         return np.maximum(np.abs(self.spot_loading), self.first_date.bond_loading)
 
+    @property
+    def sharpness(self) -> Array:
+        """How far one standard deviation of the rate moves the spot, in those that the spot has left."""
+        left = self.problem.model.total_vol(self.problem.times[0])
+        return np.asarray(np.abs(self.spot_loading) / np.maximum(left, 1e-300))
+
     def at(self, scores: Array) -> tuple[Problem[Any], Array]:
         """For one standard normal score a trade: the problem, and the cash at the first date that it leaves out."""
         problem, contract, market, rate = self.problem, self.problem.contract, self.problem.market, self.first_date

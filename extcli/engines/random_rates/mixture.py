@@ -74,6 +74,8 @@ class Mixture:
     def _means(self, summand: Summand, trades: GivenTheRate, reaches: Array, targets: Array) -> tuple[Array, Array]:
         """Of each part, with the rule's error added to the last; and how often each trade's step was halved."""
         parts, halved = [], np.zeros(reaches.size, int)
+        # A step that carries the spot further than it is blurred could pass over all of a payoff's feature.
+        sharpness = _FIRST_STEP * trades.sharpness
         for rows in equal_rows(reaches):
             reach = int(reaches[rows[0]])
             values = _at_nodes(summand, trades, rows, _scores(reach, 0))
@@ -82,7 +84,8 @@ class Mixture:
                 means = (values * weights).sum(axis=-1)
                 errors = _rule_errors(values[:-1], means[:-1], weights)
                 # The engine's own errors are noise to the rule, and no step removes them.
-                goes_on = (errors > np.maximum(targets[rows], means[-1])) & (halvings < self.most_halvings)
+                goes_on = (errors > np.maximum(targets[rows], means[-1])) | (sharpness[rows] > 2**halvings)
+                goes_on &= halvings < self.most_halvings
                 means[-1] += errors
                 parts.append((rows[~goes_on], means[:, ~goes_on]))
                 halved[rows], rows = halvings, rows[goes_on]
