@@ -16,6 +16,7 @@ from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
 from extcli.market.volatility import VolCurve
+from extcli.models.hull_white import RATE_CORR
 from extcli.numerics.arrays import Array, equal_rows, take
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
@@ -39,7 +40,8 @@ def _under_black_scholes(group: Trades) -> Trades:
         replace(group.route, model="bs", frozen_boundary=False),
         VolCurve(group.dates, np.ones(group.dates.shape)),
     )
-    parameters = {name: group.market.parameters[name] for name in route.declared.market_columns}
+    given = {RATE_CORR.name: np.zeros(len(group))} | group.market.parameters
+    parameters = {name: column for name, column in given.items() if name in route.market_columns}
     return _rerouted(
         group.on(replace(group.market, vol=flat, local_vol=None, contract_vol=None, parameters=parameters)), route
     )

@@ -20,6 +20,7 @@ COMPOUND = Product(
     ("option_type", "outer_type"),
     strikes=range(1, 2),
     has_fee=True,
+    takes_random_rates=True,
     monotone_in=("fee", "strike2"),
     title="compound {outer_type} on a {option_type}",
     legend={"extend": "extend: exercise the outer option"},

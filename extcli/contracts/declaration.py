@@ -71,6 +71,7 @@ class Product:
     """The periods that have a strike column of their own."""
     has_fee: bool = False
     may_be_american: bool = False
+    takes_random_rates: bool = False
     on_company: bool = False
     """The product says itself what its asset pays out, so that can be no futures price and has no cash dividends."""
     defaults: dict[str, str] = field(default_factory=dict)

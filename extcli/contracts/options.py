@@ -45,12 +45,15 @@ _CALLS_ONLY = Condition(
 )
 _SEVERAL = range(2, MOST_PERIODS + 1)
 
-VANILLA = Product(option_chain, periods=range(1, 2), may_be_american=True, monotone_in=EVERY_UNKNOWN)
+VANILLA = Product(
+    option_chain, periods=range(1, 2), may_be_american=True, takes_random_rates=True, monotone_in=EVERY_UNKNOWN
+)
 WRITER = Product(
     _writer,
     ("option_type", "dilution"),
     periods=_SEVERAL,
     may_be_american=True,
+    takes_random_rates=True,
     conditions=(_CALLS_ONLY,),
     monotone_in=("strike2",),
 )
@@ -62,4 +65,4 @@ HOLDER = replace(
     variant=Variant(_fees_dilute, _warrant_with_fees, name="dilution and a fee"),
     monotone_in=EVERY_UNKNOWN,
 )
-WRITER_ITM = Product(_writer_in_the_money, monotone_in=("strike2",))
+WRITER_ITM = Product(_writer_in_the_money, takes_random_rates=True, monotone_in=("strike2",))

@@ -37,7 +37,7 @@ def _ceiling(problem: Problem[Any]) -> Array | float:
     """A call pays at most the asset, a put its strike, and an option to sell the later periods its fee. Each is
     worth most today if it is paid now, or at the last date where its yield can be negative."""
     contract, market = problem.contract, problem.market
-    extras = contract.payments, contract.extension.proceeds, contract.extension.second_asset_sign
+    extras = contract.payments, contract.extension.proceeds, contract.extension.second_asset_sign, market.rate_vol
     if any(one is not None for one in extras) or not (contract.has_exercise_payoff and problem.model.martingale):
         return np.inf
     cash = np.where(contract.extension.buys, contract.strikes.max(axis=0), contract.fees.max(axis=0, initial=0))

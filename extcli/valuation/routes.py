@@ -20,11 +20,12 @@ from extcli.engines.fft import FFT, FFT_TWO_FACTORS, FFT_VANILLAS
 from extcli.engines.mc import MC, MC_LOGNORMAL
 from extcli.engines.method import Engine, Method, Need
 from extcli.engines.quadrature import ON_NOTICE, QUADRATURE
+from extcli.engines.random_rates import RANDOM_RATES
 from extcli.engines.short_rate import DISCOUNTING, RATE_GRID, RATE_QUADRATURE
 from extcli.engines.swap import LINEAR, SWAP_CLOSED_FORM, SWAP_FFT
 from extcli.engines.two_factor import BASKET, BASKET_LATTICE, BASKET_MC
 from extcli.market.parameter import Parameter
-from extcli.models.dynamics import is_lognormal
+from extcli.models.dynamics import is_lognormal, reads_black_vols
 from extcli.models.heston import Bates, Heston
 from extcli.models.hull_white import RATE_CORR, HullWhite
 from extcli.models.kou import Kou
@@ -52,12 +53,14 @@ MODELS: dict[str, type[Model]] = {
 ON_FUTURES = [code for code, model in enumerate(MODELS.values()) if model.on_futures]
 """The codes of the models whose spot is a futures price."""
 DIVIDEND_MODELS = ("escrowed", "spot")
+KNOWN_RATES = "give the trade rate_vol=0 to take the rate as known"
 
 TABLE = (
     *(LINEAR, CLOSED_FORM, SWAP_CLOSED_FORM, QUADRATURE, ON_NOTICE, BASKET, BASKET_LATTICE, BOUNDARY),
     *(FFT_VANILLAS, SWAP_FFT, FFT, FFT_TWO_FACTORS),
     *(DISCOUNTING, RATE_QUADRATURE, RATE_GRID),
     *(DUPIRE, FD, MC, MC_LOGNORMAL, BASKET_MC),
+    *RANDOM_RATES,
 )
 """Fastest first: `auto` takes the first that can take a trade."""
 METHODS = {method.name: method for method in (CLOSED_FORM, QUADRATURE, FFT, FD, MC, BOUNDARY)}
@@ -227,6 +230,8 @@ class Route:
         if curve == "vol" and self.futures and Need.PAYMENTS not in self.needs:
             # Earlier tenors are quotes on other contracts, and say nothing of how an option's own one moves.
             return False
+        if curve == "vol" and RATE_CORR in self.parameters:
+            return True
         by_path = bool(self.needs & (Need.EARLY_EXERCISE | Need.EX_DATES)) or not model.martingale
         return (
             by_path
@@ -234,6 +239,11 @@ class Route:
             or self.declared.on_rates
             or (curve != "vol" and bool(self.dividends or Need.PAYMENTS in self.needs or model.local_surface))
         )
+
+    @property
+    def reads_black_vols(self) -> bool:
+        """Its vega is by Black's implied volatilities. A random rate adds to those, but not on a futures price."""
+        return reads_black_vols(self.dynamics) and (self.on_futures or not self.random_rates)
 
     @_remembered
     def term_sheet(self) -> tuple[str, ...]:
@@ -251,7 +261,7 @@ class Route:
     @_remembered
     def parameters(self) -> tuple[Parameter, ...]:
         """Its model's, with those of a random rate."""
-        of_rate = (*HullWhite.parameters, *[RATE_CORR] * is_lognormal(self.dynamics)) if self.random_rates else ()
+        of_rate = (*HullWhite.parameters, *[RATE_CORR] * is_lognormal(MODELS[self.model])) if self.random_rates else ()
         return tuple(dict.fromkeys((*self.dynamics.parameters, *of_rate)))
 
     @_remembered
@@ -294,6 +304,7 @@ def _solvers(route: Route) -> dict[str, Method]:
         (product.on_company and (route.on_futures or route.dividends))
         or product.on_rates != MODELS[route.model].of_rates
         or (route.on_futures and Need.SECOND_ASSET in needs)
+        or (route.random_rates and not (product.takes_random_rates or product.on_rates))
         or (route.futures and (model.local_surface or not model.martingale))
         or (Need.EARLY_EXERCISE in needs and (route.notice or not product.may_be_american))
     )
@@ -342,6 +353,21 @@ def without_simulation(route: Route) -> Route:
     return fastest(route) if route.solver.simulates else route
 
 
+def _why_no_random_rates(route: Route) -> str:
+    """For a route that is priced with known rates."""
+    products = ", ".join(name for name, product in PRODUCTS.items() if product.takes_random_rates)
+    models = ", ".join(model for model in MODELS if available_methods(Route("vanilla", model, 1, random_rates=True)))
+    limits = {
+        f"for {products} only": not route.declared.takes_random_rates,
+        "for european exercise only": Need.EARLY_EXERCISE in route.needs,
+        "over two periods at most": Need.SEVERAL_DECISIONS in route.needs,
+        "without notice only": Need.NOTICE in route.needs,
+        "with dividend_model=escrowed only": Need.EX_DATES in route.needs,
+    }
+    limit = next((text for text, is_broken in limits.items() if is_broken), f"under {models} only")
+    return f"a random rate is priced {limit}; {KNOWN_RATES}"
+
+
 def why_unavailable(route: Route) -> tuple[str, str]:
     """The column to blame when no method answers, and what is available instead."""
     periods = len(route.ahead)
@@ -349,7 +375,11 @@ def why_unavailable(route: Route) -> tuple[str, str]:
         several = f" over {periods} periods" if periods > 2 else ""
         what = f"{route.product} ({route.exercise}) under {route.model}{several}"
         what += f" with {route.dividends} cash dividends" if route.dividends else ""
+        what += " with rate_vol" * (route.random_rates and not route.declared.on_rates)
         return "method", f"{what} is priced by {', '.join(methods)}"
+    if route.random_rates and not route.declared.on_rates:
+        known = replace(route, random_rates=False)
+        return ("rate_vol", _why_no_random_rates(route)) if available_methods(known) else why_unavailable(known)
     if route.dividends and available_methods(replace(route, dividends=None)):
         if available_methods(replace(route, dividends="escrowed")):
             return "dividend_model", f"{route.product} takes cash dividends only as escrowed"

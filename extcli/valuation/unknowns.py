@@ -8,6 +8,7 @@ from extcli.conventions.periods import column_of, family_of
 from extcli.engines.method import Need
 from extcli.market.rate_vols import RateVols
 from extcli.market.volatility import VolCurve
+from extcli.models.hull_white import RATE_CORR
 from extcli.numerics.arrays import Array, Terms
 from extcli.valuation.routes import Route
 from extcli.valuation.trades import Trades
@@ -65,7 +66,9 @@ def search_nodes(trades: Trades, unknown: str) -> tuple[Array, bool]:
     if route.is_linear:
         return _SIGNED_STRIKES, True
     on_a_smile = unknown.startswith("strike") and bool(trades.market.smiles or trades.market.asset2_smiles)
-    monotone = unknown in route.declared.monotone_in and not (route.frozen_boundary or on_a_smile)
+    # An asset that falls as the rate rises offsets the rate's own part of the forward's variance.
+    may_offset = unknown == "vol" and RATE_CORR in route.parameters
+    monotone = unknown in route.declared.monotone_in and not (route.frozen_boundary or on_a_smile or may_offset)
     return {"vol": _VOLS, "fee": _FEES}.get(unknown, _STRIKES)[not monotone], monotone
 
 

@@ -18,7 +18,6 @@ from extcli.desk.trades.routing import DatedBatch
 from extcli.files.findings import Finding, Findings
 from extcli.market.local_vol import LEAST_VOL, LocalVols, LocalVolSurface
 from extcli.market.shifts import Shift
-from extcli.models.dynamics import is_lognormal, reads_black_vols
 from extcli.numerics.arrays import Array, equal_rows, take
 from extcli.risk.ageing import aged
 from extcli.risk.vol_level import IS_RELATIVE, VOL_GAIN, with_level_moved
@@ -135,7 +134,7 @@ class Pairs:
             self._days[own[0]] += self._file.sizes[own[1]]
         elif self._group.route.declared.on_rates and factor not in self._group.route.market_columns:
             return
-        elif factor == IMPLIED_VOL and not reads_black_vols(model):
+        elif factor == IMPLIED_VOL and not self._group.route.reads_black_vols:
             self._shift_level(*own)
         elif is_vol and market.holds(model.vega_column):
             shifts.append(self._as_shift(model.vega_column, *own, model.vega_of_root))
@@ -179,7 +178,7 @@ class Pairs:
             unread[depth, own] = ~file.is_of(entries, *self._of_no_concern())
         for curve in curves_read(self._group.route):
             family = curve.removeprefix(SECOND)
-            factors = (family, IMPLIED_VOL) if family == "vol" and is_lognormal(self._model) else (family,)
+            factors = (family, IMPLIED_VOL) if family == "vol" and self._group.route.reads_black_vols else (family,)
             table = np.full(unread.shape, -1)
             for depth, layer in enumerate(layers):
                 pairs, entries = self._about(key_of(curve), *layer)

@@ -11,6 +11,7 @@ from extcli.desk.market_data.tenors import LONGEST_USUAL_YEARS
 from extcli.desk.trades.advancing import advance_lifecycles
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.desk.trades.checks.futures_checks import verify_futures_and_deliveries, warn_of_one_factor
+from extcli.desk.trades.checks.rate_checks import check_rate_cells
 from extcli.desk.trades.checks.units import doubt_amounts, doubt_currencies
 from extcli.desk.trades.checks.unused_cells import check_unused
 from extcli.desk.trades.gathering import RoutedBatch, gather_groups
@@ -173,6 +174,7 @@ def check(dated: DatedBatch) -> RoutedBatch:
             check_unused(rows, group.route, group.rows, group.columns, has_history=ledger is not None)
         if group.route.futures and group.route.dynamics.vol_curve:
             warn_of_one_factor(dated, group)
+    check_rate_cells(dated, groups)
     _check_units(dated, origins)
     check_unread_columns(dated, origins)
     doubt_currencies(rows)

@@ -5,6 +5,7 @@ import shlex
 import numpy as np
 
 from extcli.conventions.periods import CURVES, column_of, family_of
+from extcli.desk.trades.checks.rate_checks import RATE_COLUMNS
 from extcli.engines.method import Need
 from extcli.files.findings import Finding
 from extcli.files.parsed_batch import ParsedBatch
@@ -31,7 +32,7 @@ def _is_accounted_for(column: str, route: Route, terms: Terms) -> bool:
         return True
     if route.declared.on_rates and column in ("fixing", "spread", "spot"):
         return column in terms
-    if route.is_linear and TRADE_FIELDS[column].in_market:
+    if (route.is_linear and TRADE_FIELDS[column].in_market) or (column in RATE_COLUMNS and not route.declared.on_rates):
         return True
     if route.dynamics.by_contract and family == "vol":
         return period == 0

@@ -14,6 +14,7 @@ from extcli.contracts.deliveries import DELIVERY_COLUMNS
 from extcli.conventions.calendars import calendar_named
 from extcli.conventions.last_trading_days import rule_of
 from extcli.desk.market_data.tenors import days_to
+from extcli.desk.trades.checks.rate_checks import flag_random_rates
 from extcli.desk.trades.coupons.cells import read_coupon_cells
 from extcli.desk.trades.routing import DELIVERS, PERPETUAL, DatedBatch, product_codes
 from extcli.files.spelling.contract_months import parse_contract_month
@@ -24,7 +25,6 @@ from extcli.valuation.routes import ON_FUTURES
 
 _ON_NOTICE = product_codes(lambda route: NOTICE_COLUMNS[0] in route.declared.schedule_columns)
 _MARGINED = product_codes(lambda route: not route.discounts)
-_LINEAR = product_codes(lambda route: route.is_linear)
 _COLUMNS = {*NOTICE_COLUMNS, *DELIVERY_COLUMNS, "contract_month"}
 
 
@@ -142,13 +142,6 @@ def _warn_of_unread_coupons(dated: DatedBatch) -> None:
         dated.rows.findings.warn(Reason.UNUSED_CELL, np.flatnonzero(filled & ~dated.on_rates), field, text, hint=hint)
 
 
-def _flag_random_rates(dated: DatedBatch) -> None:
-    market = dated.context.market
-    if "rate_vol" in dated.values or (market is not None and "rate_vol" in market.columns):
-        is_given = np.isfinite(dated.with_default("rate_vol"))
-        dated.flags["random_rates"] = is_given & ~dated.is_product(_LINEAR)
-
-
 def read_schedule_cells(dated: DatedBatch) -> None:
     context = dated.context
     on_futures = context.market is not None and "future" in context.market.dated
@@ -163,7 +156,7 @@ def read_schedule_cells(dated: DatedBatch) -> None:
             _read_contracts(dated)
             _read_notice(dated)
             _read_deliveries(dated)
-    _flag_random_rates(dated)
+    flag_random_rates(dated)
     _warn_of_unread_coupons(dated)
     with np.errstate(invalid="ignore"):
         read_coupon_cells(dated)
