@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import extcli
-from extcli.engines.fd import pricing as fd
+from extcli.engines.fd.lognormal import pricing as lognormal
 from extcli.engines.fd.obstacle import step_with_exercise
 from extcli.engines.fd.operators import apply_bands
 from extcli.risk.greeks import MAIN_GREEKS
@@ -26,10 +26,18 @@ def test_the_reference_book():
     book = reference("american")
     results = valued(book.drop("tolerance", "note"), **GRID)
     assert_within(results["price"], book["expected_price"], book["tolerance"])
-    lognormal = results.filter(pl.col("model").is_null())
-    assert_within(lognormal["price"], lognormal["expected_price"], lognormal["error_estimate"])
+    under_bs = results.filter(pl.col("model").is_null())
+    assert_within(under_bs["price"], under_bs["expected_price"], under_bs["error_estimate"])
 
 
+@pytest.fixture(params=["lognormal", "general"])
+def either_grid(request, monkeypatch):
+    """The general grid takes only what the other leaves, so it is tested on every trade by itself."""
+    if request.param == "general":
+        monkeypatch.setattr(lognormal, "takes", lambda _: False)
+
+
+@pytest.mark.usefixtures("either_grid")
 @pytest.mark.parametrize("kind", [*hard.BY_QUANTLIB, *hard.BY_LATTICE], ids=lambda kind: kind.__name__)
 def test_no_row_in_a_hard_place_is_ok_and_wrong(kind):
     book = hard.hard_book(kind, 20 if kind in hard.BY_QUANTLIB else 8, seed=13)
@@ -39,6 +47,7 @@ def test_no_row_in_a_hard_place_is_ok_and_wrong(kind):
     assert_within(errors, 0, results["error_estimate"] + book["doubt"])
 
 
+@pytest.mark.usefixtures("either_grid")
 @pytest.mark.parametrize(
     "trade",
     [
@@ -90,8 +99,10 @@ def test_without_volatility_a_put_is_exercised_when_the_spot_reaches_its_boundar
 
 
 def test_a_price_below_what_exercise_pays_is_a_fault(monkeypatch):
-    honest = fd.price
-    replace_function(monkeypatch, fd, "price", lambda *given: replace(found := honest(*given), price=found.price - 0.5))
+    def too_low(*given, honest=lognormal.price):
+        return replace(found := honest(*given), price=found.price - 0.5)
+
+    replace_function(monkeypatch, lognormal, "price", too_low)
     row = only_row(trades(NEAR_THE_BOUNDARY | {"strike": 130.0}), **GRID)
     assert (row["status"], row["reason_code"], row["price"]) == ("error", "outside_bounds", None)
 

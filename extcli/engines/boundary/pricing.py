@@ -1,12 +1,15 @@
 """Prices and boundaries. A call is the put with its spot and strike, and its rate and yield, exchanged (McDonald and
 Schroder, 1998)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from extcli.engines.boundary import BOUNDARY
 from extcli.engines.boundary.equation import Puts
 from extcli.engines.boundary.levels import at_fixed_levels, refined
 from extcli.engines.boundary.slopes import SLOPES, european_slopes, slopes_and_errors
+from extcli.engines.fd import FD
 from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, Estimate, Sensitivities
 from extcli.engines.problem import Problem
@@ -139,6 +142,24 @@ def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_o
     return Sensitivities(estimate, *({name: both[part] for name, both in greeks.items()} for part in (0, 1)))
 
 
+def pillar_slopes(problem: Problem[LognormalModel], accuracy: Accuracy) -> Sensitivities:
+    """One moved pillar leaves a curve sloped, so a grid shares each Greek out. It needs none where the curve has no
+    pillar but the expiry, or where the option is never exercised early."""
+    found, market, on_a_grid = sensitivities(problem, accuracy, False), problem.market, None
+    is_european, slopes = _is_never_exercised(_as_puts(problem)[0]), {}
+    for name, greek in (("rate", "rho_rate"), ("dividend", "rho_dividend"), ("vol", "vega")):
+        at_expiry = getattr(market, name).tenors >= problem.times[0]
+        whole = np.array([found.greeks[greek], found.errors[greek]]) + 0 * found.estimate.price
+        slopes[name] = whole[:, None] * (np.cumsum(at_expiry, axis=0) == at_expiry) * at_expiry
+        if (is_shared := ~is_european & ~at_expiry[0]).any():
+            from extcli.engines.fd.lognormal import pricing as grid  # Numba is slow to import
+
+            on_a_grid = on_a_grid or grid.pillar_slopes(problem, replace(accuracy, tolerance=FD.tolerance))
+            shares = np.nan if on_a_grid is None else np.array([on_a_grid.greeks[name], on_a_grid.errors[name]])
+            slopes[name] = np.where(is_shared, shares + 0 * found.estimate.price, slopes[name])
+    return Sensitivities(found.estimate, *({name: both[part] for name, both in slopes.items()} for part in (0, 1)))
+
+
 def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array, Array]:
     """On sloped curves it comes from a grid."""
     puts, spot, _ = _as_puts(problem)
@@ -156,4 +177,4 @@ def exercise_boundary(problem: Problem[LognormalModel]) -> tuple[Array, Array, A
     return boundaries, errors, several
 
 
-ENGINE = Engine(price, None, sensitivities, declines, bump_room, exercise_boundary)
+ENGINE = Engine(price, None, sensitivities, declines, bump_room, exercise_boundary, pillar_slopes)

@@ -40,7 +40,7 @@ def first_mesh(trade: Problem[PdeModel], coarsest: Mesh, bumped: bool) -> Mesh:
     return coarsest if dense else coarsest.refined(default_mesh(trade, coarsest).level // 4)
 
 
-def _richardson(coarse: Array, fine: Array) -> Array:
+def richardson(coarse: Array, fine: Array) -> Array:
     """Takes out the error's term in the step squared."""
     return fine + (fine - coarse) / 3
 
@@ -48,7 +48,7 @@ def _richardson(coarse: Array, fine: Array) -> Array:
 def extrapolated(coarse: Solution, fine: Solution, trade: Problem[PdeModel]) -> Array:
     """The vanilla and the price at the trade's spot."""
     finer = fine.at(trade)
-    values = _richardson(coarse.at(trade), finer)
+    values = richardson(coarse.at(trade), finer)
     if not trade.contract.american:
         return values
     # A time value that falls to nothing as the mesh is refined is exercise, and has no trend to continue. One that a
@@ -57,23 +57,25 @@ def extrapolated(coarse: Solution, fine: Solution, trade: Problem[PdeModel]) -> 
     return np.where((values < pays) & (finer >= pays), pays, values)
 
 
-def _extrapolation_error(values: list[Array]) -> float:
-    extrapolations = _richardson(np.array(values[:-1]), np.array(values[1:]))
+def extrapolation_errors(values: Array) -> Array:
+    """Of each of some numbers, from their values on three meshes or more along the first axis."""
+    extrapolations = richardson(values[:-1], values[1:])
     moves = np.abs(np.diff(extrapolations, axis=0))
     # Two extrapolations can agree by chance, so part of the move before them counts too: that of an earlier
     # extrapolation if there is one, else the last correction.
     before = moves[-2] if len(moves) > 1 else np.abs(extrapolations[-1] - values[-1])
-    return float(np.max(moves[-1] + 0.25 * before))
+    return np.asarray(moves[-1] + 0.25 * before)
 
 
-def _american_error(solutions: list[Solution]) -> float:
+def american_error(values: Array) -> Array:
     """Meshes that all exercise at the spot agree there whatever their error, and near a boundary they can agree by
-    chance. So the error is the largest over a coarse cell to either side, which sees any boundary that matters."""
-    values = [solution.around_the_spot(solutions[0].mesh.level) for solution in solutions]
+    chance. So the error is the largest over a coarse cell to either side, which sees any boundary that matters.
+
+    `values` is (meshes, 2, 3, ...): the vanilla and the price, at those three spots."""
     before, last = np.abs(np.diff(values[-3:], axis=0)).max(axis=(1, 2))
     # Changes that shrink by the ratio q add up to q / (1 - q) of the last, and extrapolation took a third.
-    ratio = min(last / max(before, 1e-300), _SLOWEST)
-    return float(_extrapolation_error(values) + last * max(ratio / (1 - ratio) - 1 / 3, 0))
+    ratio = np.minimum(last / np.maximum(before, 1e-300), _SLOWEST)
+    return np.asarray(extrapolation_errors(values).max(axis=(0, 1)) + last * np.maximum(ratio / (1 - ratio) - 1 / 3, 0))
 
 
 def _levels_left(induction: Induction) -> int:
@@ -92,9 +94,11 @@ def refine(trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts, tolerance: f
         solutions = [*solutions[-3:], Solution.of(induction)]
         if len(solutions) >= 3:
             if trade.contract.american:
-                error = _american_error(solutions)
+                error = float(
+                    american_error(np.array([one.around_the_spot(solutions[0].mesh.level) for one in solutions]))
+                )
             else:
-                error = _extrapolation_error([solution.at(trade) for solution in solutions])
+                error = float(extrapolation_errors(np.array([one.at(trade) for one in solutions])).max())
             error += mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
             # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
             left = _levels_left(induction)
