@@ -39,16 +39,11 @@ _ROUNDING = 1e-13
 
 def _by_pillars(curve: TermStructure, ends: Array, by_interval: Array) -> tuple[Array, Array]:
     """The slopes by each pillar's value, (meshes, pillars, n), and by the time that passes with those unchanged."""
-    by_end, (pillars, count) = -np.diff(by_interval, axis=1, append=0) * (ends > 0), curve.tenors.shape
-    upper = np.sum(curve.tenors[:-1] < ends[:, None], axis=1) * count + np.arange(count)
-    end, start = curve.tenors.take(upper), np.where(upper >= count, curve.tenors.take(upper - count), 0)
-    share = (ends - start) / np.maximum(end - start, 1e-300)
-    lower = np.where(start > 0, upper - count, upper)
-    places, shares = np.array([upper, lower]).ravel(), np.array([share, 1 - share])
-    rates = (shares * (curve.values**curve.power).take([upper, lower])).sum(axis=0)
-    shares[1] *= start > 0
-    by_accrual = np.array([np.bincount(places, (shares * one).ravel(), pillars * count) for one in by_end])
-    by_value = by_accrual.reshape(-1, pillars, count) * curve.power * curve.values ** (curve.power - 1) * curve.tenors
+    by_end = -np.diff(by_interval, axis=1, append=0) * (ends > 0)
+    places, weights = curve.pillars_around(ends)
+    tenors, values = (part[places, np.arange(ends.shape[1])] for part in (curve.tenors, curve.values**curve.power))
+    rates = (weights * np.where(tenors > 0, values, values[1])).sum(axis=0)
+    by_value = np.array([curve.slopes(ends, one) for one in by_end]) * curve.power * curve.values ** (curve.power - 1)
     return by_value, -row_sum((by_end * rates).swapaxes(0, 1))
 
 
