@@ -10,9 +10,11 @@ from importlib import import_module
 import typer
 
 from extcli.errors import ExtcliError, UsageError
+from extcli.files.destination import Outputs, scratch_fault
 from extcli.reports.text import printable
 
 FAILED, WRONG_USAGE, SOME_ROWS_FAILED, READER_LEFT = 1, 2, 3, 141
+_MOST_NAMED = 5
 _STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -25,12 +27,30 @@ def _explained(error: BaseException) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory"
-    return f"an internal fault, {type(error).__name__}: {error} (--verbose shows where)"
+    return scratch_fault(error) or f"an internal fault, {type(error).__name__}: {error} (--verbose shows where)"
+
+
+@contextmanager
+def _outputs_unless_failed() -> Iterator[None]:
+    with Outputs() as outputs:
+        try:
+            yield
+        except typer.Exit as ending:
+            if ending.exit_code != FAILED:
+                outputs.replace_all()
+            elif outputs.waiting:
+                names = printable(", ".join(one.path for one in outputs.waiting[:_MOST_NAMED]))
+                with suppress(OSError):
+                    print(f"extcli: not written, as the run failed: {names}; - names standard output", file=sys.stderr)
+            raise
 
 
 @contextmanager
 def reported(is_verbose: Callable[[], bool]) -> Iterator[None]:
-    """Run a command so that whatever ends it unwinds, cleans up, and gives one line and the right status."""
+    """Run a command so that whatever ends it unwinds, cleans up, and gives one line and the right status.
+
+    Its files replace the old ones together, as the last thing that it does.
+    """
     # A signal that the caller ignores, as under nohup, stays ignored.
     previous = {number: handler for number in _STOPPING if (handler := signal.getsignal(number)) is not signal.SIG_IGN}
     received: list[int] = []
@@ -50,7 +70,8 @@ def reported(is_verbose: Callable[[], bool]) -> Iterator[None]:
         # Polars takes Ctrl-C over as it loads, in a way that does not interrupt a wait or a read.
         import_module("polars")
         listen()
-        yield
+        with _outputs_unless_failed():
+            yield
     except typer.Exit:
         raise
     except BaseException as error:  # a Polars panic is no Exception, and a library may have wrapped _Stopped

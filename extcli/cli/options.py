@@ -18,16 +18,12 @@ def _option(panel: str, kind: Any, metavar: str | None, help: str, *flags: str) 
 
 _input, _method, _output = (partial(_option, panel) for panel in ("Input", "Method", "Output"))
 
-_CONFIG = {"config": _input(str, "FILE", "A TOML file of long options; the command line wins.")}
+CONFIG = {"config": _input(str, "FILE", "A TOML file of long options; the command line wins.")}
 HISTORY = {
     "fixings": _input(list[str], "FILE", "Each underlying's fixing by day. It settles what is past."),
     "events": _input(list[str], "FILE", "What was bought, sold, extended, exercised or left to lapse."),
 }
-INPUT = {
-    "market": _input(list[str], "FILE", "Spots, curves and model parameters by underlying."),
-    "as_of": _input(str, "DATE", "The valuation date, or 'today'."),
-    **HISTORY,
-    "set": _input(list[str], "COLUMN=VALUE", "Fill absent or empty cells.", "--set"),
+SPELLING = {
     "rename": _input(list[str], "THEIRS=OURS", "Read a column under our name."),
     "decimal": _input(str, "point|comma", "The decimal mark, if in doubt."),
     "date_order": _input(str, "dmy|mdy", "How 01/02/2027 is meant."),
@@ -35,9 +31,16 @@ INPUT = {
     "percent": _input(list[str], "COLUMN", "Its numbers are percentages."),
     "ignore": _input(list[str], "COLUMN", "Pass this column through unread."),
     "sheet": _input(list[str], "NAME", "The sheet of a workbook to read."),
+}
+INPUT = {
+    "market": _input(list[str], "FILE", "Spots, curves and model parameters by underlying."),
+    "as_of": _input(str, "DATE", "The valuation date, or 'today'."),
+    **HISTORY,
+    "set": _input(list[str], "COLUMN=VALUE", "Fill absent or empty cells.", "--set"),
+    **SPELLING,
     "section": _input(list[str], "NAME", "The section of a broker's statement to read."),
     "method": _method(str, "NAME", "For every row: auto, closed_form, boundary, fft, fd or mc."),
-    **_CONFIG,
+    **CONFIG,
 }
 _convention = partial(_option, "Conventions of rates")
 CONVENTIONS = {
@@ -48,6 +51,7 @@ CONVENTIONS = {
     "calendar": _convention(str, "NAME", "Move payments to its business days, such as TARGET's."),
     "spot_days": _convention(int, "N", "For par and ois: business days to the start. Default 0."),
 }
+FIX = {"fix": _method(list[str], "COLUMN=VALUE", "Hold a parameter.")}
 ACCURACY = {
     "tolerance": _method(float, "T", "Relative to spot. Default 1e-6; 1e-4 for fd."),
     "paths": _method(int, "N", "For mc. Default 100000."),
@@ -69,7 +73,7 @@ MESSAGES = {
 PAGE = {"report": _output(str, "FILE.html", "Write one self-contained page.")}
 RECORDS = PAGE | {"summary_json": _output(str, "FILE", "Record counts, totals, options and checksums.")}
 _STRICT = {"strict": _output(bool, None, "A warning fails the run, with exit status 3.", "--strict")}
-REPORT = OUTPUT | RECORDS | _STRICT | _CONFIG | MESSAGES
+REPORT = OUTPUT | RECORDS | _STRICT | CONFIG | MESSAGES
 TOTALS = {
     "report_currency": _output(str, "CCY", "Add values and one total in this currency, at the market's rates."),
     "by": _output(list[str], "COLUMN", "Total by this column too, such as desk."),

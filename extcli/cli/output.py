@@ -30,6 +30,7 @@ WRITERS: dict[str, Callable[[IO[bytes], Template], Writer]] = {
 }
 _BY_SUFFIX = {"": "csv", ".csv": "csv", ".parquet": "parquet", ".pq": "parquet", ".xlsx": "xlsx"}
 _BY_SUFFIX |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
+_NOT_PAGES = {*_BY_SUFFIX, ".pdf", ".doc", ".docx", ".odt", ".rtf", ".xls", ".pptx", ".png", ".jpg", ".svg"} - {""}
 
 
 def print_findings(findings: Iterable[tuple[str, str]], with_warnings: bool) -> None:
@@ -74,7 +75,10 @@ def output_stream(given: Given) -> Iterator[IO[bytes]]:
 
 
 def guard_outputs(given: Given, inputs: Iterable[str]) -> None:
-    """No output may overwrite an input or another output."""
+    """No output may overwrite an input or another output, and no page may pass for another format."""
+    if (suffix := PurePath(given.get("report") or "").suffix.lower()) in _NOT_PAGES:
+        advice = "a browser prints it to PDF" if suffix == ".pdf" else "-o writes the results"
+        raise UsageError(f"--report {given['report']}: the report is a web page, so name it .html; {advice}")
     records = {f"--{name.replace('_', '-')}": given[name] for name in RECORDS if given.get(name)}
     piped = [name for name, path in (records | {"the results": given["output"]}).items() if is_standard_output(path)]
     if len(piped) > 1 and "-" in records.values():

@@ -18,7 +18,7 @@ from extcli.cli.options import Given
 from extcli.cli.output import chosen_format, guard_outputs, open_record, output_stream, write_frame, write_page
 from extcli.cli.summary import print_blocks
 from extcli.cli.tables import console_on
-from extcli.files.destination import make_folder
+from extcli.files.destination import Outputs, make_folder
 from extcli.papers.evidence import FAILS
 from extcli.papers.review import Review, findings_section, joined, paper_section, review_page, tally
 from extcli.reports.drawing import draw
@@ -63,11 +63,12 @@ def _facts(names: list[str], status: int) -> dict[str, str]:
 
 
 def run_reproduction(names: list[str], figures: str | None, given: Given) -> None:
-    guard_outputs(given, [])
-    if figures is not None:
-        make_folder(figures)
+    guard_outputs(given, filter(None, [given["config"]]))
     reviews: list[Review] = []
-    with ExitStack() as stack:
+    # A line that fails is a finding, so its report replaces one that found none, whatever the exit status.
+    with Outputs(), ExitStack() as stack:
+        if figures is not None:
+            make_folder(figures)
         page, stream = open_record(given["report"], stack), stack.enter_context(output_stream(given))
         format = chosen_format(given, stream)
         for name in names:

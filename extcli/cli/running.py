@@ -75,7 +75,7 @@ def execute(name: str, sources: list[str], given: Given, options: Options, start
     guard_files(given, options, sources)
     quiet, strict, verbose = given["quiet"], given["strict"], given["verbose"]
     with ExitStack() as stack:
-        # The record is opened first and so replaced last: it never describes results that were not written.
+        # The record is opened first and so replaced last: not even a killed run leaves it describing other results.
         record, page = open_record(given["summary_json"], stack), open_record(given["report"], stack)
         stream = stack.enter_context(output_stream(given))
         of_output: list[str] = []

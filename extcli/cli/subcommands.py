@@ -8,22 +8,27 @@ import typer
 from extcli.cli.command import command
 from extcli.cli.options import (
     ACCURACY,
+    CONFIG,
     CONVENTIONS,
+    FIX,
     HISTORY,
     INPUT,
     MESSAGES,
     OUTPUT,
     PAGE,
     REPORT,
+    SPELLING,
     TOTALS,
     VALUING,
     WORKERS,
     Given,
 )
-from extcli.execution.config import pairs
 
 _MARKET_HELP = "Only for what {} does not record. May be repeated."
-_MODELS = "bs, merton, kou, heston, bates, schobel_zhu or local_vol; on futures, black76 or schwartz_smith."
+_MODELS = (
+    "bs, merton, kou, heston, bates, schobel_zhu or local_vol; on futures, black76 or schwartz_smith; "
+    "on swaptions, hull_white."
+)
 _IN_CHECKOUT = "# in extcli's checkout\n"
 Trades = Annotated[
     list[str] | None,
@@ -143,7 +148,7 @@ def schedule(given: Given, trades: Trades = None) -> None:
 
 
 @command(
-    HISTORY | ACCURACY | WORKERS | REPORT | TOTALS,
+    HISTORY | SPELLING | ACCURACY | WORKERS | REPORT | TOTALS,
     "extcli price --set product=stock --set spot=100 --set trade_id=A -o old.csv\n"
     "extcli price --set product=stock --set spot=102 --set trade_id=A -o new.csv\n"
     "extcli explain old.csv new.csv",
@@ -161,7 +166,8 @@ def explain(
 ) -> None:
     """Find each trade's P&L, and split its change in value into causes.
 
-    Give the --tolerance, --paths and --seed that the two files were priced with.
+    Give the --tolerance, --paths and --seed that the two files were priced with. A spreadsheet may have saved them
+    again. --percent and --ignore are for the markets and the history, since results are already in our terms.
     """
     from extcli.cli.running import execute, options_of
     from extcli.commands.explain import ExplainRun
@@ -186,9 +192,9 @@ def curve(
     given: Given,
     files: Annotated[list[str], typer.Argument(metavar="FILE", help="Quotes as downloaded, or - for standard input.")],
     quotes: Annotated[
-        str, typer.Option(metavar="KIND", help="What the file holds: zero, discount, par, ois or futures.")
+        str, typer.Option(metavar="KIND", help="Required. What the file holds: zero, discount, par, ois or futures.")
     ],
-    underlying: Annotated[str, typer.Option(metavar="NAME", help="The name that the trades use.")],
+    underlying: Annotated[str, typer.Option(metavar="NAME", help="Required. The name that the trades use.")],
     product: Annotated[
         str | None, typer.Option(metavar="NAME", help="The file's name for it, such as CL, if that differs.")
     ] = None,
@@ -200,7 +206,7 @@ def curve(
 
 
 @command(
-    {name: option for name, option in INPUT.items() if name not in ("method", "section")} | WORKERS | REPORT,
+    {name: option for name, option in INPUT.items() if name not in ("method", "section")} | FIX | WORKERS | REPORT,
     _IN_CHECKOUT
     + "extcli calibrate sample_trades/quotes/chain.csv --model bs \\\n  --set underlying=IDX --as-of 2026-12-21",
     "calibrate chain.csv --model heston --as-of today -o market.csv",
@@ -215,17 +221,16 @@ def calibrate(
         list[str],
         typer.Argument(metavar="QUOTES", help="Option chains or FX quotes by delta, or - for standard input."),
     ],
-    model: Annotated[str, typer.Option(metavar="NAME", help=_MODELS)],
+    model: Annotated[str, typer.Option(metavar="NAME", help=f"Required: {_MODELS}")],
     fit: Annotated[
         str | None, typer.Option(metavar="FILE", help="Each quote's volatilities, or why it was left out.")
     ] = None,
-    fix: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Hold a parameter.")] = None,
     figures: Annotated[str | None, typer.Option(metavar="DIR", help="Draw each smile against its quotes.")] = None,
 ) -> None:
     """Fit a model to option quotes, and write a market file."""
     from extcli.cli.calibrating import run_calibration
 
-    run_calibration(quotes, model, pairs("fix", fix or []), fit, figures, given)
+    run_calibration(quotes, model, given.pop("fix") or {}, fit, figures, given)
 
 
 @command(
@@ -239,7 +244,12 @@ def implied(
     given: Given,
     trades: Trades = None,
     solve: Annotated[
-        str | None, typer.Option(metavar="INPUT", help="vol (the default), fee, strike2 or strike.", show_default=False)
+        str | None,
+        typer.Option(
+            metavar="INPUT",
+            help="vol (the default), fee, strike2 or strike; for notes, coupon, spread or rate_vol.",
+            show_default=False,
+        ),
     ] = None,
 ) -> None:
     """Find the volatility, fee or strike at which each trade is worth its premium."""
@@ -256,7 +266,7 @@ def implied(
 )
 def plot(
     given: Given,
-    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="Required: a .png, .svg or .pdf file.")],
     trades: Trades = None,
     trade_id: Annotated[str | None, typer.Option(metavar="ID", help="The trade to draw, if there are several.")] = None,
 ) -> None:
@@ -271,7 +281,7 @@ def plot(
 
 
 @command(
-    OUTPUT | {"quiet": MESSAGES["quiet"]},
+    OUTPUT | CONFIG | {"quiet": MESSAGES["quiet"]},
     "extcli template holder --model heston -o trade.csv\n"
     "extcli price trade.csv\n"
     "extcli template writer --model local_vol -o w.csv --market-output vols.csv\n"
@@ -292,14 +302,15 @@ def template(
     run_template(product, model, market_output, given)
 
 
-@command(OUTPUT, "extcli methods\nextcli methods -o methods.csv")
+@command(OUTPUT | CONFIG, "extcli methods\nextcli methods -o methods.csv")
 def methods(given: Given) -> None:
     """Show which methods price each product under each model."""
-    from extcli.cli.output import chosen_format, output_stream, write_frame
+    from extcli.cli.output import chosen_format, guard_outputs, output_stream, write_frame
     from extcli.cli.tables import console_on, print_table
     from extcli.commands.methods import route_matrix, route_rows
     from extcli.reports.page import Table
 
+    guard_outputs(given, filter(None, [given["config"]]))
     with output_stream(given) as stream:
         if (format := chosen_format(given, stream)) != "table":
             write_frame(route_rows(), stream, format)
@@ -310,7 +321,7 @@ def methods(given: Given) -> None:
 
 
 @command(
-    OUTPUT | PAGE | MESSAGES,
+    OUTPUT | PAGE | CONFIG | MESSAGES,
     "extcli reproduce-paper shevchenko",
     "reproduce-paper --report papers.html",
     "reproduce-paper wu --figures figures",

@@ -29,7 +29,7 @@ def _describe(example: Example, output: str | None, market_output: str | None) -
 
 def run_template(product: str, model: str | None, market_output: str | None, given: Given) -> None:
     example = Example(product, model)
-    protect_inputs([given["output"], market_output], [])
+    protect_inputs([given["output"], market_output], filter(None, [given["config"]]))
     with ExitStack() as stack:
         if market_output is not None:
             write_table(template(product, model, market=True), {"output": market_output, "format": None}, stack)

@@ -26,14 +26,11 @@ from extcli.execution.run import Listeners, Run
 from extcli.files.headers import shielded_names
 
 
-class CommonOptions(TypedDict, total=False):
+class ExplainOptions(TypedDict, total=False):
     """The command line's options, with underscores. A file may be a frame; `set` and `rename` are dicts."""
 
-    market: Any
-    as_of: datetime.date | str | None
     fixings: Any
     events: Any
-    set: Mapping[str, Any] | None
     rename: Mapping[str, str] | None
     decimal: str | None
     date_order: str | None
@@ -41,9 +38,7 @@ class CommonOptions(TypedDict, total=False):
     percent: str | Sequence[str] | None
     ignore: str | Sequence[str] | None
     sheet: str | Sequence[str] | None
-    section: str | Sequence[str] | None
     config: str | os.PathLike[str] | None
-    method: str | None
     tolerance: float | None
     paths: int | None
     seed: int | None
@@ -51,11 +46,25 @@ class CommonOptions(TypedDict, total=False):
     scheduler: str | None
 
 
-def options_of(common: Mapping[str, Any], **own: Any) -> Options:
-    for name in common.keys() - CommonOptions.__annotations__.keys():
+class CommonOptions(ExplainOptions, total=False):
+    """Those of the functions that read a book."""
+
+    market: Any
+    as_of: datetime.date | str | None
+    set: Mapping[str, Any] | None
+    section: str | Sequence[str] | None
+    method: str | None
+
+
+def _given(accepted: Mapping[str, Any], common: Mapping[str, Any], **own: Any) -> dict[str, Any]:
+    for name in common.keys() - accepted.keys():
         raise TypeError(f"unexpected keyword argument {name!r}")
-    given = {**dict.fromkeys(CommonOptions.__annotations__), **common, **own}
-    return Options.of(with_config(given, given.pop("config")))
+    given = {**dict.fromkeys(accepted), **common, **own}
+    return with_config(given, given.pop("config"))
+
+
+def options_of(common: Mapping[str, Any], **own: Any) -> Options:
+    return Options.of(_given(CommonOptions.__annotations__, common, **own))
 
 
 def _results(verb: type[Command], trades: Any, common: Mapping[str, Any], **own: Any) -> pl.DataFrame:
@@ -126,8 +135,9 @@ def solve_critical(
     return _results(SolveCritical, trades, options, variance=variance)
 
 
-def implied(trades: Any = None, *, solve: str = "vol", **options: Unpack[CommonOptions]) -> pl.DataFrame:
-    """The `vol`, `fee`, `strike2` or `strike` at which each trade's price equals its `premium`."""
+def implied(trades: Any = None, *, solve: str | None = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
+    """The input that `solve` names, by default `vol`, at which each trade's price equals its `premium`."""
+    solve = with_config({"solve": solve}, options.get("config"))["solve"] or "vol"
     return _results(Implied, trades, options, solve=solve)
 
 
@@ -137,15 +147,8 @@ def explain(
     *,
     yesterday_market: Any = None,
     today_market: Any = None,
-    fixings: Any = None,
-    events: Any = None,
     report_currency: str | None = None,
-    tolerance: float | None = None,
-    paths: int | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    config: str | os.PathLike[str] | None = None,
+    **options: Unpack[ExplainOptions],
 ) -> pl.DataFrame:
     """Each trade's P&L between two results of `price`, as frames or paths, with its change in value split by cause.
 
@@ -155,16 +158,10 @@ def explain(
     >>> explain(monday, tuesday).select("change", "cash", "pnl").row(0)
     (-50.0, 50.0, 0.0)
     """
-    given: dict[str, Any] = {
-        "tolerance": tolerance,
-        "paths": paths,
-        "seed": seed,
-        "workers": workers,
-        "scheduler": scheduler,
-    }
-    given |= {"report_currency": report_currency, "fixings": fixings, "events": events}
-    options = Options.of(with_config(given, config))
-    return _whole(ExplainRun(yesterday, today, options, Listeners(), (yesterday_market, today_market)), stacklevel=3)
+    own = {"yesterday_market": yesterday_market, "today_market": today_market, "report_currency": report_currency}
+    given = _given(ExplainOptions.__annotations__, options, **own)
+    markets = given.pop("yesterday_market"), given.pop("today_market")
+    return _whole(ExplainRun(yesterday, today, Options.of(given), Listeners(), markets), stacklevel=3)
 
 
 def validate(trades: Any = None, *, scenarios: Any = None, **options: Unpack[CommonOptions]) -> pl.DataFrame:
@@ -185,5 +182,6 @@ def plot(
 ) -> Any:
     """One trade's choices, price and delta against spot, as a Matplotlib figure, which is saved to `output` if that
     is given. A book of one trade needs no `trade_id`."""
+    trade_id = with_config({"trade_id": trade_id}, options.get("config"))["trade_id"]
     name, path = None if trade_id is None else str(trade_id), None if output is None else os.fspath(output)
     return plot_trade(trades, name, path, options_of(options))

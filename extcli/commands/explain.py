@@ -18,7 +18,7 @@ from extcli.desk.pnl.cash import Cash
 from extcli.desk.pnl.changes import ROUNDED_YEARS, Changes
 from extcli.desk.pnl.pairing import REPEATED, Pair, paired
 from extcli.desk.pnl.priced_rows import PricedRows
-from extcli.desk.pnl.result_file import ADVICE, KEPT, RESULTS, ResultFile
+from extcli.desk.pnl.result_file import ADVICE, DOUBTFUL, KEPT, RESULTS, SPOILT, ResultFile
 from extcli.desk.pnl.settlement import Settlement
 from extcli.errors import InputError
 from extcli.execution.frames import column_names, result_columns, schema_of
@@ -40,10 +40,21 @@ from extcli.schema.results import EXPLAIN, EXPLAIN_PARTS, EXPLAIN_REPORTED, INCO
 _DAYS = ("yesterday", "today")
 
 
-def _pass_on_advice(day: PricedRows, among: Array, severity: int, findings: Findings) -> None:
-    advice = day.text(ADVICE)
-    rows = np.flatnonzero(among & advice.is_not_null().to_numpy())
-    findings.add(Finding(Reason.EARLIER_FINDING, rows, None, advice.gather(rows).to_list(), severity))
+def _pass_on(day: PricedRows, column: str, among: Array, severity: int, findings: Findings) -> None:
+    """The messages that reading left in a column."""
+    if column in day.frame.columns:
+        reason = Reason.EARLIER_FINDING if column == ADVICE else Reason.UNREADABLE_CELL
+        rows = np.flatnonzero(among & (messages := day.text(column)).is_not_null().to_numpy())
+        findings.add(Finding(reason, rows, None, messages.gather(rows).to_list(), severity))
+
+
+def _name_doubtful_cells(yesterday: PricedRows, today: PricedRows, findings: Findings) -> None:
+    """One that the book has every day does no harm. One may, if the other day lacks it, or beside another finding."""
+    severities = findings.severities(today.count)
+    for day, other in ((yesterday, today), (today, yesterday)):
+        is_new = other.present & other.text(DOUBTFUL).is_null().to_numpy()
+        _pass_on(day, DOUBTFUL, severities == ERROR, ERROR, findings)
+        _pass_on(day, DOUBTFUL, (severities == WARNING) | is_new, WARNING, findings)
 
 
 def _refuse_unpaired(yesterday: PricedRows, today: PricedRows, findings: Findings) -> None:
@@ -56,12 +67,14 @@ def _refuse_unpaired(yesterday: PricedRows, today: PricedRows, findings: Finding
         elsewhere = day is yesterday and today.present.any()
         findings.error(reason, rows, None, [f"at {line}, {text}" for line in lines] if elsewhere else text)
 
+    for day in (yesterday, today):
+        _pass_on(day, SPOILT, day.present, ERROR, findings)
     for day in (today, yesterday):
         unnamed = day.present & day.text("trade_id").is_null().to_numpy()
         refuse(Reason.UNPAIRED, day, unnamed, "trade_id is empty, so the row cannot be paired")
         refuse(Reason.UNPAIRED, day, day.numbers(REPEATED) == 1, "a duplicate trade_id, so the row cannot be paired")
         refuse(Reason.EARLIER_FINDING, day, ~np.isfinite(day.value), "it has no value, so its change is unknown")
-    _pass_on_advice(today, ~np.isfinite(today.value), ERROR, findings)
+    _pass_on(today, ADVICE, ~np.isfinite(today.value), ERROR, findings)
     old, new = (one_spelling(day.text("currency").to_frame()).to_series() for day in (yesterday, today))
     refuse(Reason.UNPAIRED, today, (old != new).fill_null(False).to_numpy(), "the currency differs from yesterday's")
 
@@ -180,7 +193,7 @@ class ExplainRun(Run):
         findings.warn(Reason.LIFECYCLE_MISMATCH, np.flatnonzero(undone & ~cash.recorded), None, text)
         before, after = (day.numbers("caveat") == 1 for day in (yesterday, today))
         findings.warn(Reason.EARLIER_FINDING, np.flatnonzero(before | after), None, "its value came with a warning")
-        _pass_on_advice(today, after, WARNING, findings)
+        _pass_on(today, ADVICE, after, WARNING, findings)
 
         change = today.value - yesterday.value
         parts = _split(changes, cash.settlement, sound, self.valuer, findings)
@@ -213,6 +226,7 @@ class ExplainRun(Run):
         amounts = self._amounts(yesterday, today, findings)
         if self.options.report_currency:
             amounts |= _in_report_currency(amounts, self._rates(names["currency"], amounts, findings))
+        _name_doubtful_cells(yesterday, today, findings)
         severities = findings.severities(today.count)
         lines = (today if today.present.any() else yesterday).numbers("line").astype(int)
         described = findings.described({"trade_id": names["trade_id"]}, pair.place, lines)

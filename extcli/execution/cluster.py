@@ -1,14 +1,13 @@
 """Running the same tasks on a Dask Distributed cluster, which repeats those of a worker that is lost."""
 
 import logging
+import pickle
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from extcli import __version__
 from extcli.errors import ExtcliError, import_extra
@@ -21,12 +20,29 @@ _WORKERLESS_SECONDS = 15
 _POLL_SECONDS = 1
 
 
-def _run(task: Task, version: str) -> Terms:
-    if version != __version__:
-        raise ExtcliError(f"a cluster worker has extcli {__version__}, and this machine {version}")
-    # Left in force, since the worker's other threads are running tasks too.
-    threadpool_limits(1, "blas")
-    return task()
+def _runner(version: str) -> Callable[[bytes], Terms | str]:
+    """A worker that cannot unpickle what it is sent dies without a word. So the task travels as bytes, and what opens
+    them is a local function, which is sent whole and needs nothing of ours. It gives the results, or what it lacks."""
+
+    def run(pickled: bytes) -> Terms | str:
+        try:
+            from extcli import __version__ as installed
+        except ImportError:
+            return "no extcli"
+        if installed != version:
+            return f"extcli {installed}"
+        from threadpoolctl import threadpool_limits
+
+        # Left in force, since the worker's other threads are running tasks too.
+        threadpool_limits(1, "blas")
+        try:
+            task = pickle.loads(pickled)
+        except (ImportError, AttributeError, TypeError) as error:
+            return f"another build of extcli or of its libraries ({error})"
+        results: Terms = task()
+        return results
+
+    return run
 
 
 class ClusterWorkers:
@@ -35,7 +51,7 @@ class ClusterWorkers:
         # Whatever goes wrong is said once, below.
         for name in ("distributed", "distributed.client", "tornado"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        self._address = address
+        self._address, self._run = address, _runner(__version__)
         self._failure: ExtcliError | None = None
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -44,7 +60,7 @@ class ClusterWorkers:
 
     def submit(self, tasks: list[Task]) -> list[Callable[[], Terms]]:
         with self._one_line():
-            futures = [self._client.submit(_run, task, __version__, pure=False) for task in tasks]
+            futures = [self._client.submit(self._run, pickle.dumps(task), pure=False) for task in tasks]
         return [partial(self._result, future) for future in futures]
 
     def _result(self, future: Any) -> Terms:
@@ -52,8 +68,7 @@ class ClusterWorkers:
         with self._one_line():
             while True:
                 try:
-                    results: Terms = future.result(timeout=_POLL_SECONDS)
-                    return results
+                    return self._accepted(future.result(timeout=_POLL_SECONDS))
                 except TimeoutError:
                     if future.status == "error":
                         raise
@@ -64,6 +79,14 @@ class ClusterWorkers:
                         f"the Dask cluster at {self._address} has had no workers for {_WORKERLESS_SECONDS} s; "
                         "start some, or leave out --scheduler"
                     )
+
+    def _accepted(self, reply: Terms | str) -> Terms:
+        if isinstance(reply, str):
+            raise ExtcliError(
+                f"a worker of the Dask cluster at {self._address} has {reply}, and this machine extcli {__version__}; "
+                "install the same version on all of them, and restart the workers"
+            )
+        return reply
 
     def _has_workers(self) -> bool:
         """A scheduler whose machine has gone closes no connection, so the question has a time limit."""

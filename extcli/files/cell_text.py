@@ -19,8 +19,21 @@ class JsonNumber(str):
     """A number in a JSON file, in the digits that it was written with."""
 
 
+DEEPEST = 100
+"""Lists and objects inside one another, in one cell."""
+TOO_DEEP = f"a cell is nested more than {DEEPEST} deep"
 _NUMBERS = (JsonNumber, int, float, Decimal, np.integer, np.floating)
 _NESTED = (Mapping, list, tuple, np.ndarray)
+
+
+def is_too_deep(value: Any) -> bool:
+    """Looked at level by level, since whatever else reads it would recurse. What holds itself is endlessly deep."""
+    level = [value]
+    for _ in range(DEEPEST + 1):
+        if not (nested := {id(one): one for one in level if isinstance(one, _NESTED)}.values()):
+            return False
+        level = [item for one in nested for item in (one.values() if isinstance(one, Mapping) else one)]
+    return True
 
 
 def _is_literal(value: Any) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache, cached_property, lru_cache
+from itertools import count
 
 from extcli.errors import InputError, UsageError
 from extcli.files.dialect import Dialect
@@ -104,8 +105,12 @@ class Vocabulary:
     def _renamed(self, header: str) -> str:
         return self.dialect.renames.get(header) or self._renames.get(squash(header), header)
 
+    def _names(self, headers: Iterable[str]) -> list[str]:
+        """What the headers of one table are read as."""
+        return list(map(self._renamed, headers))
+
     def fields_among(self, headers: Iterable[str], kind: FileKind | None = None) -> set[str]:
-        found = (field_named(kind or self.kind, self._renamed(header)) for header in headers if len(header) < 200)
+        found = (field_named(kind or self.kind, name) for name in self._names(one for one in headers if len(one) < 200))
         return {name for name in found if name is not None}
 
     @property
@@ -129,10 +134,9 @@ class Vocabulary:
     def is_whole(self, headers: Sequence[str]) -> bool:
         return self.kind.is_whole(self.fields_among(headers)) and not self.is_another_kind(headers)
 
-    def _column(self, header: str, position: int) -> Column:
+    def _column(self, header: str, name: str, position: int) -> Column:
         if not header.strip():
             return Column(header, f"column_{position}")
-        name = self._renamed(header)
         if (field := field_named(self.kind, name)) is None:
             return Column(header, name)
         in_place = squash(name) in _spellings(self.kind)[1]
@@ -156,7 +160,7 @@ class Vocabulary:
         """The lowest is read: a released name, then one that --rename gives, a field's own, and last a new alias."""
         if not column.in_place:
             # Results spell a column that was read by our name, so another spelling beside it was ignored.
-            return -1 if self.kind.name == "results" and column.header == column.field else 0
+            return -1 if self.kind.written and column.header == column.field else 0
         return 1 if column.name != column.header else 2 if squash(column.name) == squash(column.field or "") else 3
 
     def _one_source_a_field(self, columns: list[Column], source: str) -> list[Column]:
@@ -178,7 +182,8 @@ class Vocabulary:
 
     def _in_percent(self, column: Column, source: str) -> bool:
         named = any(map(column.answers_to, self.dialect.percent))
-        if named and column.is_read and self.kind.fields[str(column.field)].kind is not Kind.NUMBER:
+        declared = self.kind.fields[str(column.field)] if named and column.is_read else None
+        if declared and declared.kind is not Kind.NUMBER and not declared.percent:
             raise UsageError(f"--percent names the column '{column.header}' of {source}, which does not hold numbers")
         return named
 
@@ -195,7 +200,7 @@ class Vocabulary:
         return list(_plain_columns(reader, self.kind, tuple(headers), source))
 
     def _columns(self, headers: Sequence[str], source: str) -> list[Column]:
-        columns = self._ignoring([self._column(header, position) for position, header in enumerate(headers, 1)])
+        columns = self._ignoring(list(map(self._column, headers, self._names(headers), count(1))))
         columns = self._one_source_a_field(columns, source)
         taken = {one.name for one in columns if one.is_read and not one.in_place}
         for at, column in enumerate(columns):

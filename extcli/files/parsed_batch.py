@@ -48,6 +48,8 @@ class ParsedBatch:
     """Columns whose every cell is a plain number, choice or date."""
     in_doubt: set[str] = field(default_factory=set)
     """Columns with ambiguous cells that later rows might settle."""
+    date_order: str | None = None
+    """As the option or the file's dates so far have it."""
 
     def __len__(self) -> int:
         return self.cells.height

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import polars as pl
 
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column, Vocabulary
+from extcli.files.own_results import ResavedVocabulary, decimal_mark, for_own_results
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.sources.files import Opener
 from extcli.files.sources.table import RawBatch
@@ -35,14 +36,18 @@ class Reading:
 
 def read(source: Any, kind: FileKind, dialect: Dialect, log: ReadingLog, stack: ExitStack) -> Reading:
     """`source` is a frame, a path or a list of paths."""
-    table = Opener(Vocabulary(kind, dialect), log).open(source, stack)
+    vocabulary = ResavedVocabulary(kind, for_own_results(dialect)) if kind.written else Vocabulary(kind, dialect)
+    table = Opener(vocabulary, log).open(source, stack)
     in_percent = (one.name for one in table.columns if one.percent and one.is_read and not one.in_place)
     divided: dict[Any, Any] = {name: pl.Float64() for name in in_percent if table.schema[name].is_numeric()}
 
     def batches() -> Iterator[ParsedBatch]:
         filled = (cells for cells in table.batches if cells.frame.height)
         for _, of_one_file in groupby(filled, lambda cells: cells.place):
-            for rows in settled(of_one_file, Interpreter(kind.fields, dialect.decimal, dialect.date_order)):
+            first = next(of_one_file)
+            decimal = decimal_mark(first, kind, dialect.decimal) if kind.written else dialect.decimal
+            interpreter = Interpreter(kind.fields, decimal, dialect.date_order, has_one_mark=bool(kind.written))
+            for rows in settled(chain([first], of_one_file), interpreter):  # noqa: B031
                 yield replace(rows, cells=rows.cells.cast(divided)) if divided else rows
 
     return Reading(table.schema | divided, batches(), table.columns, table.arrow_fields)

@@ -45,7 +45,7 @@ class Writer(Protocol):
 
 
 def as_written(columns: Iterable[pl.Series]) -> pl.DataFrame:
-    return pl.DataFrame(column.alias(unshielded(column.name)) for column in columns)
+    return pl.DataFrame([column.alias(unshielded(column.name)) for column in columns])
 
 
 def _as_text(column: pl.Series) -> pl.Series:
@@ -163,7 +163,7 @@ class ParquetWriter:
         self._file = parquet.ParquetWriter(stream, self._written, compression="zstd", write_page_checksum=True)
 
     def _converted(self, frame: pl.DataFrame) -> Any:
-        columns = (_typed(one, self._template.kinds) for one in frame if one.name not in self._template.arrow_fields)
+        columns = [_typed(one, self._template.kinds) for one in frame if one.name not in self._template.arrow_fields]
         return pl.DataFrame(columns).cast({pl.Enum: pl.String, pl.Categorical: pl.String}).to_arrow()
 
     def encode(self, batch: ResultBatch) -> Any:

@@ -87,3 +87,5 @@ class FileKind:
     """Whether a table with these fields holds such rows, as opposed to a summary of them."""
     rivals: tuple["FileKind", ...] = ()
     """A table that is whole as one of these is not of this kind."""
+    written: tuple[str, ...] = ()
+    """For a file that we write ourselves: the headers that it can have, first one that it always has."""

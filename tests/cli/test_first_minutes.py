@@ -6,7 +6,6 @@ import shlex
 import polars as pl
 import pytest
 import typer
-from typer.testing import CliRunner
 
 import extcli
 from extcli.cli.main import application
@@ -16,6 +15,7 @@ from extcli.contracts.products import PRODUCTS
 from extcli.schema.inputs import MARKET_FIELDS, TRADE_FIELDS
 from extcli.schema.quotes import QUOTE_FIELDS
 from tests.books import TRADE, trades
+from tests.cli.in_process import invoke
 from tests.support import SAMPLES, only_row, run, table_of, valued
 
 MARKET = [{"underlying": name, "spot": 100, "rate": 0.04, "vol": 0.2} for name in ("ACME", "Brent")]
@@ -79,6 +79,8 @@ def test_a_template_goes_to_standard_output_and_its_meaning_elsewhere():
         (QUOTED | {"t1": None, "expiry": "2027-06-21", "underlying": "ACME"}, {}, "give --market FILE"),
         ({"product": "holdr"}, {}, "Is holder meant?"),
         ({"product": "Extendible Call"}, {}, "is holder or writer"),
+        (QUOTED | {"underlying": "Brnt"}, {"market": MARKET}, "Is Brent meant?"),
+        (QUOTED | {"underlying": "XYZ"}, {"market": MARKET}, "it has ACME, Brent"),
         ({"model": "hestonn"}, {}, "Is heston meant?"),
         ({"strike2": None}, {}, "`extcli template holder`"),
         ({"t2": None, "expiry2": "18M"}, {"as_of": "2026-12-21"}, "goes in t2, in years: 1.5 for 18M"),
@@ -119,7 +121,7 @@ def test_the_examples_in_the_help_run_and_fit_a_terminal(name, tmp_path, monkeyp
     for line in to_try.replace("\\\n", "").splitlines():
         piped = b""
         for _, *arguments in filter(None, (shlex.split(part, comments=True) for part in line.split("|"))):
-            done = CliRunner().invoke(application(arguments[0]), arguments, input=piped)
+            done = invoke(*arguments, stdin=piped)
             assert done.exit_code == 0 and "warning" not in done.stderr, done.stderr
             piped = done.stdout_bytes
     command = typer.main.get_command(application(name)).commands[name]

@@ -6,7 +6,9 @@ import typer.main
 import extcli
 from extcli.cli.main import application
 from extcli.execution.config import OPTION_TYPES
-from tests.support import run, table_of, valued
+from tests.books import TRADE
+from tests.cli.in_process import invoke
+from tests.support import INPUTS, SAMPLES, run, table_of, valued
 
 CONFIG = """
 as-of = 2026-12-21
@@ -63,9 +65,23 @@ def test_a_faulty_file_is_refused(desk, content, words):
 
 def test_every_option_of_a_run_can_be_stored():
     commands = typer.main.get_command(application()).commands
-    names = {
-        one.name
-        for name in ("price", "greeks", "solve-critical", "validate", "implied", "curve")
-        for one in commands[name].params
-    }
-    assert names - {"trades", "files", "quotes", "underlying", "product", "config"} == OPTION_TYPES.keys()
+    names = [{one.name for one in command.params if one.param_type_name == "option"} for command in commands.values()]
+    assert set().union(*names) - {"config"} == OPTION_TYPES.keys() and all("config" in own for own in names)
+
+
+def test_options_that_a_command_needs_may_be_stored_too(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stored = 'as-of = 2026-12-21\nmodel = "bs"\nquotes = "par"\nunderlying = "USD"\nformat = "xlsx"\noutput = "out"\n'
+    (tmp_path / "desk.toml").write_text(stored + 'fit = "fit.csv"\n[fix]')
+    for name, source in (("curve", SAMPLES / "rates" / "treasury.csv"), ("calibrate", INPUTS / "faults" / "chain.csv")):
+        refused = invoke(name, source)
+        assert refused.exit_code == 2 and "missing option --" in refused.stderr
+        assert invoke(name, source, "--config", "desk.toml").exit_code == 0
+        assert (tmp_path / "out").read_bytes().startswith(b"PK")
+    assert (tmp_path / "fit.csv").exists()
+    assert "model is another command's option" in invoke("price", SAMPLES / "book.csv", "--config", "desk.toml").stderr
+
+
+def test_a_stored_option_wins_over_a_functions_default(tmp_path):
+    (tmp_path / "desk.toml").write_text('solve = "fee"')
+    assert "implied_fee" in extcli.implied(set=TRADE | {"premium": 9.5}, config=tmp_path / "desk.toml").columns

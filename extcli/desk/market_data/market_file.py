@@ -16,19 +16,24 @@ from extcli.desk.market_data.tenors import NO_TENOR, PastDate, is_bare_number, l
 from extcli.desk.market_data.underlying import BY_STRIKE, BY_TENOR, Underlying
 from extcli.desk.unread_columns import Suspect, ex_dates, names_an_fx_quote, suspects
 from extcli.errors import InputError
-from extcli.files.findings import Findings
+from extcli.files.findings import Findings, first_few
+from extcli.files.headers import squash
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range, check_usual
 from extcli.files.reading import Reading
 from extcli.files.spelling.contract_months import parse_contract_month
 from extcli.files.spelling.dates import date_readings
+from extcli.files.spelling.guesses import closest
+from extcli.files.spelling.periods import period_parts
 from extcli.files.spelling.readings import only
 from extcli.numerics.arrays import Array, equal_rows
-from extcli.schema.inputs import MARKET_FIELDS, SIGNED
+from extcli.schema.inputs import MARKET_FIELDS, SIGNED, TRADE_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 
 _MOST_CAVEATS = 3
 """Of one underlying's rows."""
+_MOST_GUESSED, _MOST_NAMED = 20, 5
+_LACKING = "the market file has no such underlying"
 _DAY_NUMBERS = 20_000
 _FX_REMEDY = "`extcli calibrate` turns FX quotes by delta into a market file"
 
@@ -48,7 +53,7 @@ def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
         ("strike", dated & (filled("vol") | filled("local_vol")), "a tenor, and a vol or a local_vol"),
     ):
         if (misplaced := np.flatnonzero(filled(column) & ~placed)).size:
-            hint = "If it means something else, give --ignore future" * (column == "future")
+            hint = f"If it means something else, give --ignore {column}"
             rows.findings.warn(
                 Reason.UNUSED_CELL, misplaced, column, f"it needs {needs}, so it was not read", hint=hint
             )
@@ -93,12 +98,12 @@ class MarketData:
         self.defaults = Counter[str]()
         self._as_of, self._date_order, self._indices = as_of, date_order, dict[str, int]()
         self._not_positive: dict[int, str] = {}
+        self._names: dict[str, str] = {}
         for reading in readings:
             self._add_file(reading)
         self.failed_columns = {column for one in self.underlyings for column in one.failed_lookups}
         for underlying in self.underlyings:
-            underlying.drop_rivalled_futures()
-            underlying.fault = underlying.fault or underlying.disagreement()
+            underlying.settle_conflicts()
         for index, fault in self._not_positive.items():
             underlying = self.underlyings[index]
             underlying.only_spot_is_not_positive = not (underlying.fault or "forward" in underlying.quotes)
@@ -120,7 +125,7 @@ class MarketData:
             _report_unread_points(rows, np.array(tenors))
             _drop_misplaced(rows, np.array(tenors))
             for row, text in ((row, text) for row, text in enumerate(rows.text("fit_warning")) if text):
-                said = f"{rows.place} {rows.lines[row]}: its fit warned: {text}; empty fit_warning to accept that"
+                said = f"{rows.place} {rows.lines[row]}: its fit warned: {text}; --ignore fit_warning accepts that"
                 self.underlyings[indices[row]].caveats.append((Reason.MARKET_DATA, said))
             severities, messages = rows.findings.severities(len(rows)), rows.messages(key="underlying")
             for row, (index, tenor, text) in enumerate(zip(indices, tenors, rows.text("tenor"), strict=True)):
@@ -160,6 +165,7 @@ class MarketData:
             raise InputError(f"{rows.place} {rows.lines[row]}: underlying is empty; every market row needs one")
         indices = [self._indices.setdefault(key, len(self._indices)) for key in keys]
         self.underlyings += [Underlying() for _ in range(len(self._indices) - len(self.underlyings))]
+        self._names |= {squash(name): name for name in rows.text("underlying").unique(maintain_order=True)}
         return indices
 
     def _contract_months(self, rows: ParsedBatch) -> Array:
@@ -192,6 +198,11 @@ class MarketData:
         by_date = pays | lists | ~np.isnan(rows.values.get("forward", np.nan))
         serial = np.flatnonzero(by_date & (np.array(tenors) > _DAY_NUMBERS))
         rows.findings.error(Reason.UNREADABLE_CELL, serial, "tenor", "expected a date, not a spreadsheet's day number")
+        for row in np.flatnonzero(np.array(tenors) > TRADE_FIELDS["t1"].high).tolist():
+            if period_parts(rows.text("tenor")[row]):
+                rows.findings.warn(
+                    Reason.UNUSUAL_VALUE, np.array([row]), "tenor", "no trade is that long; check its unit"
+                )
         self.defaults += {"tenor=none": tenors.count(NO_TENOR)}
         return tenors
 
@@ -236,8 +247,8 @@ class MarketData:
             else:
                 known = underlying.quotes.setdefault(column, {}).setdefault(tenor, value)
             if known != value:
-                fault = f"{place}: {column} differs from that at {underlying.places[tenor]}; keep one"
-                underlying.fault = underlying.fault or fault
+                conflict = f"{place}: {column} differs from that at {underlying.places[tenor]}; keep one"
+                underlying.conflicts.setdefault(column, conflict)
         underlying.places.setdefault(tenor, place)
 
     def _compare_dates(self, underlying: Underlying, dated: date, place: str) -> None:
@@ -306,10 +317,17 @@ class MarketData:
             if (index := indices[among[members[0]]]) >= 0:
                 yield self.underlyings[index], among[members]
 
+    def _lacks(self, name: str) -> str:
+        if close := closest(name, self._names):
+            return f"{_LACKING}. Is {close} meant?"
+        return f"{_LACKING}; it has {', '.join(first_few([*self._names.values()], _MOST_NAMED, 'names')) or 'none'}"
+
     def report(self, rows: ParsedBatch, column: str, indices: Array, among: Array, is_linear: bool) -> None:
         """Of the trades `among`, those whose underlying is unknown or has a fault or a caveat."""
-        unknown = among[indices[among] == -2]
-        rows.findings.error(Reason.UNKNOWN_UNDERLYING, unknown, column, "the market file has no such underlying")
+        if (unknown := among[indices[among] == -2]).size:
+            names = rows.text(column).gather(unknown)
+            texts = {name: self._lacks(name) for name in names.unique(maintain_order=True).head(_MOST_GUESSED)}
+            rows.findings.error(Reason.UNKNOWN_UNDERLYING, unknown, column, [texts.get(one, _LACKING) for one in names])
         flagged = self._of_each([bool(one.fault or one.caveats) for one in self.underlyings], indices[among])
         for underlying, on_it in self.by_underlying(indices, among[flagged]):
             if underlying.fault and not (is_linear and underlying.is_usable):

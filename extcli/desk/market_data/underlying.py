@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -17,6 +18,7 @@ from extcli.market.local_vol import LocalVolSurface
 from extcli.market.rate_vols import RateVols
 from extcli.market.volatility import Smile, VolCurve, VolSurface
 from extcli.numerics.arrays import Array
+from extcli.schema.inputs import MARKET_FIELDS
 from extcli.schema.reasons import Reason
 
 BY_TENOR = ("forward", "cash_dividend", "future")
@@ -48,6 +50,8 @@ class Underlying:
     """Warnings that the trades on it carry."""
     failed_lookups: dict[str, str] = field(default_factory=dict)
     """The place of each column's first #N/A."""
+    conflicts: dict[str, str] = field(default_factory=dict)
+    """By column: how its rows contradict each other."""
 
     paid: dict[int, float] = field(default_factory=dict)
     """The cash dividends that went ex before today, by how many days."""
@@ -170,29 +174,54 @@ class Underlying:
         strikes, vols = zip(*map(_ascending, slices), strict=True)
         return LocalVolSurface(np.array(tenors), strikes, vols, self.quoted_tenors("local_vol"))
 
-    def drop_rivalled_futures(self) -> None:
-        """A stored file may mean something else by `future`, so the columns that it was priced on win."""
+    def set_aside(self, column: str, why: str) -> None:
+        """A stored file may mean something else by a name that format 1 passed through. It is priced as it was."""
+        self.quotes.pop(column, None)
+        self.slices.pop(column, None)
+        text = f"{why}. So {column} was not read; if it means something else, give --ignore {column}"
+        self.caveats.insert(0, (Reason.MARKET_DATA, text))
+
+    def _rivalries(self) -> Iterator[tuple[str, str]]:
         rivals = [name for name in ("forward", "dividend", "cash_dividend") if any(self.quotes.get(name, {}).values())]
         if rivals and "future" in self.quotes:
-            text = f"future was not read, since {rivals[0]} is given too; drop one of them, or give --ignore future"
-            self.caveats.append((Reason.UNUSED_CELL, f"{self.places[min(self.quotes.pop('future'))]}: {text}"))
-
-    def disagreement(self) -> str | None:
-        for column, quotes in self.quotes.items():
-            if column in _WITH_TERM and NO_TENOR in quotes and (len(quotes) > 1 or column in self.slices):
-                return f"{self.places[NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
-            if column == "contract_month" and len(set(quotes.values())) < len(quotes):
-                twice = max(tenor for tenor, month in quotes.items() if list(quotes.values()).count(month) > 1)
-                return f"{self.places[twice]}: this contract_month has another last trading day too; keep one"
-            if column not in (*_WITH_TERM, *BY_TENOR, "contract_month") and len(set(quotes.values())) > 1:
-                curves = ", ".join((*_WITH_TERM, "forward"))
-                return f"{self.places[max(quotes)]}: {column} differs between tenors; only {curves} make curves"
-            for tenor in quotes.keys() & self.slices.get(column, {}).keys():
-                return f"{self.places[tenor]}: {column} is given both with and without a strike at this tenor; keep one"
+            yield "future", f"{self.places[min(self.quotes['future'])]}: {rivals[0]} is given too; drop one of them"
         for column in ("dividend", "cash_dividend"):
             if "forward" in self.quotes and column in self.quotes:
-                return (
-                    f"{self.places[min(self.quotes['forward'])]}: both forward and {column} are given, and a forward "
-                    f"has the dividends in it; drop {column} to use the forward curve, or else drop forward"
-                )
+                text = f"a forward has the dividends in it; drop {column} to use the forward curve"
+                yield "forward", f"{self.places[min(self.quotes['forward'])]}: {column} is given too, and {text}"
+
+    def _disagreement(self, column: str, quotes: dict[float, float]) -> str | None:
+        if column in _WITH_TERM and NO_TENOR in quotes and (len(quotes) > 1 or column in self.slices):
+            return f"{self.places[NO_TENOR]}: {column} is given both without a tenor and by tenor; keep one"
+        if column == "contract_month" and len(set(quotes.values())) < len(quotes):
+            twice = max(tenor for tenor, month in quotes.items() if list(quotes.values()).count(month) > 1)
+            return f"{self.places[twice]}: this contract_month has another last trading day too; keep one"
+        if column not in (*_WITH_TERM, *BY_TENOR, "contract_month") and len(set(quotes.values())) > 1:
+            curves = ", ".join((*_WITH_TERM, "forward"))
+            return f"{self.places[max(quotes)]}: {column} differs between tenors; only {curves} make curves"
+        for tenor in quotes.keys() & self.slices.get(column, {}).keys():
+            return f"{self.places[tenor]}: {column} is given both with and without a strike at this tenor; keep one"
         return None
+
+    def settle_conflicts(self) -> None:
+        """Once every file is read. One in a newer column costs that column, and any other is the underlying's fault."""
+        for column, why in self._rivalries():
+            self.set_aside(column, why)
+        self._flatten_lone_strikes()
+        for column, quotes in list(self.quotes.items()):
+            if conflict := self._disagreement(column, quotes):
+                self.conflicts.setdefault(column, conflict)
+        for column, why in self.conflicts.items():
+            if MARKET_FIELDS[column].since == 1:
+                self.fault = self.fault or why
+            else:
+                self.set_aside("future" if column == "contract_month" else column, why)
+
+    def _flatten_lone_strikes(self) -> None:
+        """One strike a tenor makes no smile, but the curve that any model can read."""
+        smiles = self.slices.get("vol", {})
+        if smiles and all(len(smile) == 1 for smile in smiles.values()):
+            curve = self.quotes.get("vol", {})
+            if curve.keys().isdisjoint(smiles):
+                self.quotes["vol"] = curve | {tenor: vol for tenor, smile in smiles.items() for vol in smile.values()}
+                del self.slices["vol"]

@@ -17,15 +17,19 @@ from extcli.desk.trades.lifecycle import EXTENDED
 from extcli.desk.trades.origins import time_of
 from extcli.errors import InputError
 from extcli.files.cell_text import spelled
+from extcli.files.findings import Findings
 from extcli.files.headers import Column
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.reading import Reading
+from extcli.files.spelling.dates import date_readings
+from extcli.files.spelling.interpreter import DOUBTS
+from extcli.files.spelling.readings import only
 from extcli.numerics.arrays import Terms
 from extcli.schema import results
 from extcli.schema.fields import FileKind, Kind
 from extcli.schema.history import FIXED, OF_DEALS, OF_SETTLEMENTS, SHARE_DEALS
 from extcli.schema.inputs import TRADE_FIELDS
-from extcli.schema.reasons import STATUSES, Reason
+from extcli.schema.reasons import ERROR, STATUSES, Reason
 from extcli.schema.results import AS_OF, MARKET_RECORD, PRICE, REASON_CODE, STATUS, UNITS, USED, used_input
 from extcli.valuation.routes import ON_FUTURES
 
@@ -33,16 +37,24 @@ from extcli.valuation.routes import ON_FUTURES
 _INPUTS = {name: replace(one, later_aliases=()) for name, one in TRADE_FIELDS.items() if one.since == 1}
 _RECORDED = (used_input(name) for name, one in TRADE_FIELDS.items() if one.kind is not Kind.TEXT or name in SCHEDULE)
 _EXACT = (*PRICE, STATUS[0], AS_OF, UNITS, *_RECORDED, *OF_SETTLEMENTS, *OF_DEALS, FIXED)
-RESULTS = FileKind(
-    "results", _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT}, lambda names: "value" in names
-)
 _OURS = {one.name for one in (*_EXACT, *STATUS, *results.CROSS_CHECK)}
 _OURS_UNLESS_TAKEN = [one.name for one in (REASON_CODE, MARKET_RECORD, *results.MODEL_RANGE, results.REPORT_VALUE)]
+_WRITTEN = [*_OURS, *_OURS_UNLESS_TAKEN]
+RESULTS = FileKind(
+    "results",
+    _INPUTS | {one.name: replace(one, exact=True) for one in _EXACT},
+    lambda names: "value" in names,
+    written=("value", *(prefix + name for prefix in ("input_", "result_", "") for name in _WRITTEN)),
+)
 _HARMLESS = rf"^(({Reason.PAST_LAST_DATE}|{Reason.MISSING_RATE}|{Reason.UNKNOWN_UNDERLYING})\|?)+$"
 """Warnings that leave a value in no doubt."""
 _OF_HISTORY = f"{Reason.MISSING_HISTORY}|{Reason.BAD_HISTORY}|{Reason.DOUBTFUL_PREMIUM}"
 _TOTALS = [one.name for one in (UNITS, *OF_SETTLEMENTS, *OF_DEALS) if one is not SHARE_DEALS]
-ADVICE = "advice"
+ADVICE, SPOILT, DOUBTFUL = "advice", "spoilt", "doubtful"
+"""Columns of messages: what the history lacks, and the cells that cannot be read, which the row needs or may need."""
+_OUTCOMES = ("value", "status", "priced_by", "decision", "error_estimate")
+_DATED = ("start", "maturity", "delivery_dates")
+_SPREADSHEET_ERROR = r"^#(N/A|NAME\?|[A-Z/0]+!)$"
 NAMES = ("trade_id", "underlying", "underlying2", "currency")
 CELL, KEPT = "cell ", "kept "
 """Before the name of a market input as the trade's own cell had it, and of a column that passes through."""
@@ -96,6 +108,49 @@ def _advice(rows: ParsedBatch) -> list[pl.Series]:
     return [spelled(rows.cells["message"]).set(unrelated, None).str.replace(r"^.*?, trade .*?: ", "").alias(ADVICE)]
 
 
+def _plain_dates(rows: ParsedBatch, column: str) -> pl.Series:
+    """A spreadsheet respells a date that stands alone in a column of text."""
+    text = rows.text(column)
+    readings = date_readings(text)
+    dates = readings.settled(rows.date_order or only(readings.shown()))
+    doubtful = np.flatnonzero(readings.ambiguous & dates.is_null())
+    rows.findings.error(Reason.AMBIGUOUS_CELL, doubtful, column, DOUBTS[Kind.DATE])
+    return dates.cast(pl.String).fill_null(text)
+
+
+def _unreadable(rows: ParsedBatch, inputs: Terms, recorded: set[str]) -> list[pl.Series]:
+    """`price` lets a bad cell pass where the trade does not need it, and a row that it failed had its own message."""
+    spoilt, doubtful, count = Findings(), Findings(), len(rows)
+    ours = {None, *_OUTCOMES, AS_OF.name, *recorded}
+    superseded = {*["quantity"] * (UNITS.name in recorded), *EXPIRIES * (AS_OF.name not in rows.columns)}
+    is_told = np.zeros(count, bool)
+    for finding in (one for one in rows.findings.items if one.severity == ERROR):
+        column = str(finding.column)
+        is_needed = np.full(count, finding.column in ours)
+        if column in _INPUTS and column not in superseded:
+            is_needed = np.isinf(inputs.get(column, np.zeros(count)))
+        doubtful.add(finding.among(np.flatnonzero(~is_needed[finding.rows])))
+        if finding.reason is Reason.AMBIGUOUS_CELL:
+            # One option settles them all.
+            is_needed &= ~is_told
+            is_told[finding.rows] |= is_needed[finding.rows]
+        spoilt.add(finding.among(np.flatnonzero(is_needed[finding.rows])))
+    failures = dict(rows.failed_lookups)
+    for column in filter(rows.source, (*NAMES, *(USED + name for name in SCHEDULE))):
+        failures[column] = rows.text(column).str.contains(_SPREADSHEET_ERROR).fill_null(False).to_numpy()
+    for column, failed in failures.items():
+        findings = spoilt if column in ours and column in rows.failed_lookups else doubtful
+        findings.error(
+            Reason.FAILED_LOOKUP, np.flatnonzero(failed), column, "a spreadsheet's error stands for its value"
+        )
+    had_failed = pl.Series(rows.values.get("status", np.zeros(count)) == ERROR)
+    return [
+        rows.described(findings, key="")["message"].set(had_failed, None).alias(name)
+        for name, findings in ((SPOILT, spoilt), (DOUBTFUL, doubtful))
+        if findings.items
+    ]
+
+
 class ResultFile:
     """`market`, `rates` and `spots` are whole once `frames` has ended."""
 
@@ -140,9 +195,13 @@ class ResultFile:
                 if (cells := rows.cells.get_column(name, default=None)) is not None
             )
             texts = [rows.text(name).alias(name) for name in NAMES]
-            texts += [rows.text(USED + name).alias(name) for name in SCHEDULE if USED + name in recorded]
+            texts += [
+                (_plain_dates(rows, USED + name) if name in _DATED else rows.text(USED + name)).alias(name)
+                for name in SCHEDULE
+                if USED + name in recorded
+            ]
             texts += [rows.text(name).alias(name) for name in {SHARE_DEALS.name, FIXED.name} & recorded]
-            texts += _advice(rows)
+            texts += _advice(rows) + _unreadable(rows, inputs, recorded)
             numbers = (pl.Series(*column) for column in (inputs | self._outcomes(rows, recorded)).items())
             yield rows.place, pl.DataFrame([*texts, *numbers, *passed]).with_columns(place=pl.lit(rows.place))
         quoted = self.market.by_key

@@ -155,7 +155,8 @@ def _read_regular(chunk: bytes, delimiter: str, grid: Grid) -> pl.DataFrame | No
     named, padding = frame.get_columns()[: len(grid.names)], frame.get_columns()[len(grid.names) :]
     if frame.height != count or any(column.null_count() < count for column in padding):
         return None
-    return pl.DataFrame(column.alias(name) for column, name in zip(named, grid.names, strict=True))
+    # Polars reads an iterator in lots of 1,000, as if it held rows.
+    return pl.DataFrame([column.alias(name) for column, name in zip(named, grid.names, strict=True)])
 
 
 def _without_blank_rows(cells: RawBatch, chunk: bytes) -> RawBatch:
@@ -183,7 +184,7 @@ def _batches(lines: _Lines, delimiter: str, grid: Grid, place: str) -> Iterator[
             )
             parts = (_without_blank_rows(part, chunk) for part in slices)
         for part in parts:
-            yield replace(part, frame=pl.DataFrame(map(unguarded, part.frame))) if b"'" in chunk else part
+            yield replace(part, frame=pl.DataFrame([*map(unguarded, part.frame)])) if b"'" in chunk else part
 
 
 def _sections(lines: _Lines, source: str, vocabulary: Vocabulary, log: ReadingLog) -> list[_Lines]:

@@ -21,6 +21,7 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
+from extcli.files.destination import scratch_fault
 from extcli.files.dialect import ReadingLog
 from extcli.files.headers import Vocabulary
 from extcli.files.sources.delimited import read_delimited
@@ -67,7 +68,7 @@ def _named_faults(name: str) -> Iterator[None]:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{name} is a truncated or damaged gzip file: {error}") from error
     except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror or error}") from error
+        raise InputError(scratch_fault(error) or f"cannot read {name}: {error.strerror or error}") from error
 
 
 def _is_on_disk(file: IO[bytes]) -> bool:
@@ -102,7 +103,7 @@ class Opener:
         self.vocabulary, self.log = vocabulary, log
 
     def _as_text(self, stream: IO[bytes], name: str, stack: ExitStack) -> Table:
-        decoder = Decoder(name, self.vocabulary.dialect.encoding)
+        decoder = Decoder(name, self.vocabulary.dialect.encoding, prefers_utf8=bool(self.vocabulary.kind.written))
         blocks = decoder.blocks(stream)
         first = next(blocks)
         blocks = chain([first], blocks)
@@ -175,7 +176,7 @@ class Opener:
                 self.log.notes.append(f"passed over: {error}")
             return None
         headers = [column.header for column in table.columns]
-        if {"status", "message"} <= set(headers) and self.vocabulary.kind.name != "results":
+        if {"status", "message"} <= set(headers) and not self.vocabulary.kind.written:
             self.log.warnings.append(f"not read: {_name_of(str(path))}, which holds results; name it to have it read")
         elif len(self.vocabulary.fields_among(headers)) > 1:
             return table

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import InputError
-from extcli.files.cell_text import JsonNumber, text_column
+from extcli.files.cell_text import DEEPEST, TOO_DEEP, JsonNumber, is_too_deep, text_column
 from extcli.files.headers import MOST_COLUMNS, Column, Vocabulary
 from extcli.files.sources import text
 from extcli.files.sources.table import RawBatch, Table, batch_rows, no_header
@@ -24,6 +24,8 @@ _OBJECTS_A_PART = 16_384
 _SPACE = re.compile(r"\s*")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 _HOLDS_OBJECTS = re.compile(rb'"\s*:\s*\[\s*\{')
+_MARKS = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]', re.DOTALL)
+_PRUNED_DEPTH = 2 * DEEPEST
 _LARGEST_WRAPPED = 2**27
 """In bytes. It is decoded whole."""
 _NOT_AN_OBJECT = "not a JSON object"
@@ -48,10 +50,42 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=JsonNumber, parse_int=JsonNumber, strict=False)
 
 
-def _row(number: int, parsed: Any, written: str) -> _Row:
+def _pruned(written: str, start: int) -> tuple[str, int]:
+    """The list or object that starts there, with null for what lies far too deep to be a cell; and its end."""
+    kept, depth, since = [], 0, start
+    for mark in _MARKS.finditer(written, start):
+        if mark[0] in "[{" and (depth := depth + 1) == _PRUNED_DEPTH:
+            kept += [written[since : mark.start()], "null"]
+        elif mark[0] in "]}" and (depth := depth - 1) == _PRUNED_DEPTH - 1:
+            since = mark.end()
+        if not depth:
+            return "".join(kept) + written[since : mark.end()], mark.end()
+    raise ValueError("a bracket is not closed")
+
+
+def _value_at(written: str, start: int) -> tuple[Any, int]:
+    """And its end. The decoder recurses, and a row that is too deep for it must not take the others with it."""
+    try:
+        return _DECODER.raw_decode(written, start)
+    except RecursionError:
+        pruned, end = _pruned(written, start)
+        return _DECODER.decode(pruned), end
+
+
+def _decoded(written: str) -> Any:
+    parsed, end = _value_at(written := written.strip(), 0)
+    if end < len(written):
+        raise ValueError("more follows the value")
+    return parsed
+
+
+def _row(number: int, parsed: Any, has_surrogates: bool) -> _Row:
     if not isinstance(parsed, dict):
         return _Row(number, {}, _NOT_AN_OBJECT)
-    if _SURROGATE.search(written):
+    if not {dict, list, _Ambiguous}.isdisjoint(map(type, parsed.values())) and any(map(is_too_deep, parsed.values())):
+        row = _row(number, {key: None if is_too_deep(cell) else cell for key, cell in parsed.items()}, has_surrogates)
+        return replace(row, fault=TOO_DEEP)
+    if has_surrogates:
         try:
             json.dumps(parsed, ensure_ascii=False).encode()
         except UnicodeEncodeError:
@@ -63,8 +97,8 @@ def _lines(chunks: Iterator[bytes]) -> Iterator[_Row]:
     for number, line in enumerate(map(bytes.decode, chain.from_iterable(map(bytes.splitlines, chunks))), 1):
         if line.strip():
             try:
-                yield _row(number, _DECODER.decode(line), line)
-            except (ValueError, RecursionError):
+                yield _row(number, _decoded(line), bool(_SURROGATE.search(line)))
+            except ValueError:
                 yield _Row(number, {}, _NOT_AN_OBJECT)
 
 
@@ -91,12 +125,12 @@ def _elements(blocks: Iterator[bytes], source: str) -> Iterator[_Row]:
         number += 1
         while True:
             try:
-                parsed, end = _DECODER.raw_decode(buffer, at)
+                parsed, end = _value_at(buffer, at)
                 break
-            except (ValueError, RecursionError) as error:
+            except ValueError as error:
                 if len(buffer) - at > text.CHUNK_BYTES + 2**20 or not read_more():
                     raise InputError(f"{source} is a truncated or damaged JSON array, at element {number}") from error
-        yield _row(number, parsed, buffer[at:end])
+        yield _row(number, parsed, bool(_SURROGATE.search(buffer, at, end)))
         at = end
     closed = next_mark() == "]"
     at += closed
@@ -121,7 +155,7 @@ def _unwrapped(document: str, source: str, vocabulary: Vocabulary) -> Iterator[_
     """The rows of `{"as_of": ..., "data": [...]}`. A value beside the array holds for them all, unless they have that
     key. None if the document is no such object."""
     try:
-        wrapper = _DECODER.decode(document)
+        wrapper = _decoded(document)
         arrays = [one for one in _arrays_in(wrapper, {}) if vocabulary.recognised(one[1][0]) > 1]
     except (ValueError, RecursionError):
         return None
@@ -133,10 +167,10 @@ def _unwrapped(document: str, source: str, vocabulary: Vocabulary) -> Iterator[_
     _, elements, around = arrays[0]
     own = {key for one in elements if isinstance(one, dict) for key in one}
     shared = {key: cell for key, cell in around.items() if key not in own}
-    written = document if _SURROGATE.search(document) else ""
+    has_surrogates = bool(_SURROGATE.search(document))
     for one in (one for one in elements if one and isinstance(one, dict)):
         one.update(shared)
-    return (_row(number, one, written) for number, one in enumerate(elements, 1))
+    return (_row(number, one, has_surrogates) for number, one in enumerate(elements, 1))
 
 
 def _rows_of_objects(blocks: Iterator[bytes], source: str, vocabulary: Vocabulary) -> tuple[Iterator[_Row], bool]:

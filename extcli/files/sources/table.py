@@ -144,8 +144,10 @@ class Grid:
         findings.warn(Reason.SHORT_ROW, np.array(list(short), int), None, list(short.values()))
         columns = zip(*rows, strict=True) if rows else [()] * count
         frame = pl.DataFrame(
-            pl.Series(name, column, pl.String).replace("", None)
-            for name, column in zip(self.names, columns, strict=True)
+            [
+                pl.Series(name, column, pl.String).replace("", None)
+                for name, column in zip(self.names, columns, strict=True)
+            ]
         )
         return RawBatch(frame, place, np.array([record.line for record in records], int), findings)
 

@@ -37,11 +37,18 @@ def _declared_encoding(head: bytes) -> str | None:
     return None
 
 
+def _is_utf8(head: bytes) -> bool:
+    with suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+        return True
+    return False
+
+
 class Decoder:
     """Without a mark or the user's word, text is UTF-8, and any byte that is not is Windows-1252."""
 
-    def __init__(self, source: str, encoding: str | None) -> None:
-        self._source, self._encoding = source, encoding
+    def __init__(self, source: str, encoding: str | None, prefers_utf8: bool = False) -> None:
+        self._source, self._encoding, self._prefers_utf8 = source, encoding, prefers_utf8
         self.guessed = False
         """Some bytes were taken for Windows-1252."""
         self.doubtful = False
@@ -50,7 +57,7 @@ class Decoder:
     def blocks(self, stream: IO[bytes]) -> Iterator[bytes]:
         """In UTF-8."""
         block = stream.read(CHUNK_BYTES)
-        encoding = _declared_encoding(block) or self._encoding
+        encoding = _declared_encoding(block) or (None if self._prefers_utf8 and _is_utf8(block) else self._encoding)
         decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
         if encoding is None and block.count(0, 0, 4096) > 8:
             raise InputError(f"{self._source} is not a text, Parquet, gzip or xlsx file")
@@ -89,10 +96,12 @@ def line_chunks(blocks: Iterator[bytes], source: str) -> Iterator[bytes]:
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = block.rfind(b"\n") + 1
+        if len(rest) + (block.find(b"\n") if end else len(block)) > CHUNK_BYTES:
+            raise InputError(f"{source} has a line longer than the limit of {CHUNK_BYTES // 2**20} MiB")
         if end:
             yield b"".join((rest, memoryview(block)[:end]))
             rest = block[end:]
-        elif len(rest := rest + block) > CHUNK_BYTES:
-            raise InputError(f"{source} has a line longer than the limit of {CHUNK_BYTES // 2**20} MiB")
+        else:
+            rest += block
     if rest:
         yield rest + b"\n"

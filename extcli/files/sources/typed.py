@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from extcli.errors import ExtcliError, InputError
-from extcli.files.cell_text import Cells, text_column
+from extcli.files.cell_text import TOO_DEEP, Cells, is_too_deep, text_column
 from extcli.files.headers import Column, Vocabulary
 from extcli.files.sources.table import RawBatch, Table, batch_rows
 from extcli.schema.fields import Kind
@@ -30,6 +30,8 @@ def _batch(cells: Iterable[Cells], columns: list[Column], source: str, done: int
 def _of_objects(values: Sequence[Any]) -> Cells:
     """Python's objects keep their type where they share one. Any mixture is text, with its numbers marked."""
     kinds = set(map(type, values)) - {type(None)}
+    if any(issubclass(kind, Mapping | list | tuple) for kind in kinds) and any(map(is_too_deep, values)):
+        raise InputError(TOO_DEEP)
     whole_floats = kinds == {int, float} and all(abs(one) <= 2**53 for one in values if type(one) is int)
     if whole_floats:
         return pl.Series([None if one is None else float(one) for one in values], dtype=pl.Float64), None

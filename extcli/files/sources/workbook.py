@@ -21,7 +21,7 @@ from extcli.files.originals import Originals
 from extcli.files.sources.folders import joined
 from extcli.files.sources.sections import MARKER, chosen_sections, too_long
 from extcli.files.sources.table import HEAD_LINES, RawBatch, Table, blank_rows, no_header, one_ahead
-from extcli.files.sources.xlsx_package import LOST, MOST_CELLS, Package, Place, Sheet, reference
+from extcli.files.sources.xlsx_package import LOST, MOST_CELLS, Package, Place, Sheet, reference, results_title
 from extcli.schema.reasons import Reason
 
 _NO_RESULT = "the formula in {} has no saved result; open the workbook and save it again"
@@ -135,6 +135,12 @@ def _key(title: str) -> str:
     return title.strip().casefold()
 
 
+def _are_continued(sheets: list[_Headed]) -> bool:
+    """They are our own results, which one sheet could not hold."""
+    titles = [results_title(number) for number in range(1, len(sheets) + 1)]
+    return [one.sheet.title for one in sheets] == titles and all(one.header == sheets[0].header for one in sheets)
+
+
 def _chosen(book: Any, sheets: list[Sheet], source: str, vocabulary: Vocabulary) -> list[_Headed]:
     """Those that --sheet names; else the one visible sheet of such rows; else the nearest thing to it."""
 
@@ -154,7 +160,7 @@ def _chosen(book: Any, sheets: list[Sheet], source: str, vocabulary: Vocabulary)
     if not candidates:
         raise no_header(source, vocabulary)
     filled = [one for one in whole(candidates) if one.has_rows]
-    if len(filled) > 1:
+    if len(filled) > 1 and not _are_continued(filled):
         raise InputError(
             f"{source} has several sheets of such rows ({', '.join(one.sheet.title for one in filled)}); "
             "give --sheet NAME for each that is to be read"
@@ -208,7 +214,7 @@ class _SheetReader:
         names = [column.name for column in self._columns]
         names += [f"\0{index}" for index in range(len(names), len(rows[0]))]
         typed = [_column(name, [row[index] for row in rows]) for index, name in enumerate(names)]
-        frame, width = pl.DataFrame(text for text, _ in typed), len(self._columns)
+        frame, width = pl.DataFrame([text for text, _ in typed]), len(self._columns)
         blank = blank_rows(frame)
         kept = np.delete(np.arange(frame.height), blank)
         frame, findings = frame[kept] if blank.size else frame, Findings()

@@ -43,6 +43,11 @@ _LOST_FORMULA = (
 )
 
 
+def results_title(number: int) -> str:
+    """Of our sheets of results, from 1."""
+    return "results" if number == 1 else f"results {number}"
+
+
 def reference(row: int, column: int) -> str:
     letters = ""
     while column >= 0:

@@ -1,7 +1,7 @@
 """Columns whose header format 1 passed through.
 
 A stored file may mean something else by such a header. So a cell that cannot be read is left out with a warning, and
-its row is priced as it was then. A failed lookup is no other meaning, and stays an error.
+its row is priced as it was then. A failed lookup is no other meaning, and stays an error where format 2 made it one.
 """
 
 from dataclasses import replace
@@ -23,6 +23,8 @@ def adopt(rows: ParsedBatch, parsed: ParsedBatch, column: Column, declared: Fiel
     faults = Findings([item for item in parsed.findings.items if item.column == name])
     read = np.flatnonzero(~np.isnan(values) & (faults.severities(len(rows)) <= WARNING))
     check_range(replace(declared, name=name), values[read], read, faults)
+    if name in parsed.failed_lookups and declared.since > 2:
+        faults.error(Reason.FAILED_LOOKUP, np.flatnonzero(parsed.failed_lookups[name]), name, "a failed lookup")
     for item in faults.items:
         if item.severity == WARNING:
             rows.findings.add(item)
@@ -44,6 +46,6 @@ def adopt(rows: ParsedBatch, parsed: ParsedBatch, column: Column, declared: Fiel
         values = np.where(np.isnan(earlier), values, earlier)
     if not np.isnan(values).all():
         rows.values[field] = values
-    if name in parsed.failed_lookups:
+    if name in parsed.failed_lookups and declared.since <= 2:
         rows.failed_lookups[field] = parsed.failed_lookups[name] | rows.failed_lookups.get(field, False)
     rows.in_doubt |= parsed.in_doubt

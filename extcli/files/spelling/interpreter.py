@@ -33,7 +33,7 @@ from extcli.schema.reasons import Reason
 _Texts = list[tuple[Field, pl.Series]]
 _MOST_GUESSES = 50
 """Of one batch's distinct cells in a column."""
-_DOUBTS = {
+DOUBTS = {
     Kind.DATE: "day and month are ambiguous, and the column does not settle them; give --date-order dmy or mdy",
     Kind.NUMBER: "the mark is ambiguous, decimal or thousands, and the column does not settle it; "
     "give --decimal point or comma",
@@ -49,6 +49,8 @@ class Interpreter:
     date_order: str | None = None
     numbers: Evidence = field(default_factory=Evidence)
     dates: Evidence = field(default_factory=Evidence)
+    has_one_mark: bool = False
+    """One program wrote every column, so any of them shows the decimal mark of all."""
 
     def interpret(self, batch: RawBatch) -> ParsedBatch:
         rows = ParsedBatch(batch.frame, batch.place, batch.lines, batch.findings.copy(), batch.columns, batch.originals)
@@ -62,6 +64,7 @@ class Interpreter:
             guest = replace(self, numbers=self.numbers.lent_to(column.name), dates=self.dates.lent_to(column.name))
             guest._parse([replace(declared, name=column.name)], parsed)
             adopt(rows, parsed, column, declared)
+        rows.date_order = self.date_order or only(self.dates.anywhere)
         return rows
 
     def settles(self, column: str) -> bool:
@@ -173,6 +176,8 @@ class Interpreter:
             return self.date_order or only(self.dates.columns[declared.name] or self.dates.anywhere)
         if self.decimal or self.numbers.columns[declared.name]:
             return self.decimal or only(self.numbers.columns[declared.name])
+        if self.has_one_mark:
+            return only(self.numbers.anywhere)
         # Other columns can confirm that a lone mark is decimal, but never that it marks thousands.
         marks = {COMMA if comma else POINT for comma in ambiguous.str.contains(",", literal=True).unique()}
         return only(marks) if marks == (self.numbers.anywhere or {POINT}) else None
@@ -183,7 +188,7 @@ class Interpreter:
         convention = self._convention(declared, text.filter(ambiguous))
         values = readings.by_convention[option] if option else readings.settled(convention)
         if convention is None and ambiguous.any():
-            rows.findings.error(Reason.AMBIGUOUS_CELL, np.flatnonzero(ambiguous), name, _DOUBTS[declared.kind])
+            rows.findings.error(Reason.AMBIGUOUS_CELL, np.flatnonzero(ambiguous), name, DOUBTS[declared.kind])
             if not self.settles(name):
                 rows.in_doubt.add(name)
         if is_date:

@@ -11,7 +11,7 @@ import polars as pl
 
 from extcli.files.cell_text import spelled
 from extcli.files.headers import squash, unshielded
-from extcli.files.sources.xlsx_package import reference
+from extcli.files.sources.xlsx_package import reference, results_title
 from extcli.files.workbooks import parts
 from extcli.files.workbooks.printed_sheet import PrintedSheet
 from extcli.files.writing import ResultBatch, Template
@@ -90,6 +90,11 @@ def _typed_cells(column: pl.Series, kind: Kind | None, literal: pl.Series | None
     return _date_cells(days) if literal is None else _exact_cells(column, literal).fill_null(_date_cells(days))
 
 
+def _within_a_cell(text: str) -> str:
+    """Excel counts UTF-16 units, of which an emoji takes two. Half of such a pair is dropped."""
+    return text.encode("utf-16-le")[: 2 * CELL_LETTERS].decode("utf-16-le", "ignore")
+
+
 class _Archive(zipfile.ZipFile):
     def __del__(self) -> None:
         """Only `finish` may close it: a run that failed has given its stream up."""
@@ -155,10 +160,15 @@ class WorkbookWriter:
         typed = _typed_cells(column, self._template.kinds.get(column.name), literal)
         if typed is not None and typed.null_count() == column.null_count():
             return typed
-        text = spelled(column)
-        self._cut += int((text.str.len_chars() > CELL_LETTERS).sum())
-        cells = _text_cells(text.str.head(CELL_LETTERS))
+        cells = self._fitted_text_cells(spelled(column))
         return cells if typed is None else typed.fill_null(cells)
+
+    def _fitted_text_cells(self, text: pl.Series) -> pl.Series:
+        if (long := (text.str.len_bytes() > CELL_LETTERS).arg_true()).len():
+            fitting = pl.Series([_within_a_cell(cell) for cell in text.gather(long)])
+            self._cut += int((fitting != text.gather(long)).sum())
+            text = text.clone().scatter(long, fitting)
+        return _text_cells(text)
 
     def _numbered(self, columns: list[pl.Series]) -> bytes:
         number = pl.int_range(self._rows + 1, self._rows + 1 + len(columns[0]), eager=True).cast(pl.String) + '"'
@@ -185,7 +195,8 @@ class WorkbookWriter:
             longest = 12 if column.dtype.is_float() else max(map(len, spelled(column).drop_nulls()), default=0)
             widths.append(min(max(len(name) + 2, longest, 10), 60) + 2)
         self._put(parts.sheet_start(widths, frozen_rows=1, fits_page=False).encode())
-        self._put(self._numbered([f' s="{_HEADING}"' + self._cells(pl.Series([name]), None) for name in names]), 1)
+        headings = f' s="{_HEADING}"' + self._fitted_text_cells(pl.Series(names))
+        self._put(self._numbered([headings[at : at + 1] for at in range(len(names))]), 1)
 
     def _end_sheet(self) -> None:
         assert self._sheet is not None
@@ -193,4 +204,4 @@ class WorkbookWriter:
         self._sheet.close()
         # Without an area, long text in the last column would run on over further pages.
         in_print = {parts.PRINTED: f"$A$1:${self._letters[-1]}${self._rows}", parts.REPEATED_IN_PRINT: "$1:$1"}
-        self._ended[f"results {len(self._ended) + 1}" if self._ended else "results"] = in_print
+        self._ended[results_title(len(self._ended) + 1)] = in_print
