@@ -15,6 +15,7 @@ from extcli.valuation.left_out import (
     SECOND_VOL_TO_DECISION,
     VOLS_AT_STRIKE,
     WORTH,
+    rate_in_smile_worth,
     second_curve_worth,
     smile_slope_worth,
     smile_worth,
@@ -65,6 +66,15 @@ def warn_of_what_is_left_out(groups: list[Trades], results: Results, valuer: Val
                     "{gap} to the price ({share} of it)"
                 )
                 warn(Reason.SMILE_SLOPE, rows, worth, ~(np.abs(worth) <= least), text)
+        for group in (group for group in groups if group.route.random_rates and not group.route.on_futures):
+            if (smiles := group.market.smiles) is not None:
+                for rows, worth, least in estimates(rate_in_smile_worth, group, smiles.is_read.any(axis=0)):
+                    text = (
+                        "its smile was read as the asset's own vol, but quoted volatilities hold the rate's variance "
+                        "already; counting it once would add about {gap} to the price ({share} of it); give the trade "
+                        "the vol that `extcli implied` finds with this rate_vol"
+                    )
+                    warn(Reason.UNPRICED_FEATURE, rows, worth, ~(np.abs(worth) <= least), text)
         for group in (part for whole in groups if whole.route.decision_ahead for part in as_valued(whole, results)):
             if (smiles := group.market.smiles) is not None and not group.route.solver.reads_smile:
                 for rows, worth, least in estimates(smile_slope_worth, group, smiles.is_read[0]):
@@ -72,6 +82,7 @@ def warn_of_what_is_left_out(groups: list[Trades], results: Results, valuer: Val
                         "price it under local_vol, on a market from `extcli calibrate --model local_vol`"
                         if available_methods(replace(group.route, model="local_vol"))
                         else f"local_vol would take it in, but does not price {group.route.product}"
+                        + " with rate_vol" * group.route.random_rates
                     )
                     warn(Reason.SMILE_SLOPE, rows, worth, ~(np.abs(worth) <= least), text)
             for rows, alone, least in estimates(vanilla_alone, group, _may_fall_below_its_vanilla(group, results)):

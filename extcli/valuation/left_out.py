@@ -6,8 +6,10 @@ import numpy as np
 
 from extcli.contracts.contract import Rule
 from extcli.conventions.periods import SAME_DAY
+from extcli.engines.random_rates.effects import RateEffects
 from extcli.market.curves import YieldCurve
 from extcli.market.dividends import CashDividends
+from extcli.market.shifts import Shift
 from extcli.market.volatility import VolCurve
 from extcli.numerics.arrays import Array, Terms, concatenated
 from extcli.valuation.pricing import Settings, value_problem
@@ -103,6 +105,27 @@ def smile_worth(trades: Trades, settings: Settings) -> Terms:
     return {WORTH: _prices(trades.on(at_strike), settings) - _prices(trades, settings)}
 
 
+def rate_in_smile_worth(trades: Trades, settings: Settings) -> Terms:
+    """What the price gains if the rate's variance is first taken out of the volatilities that were read from a smile.
+
+    Each is scaled by the root of k^2 own + k shared + rate = own, for the three parts of the forward's variance.
+    """
+    market, dates = trades.market, trades.dates
+    assert market.smiles is not None
+    vols = market.term_vols.at_pillars(dates)
+
+    def gained(scale: float) -> Array:
+        scaled = trades.on(market.shifted(Shift("vol", scale - 1, relative=True))).problem
+        to_dates = (replace(scaled, contract=scaled.contract.option_of(date)) for date in range(len(dates)))
+        return np.vstack([RateEffects.of(one).variances for one in to_dates]) / np.maximum(vols**2 * dates, 1e-300)
+
+    of_rate = gained(0.0)
+    half_shared = (gained(1.0) - of_rate) / 2
+    scales = np.maximum(np.sqrt(np.maximum(half_shared**2 + 1 - of_rate, 0)) - half_shared, 0)
+    own = VolCurve(dates, np.where(market.smiles.is_read, scales * vols, vols))
+    return {WORTH: _prices(trades.on(replace(market, vol=own, smiles=None)), settings) - _prices(trades, settings)}
+
+
 def vanilla_alone(trades: Trades, settings: Settings) -> Terms:
     """The price without the extension, had only the dividends up to the first date been escrowed."""
     contract, dividends, position = trades.contract, trades.market.cash_dividend, trades.contract.position
@@ -110,6 +133,7 @@ def vanilla_alone(trades: Trades, settings: Settings) -> Terms:
     due = dividends.times <= trades.dates[0]
     market = replace(trades.market, cash_dividend=CashDividends(dividends.times * due, dividends.amounts * due))
     route = replace(vanilla_route(trades.route.model), exercise=trades.route.exercise, dividends="escrowed")
+    route = replace(route, random_rates=trades.route.random_rates)
     terms = {"t1": trades.dates[0], "strike": contract.strikes[0], "option_type": contract.sign}
     option = _prices(Trades(route, trades.rows, terms, market), settings)
     return {WORTH: position.scale * option + position.principal * market.rate.discount(contract.times[0])}

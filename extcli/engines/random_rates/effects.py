@@ -47,7 +47,7 @@ def _covariances(problem: Problem[Any], rates: HullWhite, start: Array, end: Arr
     if not np.any(correlation):
         return sums
     curve = problem.market.term_vols
-    edges = np.clip(np.vstack([start, curve.tenors[:-1], end]), start, end)
+    edges = np.clip(np.vstack([start, curve.tenors, end]), start, end)
     for earlier, later in zip(edges[:-1], edges[1:], strict=True):
         vol = np.sqrt(curve.variance(earlier, later) / np.maximum(later - earlier, 1e-300))
         lives = _lives(rates, earlier, later, end)
