@@ -13,7 +13,8 @@ from extcli.valuation.trades import Trades
 Work = Callable[[Trades, Settings], Terms]
 
 _VECTOR_ROWS = 65_536
-_TASK_SECONDS = 0.12
+_TASK_SECONDS = 0.12, 0.5
+_FEWEST_TASKS = 12
 _SHARED_COST = 0.04
 """Of an FFT trade whose transforms another has paid for."""
 
@@ -70,7 +71,9 @@ def split(work: Work, trades: Trades, settings: Settings) -> list[tuple[Array | 
         )
         order, costs = np.concatenate(groups), costs * _SHARED_COST
         costs[np.cumsum([0] + [group.size for group in groups[:-1]])] = method.seconds
+    # A task has costs of its own, so a long book gets longer ones.
+    seconds = np.clip(costs.sum() / _FEWEST_TASKS, *_TASK_SECONDS)
     return [
         (order[part], Task(work, take(trades, order[part]), settings, float(costs[part].sum())))
-        for part in equal_rows((np.cumsum(costs) // _TASK_SECONDS).astype(int))
+        for part in equal_rows((np.cumsum(costs) // seconds).astype(int))
     ]

@@ -8,6 +8,8 @@ import numpy as np
 from extcli.numerics.arrays import Array
 
 _FEW = 100
+_CACHED = 2**14
+_FADED = -36.0
 _ANGLES = 1024
 _TURNS = np.exp(2j * np.pi * np.fft.fftfreq(_ANGLES))
 _ROUNDER = 1.5 * 2.0**52
@@ -38,6 +40,30 @@ def quick_exp(exponents: Array) -> Array:
     return result
 
 
+def faded_exp(exponents: Array) -> Array:
+    """`quick_exp` in place, for terms of a sum of about 1. It spends no time on those that rounding would lose."""
+    flat = exponents.reshape(-1)
+    for start in range(0, flat.size, _CACHED):
+        part = flat[start : start + _CACHED]
+        (kept,) = (~(part.real < _FADED)).nonzero()
+        values = quick_exp(part.take(kept))
+        part.fill(0)
+        part[kept] = values
+    return flat.reshape(exponents.shape)
+
+
+def complex_sqrt(x: Array) -> Array:
+    """The principal root, in a third of NumPy's time. The squares of the parts must not overflow."""
+    real, imaginary = x.real, x.imag
+    larger = np.sqrt(0.5 * (np.sqrt(real * real + imaginary * imaginary) + np.abs(real)))
+    smaller = imaginary / (2 * larger + 1e-300)
+    if (left := real < 0).any():
+        return _complex(
+            np.where(left, np.abs(smaller), larger), np.where(left, np.copysign(larger, imaginary), smaller)
+        )
+    return _complex(larger, smaller)
+
+
 def complex_expm1(x: Array) -> Array:
     """With t = tan(Im x / 2), the sine is 2 t / (1 + t^2), and 1 less the cosine is t times that."""
     tangent, less_one = np.tan(0.5 * x.imag), np.expm1(x.real)
@@ -61,17 +87,23 @@ def _complex(real: Array, imaginary: Array) -> Array:
     return result
 
 
-def powers(base: Array, count: int) -> Array:
-    """base^0 to base^(count - 1) as rows. For many bases, doubling is several times quicker than a running product."""
-    table, done = np.empty((count, base.size), base.dtype), 1
+def doubled_powers(base: Array, count: int) -> Array:
+    """base^0 to base^(count - 1) along a new first axis, with the same digits however many bases there are."""
+    table, done = np.empty((count, *base.shape), base.dtype), 1
     table[0] = 1
-    if base.size < _FEW:
-        table[1:] = base
-        return np.multiply.accumulate(table, out=table)
     while done < count:
         np.multiply(table[: min(done, count - done)], base, out=table[done : 2 * done])
         base, done = base * base, 2 * done
     return table
+
+
+def powers(base: Array, count: int) -> Array:
+    """The same as rows. For many bases, doubling is several times quicker than a running product."""
+    if base.size >= _FEW:
+        return doubled_powers(base, count)
+    table = np.empty((count, base.size), base.dtype)
+    table[0], table[1:] = 1, base
+    return np.multiply.accumulate(table, out=table)
 
 
 def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
