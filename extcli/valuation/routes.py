@@ -15,7 +15,7 @@ from extcli.conventions.periods import CURVES, column_of, columns_of
 from extcli.engines.boundary import BOUNDARY
 from extcli.engines.closed_form import CLOSED_FORM
 from extcli.engines.dupire import DUPIRE
-from extcli.engines.fd import FD
+from extcli.engines.fd import FD, FD_LOGNORMAL
 from extcli.engines.fft import FFT, FFT_TWO_FACTORS, FFT_VANILLAS
 from extcli.engines.mc import MC, MC_LOGNORMAL
 from extcli.engines.method import Engine, Method, Need
@@ -59,7 +59,7 @@ TABLE = (
     *(LINEAR, CLOSED_FORM, SWAP_CLOSED_FORM, QUADRATURE, ON_NOTICE, BASKET, BASKET_LATTICE, BOUNDARY),
     *(FFT_VANILLAS, SWAP_FFT, FFT, FFT_TWO_FACTORS),
     *(DISCOUNTING, RATE_QUADRATURE, RATE_GRID),
-    *(DUPIRE, FD, MC, MC_LOGNORMAL, BASKET_MC),
+    *(DUPIRE, FD_LOGNORMAL, FD, MC, MC_LOGNORMAL, BASKET_MC),
     *RANDOM_RATES,
 )
 """Fastest first: `auto` takes the first that can take a trade."""

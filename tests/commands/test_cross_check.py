@@ -6,7 +6,7 @@ import pytest
 
 import extcli
 from extcli.commands import cross_check
-from extcli.engines.fd import pricing as fd
+from extcli.engines.fd.lognormal import pricing as fd
 from extcli.engines.fft import european as fft
 from tests.books import HESTON, VANILLA, trades
 from tests.sabotage import replace_function
