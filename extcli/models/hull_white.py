@@ -78,10 +78,10 @@ class HullWhite(Model):
         The other arrays are (1 + payments, n), and begin with the swap's start. An accrual of 0 pads, on the last date.
         """
         annuity = row_sum(accruals[1:] * discounts[1:])
-        worths = accruals[1:] * discounts[1:] * (discounts[0] - discounts[-1]) / annuity
-        worths[-1] += discounts[-1]
+        worths = np.vstack([accruals[1:] * discounts[1:] * (discounts[0] - discounts[-1]) / annuity, discounts[-1]])
+        years = np.vstack([times[1:], times[-1]]) - expiry
         # In units of the bond that matures at the start, each payment is lognormal with this deviation.
-        deviations = (self.loading(times[1:] - expiry) - self.loading(times[0] - expiry)) * self.total_vol(expiry)
+        deviations = (self.loading(years) - self.loading(times[0] - expiry)) * self.total_vol(expiry)
         state = np.zeros(expiry.shape)
         for _ in range(_NEWTON_STEPS):
             values = worths * np.exp(-deviations * (state + deviations / 2))

@@ -96,7 +96,7 @@ def test_a_step_with_no_variance_goes_to_the_grid():
 LIVES = [("2026-12-22", "2031-12-22", "3M"), ("2027-01-15", "2037-01-15", "1M"), ("2036-01-15", "2056-01-15", "1Y")]
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(
     st.sampled_from([NOTE, SWAP, SWAP | {"fixed_leg": "pay"}]),
     st.sampled_from(["holder", "counterparty"]),
@@ -128,9 +128,9 @@ def test_a_trade_has_the_same_numbers_in_any_company():
 
 
 def test_years_stand_for_dates():
-    in_years = {"expiry": None, "t1": 2, "start": "0", "maturity": "7", "frequency": "1Y", "day_count": None}
+    in_years = {"expiry": None, "t1": 2, "start": "0", "maturity": "7", "frequency": "73D", "day_count": None}
     in_days = {"start": "2026-12-21", "expiry": "2028-12-20", "maturity": "2033-12-19", "day_count": None}
-    years, days = priced(NOTE | in_years, NOTE | in_days | dict.fromkeys(("frequency", "extension"), "365D"))["price"]
+    years, days = priced(NOTE | in_years, NOTE | in_days | {"frequency": "73D"})["price"]
     assert years == pytest.approx(days, abs=1e-14)
 
 

@@ -25,8 +25,9 @@ _PANEL = 4.0
 """In the deviations over which the integrand changes."""
 _MOST_PANELS, _MOST_HALVINGS = 400, 2
 _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
-_VARIANCE, _PERSISTENCE, _NEXT_BOND, _LAST_BOND = range(4)
-"""A date's numbers. The persistence is of the step from it, and the bonds are loadings."""
+_VARIANCE, _PERSISTENCE, _NEXT_BOND, _LAST_BOND, _NEXT_TILT = range(5)
+"""A date's numbers. The persistence is of the step from it, and the bonds are loadings. The tilt is how far
+the growth of the next date's values can move that step's mass."""
 _WORTH, _LOADING, _TIME = range(3)
 
 
@@ -40,7 +41,7 @@ def _extending(state: float, flows: Array, date: Array, nodes: Array, tail: floa
         value, slope, by_rate = value + worth, slope - flow[_LOADING] * worth, by_rate - flow[_TIME] * worth
     persistence, bond = date[_PERSISTENCE], date[_NEXT_BOND]
     mean, deviation = persistence * (state + bond), np.sqrt(1 - persistence**2)
-    reach, later, later_slope, later_by_rate = (tail + abs(date[_LAST_BOND])) * deviation, 0.0, 0.0, 0.0
+    reach, later, later_slope, later_by_rate = (tail + date[_NEXT_TILT] * deviation) * deviation, 0.0, 0.0, 0.0
     for at in range(np.searchsorted(nodes[0], mean - reach), np.searchsorted(nodes[0], mean + reach)):
         gap = (nodes[0, at] - mean) / deviation
         density = np.exp(-gap * gap / 2)
@@ -71,7 +72,7 @@ def _arriving(state: float, date: Array, states: Array, masses: Array, tail: flo
     """The density at the next date, from the `masses` at this one's `states`, which have its discount in them."""
     persistence, bond = date[_PERSISTENCE], date[_NEXT_BOND]
     deviation, density = np.sqrt(1 - persistence**2), 0.0
-    reach, centre = (tail + abs(date[_LAST_BOND])) * deviation, state - persistence * bond
+    reach, centre = (tail + date[_NEXT_TILT] * deviation) * deviation, state - persistence * bond
     ends = np.array([centre - reach, centre + reach]) / max(persistence, 1e-300)
     for at in range(np.searchsorted(states, ends[0]), np.searchsorted(states, ends[1])):
         density += masses[at] * np.exp(-(((centre - persistence * states[at]) / deviation) ** 2) / 2)
@@ -167,7 +168,8 @@ def _solved(found: Discounted, accuracy: Accuracy, with_slopes: bool) -> tuple[E
     years = np.where(goes_on, years - dates, 0.0)
     kept = np.divide(variances, following, out=np.zeros(dates.shape), where=goes_on & (following > 0))
     by_date = [variances, np.exp(-model.reversion * years) * np.sqrt(kept), model.loading(years) * deviations]
-    by_date.append(model.loading(flows.times.max(axis=0) - dates) * deviations)
+    last_bonds = model.loading(flows.times.max(axis=0) - dates) * deviations
+    by_date += [last_bonds, np.abs(np.roll(last_bonds, -1, axis=0))]
     loadings = model.loading(flows.times - dates[periods, trades]) * deviations[periods, trades]
 
     tolerance = accuracy.tolerance or 1e-6

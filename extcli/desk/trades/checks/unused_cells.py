@@ -63,7 +63,7 @@ def _verdict(column: str, route: Route) -> tuple[str, int]:
     product, (family, period) = route.declared, family_of(column)
     if product.on_rates and column == "fixing":
         return "it was not read, since overnight rates come from --fixings", WARNING
-    if column in _FIRST_EXTENSION and not (route.last_period or route.is_linear):
+    if column in _FIRST_EXTENSION and not (route.last_period or route.is_linear or product.on_rates):
         return f"a {route.product} has no extension, so this was ignored", WARNING
     if product.variant and column in product.variant.columns:
         return f"it is read only where {product.variant.when}; set that, or empty this cell", ERROR
