@@ -1,7 +1,7 @@
 """Write the JSON Schemas and docs/columns.md from the field declarations: python schemas/generate.py"""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -69,15 +69,20 @@ def _schema(title: str, fields: Iterable[Field], required: tuple[str, ...]) -> s
     return json.dumps(schema, indent=2) + "\n"
 
 
+def _among(names: Collection[str], everything: Collection[str]) -> str:
+    others = [name for name in everything if name not in names]
+    listed = [name for name in everything if name in names]
+    return ", ".join(listed) if len(listed) <= len(others) else f"all but {', '.join(others)}" if others else "all"
+
+
 def _used_by(column: str) -> str:
+    """The products, and the models where they matter. For a model's own parameter, the models say it all."""
     pairs = [(p, m) for p in PRODUCTS for m in MODELS if column in Route(p, m, PRODUCTS[p].periods[0]).columns]
-    products, models = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True)) if pairs else ([], [])
-    parts = []
-    for names, everything in ((products, PRODUCTS), (models, MODELS)):
-        others = [name for name in everything if name not in names]
-        if names and others:
-            parts.append(", ".join(names) if len(names) <= len(others) else f"all but {', '.join(others)}")
-    return "; ".join(parts) or ("all" if pairs else "")
+    products = {product for product, _ in pairs}
+    models = {model for product, model in pairs if product == "holder"}
+    if not models or len(models) == len(MODELS):
+        return _among(products, PRODUCTS)
+    return ("" if "bs" not in models else f"{_among(products, PRODUCTS)}; ") + f"under {_among(models, MODELS)}"
 
 
 def _table(headers: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
@@ -108,15 +113,18 @@ def column_reference() -> str:
     quotes = ", ".join(f"`{name}`" for name in shared if name not in later)
     parts = [
         "# Columns\n",
-        "`python schemas/generate.py` writes this page and the JSON Schemas from `extcli/schema/`.\n",
+        "This page lists every column that extcli reads or writes. To book a trade, start at\n"
+        "[Products](reference/products.md), which says which columns each product needs.\n",
+        "Do not edit it: `python schemas/generate.py` writes it, and the JSON Schemas, from `extcli/schema/`.\n",
         "## Trades\n",
-        "One trade a row. Times are years from the valuation date, and rates are continuously compounded decimals.\n"
-        f"The numbered columns go on to period {MOST_PERIODS}. A cell that a row does not use must be empty (see\n"
-        "[Files](files.md#cells-that-a-row-does-not-use)), and any other column passes through.\n",
+        "Each row is a trade. Times are years from the valuation date, and rates are continuously compounded\n"
+        f"decimals. The numbered columns go on to period {MOST_PERIODS}. A row must leave empty the\n"
+        "[cells that it does not use](reference/messages.md#cells-that-a-row-does-not-use). Columns of your own pass\n"
+        "through to the results.\n",
         _table((*headers, "used by"), trades),
         "## Market\n",
         _table(headers, (_input_row(field) for name, field in MARKET_FIELDS.items() if name not in shared)),
-        f"Then any of {quotes}.\n",
+        f"A [market file](reference/market.md) may also have these columns of the trades: {quotes}.\n",
         "## Fixings\n",
         _table(headers, map(_input_row, FIXING_FIELDS.values())),
         "## Events\n",
@@ -124,25 +132,27 @@ def column_reference() -> str:
         "## Scenarios\n",
         _table(headers, map(_input_row, SCENARIO_FIELDS.values())),
         "## Quotes\n",
-        "What `calibrate` reads. Of two spellings in one file, the earlier here is read.\n",
+        "`calibrate` reads these from an option chain. If a file has two spellings, the one listed first is read.\n",
         _table(headers, map(_input_row, QUOTE_FIELDS.values())),
         "## FX quotes\n",
-        "What `calibrate` reads from a sheet of quotes by delta. A wing may be spelled as `25D RR` or `rr25`, too.\n",
+        "`calibrate` reads these from a sheet of quotes by delta. `rr_25` may also be spelled `25D RR` or `rr25`.\n",
         _table(headers, map(_input_row, map(_without_wing_aliases, FX_QUOTE_FIELDS.values()))),
         "## Settlements\n",
-        "What `curve --quotes futures` reads.\n",
+        "`curve --quotes futures` reads these.\n",
         _table(headers, map(_input_row, SETTLEMENT_FIELDS.values())),
         "## Rate quotes\n",
-        "What `curve --quotes zero`, `par` and `ois` read. With `discount`, the quote's column is `discount`.\n"
-        "[Rate curves](curves.md#files) has the other headers.\n",
+        "`curve --quotes zero`, `par` and `ois` read these. With `discount`, the quote's column is `discount`.\n"
+        "[Curves](reference/curves.md#rate-files) has the other headers.\n",
         _meanings(RATE_QUOTES["zero"].fields.values()),
         "## Results\n",
-        "One row out for each row in, in the same order: the input's columns, then the results, at full precision.\n"
-        "An input column that bears a result's name is kept with `input_` in front, but your own `reason_code` keeps\n"
-        "its name, and ours is then `result_reason_code`. Each input that came from the market file, from a date or\n"
-        f"from a newer alias is recorded with `{results.USED}` in front. With several extensions,\n"
-        "`solve-critical` adds `critical_1_t2`, `regions_t2` and so on for the decisions after the next.\n"
-        "`greeks` ends with `delta_error` and so on, the error estimate of each Greek that is not analytic.\n",
+        "The results have a row for each input row, in the same order. The input's columns come first. Numbers keep\n"
+        "all their digits.\n",
+        "- If your book has a column `price`, it comes back as `input_price`. So it goes for any result's name.\n"
+        "- The exception is your own `reason_code`, which keeps its name. extcli's is then `result_reason_code`.\n"
+        f"- `{results.USED}spot`, `{results.USED}t1` and so on record the inputs that came from the market, a date or "
+        "an alias.\n"
+        "- For each decision after the next, `solve-critical` adds `critical_1_t2`, `regions_t2` and so on.\n"
+        "- `greeks` ends with `delta_error` and so on: the error estimate of each Greek that is not analytic.\n",
         *(f"### {title}\n\n{_meanings(fields)}" for title, fields in RESULTS.items()),
         f"### `explain`\n\n{_meanings(one for one in EXPLAINED if one not in (*results.STATUS, results.REASON_CODE))}",
         f"### `calibrate --fit`\n\n{_meanings(FIT_RESULTS)}",

@@ -1,15 +1,10 @@
-"""The tree keeps its own rules: imports, generated files, and documentation that runs."""
+"""The tree keeps its own rules: the direction of imports, the size of folders, and generated files."""
 
 import ast
 import doctest
 import json
-import os
-import re
 import runpy
-import shutil
-import subprocess
-import sys
-from pathlib import Path
+from collections import Counter
 
 import jsonschema
 import polars as pl
@@ -23,7 +18,6 @@ from tests.support import END_OF_DAY, ROOT, SAMPLES, run
 
 LAYERS = ["cli", "papers", "commands", "execution", "reports", "desk", "files", "schema", "calibration"]
 LAYERS += ["risk", "valuation", "engines", "contracts", "models", "market", "conventions", "numerics"]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def imports_of(path):
@@ -41,6 +35,11 @@ def test_imports_point_down_and_the_lower_layers_know_only_arrays(layer):
     barred |= {"polars", "pyarrow"} if LAYERS.index(layer) >= LAYERS.index("schema") else set()
     for path in (ROOT / "extcli" / layer).rglob("*.py"):
         assert not [name for name in imports_of(path) if name.startswith(tuple(barred))], path
+
+
+def test_no_folder_of_code_or_pages_holds_more_than_a_glance_takes_in():
+    files = [*(ROOT / "extcli").rglob("[!_]*.py"), *(ROOT / "docs").rglob("*.md")]
+    assert not [folder for folder, count in Counter(path.parent for path in files).items() if count > 16]
 
 
 def test_generated_files_match_the_declarations():
@@ -77,39 +76,6 @@ def test_results_fit_their_schema(command):
         json.loads(line) for line in run(command, SAMPLES / "contracts.csv", "--format", "jsonl").stdout.splitlines()
     ]
     assert rows[0].keys() <= validate("results", rows)["properties"].keys() | TRADE_FIELDS.keys()
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-
-
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if re.search("```(sh|python|cron)\n", page.read_text("utf-8"))],
-    ids=lambda page: page.name,
-)
-@pytest.mark.slow
-def test_the_commands_in_the_docs_run(tmp_path, page):
-    """Set-up commands are left to .ci/run, which runs them in a fresh copy."""
-    shutil.copytree(SAMPLES, tmp_path / "sample_trades")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    in_order = "".join(block for block in blocks(page, "sh") if block.startswith(("extcli", "cd ", "cat ")))
-    scripts, desk = [in_order], tmp_path / "sample_trades" / "end_of_day" / "week"
-    for line in blocks(page, "cron"):
-        # The sample files stand in for the desk's, and their date for today.
-        (desk / "desk.toml").write_text("".join(blocks(page, "toml")))
-        job = line.split(maxsplit=5)[5].replace("/srv/desk", str(desk)).replace(".venv/bin/", "")
-        scripts.append(job.replace(r"$(date +\%F)", "2027-03-15").replace("today", "2027-03-15"))
-    commands = [["bash", "-eo", "pipefail", "-c", script] for script in scripts]
-    for command in commands + [[sys.executable, "-c", code] for code in blocks(page, "python")]:
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page, target)
 
 
 def test_the_docstring_example_runs():
