@@ -17,7 +17,7 @@ from extcli.desk.quotes.option_symbols import listed_option
 from extcli.desk.quotes.quote_dates import day_number, settle_dates
 from extcli.errors import InputError
 from extcli.files.dialect import Dialect, ReadingLog
-from extcli.files.findings import Findings
+from extcli.files.findings import Findings, first_few
 from extcli.files.headers import field_named, near_miss, squash
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.presets import Presets
@@ -272,15 +272,15 @@ def quote_rows(
         pl.concat(rows.text("currency") for rows in batches),
         left_out,
         message,
-        _first_few(message.filter((severity > 0) & ~is_note & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))),
+        first_faults(message, (severity > 0) & ~is_note, left_out),
         as_of,
     )
 
 
-def _first_few(messages: pl.Series, most: int = 3) -> list[str]:
-    messages = messages.unique(maintain_order=True)
-    more = [f"... and {len(messages) - most:,} more such quotes"] * (len(messages) > most)
-    return [*messages.head(most), *more]
+def first_faults(messages: pl.Series, has_fault: Array, left_out: Array) -> list[str]:
+    """A quote that is left out for another reason needs no mending."""
+    told = messages.filter(has_fault & np.isin(left_out, (LeftOut.USED, LeftOut.UNREADABLE)))
+    return first_few(told.unique(maintain_order=True).to_list(), 3, "such quotes")
 
 
 def with_settings(
