@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from extcli.calibration.chain import Remarks
-from extcli.conventions.day_counts import DAY_COUNTS
+from extcli.conventions.day_counts import DAY_COUNTS, day_number
 from extcli.errors import InputError
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.numerics.arrays import Array, Terms
@@ -17,8 +17,8 @@ _DAYS_APART = 2
 """A vendor's count of days may include the first or the last."""
 
 
-def day_number(day: date | None) -> float:
-    return np.nan if day is None else float(np.datetime64(day).astype(int))
+def day_or_nan(day: date | None) -> float:
+    return np.nan if day is None else float(day_number(day))
 
 
 def _day(number: float) -> date:
@@ -35,9 +35,9 @@ def _weigh_plain_dates(header: str, values: Terms, keys: Array, as_of: date | No
     terms = [keys, *(values[name] for name in ("option_type", "strike", "expiry", "t1"))]
     options = np.nan_to_num(np.transpose([*terms, days]))[known]
     repeats = len(np.unique(options[:, :-1], axis=0)) < 0.9 * len(np.unique(options, axis=0))
-    if repeats and day_number(as_of) in distinct:
+    if repeats and day_or_nan(as_of) in distinct:
         return
-    if as_of is not None and day_number(as_of) not in distinct:
+    if as_of is not None and day_or_nan(as_of) not in distinct:
         remarks.warnings.append(
             f"the column '{header}' dates the quotes {_day(distinct[-1])}, but they were fitted as of {as_of}; give "
             f"--as-of {_day(distinct[-1])}, or --ignore {shlex.quote(header)} if it means something else"
@@ -70,7 +70,7 @@ def _valuation_date(values: Terms, as_of: date | None) -> date | None:
 
 
 def _count_years(values: Terms, as_of: date | None) -> None:
-    days = values["expiry"] - day_number(as_of)
+    days = values["expiry"] - day_or_nan(as_of)
     # A column `T` may count the days to the date beside it.
     values["t1"][(values["t1"] >= 1) & (np.abs(values["t1"] - days) < _DAYS_APART)] = np.nan
     dated = np.isfinite(values["expiry"]) & np.isnan(values["t1"])

@@ -14,7 +14,7 @@ from extcli.desk.book_files import BookFiles
 from extcli.desk.quotes.contract_names import ContractName, is_adjusted, named_by_file, spot_in_titles
 from extcli.desk.quotes.fx.sheet import is_by_delta
 from extcli.desk.quotes.option_symbols import listed_option
-from extcli.desk.quotes.quote_dates import day_number, settle_dates
+from extcli.desk.quotes.quote_dates import day_or_nan, settle_dates
 from extcli.errors import InputError
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.findings import Findings, first_few
@@ -88,7 +88,7 @@ def _terms(rows: ParsedBatch, date_order: str | None, log: ReadingLog) -> tuple[
     contradicted = np.flatnonzero(sides == -values["option_type"])
     rows.findings.error(Reason.INCONSISTENT_TERMS, contradicted, None, "its side is not that of its contract's name")
     file_underlying, file_expiry = named_by_file(rows.place)
-    expiries = of_names(lambda name: day_number(name.expiry), day_number(file_expiry))
+    expiries = of_names(lambda name: day_or_nan(name.expiry), day_or_nan(file_expiry))
     for field, named in (("option_type", sides), ("strike", of_names(lambda name: name.strike)), ("expiry", expiries)):
         values[field] = np.where(np.isfinite(values[field]) | np.isnan(named), values[field], named)
     values["is_crypto"] = np.array(of_names(lambda name: name.is_crypto, False))
@@ -251,7 +251,7 @@ def quote_rows(
         messages.append(rows.described(findings, "symbol")["message"])
         severities.append(findings.severities(len(rows)))
     severity, message = np.concatenate(severities), pl.concat(messages)
-    today, roots = day_number(as_of), pl.concat(series).str.to_uppercase()
+    today, roots = day_or_nan(as_of), pl.concat(series).str.to_uppercase()
     left_out = np.select(
         [
             (values["t1"] <= 0) | (values["expiry"] <= today),

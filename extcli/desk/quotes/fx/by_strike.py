@@ -15,7 +15,7 @@ from extcli.conventions.currencies import pair_named
 from extcli.desk.market_data.currency_curves import lenders_to
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.tenors import is_bare_number, look_like_days, names_a_day, parse_tenor
-from extcli.desk.quotes.quote_dates import day_number
+from extcli.desk.quotes.quote_dates import day_or_nan
 from extcli.desk.quotes.quote_file import ByUnderlying
 from extcli.errors import InputError
 from extcli.files.findings import Findings
@@ -186,7 +186,7 @@ def _as_chain(rows: ParsedBatch, tenors: list[_Tenor | None], times: Array, as_o
     is_day = np.array(
         [names_a_day(text) if one else False for text, one in zip(rows.text("tenor"), tenors, strict=True)]
     )
-    values["expiry"] = np.where(is_day, day_number(as_of) + np.round(365 * times), np.nan)[copies]
+    values["expiry"] = np.where(is_day, day_or_nan(as_of) + np.round(365 * times), np.nan)[copies]
     findings = Findings([item for item in rows.findings.items if item.column or item.severity == ERROR])
     cells = rows.cells[copies].with_columns(pillar=pl.Series(labels, dtype=pl.String))
     return ParsedBatch(cells, rows.place, rows.lines[copies], findings.for_copies(copies), rows.columns, values=values)
