@@ -53,6 +53,9 @@ class LeftOut(IntEnum):
     NOT_CONVEX = 26, "arbitrageable", "arbitrage: a butterfly with nearby strikes has a negative price"
     CALENDAR = 27, "arbitrageable", "arbitrage: a calendar spread with another expiry has a negative price"
     NOT_FITTED = 28, "not fitted", "its underlying could not be fitted"
+    NO_VOL = 29, "without a quote", "no quote: its normal_vol is empty or 0"
+    REPEATED = 30, "duplicate", "duplicate: another quote has the same terms and volatility"
+    STRAY = 31, "far off the others", "far off the quotes of the nearest expiries and tenors"
 
 
 @dataclass

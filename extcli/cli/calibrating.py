@@ -20,7 +20,7 @@ from extcli.cli.output import (
 from extcli.cli.running import guard_files, options_of
 from extcli.cli.summary import print_blocks, print_labelled
 from extcli.cli.tables import error_console
-from extcli.commands.quotes.calibrate import CalibrationRun
+from extcli.commands.quotes.calibrate import calibration_run
 from extcli.commands.quotes.curve import CurveRun
 from extcli.errors import UsageError
 from extcli.execution.run import Listeners
@@ -62,7 +62,7 @@ def _print_summary(summary: FitSummary) -> None:
             console.print(f"\n{printable(section.title)}", style="bold")
             print_blocks(console, section.blocks)
     console.print()
-    print_blocks(console, [described.UNITS] * any(one.misses for one in summary.underlyings))
+    print_blocks(console, [described.units(summary)] * any(one.misses for one in summary.underlyings))
     print_blocks(console, described.findings(summary))
 
 
@@ -75,7 +75,7 @@ def run_calibration(
         raise UsageError("--fit and another output cannot both go to standard output; give -o FILE")
     checksums: dict[str, str] = {}
     listeners, draws = Listeners(checksums=checksums if any(records) else None), bool(figures or given["report"])
-    with CalibrationRun(sources, model, fix, options, listeners, draws) as run:
+    with calibration_run(sources, model, fix, options, listeners, draws) as run:
         protect_inputs([given["output"], fit, *records], [*run.log.paths, *filter(None, [given["config"]])])
         found = run.calibration()
     summary, strict = found.summary, given["strict"]

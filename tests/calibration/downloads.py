@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 import QuantLib as ql
 
-from extcli.commands.quotes.calibrate import CalibrationRun
+from extcli.commands.quotes.calibrate import calibration_run
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 
@@ -233,7 +233,7 @@ def plain(quotes, underlying="X", tick=0.05):
 def calibration(quotes, model="heston", fix=None, **options):
     """With the fit and the summary, which `extcli.calibrate` does not return."""
     options = Options.of({"as_of": TODAY, "workers": 1} | options)
-    with CalibrationRun(quotes, model, fix or {}, options, Listeners()) as run:
+    with calibration_run(quotes, model, fix or {}, options, Listeners()) as run:
         return run.calibration()
 
 

@@ -14,85 +14,54 @@ from extcli.calibration.fitting import FITTED_MODELS, FUTURES_MODELS, Fit, FitTa
 from extcli.commands.api import CommonOptions, options_of
 from extcli.commands.quotes.extension_range import with_extension_range
 from extcli.commands.quotes.repricing import repriced
-from extcli.desk.book_files import BookFiles
+from extcli.commands.quotes.run import Calibration, CalibrationRun
+from extcli.commands.quotes.swaptions import SwaptionRun
 from extcli.desk.market_data.currency_curves import borrowing, lenders_to
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.quotes.chain_layout import read_chains
-from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_frame, with_fit_warnings
+from extcli.desk.quotes.fitted_files import FittedUnderlying, fit_frame, market_frame
 from extcli.desk.quotes.fx.by_strike import by_strike
 from extcli.desk.quotes.fx.sheet import is_by_delta
 from extcli.desk.quotes.quote_chains import chain_of
 from extcli.desk.quotes.quote_file import ByUnderlying, QuoteRows, key_of, quote_rows, with_settings
 from extcli.errors import InputError, UsageError
 from extcli.execution.options import Options
-from extcli.execution.run import Listeners, Run
+from extcli.execution.run import Listeners
 from extcli.execution.workers import Workers
-from extcli.files.headers import choice_of, field_named
-from extcli.files.presets import Presets
+from extcli.files.headers import choice_of
 from extcli.numerics.arrays import Array
-from extcli.reports.fits.summary import FitSummary, fit_summary
+from extcli.reports.fits.summary import fit_summary
 from extcli.schema.inputs import MARKET, MARKET_FIELDS
 from extcli.schema.quotes import FX_QUOTES, QUOTES
 
 
 @dataclass(frozen=True)
-class Calibration:
-    model: str
+class ChainCalibration(Calibration):
     quotes: QuoteRows
     underlyings: list[FittedUnderlying]
-    summary: FitSummary
 
-    @cached_property
-    def market(self) -> pl.DataFrame:
-        """Raises `InputError` if nothing was fitted."""
-        if all(one.fit.error for one in self.underlyings):
-            raise InputError("nothing was fitted: " + "; ".join(self.summary.errors[:3]))
-        doubts = {one.underlying: one.fit_warnings for one in self.summary.underlyings if not one.error}
-        return with_fit_warnings(market_frame(self.underlyings, self.model, self.quotes), doubts)
+    def _market_frame(self) -> pl.DataFrame:
+        return market_frame(self.underlyings, self.summary.model, self.quotes)
 
     @cached_property
     def fit(self) -> pl.DataFrame:
         return fit_frame(self.quotes, self.underlyings)
 
 
-def _model_named(text: str) -> str:
-    if (model := choice_of(MARKET_FIELDS["model"], str(text)) or text) not in FITTED_MODELS:
-        raise UsageError(f"--model is '{text}'; expected one of {', '.join(FITTED_MODELS)}")
-    return model
+class ChainRun(CalibrationRun):
+    """On options that have strikes, or deltas that give them."""
 
-
-class CalibrationRun(Run):
-    def __init__(
-        self,
-        source: Any,
-        model: str,
-        fix: Mapping[str, Any],
-        options: Options,
-        listeners: Listeners,
-        draws: bool = False,
-    ) -> None:
-        super().__init__(options, listeners)
-        self._source, self._model, self._draws = source, _model_named(model), draws
-        self._parameters = fixable(self._model)
-        for name in (name for name in fix if field_named(MARKET, name) not in self._parameters):
-            known = f"it has {', '.join(self._parameters)}" if self._parameters else "it has none"
-            raise UsageError(f"--fix {name}: {self._model} has no such parameter; {known}")
-        self._fixed = Presets(fix, MARKET, options.dialect, "--fix").numbers if fix else {}
-        if len(self._fixed) < len(fix):
-            raise UsageError("--fix needs one number for each parameter")
+    @property
+    def _parameters(self) -> list[str]:
+        return fixable(self._model)
 
     def _start_workers(self) -> Workers:
         self._workers = super()._start_workers()
         return self._workers
 
     def _open(self) -> None:
-        options = self.options
-        files = BookFiles(
-            lambda source, kind, dialect: source if kind is not MARKET else self._read(source, kind, dialect),
-            options.dialect,
-            self.log,
-        )
+        options, files = self.options, self._files
         chains = read_chains(self._source, options.dialect, self.log, self._stack)
         if (by_delta := any(map(is_by_delta, chains))) and not all(map(is_by_delta, chains)):
             raise InputError("some files have quotes by delta, and others by strike; calibrate each kind by itself")
@@ -150,7 +119,7 @@ class CalibrationRun(Run):
             return not_fitted(self._quotes.left_out[rows], str(refusal))
         return FitTask(chain, self._model, self._fixed, self._start(market), self._draws)
 
-    def calibration(self) -> Calibration:
+    def calibration(self) -> ChainCalibration:
         quotes = self._quotes
         groups = [(quotes.underlyings[int(rows[0])], rows) for rows in quotes.groups]
         named = [(name, rows, self._remarks[None] + self._remarks[key_of(name)]) for name, rows in groups]
@@ -164,18 +133,28 @@ class CalibrationRun(Run):
             underlyings.append(with_extension_range(FittedUnderlying(name, rows, fit, remarks), quotes))
         underlyings = repriced(underlyings, self._model, quotes, self.options.workers)
         summary = fit_summary(self._model, quotes, underlyings, self._fixed, self.summary)
-        return Calibration(self._model, quotes, underlyings, summary)
+        return ChainCalibration(summary, quotes, underlyings)
+
+
+def calibration_run(
+    source: Any, model: str, fix: Mapping[str, Any], options: Options, listeners: Listeners, draws: bool = False
+) -> CalibrationRun:
+    runs: dict[str, type[CalibrationRun]] = dict.fromkeys(FITTED_MODELS, ChainRun)
+    runs["hull_white"] = SwaptionRun
+    if (name := choice_of(MARKET_FIELDS["model"], str(model)) or model) not in runs:
+        raise UsageError(f"--model is '{model}'; expected one of {', '.join(runs)}")
+    return runs[name](source, name, fix, options, listeners, draws)
 
 
 def calibrate(
     quotes: Any, model: str, *, fix: Mapping[str, Any] | None = None, **options: Unpack[CommonOptions]
 ) -> pl.DataFrame:
-    """Fit a model to option quotes: a frame, or one or more paths. Returns the market, which `market=` accepts.
+    """Fit a model to options or swaptions: a frame, or one or more paths. Returns the market, which `market=` takes.
 
     `fix` holds parameters at their values. An underlying that cannot be fitted is left out with a warning, and
     `InputError` is raised if none can be.
     """
-    with CalibrationRun(quotes, model, fix or {}, options_of(options), Listeners()) as run:
+    with calibration_run(quotes, model, fix or {}, options_of(options), Listeners()) as run:
         found = run.calibration()
     market = found.market
     for message in (*found.summary.errors, *found.summary.warnings):

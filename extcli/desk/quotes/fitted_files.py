@@ -134,6 +134,29 @@ def with_fit_warnings(market: pl.DataFrame, doubts: dict[str, list[str]]) -> pl.
     return market.with_columns(fit_warning=pl.when(pl.col("underlying").is_first_distinct()).then(own))
 
 
+def finite(column: Array) -> pl.Series:
+    return pl.Series(np.where(np.isfinite(column), column, np.nan), nan_to_null=True)
+
+
+def verdicts(left_out: Array, faults: pl.Series) -> dict[str, pl.Series]:
+    """Whether each quote was used, and why not."""
+    messages = pl.Series([reason.text or None for reason in LeftOut], dtype=pl.String).gather(left_out)
+    codes = [Reason.CANNOT_FIT if reason is LeftOut.NOT_FITTED else Reason.BAD_QUOTE for reason in LeftOut]
+    used = pl.Series(left_out == LeftOut.USED)
+    return {
+        "used": used,
+        "message": faults.zip_with(pl.Series(left_out == LeftOut.UNREADABLE), messages),
+        "reason_code": pl.Series(list(map(str, codes))).gather(left_out).set(used, None),
+    }
+
+
+def with_results(cells: pl.DataFrame, terms: dict[str, pl.Series], results: dict[str, pl.Series]) -> pl.DataFrame:
+    added = {name: own for name, own in terms.items() if name not in cells.columns and own.is_not_null().any()}
+    # An earlier fit may be read again, and its results then give way to the new ones.
+    earlier = {name: f"input_{name}" for name in results if name in cells.columns}
+    return cells.drop(earlier.values(), strict=False).rename(earlier).with_columns(**added, **results)
+
+
 def fit_frame(quotes: QuoteRows, underlyings: list[FittedUnderlying]) -> pl.DataFrame:
     """The input's columns, the terms that no column of our name had, and the results."""
     values, left_out = quotes.values, quotes.left_out.copy()
@@ -147,9 +170,6 @@ def fit_frame(quotes: QuoteRows, underlyings: list[FittedUnderlying]) -> pl.Data
         if one.prices is not None:
             numbers["model_price"][one.rows] = one.prices
 
-    def finite(column: Array) -> pl.Series:
-        return pl.Series(np.where(np.isfinite(column), column, np.nan), nan_to_null=True)
-
     terms = {
         "underlying": quotes.underlyings,
         "option_type": finite(values["option_type"]).replace_strict({1.0: "call", -1.0: "put"}, default=None),
@@ -157,20 +177,6 @@ def fit_frame(quotes: QuoteRows, underlyings: list[FittedUnderlying]) -> pl.Data
         "expiry": finite(values["expiry"]).cast(pl.Int32).cast(pl.Date),
         "t1": finite(values["t1"]),
     }
-    added = {
-        name: cells for name, cells in terms.items() if name not in quotes.cells.columns and cells.is_not_null().any()
-    }
-    messages = pl.Series([reason.text or None for reason in LeftOut], dtype=pl.String).gather(left_out)
-    codes = [Reason.CANNOT_FIT if reason is LeftOut.NOT_FITTED else Reason.BAD_QUOTE for reason in LeftOut]
-    used = pl.Series(left_out == LeftOut.USED)
     prices = finite(numbers.pop("model_price"))
-    results = {name: finite(column) for name, column in numbers.items()} | {
-        "used": used,
-        "message": quotes.faults.zip_with(pl.Series(left_out == LeftOut.UNREADABLE), messages),
-        "reason_code": pl.Series(list(map(str, codes))).gather(left_out).set(used, None),
-        "model_price": prices,
-    }
-    # An earlier fit may be read again, and its results then give way to the new ones.
-    earlier = {name: f"input_{name}" for name in results if name in quotes.cells.columns}
-    cells = quotes.cells.drop(earlier.values(), strict=False).rename(earlier)
-    return cells.with_columns(**added, **results)
+    results = {name: finite(column) for name, column in numbers.items()} | verdicts(left_out, quotes.faults)
+    return with_results(quotes.cells, terms, results | {"model_price": prices})

@@ -1,5 +1,6 @@
 """A file of quotes as arrays: each quote's terms, the one price that stands for it, and what cannot be read."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -122,6 +123,8 @@ def _require_columns(batches: list[ParsedBatch], values: Terms, underlyings: pl.
     def lacks(*fields: str) -> bool:
         return all(np.isnan(values[field]).all() for field in fields)
 
+    if lacks("strike") and any(re.search(r"(?i)swap.?te|swaption|normal.?vol", header) for header in unread):
+        raise InputError("the quotes seem to be of swaptions; give --model hull_white, with their curve in --market")
     if lacks("premium", "last", "implied_vol") and (lacks("bid") or lacks("ask")):
         raise InputError(
             f"the quotes have no bid with ask, premium or implied_vol{''.join(map(hint, PRICES))}; "
@@ -215,7 +218,7 @@ def _checked(rows: ParsedBatch, values: Terms, nameless: Array) -> Findings:
     return findings
 
 
-def _echoed(rows: ParsedBatch) -> pl.DataFrame:
+def echoed(rows: ParsedBatch) -> pl.DataFrame:
     """A vendor's header stays as it was, unless it is our name in another case."""
     spellings = {
         name: column.header
@@ -263,7 +266,7 @@ def quote_rows(
         [LeftOut.EXPIRED, LeftOut.NO_PRICE, LeftOut.UNREADABLE, LeftOut.OTHER_DAY, LeftOut.ADJUSTED],
     )
     return QuoteRows(
-        pl.concat(map(_echoed, batches), how="diagonal_relaxed"),
+        pl.concat(map(echoed, batches), how="diagonal_relaxed"),
         values,
         underlyings,
         groups,

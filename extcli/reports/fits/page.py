@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.reports.fits.summary import FitSummary, Misses, UnderlyingFit
+from extcli.reports.fits.swaptions import CurveFit, swaption_table
 from extcli.reports.page import Block, Note, Page, Section, Table
 from extcli.reports.summary_sections import reading_notes
 from extcli.reports.text import Numeral, counted, evenly
@@ -15,17 +16,23 @@ MOST_IN_DETAIL = 5
 """Underlyings on a terminal; beyond that each gets one line."""
 _MOST_ON_A_PAGE, _MOST_SMILES, _SMILES_A_PAGE = 50, 12, 150
 _MISSES = ("used", "rms error", "worst", "in bid-ask")
-UNITS = Note("Errors are the model's implied volatility less the market's, in points (0.01).", "quiet")
+
+
+def units(summary: FitSummary) -> Note:
+    if any(isinstance(one, CurveFit) for one in summary.underlyings):
+        return Note("Volatilities are in basis points a year, and errors are the model's less the market's.", "quiet")
+    return Note("Errors are the model's implied volatility less the market's, in points (0.01).", "quiet")
 
 
 def _percent(share: float | None, decimals: int = 0) -> Numeral:
     return Numeral("" if share is None else f"{share:z.{decimals}%}")
 
 
-def _miss_cells(misses: Misses | None) -> tuple[object, ...]:
+def _miss_cells(misses: Misses | None, in_bp: bool = False) -> tuple[object, ...]:
     if misses is None:
         return 0, None, None, None
-    points = Numeral(f"{100 * misses.rms_error:.3f}"), Numeral(f"{100 * misses.worst_error:+z.2f}")
+    scale = 1e4 if in_bp else 100
+    points = Numeral(f"{scale * misses.rms_error:.3f}"), Numeral(f"{scale * misses.worst_error:+z.2f}")
     return misses.used, *points, _percent(misses.inside_bid_ask)
 
 
@@ -48,7 +55,10 @@ def _left_out(counts: Mapping[str, int]) -> Iterator[Note]:
 
 
 def overview(summary: FitSummary) -> list[Block]:
-    rows = [(one.underlying, one.status, one.quotes, *_miss_cells(one.misses)) for one in summary.underlyings]
+    rows = [
+        (one.underlying, one.status, one.quotes, *_miss_cells(one.misses, isinstance(one, CurveFit)))
+        for one in summary.underlyings
+    ]
     counts = sum((Counter(one.left_out) for one in summary.underlyings), Counter[str]())
     return [*_left_out(counts), _table(("underlying", "status", "quotes", *_MISSES), rows)]
 
@@ -98,14 +108,16 @@ def details(summary: FitSummary, one: UnderlyingFit) -> Section:
         for name, value in one.parameters.items()
     ]
     headers = ("parameter", "value", *(("low", "high") if one.parameter_ranges else ()), "note")
-    blocks += [_expiry_table(one), *([_table(headers, rows)] if rows else []), *_what_is_open(one)]
+    blocks += [swaption_table(one) if isinstance(one, CurveFit) else _expiry_table(one)]
+    blocks += [*([_table(headers, rows)] if rows else []), *_what_is_open(one)]
     if (again := one.repriced) is not None:
         count = counted(again.quotes, "quote")
         blocks.append(
             Note(f"Of {count} priced again on this market, {again.inside_bid_ask:.0%} are inside bid and ask.")
         )
     spot = f"spot {one.spot:.8g}, " if one.spot else ""
-    return Section(f"{one.underlying}: {spot}{one.misses.used:,} of {one.quotes:,} quotes used", blocks)
+    error = f", with an rms error of {1e4 * one.misses.rms_error:.2f} bp" * isinstance(one, CurveFit)
+    return Section(f"{one.underlying}: {spot}{one.misses.used:,} of {one.quotes:,} quotes used{error}", blocks)
 
 
 def findings(summary: FitSummary) -> list[Note]:
@@ -113,14 +125,18 @@ def findings(summary: FitSummary) -> list[Note]:
 
 
 def calibration_page(summary: FitSummary, sources: list[str], checksums: Mapping[str, str]) -> Page:
-    sections = [Section("Underlyings", [*overview(summary), UNITS]), Section("Warnings and errors", findings(summary))]
+    sections = [
+        Section("Underlyings", [*overview(summary), units(summary)]),
+        Section("Warnings and errors", findings(summary)),
+    ]
     smiles = min(_MOST_SMILES, _SMILES_A_PAGE // min(len(summary.underlyings) or 1, _MOST_ON_A_PAGE))
     for one in summary.underlyings[:_MOST_ON_A_PAGE]:
         section = details(summary, one)
         if (chart := summary.charts.get(one.underlying)) is not None:
             count = len(chart.panels)
             shown = np.unique(np.linspace(0, count - 1, smiles).round().astype(int))
-            title = chart.title + f": {shown.size} of {count} expiries" * (shown.size < count)
+            kind = "panels" if isinstance(one, CurveFit) else "expiries"
+            title = chart.title + f": {shown.size} of {count} {kind}" * (shown.size < count)
             chart = replace(chart, title=title, panels=[chart.panels[at] for at in shown])
             section = replace(section, blocks=[*section.blocks, chart])
         sections.append(section)

@@ -1,0 +1,1 @@
+"""Reading swaption quotes, and writing their fit."""
