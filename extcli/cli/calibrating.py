@@ -30,10 +30,8 @@ from extcli.reports.fits import page as described
 from extcli.reports.fits.summary import FitSummary
 from extcli.reports.summary_sections import reading_notes
 from extcli.reports.text import printable
-from extcli.schema.quotes import QUOTE_FIELDS
 
 _PANELS_A_PICTURE = 12
-_KINDS = {name: declared.kind for name, declared in QUOTE_FIELDS.items()}
 
 
 def _draw_smiles(summary: FitSummary, folder: str) -> None:
@@ -91,9 +89,9 @@ def run_calibration(
         if figures is not None:
             _draw_smiles(summary, figures)
         if fit is not None:
-            write_table(found.fit, {"output": fit, "format": None}, stack, _KINDS)
+            write_table(found.fit, {"output": fit, "format": None}, stack, run.kinds)
         if not nothing:
-            write_table(found.market, given, stack, _KINDS)
+            write_table(found.market, given, stack)
 
     with suppress(OSError):
         if given["quiet"]:
@@ -118,7 +116,7 @@ def run_curve(sources: list[str], quotes: str, underlying: str, product: str | N
             own = {"strict": strict, "quotes": quotes, "underlying": underlying, "product": product}
             own |= {name: value for name, value in conventions.items() if value is not None}
             write_record(record, "curve", sources, run, own, status, run.as_json())
-        write_table(run.market, given, stack, _KINDS)
+        write_table(run.market, given, stack)
 
     with suppress(OSError):
         if given["quiet"]:

@@ -33,7 +33,7 @@ from extcli.files.headers import choice_of
 from extcli.numerics.arrays import Array
 from extcli.reports.fits.summary import fit_summary
 from extcli.schema.inputs import MARKET, MARKET_FIELDS
-from extcli.schema.quotes import FX_QUOTES, QUOTES
+from extcli.schema.quotes import FX_QUOTES, QUOTE_FIELDS, QUOTES
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ class ChainCalibration(Calibration):
 
 class ChainRun(CalibrationRun):
     """On options that have strikes, or deltas that give them."""
+
+    kinds = {name: declared.kind for name, declared in QUOTE_FIELDS.items()}
 
     @property
     def _parameters(self) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import polars as pl
 
@@ -15,6 +15,7 @@ from extcli.execution.run import Listeners, Run
 from extcli.files.headers import field_named
 from extcli.files.presets import Presets
 from extcli.reports.fits.summary import FitSummary
+from extcli.schema.fields import Kind
 from extcli.schema.inputs import MARKET
 
 
@@ -40,6 +41,9 @@ class Calibration:
 
 
 class CalibrationRun(Run):
+    kinds: ClassVar[Mapping[str, Kind]]
+    """Of the quotes' columns, which the fit echoes."""
+
     def __init__(
         self, source: Any, model: str, fix: Mapping[str, Any], options: Options, listeners: Listeners, draws: bool
     ) -> None:

@@ -15,6 +15,7 @@ from extcli.errors import UsageError
 from extcli.models.hull_white import HullWhite
 from extcli.reports.fits.swaptions import swaption_summary
 from extcli.schema.inputs import MARKET
+from extcli.schema.swaption_quotes import SWAPTION_FIELDS
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class SwaptionCalibration(Calibration):
 
 
 class SwaptionRun(CalibrationRun):
+    kinds = {name: declared.kind for name, declared in SWAPTION_FIELDS.items()}
+
     @property
     def _parameters(self) -> list[str]:
         return [parameter.name for parameter in HullWhite.parameters]

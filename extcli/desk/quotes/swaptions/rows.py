@@ -19,6 +19,7 @@ from extcli.desk.quotes.swaptions.volatilities import normal_vols
 from extcli.desk.rate_curves.labels import time_unit
 from extcli.desk.unread_columns import words_of
 from extcli.errors import InputError
+from extcli.files.cell_text import spelled
 from extcli.files.parsed_batch import ParsedBatch, as_keys
 from extcli.files.ranges import check_range
 from extcli.numerics.arrays import Array, Terms, equal_rows
@@ -31,6 +32,7 @@ _HARMLESS = (
     rf"premium|price|forward|fwd|annuity|vega|change|chg|index|unnamed)\b|{LOGNORMAL}"
 )
 """Of columns that do not change what a normal volatility at the money means."""
+_TOTAL = r"(?i)^\s*(totals?|sum|average|avg|mean)\b"
 _LEAST_OFFSET = 10
 """A strike of this or more is in basis points from the money."""
 
@@ -133,9 +135,10 @@ def _doubts_of_columns(rows: ParsedBatch) -> Iterator[str]:
 
 
 def _is_note(rows: ParsedBatch, terms: Terms) -> Array:
-    """A footnote has neither an expiry nor a number."""
-    numbers = [np.isfinite(rows.values[name]) for name in VOLS if name in rows.values]
-    return np.asarray(np.isnan(terms["expiry"]) & ~np.logical_or.reduce([np.zeros(len(rows), bool), *numbers]))
+    """A footnote has no expiry and no number. A total has a number, and says what it is."""
+    has_number = np.any([np.isfinite(rows.values[name]) for name in VOLS if name in rows.values], axis=0)
+    is_total = spelled(rows.cells[:, 0]).str.contains(_TOTAL).fill_null(False).to_numpy()
+    return np.asarray(np.isnan(terms["expiry"]) & (is_total | ~has_number))
 
 
 def _keys(names: pl.Series) -> Array:
