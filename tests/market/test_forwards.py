@@ -37,10 +37,10 @@ def test_tenors_may_be_dates():
 
 
 @pytest.mark.parametrize("column", ["dividend", "cash_dividend"])
-def test_a_curve_beside_dividends_is_an_error_that_says_which_to_drop(column):
+def test_a_curve_beside_dividends_is_a_warning_that_says_which_to_drop(column):
     markets = [csv_text(CURVE), csv_text(f"underlying,tenor,{column}\nOIL,3M,0.02\n")]
     row = only_row(trades(ON_OIL), market=markets)
-    assert row["status"] == "error" and f"drop {column}" in row["message"]
+    assert row["status"] == "warning" and f"drop {column}" in row["message"]
 
 
 def test_the_implied_yield_is_held_under_moves_of_spot_and_rates():
