@@ -19,7 +19,18 @@ class _PlainHelp:
 
 
 class PlainCommand(_PlainHelp, TyperCommand):
-    pass
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A column, such as `model`, is easily taken for an option."""
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            unknown = getattr(error, "option_name", "") if hasattr(error, "possibilities") else ""
+            if unknown and any(parameter.name == "set" for parameter in self.params):
+                from extcli.schema.inputs import TRADE_FIELDS
+
+                if (column := unknown.removeprefix("--").replace("-", "_")) in TRADE_FIELDS:
+                    ctx.fail(f"No such option: {unknown}. A column is given as --set {column}=VALUE")
+            raise
 
 
 class PlainGroup(_PlainHelp, TyperGroup):

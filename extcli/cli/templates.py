@@ -6,6 +6,8 @@ from extcli.cli.options import Given
 from extcli.cli.output import write_table
 from extcli.cli.tables import error_console, print_table
 from extcli.commands.template import Example, routes_of, template
+from extcli.conventions.periods import EXPIRIES
+from extcli.desk.trades.origins import time_of
 from extcli.files.destination import is_standard_output, protect_inputs
 from extcli.reports.page import Table
 from extcli.schema.inputs import TRADE_FIELDS
@@ -16,8 +18,8 @@ def _describe(example: Example, output: str | None, market_output: str | None) -
     rows = [(name, str(cell), TRADE_FIELDS[name].help.replace("`", "")) for name, cell in example.cells.items()]
     print_table(console, Table(("column", "example", "meaning"), rows))
     console.print(f"\nIt also takes {', '.join(example.optional)}.")
-    if "t1" in example.cells:
-        console.print("Dates may stand for years: expiry for t1, expiry2 for t2, with --as-of.")
+    if dated := [f"{expiry} for {time_of(expiry)}" for expiry in EXPIRIES if time_of(expiry) in example.cells]:
+        console.print(f"With --as-of, dates may stand for years: {', '.join(dated)}.")
     if others := [model for model in routes_of(route.product) if model != route.model]:
         console.print(f"--model also takes {', '.join(others)}.")
     command = f"extcli price {'FILE' if is_standard_output(output) else output}"

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from extcli.desk.statements.positions import Statement
+from extcli.desk.trades.checks.remedies import AS_A_MARKET, looks_like_a_market
 from extcli.errors import InputError, UsageError
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column, field_named, near_miss, squash
@@ -24,6 +25,11 @@ def _one_trade(settings: Mapping[str, Any], dialect: Dialect) -> Reading:
             "`extcli template holder` shows the columns"
         )
     return presets.alone("--set, row")
+
+
+def _is_a_setting(word: str) -> bool:
+    column, _, value = word.partition("=")
+    return bool(value and field_named(TRADES, column)) or word in TRADE_FIELDS["product"].choices
 
 
 class BookFiles:
@@ -53,7 +59,12 @@ class BookFiles:
             self.unread[TRADES.name] = []
             return _one_trade(settings, self._dialect)
         presets = Presets(settings, TRADES, self._dialect) if settings else None
-        reading = self.read(source, TRADES)
+        try:
+            reading = self.read(source, TRADES)
+        except InputError as error:
+            if isinstance(absent := error.__cause__, FileNotFoundError) and _is_a_setting(str(absent.filename)):
+                raise InputError(f"{error}; a trade's terms are each given as --set COLUMN=VALUE") from absent
+            raise
         # A vendor's `theta` among the trades says nothing against the market's own.
         known = [column for column in reading.columns if column.ignored and column.field]
         ignore = [name for name in self._dialect.ignore if not any(column.answers_to(name) for column in known)]
@@ -64,6 +75,7 @@ class BookFiles:
         if "product" not in reading.fields:
             close = (column.header for column in reading.columns if near_miss(TRADES, column.name) == "product")
             hint = "".join(f"; is '{header}' meant?" for header in close)
+            hint += f"; {AS_A_MARKET}" * looks_like_a_market(reading.columns)
             raise InputError(f"the trades have no column 'product'{hint} (add one, or give --set product=...)")
         return reading
 

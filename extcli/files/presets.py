@@ -11,7 +11,7 @@ from extcli.errors import UsageError
 from extcli.files.cell_text import text_column
 from extcli.files.dialect import Dialect
 from extcli.files.filled_columns import FilledColumns
-from extcli.files.headers import Column, field_named, near_miss
+from extcli.files.headers import Column, field_named, near_miss, squash
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
 from extcli.files.reading import Reading
@@ -21,13 +21,20 @@ from extcli.schema.fields import FileKind, Kind
 from extcli.schema.reasons import ERROR
 
 
+def _instead(kind: FileKind, name: str) -> str:
+    if squash(name) == "asof":
+        return "; the valuation date is --as-of"
+    if close := near_miss(kind, name):
+        return f"; did you mean {close}?"
+    return "; `extcli template PRODUCT` lists a product's" * ("product" in kind.fields)
+
+
 class Presets:
     def __init__(self, settings: Mapping[str, Any], kind: FileKind, dialect: Dialect, flag: str = "--set") -> None:
         cells = {}
         for name, value in settings.items():
             if (field := field_named(kind, name)) is None:
-                close = near_miss(kind, name)
-                raise UsageError(f"{flag} {name}: no such column{f'; did you mean {close}?' if close else ''}")
+                raise UsageError(f"{flag} {name}: no such column{_instead(kind, name)}")
             cells[field] = text_column(field, ["None" if value is None else value])
         self._fields, self._columns = kind.fields, {name: Column(name, name, name, is_read=True) for name in cells}
         batch = replace(RawBatch.of(cells, flag), columns=self._columns)

@@ -16,7 +16,7 @@ from extcli.schema.inputs import MARKET_FIELDS, TRADE_FIELDS
 from extcli.schema.quotes import QUOTE_FIELDS
 from tests.books import TRADE, trades
 from tests.cli.in_process import invoke
-from tests.support import SAMPLES, only_row, run, table_of, valued
+from tests.support import END_OF_DAY, SAMPLES, only_row, run, table_of, valued
 
 MARKET = [{"underlying": name, "spot": 100, "rate": 0.04, "vol": 0.2} for name in ("ACME", "Brent")]
 QUOTED = {"spot": None, "rate": None, "vol": None}
@@ -86,12 +86,31 @@ def test_a_template_goes_to_standard_output_and_its_meaning_elsewhere():
         ({"t2": None, "expiry2": "18M"}, {"as_of": "2026-12-21"}, "goes in t2, in years: 1.5 for 18M"),
         ({"t1": None, "expiry": "0.5"}, {"as_of": "2026-12-21"}, "years goes in t1"),
         ({"t1": "2027-06-21"}, {}, "A date goes in expiry"),
+        ({"t1": None, "Maturity": "2027-06-21"}, {}, "--rename Maturity=expiry"),
         ({"spot": 1e31}, {}, "too large"),
     ],
 )
 def test_a_common_mistake_names_its_remedy(change, options, remedy):
     row = only_row([TRADE | change], **options)
     assert row["status"] == "error" and remedy in row["message"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        ([SAMPLES / "book.csv", "--model", "heston"], "--set model=VALUE"),
+        (["--set", "product=holder", "spot=100"], "each given as --set COLUMN=VALUE"),
+        (["--set", "as_of=today"], "--as-of"),
+        ([SAMPLES / "hedged" / "market.csv"], "file goes after --market"),
+        (
+            [SAMPLES / "hedged" / "book.csv", END_OF_DAY / "market_2026-12-21.csv", "--format", "jsonl"],
+            "after --market",
+        ),
+    ],
+)
+def test_a_slip_on_the_command_line_names_its_remedy(arguments, remedy):
+    done = invoke("price", *arguments)
+    assert done.exit_code and remedy in done.output
 
 
 def test_a_setting_is_not_offered_a_remedy_for_files():

@@ -120,6 +120,20 @@ def test_deliveries_in_a_period():
     assert inside["status"] == "ok" and "at most 4,000 deliveries" in beyond["message"]
 
 
+@pytest.mark.parametrize(
+    ("inside", "beyond", "words"),
+    [
+        ({"maturity": "4000D"}, {"maturity": "4001D"}, "at most 4,000 coupons"),
+        ({"maturity": "1201D", "t1": 1 / 365, "extension": "1D"}, {"maturity": "1202D"}, "at most 1,200 decisions"),
+        ({"maturity": "100Y", "frequency": "1Y"}, {"maturity": "101Y"}, "100"),
+    ],
+)
+def test_a_notes_dates(inside, beyond, words):
+    note = extcli.template("extendible_note").row(0, named=True) | {"frequency": "1D", "t1": None, "extension": None}
+    first, second = extcli.validate([note | inside, note | inside | beyond]).rows(named=True)
+    assert first["status"] != "error" and second["status"] == "error" and words in second["message"]
+
+
 def test_scenarios_and_their_days():
     def shifts(count):
         return pl.DataFrame(

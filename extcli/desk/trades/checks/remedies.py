@@ -1,11 +1,23 @@
 """Saying where a missing input can come from, once for each row that lacks any."""
 
+import shlex
+from collections.abc import Iterable
+
 import numpy as np
 
 from extcli.conventions.periods import EXPIRIES
 from extcli.desk.trades.routing import DatedBatch
+from extcli.files.headers import Column
+from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
+
+AS_A_MARKET = "a market file goes after --market"
+
+
+def looks_like_a_market(columns: Iterable[Column]) -> bool:
+    fields = {column.field for column in columns}
+    return {"underlying", "spot"} <= fields and fields.isdisjoint(("product", "option_type", "t1", "expiry"))
 
 
 def name_remedies(dated: DatedBatch) -> None:
@@ -21,10 +33,16 @@ def name_remedies(dated: DatedBatch) -> None:
         elif finding.column != "model":  # its own message names the curve that it needs
             (lacks_quote if TRADE_FIELDS[str(finding.column)].in_market else lacks_term)[finding.rows] = True
 
-    def advise(among: np.ndarray, text: str) -> None:
+    def advise(among: Array, text: str) -> None:
         rows.findings.error(Reason.MISSING_VALUE, np.flatnonzero(among), None, text)
 
     advise(lacks_date, "Give --as-of today, or --as-of with a date such as 2026-12-21")
+    if looks_like_a_market(rows.columns.values()):
+        advise(lacks_term, AS_A_MARKET.capitalize())
+    if (maturity := rows.source("maturity")) is not None:
+        undated = lacks_term & np.isnan(dated.cells("t1"))
+        text = f"If '{maturity.header}' is its last day, give --rename {shlex.quote(f'{maturity.header}=expiry')}"
+        advise(undated & ~dated.on_rates & rows.text("maturity").is_not_null().to_numpy(), text)
     products, named = dated.cells("product"), rows.text("underlying").is_not_null().to_numpy()
     for code in np.unique(products[lacks_term & np.isfinite(products)]):
         product = TRADE_FIELDS["product"].decode(code)
