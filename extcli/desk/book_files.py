@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from extcli.desk.statements.positions import Statement
-from extcli.desk.trades.checks.remedies import AS_A_MARKET, looks_like_a_market
+from extcli.desk.unread_columns import AS_A_MARKET, looks_like_a_market
 from extcli.errors import InputError, UsageError
 from extcli.files.dialect import Dialect, ReadingLog
 from extcli.files.headers import Column, field_named, near_miss, squash

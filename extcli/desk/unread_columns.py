@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -87,6 +87,7 @@ _NUMBER = r"(?i)^([a-z]{3} ?)?\W*\d[\d.,'\s]*(e[+-]?\d+)?\W*([a-z]{1,3}|lots?|co
 _UNMISTAKABLE_SIDE = r"(?i)buy|sell|bought|sold|long|short|^(bot|sld|bto|sto)$"
 _FLAG = r"(?i)^([+-]?1(\.0)?|[02+-]|true|false|y|n|yes|no)$"
 _SAMPLE_ROWS = 1000
+AS_A_MARKET = "a market file goes after --market"
 
 
 @dataclass(frozen=True)
@@ -212,6 +213,11 @@ def names_an_fx_quote(header: str) -> bool:
     """A risk reversal or a butterfly, such as `rr_25` or `25D BF`, or a volatility at the money."""
     words = re.sub(r"\b(d|delta|vol)\b| ", "", words_of(header))
     return bool(re.fullmatch(r"(\d\d)?(rr|bf|fly|riskreversal|butterfly|strangle)(\d\d)?|atmf?", words))
+
+
+def looks_like_a_market(columns: Iterable[Column]) -> bool:
+    fields = {column.field for column in columns}
+    return {"underlying", "spot"} <= fields and fields.isdisjoint(("product", "option_type", "t1", "expiry"))
 
 
 def ex_dates(rows: ParsedBatch) -> Iterator[Suspect]:

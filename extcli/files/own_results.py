@@ -30,11 +30,12 @@ class ResavedVocabulary(Vocabulary):
         return {squash(name): name for name in self.kind.written}
 
     def _names(self, headers: Iterable[str]) -> list[str]:
-        """A user's `Price` may stand beside our `price`. Where the headers have lost their case, the last is ours."""
+        """Our headers may have been respelled. A user's own `Price` or `As Of` stands before those of the results."""
         names = list(headers)
-        if self.kind.written[0] not in names:
-            last = {squash(name): at for at, name in enumerate(names)}
-            for squashed in last.keys() & self._written.keys():
+        after = names.index(self.kind.written[0]) if self.kind.written[0] in names else 0
+        last = {squash(name): at for at, name in enumerate(names) if at >= after}
+        for squashed in last.keys() & self._written.keys():
+            if self._written[squashed] not in names:
                 names[last[squashed]] = self._written[squashed]
         taken = {field_named(self.kind, name) or name for name in names}
         for at, name in enumerate(names):

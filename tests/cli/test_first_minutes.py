@@ -103,7 +103,7 @@ def test_a_common_mistake_names_its_remedy(change, options, remedy):
         (["--set", "as_of=today"], "--as-of"),
         ([SAMPLES / "hedged" / "market.csv"], "file goes after --market"),
         (
-            [SAMPLES / "hedged" / "book.csv", END_OF_DAY / "market_2026-12-21.csv", "--format", "jsonl"],
+            [SAMPLES / "book.csv", END_OF_DAY / "market_2026-12-21.csv"],
             "after --market",
         ),
     ],

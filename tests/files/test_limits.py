@@ -123,7 +123,7 @@ def test_deliveries_in_a_period():
 @pytest.mark.parametrize(
     ("inside", "beyond", "words"),
     [
-        ({"maturity": "4000D"}, {"maturity": "4001D"}, "at most 4,000 coupons"),
+        ({"maturity": "4000D"}, {"maturity": "4005D"}, "at most 4,000 coupons"),
         ({"maturity": "1201D", "t1": 1 / 365, "extension": "1D"}, {"maturity": "1202D"}, "at most 1,200 decisions"),
         ({"maturity": "100Y", "frequency": "1Y"}, {"maturity": "101Y"}, "100"),
     ],

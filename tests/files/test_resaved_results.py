@@ -64,6 +64,7 @@ def saved(folder, frames, encoding="utf-8"):
     ("change", "encoding", "options"),
     [
         (in_capitals, "utf-8", {}),
+        (lambda results: results.rename(lambda name: name.replace("_", " ")), "utf-8", {}),
         (with_thousands, "utf-8-sig", {}),
         (in_german, "cp1252", {}),
         (in_german, "cp850", {"decimal": "comma", "encoding": "cp850"}),
@@ -95,6 +96,10 @@ def test_a_cell_that_cannot_be_read_is_named(days, column, error):
 
 def test_a_failed_lookup_that_the_book_always_has_and_never_needs_is_passed_over(days):
     assert outcome(*(results.with_columns(fee2=pl.lit("#N/A")) for results in days)) == outcome(*days)
+
+
+def test_a_number_that_is_none_is_named(days):
+    assert "fee is 'NaN'" in extcli.explain(days[0].with_columns(fee=pl.lit("NaN")), days[1])["message"][0]
 
 
 def test_a_spoilt_strike_is_no_loss():

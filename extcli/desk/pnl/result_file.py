@@ -124,6 +124,12 @@ def _unreadable(rows: ParsedBatch, inputs: Terms, recorded: set[str]) -> list[pl
     ours = {None, *_OUTCOMES, AS_OF.name, *recorded}
     superseded = {*["quantity"] * (UNITS.name in recorded), *EXPIRIES * (AS_OF.name not in rows.columns)}
     is_told = np.zeros(count, bool)
+    for column, values in rows.values.items():
+        # NaN and infinity pass for numbers until their range is checked.
+        endless = np.flatnonzero(np.isinf(values))
+        if endless.size and column != "error_estimate":
+            endless = endless[~rows.findings.errors_in([column], count)[endless]]
+            rows.findings.error(Reason.UNREADABLE_CELL, endless, column, "expected a number")
     for finding in (one for one in rows.findings.items if one.severity == ERROR):
         column = str(finding.column)
         is_needed = np.full(count, finding.column in ours)

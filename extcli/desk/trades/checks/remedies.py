@@ -1,23 +1,15 @@
 """Saying where a missing input can come from, once for each row that lacks any."""
 
 import shlex
-from collections.abc import Iterable
 
 import numpy as np
 
 from extcli.conventions.periods import EXPIRIES
 from extcli.desk.trades.routing import DatedBatch
-from extcli.files.headers import Column
+from extcli.desk.unread_columns import AS_A_MARKET, looks_like_a_market
 from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
-
-AS_A_MARKET = "a market file goes after --market"
-
-
-def looks_like_a_market(columns: Iterable[Column]) -> bool:
-    fields = {column.field for column in columns}
-    return {"underlying", "spot"} <= fields and fields.isdisjoint(("product", "option_type", "t1", "expiry"))
 
 
 def name_remedies(dated: DatedBatch) -> None:
