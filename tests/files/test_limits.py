@@ -228,3 +228,17 @@ def test_results_beyond_a_sheets_rows_are_read_back_whole(tmp_path, monkeypatch,
         sum(name.startswith("results") for name in openpyxl.load_workbook(tmp_path / "out.xlsx").sheetnames) == sheets
     )
     assert extcli.explain(tmp_path / "out.xlsx", valued(book))["pnl"].to_list() == [0] * count
+
+
+@pytest.mark.parametrize("beyond", [0, 1])
+def test_what_a_page_lists(tmp_path, beyond):
+    """2,000 trades, 500 rows of totals and 500 messages. It says so when it leaves any out."""
+    number = pl.int_range(pl.len())
+    book = trades().sample(2000 + beyond, with_replacement=True)
+    book = book.with_columns(trade_id=number, desk=number % (500 + beyond), v0=pl.when(number < 500 + beyond).then(0.1))
+    book.write_csv(tmp_path / "book.csv")
+    invoke("price", tmp_path / "book.csv", "--by", "desk", "--report", tmp_path / "page.html", "-q")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    notices = "lists only 2,000 of its 2,001 rows", "and 1 more; --summary-json has them all"
+    assert [notice in page for notice in notices] == [bool(beyond)] * 2
+    assert page.count("v0 is") == 500
