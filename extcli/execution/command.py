@@ -46,6 +46,8 @@ class Command:
     exchange: ExchangeRates | None
     files: BookFiles
     summary: Summary
+    summarises: bool = True
+    """Whether anybody will read the totals."""
 
     outcomes_a_row = 1
     values_trades = True

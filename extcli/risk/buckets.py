@@ -6,13 +6,14 @@ from functools import cache, partial
 import numpy as np
 
 from extcli.engines.method import Need
+from extcli.engines.outcomes import LEVEL
 from extcli.market.curves import TermStructure
 from extcli.market.local_vol import LocalVolSurface
 from extcli.market.shifts import Shift
 from extcli.numerics.arrays import Array, Terms, in_two_parts
 from extcli.risk.bumping import bumps_of
 from extcli.risk.differences import BLACK_VEGA, ERROR_SUFFIX, Bump, Family, black_vega, by_family, difference
-from extcli.risk.greeks import DOUBT_SUFFIX, doubts
+from extcli.risk.greeks import DOUBT_SUFFIX, doubts, greeks
 from extcli.risk.rate_greeks import rate_bumps, rate_doubts
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.pricing import Settings, declined
@@ -142,6 +143,10 @@ def pillar_slopes(trades: Trades, settings: Settings) -> Terms:
         columns[name] = 1 / _doubts(trades, {greek: 0 * ones, greek + ERROR_SUFFIX: ones})[greek + DOUBT_SUFFIX]
         for place, (slope, error) in enumerate(zip(table, errors[name], strict=True)):
             columns |= {f"{name}{place}": slope + 0.0, f"{name}{place}{ERROR_SUFFIX}": error}
+    if route.dynamics.stochastic_vol:
+        main = greeks(trades, replace(settings, main_greeks_only=True))
+        columns |= {f"{LEVEL}0{suffix}": main[BLACK_VEGA + suffix] for suffix in ("", ERROR_SUFFIX)}
+        columns[LEVEL] = main[BLACK_VEGA + ERROR_SUFFIX] / main[BLACK_VEGA + DOUBT_SUFFIX]
     return columns
 
 

@@ -207,7 +207,7 @@ class Pairs:
         moves = np.zeros(whole.values.shape)
         for points in points_read(self._batch.dated, group.route, group.rows, group.terms | group.columns, curve):
             moved, own = points.values, take(whole, points.among)
-            weighs = np.array([slopes.any(axis=0) for slopes in points.slopes(own)])
+            weighs = points.slopes(own).any(axis=1)
             for depth in depths:
                 entries = table[depth, points.among]
                 matches = (np.abs(points.quoted_tenors[:, None] - file.tenors[entries]) < SAME_DAY) & (entries >= 0)

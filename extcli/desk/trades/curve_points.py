@@ -9,7 +9,7 @@ from extcli.conventions.periods import CURVES, column_of
 from extcli.desk.market_data.underlying import Underlying
 from extcli.desk.trades.routing import DatedBatch
 from extcli.market.curves import TermStructure
-from extcli.market.quoted_curve import QuotedCurve
+from extcli.market.quoted_curve import QuotedCurve, bracket
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.schema.inputs import followed_columns
 from extcli.valuation.routes import Route
@@ -78,13 +78,25 @@ class Points:
         quoted = QuotedCurve(self.tenors, amounts, self.is_read)
         return quoted.between(self.dates, quoted.at(self.dates) * self.is_read, pillars)
 
-    def slopes(self, curve: TermStructure) -> Iterator[Array]:
-        """For each point, the derivative by it of the values of these trades' curve."""
-        for unit in np.eye(self.tenors.size)[..., None, None]:
-            by_unit = self._spread(unit, curve.tenors)
-            by_unit[np.abs(by_unit) < _NEGLIGIBLE] = 0
-            by_level = by_unit if curve.power == 1 else self._spread(unit * self.values, curve.tenors)
-            yield value_slopes(curve, by_level, by_unit) * (by_unit != 0)
+    def slopes(self, curve: TermStructure) -> Array:
+        """(points, pillars, n): the derivative by each point of the values of these trades' curve."""
+        units, at_dates = np.eye(self.tenors.size)[..., None, None], len(curve.tenors) == len(self.dates)
+        if at_dates or (self.is_read.all() and self.values[0].size == 1):
+            # Each pillar lies between two points, and reads no others.
+            earlier, later, share = bracket(self.tenors, curve.tenors)
+            places = np.arange(self.tenors.size)[:, None, None]
+            by_unit = ((places == earlier) * share + (places == later) * (1 - share)) * (
+                self.is_read if at_dates else 1
+            )
+            by_level = by_unit * self.values
+        else:
+            by_unit = np.array([self._spread(unit, curve.tenors) for unit in units])
+            by_level = (
+                by_unit
+                if curve.power == 1
+                else np.array([self._spread(unit * self.values, curve.tenors) for unit in units])
+            )
+        return np.where(np.abs(by_unit) < _NEGLIGIBLE, 0.0, value_slopes(curve, by_level, by_unit))
 
     def changes(self, curve: TermStructure, moved: Array) -> Array:
         """Of the curve's values, as the points become `moved`. A volatility read from a negative point becomes that."""
