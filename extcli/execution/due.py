@@ -94,7 +94,8 @@ def solve_due(due: list[Due], valuer: Valuer) -> list[dict[str, Any]]:
     results = valuer.run(solve_critical, groups, len(due))
     decisions = []
     for index, (one, regions) in enumerate(zip(due, spelled_regions(results["regions"]), strict=True)):
-        spot = float(one.group.columns.get(one.group.route.spot_column, results["swap_rate"][index:])[0])
+        on_rates = one.group.route.declared.on_rates
+        spot = float(results["swap_rate"][index] if on_rates else one.group.columns[one.group.route.spot_column][0])
         strike = float(one.group.contract.strikes[0, 0])
         criticals = [float(value) for name in CRITICAL_COLUMNS if np.isfinite(value := results[name][index])]
         at_spot = regions and decision_at(spot, regions, criticals, strike)
@@ -102,7 +103,8 @@ def solve_due(due: list[Due], valuer: Valuer) -> list[dict[str, Any]]:
             {
                 "trade": one.trade,
                 "days": round(one.days, 2),
-                "spot": None if np.isnan(spot) else spot,
+                "spot": None if on_rates else spot,
+                **({"swap_rate": None if np.isnan(spot) else spot} if on_rates else {}),
                 "critical_values": criticals,
                 "regions": regions,
                 "decision_at_spot": at_spot if one.event == "decision" else _without_choice(one),

@@ -53,13 +53,14 @@ def due_section(summary: Summary, due_days: int, most: int) -> Section:
             due["trade"],
             due["event"],
             due["days"],
-            due["spot"],
+            due.get("swap_rate", due["spot"]),
             due["decision_at_spot"] or "not known",
             ", ".join(map(number, due["critical_values"])) or "none" * (due["event"] == "decision"),
             due["regions"],
         )
         for due in listed
     ]
-    headers = ("trade", "event", "days", "spot", "at spot", "critical values", "regions")
+    levels = dict.fromkeys("rate" if "swap_rate" in due else "spot" for due in listed)
+    headers = ("trade", "event", "days", "/".join(levels), f"at {'/'.join(levels)}", "critical values", "regions")
     blocks: list[Block] = [Table(headers, rows)] if rows else []
     return Section(f"Decisions due within {counted(due_days, 'day')}: {summary.due_count:,}{more}", blocks)

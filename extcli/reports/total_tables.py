@@ -61,6 +61,7 @@ BUCKET_UNITS = (
     "vega: per volatility point; rho and div rho (the dividend yield or foreign rate): per basis point. Any delta is "
     "in units of the underlying."
 )
+_OF_ANY_TRADE = "In each row's currency: theta per day, and rho, the value of a basis point."
 _RATE_UNITS = {
     "convexity": "convexity: the change in rho per basis point. normal vega: per basis point of swaption volatility.",
     "rate_vol_per_basis_point": "rate vol: per basis point of rate_vol.",
@@ -294,13 +295,14 @@ def total_blocks(summary: Summary, most: int) -> Iterator[Block]:
         yield from _by_contract(summary, totals, most)
     else:
         yield from _plain_totals(summary, totals, max(most, 2 * MANY_SCENARIOS) if has_scenarios(totals) else most)
+    on_assets = any(re.search(_OF_AN_ASSET, name) for name in worth_showing(totals, amounts_of(totals)))
     if "theta_per_day" in amounts_of(totals):
-        yield Note(GREEK_UNITS, "quiet")
-        yield Note(_MORE_GREEK_UNITS, "quiet", is_detail=True)
-        if not totals.select(names_underlying().all()).item():
+        yield Note(GREEK_UNITS if on_assets else _OF_ANY_TRADE, "quiet")
+        yield from [Note(_MORE_GREEK_UNITS, "quiet", is_detail=True)] * on_assets
+        if on_assets and not totals.select(names_underlying().all()).item():
             yield Note("Rows that name no underlying have no total of delta or gamma, as their assets may differ.")
     elif "vega_per_point" in amounts_of(totals):
-        yield Note(BUCKET_UNITS, "quiet")
+        yield Note(BUCKET_UNITS if on_assets else "rho: per basis point.", "quiet")
     yield from (Note(text, "quiet") for name, text in _RATE_UNITS.items() if name in totals.columns)
     if "model_low_value" in amounts_of(totals):
         yield Note("model low and high: every position at its least and its greatest value over the markets.", "quiet")

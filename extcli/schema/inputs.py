@@ -196,7 +196,12 @@ _TRADE_FIELDS = [
             in_market=True,
         ),
         replace(
-            _choice("extended_by", "Whose choice, or which side of `trigger`, extends a swap or a note.", EXTENDED_BY),
+            _choice(
+                "extended_by",
+                "Whose choice, or which side of `trigger`, extends a swap. "
+                "A note or a rate swap has no default; `issuer` means `counterparty`.",
+                EXTENDED_BY,
+            ),
             default="holder",
             synonyms={"issuer": "counterparty"},
         ),

@@ -26,6 +26,7 @@ _PRICES = {
     "model_low",
     "model_high",
 }
+_LISTS = ("critical_rates", "extension_probabilities")
 _ROUNDING, _NOISE = 1e-12, 1e-6
 
 
@@ -34,10 +35,13 @@ def _is_money(name: str) -> bool:
 
 
 def _price_decimals(frame: pl.DataFrame) -> int:
-    """Four, or more for a book of small prices, such as options on exchange rates."""
+    """Four, or more for a book of small prices, such as options on exchange rates, or of notes."""
     sizes = frame["price"].abs().drop_nulls().to_list() if frame.schema.get("price") == pl.Float64 else []
     largest = max(sizes, default=0) or 1
-    return 8 if largest < 0.01 else 6 if largest < 1 or any(_NOISE < size < 0.001 for size in sizes) else 4
+    is_of_face = "clean_price" in frame.columns
+    return (
+        8 if largest < 0.01 else 6 if largest < 1 or is_of_face or any(_NOISE < size < 0.001 for size in sizes) else 4
+    )
 
 
 def _numerals(column: pl.Series, spelling: str) -> list[Numeral | None]:
@@ -45,6 +49,9 @@ def _numerals(column: pl.Series, spelling: str) -> list[Numeral | None]:
 
 
 def _cells(frame: pl.DataFrame, name: str) -> list[Any]:
+    if name in _LISTS:
+        # A line may then break between two numbers, and never within one.
+        return frame[name].str.replace_all("|", " | ", literal=True).to_list()
     if not (column := frame[name]).dtype.is_float():
         return column.to_list()
     if _is_money(name):
