@@ -40,8 +40,9 @@ def _outputs_unless_failed() -> Iterator[None]:
                 outputs.replace_all()
             elif outputs.waiting:
                 names = printable(", ".join(one.path for one in outputs.waiting[:_MOST_NAMED]))
+                text = f"not written, as the run failed: {names}. Give - for a name to see it on standard output"
                 with suppress(OSError):
-                    print(f"extcli: not written, as the run failed: {names}; - names standard output", file=sys.stderr)
+                    print(f"extcli: {text}", file=sys.stderr)
             raise
 
 
