@@ -214,12 +214,15 @@ def curve(
     "calibrate chain.csv --model local_vol --set exercise=american",
     "calibrate deltas.csv --model local_vol --set butterfly=broker -o market.csv",
     "calibrate chain.csv --model schwartz_smith --market curve.csv --as-of today -o market.csv",
+    "calibrate swaptions.csv --model hull_white --market usd.csv -o market.csv",
 )
 def calibrate(
     given: Given,
     quotes: Annotated[
         list[str],
-        typer.Argument(metavar="QUOTES", help="Option chains or FX quotes by delta, or - for standard input."),
+        typer.Argument(
+            metavar="QUOTES", help="Option chains, FX quotes by delta or swaptions, or - for standard input."
+        ),
     ],
     model: Annotated[str, typer.Option(metavar="NAME", help=f"Required: {_MODELS}")],
     fit: Annotated[
