@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from extcli.calibration.arbitrage import Bands, contradicted
-from extcli.calibration.carry import Carry, find_carry
 from extcli.calibration.chain import TAKEN_AS_EUROPEAN, CannotFit, Chain, LeftOut, Remarks
 from extcli.calibration.early_exercise import american_vols
+from extcli.calibration.forwards.carry import Carry
+from extcli.calibration.forwards.finding import find_carry
+from extcli.calibration.forwards.stale_pairs import outdated
 from extcli.calibration.futures.prices import find_futures
-from extcli.calibration.stale_pairs import outdated
 from extcli.numerics.arrays import Array, equal_rows, take
 
 HIGHEST_VOL = 5.0

@@ -4,18 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from extcli.calibration.carry import (
-    UNSEEN_RATE,
-    Carry,
-    by_expiry,
-    compare_rates,
-    counted_expiries,
-    given_carry,
-    parity_of,
-    remark_on_found_rates,
-)
 from extcli.calibration.chain import CannotFit, Chain, Futures, Remarks
 from extcli.calibration.early_exercise import Vanillas
+from extcli.calibration.forwards.carry import UNSEEN_RATE, Carry, by_expiry, counted_expiries, given_carry, parity_of
+from extcli.calibration.forwards.doubts import compare_rates, remark_on_found_rates
 from extcli.numerics.arrays import Array, equal_rows
 
 _FAR = 0.25

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from extcli.calibration.carry import counted_expiries
 from extcli.calibration.chain import Chain, LeftOut
 from extcli.calibration.fitting import SMILE_MODELS
-from extcli.calibration.stale_pairs import FRESH_DAYS
+from extcli.calibration.forwards.carry import counted_expiries
+from extcli.calibration.forwards.stale_pairs import FRESH_DAYS
 from extcli.commands.api import price
 from extcli.desk.quotes.fitted_files import FittedUnderlying, market_frame
 from extcli.desk.quotes.quote_file import QuoteRows

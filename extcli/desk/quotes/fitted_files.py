@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from extcli.calibration.carry import Carry
 from extcli.calibration.chain import LeftOut, Remarks
 from extcli.calibration.fitting import FUTURES_MODELS, Fit, StrikeRows
+from extcli.calibration.forwards.carry import Carry
 from extcli.calibration.futures.prices import FuturesCarry
 from extcli.desk.quotes.quote_file import QuoteRows
 from extcli.files.spelling.contract_months import spell_contract_month

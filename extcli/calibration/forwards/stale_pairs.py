@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from extcli.calibration.carry import given_carry, parity_of, twins
 from extcli.calibration.chain import Chain, Remarks
+from extcli.calibration.forwards.carry import given_carry, parity_of, twins
 from extcli.numerics.arrays import Array, equal_rows, take
 
 FRESH_DAYS = 7

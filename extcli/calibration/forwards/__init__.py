@@ -1,0 +1,1 @@
+"""A chain's forwards: its spot, rates and yields, as given or from put-call parity."""
