@@ -79,7 +79,7 @@ def run_calibration(
     summary, strict = found.summary, given["strict"]
     nothing = len(summary.errors) == len(summary.underlyings)
     status = FAILED if nothing else SOME_ROWS_FAILED if summary.errors or (strict and summary.warnings) else 0
-    # Where nothing was fitted, the other outputs still say why, and an earlier market file stays.
+    # Where nothing was fitted, a record on standard output still says why.
     with ExitStack() as stack:
         if record := open_record(given["summary_json"], stack):
             own = {"strict": strict, "model": model, "fix": fix}

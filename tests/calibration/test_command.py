@@ -131,3 +131,12 @@ def test_a_failed_fit_leaves_the_earlier_market(tmp_path):
     (tmp_path / "market.csv").write_text("earlier")
     done = run("calibrate", "chain.csv", "--model", "heston", "--as-of", TODAY, "-o", "market.csv", cwd=tmp_path)
     assert done.returncode == 1 and (tmp_path / "market.csv").read_text() == "earlier"
+
+
+def test_a_config_names_the_model_and_the_curve_for_python_too(tmp_path):
+    (config := tmp_path / "desk.toml").write_text('model = "hull_white"\nquotes = "zero"\nunderlying = "USD"\n')
+    curve = extcli.curve([{"tenor": "5Y", "rate": "3%"}], config=config)
+    quotes = [{"swaption": "1Yx2Y", "normal_vol": 0.01}, {"swaption": "1Yx9Y", "normal_vol": 0.009}]
+    assert extcli.calibrate(quotes, market=curve, config=config).equals(
+        extcli.calibrate(quotes, "hull_white", market=curve)
+    )

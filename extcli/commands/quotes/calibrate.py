@@ -26,6 +26,7 @@ from extcli.desk.quotes.fx.sheet import is_by_delta
 from extcli.desk.quotes.quote_chains import chain_of
 from extcli.desk.quotes.quote_file import ByUnderlying, QuoteRows, key_of, quote_rows, with_settings
 from extcli.errors import InputError, UsageError
+from extcli.execution.config import with_config
 from extcli.execution.options import Options
 from extcli.execution.run import Listeners
 from extcli.execution.workers import Workers
@@ -149,14 +150,15 @@ def calibration_run(
 
 
 def calibrate(
-    quotes: Any, model: str, *, fix: Mapping[str, Any] | None = None, **options: Unpack[CommonOptions]
+    quotes: Any, model: str | None = None, *, fix: Mapping[str, Any] | None = None, **options: Unpack[CommonOptions]
 ) -> pl.DataFrame:
     """Fit a model to options or swaptions: a frame, or one or more paths. Returns the market, which `market=` takes.
 
     `fix` holds parameters at their values. An underlying that cannot be fitted is left out with a warning, and
     `InputError` is raised if none can be.
     """
-    with calibration_run(quotes, model, fix or {}, options_of(options), Listeners()) as run:
+    given = with_config({"model": model, "fix": fix}, options.get("config"), required=["model"])
+    with calibration_run(quotes, given["model"], given["fix"] or {}, options_of(options), Listeners()) as run:
         found = run.calibration()
     market = found.market
     for message in (*found.summary.errors, *found.summary.warnings):

@@ -90,8 +90,8 @@ class CurveRun(Run):
 
 def curve(
     file: Any,
-    quotes: str,
-    underlying: str,
+    quotes: str | None = None,
+    underlying: str | None = None,
     *,
     product: str | None = None,
     unit: str | None = None,
@@ -111,7 +111,11 @@ def curve(
         raise TypeError(f"unexpected keyword argument {name!r}")
     conventions = {"unit": unit, "compounding": compounding, "frequency": frequency, "day_count": day_count}
     given = with_config(conventions | {"calendar": calendar, "spot_days": spot_days}, options.get("config"))
-    with CurveRun(file, quotes, underlying, product, given, options_of(options), Listeners()) as run:
+    names = {"quotes": quotes, "underlying": underlying, "product": product}
+    named = with_config(names, options.get("config"), required=["quotes", "underlying"])
+    with CurveRun(
+        file, named["quotes"], named["underlying"], named["product"], given, options_of(options), Listeners()
+    ) as run:
         for message in dict.fromkeys(run.summary.notices):
             warnings.warn(message, stacklevel=2)
         return run.market
