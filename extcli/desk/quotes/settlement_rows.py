@@ -129,7 +129,7 @@ def settlements(rows: ParsedBatch, as_of: date, left_out: Counter[str]) -> Itera
         place, is_dated = f"{rows.place} {rows.lines[row]}", np.isfinite(last_days[row]) and not are_months
         is_note = not np.isfinite(prices[row]) and (np.isinf(days[row]) or not (months or is_dated))
         if is_note or any(map(_TOTAL.search, (*cells.values(), dates_as_written[row]))):
-            left_out["totals and notes"] += 1
+            left_out["of totals and notes"] += 1
             continue
         if any(is_combination(cells.get(field, ""), as_of) for field in CONTRACT_NAMES):
             left_out["cash prices, strips and spreads"] += 1

@@ -65,7 +65,9 @@ class ExpiryFit:
 
     @property
     def label(self) -> str:
-        return str(self.expiry or f"{self.t1:.4g} years")
+        whole = ((self.t1 * a_year, unit) for unit, a_year in (("Y", 1), ("M", 12), ("W", 365 / 7)))
+        periods = (f"{count:.0f}{unit}" for count, unit in whole if count > 0.5 and abs(count - round(count)) < 1e-9)
+        return str(self.expiry or next(periods, f"{self.t1:.4g} years"))
 
 
 @dataclass(frozen=True)

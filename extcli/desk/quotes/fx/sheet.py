@@ -80,7 +80,7 @@ def _as_fractions(rows: ParsedBatch, bare: dict[str, Array], log: ReadingLog) ->
 
 def _without_notes(batch: RawBatch, log: ReadingLog) -> RawBatch:
     """A total goes, and a heading or a footnote, which has one cell."""
-    said = pl.DataFrame(spelled(cells).str.strip_chars().fill_null("") != "" for cells in batch.frame)
+    said = pl.DataFrame([spelled(cells).str.strip_chars().fill_null("") != "" for cells in batch.frame])
     is_total = spelled(batch.frame[:, 0]).str.contains(r"(?i)^\s*(totals?|average)\b").fill_null(False)
     kept = np.flatnonzero((said.sum_horizontal() > 1) & ~is_total)
     if not 0 < kept.size < batch.frame.height:
