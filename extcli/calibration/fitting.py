@@ -29,6 +29,8 @@ from extcli.numerics.arrays import Array, equal_rows, take
 FUTURES_MODELS = ("black76", "schwartz_smith")
 FITTED_MODELS = ("bs", *PARAMETRIC_MODELS, "local_vol", *FUTURES_MODELS)
 SMILE_MODELS = ("bs", "black76")
+FIT_FAILURES = (CannotFit, ArithmeticError, LookupError, ValueError)
+"""They fail one underlying, and no other."""
 CURVE_POINTS = 121
 _SLOPE_ROUNDS, _SETTLED_VOL = 6, 1e-4
 
@@ -196,12 +198,16 @@ class FitTask:
         try:
             with np.errstate(all="ignore"):
                 return self._fit(clean := cleaned(self.chain))
-        except CannotFit as refusal:
-            error = str(refusal)
-        except (ArithmeticError, LookupError, ValueError) as fault:
-            logging.getLogger("extcli").debug("fitting %s failed", self.model, exc_info=True)
-            error = f"an internal fault, {type(fault).__name__}: {fault} (--verbose shows where)"
+        except FIT_FAILURES as failure:
+            error = failure_text(failure, self.model)
         return not_fitted(screened(self.chain) if clean is None else clean.left_out, error, clean)
+
+
+def failure_text(failure: Exception, model: str) -> str:
+    if isinstance(failure, CannotFit):
+        return str(failure)
+    logging.getLogger("extcli").debug("fitting %s failed", model, exc_info=True)
+    return f"an internal fault, {type(failure).__name__}: {failure} (--verbose shows where)"
 
 
 def not_fitted(left_out: Array, error: str, clean: CleanChain | None = None) -> Fit:

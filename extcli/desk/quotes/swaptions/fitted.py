@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from extcli.calibration.chain import CannotFit, LeftOut, Remarks
+from extcli.calibration.fitting import FIT_FAILURES, failure_text
 from extcli.calibration.rates.short_rate import LEAST_SHARE, USUAL_REVERSION, RateFit, fit_short_rate
 from extcli.calibration.rates.swaptions import Swaptions
 from extcli.desk.market_data.tenors import NO_TENOR, is_bare_number
@@ -151,9 +152,9 @@ def fitted_curve(quotes: SwaptionRows, rows: Array, curves: Curves, fixed: Mappi
         screening.drop_duplicates()
         earlier = next(iter(curve.quotes.get("rate_reversion", {}).values()), USUAL_REVERSION)
         fit = fit_short_rate(screening.swaptions(curve, screening.used), fixed, earlier)
-    except CannotFit as refusal:
+    except FIT_FAILURES as failure:
         left_out = np.where(screening.left_out == LeftOut.USED, LeftOut.NOT_FITTED, screening.left_out)
-        return FittedCurve(name, rows, left_out, remarks, forwards, model_vols, str(refusal))
+        return FittedCurve(name, rows, left_out, remarks, forwards, model_vols, failure_text(failure, "hull_white"))
     # The quotes that were left out are valued too, where their terms are known.
     known = np.flatnonzero(quotes.values["period"][rows] > 0)
     every = screening.swaptions(curve, known)
