@@ -101,7 +101,10 @@ class _Search:
         )
         model = self.quotes.model(point[0], self.tenors, np.exp(point[1:]))
         parts = model.variance_weights(self.quotes.expiries) * model.vols.values**2
-        return np.vstack([by_reversion, by_level * parts / parts.sum(axis=0)]).T * self.free
+        slopes = np.vstack([by_reversion, by_level * parts / parts.sum(axis=0)]).T
+        if not np.isfinite(slopes).all():
+            raise CannotFit("no volatility gives the longest swaptions their quotes; check those, or leave them out")
+        return np.asarray(slopes * self.free)
 
     def _deviations(self, roughness: float) -> Array:
         """Before the quotes are seen: of the reversion, the first piece, and each step to the next."""
