@@ -71,7 +71,7 @@ _FIELDS = (
     _text(
         "strike",
         "`ATM`, or a rate. A quote away from the money is left out.",
-        "strike_rate fixed_rate",
+        "strike_rate strike_price fixed_rate",
     ),
     _text(
         "strike_offset",

@@ -115,6 +115,7 @@ def test_other_quotes_are_refused(fitted, text, told):
         (listed(row="USD,{e}Y,{s}Y,25"), "could be lognormal ones of 25%", {"set": {"vol_type": "normal"}}),
         (listed(row="USD,{e}Y,{s}Y,{daily}"), "which is unusual", {"set": {"unit": "bp_a_day"}}),
         (listed(HEADER + ",shift", ROW + ",0.03"), "leaves out the column 'shift'", {"ignore": ["shift"]}),
+        (listed(HEADER + ",forward start", ROW + ",1Y"), "leaves out the column 'forward start'", None),
         (listed("expiry,tenor,ATM,+50", "{e}Y,{s}Y,{bp},99"), "leaves out the column '+50'", {"ignore": ["+50"]}),
         (listed(HEADER + ",weight", ROW + ",1", "USD,1Y,5Y,0.0094,"), "different quotes for 1Yx5Y", None),
         (listed(more="USD,7Y,5Y,#REF!"), "lacks the expiries 7Y", None),

@@ -31,7 +31,8 @@ _HARMLESS = (
     r"\b(source|contributor|broker|dealer|vendor|comments?|notes?|remarks?|id|time|timestamp|updated|desk|book|trader|"
     rf"premium|price|forward|fwd|annuity|vega|change|chg|index|unnamed)\b|{LOGNORMAL}"
 )
-"""Of columns that do not change what a normal volatility at the money means."""
+"""Of columns that do not change what a normal volatility at the money means, unless they name one of `_TERMS`."""
+_TERMS = r"\b(strike|offset|moneyness|delta|start|freq\w*|type|unit)\b"
 _TOTAL = r"(?i)^\s*(totals?|sum|average|avg|mean)\b"
 _LEAST_OFFSET = 10
 """A strike of this or more is in basis points from the money."""
@@ -125,7 +126,7 @@ def _doubts_of_columns(rows: ParsedBatch) -> Iterator[str]:
         if one.field in (None, "normal_vol", "swap_tenor", "tenor")
         and rows.text_in(one).count()
         and one.header.removeprefix("input_") not in results
-        and not re.search(_HARMLESS, words_of(one.header))
+        and (re.search(_TERMS, words := words_of(one.header)) or not re.search(_HARMLESS, words))
     ]
     if unread:
         yield (
