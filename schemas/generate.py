@@ -15,6 +15,7 @@ from extcli.schema.inputs import MARKET_FIELDS, SCENARIO_FIELDS, SIGNED, TRADE_F
 from extcli.schema.quotes import FIT_RESULTS, FX_QUOTE_FIELDS, QUOTE_FIELDS, SETTLEMENT_FIELDS
 from extcli.schema.rate_quotes import RATE_QUOTES
 from extcli.schema.reasons import Reason
+from extcli.schema.swaption_quotes import SWAPTION_FIELDS
 from extcli.valuation.routes import MODELS, Route
 from extcli.valuation.unknowns import UNKNOWNS
 
@@ -137,6 +138,9 @@ def column_reference() -> str:
         "## FX quotes\n",
         "`calibrate` reads these from a sheet of quotes by delta. `rr_25` may also be spelled `25D RR` or `rr25`.\n",
         _table(headers, map(_input_row, map(_without_wing_aliases, FX_QUOTE_FIELDS.values()))),
+        "## Swaption quotes\n",
+        "`calibrate --model hull_white` reads these.\n",
+        _table(headers, map(_input_row, SWAPTION_FIELDS.values())),
         "## Settlements\n",
         "`curve --quotes futures` reads these.\n",
         _table(headers, map(_input_row, SETTLEMENT_FIELDS.values())),
