@@ -108,7 +108,7 @@ def _chart(one: FittedCurve, quotes: SwaptionRows) -> Chart:
     shown = np.flatnonzero(np.isin(one.left_out, (LeftOut.USED, LeftOut.STRAY)))
     shown = shown[np.argsort(expiries[shown], kind="stable")]
     by_length = [shown[members] for members in equal_rows(lengths[shown])]
-    is_matrix = min(np.unique(expiries[rows]).size for rows in by_length) > 1 or 3 * len(by_length) <= shown.size
+    is_matrix = max(np.unique(expiries[shown]).size, len(by_length)) < shown.size
     for rows in by_length if is_matrix else [shown]:
         title = f"{labels_of(quotes, one.rows[rows[0]])[1]} swaps" if is_matrix else "Swaptions"
         x, x_label = expiries, "years to expiry"
@@ -118,10 +118,10 @@ def _chart(one: FittedCurve, quotes: SwaptionRows) -> Chart:
         # Only those that would not stretch the picture.
         near = ~used & (vols[rows] < 2 * one.model_vols[rows].max())
         kinds = {"quotes": rows[used], "left out": rows[near]}
-        points = {kind: Points(x[own], 1e4 * vols[own]) for kind, own in kinds.items() if own.size}
-        # A lone quote's line needs some length.
+        points = {kind: Points(x[own], np.round(1e4 * vols[own], 2)) for kind, own in kinds.items() if own.size}
+        # A lone quote's line needs some length, and its miss by a rounding must not fill the height.
         places = x[rows] if np.ptp(x[rows]) else x[rows[0]] * np.array([0.9, 1.1])
-        line = {"hull_white": 1e4 * np.resize(one.model_vols[rows], places.size)}
+        line = {"hull_white": np.round(1e4 * np.resize(one.model_vols[rows], places.size), 2)}
         panels.append(Panel(title, x_label, y_label, places, line, points=points))
     return Chart(f"{one.name} under hull_white", panels)
 
