@@ -7,7 +7,7 @@ from scipy.special import expit, gammaln, xlogy
 
 from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE
 from extcli.numerics.arrays import Array, equal_rows
-from extcli.numerics.elementwise import complex_log1p, powers, quick_exp
+from extcli.numerics.elementwise import complex_log1p, doubled_powers, faded_exp, quick_exp
 
 _MOST_ARRIVALS = 400
 """With more, the series has too many terms."""
@@ -64,19 +64,26 @@ class SquareRootLaw:
         log_ratio = self.log_memory - self.log_memory[..., :1] + 2 * log_narrowing
         first = np.floor(np.maximum(arrivals - 8 * np.sqrt(arrivals), 0))
         shift = self.log_mass + arrivals - self.start * quick_exp(self.log_memory) / self.scale
-        shift += self.shape * log_narrowing + first * log_ratio - np.log(scale)
-        exponents = reduced * (1 - narrowing)
-        exponents += shift
-        density, ratio = quick_exp(exponents), quick_exp(log_ratio)
+        shift += self.shape * log_narrowing + first * log_ratio
+        ratio, density = quick_exp(log_ratio), np.empty((*variances.shape[:2], shift.shape[-1]), complex)
 
         lengths = _TERMS[np.searchsorted(_TERMS[:-1], (arrivals + 8 * np.sqrt(arrivals) + 12 - first).ravel())]
         for rows in equal_rows(lengths):
             counts = first[rows] + np.arange(lengths[rows[0]])
             shapes, mean, at = self.shape[rows] + counts, arrivals[rows], reduced[rows]
             weights = xlogy(counts, mean) - mean - gammaln(counts + 1) - gammaln(shapes)
-            real_terms = np.exp(np.maximum(weights + (shapes - 1) * np.log(at) - at, -200))
-            ratios = powers(ratio[rows].ravel(), counts.shape[-1]).view(float).reshape(counts.shape[-1], rows.size, -1)
-            density[rows] *= (real_terms @ ratios.transpose(1, 0, 2)).view(complex)
+            log_terms = weights + shapes * np.log(at) - at
+            # Each variance's largest term goes into the exponent, which then shows where there is nothing to add.
+            largest = np.maximum(log_terms.max(axis=-1, keepdims=True), -200)
+            real_terms = np.exp(np.maximum(log_terms - largest, -200)) / variances[rows]
+            by_variance = np.concatenate([np.ones_like(at), at, largest], axis=-1)
+            by_z = np.concatenate([shift[rows], 1 - narrowing[rows], np.ones_like(shift[rows])], axis=1)
+            some = faded_exp((by_variance @ by_z.view(float)).view(complex))
+            ratios = doubled_powers(ratio[rows, 0], counts.shape[-1]).view(float)
+            some *= (real_terms @ ratios.transpose(1, 0, 2)).view(complex)
+            if rows.size == lengths.size:
+                return some
+            density[rows] = some
         return density
 
     def _by_inversion(self, frequencies: Array, variances: Array) -> Array:
@@ -85,12 +92,13 @@ class SquareRootLaw:
         mean = means[0].real
         spread = float(np.sqrt(self.scale[0, 0] * (mean + remembered[0])).real)
         peaks = -frequencies * (means[1].imag / frequencies[1] / spread**2)
-        step = 2 * np.pi / (np.ptp(variances) + 2 * spread)
+        distances = variances - mean
+        # The sum is periodic. Its images must miss the law's bulk, even if the variances all lie to one side.
+        step = 2 * np.pi / (np.abs(distances).max() + 9 * spread)
         reach = int(9 / (spread * step)) + 1
         offsets = step * np.arange(-reach, reach + 1)
         w = 1j * (offsets[:, None] + peaks)
         exponent = -self.shape * complex_log1p(-w * self.scale) + w * (remembered / (1 - w * self.scale) - mean)
-        distances = variances - mean
         total = np.exp(-1j * distances * offsets) @ quick_exp(exponent + self.log_mass)
         return total * quick_exp(-1j * distances * peaks) * (step / (2 * np.pi))
 
