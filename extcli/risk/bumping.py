@@ -11,7 +11,6 @@ from extcli.conventions.periods import CURVES
 from extcli.engines.outcomes import LEVEL
 from extcli.market.parameter import Parameter
 from extcli.market.shifts import TIME
-from extcli.models.dynamics import reads_black_vols
 from extcli.numerics.arrays import Array, Terms
 from extcli.risk.differences import (
     BLACK_VEGA,
@@ -35,13 +34,13 @@ _SHARED_BUMPS = {"gamma": ("delta",), "volga": ("vega", _WIDE_VOL), "vanna": ("d
 
 
 def _own_parameters(route: Route) -> list[Parameter]:
-    return [one for one in (*route.dynamics.parameters, *route.declared.parameters) if one.name not in CURVES]
+    return [one for one in (*route.parameters, *route.declared.parameters) if one.name not in CURVES]
 
 
 def greeks_of(route: Route, main_only: bool) -> list[str]:
     """Those that a route's trades have, as `Sensitivities` names them."""
     names = ["delta", "gamma", "vega", "theta", "rho_rate", "rho_dividend"]
-    names += [] if reads_black_vols(route.dynamics) else [BLACK_VEGA]
+    names += [] if route.reads_black_vols else [BLACK_VEGA]
     return names if main_only else [*names, "vanna", "volga", *(f"d_{one.name}" for one in _own_parameters(route))]
 
 
@@ -99,6 +98,8 @@ def bumps_of(trades: Trades, with_own: bool) -> dict[str, Bump]:
     if with_own and size != method.bump:
         wide = Bump.within(model.vega_column, method.bump * np.maximum(vol, 0.05), 4, vol)
         bumps[_WIDE_VOL] = replace(wide, of_root=model.vega_of_root)
+    if (rate_vols := trades.market.rate_vol) is not None:
+        values = values | {"rate_vol": rate_vols.values.min(axis=0)}
     for parameter in _own_parameters(route) if with_own else ():
         if parameter.name != model.vega_column or not np.all(values[parameter.name] > 0):
             bumps[f"d_{parameter.name}"] = _parameter_bump(parameter, values, size, spread)

@@ -7,7 +7,6 @@ import numpy as np
 
 from extcli.engines.method import Need
 from extcli.engines.outcomes import LEVEL, Sensitivities
-from extcli.models.dynamics import reads_black_vols
 from extcli.numerics.arrays import Array, Terms, equal_rows, in_two_parts, take
 from extcli.risk.ageing import ex_dividend, paid_within
 from extcli.risk.bumping import bumped_greeks, greeks_of
@@ -20,6 +19,8 @@ from extcli.valuation.trades import Trades
 MAIN_GREEKS = ("delta", "gamma", "vega", "theta_per_day", "rho_rate", "rho_dividend")
 DOUBT_SUFFIX = "_doubt"
 """After a main Greek's name: its error as a share of its size."""
+MOST_DOUBT = 0.01
+"""That passes without a warning."""
 _DAY = 1 / 365
 _LONGEST_DAY = 1 / 360 + 1e-12
 _LEAST_SIZE = 0.02
@@ -56,7 +57,7 @@ def _without_curvature(trades: Trades) -> Terms:
 def _black_vega(trades: Trades, results: Terms, known: Array | None) -> Terms:
     """From the slope by the level of volatility, which under one factor is vega."""
     level = LEVEL if trades.route.dynamics.stochastic_vol else "vega"
-    if reads_black_vols(trades.route.dynamics) or level not in results:
+    if trades.route.reads_black_vols or level not in results:
         return {}
     measure, of_measure = measure_slopes(trades) if known is None else known
     greek = results[level] / measure
@@ -70,19 +71,45 @@ def _by_bumps(trades: Trades, settings: Settings) -> Terms:
     return bumped_greeks(trades, settings, ["price", *greeks_of(trades.route, settings.main_greeks_only)])
 
 
+def _doubtful(trades: Trades, results: Terms, names: list[str]) -> Array:
+    """(names, n)."""
+    a_day = {"theta_per_day" + suffix: results["theta" + suffix] * _DAY for suffix in ("", ERROR_SUFFIX)}
+    found, sure = doubts(trades, results | a_day), np.zeros(len(trades))
+    return np.array(
+        [found.get(name.replace("theta", "theta_per_day") + DOUBT_SUFFIX, sure) > MOST_DOUBT for name in names]
+    )
+
+
+def _keep_better(results: Terms, bumped: Terms, name: str, rows: Array) -> None:
+    """Where the two disagree by more than their errors, the smaller error was too small."""
+    own, own_error = results[name][rows], results[name + ERROR_SUFFIX][rows]
+    other, error = bumped[name], bumped[name + ERROR_SUFFIX]
+    stays = np.isfinite(own + own_error) & ~(error < own_error)
+    least = np.abs(own - other) - np.maximum(own_error, error)
+    results[name][rows] = np.where(stays, own, other)
+    results[name + ERROR_SUFFIX][rows] = np.fmax(np.where(stays, own_error, error), least)
+
+
 def _completed(trades: Trades, results: Terms, settings: Settings) -> Terms:
-    """Each trade is bumped for what it lacks, and for nothing else."""
+    """Each trade is bumped for the Greeks that it lacks or that would get a warning, and for nothing else."""
     names, count = greeks_of(trades.route, settings.main_greeks_only), len(trades)
     for name in names:
         results.setdefault(name, np.full(count, np.nan))
         results.setdefault(name + ERROR_SUFFIX, np.zeros(count))
+        results[name] = np.where(np.isfinite(results["price"]), results[name], np.nan)
     lacking = ~np.isfinite([results["price"], *(results[name] + results[name + ERROR_SUFFIX] for name in names)])
+    lacking[1:] |= _doubtful(trades, results, names)
     incomplete = np.flatnonzero(lacking.any(axis=0))
     for alike in equal_rows(lacking[:, incomplete].astype(int)):
         rows = incomplete[alike]
-        wanted = list(compress(["price", *names], lacking[:, rows[0]] | lacking[0, rows[0]]))
-        for name, column in bumped_greeks(take(trades, rows), settings, wanted).items():
-            results[name][rows] = np.fmax(column, results[name][rows]) if name == BREACH else column
+        wanted = list(compress(["price", *names], lacking[:, rows[0]]))
+        bumped = bumped_greeks(take(trades, rows), settings, wanted)
+        results[BREACH][rows] = np.fmax(results[BREACH][rows], bumped[BREACH])
+        for name in wanted:
+            if name == "price":
+                results[name][rows], results["error_estimate"][rows] = bumped[name], bumped["error_estimate"]
+            else:
+                _keep_better(results, bumped, name, rows)
     return results
 
 
@@ -115,7 +142,7 @@ def _at_expiry(trades: Trades, settings: Settings) -> Terms:
     values = value_problem(route, trades.problem, settings.accuracy(route))
     settled = contract.is_obligation | (contract.can_exercise(0) & (contract.exercise_value(0, trades.market.spot) > 0))
     delta = contract.position.scale * contract.sign * settled + contract.position.asset_units
-    parameters = (f"d_{parameter.name}" for parameter in route.dynamics.parameters)
+    parameters = (f"d_{parameter.name}" for parameter in route.parameters)
     zeros = {name: np.zeros(len(trades)) for name in (*MAIN_GREEKS, BLACK_VEGA, "vanna", "volga", *parameters)}
     return zeros | {"delta": delta + 0.0} | {name: values[name] for name in ("price", "error_estimate", BREACH)}
 
@@ -162,7 +189,7 @@ def doubts(trades: Trades, results: Terms) -> Terms:
         "theta_per_day": 0.2 * spot * deviation * _DAY / np.maximum(life, _DAY),
         **dict.fromkeys(("rho_rate", "rho_dividend"), 0.5 * spot * np.minimum(life, 10)),
     }
-    if not reads_black_vols(route.dynamics):
+    if not route.reads_black_vols:
         at_the_money[BLACK_VEGA] = at_the_money["vega"]
     # Two standard errors, for a simulation.
     size = _LEAST_SIZE * np.abs(problem.contract.position.scale) + 1e-300
@@ -180,7 +207,7 @@ def _before_expiry(trades: Trades, settings: Settings) -> Terms:
     exact = "theta" + ERROR_SUFFIX not in results
     for suffix in ("",) if exact else ("", ERROR_SUFFIX):
         results["theta_per_day" + suffix] = results.pop("theta" + suffix) * _DAY
-        if reads_black_vols(trades.route.dynamics):
+        if trades.route.reads_black_vols:
             results[BLACK_VEGA + suffix] = results["vega" + suffix]
     _limit_theta(trades, results, settings)
     if exact:

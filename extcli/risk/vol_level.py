@@ -12,6 +12,7 @@ from scipy.special import erfinv
 from extcli.contracts.contract import Contract
 from extcli.engines.outcomes import Accuracy
 from extcli.engines.problem import Problem
+from extcli.engines.random_rates.conditional import at_forward_rates
 from extcli.market.shifts import Shift
 from extcli.models.dynamics import has_transform
 from extcli.models.model import Model
@@ -45,9 +46,11 @@ def with_level_moved(trades: Trades, size: Array, relative: Array | bool = False
 
 
 def _calls(trades: Trades) -> Problem[Model]:
-    """At the forward of each trade's last date. Any cash dividends are escrowed, which makes them no volatility."""
+    """At the forward of each trade's last date. Any cash dividends are escrowed, which makes them no volatility. A
+    random rate is part of the measure, as it is of a quote."""
     contract = Contract.european(np.ones(len(trades)), trades.dates[-1], trades.market.spot)
     calls = Problem.escrowed(contract, trades.market, trades.route.dynamics)
+    calls = calls if trades.market.rate_vol is None else at_forward_rates(calls)
     return replace(calls, contract=replace(contract, strikes=calls.forwards))
 
 
