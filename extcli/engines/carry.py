@@ -1,12 +1,11 @@
-"""Delta, the rhos and theta's carry, for a price that reads the yield curves only at its contract's dates.
+"""Delta, the rhos and theta's carry, for a price that reads the yield curves only at some dates.
 
 The curves reach such a price through the forward and the discount at each date. With escrowed dividends they also reach
-it through the dividends' worth, which has come off the spot and the earlier strikes. The contract has no payments, and
-no notice.
+it through the dividends' worth, which has come off the spot and the earlier strikes. The contract then has no
+payments, and no notice.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +16,15 @@ from extcli.market.curves import TermStructure
 from extcli.numerics.arrays import Array, Terms, row_sum
 
 
-@dataclass(frozen=True)
-class DateSlopes:
+class DateSlopes(NamedTuple):
     """Of a price, each (dates, ..., n). Any axes between are carried along."""
 
     by_log_forward: Array
     by_log_discount: Array
     by_strike: Array
     """Read only with escrowed dividends, and never at the last date."""
+    times: Array | None = None
+    """In the place of the contract's dates, for a price that reads the curves between them too. It has no escrow."""
 
 
 def _like(slopes: Array, by_time: Array) -> Array:
@@ -36,7 +36,7 @@ def _by_growth(problem: Problem[Any], slopes: DateSlopes) -> tuple[Array, Array]
     """Times, and the slopes by the forward's log growth up to each: the dates, and then the ex-dates."""
     contract, market = problem.contract, problem.market
     if market.escrowed is None:
-        return problem.times, slopes.by_log_forward
+        return problem.times if slopes.times is None else slopes.times, slopes.by_log_forward
     ex_dates, at_dates = market.escrowed.times, slopes.by_log_forward.copy()
     worths = _like(at_dates, market.escrowed_worths * (ex_dates > SAME_DAY))
     at_ex_dates = worths * (row_sum(at_dates) / market.spot)
@@ -53,28 +53,17 @@ def _by_accrual(problem: Problem[Any], slopes: DateSlopes) -> tuple[Array, Terms
     """Times, and by curve the slopes by what it has accrued up to each."""
     times, by_growth = _by_growth(problem, slopes)
     by_rate = by_growth.copy()
-    by_rate[: len(problem.times)] -= slopes.by_log_discount
+    by_rate[: len(slopes.by_log_discount)] -= slopes.by_log_discount
     return times, {"rate": by_rate, "dividend": -by_growth}
 
 
-def _between_pillars(curve: TermStructure, times: Array) -> tuple[Array, Array, Array]:
-    """The two pillars that each time's accrual is read from, their shares of it, and the years over which their
-    values accrue: each (2, times, n)."""
-    tenors = curve.tenors
-    later = np.minimum((tenors[:, None] < times).sum(axis=0), len(tenors) - 1)
-    pillars = np.array([np.maximum(later - 1, 0), later])
-    start, end = ends = np.take_along_axis(tenors[None], pillars, axis=1)
-    inside = (start > 0) & (start < times) & (times <= end)
-    share = np.where(inside, (times - start) / np.where(inside, end - start, 1), 1.0)
-    return pillars, np.array([1 - share, share]), np.where(inside, ends, times)
-
-
 def _gain_with_time(curve: TermStructure, times: Array) -> Array:
-    """Of the accrual to each time, as that time and every pillar move later together."""
+    """Of the accrual to each time, as that time and every pillar that is ahead move later together."""
     if np.array_equal(times, curve.tenors):
         return curve.values * (times > 0)
-    pillars, shares, _ = _between_pillars(curve, times)
-    return (shares * np.take_along_axis(curve.values[None], pillars, axis=1)).sum(axis=0) * (times > 0)
+    (places, (share, _)), trades = curve.pillars_around(times), np.arange(times.shape[-1])
+    earlier, later = curve.values[places, trades]
+    return (later + (earlier - later) * share * (curve.tenors[places[0], trades] > 0)) * (times > 0)
 
 
 def carry_greeks(problem: Problem[Any], slopes: DateSlopes) -> Terms:
@@ -91,11 +80,9 @@ def carry_greeks(problem: Problem[Any], slopes: DateSlopes) -> Terms:
 def carry_by_pillar(problem: Problem[Any], slopes: DateSlopes) -> Terms:
     """By the value of each pillar of `rate` and of `dividend`: (pillars, ..., n)."""
     times, by_accrual = _by_accrual(problem, slopes)
-    found, trades = {}, np.arange(len(problem))
+    found = {}
     for name, by_time in by_accrual.items():
-        curve = getattr(problem.market, name)
-        pillars, shares, years = (part.reshape(-1, trades.size) for part in _between_pillars(curve, times))
-        found[name] = np.zeros((len(curve.tenors), *by_time.shape[1:]))
-        for pillar, weight, slope in zip(pillars, shares * years, [*by_time] * 2, strict=True):
-            found[name][pillar, ..., trades] += np.moveaxis(weight * slope, -1, 0)
+        curve, between = getattr(problem.market, name), by_time.shape[1:-1]
+        tables = [curve.slopes(times, by_time[:, *index]) for index in np.ndindex(between)]
+        found[name] = np.stack(tables, axis=1).reshape(-1, *between, len(problem))
     return found

@@ -82,7 +82,10 @@ class Heston(StochasticVol):
 
     def log_mgf(self, start: Time, end: Time, z: Array, state: Array) -> Array:
         solved = self._riccati(z, end - start)
-        return solved.level + solved.slope * state
+        # NumPy would convert a real state anew for each z.
+        log_mgf = solved.slope * np.asarray(state, complex)
+        log_mgf += solved.level
+        return log_mgf
 
     def log_mgf_slopes(self, end: Time, z: Array) -> tuple[Array, Terms]:
         solved = self._riccati(z, end)

@@ -16,7 +16,7 @@ from extcli.models.dynamics import Coefficients, Span, Transition
 from extcli.models.model import Time
 from extcli.models.stochastic_vol import BEND, NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array, Terms
-from extcli.numerics.elementwise import complex_expm1, quick_exp
+from extcli.numerics.elementwise import complex_expm1, faded_exp, quick_exp
 
 
 class _Riccati(NamedTuple):
@@ -108,7 +108,7 @@ class SchobelZhu(StochasticVol):
 
     def joint_mgf_with_state(self, time: Array, z: Array, nodes: Array) -> Array:
         level, mean, variance = self._normal_law(z, time, self.state)
-        joint = quick_exp(level - (nodes - mean) ** 2 * (0.5 / variance)) * (1 / np.sqrt(2 * np.pi * variance))
+        joint = faded_exp(level - (nodes - mean) ** 2 * (0.5 / variance)) * (1 / np.sqrt(2 * np.pi * variance))
         return np.concatenate([quick_exp(level), joint], axis=1)
 
     def state_grid(self, horizon: float, intervals: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from extcli.market.parameter import Parameter
 from extcli.models.model import Model, Time
 from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.elementwise import complex_sqrt
 from extcli.numerics.tails import valued_range
 
 NEGLIGIBLE_NOISE = 1e-7
@@ -78,8 +79,9 @@ class StochasticVol(Model):
         """
         z = z.astype(complex, copy=False)
         q, beta = z * (z - 1), self.kappa - self.rho * self.noise * z
-        gamma = np.sqrt(beta * beta - self.noise**2 * q) + 1e-30
-        stable = beta.real > 0
+        gamma = complex_sqrt(beta * beta - self.noise**2 * q) + 1e-30
+        if (stable := beta.real > 0).all():
+            return q, beta, gamma, q / (beta + gamma)
         return q, beta, gamma, np.where(stable, q, beta - gamma) / np.where(stable, beta + gamma, self.noise**2)
 
     def has_exploded(self, powers: Array, angle: Time) -> Array:

@@ -24,6 +24,7 @@ _CURVES = {
     "vol": np.linspace(0.3, 0.25, 6),
 }
 _DIVIDENDS = {"tenor": [0.02, 0.45, 0.95, 1.45, 1.95, 2.45, 2.95], "cash_dividend": [0.5, 1, 1.5, 1, 2, 1, 1.5]}
+_OF_ASSETS = [name for name, model in MODELS.items() if not model.of_rates]
 _SECOND_ORDER = ("vanna", "volga")
 _WIDEST = 0.03
 """Of a Greek's size, for the errors. Wider ones would let anything agree."""
@@ -32,7 +33,7 @@ _WIDEST = 0.03
 def _specimens():
     """For each engine that differentiates: routes among which each model, product, exercise, number of periods and
     dividend model that it takes comes once. Each route brings as many new ones as it can."""
-    kinds = combinations((*WITH_OPTIONS, *HEDGES), MODELS, ("european", "american"), (None, "escrowed", "spot"))
+    kinds = combinations((*WITH_OPTIONS, *HEDGES), _OF_ASSETS, ("european", "american"), (None, "escrowed", "spot"))
     by_engine = {}
     for product, model, exercise, dividends in kinds:
         for periods in PRODUCTS[product].periods[:2]:

@@ -16,7 +16,7 @@ from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel, JointLaw
 from extcli.numerics.arrays import Array, equal_rows, take
 
-_POINTS_A_BLOCK = 2**18
+_POINTS_A_BLOCK = 2**19
 _POINTS_A_NODE = 3
 """What a trade's spots and exercise values weigh in a block, beside a point for each state."""
 
@@ -36,8 +36,7 @@ class _Transforms:
         today = np.broadcast_to(model.state, len(problem))[:, None]
         states, widths = first_states(model, times[0], plans)
         laws = first_laws(model, times[0], lattice, plans.tilt, states, widths)
-        levels = ((one, node_factors(one, plans)) for one in _levels(lattice, with_coarser))
-        weights = [one.inverse(laws)[..., : factors.shape[-1]] * factors for one, factors in levels]
+        weights = [one.inverse(laws, node_factors(one, plans)) for one in _levels(lattice, with_coarser)]
         starts = np.hstack([states, today]) if problem.contract.frozen_boundary else states
         if plans.summation is None:
             return cls(weights, None, period_legs(problem, lattice, starts))

@@ -112,13 +112,14 @@ class FinalOption:
 
     def values(self, lattice: Lattice, part: Lattice) -> Array:
         """On a part of the lattice, in money of the first date: (trades, states, nodes)."""
-        values = lattice.inverse(self._spectrum)[..., : part.size] * self._undamping(part)
+        values = lattice.inverse(self._spectrum, self._undamping(part))
         values += ((self._assets[:, None] * part.growth + self._cash[:, None]) * part.unit)[:, None]
         return values
 
-    def weights(self, lattice: Lattice, part: Lattice, on_values: Array) -> tuple[Array, Array]:
-        """For a weighted sum of `values`: the conjugates of its slopes by the transform's logarithm, and its part that
-        is the forward itself."""
+    def weights(self, lattice: Lattice, part: Lattice, on_values: Array) -> tuple[Array, Array, Array]:
+        """For a weighted sum of `values`: the conjugates of its slopes by the transform's logarithm, and its parts
+        beside the transform, in the asset and in cash."""
         on_spectrum = np.fft.rfft(on_values * self._undamping(part), lattice.size) * lattice.parseval
-        of_assets = self._assets * np.vecdot(on_values.sum(axis=1), part.growth * part.unit)
-        return on_spectrum * self._spectrum.conj(), of_assets
+        on_cash = on_values.sum(axis=1) * part.unit
+        of_assets, of_cash = self._assets * np.vecdot(on_cash, part.growth), self._cash * on_cash.sum(axis=1)
+        return on_spectrum * self._spectrum.conj(), of_assets, of_cash

@@ -90,6 +90,8 @@ class Lattice:
         """Of the points (trades, k)."""
         return np.log(growth) / self.step[:, None] + self.origin[:, None]
 
-    def inverse(self, spectrum: Array) -> Array:
-        """The inverse FFT. `spectrum` may be that of a finer lattice with the same span."""
-        return np.fft.irfft(spectrum[..., : self.size // 2 + 1], self.size)
+    def inverse(self, spectrum: Array, factors: Array | None = None) -> Array:
+        """The inverse FFT, times `factors` and on as many nodes as those have. `spectrum` may be that of a finer
+        lattice with the same span."""
+        values = np.fft.irfft(spectrum[..., : self.size // 2 + 1], self.size)
+        return values if factors is None else values[..., : factors.shape[-1]] * factors

@@ -5,7 +5,7 @@ The law at the first date, which other trades share, is then not the model's alo
 
 import numpy as np
 
-from extcli.engines.fft.induction import exercise_at, period_legs, roll_back, through
+from extcli.engines.fft.induction import exercise_at, period_legs, roll_back, spectra_through
 from extcli.engines.fft.lattice import MOST_NODES, Lattice
 from extcli.engines.fft.planning import resolving_steps, spans
 from extcli.engines.grids.reach import extension_moves, lowest_with_dividends
@@ -15,7 +15,7 @@ from extcli.numerics.arrays import Array
 from extcli.numerics.tails import WIDEST
 
 _LOG_TAIL = 30.0
-_TAILS_AND_ROUNDING = 1e-11
+TAILS_AND_ROUNDING = 1e-11
 """Relative to the forward."""
 
 
@@ -44,16 +44,19 @@ def _rolled_back(trade: Problem[FourierModel], lattice: Lattice, probability: bo
         *_, first = roll_back(trade, lattice, legs)
         gain = first.choice.indicator() if probability else first.choice.gain(first.extended)
     # The first period's cash flows are part of the vanilla.
-    today = 0, 0, int(lattice.origin[0])
-    vanilla = 0.0 if probability else through(trade, lattice, 0, legs[0], payoff)[today]
-    return np.array([vanilla, through(trade, lattice, 0, legs[0], gain, pays=False)[today]])
+
+    def today(values: Array, pays: bool) -> float:
+        spectrum = spectra_through(trade, lattice, 0, legs[0], values, pays)[0]
+        return float(lattice.inverse(spectrum)[0, 0, int(lattice.origin[0])])
+
+    return np.array([0.0 if probability else today(payoff, pays=True), today(gain, pays=False)])
 
 
-def _converge(trade: Problem[FourierModel], target: float, probability: bool) -> tuple[Array, Lattice]:
+def converge_trade(trade: Problem[FourierModel], target: float, probability: bool) -> tuple[Array, Lattice]:
     """A dividend moves the kinks off their corrected samples, and two lattices may then agree by chance. So the
     error is the sum of the last two changes."""
     lattice = _first_lattice(trade, probability)
-    floor = _TAILS_AND_ROUNDING * (1 if probability else trade.forwards[0, 0])
+    floor = TAILS_AND_ROUNDING * (1 if probability else trade.forwards[0, 0])
     values = [_rolled_back(trade, lattice.scaled(0.5), probability), _rolled_back(trade, lattice, probability)]
     while True:
         lattice = lattice.scaled(2)
@@ -66,12 +69,12 @@ def _converge(trade: Problem[FourierModel], target: float, probability: bool) ->
 def with_payments(problem: Problem[FourierModel], targets: Array, probability: bool = False) -> Array:
     """The vanilla, the gain and their error, (3, trades)."""
     rows = range(len(problem))
-    return np.transpose([_converge(problem.single_trade(row), targets[row], probability)[0] for row in rows])
+    return np.transpose([converge_trade(problem.single_trade(row), targets[row], probability)[0] for row in rows])
 
 
 def bumps_with_payments(problem: Problem[FourierModel], targets: Array) -> Array:
     """The same on the first trade's lattice, and then the whole price on one half as fine: (4, trades)."""
-    (*_, error), lattice = _converge(problem.single_trade(0), targets[0], probability=False)
+    (*_, error), lattice = converge_trade(problem.single_trade(0), targets[0], probability=False)
     results = np.full((4, len(problem)), error)
     for row in range(len(problem)):
         trade = problem.single_trade(row)

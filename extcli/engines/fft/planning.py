@@ -58,9 +58,9 @@ class Plans:
     """Find the chance of extension in place of the price."""
     with_states: bool
 
-    def coarser(self) -> "Plans":
-        """Half the spots, and a fifth fewer states, so that nearly none of them is where it was."""
-        states = self.states - self.states // 5
+    def coarser(self, one_in: int = 5) -> "Plans":
+        """Half the spots, and one state in so many fewer, so that nearly none of them is where it was."""
+        states = self.states - self.states // one_in
         return replace(self, lattice=self.lattice.scaled(0.5), states=states, summed=states)
 
     def for_slopes(self) -> "Plans":

@@ -9,7 +9,7 @@ from extcli.engines.fft.lattice import Lattice
 from extcli.models.dynamics import FourierModel, JointLaw
 from extcli.models.model import Time
 from extcli.numerics.arrays import Array
-from extcli.numerics.elementwise import quick_exp
+from extcli.numerics.elementwise import faded_exp, quick_exp
 
 
 def _trades_first(record: Any) -> Any:
@@ -28,7 +28,7 @@ def log_move_transform(model: FourierModel, start: Time, end: Time, z: Array, st
 
 
 def move_transform(model: FourierModel, start: Time, end: Time, z: Array, states: Array) -> Array:
-    return quick_exp(log_move_transform(model, start, end, z, states))
+    return faded_exp(log_move_transform(model, start, end, z, states))
 
 
 def first_laws(model: FourierModel, time: Array, lattice: Lattice, tilt: Array, states: Array, widths: Array) -> Array:

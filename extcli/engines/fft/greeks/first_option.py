@@ -4,7 +4,7 @@ In the symbols of `lewis`, a derivative by ln F puts the factor z on the integra
 derivative of ln M. Gamma's factor z (z - 1) leaves the density, so the nodes are chosen for that. The call at the
 forward, which measures `black_vega`, is summed on the same nodes.
 
-Each factor over z (z - 1) is about largest at an end of the sum, or at the real powers that bound the images. So the
+Each factor over z (z - 1) is about largest at the end of the sum, or at the real powers that bound the images. So the
 density's error, times the largest of those, estimates each slope's.
 """
 
@@ -54,7 +54,9 @@ class _Options:
         else:
             log_mgf = model.log_mgf(0.0, self.times, z, model.state)
         for name, move in self.moves.items():
-            slopes[name] = (move.model.log_mgf(0.0, move.times[0], z, move.model.state) - log_mgf) * (1 / move.step)
+            slopes[name] = (move.model.log_mgf(0.0, self.times + move.delay, z, move.model.state) - log_mgf) * (
+                1 / move.step
+            )
         return log_mgf, slopes
 
     def factors(self, inputs: list[str], second_order: bool, z: Array) -> tuple[Array, list[Array], Array]:
@@ -105,7 +107,9 @@ class _Sums:
     at_forward: Array
     at_forward_by_level: Array
     images: Array
-    """Their share of F + K. It has no error."""
+    """Their share of F + K. It has no error, and nor has the last."""
+    breadth: Array
+    """The sum of |M|, which bounds the density."""
 
 
 def _summed(
@@ -132,7 +136,7 @@ def _summed(
     aliased = 2 * shares * breadth / np.exp(log_mgf[0].real)
     error = np.where(cut <= shares * height, cut + aliased, np.nan)
     of_sides = aliased / np.where(bounded, np.take_along_axis(excess, best[:, None], axis=1)[:, 0], 1)
-    weights = np.vstack([error, of_sides, error]) / np.abs(z * (z - 1))
+    weights = np.vstack([0 * error, of_sides, error]) / np.abs(z * (z - 1))
 
     def with_error(total: Array, factor: Array | float) -> Array:
         return np.array([total, (np.abs(factor) * weights).max(axis=0)])
@@ -145,6 +149,7 @@ def _summed(
         with_error(at_forward, 1.0),
         with_error(by_level, of_level),
         expit(-periods / 2),
+        breadth,
     )
 
 
@@ -213,7 +218,7 @@ def option_gradient(problem: Problem[Any], tolerance: float, inputs: list[str], 
     by_log_forward[0] += assets
     for name, slope in zip(inputs, sums.by_factor, strict=False):
         if (move := options.moves.get(name)) is not None:
-            usual = sums.density[0] * problem.model.total_vol(times) ** 2 * STEP / move.step
+            usual = sums.breadth * problem.model.total_vol(times) ** 2 * STEP / move.step
             slope[1] += _OF_DIFFERENCES * (np.abs(slope[0]) + np.abs(usual))
     by_factor = [_by_source(sizes * slope, 3) for slope in sums.by_factor]
     others = _second_order(problem, by_factor[0], *by_factor[len(inputs) :]) if second_order else {}

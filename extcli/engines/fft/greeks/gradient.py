@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from extcli.conventions.periods import CURVES
 from extcli.engines.carry import DateSlopes, carry_by_pillar, carry_greeks
 from extcli.engines.fft.greeks.moves import PILLAR, level_weights
 from extcli.engines.outcomes import LEVEL, Estimate, Sensitivities
 from extcli.engines.problem import Problem
 from extcli.market.shifts import TIME
 from extcli.numerics.arrays import Array, Terms, row_sum
+
+_NEAR_AN_END = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,9 @@ class Gradient:
             return np.concatenate([own[..., :1, :] + other[..., :1, :], own[..., 1:, :], other[..., 1:, :]], axis=-2)
 
         later = ((0, len(self.dates.by_strike) - 1), (0, 0), (0, 0))
-        dates = {name: added(own, np.pad(vars(option.dates)[name], later)) for name, own in vars(self.dates).items()}
+        dates = (added(own, np.pad(other, later)) for own, other in zip(self.dates[:3], option.dates[:3], strict=True))
         by_input = {name: added(own, option.by_input[name]) for name, own in self.by_input.items()}
-        return Gradient(DateSlopes(**dates), added(self.curvature, option.curvature), by_input)
+        return Gradient(DateSlopes(*dates), added(self.curvature, option.curvature), by_input)
 
 
 def _with_errors(estimate: Estimate, slopes: Terms) -> Sensitivities:
@@ -50,8 +53,11 @@ def as_greeks(problem: Problem[Any], estimate: Estimate, gradient: Gradient, wit
     levels = np.array([weight * by_input[name] for name, weight in level_weights(problem).items()])
     greeks |= {"gamma": gradient.curvature / problem.market.spot**2, "vega": levels[0], LEVEL: row_sum(levels)}
     greeks["theta"] = greeks["theta"] - by_input[TIME]
-    if with_parameters:
-        greeks |= {f"d_{one.name}": by_input[one.name] for one in problem.model.parameters if one.name != "vol"}
+    for one in problem.model.parameters if with_parameters else ():
+        # From the end of its range a parameter may bring what the nodes were not laid for, such as the first jumps.
+        value = problem.market.parameters[one.name]
+        is_inside = np.minimum(value - one.low, one.high - value) > _NEAR_AN_END * one.scale
+        greeks |= {} if one.name in CURVES else {f"d_{one.name}": np.where(is_inside, by_input[one.name], np.nan)}
     return replace(_with_errors(estimate, greeks | gradient.others), measure_slopes=gradient.measure_slopes)
 
 

@@ -24,10 +24,10 @@ _LEAST_VOL = 0.01
 
 @dataclass(frozen=True)
 class Move:
-    """The model and the dates, once an input has moved by `step`."""
+    """The model once an input has moved by `step`, and how much later every date then is."""
 
     model: FourierModel
-    times: Array
+    delay: Array
     step: Array
 
 
@@ -47,7 +47,7 @@ def _moved_market(problem: Problem[Any], name: str, share: float) -> tuple[Marke
     market, times = problem.market, problem.times
     if name == TIME:
         # The first date limits the step, and the last one's rounding must not swamp it.
-        step = share * np.sqrt(times[0] * times[-1])
+        step = share * np.sqrt(np.minimum(times[0], problem.next_payment) * times[-1])
         return market.later(-step, times, times + step), step
     if name in market.parameters:
         (parameter,) = (one for one in problem.model.parameters if one.name == name)
@@ -64,5 +64,5 @@ def _moved_market(problem: Problem[Any], name: str, share: float) -> tuple[Marke
 def move_of(problem: Problem[Any], name: str, share: float = STEP) -> Move:
     """`name` is `TIME`, a parameter's, `vol` for the whole curve, or that of one of its pillars."""
     market, step = _moved_market(problem, name, share)
-    times = problem.times + step if name == TIME else problem.times
-    return Move(problem.model.of(market, times), times, step)
+    delay = step * (name == TIME)
+    return Move(problem.model.of(market, problem.times + delay), delay, step)
