@@ -11,9 +11,10 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import numpy as np
 
 from extcli.market.curves import ForwardCurve
+from extcli.market.shifts import TIME
 from extcli.models.jumps import Jumps
 from extcli.models.model import Model, Time
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, Terms
 
 
 class Dynamics(Protocol):
@@ -48,6 +49,23 @@ class FourierModel(Dynamics, Protocol):
 
     def log_moments(self, end: Time, powers: Array) -> Array:
         """The same from today for real powers, and infinity where the moment does not exist."""
+
+
+BEND = "bend"
+
+
+class SlopedTransform(Protocol):
+    """What spares a vanilla's Greeks by `fft` from taking differences of the transform. No model needs it."""
+
+    def log_mgf_slopes(self, end: Time, z: Array) -> tuple[Array, Terms]:
+        """`log_mgf` from today to one of the trades' dates, and its derivatives: by `TIME`, by `vega_column` and any
+        long-run `theta`, and as `BEND` twice by `vega_column`."""
+
+
+def vol_curve_slopes(log_mgf: Array, vol: Array, end: Time, z: Array) -> tuple[Array, Terms]:
+    """`log_mgf_slopes` for a diffusion with this term volatility, beside jumps that are the same at all times."""
+    bend = z * (z - 1) * end
+    return log_mgf, {"vol": vol * bend, TIME: log_mgf * (1 / end), BEND: bend}
 
 
 class JointLaw(Protocol):

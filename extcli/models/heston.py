@@ -13,11 +13,11 @@ from scipy.special import ndtr
 from extcli.market.market import Market
 from extcli.market.parameter import Parameter
 from extcli.market.shifts import TIME
-from extcli.models.dynamics import Coefficients, Span, Transition
+from extcli.models.dynamics import BEND, Coefficients, Span, Transition
 from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
 from extcli.models.model import Time
 from extcli.models.square_root_law import SquareRootLaw, VarianceAxis
-from extcli.models.stochastic_vol import BEND, REVERTING_STATE, StochasticVol, decay_integral
+from extcli.models.stochastic_vol import REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.elementwise import complex_expm1, complex_log1p, quick_exp
 

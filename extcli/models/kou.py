@@ -14,10 +14,10 @@ from scipy.special import gammaincinv
 
 from extcli.market.parameter import Parameter
 from extcli.market.volatility import VolCurve
-from extcli.models.dynamics import Coefficients, Span, Transition
+from extcli.models.dynamics import Coefficients, Span, Transition, vol_curve_slopes
 from extcli.models.jumps import JUMP_INTENSITY, poisson_counts
 from extcli.models.model import Model, Time
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.tails import valued_range
 
 
@@ -58,6 +58,11 @@ class Kou(Model):
         (_, up), (_, down) = self._sides
         exists = (up * powers < 1) & (down * powers < 1)
         return np.where(exists, self.log_mgf(0.0, end, powers * exists, self.state), np.inf)
+
+    # This only makes a vanilla's Greeks quicker.
+
+    def log_mgf_slopes(self, end: Time, z: Array) -> tuple[Array, Terms]:
+        return vol_curve_slopes(self.log_mgf(0.0, end, z, self.state), np.sqrt(self.vol.accrued(end) / end), end, z)
 
     # These give it `fd`, and with it American exercise.
 

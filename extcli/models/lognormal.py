@@ -13,10 +13,10 @@ import numpy as np
 
 from extcli.market.market import Market
 from extcli.market.volatility import VolCurve
-from extcli.models.dynamics import Coefficients, Span, Transition
+from extcli.models.dynamics import Coefficients, Span, Transition, vol_curve_slopes
 from extcli.models.jumps import LOGNORMAL_JUMPS, LognormalJumps
 from extcli.models.model import Model, Time
-from extcli.numerics.arrays import Array
+from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.tails import valued_range
 
 
@@ -43,6 +43,9 @@ class JumpDiffusion(Model):
 
     def log_moments(self, end: Time, powers: Array) -> Array:
         return self._log_mgf(end, self.vol.accrued(end), powers)
+
+    def log_mgf_slopes(self, end: Time, z: Array) -> tuple[Array, Terms]:
+        return vol_curve_slopes(self.log_mgf(0.0, end, z, self.state), np.sqrt(self.vol.accrued(end) / end), end, z)
 
     def log_range(self, times: Array, forwards: Array, log_tail: float) -> Array:
         return valued_range(partial(self.log_moments, times[-1]), log_tail)

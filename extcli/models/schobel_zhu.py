@@ -12,9 +12,9 @@ from scipy.special import exprel
 
 from extcli.market.parameter import Parameter
 from extcli.market.shifts import TIME
-from extcli.models.dynamics import Coefficients, Span, Transition
+from extcli.models.dynamics import BEND, Coefficients, Span, Transition
 from extcli.models.model import Time
-from extcli.models.stochastic_vol import BEND, NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
+from extcli.models.stochastic_vol import NEGLIGIBLE_NOISE, REVERTING_STATE, StochasticVol, decay_integral
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.elementwise import complex_expm1, faded_exp, quick_exp
 

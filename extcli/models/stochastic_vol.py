@@ -3,20 +3,18 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from extcli.market.parameter import Parameter
 from extcli.models.model import Model, Time
-from extcli.numerics.arrays import Array, Terms
+from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import complex_sqrt
 from extcli.numerics.tails import valued_range
 
 NEGLIGIBLE_NOISE = 1e-7
 """A state whose standard deviation is under this share of its level is treated as known."""
-
-BEND = "bend"
 
 KAPPA = Parameter("kappa", "Speed of mean reversion.", 0, 1000, scale=0.5)
 RHO = Parameter(
@@ -28,14 +26,6 @@ REVERTING_STATE = (
     Parameter("vol_of_vol", "Volatility of the variance, or of the volatility.", 0, 50, scale=0.1, percent=True),
     RHO,
 )
-
-
-class SlopedTransform(Protocol):
-    """What spares the Greeks of a vanilla by `fft` from differences of a costly transform. No model needs it."""
-
-    def log_mgf_slopes(self, end: Time, z: Array) -> tuple[Array, Terms]:
-        """`log_mgf` from today, and its derivatives: by the state's column, `theta` and `TIME`, and as `BEND` twice by
-        the state."""
 
 
 @dataclass(frozen=True)

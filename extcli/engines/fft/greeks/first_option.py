@@ -21,13 +21,12 @@ from extcli.engines.fft.greeks.moves import STEP, Move, level_weights, move_of
 from extcli.engines.fft.lewis import SIDES, integrals, log_envelope, tail_moments
 from extcli.engines.problem import Problem
 from extcli.market.shifts import TIME
-from extcli.models.dynamics import FourierModel, implements
-from extcli.models.stochastic_vol import BEND, SlopedTransform
+from extcli.models.dynamics import BEND, FourierModel, SlopedTransform, implements
 from extcli.numerics.arrays import Array, Terms
 from extcli.numerics.elementwise import quick_exp
 from extcli.numerics.normal import normal_pdf
 
-_SHARE = 0.1
+_SHARE = 0.25
 """Of the price's tolerance: the error allowed in the density, over its height at the forward."""
 _LEAST_SHARE = 1e-13
 _CERTAIN = 1e-4
