@@ -1,6 +1,7 @@
 """The transform methods' own Greeks where they would fail, and what is left to bumps."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import polars as pl
@@ -8,7 +9,6 @@ import pytest
 
 import extcli
 from extcli.engines.fft import european
-from extcli.engines.fft import pricing as fft
 from extcli.risk import greeks
 from extcli.risk.greeks import MAIN_GREEKS
 from extcli.valuation.routes import Route
@@ -137,17 +137,20 @@ def test_no_number_depends_on_the_neighbours(product, model):
 
 
 @pytest.mark.parametrize(
-    ("engine", "route"),
+    ("route", "count"),
     [
-        (european, Route("vanilla", "merton", 1, dividends="escrowed")),
-        (fft, Route("writer", "kou", 2, dividends="escrowed")),
-        (fft, Route("holder", "bs", 3)),
-        (fft, Route("vanilla", "bs", 1, dividends="spot")),
+        (Route("vanilla", "merton", 1, method="fft", dividends="escrowed"), 2),
+        (Route("writer", "kou", 2, method="fft", dividends="escrowed"), 1),
+        (Route("holder", "bs", 3, method="fft"), 1),
+        (Route("vanilla", "bs", 1, method="fft", dividends="spot"), 1),
+        (Route("swap", "bs", 1, method="closed_form"), 2),
+        (Route("extendible_swap", "bs", 2, method="closed_form"), 20),
+        (Route("extendible_swap", "heston", 2, method="fft"), 10),
     ],
 )
-def test_slopes_by_pillar_are_those_of_bumps(engine, route, monkeypatch):
-    book, market = book_and_market(route, 1)
-    options = {"market": market, "buckets": True, "method": "fft", "workers": 1}
+def test_slopes_by_pillar_are_those_of_bumps(route, count, monkeypatch):
+    (book, market), engine = book_and_market(route, count), import_module(f"extcli.engines.{route.solver.module}")
+    options = {"market": market, "buckets": True, "method": route.method, "workers": 1}
     own = extcli.greeks(book, **options)
     replace_function(monkeypatch, engine, "pillar_slopes", lambda *_: None)
     expected = extcli.greeks(book, **options)

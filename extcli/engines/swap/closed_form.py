@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from extcli.engines.method import Engine
 from extcli.engines.problem import Problem
-from extcli.engines.swap.replication import Claim, decisions_by, linear_sensitivities, price_by
+from extcli.engines.swap.replication import Claim, decisions_by, linear_sensitivities, pillar_slopes_by, price_by
 from extcli.models.dynamics import LognormalModel
 from extcli.numerics.arrays import Array
 from extcli.numerics.black import signed_d2, total_vol
@@ -38,5 +38,8 @@ def _expectation(problem: Problem[LognormalModel], claim: Claim, targets: Array)
 
 
 ENGINE = Engine(
-    partial(price_by, _expectation), partial(decisions_by, _expectation), partial(linear_sensitivities, _expectation)
+    partial(price_by, _expectation),
+    partial(decisions_by, _expectation),
+    partial(linear_sensitivities, _expectation),
+    pillar_slopes=partial(pillar_slopes_by, _expectation),
 )

@@ -7,7 +7,7 @@ import numpy as np
 from extcli.engines.fft.lewis import linear_beyond
 from extcli.engines.method import Engine
 from extcli.engines.problem import Problem
-from extcli.engines.swap.replication import Claim, decisions_by, price_by
+from extcli.engines.swap.replication import Claim, decisions_by, pillar_slopes_by, price_by
 from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array
 
@@ -19,4 +19,8 @@ def _expectation(problem: Problem[FourierModel], claim: Claim, targets: Array) -
     )
 
 
-ENGINE = Engine(partial(price_by, _expectation), partial(decisions_by, _expectation))
+ENGINE = Engine(
+    partial(price_by, _expectation),
+    partial(decisions_by, _expectation),
+    pillar_slopes=partial(pillar_slopes_by, _expectation),
+)
