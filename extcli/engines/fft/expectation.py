@@ -22,16 +22,19 @@ _POINTS_A_NODE = 3
 
 
 @dataclass(frozen=True)
-class _Transforms:
+class Transforms:
     """What trades of one law share. Arrays are (laws, states, nodes or frequencies)."""
 
     weights: list[Array]
     """Of the nodes at the first date: on the lattice, and on one half as fine if that is wanted."""
     final: Array | None
     legs: dict[int, Legs]
+    states: Array
+    first_laws: Array
+    """Prices do not read these two, so they stay by law."""
 
     @classmethod
-    def of(cls, problem: Problem[FourierModel], plans: Plans, with_coarser: bool) -> "_Transforms":
+    def of(cls, problem: Problem[FourierModel], plans: Plans, with_coarser: bool) -> "Transforms":
         model, lattice, times = problem.model, plans.lattice, problem.times
         today = np.broadcast_to(model.state, len(problem))[:, None]
         states, widths = first_states(model, times[0], plans)
@@ -39,16 +42,19 @@ class _Transforms:
         weights = [one.inverse(laws, node_factors(one, plans)) for one in _levels(lattice, with_coarser)]
         starts = np.hstack([states, today]) if problem.contract.frozen_boundary else states
         if plans.summation is None:
-            return cls(weights, None, period_legs(problem, lattice, starts))
+            return cls(weights, None, period_legs(problem, lattice, starts), states, laws)
         z = plans.summation.damping[:, None] + 1j * lattice.frequencies
-        return cls(weights, move_transform(model, times[0], times[1], z, starts), {})
+        return cls(weights, move_transform(model, times[0], times[1], z, starts), {}, states, laws)
 
-    def for_trades(self, laws: Array) -> "_Transforms":
-        """`laws` ascend. One law needs no copies, and neither does one for each trade."""
-        if laws[-1] in (0, laws.size - 1):
-            return self
-        legs = {period: [(interval, move[laws]) for interval, move in legs] for period, legs in self.legs.items()}
-        return _Transforms([one[laws] for one in self.weights], None if self.final is None else self.final[laws], legs)
+    def for_trades(self, laws: Array) -> "Transforms":
+        legs = {period: [(one, by_trade(move, laws)) for one, move in legs] for period, legs in self.legs.items()}
+        final = None if self.final is None else by_trade(self.final, laws)
+        return replace(self, weights=[by_trade(one, laws) for one in self.weights], final=final, legs=legs)
+
+
+def by_trade(by_law: Array, laws: Array) -> Array:
+    """`laws` ascend. One law needs no copies, and neither does one for each trade."""
+    return by_law if laws[-1] in (0, laws.size - 1) else by_law[laws]
 
 
 def _levels(lattice: Lattice, with_coarser: bool) -> list[Lattice]:
@@ -105,7 +111,7 @@ def _by_state(gain: Array, weights: Array) -> Array:
     return sums
 
 
-def _block(problem: Problem[FourierModel], plans: Plans, transforms: _Transforms) -> Array:
+def _block(problem: Problem[FourierModel], plans: Plans, transforms: Transforms) -> Array:
     """As `evaluate`."""
     final = None
     if plans.summation is not None and transforms.final is not None:
@@ -152,7 +158,7 @@ def evaluate(problem: Problem[FourierModel], plans: Plans, with_coarser: bool = 
         laws, leaders, numbers = np.unique(plans.law[rows], return_index=True, return_inverse=True)
         if (wanted := (laws.tolist(), _shapes(block[1])[:, 0].tolist())) != known:
             leading = block if laws.size == rows.size else (take(block[0], leaders), take(block[1], leaders))
-            known, transforms = wanted, _Transforms.of(*leading, with_coarser)
+            known, transforms = wanted, Transforms.of(*leading, with_coarser)
         results[:, rows, : 1 + plans.summed[rows[0]]] = _block(*block, transforms.for_trades(numbers))
     return results
 

@@ -10,9 +10,9 @@ from extcli.contracts.contract import Rule
 from extcli.engines.fft.critical import holder_regions
 from extcli.engines.fft.expectation import evaluate, vanilla_and_gain
 from extcli.engines.fft.first_option import bumped_first_option, first_option
-from extcli.engines.fft.greeks.adjoint import gradient_with_payments, lattice_gradient
 from extcli.engines.fft.greeks.first_option import option_gradient
 from extcli.engines.fft.greeks.gradient import Gradient, as_greeks, by_pillar, vol_pillars
+from extcli.engines.fft.greeks.lattice_errors import gradient_with_payments, lattice_gradient
 from extcli.engines.fft.greeks.moves import inputs_of
 from extcli.engines.fft.payments import bumps_with_payments, converge_trade, refuse_two_factors, with_payments
 from extcli.engines.fft.planning import Plans, has_states, spans, value_powers

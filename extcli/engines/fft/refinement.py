@@ -17,7 +17,7 @@ _FAIR_SHARE = 0.4
 """Of the target, for the lattice's error and for the states'."""
 _SETTLED_SHARE = 0.25
 """Of the target, for the states that are left on coarser lattices."""
-_STATES_AT_A_TIME = 8
+_STATES_AT_A_TIME = 16
 _FAR_OFF = 8.0
 """About what the next number of states takes off their error."""
 _NOISE = 0.05

@@ -8,17 +8,16 @@ The decisions' own moves are not needed. Where the holder chooses, the two choic
 Where the strike decides, the boundary is a fixed spot, and a move of the forwards is taken as one of the transforms.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from extcli.engines.carry import DateSlopes
-from extcli.engines.fft.expectation import blocks_of, final_stage, first_states, node_factors
+from extcli.engines.fft.expectation import Transforms, blocks_of, by_trade, final_stage, first_states, node_factors
 from extcli.engines.fft.final_option import FinalOption
-from extcli.engines.fft.greeks.gradient import Gradient
-from extcli.engines.fft.greeks.moves import STEP, Move, move_of
+from extcli.engines.fft.greeks.moves import Move
 from extcli.engines.fft.induction import (
     Legs,
     Stage,
@@ -30,23 +29,14 @@ from extcli.engines.fft.induction import (
     weights_once_extended,
     weights_once_paid,
 )
-from extcli.engines.fft.lattice import MOST_NODES, Lattice
-from extcli.engines.fft.payments import TAILS_AND_ROUNDING
+from extcli.engines.fft.lattice import Lattice
 from extcli.engines.fft.planning import Plans
-from extcli.engines.fft.transforms import first_laws, log_move_transform, move_transform
+from extcli.engines.fft.transforms import first_laws, log_move_transform
 from extcli.engines.problem import Problem
 from extcli.models.dynamics import FourierModel
 from extcli.numerics.arrays import Array, Terms, take
 
-_BY_DATE = DateSlopes._fields[:3]
-_OTHER_STEP = 4 * STEP
-"""For the coarser plan, so that the gap to it has the steps' error too."""
-_MARGIN_FOR_STATES = 2.0
-_AGREEMENT = 1e-3
-_SMALL_CURVATURE = 0.008
-"""Of the forward over the standard deviation: a fiftieth of that of an option at the money."""
-_MOST_POINTS = 2**20
-_ROUNDING = 1e-15
+BY_DATE = DateSlopes._fields[:3]
 
 
 class _Interval(NamedTuple):
@@ -65,10 +55,6 @@ class _Interval(NamedTuple):
     def of(cls, span: tuple[Array, Array], z: Array, weights: Array) -> "_Interval":
         by_frequency = weights.sum(axis=1, keepdims=True)
         return cls(span, z, weights, by_frequency.real.sum(axis=(1, 2)), _total(by_frequency, z[:, None]))
-
-    def log_transform(self, model: FourierModel, delay: Array | float, states: Array) -> Array:
-        start, end = self.span
-        return log_move_transform(model, start + delay * (start > 0), end + delay, self.z, states)
 
     @property
     def curvature(self) -> Array:
@@ -124,40 +110,46 @@ class _Sweep:
         by_strike = 0 * worths
         if self._problem.market.escrowed is not None:
             by_strike = (worths - np.vstack([*self.net_worths, none]) - by_log_forward) / self._problem.contract.strikes
-        return dict(zip(_BY_DATE, (by_log_forward, by_log_discount, by_strike), strict=True)) | {
-            "curvature": first.curvature
-        }
+        by_date = dict(zip(BY_DATE, (by_log_forward, by_log_discount, by_strike), strict=True))
+        return by_date | {"curvature": first.curvature}
 
 
-def _slopes_by_model(
-    problem: Problem[FourierModel], intervals: list[_Interval], states: Array, moves: dict[str, tuple[Move, Array]]
-) -> Terms:
-    """Each move comes with its states."""
-    slopes = {name: np.zeros(len(problem)) for name in moves}
-    for interval in intervals:
-        before = interval.log_transform(problem.model, 0.0, states)
-        for name, (move, moved) in moves.items():
-            slopes[name] += (
-                _total(interval.weights, interval.log_transform(move.model, move.delay, moved) - before) / move.step
-            )
-    return slopes
+@dataclass(frozen=True)
+class _Models:
+    """The model and its moves, for the first trade of each law."""
+
+    leaders: Array
+    laws: Array
+    """Each trade's number among those."""
+    model: FourierModel
+    moves: dict[str, Move]
+
+    def slope(self, weights: Array, moved: Array, before: Array, move: Move) -> Array:
+        return _total(weights, by_trade(np.subtract(moved, before, out=moved), self.laws)) / move.step[self.laws]
+
+    def slopes(self, intervals: list[_Interval], states: Array, moved_states: Terms) -> Terms:
+        slopes = {name: np.zeros(self.laws.size) for name in self.moves}
+        for interval in intervals:
+            start, end, z = (part[self.leaders] for part in (*interval.span, interval.z))
+            before = log_move_transform(self.model, start, end, z, states)
+            for name, move in self.moves.items():
+                span = start + move.delay * (start > 0), end + move.delay
+                moved = log_move_transform(move.model, *span, z, moved_states[name])
+                slopes[name] += self.slope(interval.weights, moved, before, move)
+        return slopes
 
 
-def _swept_from_first_date(
-    problem: Problem[FourierModel], plans: Plans, states: Array, weights: Array
-) -> tuple[_Sweep, Stage]:
-    lattice, sweep = plans.lattice, _Sweep(problem, plans.lattice)
-    if plans.summation is None:
-        legs = period_legs(problem, lattice, states)
-        stages = list(roll_back(problem, lattice, legs))[::-1]
-        sweep.through_stages(stages, legs, weights)
+def _swept_from_first_date(problem: Problem[FourierModel], plans: Plans, shared: Transforms) -> tuple[_Sweep, Stage]:
+    lattice, sweep, (weights,) = plans.lattice, _Sweep(problem, plans.lattice), shared.weights
+    if plans.summation is None or shared.final is None:
+        stages = list(roll_back(problem, lattice, shared.legs))[::-1]
+        sweep.through_stages(stages, shared.legs, weights)
         return sweep, stages[0]
-    span, part = (problem.times[0], problem.times[1]), lattice.part(weights.shape[-1])
-    z = plans.summation.damping[:, None] + 1j * lattice.frequencies
-    final = FinalOption(problem, lattice, plans.summation, move_transform(problem.model, *span, z, states))
+    final, part = FinalOption(problem, lattice, plans.summation, shared.final), lattice.part(weights.shape[-1])
     stage = final_stage(problem, lattice, part, final)
     on_log, of_assets, of_cash = final.weights(lattice, part, sweep.extend(stage, weights))
-    last = _Interval.of(span, z, on_log)
+    z = plans.summation.damping[:, None] + 1j * lattice.frequencies
+    last = _Interval.of((problem.times[0], problem.times[1]), z, on_log)
     sweep.intervals.append(last._replace(worth=last.worth + of_assets + of_cash, by_growth=last.by_growth + of_assets))
     return sweep, stage
 
@@ -165,26 +157,31 @@ def _swept_from_first_date(
 def _of_block(problem: Problem[FourierModel], plans: Plans, moves: dict[str, Move]) -> Terms:
     """The first law is one of spots and states together, so it changes itself, and not by its logarithm. The states
     move with it, as they would for a bump."""
-    lattice, time = plans.lattice, problem.times[0]
-    states, widths = first_states(problem.model, time, plans)
-    laws, factors = first_laws(problem.model, time, lattice, plans.tilt, states, widths), node_factors(lattice, plans)
-    sweep, stage = _swept_from_first_date(problem, plans, states, lattice.inverse(laws, factors))
+    _, leaders, laws = np.unique(plans.law, return_index=True, return_inverse=True)
+    leading, led = (problem, plans) if leaders.size == laws.size else (take(problem, leaders), take(plans, leaders))
+    shared, models = (
+        Transforms.of(leading, led, with_coarser=False),
+        _Models(leaders, laws, leading.model, take(moves, leaders)),
+    )
+    (sweep, stage), lattice = _swept_from_first_date(problem, plans, shared.for_trades(laws)), plans.lattice
     payoff = stage.choice.gain(stage.extended)
     if not plans.with_states:
         payoff += stage.exercise.payoff()
-    on_laws = np.fft.rfft(payoff * factors, lattice.size) * lattice.parseval
+    on_laws = np.fft.rfft(payoff * node_factors(lattice, plans), lattice.size) * lattice.parseval
 
-    rules = {name: first_states(move.model, time + move.delay, plans) for name, move in moves.items()}
-    slopes = _slopes_by_model(problem, sweep.intervals, states, {name: (moves[name], rules[name][0]) for name in moves})
-    for name, move in moves.items():
-        moved = first_laws(move.model, time + move.delay, lattice, plans.tilt, *rules[name])
-        slopes[name] += _total(on_laws, np.subtract(moved, laws, out=moved)) / move.step
-    z = plans.tilt[:, None] - 1j * lattice.frequencies
-    sweep.intervals.insert(0, _Interval.of((0 * time, time), z, on_laws * laws.conj()))
-    return slopes | sweep.by_market()
+    of_first, states = {}, {}
+    for name, move in models.moves.items():
+        time = leading.times[0] + move.delay
+        states[name], widths = first_states(move.model, time, led)
+        moved = first_laws(move.model, time, led.lattice, led.tilt, states[name], widths)
+        of_first[name] = models.slope(on_laws, moved, shared.first_laws, move)
+    of_later = models.slopes(sweep.intervals, shared.states, states)
+    span, z = (np.zeros(laws.size), problem.times[0]), plans.tilt[:, None] - 1j * lattice.frequencies
+    sweep.intervals.insert(0, _Interval.of(span, z, on_laws * by_trade(shared.first_laws, laws).conj()))
+    return {name: of_first[name] + of_later[name] for name in moves} | sweep.by_market()
 
 
-def _with_payments(trade: Problem[FourierModel], lattice: Lattice, moves: dict[str, Move]) -> tuple[Array, Terms]:
+def slopes_with_payments(trade: Problem[FourierModel], lattice: Lattice, moves: dict[str, Move]) -> tuple[Array, Terms]:
     """For one trade, whose weights start as 1 at today's spot. The ends of its intervals come first."""
     states, sweep = np.atleast_2d(trade.model.state), _Sweep(trade, lattice)
     legs = period_legs(trade, lattice, states, first=0)
@@ -194,84 +191,14 @@ def _with_payments(trade: Problem[FourierModel], lattice: Lattice, moves: dict[s
     today = 1.0 * (lattice.nodes == 0)[:, None]
     weights = sweep.through(0, legs[0], spectra_through(trade, lattice, 0, legs[0], payoff), today)
     sweep.through_stages(stages, legs, weights)
-    slopes = _slopes_by_model(trade, sweep.intervals, states, {name: (move, states) for name, move in moves.items()})
+    models = _Models(np.arange(1), np.arange(1), trade.model, moves)
+    slopes = models.slopes(sweep.intervals, states, dict.fromkeys(moves, states))
     return np.array([one.span[1] for one in sweep.intervals]), slopes | sweep.by_market()
 
 
-def _on_plans(problem: Problem[FourierModel], plans: Plans, moves: dict[str, Move]) -> Terms:
+def slopes_on_plans(problem: Problem[FourierModel], plans: Plans, moves: dict[str, Move]) -> Terms:
     found: Terms = {}
     for rows in blocks_of(plans):
         for name, slope in _of_block(take(problem, rows), take(plans, rows), take(moves, rows)).items():
             found.setdefault(name, np.empty((*slope.shape[:-1], len(problem))))[..., rows] = slope
     return found
-
-
-def _with_gaps(problem: Problem[FourierModel], plans: Plans, inputs: list[str]) -> Terms:
-    """Each slope, and then its gaps to two coarser plans.
-
-    Where a decision turns on the state alone, fewer states are hardly worse, and may agree by chance. Only then is the
-    second plan tried. Gamma feels the lattice most, so that is doubled until the curvature is settled.
-    """
-    moves, others = _moves(problem, inputs)
-    fine, coarse = _on_plans(problem, plans, moves), _on_plans(problem, plans.coarser(), others)
-    found = {name: np.array([slope, coarse[name] - slope, 0 * slope]) for name, slope in fine.items()}
-
-    (curvature, gap, _), sizes = np.abs(found["curvature"]), plans.lattice.sizes
-    apart = gap > _AGREEMENT * np.maximum(curvature, _SMALL_CURVATURE * problem.forwards[0] / _deviations(problem))
-    doubles = apart & (sizes < MOST_NODES) & (sizes * plans.states <= _MOST_POINTS)
-    if (rows := np.flatnonzero(doubles)).size:
-        doubled = replace(plans, lattice=plans.lattice.scaled(2))
-        for name, better in _with_gaps(take(problem, rows), take(doubled, rows), inputs).items():
-            found[name][..., rows] = better
-
-    by_state = (plans.states > 1) & (np.abs(found["by_log_discount"][1, -1]) > plans.floor)
-    if (rows := np.flatnonzero(by_state & ~doubles)).size:
-        for name, slope in _on_plans(take(problem, rows), take(plans.coarser(9), rows), take(others, rows)).items():
-            found[name][2][..., rows] = slope - fine[name][..., rows]
-            found[name][1:, ..., rows] *= _MARGIN_FOR_STATES
-    return found
-
-
-def _deviations(problem: Problem[FourierModel]) -> Array:
-    return np.clip(problem.model.total_vol(problem.times[0]), 1e-9, 1)
-
-
-def _moves(problem: Problem[FourierModel], inputs: list[str]) -> Iterator[dict[str, Move]]:
-    """For a plan, and for a coarser one."""
-    return ({name: move_of(problem, name, step) for name in inputs} for step in (STEP, _OTHER_STEP))
-
-
-def _with_errors(
-    problem: Problem[FourierModel], found: Terms, inputs: list[str], floor: Array, times: Array | None = None
-) -> Gradient:
-    """Beside the gaps that were `found`, they are what the lattices share: the cut tails, which put this `floor` under
-    the price's error, in the market's slopes; and those and the differences' rounding in the model's."""
-    by_spot = floor / _deviations(problem)
-    of_market = {"by_log_forward": by_spot, "by_log_discount": -floor, "curvature": 2 * by_spot / _deviations(problem)}
-    shared = 2 * STEP * floor + _ROUNDING * problem.forwards[0]
-    of_model = {name: STEP * np.abs(found[name][0]) + shared / np.abs(move_of(problem, name).step) for name in inputs}
-
-    def with_errors(name: str) -> Array:
-        sources = *found[name], of_market.get(name, 0.0), of_model.get(name, 0.0)
-        return np.stack(np.broadcast_arrays(*sources), axis=-2) * problem.discounts[0]
-
-    dates = DateSlopes._make([*map(with_errors, _BY_DATE), times])
-    return Gradient(dates, with_errors("curvature"), {name: with_errors(name) for name in inputs})
-
-
-def lattice_gradient(problem: Problem[FourierModel], plans: Plans, inputs: list[str]) -> Gradient:
-    """Of what `evaluate` sums."""
-    return _with_errors(problem, _with_gaps(problem, plans, inputs), inputs, plans.floor)
-
-
-def gradient_with_payments(trade: Problem[FourierModel], lattice: Lattice, inputs: list[str]) -> Gradient:
-    """For one trade. As for its price, two lattices may agree by chance, so there are three."""
-    moves, others = _moves(trade, inputs)
-    (times, fine), *coarser = (
-        _with_payments(trade, lattice.scaled(scale), steps)
-        for scale, steps in ((1, moves), (0.5, others), (0.25, moves))
-    )
-    found = {
-        name: np.diff([slope, *(one[name] for _, one in coarser)], axis=0, prepend=0) for name, slope in fine.items()
-    }
-    return _with_errors(trade, found, inputs, TAILS_AND_ROUNDING * trade.forwards[0], times)
