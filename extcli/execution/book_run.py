@@ -75,7 +75,9 @@ class BookRun(Run):
         if options.report_currency is not None:
             exchange = ExchangeRates(options.report_currency, market.by_key if market else {})
         inputs = {*self._reading.fields, *self._recorded.supplied}
-        self.command = self._verb(options, inputs, self.context, exchange, files, self.summary)
+        self.command = self._verb(
+            options, inputs, self.context, exchange, files, self.summary, self.listeners.summarises
+        )
         self._unmatched = files.unmatched_options()
         self.summary.unread = files.unread
         first = [declared for declared in self.command.fields() if declared.since == 1]

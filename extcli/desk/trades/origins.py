@@ -53,6 +53,8 @@ class Origins:
             *_ALWAYS_USED,
             *(name for name, used in sometimes.items() if used),
         }
+        # A note's is never a default: it is given, or nobody has a choice.
+        fields -= {"extended_by"} if route.declared.on_rates else set()
         return fields - set(unknown_columns(route, self._dated.context.unknown))
 
     def _nowhere(self) -> Array:

@@ -11,10 +11,11 @@ from extcli.reports.run_head import run_head
 from extcli.reports.summary import MOST_DUE, Summary
 from extcli.reports.summary_sections import due_section, reading_notes
 from extcli.reports.text import Numeral, evenly
-from extcli.reports.total_tables import UNKNOWN, heading, total_blocks
+from extcli.reports.total_tables import UNKNOWN, heading, total_blocks, worth_showing
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
+    amounts_of,
     has_scenarios,
     has_tail_risk,
     in_report_currency,
@@ -24,7 +25,7 @@ from extcli.reports.totals import (
 )
 
 _MOST_TOTALS, _MOST_HEADLINES = 500, 6
-_LEADING = ("pnl", "vega_per_point", "value")
+_LEADING = ("pnl", "vega_per_point", "rho_per_basis_point", "value")
 """Never a delta, which is of one underlying."""
 
 
@@ -55,9 +56,18 @@ def _headlines(summary: Summary) -> dict[str, str]:
                 figures += [(f"{CONFIDENCE_PERCENT}% {name}", risk, currency) for name, risk in risks]
             elif whole == (grand is not None):
                 figures.append((f"worst scenario: {outcomes['scenario'][0]}", outcomes["difference"][0], currency))
-    elif leading := next((name for name in _LEADING if name in totals.columns), None):
+    elif leading := next((name for name in _LEADING if name in worth_showing(totals, amounts_of(totals))), None):
         if grand is not None and CONVERTED + leading in grand.columns:
-            names = dict.fromkeys((leading, "cash", "vega_per_point", "theta_per_day", "rho_per_basis_point"))
+            names = dict.fromkeys(
+                (
+                    leading,
+                    "cash",
+                    "vega_per_point",
+                    "theta_per_day",
+                    "rho_per_basis_point",
+                    "normal_vega_per_basis_point",
+                )
+            )
             known = [CONVERTED + name for name in names if CONVERTED + name in grand.columns]
             figures = [(heading(name), grand[name][0], summary.report_currency) for name in known]
         else:

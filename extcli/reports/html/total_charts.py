@@ -9,7 +9,7 @@ from extcli.reports.charts import Bars, Histogram
 from extcli.reports.page import Block, Note
 from extcli.reports.rows.highlights import Highlights
 from extcli.reports.summary import Summary
-from extcli.reports.total_tables import NO_KEY, grand_title, heading, names_underlying
+from extcli.reports.total_tables import NO_KEY, grand_title, heading, names_underlying, worth_showing
 from extcli.reports.totals import (
     CONFIDENCE_PERCENT,
     CONVERTED,
@@ -127,9 +127,11 @@ def _charts(summary: Summary, highlights: Highlights) -> Iterator[Bars | Histogr
         return
     keys = [name for name in keys_of(totals) if name != "currency" and totals[name].null_count() < totals.height]
     if "cash_delta" in totals.columns:
-        yield from _split_by(summary, totals.filter(names_underlying()), "underlying", {"cash_delta": "Cash delta"})
+        shown = worth_showing(totals, amounts_of(totals))
+        if "cash_delta" in shown:
+            yield from _split_by(summary, totals.filter(names_underlying()), "underlying", {"cash_delta": "Cash delta"})
         for key in sorted(keys, key=lambda name: name != "underlying") or ["underlying"]:
-            yield from _split_by(summary, totals, key, _RISKS)
+            yield from _split_by(summary, totals, key, {name: title for name, title in _RISKS.items() if name in shown})
         return
     if "vega_per_point" in totals.columns:
         yield from _ladders(totals)

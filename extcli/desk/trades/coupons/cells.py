@@ -222,9 +222,13 @@ class _Reader:
             "frequency",
             "expected whole months or days",
         )
-        coupons = (maturity - np.maximum(start, self._today)) / 365 / frequency
+        coupons = (
+            (maturity - np.maximum(start, self._today))
+            / np.where(in_months(frequency) & ~in_years, 365.25, 365)
+            / frequency
+        )
         self._refuse(
-            coupons > 1.001 * MOST_DELIVERIES,
+            np.round(coupons, 6) > MOST_DELIVERIES,
             "frequency",
             f"at most {MOST_DELIVERIES:,} coupons are priced",
             Reason.OUT_OF_RANGE,
