@@ -60,6 +60,7 @@ def _report_solutions(unknown: str, solved: Array, results: Results, findings: F
             else f"prices from {low:.8g} to {high:.8g} can be reached"
         )
         + (", but not all between them" if low < premium < high else "")
+        + ". A note's is for 1 of its face, with accrued interest" * (unknown in ("spread", "coupon") and premium > 10)
         for low, high, premium in zip(
             least[lacking] + 0.0, greatest[lacking] + 0.0, results["premium"][lacking], strict=True
         )

@@ -28,3 +28,5 @@ PRODUCTS = {
     "extendible_note": EXTENDIBLE_NOTE,
     "extendible_rate_swap": EXTENDIBLE_RATE_SWAP,
 }
+ON_RATES = [code for code, product in enumerate(PRODUCTS.values()) if product.on_rates]
+"""The codes of the products that have coupons and no asset."""

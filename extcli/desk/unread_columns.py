@@ -82,7 +82,7 @@ _ORDINARY = (
     r"\b(desk|book|portfolio|strategy|trader|counterparty|cpty|client|broker|account|region|country|comments?|notes?|"
     r"remarks?|description|desc|name|rating|grade|tag|ticker|symbol|id|message|source)\b"
 )
-_SAYS_NO = r"(?i)^(no?|false|f|off|nil|none|not applicable|vanilla|european|[0.,]+%?)$"
+SAYS_NO = r"(?i)^(no?|false|f|off|nil|none|not applicable|vanilla|european|[0.,]+%?)$"
 _NUMBER = r"(?i)^([a-z]{3} ?)?\W*\d[\d.,'\s]*(e[+-]?\d+)?\W*([a-z]{1,3}|lots?|contracts?|shares?)?$|^#"
 _UNMISTAKABLE_SIDE = r"(?i)buy|sell|bought|sold|long|short|^(bot|sld|bto|sto)$"
 _FLAG = r"(?i)^([+-]?1(\.0)?|[02+-]|true|false|y|n|yes|no)$"
@@ -186,7 +186,7 @@ def _suspects_in(rows: ParsedBatch, column: Column) -> Iterator[Suspect]:
         return cells.fill_null(False).to_numpy()
 
     if feature is not None:
-        is_neutral = text.str.contains(_SAYS_NO) | (text.str.contains(r"^1(\.0*|:1)?$") & (feature == _RATIO))
+        is_neutral = text.str.contains(SAYS_NO) | (text.str.contains(r"^1(\.0*|:1)?$") & (feature == _RATIO))
         yield Suspect(column, mask(~is_neutral), feature=feature)
         return
     if re.search(_DESCRIBES_PAYOFF, words):
@@ -201,7 +201,7 @@ def _suspects_in(rows: ParsedBatch, column: Column) -> Iterator[Suspect]:
     if field is not None and TRADE_FIELDS[field].kind is not Kind.TEXT:
         said = _says_otherwise(TRADE_FIELDS[field], text, misspelt)
         if field == "exercise" and re.search("american|early", words):
-            said = ~text.str.contains(_SAYS_NO)
+            said = ~text.str.contains(SAYS_NO)
         yield Suspect(column, mask(said), field, misspelt=misspelt)
     if field != "side" and _holds_sides(text):
         yield Suspect(column, mask(choices_in(TRADE_FIELDS["side"], text).is_not_null()), "side")

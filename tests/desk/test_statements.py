@@ -185,7 +185,7 @@ def test_the_user_chooses_a_section():
     with pytest.raises(InputError, match="no section of trades 'Positions'"):
         extcli.price(FILES / "sections.csv", section="Positions", **options)
     for section in ("account trade history", 2):
-        results = valued(FILES / "sections.csv", section=section, **options)
+        results = valued(FILES / "sections.csv", section=section, ignore=["Spread"], **options)
         assert results["value"].to_list() == pytest.approx(
             [5 * by_hand(option_type="call", strike=100, exercise="european")]
         )

@@ -37,6 +37,11 @@ from tests.support import assert_within, only_row, valued
         ({"maturity": None, "expiry": None}, "maturity"),
         ({"start": "2030-01-15"}, "before the first expiry"),
         ({"notice_date": "2029-02-01"}, "on or before the first expiry"),
+        ({"spread": "#DIV/0!"}, "spread"),
+        ({"rate_vol": "90bp?"}, "rate_vol"),
+        ({"calendar": "Mars"}, "expected weekdays"),
+        ({"underlying": "USD_CORP", "currency": "USD"} | PLAIN, "no such underlying"),
+        ({"rate2": 0.05}, "does not use it"),
         ({"fee": 0.01}, "does not use it"),
         ({"spot": 98.3}, "does not use it"),
         ({"expiry2": "2036-01-15"}, "does not use it"),
@@ -59,6 +64,34 @@ def test_a_bad_term_sheet_fails_its_own_row(changes, words):
     assert extcli.price(book(NOTE | changes), market=market(), as_of=TODAY)["status"][0] == "error"
 
 
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ({"Credit Spread": 0.01}, "=spread"),
+        ({"extension": None, "CallFrequency": "6M"}, "=extension"),
+        (PLAIN | {"First Call Date": "2029-01-15"}, "=expiry"),
+        ({"call_price": 101}, "other than par"),
+        ({"coupon2": 0.04}, "schedule of coupons"),
+        (SWAP | {"floating_spread": 0.002}, "margin on the floating rate"),
+        ({"amortization": "linear"}, "notional that changes"),
+        ({"payment_lag": 1}, "a delay"),
+        ({"call_price": 100, "amortization": "bullet", "payment_lag": 0, "issue_date": "2027-01-15"}, None),
+    ],
+)
+def test_a_term_in_a_column_that_is_not_read_is_not_left_out_in_silence(cells, words):
+    row = only_row(book(NOTE | cells), market=market(), as_of=TODAY)
+    assert row["status"] == "ok" if words is None else row["status"] == "warning" and words in row["message"]
+
+
+def test_a_trade_is_in_its_curves_currency():
+    quotes = pl.concat([market(), market().with_columns(underlying=pl.lit("EUR-ESTR"))])
+    assert valued(book(NOTE, NOTE | {"underlying": "EUR-ESTR"}), market=quotes, as_of=TODAY)["currency"].to_list() == [
+        "USD",
+        "EUR",
+    ]
+    assert only_row(book(NOTE | {"currency": "EUR"}), market=quotes, as_of=TODAY)["status"] == "warning"
+
+
 def test_the_limits_are_reached():
     daily = NOTE | {"frequency": "1D", "start": str(TODAY), "maturity": str(TODAY + timedelta(4000))}
     choices = daily | {"expiry": str(TODAY + timedelta(2800)), "extension": "1D"}
@@ -67,7 +100,7 @@ def test_the_limits_are_reached():
 
 
 def test_coupons_may_be_spelled_as_people_do():
-    spellings = ["0.03|0.035", "3%|3.5%", " 3 % | 3,5 % |", "0,03|0,035|0,035"]
+    spellings = ["0.03|0.035", "3%|3.5%", " 3 % | 3,5 % |", "0,03|0,035|0,035", "[0.03,0.035]"]
     prices = valued(book(*(NOTE | {"coupon": one} for one in spellings)), market=market(), as_of=TODAY)["price"]
     in_percent = valued(book(NOTE | {"coupon": "3|3.5"}), market=market(), as_of=TODAY, percent=["coupon"])["price"]
     assert {*prices} == {*in_percent}

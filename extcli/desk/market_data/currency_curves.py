@@ -11,7 +11,7 @@ from extcli.conventions.currencies import major_unit, pair_named
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.market_data.underlying import Underlying
 from extcli.files.parsed_batch import ParsedBatch, as_keys
-from extcli.numerics.arrays import Terms
+from extcli.numerics.arrays import Array, Terms
 from extcli.schema.reasons import Reason
 
 LENT_CURVES = ("rate", "dividend", "asset2_dividend")
@@ -47,14 +47,16 @@ def borrowing(own: Underlying, wanted: Mapping[str, str], curves: Mapping[str, U
     return found
 
 
-def with_currency_curves(market: MarketData, rows: ParsedBatch, own_cells: Terms) -> tuple[MarketData, Terms]:
+def with_currency_curves(
+    market: MarketData, rows: ParsedBatch, own_cells: Terms, on_rates: Array
+) -> tuple[MarketData, Terms]:
     """The market as some trades read it, and each one's underlyings as indices into it. One that borrows a curve is
-    added to its end."""
+    added to its end. The underlying of a trade that is `on_rates` must be there."""
     located, curves = {key: market.locate(rows, key) for key in _KEYS}, market.currency_curves
     if not curves:
         return market, located
     if len(curves) == len(market.by_key):  # such a market lists no assets, so it lacks none
-        located = {key: np.maximum(indices, -1) for key, indices in located.items()}
+        located = {key: np.where(on_rates, indices, np.maximum(indices, -1)) for key, indices in located.items()}
     extended = copy(market)
     vars(extended).pop("by_every_day_count", None)
     extended.underlyings, extended.suspects = list(market.underlyings), dict(market.suspects)

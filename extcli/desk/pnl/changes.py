@@ -180,7 +180,9 @@ class Changes:
     def _market_inputs(self) -> Terms:
         """Today's, as yesterday's terms would read them. NaN is left to today's market; what nothing gives, stays."""
         yesterday, today = self.yesterday, self.today
-        market, located = with_currency_curves(today.file.market, yesterday.dated.rows, today.dated.own_cells)
+        market, located = with_currency_curves(
+            today.file.market, yesterday.dated.rows, today.dated.own_cells, yesterday.dated.on_rates
+        )
         names = {name for day in (yesterday, today) for group in day.groups for name in group.route.market_columns}
         inputs = {}
         for name in names:

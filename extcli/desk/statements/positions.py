@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from extcli.desk.statements.curve_currencies import fill_currencies, name_currencies
 from extcli.desk.statements.lines import Lines, incomplete, read_lines, with_role
 from extcli.desk.statements.netting import amounts_held, hold_quantities, net
 from extcli.desk.statements.symbol_terms import SYMBOL_FIELDS, fill_from_symbols
@@ -40,16 +41,20 @@ class Statement:
         self._dialect, self._unknown, self._log = dialect, unknown, log
         names, pair = with_role(trades.columns, "symbol", "description"), amounts_held(trades.columns)
         batches, ahead = iter(trades.batches), list[ParsedBatch]()
-        for rows in batches if names or pair else ():
+        has_curves = {"frequency", "underlying"} <= {*trades.fields} and not {"coupon", "maturity"}.isdisjoint(
+            trades.fields
+        )
+        for rows in batches if names or pair or has_curves else ():
             ahead.append(rows)
             if sum(map(len, ahead)) >= _ROWS_AHEAD:
                 break
         self._has_symbols = bool(names) and any(self._lines(rows).are_named for rows in ahead)
         self._nets = any(hold_quantities(rows, dialect) for rows in ahead)
+        self._has_curves = has_curves and any(map(name_currencies, ahead))
         self.headers = [one.header.strip() for one in names * self._has_symbols + pair * self._nets]
         """Those that it reads."""
         fields = [TRADE_FIELDS["quantity"]] * self._nets + SYMBOL_FIELDS * self._has_symbols
-        self._columns = FilledColumns(trades, fields)
+        self._columns = FilledColumns(trades, fields + [TRADE_FIELDS["currency"]] * self._has_curves)
         self.trades = self._columns.reading(self._positions(chain(ahead, batches)))
 
     def _lines(self, rows: ParsedBatch) -> Lines:
@@ -64,6 +69,8 @@ class Statement:
             lines = self._lines(rows)
             if self._has_symbols:
                 fill_from_symbols(rows, lines, self._columns)
+            if self._has_curves:
+                fill_currencies(rows, self._columns)
             if aside := {label: lines.rows[mask] for label, mask in lines.set_aside.items() if mask.any()}:
                 counts.update({label: among.size for label, among in aside.items()})
                 dropped = np.sort(np.concatenate(list(aside.values())))

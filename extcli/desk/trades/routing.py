@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from extcli.contracts.products import PRODUCTS
+from extcli.contracts.products import ON_RATES, PRODUCTS
 from extcli.conventions.calendars import as_dates
 from extcli.conventions.day_counts import DAY_COUNTS, day_number
 from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, booked_periods, column_of, columns_of
@@ -38,7 +38,6 @@ def product_codes(test: Callable[[Route], bool]) -> list[int]:
 
 DELIVERS = product_codes(lambda route: Need.PAYMENTS in route.needs)
 PERPETUAL = product_codes(lambda route: route.declared.perpetual)
-ON_RATES = product_codes(lambda route: route.declared.on_rates)
 
 
 @cache
@@ -96,7 +95,7 @@ class DatedBatch:
         """Of the notes and rate swaps whose term sheets could be read."""
         self.fixed = FixedSoFar(rows, self.today, context.history)
         if context.market is not None:
-            market, self.underlyings = with_currency_curves(context.market, rows, self.own_cells)
+            market, self.underlyings = with_currency_curves(context.market, rows, self.own_cells, self.on_rates)
             self.context = context = replace(context, market=market)
         for period in range(MOST_PERIODS):
             if column_of("expiry", period) in self.values:

@@ -9,6 +9,7 @@ import numpy as np
 from extcli.conventions.periods import EXPIRIES, MOST_PERIODS, column_of, family_of
 from extcli.desk.market_data.tenors import LONGEST_USUAL_YEARS
 from extcli.desk.trades.advancing import advance_lifecycles
+from extcli.desk.trades.checks.coupon_columns import doubt_coupon_columns
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.desk.trades.checks.futures_checks import verify_futures_and_deliveries, warn_of_one_factor
 from extcli.desk.trades.checks.rate_checks import check_rate_cells
@@ -177,6 +178,8 @@ def check(dated: DatedBatch) -> RoutedBatch:
     check_rate_cells(dated, groups)
     _check_units(dated, origins)
     check_unread_columns(dated, origins)
+    if dated.coupons is not None:
+        doubt_coupon_columns(dated)
     doubt_currencies(rows)
     sound = replace(gathered, groups=groups).without_errors(rows.findings)
     with np.errstate(all="ignore"):

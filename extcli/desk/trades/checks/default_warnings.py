@@ -46,9 +46,8 @@ def check_left_out(batch: ParsedBatch, group: Trades) -> None:
     """A trade that format 1 could not price has no earlier price to keep, so no default stands in."""
     product = group.route.declared
     for field, unread in batch.left_out.items():
-        as_new_as_the_product = (
-            field in (*product.columns, *product.schedule_columns) and product.since >= TRADE_FIELDS[field].since
-        )
+        is_read = field in (*product.columns, *product.schedule_columns, *group.route.market_columns * product.on_rates)
+        as_new_as_the_product = is_read and product.since >= TRADE_FIELDS[field].since
         if as_new_as_the_product or (field == "dividend_model" and group.route.dividends):
             text = f"expected {TRADE_FIELDS[field].accepted}"
             batch.findings.error(Reason.UNREADABLE_CELL, group.rows[unread[group.rows]], field, text)

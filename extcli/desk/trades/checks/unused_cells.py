@@ -30,7 +30,7 @@ def _is_accounted_for(column: str, route: Route, terms: Terms) -> bool:
     family, period = family_of(column)
     if period is not None and (period < route.used or (family == "expiry" and column_of("t", period) in terms)):
         return True
-    if route.declared.on_rates and column in ("fixing", "spread", "spot"):
+    if route.declared.on_rates and (column in ("fixing", "spread", "spot") or family == "rate"):
         return column in terms
     if (route.is_linear and TRADE_FIELDS[column].in_market) or (column in RATE_COLUMNS and not route.declared.on_rates):
         return True

@@ -8,7 +8,7 @@ import polars as pl
 
 from extcli.contracts.coupons import COUPON_COLUMNS
 from extcli.contracts.swap import EXTENDED_BY
-from extcli.conventions.calendars import as_dates
+from extcli.conventions.calendars import CALENDARS, as_dates
 from extcli.conventions.day_counts import month_end
 from extcli.conventions.periods import MOST_DECISIONS
 from extcli.desk.history.history_file import as_date
@@ -23,6 +23,7 @@ from extcli.desk.trades.schedules.frequencies import (
     parse_frequency,
 )
 from extcli.files.spelling.numbers import number_readings
+from extcli.files.spelling.readings import is_empty
 from extcli.numerics.arrays import Array, equal_rows, identities, take
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
@@ -59,10 +60,16 @@ def _interval(is_needed: bool, text: str | None) -> tuple[float, float]:
     return years, np.nan
 
 
+def _listed(text: str | None) -> list[str]:
+    """A typed file may hold a list."""
+    text = text or ""
+    return text.strip("[]").split(",") if text.startswith("[") else text.strip("| ").split("|")
+
+
 def _rates(dated: DatedBatch, rows: Array) -> Array:
     """(periods, rows), with NaN after each trade's last."""
     findings, source = dated.rows.findings, dated.rows.source("coupon")
-    lists, codes = dated.rows.read_each("coupon", rows, lambda text: (text or "").strip("| ").split("|"))
+    lists, codes = dated.rows.read_each("coupon", rows, _listed)
     parts = pl.Series([part.strip() for one in lists for part in one], dtype=pl.String)
     readings = number_readings(parts, TRADE_FIELDS["rate"], bool(source and source.percent))
     numbers = readings.settled(None).fill_null(np.inf).to_numpy()
@@ -233,6 +240,8 @@ class _Reader:
             f"at most {MOST_DELIVERIES:,} coupons are priced",
             Reason.OUT_OF_RANGE,
         )
+        is_unread = ~is_empty(dated.rows.text("calendar")).to_numpy()[rows] & ~dated.has("calendar")[rows]
+        self._refuse(is_unread, "calendar", f"expected {CALENDARS}", Reason.UNREADABLE_CELL)
         self._refuse(in_years & dated.has("calendar")[rows], "calendar", "that needs the trade's dates, and not years")
         # A row that has an error gets made-up terms, so that the others can be worked on with it.
         is_read = self._sound() & np.isfinite(maturity + frequency)
