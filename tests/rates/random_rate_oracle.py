@@ -83,4 +83,8 @@ class Oracle:
         extend = self.later_option(spots + dilution * fee, excess) / (1 + dilution) - fee
         extend *= -1 if trade.get("outer_type") == "put" else 1
         extends = {"writer": stop == 0, "writer_itm": stop > 0}.get(trade["product"], extend > stop)
-        return np.sum(weights * discounts * np.where(extends, extend, stop)), np.sum(weights * extends)
+        price = np.sum(weights * discounts * np.where(extends, extend, stop))
+        if trade["product"] in ("holder", "compound"):
+            # A node that a boundary crosses counts in part.
+            extends = np.clip(0.5 + (extend - stop) / (np.hypot(*np.gradient(extend - stop)) + 1e-300), 0, 1)
+        return price, np.sum(weights * extends)

@@ -43,10 +43,17 @@ def _weights(scores: Array) -> Array:
     return np.asarray(density / density.sum())
 
 
-def _reaches(trades: GivenTheRate, tolerance: float) -> tuple[Array, float]:
-    """In first steps, with the share of any value that lies beyond."""
-    tail = 0.4 + np.sqrt(-2 * np.log(np.clip(tolerance, 1e-15, 1e-5)))
-    return np.ceil((tail + np.fmin(trades.tilt, _WIDEST_TILT)) / _FIRST_STEP).astype(int), 2 * float(ndtr(-tail))
+def _reaches(trades: GivenTheRate, tolerances: Array, most: Array | float) -> tuple[Array, Array]:
+    """In first steps, for values of `most` at most; and what may lie beyond."""
+    tails = 0.3 + np.sqrt(-2 * np.log(np.fmin(np.fmax(tolerances / most, 1e-16), 1e-5)))
+    return np.ceil((tails + np.fmin(trades.tilt, _WIDEST_TILT)) / _FIRST_STEP).astype(int), 2 * most * ndtr(-tails)
+
+
+def _most_paid(problem: Problem[Any]) -> Array:
+    """A call pays at most the asset, a put its strike, and an option to sell the later period its fee."""
+    contract, discounts = problem.contract, problem.discounts
+    amounts = np.where(contract.sign > 0, problem.forwards, contract.strikes) * discounts
+    return np.asarray(amounts.sum(axis=0) + ~contract.extension.buys * contract.fees[0] * discounts[0])
 
 
 def _at_nodes(summand: Summand, trades: GivenTheRate, rows: Array, scores: Array) -> Array:
@@ -106,14 +113,11 @@ class Mixture:
     def _converged(self, trades: GivenTheRate, accuracy: Accuracy) -> tuple[Estimate, Array, Array]:
         """With each trade's reach and halvings."""
         assert accuracy.tolerance is not None
-        problem, (reaches, beyond) = trades.problem, _reaches(trades, accuracy.tolerance)
+        tolerances = accuracy.tolerance * trades.problem.market.spot
+        reaches, beyond = _reaches(trades, tolerances, _most_paid(trades.problem))
         summand = partial(self._values, replace(accuracy, tolerance=_ENGINES_SHARE * accuracy.tolerance, bumped=False))
-        targets = _RULES_SHARE * accuracy.tolerance * problem.market.spot
-        (price, vanilla, error), halvings = self._means(summand, trades, reaches, targets)
-        # A call pays at most the asset, a put its strike, and an option to sell the later period its fee.
-        amounts = np.where(problem.contract.sign > 0, problem.forwards, problem.contract.strikes) * problem.discounts
-        most = amounts.sum(axis=0) + ~problem.contract.extension.buys * problem.contract.fees[0] * problem.discounts[0]
-        return Estimate(price, vanilla, error + beyond * most), reaches, halvings
+        (price, vanilla, error), halvings = self._means(summand, trades, reaches, _RULES_SHARE * tolerances)
+        return Estimate(price, vanilla, error + beyond), reaches, halvings
 
     def _bumped(self, trades: GivenTheRate, accuracy: Accuracy) -> Estimate:
         """All on the first trade's nodes. The alternative takes every other one."""
@@ -153,8 +157,8 @@ class Mixture:
             return np.array([found.extension_probability, found.error + 0 * scores])
 
         regions, trades = decide(at_forward_rates(problem), accuracy, variance), GivenTheRate.of(problem, True)
-        reaches, beyond = _reaches(trades, _CHANCE_TOLERANCE)
-        (chance, error), _ = self._means(chances, trades, reaches, np.full(len(problem), _CHANCE_TOLERANCE))
+        reaches, beyond = _reaches(trades, targets := np.full(len(problem), _CHANCE_TOLERANCE), 1.0)
+        (chance, error), _ = self._means(chances, trades, reaches, targets)
         return DecisionRegions(regions.dates, chance, np.maximum(regions.error, error + beyond))
 
     @property
