@@ -13,7 +13,7 @@ from extcli.numerics.arrays import Terms
 from extcli.reports.totals import SECOND_ASSETS, UNKNOWN
 from extcli.risk import greeks
 from extcli.risk.differences import BLACK_VEGA
-from extcli.risk.rate_greeks import rate_greeks
+from extcli.risk.rate_greeks import rate_greeks, with_normal_vega
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
@@ -33,7 +33,10 @@ _POSITION_COLUMNS = {
 
 
 def _of_route(trades: Trades, settings: Settings) -> Terms:
-    return (rate_greeks if trades.route.declared.on_rates else greeks.greeks)(trades, settings)
+    if trades.route.declared.on_rates:
+        return rate_greeks(trades, settings)
+    found = greeks.greeks(trades, settings)
+    return with_normal_vega(trades, settings, found) if trades.route.random_rates else found
 
 
 def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
@@ -54,6 +57,13 @@ def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
 
 
 class Greeks(Command):
+    @property
+    def _rate_totals(self) -> dict[str, tuple[str, float]]:
+        """The Greeks of rates that the book can have, each with its total's name and unit."""
+        totals = {"convexity": ("convexity", 1e-8)} if self.has_coupons else {}
+        has_vol = self.has_coupons or "rate_vol" in self.inputs
+        return totals | ({"normal_vega": ("normal_vega_per_basis_point", 1e-4)} if has_vol else {})
+
     def fields(self) -> tuple[Field, ...]:
         own = (declared for column, declared in result_fields.PARAMETER_GREEKS.items() if column in self.inputs)
         beyond_main = () if self.options.main_only else (*result_fields.SECOND_ORDER, *own)
@@ -63,8 +73,9 @@ class Greeks(Command):
         black = result_fields.BLACK_VEGA, result_fields.greek_error(result_fields.BLACK_VEGA)
         of_rates = result_fields.RATE_GREEKS
         with_errors = (*of_rates, *map(result_fields.greek_error, of_rates), *result_fields.POSITION_RATE_GREEKS)
+        by_rates = (one for one in with_errors if any(name in one.name for name in self._rate_totals))
         positions = *result_fields.POSITION_GREEKS, *reported
-        return *shown, *result_fields.ACCURACY, *errors, *black, *positions, *with_errors * self.has_coupons
+        return *shown, *result_fields.ACCURACY, *errors, *black, *positions, *by_rates
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = valuer.run(_of_route, checked.groups, len(rows))
@@ -88,12 +99,8 @@ class Greeks(Command):
             "rho_per_basis_point": held * results["rho_rate"] / 10_000,
             "dividend_rho_per_basis_point": held * results["rho_dividend"] / 10_000,
         }
-        if self.has_coupons:
-            for name, total, unit in (
-                ("convexity", "convexity", 1e-8),
-                ("normal_vega", "normal_vega_per_basis_point", 1e-4),
-            ):
-                results[f"position_{name}"] = positions[total] = held * results[name] * unit + 0.0
+        for name, (total, unit) in self._rate_totals.items():
+            results[f"position_{name}"] = positions[total] = held * results[name] * unit + 0.0
         results["position_value"] = held * results["price"] + 0.0
         results |= {f"position_{name}": positions[total] + 0.0 for name, total in _POSITION_COLUMNS.items()}
         if (rates := self.report_rates(rows, checked)) is not None:

@@ -32,7 +32,10 @@ class SolveCritical(Command):
 
     def fields(self) -> tuple[Field, ...]:
         later = (declared for date in self._dates()[1:] for declared in result_fields.later_decision(date))
-        return (*result_fields.CRITICAL, *later, *result_fields.RATE_DECISIONS * self.has_coupons)
+        of_rates = result_fields.RATE_DECISIONS * self.has_coupons + (result_fields.FORWARD_RATE,) * (
+            "rate_vol" in self.inputs
+        )
+        return (*result_fields.CRITICAL, *later, *of_rates)
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
         results = valuer.run(critical.solve_critical, checked.groups, len(rows))

@@ -75,12 +75,30 @@ def _normal_vol_slope(trades: Trades) -> Array:
     follows = (terms[PERIODS] > (terms[DECISIONS] < expiry).sum(axis=0)) & (terms[ENDS] > terms[STARTS])
     start = terms[STARTS].min(axis=0, where=follows, initial=np.inf)
     times = np.vstack([start, np.maximum(terms[ENDS], start)])
-    swap = times, trades.market.rate.discount(times), np.vstack([0 * start, terms[ACCRUALS] * follows])
+    return _swaption_slope(trades, expiry, times, np.vstack([0 * start, terms[ACCRUALS] * follows]))
+
+
+def _swaption_slope(trades: Trades, expiry: Array, times: Array, accruals: Array) -> Array:
+    swap = times, trades.market.rate.discount(times), accruals
     low, high = (
         HullWhite.of(trades.market.shifted(Shift("rate_vol", size)), trades.dates).normal_vol(expiry, *swap)
         for size in (1e-7, 2e-7)
     )
     return np.where(np.isfinite(expiry), (high - low) / 1e-7, 1.0)
+
+
+def with_normal_vega(trades: Trades, settings: Settings, greeks: Terms) -> Terms:
+    """For options under a random rate. The swaption that measures it pays yearly, from the decision to the last date,
+    or without a decision ahead from halfway there."""
+    first, last = trades.dates[[0, -1]]
+    if settings.main_greeks_only:
+        found = by_family(partial(_bumped, ["vega"]), trades, settings)
+        greeks = greeks | {"d_rate_vol" + suffix: found["vega" + suffix] for suffix in ("", ERROR_SUFFIX)}
+    expiry = np.where((first > 0) & (first < last), first, np.where(last > 0, last / 2, np.inf))
+    times = np.minimum(expiry + np.arange(np.ceil(last.max()) + 2)[:, None], last)
+    slope = _swaption_slope(trades, expiry, times, np.diff(times, axis=0, prepend=times[:1]))
+    errors = np.nan_to_num(greeks.get("d_rate_vol" + ERROR_SUFFIX, 0.0))
+    return greeks | {"normal_vega": greeks["d_rate_vol"] / slope, "normal_vega" + ERROR_SUFFIX: errors / slope}
 
 
 def rate_doubts(trades: Trades, results: Terms) -> Terms:

@@ -105,7 +105,8 @@ RATE_GREEKS = (
     Field("convexity", "For a note or a rate swap: twice by the rate curve, per 1.00.", since=3),
     Field(
         "normal_vega",
-        "By the normal volatility of the swaption from its next decision to its maturity, at the money, per 1.00.",
+        "By the normal volatility of the swaption from its next decision to its maturity, at the money, per 1.00. "
+        "For an option with `rate_vol` and no decision ahead, the swaption starts halfway to its expiry.",
         since=3,
     ),
 )
@@ -183,6 +184,12 @@ CRITICAL = (
         "For an American option under `bs` with no extension ahead: the spot beyond which to exercise today.",
         since=2,
     ),
+)
+FORWARD_RATE = Field(
+    "forward_rate",
+    "For an option with `rate_vol`, whose critical values move with the rate: the rate over the extension at which "
+    "they stand. It is today's forward rate.",
+    since=3,
 )
 RATE_DECISIONS = (
     Field(

@@ -86,6 +86,8 @@ def solve_critical(trades: Trades, settings: Settings) -> Terms:
         chances[today] = np.where(np.isfinite(due["price"]), due["decision"] == EXTEND, np.nan)
         breach[today] = due[BREACH]
     results = {"extension_probability": chances, "decision_error": decisions.error + 0 * chances, BREACH: breach}
+    if route.random_rates:
+        results["forward_rate"] = np.diff(problem.rates * problem.times, axis=0)[0] / np.diff(problem.times, axis=0)[0]
     if (details := route.declared.decision_details) is not None:
         results |= details(route.remaining(trades.columns))
     for date, regions_then in enumerate(decisions.dates):

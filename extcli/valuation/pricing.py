@@ -8,6 +8,7 @@ import numpy as np
 from extcli.contracts.contract import EXERCISE, EXPIRE, EXTEND, TIE, Rule
 from extcli.engines.outcomes import Accuracy, Estimate
 from extcli.engines.problem import Problem
+from extcli.engines.random_rates.effects import discount_deviation
 from extcli.numerics.arrays import Array, Terms, in_two_parts, take
 from extcli.valuation.bounds import BREACH, Bounded, unless_gross, within_bounds
 from extcli.valuation.routes import Route, later_routes
@@ -39,7 +40,10 @@ def too_wild_to_simulate(trades: Trades, prices: Array, errors: Array, paths: in
     problem, payments = trades.problem, trades.contract.payments
     units = 1.0 if payments is None else np.maximum(np.abs(payments.units).sum(axis=(0, 1)), 1)
     a_path = errors * np.sqrt(paths) / np.maximum(units * trades.market.spot, np.abs(prices))
-    return np.maximum(problem.model.total_vol(problem.times[-1]), a_path) > _WIDEST_SIMULATED
+    deviation = problem.model.total_vol(problem.times[-1])
+    if problem.market.rate_vol is not None:
+        deviation = np.hypot(deviation, discount_deviation(problem))
+    return np.maximum(deviation, a_path) > _WIDEST_SIMULATED
 
 
 def _allowed(route: Route, estimate: Estimate) -> Array:

@@ -33,13 +33,14 @@ _OF_RATES = {
     "coupon": np.array([-1, -0.1, 0, 0.02, 0.04, 0.08, 0.2, 1]),
     "rate_vol": np.array([0, 0.002, 0.006, 0.012, 0.03, 0.08, 0.2]),
 }
+_RATE_VOLS_OF_OPTIONS = np.r_[0, np.geomspace(0.001, 0.2, 16)]
 _SIGNED_STRIKES = np.array([-1e4, -2, 0, 2, 1e4])
 
 
 def unknown_columns(route: Route, unknown: str | None) -> tuple[str, ...]:
     """The columns that all take the unknown's value; none where the route has no such input."""
     if unknown in _OF_RATES:
-        is_read = route.declared.on_rates and (unknown == "coupon" or unknown in route.market_columns)
+        is_read = unknown in route.market_columns or (unknown == "coupon" and route.declared.on_rates)
         return (unknown,) * is_read
     if unknown == "vol":
         return tuple(column for column in route.market_columns if family_of(column)[0] == "vol")
@@ -62,7 +63,8 @@ def search_nodes(trades: Trades, unknown: str) -> tuple[Array, bool]:
     """In units of `scale_of`, and whether the price is known to be monotone in the unknown."""
     route = trades.route
     if unknown in _OF_RATES:
-        return _OF_RATES[unknown] / _RATE_SCALE, True
+        on_rates = route.declared.on_rates
+        return (_OF_RATES[unknown] if on_rates else _RATE_VOLS_OF_OPTIONS) / _RATE_SCALE, on_rates
     if route.is_linear:
         return _SIGNED_STRIKES, True
     on_a_smile = unknown.startswith("strike") and bool(trades.market.smiles or trades.market.asset2_smiles)

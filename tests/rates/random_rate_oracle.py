@@ -55,7 +55,8 @@ class Oracle:
         score = self.sign * (np.log(asset / strike) / deviation + deviation / 2)
         return self.sign * (asset * ndtr(score) - strike * ndtr(score - self.sign * deviation))
 
-    def price_and_chance(self, nodes=400):
+    def _first_date(self, nodes, order):
+        """At each node: its chance, its discount, what stopping and extending are worth, and whether it extends."""
         trade, first, moves = self.trade, self.trade["t1"], self.covariance(0, self.trade["t1"])
         # The rate's own score, and then the spot's given that.
         scores = np.linspace(-8, 8, nodes)[:, None]
@@ -70,7 +71,7 @@ class Oracle:
         escrow = sum(amount * self.bond(time, excess) for time, amount in self.dividends if time > first)
         strike = (trade.get("strike") or trade["strike2"]) - escrow
         kink = np.clip(np.log(np.maximum(strike, 1e-300) / medians) / deviation, -9, 9)
-        unit, widths = _panels(np.linspace(0, 1, nodes // 4), 2)
+        unit, widths = _panels(np.linspace(0, 1, nodes // 2 // order), order)
         own = np.hstack([-9 + (kink + 9) * unit, kink + (9 - kink) * unit])
         weights = np.hstack([(kink + 9) * widths, (9 - kink) * widths]) * np.exp(-(own**2 + scores**2) / 2)
         weights /= weights.sum()
@@ -83,8 +84,15 @@ class Oracle:
         extend = self.later_option(spots + dilution * fee, excess) / (1 + dilution) - fee
         extend *= -1 if trade.get("outer_type") == "put" else 1
         extends = {"writer": stop == 0, "writer_itm": stop > 0}.get(trade["product"], extend > stop)
-        price = np.sum(weights * discounts * np.where(extends, extend, stop))
-        if trade["product"] in ("holder", "compound"):
-            # A node that a boundary crosses counts in part.
+        return weights, discounts, stop, extend, extends
+
+    def price(self, nodes=400):
+        weights, discounts, stop, extend, extends = self._first_date(nodes, 2)
+        return np.sum(weights * discounts * np.where(extends, extend, stop))
+
+    def chance(self, nodes=400):
+        weights, _, stop, extend, extends = self._first_date(nodes, 1)
+        if self.trade["product"] in ("holder", "compound"):
+            # A cell that a boundary crosses counts in part.
             extends = np.clip(0.5 + (extend - stop) / (np.hypot(*np.gradient(extend - stop)) + 1e-300), 0, 1)
-        return price, np.sum(weights * extends)
+        return np.sum(weights * extends)

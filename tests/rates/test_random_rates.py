@@ -50,7 +50,7 @@ def test_the_reference_book(method):
 
 def test_prices_and_chances_are_those_of_integration():
     book = long_dated(*SHAPES)
-    expected, chances = np.transpose([Oracle(trade).price_and_chance() for trade in book.rows(named=True)])
+    expected, chances = np.transpose([(one.price(), one.chance()) for one in map(Oracle, book.rows(named=True))])
     for method in ("auto", "fft"):
         assert_within(prices(book, method=method), expected, 1e-4)
     assert_within(extcli.solve_critical(book)["extension_probability"], chances, 1e-4)
@@ -64,7 +64,7 @@ def test_volatilities_by_tenor_are_followed_between_the_trades_dates():
     from_market = {"underlying": "A", "vol": None, "rate_vol": None}
     book = long_dated(*(shape | from_market for shape in (SHAPES[0], SHAPES[2], SHAPES[7])))
     curves = piecewise(tenors, forward_vols), piecewise(tenors, rate_vols), tenors
-    expected = [Oracle(trade, *curves).price_and_chance()[0] for trade in book.rows(named=True)]
+    expected = [Oracle(trade, *curves).price() for trade in book.rows(named=True)]
     assert_within(prices(book, market=market), expected, 1e-4)
     simulated = valued(book, market=market, method="mc", paths=50_000)
     assert_within(simulated["price"], expected, bound(simulated))
@@ -75,7 +75,7 @@ def test_escrowed_dividends_move_with_the_rate():
     market = pl.DataFrame(dividends, ["tenor", "cash_dividend"], orient="row").with_columns(underlying=pl.lit("A"))
     payer = {"underlying": "A", "dividend": 0.0, "rate_vol": 0.03, "strike": 70.0, "strike2": 45.0}
     book = long_dated(*(shape | payer for shape in SHAPES[:4]))
-    expected = [Oracle(trade, dividends=dividends).price_and_chance()[0] for trade in book.rows(named=True)]
+    expected = [Oracle(trade, dividends=dividends).price() for trade in book.rows(named=True)]
     assert_within(extcli.price(book, market=market)["price"], expected, 1e-4)
     simulated = extcli.price(book, market=market, method="mc", paths=50_000)
     assert_within(simulated["price"], expected, bound(simulated))
@@ -177,7 +177,7 @@ def test_a_put_may_be_worth_more_than_its_strike():
     """Extending it is an option on a bond."""
     trade = TRADE | LONG | {"option_type": "put", "spot": 2.0, "strike2": 100.0, "rate": 0.0, "fee": 0.0}
     found = valued(trades(trade), may_be_far=True)["price"][0]
-    assert found > 101 and found == pytest.approx(Oracle(trade).price_and_chance(800)[0], abs=1e-3)
+    assert found > 101 and found == pytest.approx(Oracle(trade).price(800), abs=1e-3)
 
 
 @settings(max_examples=25)

@@ -91,3 +91,9 @@ def test_an_empty_reversion_beside_filled_ones_is_missing():
 
 def test_a_method_that_takes_no_random_rate_names_those_that_do():
     assert "with rate_vol is priced by quadrature, fft, mc" in priced(RATES, method="fd")["message"][0]
+
+
+def test_a_rate_that_explodes_is_refused_and_a_wide_one_is_not_trusted_to_simulation():
+    wide = VANILLA | RATES | {"t1": 30.0, "rate_reversion": -0.06}
+    results = priced(wide | {"rate_reversion": -0.3}, wide | {"rate_vol": 0.012}, method="mc", paths=2000)
+    assert results["reason_code"].to_list() == ["out_of_range", "rare_paths"]

@@ -3,4 +3,4 @@
 from extcli.engines.quadrature.pricing import ENGINE as KNOWN_RATES
 from extcli.engines.random_rates.mixture import Mixture
 
-ENGINE = Mixture(lambda _: KNOWN_RATES, most_halvings=9, bumps_on_one_grid=False).engine
+ENGINE = Mixture(lambda _: KNOWN_RATES, most_halvings=9, on_grids=False).engine

@@ -19,6 +19,9 @@ from extcli.engines.problem import Problem
 from extcli.models.hull_white import RATE_CORR, HullWhite
 from extcli.numerics.arrays import Array, row_sum
 
+WIDEST_DEVIATION = 6.0
+"""Of the log discount. Beyond it a bond's worth lies in outcomes so rare that no decision there can be valued."""
+
 
 def _loading_integral(reversion: Array, years: Array) -> Array:
     """Of B, over a bond's last years. Kummer's function is exp less its first terms, without their cancellation."""
@@ -39,6 +42,12 @@ def _bond_variance(rates: HullWhite, start: Array, end: Array) -> Array:
     """I."""
     longer, shorter = _squared_loading_integral(rates.reversion, _lives(rates, start, end, end))
     return rates.vols.integral(longer - shorter)
+
+
+def discount_deviation(problem: Problem[Any]) -> Array:
+    """The standard deviation of the log of the discount to the last date, along the paths."""
+    last = problem.times[-1]
+    return np.sqrt(_bond_variance(HullWhite.of(problem.market, problem.times), 0 * last, last))
 
 
 def _covariances(problem: Problem[Any], rates: HullWhite, start: Array, end: Array) -> Array:

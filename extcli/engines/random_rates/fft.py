@@ -12,4 +12,4 @@ def _engine_for(problem: Problem[Any]) -> Engine:
     return european.ENGINE if problem.contract.periods == 1 else pricing.ENGINE
 
 
-ENGINE = Mixture(_engine_for, most_halvings=5, bumps_on_one_grid=True).engine
+ENGINE = Mixture(_engine_for, most_halvings=5, on_grids=True).engine

@@ -16,6 +16,7 @@ from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, DecisionRegions, Estimate
 from extcli.engines.problem import Problem
 from extcli.engines.random_rates.conditional import GivenTheRate, at_forward_rates
+from extcli.engines.random_rates.effects import WIDEST_DEVIATION, discount_deviation
 from extcli.numerics.arrays import Array, equal_rows, take
 
 _FIRST_STEP = 0.4
@@ -26,8 +27,6 @@ _ENGINES_SHARE, _RULES_SHARE = 0.4, 0.4
 _CHANCE_TOLERANCE = 1e-4
 _LOOSEST = 1e-3
 _NODES_AT_ONCE = 2**15
-_WIDEST_TILT = 30.0
-"""Bonds overflow beyond it."""
 
 Summand = Callable[[GivenTheRate, Array], Array]
 """For one score a trade, (parts, n). The last part is the error of the others."""
@@ -46,7 +45,7 @@ def _weights(scores: Array) -> Array:
 def _reaches(trades: GivenTheRate, tolerances: Array, most: Array | float) -> tuple[Array, Array]:
     """In first steps, for values of `most` at most; and what may lie beyond."""
     tails = 0.3 + np.sqrt(-2 * np.log(np.fmin(np.fmax(tolerances / most, 1e-16), 1e-5)))
-    return np.ceil((tails + np.fmin(trades.tilt, _WIDEST_TILT)) / _FIRST_STEP).astype(int), 2 * most * ndtr(-tails)
+    return np.ceil((tails + trades.tilt) / _FIRST_STEP).astype(int), 2 * most * ndtr(-tails)
 
 
 def _most_paid(problem: Problem[Any]) -> Array:
@@ -75,8 +74,8 @@ class Mixture:
     engine_for: Callable[[Problem[Any]], Engine]
     """For known rates."""
     most_halvings: int
-    bumps_on_one_grid: bool
-    """Its engines value bumped trades on the first one's grid, which suits only trades that are near it."""
+    on_grids: bool
+    """Its engines refine a grid, and value bumped trades on the first one's, which suits only the trades near it."""
 
     def _means(self, summand: Summand, trades: GivenTheRate, reaches: Array, targets: Array) -> tuple[Array, Array]:
         """Of each part, with the rule's error added to the last; and how often each trade's step was halved."""
@@ -110,12 +109,31 @@ class Mixture:
         others = found.price if found.alternatives is None else found.alternatives[0]
         return np.array([found.price + cash, found.vanilla + cash, *[others + cash] * accuracy.bumped, found.error])
 
+    def _by_weight(self, accuracy: Accuracy, trades: GivenTheRate, scores: Array) -> Array:
+        """As `_values`, and a grid works less on the nodes that weigh little."""
+        if not self.on_grids:
+            return self._values(accuracy, trades, scores)
+        assert accuracy.tolerance is not None
+        # An error is a share of the node's spot, so it counts by the node's weight under the asset's measure.
+        loosening = 100 ** np.floor(np.minimum((scores - trades.spot_loading) ** 2 / 4, 40) / np.log(100))
+        allowed = np.minimum(accuracy.tolerance * loosening, max(_LOOSEST, accuracy.tolerance))
+        if accuracy.bumped:
+            return self._values(replace(accuracy, tolerance=allowed[0]), trades, scores)
+        values = np.empty((3, scores.size))
+        for rows in equal_rows(allowed):
+            values[:, rows] = self._values(
+                replace(accuracy, tolerance=allowed[rows[0]]), take(trades, rows), scores[rows]
+            )
+        return values
+
     def _converged(self, trades: GivenTheRate, accuracy: Accuracy) -> tuple[Estimate, Array, Array]:
         """With each trade's reach and halvings."""
         assert accuracy.tolerance is not None
         tolerances = accuracy.tolerance * trades.problem.market.spot
         reaches, beyond = _reaches(trades, tolerances, _most_paid(trades.problem))
-        summand = partial(self._values, replace(accuracy, tolerance=_ENGINES_SHARE * accuracy.tolerance, bumped=False))
+        summand = partial(
+            self._by_weight, replace(accuracy, tolerance=_ENGINES_SHARE * accuracy.tolerance, bumped=False)
+        )
         (price, vanilla, error), halvings = self._means(summand, trades, reaches, _RULES_SHARE * tolerances)
         return Estimate(price, vanilla, error + beyond), reaches, halvings
 
@@ -123,16 +141,14 @@ class Mixture:
         """All on the first trade's nodes. The alternative takes every other one."""
         assert accuracy.tolerance is not None
         first, reaches, halvings = self._converged(take(trades, np.arange(1)), accuracy)
-        scores, count = _scores(int(reaches[0]), int(halvings[0])), len(trades.problem)
-        weights = _weights(scores)
-        if self.bumps_on_one_grid:
-            allowed = np.minimum(accuracy.tolerance * weights.max() / weights, max(_LOOSEST, accuracy.tolerance))
-            nodes = zip(scores, allowed, strict=True)
-            found = [self._values(replace(accuracy, tolerance=one), trades, np.full(count, at)) for at, one in nodes]
-            values = np.stack(found, axis=-1)
+        # A kink that crosses the nodes costs a difference more than it costs a price, and closed forms are cheap.
+        finer = 2 * (halvings[0] > 0 and not self.on_grids)
+        scores, count = _scores(int(reaches[0]), min(int(halvings[0] + finer), self.most_halvings)), len(trades.problem)
+        if self.on_grids:
+            values = np.stack([self._by_weight(accuracy, trades, np.full(count, at)) for at in scores], axis=-1)
         else:
             values = _at_nodes(partial(self._values, accuracy), trades, np.arange(count), scores)
-        price, vanilla = values[:2] @ weights
+        price, vanilla = values[:2] @ _weights(scores)
         # A constant changes no difference, and gives the first trade the price that it has alone.
         return Estimate(
             price + (first.price - price[0]),
@@ -144,8 +160,15 @@ class Mixture:
     def price(self, problem: Problem[Any], accuracy: Accuracy) -> Estimate:
         if problem.contract.periods == 1:
             return self.engine_for(problem).price(at_forward_rates(problem), accuracy)
-        trades = GivenTheRate.of(problem)
-        return self._bumped(trades, accuracy) if accuracy.bumped else self._converged(trades, accuracy)[0]
+        trades, usable = GivenTheRate.of(problem), discount_deviation(problem) <= 1.1 * WIDEST_DEVIATION
+        if usable.all():
+            return self._bumped(trades, accuracy) if accuracy.bumped else self._converged(trades, accuracy)[0]
+        # The checks refuse such a rate, but a search may try it.
+        found = np.full((3, len(problem)), np.nan)
+        if not accuracy.bumped and usable.any():
+            some = self._converged(take(trades, np.flatnonzero(usable)), accuracy)[0]
+            found[:, usable] = some.price, some.vanilla, some.error
+        return Estimate(*found)
 
     def decisions(self, problem: Problem[Any], accuracy: Accuracy, variance: float | None = None) -> DecisionRegions:
         """The regions move with the rate, and are given at today's forward rates. The chance is over all rates."""

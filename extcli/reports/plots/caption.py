@@ -13,7 +13,7 @@ from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.trades import Trades
 
 _SIDES = ("option_type", "option_type2", "outer_type")
-_NAMED_TERMS = ("trigger", "recovery", "share", "payout", "dilution", "asset_corr")
+_NAMED_TERMS = ("trigger", "recovery", "share", "payout", "dilution", "asset_corr", "rate_vol", "rate_corr")
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,7 @@ def terms_line(trade: BookedTrade) -> str:
         parts.append(f"extended {who} the trigger" if "trigger" in terms else f"extended by the {who}")
     parts += [f"decided on {trade.decision_date()}"] * route.notice
     parts += [f"{name} {number(trade.term(name))}" for name in _NAMED_TERMS if name in terms and trade.term(name)]
+    parts += ["decision drawn at today's forward rates"] * (route.random_rates and route.decision_ahead)
     parts += [f"cash dividends ({route.dividends})"] * bool(route.dividends and not route.is_linear)
     return "; ".join(
         [

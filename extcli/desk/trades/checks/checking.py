@@ -12,7 +12,7 @@ from extcli.desk.trades.advancing import advance_lifecycles
 from extcli.desk.trades.checks.coupon_columns import doubt_coupon_columns
 from extcli.desk.trades.checks.default_warnings import check_failed_lookups, check_left_out, check_unread_columns
 from extcli.desk.trades.checks.futures_checks import verify_futures_and_deliveries, warn_of_one_factor
-from extcli.desk.trades.checks.rate_checks import check_rate_cells
+from extcli.desk.trades.checks.rate_checks import check_rate_cells, verify_rate
 from extcli.desk.trades.checks.units import doubt_amounts, doubt_currencies
 from extcli.desk.trades.checks.unused_cells import check_unused
 from extcli.desk.trades.gathering import RoutedBatch, gather_groups
@@ -109,6 +109,8 @@ def verify(group: Trades, findings: Findings) -> None:
             findings.error(
                 Reason.OUT_OF_RANGE, rows[lowest < 0], "rate_vol", "expected no point below 0", lowest[lowest < 0]
             )
+        if route.random_rates and not route.declared.on_rates:
+            verify_rate(group, findings)
         if route.futures or route.scheduled:
             verify_futures_and_deliveries(group, findings)
     for condition in route.declared.conditions:

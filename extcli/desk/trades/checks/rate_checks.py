@@ -3,6 +3,8 @@
 import numpy as np
 
 from extcli.desk.trades.routing import DatedBatch, product_codes
+from extcli.engines.random_rates.effects import WIDEST_DEVIATION, discount_deviation
+from extcli.files.findings import Findings
 from extcli.models.hull_white import RATE_CORR, RATE_REVERSION, RATE_VOL
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
@@ -43,7 +45,9 @@ def _is_random(dated: DatedBatch) -> Array:
 
 def flag_random_rates(dated: DatedBatch) -> None:
     """Before the trades are routed."""
-    if _is_given(dated, VOL):
+    if dated.context.unknown == VOL:
+        dated.flags["random_rates"] = dated.is_product(_WITH_OPTIONS)
+    elif _is_given(dated, VOL):
         dated.flags["random_rates"] = _is_random(dated) & dated.is_product(_WITH_OPTIONS)
 
 
@@ -58,6 +62,18 @@ def _convexity_of_hedge(group: Trades, is_correlated: Array) -> tuple[Array | bo
         return False, ""
     is_late = (payments.fixing_times > 0) & (payments.payment_times > payments.fixing_times) & (payments.units != 0)
     return is_late.any(axis=(0, 1)), "a price that is fixed before it is paid is not worth its forward"
+
+
+def verify_rate(group: Trades, findings: Findings) -> None:
+    """For an option's terms, shifted ones included."""
+    deviations = discount_deviation(group.problem)
+    wild = deviations > WIDEST_DEVIATION
+    texts = [
+        f"with this {REVERSION}, the log of the discount to the last date has a standard deviation of {deviation:.3g}, "
+        f"and at most {WIDEST_DEVIATION:g} is priced; check both"
+        for deviation in deviations[wild]
+    ]
+    findings.error(Reason.OUT_OF_RANGE, group.rows[wild], VOL, texts, group.columns[VOL][wild])
 
 
 def check_rate_cells(dated: DatedBatch, groups: list[Trades]) -> None:
