@@ -68,7 +68,7 @@ def warn_of_what_is_left_out(groups: list[Trades], results: Results, valuer: Val
                 warn(Reason.SMILE_SLOPE, rows, worth, ~(np.abs(worth) <= least), text)
         for group in (group for group in groups if group.route.random_rates and not group.route.on_futures):
             if (smiles := group.market.smiles) is not None:
-                for rows, worth, least in estimates(rate_in_smile_worth, group, smiles.is_read.any(axis=0)):
+                for rows, worth, least in estimates(rate_in_smile_worth, group, smiles.is_read.max(axis=0)):
                     text = (
                         "its smile was read as the asset's own vol, but quoted volatilities hold the rate's variance "
                         "already; counting it once would add about {gap} to the price ({share} of it); give the trade "
