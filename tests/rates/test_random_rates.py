@@ -173,6 +173,15 @@ def test_a_trade_that_is_extended_or_decided_today_keeps_the_rates_variance():
     assert_within([later, due + LONG["fee"], again], [alone, alone, fresh], 1e-12)
 
 
+def test_a_rate_that_stays_still_up_to_the_decision_only_adds_variance_after_it():
+    market = pl.DataFrame({"underlying": "A", "tenor": [3.0, 8.0], "rate_vol": [0.0, 0.02]})
+    book = long_dated({"underlying": "A", "rate_vol": None, "rate_reversion": 0.0})
+    (expected,) = prices(long_dated({"rate_vol": 0.0, "vol2": np.sqrt(0.18**2 + 0.02**2 * 5**3 / 3 / 8)}))
+    for method in ("auto", "mc"):
+        results = valued(book, market=market, method=method, paths=20_000)
+        assert_within(results["price"], expected, bound(results))
+
+
 def test_a_put_may_be_worth_more_than_its_strike():
     """Extending it is an option on a bond."""
     trade = TRADE | LONG | {"option_type": "put", "spot": 2.0, "strike2": 100.0, "rate": 0.0, "fee": 0.0}
