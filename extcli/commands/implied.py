@@ -108,11 +108,11 @@ class Implied(Command):
         terms = group.terms | {"premium": premiums[group.rows]}
         if self.unknown == "strike" and Need.PAYMENTS in group.route.needs:
             for name in columns_of("strike", group.route.periods)[1:]:
-                terms[TIED + name] = np.isnan(rows.values.get(name, np.full(len(rows), np.nan))[group.rows])
+                terms[TIED + name] = np.isnan(rows.numbers(name)[group.rows])
         return replace(group, terms=terms)
 
     def evaluate(self, rows: ParsedBatch, checked: RoutedBatch, valuer: Valuer) -> Outcome:
-        findings, premiums = rows.findings, rows.values.get("premium", np.full(len(rows), np.nan)).copy()
+        findings, premiums = rows.findings, rows.numbers("premium").copy()
         premiums *= np.where(rows.values.get("premium_unit", 0) == IN_UNDERLYING, checked.term("spot"), 1)
         findings.error(Reason.NO_SOLUTION, checked.ended, None, "the trade has ended, so nothing is left to solve for")
         groups = [part for group in checked.groups for part in self._solvable(group, findings)]

@@ -62,6 +62,10 @@ class ParsedBatch:
         """But for those that the user said to ignore."""
         return [column for column in self.columns.values() if not column.is_read and not column.ignored]
 
+    def numbers(self, field: str) -> Array:
+        """NaN where empty or absent."""
+        return self.values[field] if field in self.values else np.full(len(self), np.nan)
+
     def text_in(self, column: Column) -> pl.Series:
         """Without padding; null where empty."""
         stripped = pl.first().str.strip_chars()

@@ -66,7 +66,7 @@ class Presets:
             if self._fields[name].kind is Kind.TEXT:
                 rows.preset[name] = empty = rows.text(name).is_null().to_numpy()
             else:
-                given = rows.values.get(name, np.full(len(rows), np.nan))
+                given = rows.numbers(name)
                 rows.preset[name] = empty = np.isnan(given) & ~np.asarray(rows.failed_lookups.get(name, False))
                 rows.values[name] = np.where(empty, self._row.values[name], given)
                 for item in self._row.findings.items:

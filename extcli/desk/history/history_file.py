@@ -71,7 +71,7 @@ class HistoryFile:
         key, fields = self.needed[0], self.kind.fields
         for rows in (rows for reading in self._readings for rows in reading.batches):
             every, names = np.arange(len(rows)), rows.text(key)
-            rows.values = {name: rows.values.get(name, np.full(len(rows), np.nan)) for name in fields if name != key}
+            rows.values = {name: rows.numbers(name) for name in fields if name != key}
             days = rows.values["date"]
             check_range(fields["date"], days, every, rows.findings)
             if names.has_nulls():

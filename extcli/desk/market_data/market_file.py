@@ -42,7 +42,7 @@ def _drop_misplaced(rows: ParsedBatch, tenors: Array) -> None:
     """A cell that lacks what it needs beside it may mean something else, so it is left out with a warning."""
 
     def filled(column: str) -> Array:
-        return ~np.isnan(rows.values.get(column, np.full(len(rows), np.nan)))
+        return ~np.isnan(rows.numbers(column))
 
     dated, ahead = tenors != NO_TENOR, ~(tenors <= 0)
     for column, placed, needs in (
@@ -177,9 +177,7 @@ class MarketData:
 
     def _tenors(self, rows: ParsedBatch, indices: list[int], months: Array) -> list[float]:
         """NaN for a row that cannot be placed, or that has a dividend that has gone ex or a contract that has ended."""
-        pays, lists = (
-            ~np.isnan(rows.values.get(name, np.full(len(rows), np.nan))) for name in ("cash_dividend", "future")
-        )
+        pays, lists = (~np.isnan(rows.numbers(name)) for name in ("cash_dividend", "future"))
         tenors = []
         # Counts of years are no dates, and a long file holds thousands of them.
         dates = rows.text("tenor").filter(~rows.text("tenor").str.contains(r"^\d{1,2}(\.\d+)?$"))

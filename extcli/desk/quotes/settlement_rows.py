@@ -15,7 +15,6 @@ from extcli.errors import InputError
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch
 from extcli.files.ranges import check_range
-from extcli.numerics.arrays import Array
 from extcli.schema.quotes import CONTRACT_NAMES, SETTLEMENT_FIELDS
 from extcli.schema.reasons import ERROR, Reason
 
@@ -36,12 +35,8 @@ class Settlement:
     """It counts only if the row is of the product that is wanted."""
 
 
-def _cells(rows: ParsedBatch, field: str) -> Array:
-    return rows.values.get(field, np.full(len(rows), np.nan))
-
-
 def valuation_date(batches: list[ParsedBatch], as_of: date | None) -> date:
-    days = np.unique(np.concatenate([_cells(rows, "as_of") for rows in batches]))
+    days = np.unique(np.concatenate([rows.numbers("as_of") for rows in batches]))
     dates: list[date] = as_dates(days[np.isfinite(days)]).tolist()
     if (as_of is None and len(dates) == 1) or as_of in dates or (as_of and not dates):
         return as_of or dates[0]
@@ -105,7 +100,7 @@ def settlements(rows: ParsedBatch, as_of: date, left_out: Counter[str]) -> Itera
     """Those of that day. `left_out` counts the rows that are no single future of that day."""
     price = price_column(rows)
     _refuse_ranks(rows)
-    prices, days, last_days, strikes = (_cells(rows, field) for field in (price, "as_of", "expiry", "strike"))
+    prices, days, last_days, strikes = (rows.numbers(field) for field in (price, "as_of", "expiry", "strike"))
     other_day = np.isfinite(days) & (days != np.datetime64(as_of).astype(int))
     is_option = ~other_day & np.isfinite(strikes) & (strikes != 0)
     left_out += {"of other days": int(other_day.sum()), "options": int(is_option.sum())}

@@ -18,7 +18,6 @@ from extcli.files.dialect import ReadingLog
 from extcli.files.findings import Findings
 from extcli.files.headers import squash
 from extcli.files.spelling.dates import parse_date
-from extcli.numerics.arrays import Array
 from extcli.schema.reasons import ERROR, Reason
 
 UNITS = {"percent": 100.0, "fraction": 1.0, "bp": 10_000.0}
@@ -40,24 +39,20 @@ class Quote:
         return float(np.mean([one if is_fraction else one / UNITS[unit] for one, is_fraction in self.values]))
 
 
-def _cells(batch: QuoteRows, field: str) -> Array:
-    return batch.rows.values.get(field, np.full(len(batch.rows), np.nan))
-
-
 def day_of(batches: list[QuoteRows], as_of: date | None) -> date | None:
     """None where neither the file nor the user gives one."""
     for rows in (batch.rows for batch in batches):
         doubts = [one for one in rows.findings.items if one.reason is Reason.AMBIGUOUS_CELL and one.column == "as_of"]
         if doubts:
             raise InputError(rows.described(Findings(doubts))["message"].drop_nulls()[0])
-    is_dated = any(np.isfinite(_cells(batch, "as_of")).any() for batch in batches)
+    is_dated = any(np.isfinite(batch.rows.numbers("as_of")).any() for batch in batches)
     return valuation_date([batch.rows for batch in batches], as_of) if is_dated else as_of
 
 
 def _of_day(batch: QuoteRows, as_of: date | None, dates_first: bool, left_out: Counter[str]) -> Iterator[Quote]:
-    rows, days = batch.rows, _cells(batch, "as_of")
+    rows, days = batch.rows, batch.rows.numbers("as_of")
     other_day = np.isfinite(days) & (days != (day_number(as_of) if as_of else np.nan))
-    values = np.array([_cells(batch, field) for field in batch.fields])
+    values = np.array([batch.rows.numbers(field) for field in batch.fields])
     left_out["of other days"] += int((other_day & ~np.isnan(values).all(axis=0)).sum())
     findings = Findings([one for one in rows.findings.items if one.column in (None, "as_of", *batch.fields)])
     for field, cells in zip(batch.fields, values, strict=True):
@@ -142,7 +137,7 @@ def unit_of(batches: list[QuoteRows], quotes: list[Quote], log: ReadingLog) -> s
         return "percent"
     least, greatest = min(bare), max(bare)
     # A day of rates near zero is in the unit of the file's other days.
-    every = np.concatenate([_cells(batch, batch.fields[0]) for batch in batches])
+    every = np.concatenate([batch.rows.numbers(batch.fields[0]) for batch in batches])
     is_large = greatest > 1 or least < _USUAL_FRACTIONS[0] or np.mean(every[np.isfinite(every)] > 1) > 0.1
     if is_large and greatest < _MOST_PERCENT:
         return "percent"

@@ -224,7 +224,7 @@ def _tenors(rows: ParsedBatch, factors: Array, as_of: date | None, date_order: s
 
 def _shifts(rows: ParsedBatch) -> tuple[Array, Array, Array]:
     """Each row's factor, its size, and whether that is relative."""
-    factors, sizes, kinds = (rows.values.get(name, np.full(len(rows), np.nan)) for name in _NUMBERS)
+    factors, sizes, kinds = (rows.numbers(name) for name in _NUMBERS)
     days, absolute = factors == _COLUMN.encode(DAYS), SCENARIO_FIELDS["shift_type"].encode("absolute")
     kinds = np.where(days & np.isnan(kinds), absolute, kinds)
     for name, cells in zip(_NUMBERS, (factors, sizes, kinds), strict=True):

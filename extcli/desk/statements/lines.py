@@ -41,22 +41,18 @@ def with_role(columns: Iterable[Column], *roles: str) -> list[Column]:
     return [one for role in roles for one in usable if role == (statement_role(one.name) or statement_role(one.header))]
 
 
-def values_of(rows: ParsedBatch, name: str) -> Array:
-    return rows.values.get(name, np.full(len(rows), np.nan))
-
-
 def own_values(rows: ParsedBatch, name: str) -> Array:
     """Without what `--set` filled in."""
-    return np.where(rows.preset.get(name, False), np.nan, values_of(rows, name))
+    return np.where(rows.preset.get(name, False), np.nan, rows.numbers(name))
 
 
 def incomplete(rows: ParsedBatch, unknown: str | None) -> Array:
     """The rows that cannot be priced as they are. `unknown` is the input that is solved for."""
-    product = values_of(rows, "product")
+    product = rows.numbers("product")
     lacks = ~np.isfinite(product)
     if (is_vanilla := product == VANILLA).any():
         for names in {("option_type",), ("strike",), ("t1", "expiry")} - {(unknown,)}:
-            lacks |= is_vanilla & np.all([np.isnan(values_of(rows, name)) for name in names], axis=0)
+            lacks |= is_vanilla & np.all([np.isnan(rows.numbers(name)) for name in names], axis=0)
     return np.flatnonzero(lacks)
 
 
@@ -134,7 +130,7 @@ def _no_trades(cells: _Cells) -> dict[str, Array]:
 def _shares(cells: _Cells) -> Array:
     """A ticker also stands beside an option's terms, which `--set` or an unread column may hold."""
     say, batch, rows = cells.say, cells.batch, cells.rows
-    is_unset = np.all([np.isnan(values_of(batch, name)[rows]) for name in ("product", "option_type")], axis=0)
+    is_unset = np.all([np.isnan(batch.numbers(name)[rows]) for name in ("product", "option_type")], axis=0)
     looks_so = is_unset & say(_TICKER, [cells.symbol]) & ~say(".", cells.classes) & ~say(_NO_SHARES, cells.kinds)
     looks_so &= ~say(_DESCRIBES_TERMS, cells.descriptions)
     if "quantity" in batch.values:  # without one, a ticker is the heading of the lines below it

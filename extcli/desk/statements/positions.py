@@ -39,19 +39,19 @@ class Statement:
 
     def __init__(self, trades: Reading, dialect: Dialect, unknown: str | None, log: ReadingLog) -> None:
         self._dialect, self._unknown, self._log = dialect, unknown, log
-        names, pair = with_role(trades.columns, "symbol", "description"), amounts_held(trades.columns)
+        names, held = with_role(trades.columns, "symbol", "description"), amounts_held(trades.columns)
         batches, ahead = iter(trades.batches), list[ParsedBatch]()
         has_curves = {"frequency", "underlying"} <= {*trades.fields} and not {"coupon", "maturity"}.isdisjoint(
             trades.fields
         )
-        for rows in batches if names or pair or has_curves else ():
+        for rows in batches if names or held or has_curves else ():
             ahead.append(rows)
             if sum(map(len, ahead)) >= _ROWS_AHEAD:
                 break
         self._has_symbols = bool(names) and any(self._lines(rows).are_named for rows in ahead)
         self._nets = any(hold_quantities(rows, dialect) for rows in ahead)
         self._has_curves = has_curves and any(map(name_currencies, ahead))
-        self.headers = [one.header.strip() for one in names * self._has_symbols + pair * self._nets]
+        self.headers = [one.header.strip() for one in names * self._has_symbols + held * self._nets]
         """Those that it reads."""
         fields = [TRADE_FIELDS["quantity"]] * self._nets + SYMBOL_FIELDS * self._has_symbols
         self._columns = FilledColumns(trades, fields + [TRADE_FIELDS["currency"]] * self._has_curves)

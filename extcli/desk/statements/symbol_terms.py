@@ -5,7 +5,7 @@ import polars as pl
 
 from extcli.conventions.day_counts import day_number
 from extcli.desk.quotes.option_symbols import ListedOption
-from extcli.desk.statements.lines import STOCK, VANILLA, Lines, own_values, values_of, with_role
+from extcli.desk.statements.lines import STOCK, VANILLA, Lines, own_values, with_role
 from extcli.desk.unread_columns import suspects
 from extcli.files.filled_columns import FilledColumns
 from extcli.files.parsed_batch import ParsedBatch
@@ -59,10 +59,10 @@ def fill_from_symbols(rows: ParsedBatch, lines: Lines, columns: FilledColumns) -
     at[lines.rows], is_share[lines.rows] = lines.option_at, lines.is_share
     is_option, assumed = at > 0, {}
     for name, given in zip(_NUMBERS, np.array([*map(_numbers, lines.options)])[at].T, strict=True):
-        own, values = own_values(rows, name), values_of(rows, name)
+        own, values = own_values(rows, name), rows.numbers(name)
         is_open = np.isnan(values if name in _CUSTOMARY else own) & ~np.asarray(rows.failed_lookups.get(name, False))
         if name == "expiry":
-            is_open &= np.isnan(values_of(rows, "t1"))
+            is_open &= np.isnan(rows.numbers("t1"))
         if name in _SPELLED:
             text = "the symbol says otherwise; correct one of them, or --ignore that column"
             rows.findings.error(Reason.INCONSISTENT_TERMS, np.flatnonzero(np.abs(own - given) > 1e-9), name, text)

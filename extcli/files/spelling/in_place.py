@@ -19,7 +19,7 @@ from extcli.schema.reasons import WARNING, Reason
 def adopt(rows: ParsedBatch, parsed: ParsedBatch, column: Column, declared: Field) -> None:
     """Take the column, which `parsed` has under its own name, into `rows` as its field."""
     name, field = column.name, declared.name
-    values = parsed.values.get(name, np.full(len(rows), np.nan)).copy()
+    values = parsed.numbers(name).copy()
     faults = Findings([item for item in parsed.findings.items if item.column == name])
     read = np.flatnonzero(~np.isnan(values) & (faults.severities(len(rows)) <= WARNING))
     check_range(replace(declared, name=name), values[read], read, faults)

@@ -106,14 +106,14 @@ def _terms(rows: ParsedBatch, as_of: date | None, date_order: str | None) -> Ter
 
 
 def _options(rows: ParsedBatch) -> Terms:
-    cells = {name: rows.values.get(name, np.full(len(rows), np.nan)) for name in ("weight", "day_count", "vol_type")}
+    cells = {name: rows.numbers(name) for name in ("weight", "day_count", "vol_type")}
     filled = np.flatnonzero(~np.isnan(cells["weight"]))
     check_range(SWAPTION_FIELDS["weight"], cells["weight"][filled], filled, rows.findings)
     return {
         "weight": np.nan_to_num(cells["weight"], nan=1),
         "basis": np.where(cells["day_count"] == SWAPTION_FIELDS["day_count"].encode("act/360"), 365 / 360, 1),
         "is_normal": cells["vol_type"] == SWAPTION_FIELDS["vol_type"].encode("normal"),
-        "as_of": rows.values.get("as_of", np.full(len(rows), np.nan)),
+        "as_of": rows.numbers("as_of"),
     }
 
 
