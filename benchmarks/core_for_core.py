@@ -37,7 +37,7 @@ def measure(folder: Path) -> Iterator[Row]:
     holder = partial(extcli.price, book, workers=1)
     seconds = beside_npv(holder, partial(quantlib_options, book.head(_THEIRS)), rounds=5)
     ours, theirs = 1e6 * np.array(seconds) / (_OURS, _THEIRS)
-    yield Row("A holder call, times faster than QuantLib", theirs / ours, f"{ours:.2f} µs, {theirs:.1f} µs")
+    yield Row("A holder call, times faster than QuantLib", theirs / ours, f"{ours:.2f} µs, {theirs:.1f} µs", "hold 7.4")
 
     paying, market = _with_dividends(book)
     smiling, smiles = _on_a_smile(book)

@@ -23,9 +23,11 @@ class Row:
     measure: str
     result: float
     source: str = ""
+    target: str = ""
 
     def __str__(self) -> str:
         figure = f"{self.result:,.0f}" if 1000 <= self.result < 1e7 else f"{self.result:.3g}"
+        figure += f" (target: {self.target})" if self.target else ""
         return f"| {self.measure} | {figure} | {self.source} |"
 
 

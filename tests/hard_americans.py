@@ -78,8 +78,8 @@ def two_boundaries(random):
     return _struck(trade, np.log(forgone / earned) * random.choice([random.uniform(0, 0.2), random.uniform(0.7, 1.1)]))
 
 
-def _extended(random, trade, spread, periods=2):
-    trade = trade | {"product": str(random.choice(["holder", "writer"]))}
+def _extended(random, trade, spread, periods=2, product=None):
+    trade = trade | {"product": product or str(random.choice(["holder", "writer"]))}
     for number in range(2, periods + 1):
         trade = _struck(trade, random.normal(0, spread), f"strike{number}")
         trade[f"t{number}"] = trade[f"t{number - 1}"] + _days(random, 0.1, 3)
@@ -115,13 +115,15 @@ def before_a_dividend(random):
     return _struck(trade | terms | {"t2": trade["t1"] + _days(random, 0.05, 2)}, random.normal(0.05, 0.08))
 
 
-def heston_near_the_boundary(random):
+def heston_near_the_boundary(random, product="vanilla"):
     """Aimed by the boundary of Black-Scholes at today's volatility, which lies near Heston's."""
     earned, vol = random.uniform(0.03, 0.12), random.uniform(0.1, 0.3)
     trade = _vanilla(random, _days(random, 0.1, 3), vol, earned, random.uniform(0, 0.02))
     trade = _struck(trade, boundary_moneyness(trade) * random.uniform(0.6, 1.15))
     variance = {"v0": vol**2, "theta": vol**2 * random.uniform(0.6, 1.6), "kappa": random.uniform(0.5, 4)}
     noise = {"vol_of_vol": vol * random.uniform(0.5, 3), "rho": random.uniform(-0.85, 0.2)}
+    if product != "vanilla":
+        trade = _extended(random, trade, 0.1, product=product)
     return trade | {"model": "heston", "vol": None} | variance | noise
 
 

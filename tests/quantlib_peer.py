@@ -6,6 +6,7 @@ import QuantLib as ql
 
 TODAY = ql.Date(4, 1, 2027)
 SIDES = {"call": ql.Option.Call, "put": ql.Option.Put}
+VARIANCE = ("v0", "kappa", "theta", "vol_of_vol", "rho")
 
 
 def date_at(years):
@@ -27,7 +28,7 @@ def lognormal_process(trade):
 
 def heston_process(trade):
     market = curve(trade["rate"]), curve(trade["dividend"]), ql.makeQuoteHandle(trade["spot"])
-    variance = [trade[name] for name in ("v0", "kappa", "theta", "vol_of_vol", "rho")]
+    variance = [trade[name] for name in VARIANCE]
     if "jump_intensity" in trade:
         return ql.BatesProcess(*market, *variance, trade["jump_intensity"], trade["jump_mean"], trade["jump_vol"])
     return ql.HestonProcess(*market, *variance)

@@ -4,14 +4,21 @@ from dataclasses import replace
 from math import exp
 
 import numpy as np
+import polars as pl
 import pytest
 import QuantLib as ql
 
+import extcli
+from extcli.engines.closed_form import pricing as closed_form
 from extcli.market.curves import YieldCurve
 from extcli.models.heston import Heston
+from extcli.risk.greeks import MAIN_GREEKS
 from tests import quantlib_peer as peer
-from tests.books import HESTON
+from tests.american_markets import on_underlyings, whole_market
+from tests.books import HESTON, random_book
 from tests.engines.problems import RATE, SPOT, VOL, accuracy, column, contract, engine, market, problem
+from tests.sabotage import replace_function
+from tests.support import assert_within
 
 TERMS = {"spot": SPOT, "t1": 1.0, "rate": RATE, "dividend": 0.0, "vol": VOL}
 """No yield, at which QuantLib would grow its escrow."""
@@ -79,3 +86,20 @@ def test_a_free_extension_at_the_same_strike_is_the_longer_option(method, side):
     dividends = [(0.5, 4), (0.8, 3)]
     expected = by_quantlib(side, 100.0, dividends, ql.FdBlackScholesVanillaEngine.Escrowed)
     assert_near(method, problem(*escrowed(SIGNS[side], (0.5, 1), (100, 100), dividends, (0,))), expected)
+
+
+@pytest.mark.parametrize("product", ["vanilla", "holder", "writer", "writer_itm", "compound"])
+@pytest.mark.parametrize("cash", [False, True])
+def test_the_closed_forms_slopes_are_those_of_bumps(product, cash, monkeypatch):
+    """On seasonal curves. The first trade's first date is today."""
+    book = on_underlyings(random_book(12, product, seed=2), 12, "escrowed" if cash else None)
+    book = book.with_columns(t1=pl.col("t1") * (pl.int_range(12) > 0))
+    options = {"market": whole_market(12, seasonal=True, cash=cash), "workers": 1}
+    direct = [extcli.greeks(book[int(buckets) :], buckets=buckets, **options) for buckets in (False, True)]
+    for name in ("sensitivities", "pillar_slopes"):
+        replace_function(monkeypatch, closed_form, name, lambda *_: None)
+    bumped = [extcli.greeks(book[int(buckets) :], buckets=buckets, **options) for buckets in (False, True)]
+    for exact, near, names in zip(direct, bumped, (MAIN_GREEKS, ["sensitivity"]), strict=True):
+        for name in names:
+            assert (exact[name] != near[name]).any()
+            assert_within(exact[name], near[name], 2 * near[f"{name}_error"].fill_null(0) + 1e-8)

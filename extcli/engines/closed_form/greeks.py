@@ -17,6 +17,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import ndtr
 
+from extcli.engines.carry import DateSlopes, carry_by_pillar, carry_greeks
 from extcli.engines.closed_form.boundaries import EXACT
 from extcli.engines.closed_form.external import Clause, clause_greeks
 from extcli.engines.closed_form.intervals import (
@@ -53,6 +54,8 @@ class _Sums:
     asset2: Array
     cash2: Array
     """These two are the legs that are paid at the second date."""
+    by_log_strike: Array
+    """At the first date."""
 
     @classmethod
     def zeros(cls, count: int) -> "_Sums":
@@ -116,22 +119,49 @@ def _half_line_sums(line: HalfLines, first: FirstPeriod, second: SecondPeriod | 
         g_edge=g_edge,
         asset2=zero + legs.asset2,
         cash2=zero + legs.cash2,
+        by_log_strike=legs.cash1 - density * jump,
     )
 
 
-def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_order: bool) -> Sensitivities | None:
-    """None with escrowed dividends, whose worth moves with rates and time too."""
-    if problem.market.escrowed is not None:
-        return None
-    contract, spot = problem.contract, problem.market.spot
-    first = FirstPeriod.of(problem)
+def _summed(problem: Problem[LognormalModel]) -> tuple[_Sums, FirstPeriod, SecondPeriod | None]:
+    """Without the clause on a second asset."""
+    contract, first = problem.contract, FirstPeriod.of(problem)
     same_asset = contract.periods == 2 and contract.extension.second_asset_sign is None
     second = SecondPeriod.of(problem, first) if same_asset else None
-
-    s = _Sums.zeros(len(problem))
+    sums = _Sums.zeros(len(problem))
     for line in half_lines(problem, first, second, EXACT):
-        s.add(line.rows, _half_line_sums(line, take(first, line.rows), take(second, line.rows)))
+        sums.add(line.rows, _half_line_sums(line, take(first, line.rows), take(second, line.rows)))
+    return sums, first, second
 
+
+def _by_dates(problem: Problem[LognormalModel], s: _Sums) -> DateSlopes:
+    dates, later = problem.contract.periods, s.asset2 + s.cash2
+    by_strike = s.by_log_strike / problem.contract.strikes[:1]
+    return DateSlopes(np.array([s.dp - s.asset2, s.asset2])[:dates], np.array([s.p - later, later])[:dates], by_strike)
+
+
+def _estimate(price: Array, first: FirstPeriod, later: SecondPeriod | Clause | None) -> Estimate:
+    sign = later.sign if isinstance(later, Clause) else first.sign
+    netted = None if later is None else (sign, later.asset, later.strike)
+    return Estimate(price, vanilla(first), rounding_error(first, price, netted))
+
+
+def pillar_slopes(problem: Problem[LognormalModel], accuracy: Accuracy) -> Sensitivities | None:
+    """None with a second asset, whose clause is not among the sums."""
+    if problem.contract.extension.second_asset_sign is not None:
+        return None
+    (s, first, second), vol = _summed(problem), problem.market.term_vols
+    by_variances = vol.slopes(problem.times, np.array([s.lp - s.g, s.g])[: problem.contract.periods] / 2)
+    slopes = carry_by_pillar(problem, _by_dates(problem, s)) | {"vol": 2 * vol.values * by_variances}
+    return Sensitivities(_estimate(s.p, first, second), slopes)
+
+
+def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_order: bool) -> Sensitivities | None:
+    """None where a second asset meets escrowed dividends."""
+    contract, spot, is_escrowed = problem.contract, problem.market.spot, problem.market.escrowed is not None
+    if is_escrowed and contract.extension.second_asset_sign is not None:
+        return None
+    s, first, second = _summed(problem)
     (t1, t2), (r1, r2), (q1, q2), (vol1, vol2) = (
         (array[0], array[-1])
         for array in (problem.times, problem.rates, problem.yields, problem.model.term_vols(problem.times))
@@ -139,12 +169,13 @@ def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_o
     early = vol1 * t1
     late = vol2 * t2 - early
     by_time = r1 * (s.dp - s.p) - q1 * s.dp - (r2 - r1) * s.cash2 - (q2 - q1) * s.asset2
+    decay = -0.5 * (vol1**2 * s.lp + (vol2**2 - vol1**2) * s.g)
     result = {
         "price": s.p,
         "delta": s.dp / spot,
         "gamma": s.lp / spot**2,
         "vega": early * s.lp + late * s.g,
-        "theta": -by_time - 0.5 * (vol1**2 * s.lp + (vol2**2 - vol1**2) * s.g),
+        "theta": decay - by_time,
         "rho_rate": t1 * (s.dp - s.p) - (t2 - t1) * s.cash2,
         "rho_dividend": -t1 * s.dp - (t2 - t1) * s.asset2,
         "vanna": (early * s.dlp + late * s.dg) / spot,
@@ -154,11 +185,12 @@ def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_o
         + late * (2 * early + late) * (s.ddg - s.dg)
         + late**2 * s.g_edge,
     }
-    later = None if second is None else (first.sign, second.asset, second.strike)
-    if contract.extension.second_asset_sign is not None:
-        clause = Clause.of(problem, first)
-        later = clause.sign, clause.asset, clause.strike
+    if is_escrowed:
+        # The dividends' worth moves with the rates and with time too.
+        result |= carry_greeks(problem, _by_dates(problem, s))
+        result["theta"] = result["theta"] + decay
+    clause = None if contract.extension.second_asset_sign is None else Clause.of(problem, first)
+    if clause is not None:
         for name, amount in clause_greeks(problem, first, clause).items():
             result[name] = result.get(name, 0.0) + amount
-    price = result.pop("price")
-    return Sensitivities(Estimate(price, vanilla(first), rounding_error(first, price, later)), result)
+    return Sensitivities(_estimate(result.pop("price"), first, clause or second), result)

@@ -101,10 +101,11 @@ class Legs:
     cash1: Array | float = 0.0
     asset2: Array | float = 0.0
     cash2: Array | float = 0.0
+    fee: Array | float = 0.0
 
     @property
     def value(self) -> Array:
-        return np.asarray((self.asset1 + self.cash1) + (self.asset2 + self.cash2))
+        return np.asarray((self.asset1 + (self.cash1 + self.fee)) + (self.asset2 + self.cash2))
 
 
 def _scores(sign: Array, log_moneyness: Array, deviation: Array) -> Array:
@@ -126,8 +127,9 @@ def integrate(lines: HalfLines, first: FirstPeriod, second: SecondPeriod | None)
         return legs
     final = _scores(sign, second.log_moneyness, second.whole_deviation)[:, None]
     both = bivariate_cdf(scores, final, lines.side * first.deviation / second.whole_deviation, (chances, ndtr(final)))
-    cash1, weight = legs.cash1 - lines.extend * second.fee * chances[1], lines.extend * sign
-    return Legs(scores[1], legs.asset1, cash1, weight * second.asset * both[0], -weight * second.strike * both[1])
+    weight, fee = lines.extend * sign, -lines.extend * second.fee * chances[1]
+    later = weight * second.asset * both[0], -weight * second.strike * both[1]
+    return Legs(scores[1], legs.asset1, legs.cash1, *later, fee)
 
 
 def choice_boundaries(

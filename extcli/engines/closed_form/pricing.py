@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from extcli.contracts.contract import EXTEND, Rule
 from extcli.engines.closed_form import external
 from extcli.engines.closed_form.boundaries import EXACT, ROUGH
-from extcli.engines.closed_form.greeks import sensitivities
+from extcli.engines.closed_form.greeks import pillar_slopes, sensitivities
 from extcli.engines.closed_form.intervals import (
     FirstPeriod,
     SecondPeriod,
@@ -66,4 +66,4 @@ def decisions(problem: Problem[LognormalModel], accuracy: Accuracy, variance: fl
     return DecisionRegions([choice_regions(problem, bounds)], np.where(contract.extension.buys, chance, 1 - chance))
 
 
-ENGINE = Engine(price, decisions, sensitivities)
+ENGINE = Engine(price, decisions, sensitivities, pillar_slopes=pillar_slopes)
