@@ -1,6 +1,6 @@
 """Derivatives of puts with strike 1, from one boundary each.
 
-Those by the spot are integrals along it, and the pricing equation gives the one by time. The matrix of Newton's method
+Those by the spot are integrals along it, and the one by time follows from the others. The matrix of Newton's method
 gives the boundary's own slopes by the rates and the volatility. Only for vanna and volga is the volatility moved.
 """
 
@@ -24,6 +24,8 @@ _STEP = 1e-4
 """Relative."""
 _AGREEMENT = 1e-3
 """Between two levels, as a share of each derivative."""
+_FAIR = 5e-3
+"""The error of the derivative by time, which takes those of its terms too."""
 _NEGLIGIBLE = 1e-3
 """A derivative near zero is judged against this share of a put's at the money."""
 _LEAST_DOUBT = 3e-5
@@ -95,9 +97,15 @@ def _usual_sizes(puts: Puts) -> Array:
     return np.array([one / 2, 0.4 / deviation, 0.2 * deviation / life, life / 2, life / 2, vega, one, vega / puts.vol])
 
 
-def _add_to_time(puts: Puts, errors: Array) -> None:
-    """The derivative by time is a sum of terms in the two by the spot, which may nearly cancel."""
-    errors[2] += np.abs(puts.rate - puts.dividend) * errors[0] + puts.vol**2 * errors[1] / 2
+def _in_time(puts: Puts, fine: Array) -> tuple[Array, Array]:
+    """The derivative by time is a sum of others in two ways: by the pricing equation, whose terms cancel beside the
+    boundary; and since only r T, q T and sigma^2 T count, whose terms cancel in a long life. Gives where the second
+    cancels less, and the weights of `SLOPES` in the better sum, but for the value's."""
+    weights = np.zeros((2, *fine.shape))
+    weights[0, :2] = puts.dividend - puts.rate, -(puts.vol**2) / 2
+    weights[1, 3:6] = -np.array([puts.rate, puts.dividend, puts.vol / 2]) / puts.expiry
+    by_equation, by_scale = np.abs(weights * fine).sum(axis=1)
+    return by_scale < by_equation, np.where(by_scale < by_equation, weights[1], weights[0])
 
 
 def _of_block(puts: Puts, spot: Array, solved: list[Array], second_order: bool) -> Array:
@@ -110,18 +118,21 @@ def _of_block(puts: Puts, spot: Array, solved: list[Array], second_order: bool) 
         else:
             near = solve(puts, rule(nodes, points, True), guess_from(puts, nodes, coarse.depths), ROUGH)
         fine = _at_level(puts, spot, level, near, second_order)
-        gaps = np.abs(fine.slopes - coarse.slopes)
-        _add_to_time(puts, gaps)
-        sizes = np.maximum(np.abs(fine.slopes), _NEGLIGIBLE * _usual_sizes(puts)[: len(gaps)])
+        slopes, gaps = fine.slopes.copy(), np.abs(fine.slopes - coarse.slopes)
+        by_scale, weights = _in_time(puts, slopes)
+        slopes[2] = np.where(by_scale, (weights * slopes).sum(axis=0), slopes[2])
+        gaps[2] = np.where(by_scale, 0, gaps[2]) + np.abs(weights * gaps).sum(axis=0)
+        sizes = np.maximum(np.abs(slopes), _NEGLIGIBLE * _usual_sizes(puts)[: len(gaps)])
         worst = (gaps / sizes).max(axis=0)
         doubt = np.abs(fine.log_boundary - coarse.log_boundary) + fine.swept
         settled = (worst <= _AGREEMENT) & (np.abs(np.log(spot) - fine.log_boundary) > _CLEAR * doubt)
         # Two levels can agree by chance on one derivative, so each takes the worst one's gap too.
         errors = (2 * worst + _LEAST_DOUBT) * sizes
-        _add_to_time(puts, errors)
+        errors[2] += np.abs(weights * errors).sum(axis=0)
         errors += gaps
+        settled &= errors[2] <= _FAIR * np.maximum(sizes[2], 10 * _NEGLIGIBLE * _usual_sizes(puts)[2])
         errors[6:] += 4 * fine.swept**2 / (puts.vol**2 * puts.expiry) * sizes[6:]
-        found[..., rows[settled]] = np.array([fine.slopes, errors])[..., settled]
+        found[..., rows[settled]] = np.array([slopes, errors])[..., settled]
         if not (left := np.flatnonzero(~settled)).size:
             break
         puts, spot, rows = take(puts, left), spot[left], rows[left]
