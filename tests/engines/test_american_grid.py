@@ -7,8 +7,9 @@ import polars as pl
 import pytest
 
 import extcli
+from extcli.engines.fd import refinement
 from extcli.engines.fd.lognormal import pricing as lognormal
-from extcli.engines.fd.obstacle import step_with_exercise
+from extcli.engines.fd.obstacle import factorise, step_with_exercise
 from extcli.engines.fd.operators import apply_bands
 from extcli.risk.greeks import MAIN_GREEKS
 from tests import hard_americans as hard
@@ -153,7 +154,8 @@ def _above_zero(bands, known, call):
     """The values and the pressure on one line whose matrix is `bands`, where exercise pays nothing."""
     operator = (np.array([[0.0], [1.0], [0.0]]) - bands)[:, None]
     dip, values, pressure = np.zeros((3, 1, 1, known.size))
-    step_with_exercise(operator, 1.0, known[None, None], np.zeros(known.size), dip, call, values, pressure)
+    factorise(operator, 1.0, call, systems := np.empty((1, 4, known.size)))
+    step_with_exercise(systems, 1.0, known[None, None], np.zeros(known.size), dip, call, values, pressure)
     return values[0, 0], pressure[0, 0]
 
 
@@ -180,3 +182,12 @@ def test_a_boundary_between_two_nodes_leaves_no_error():
         exact = np.maximum(boundary - nodes, 0) ** 2
         values, _ = _above_zero(bands, np.append(exact[0], np.full(29, -2.0)), call=True)
         assert values == pytest.approx(exact, abs=1e-9)
+
+
+def test_a_heston_writer_beside_its_boundary_needs_no_fifth_mesh(monkeypatch):
+    """The expected price is from a mesh twice as fine, whose estimate is 0.003."""
+    terms = {"product": "writer", "strike": 118.207, "t1": 0.969, "strike2": 91.183, "t2": 1.242, "rate": 0.099}
+    variance = {"v0": 0.061, "theta": 0.08, "kappa": 0.961, "vol_of_vol": 0.309, "rho": -0.834}
+    monkeypatch.setattr(refinement, "_levels_left", lambda induction: int(induction.mesh.level < 8))
+    row = only_row(trades(PUT | HESTON | terms | variance | {"dividend": 0.019}), **GRID)
+    assert row["status"] == "ok" and row["price"] == pytest.approx(18.2969, abs=row["error_estimate"])

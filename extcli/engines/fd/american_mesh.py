@@ -159,7 +159,17 @@ def american_mesh(trade: Problem[PdeModel], tolerance: float, date: int = 0, mar
 
     below, above = np.ceil(np.abs(_stretched(tuple(clusters), np.array([low, high]))) / COARSEST_STEP).astype(int)
     shares = tuple(flow.followed for flow in flows)
-    return AmericanMesh(focus, COARSEST_STEP, below, above, 1, unseen, tuple(clusters), shares, _state_node(trade))
+    return AmericanMesh(
+        focus,
+        COARSEST_STEP,
+        below,
+        above,
+        1,
+        unseen,
+        clusters=tuple(clusters),
+        shares=shares,
+        state_node=_state_node(trade),
+    )
 
 
 def mesh_for(trade: Problem[PdeModel], tolerance: float, date: int = 0, margin: float = 0.0) -> Mesh:

@@ -5,7 +5,7 @@ leaves the strike like the square root of time, so the steps are even in that ro
 own day: far from expiry they then stand still, and long steps cost nothing.
 
 Each step solves U - c A U = H + p, for the history H and the pressure p of `obstacle`. With two factors, A is split
-as in `stepping`, and the factorised equation is iterated twice from the last values, with the spot's part last.
+as in `stepping`, and the factorised equation is iterated a few times from the last values, with the spot's part last.
 """
 
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from itertools import chain, repeat
 import numpy as np
 
 from extcli.engines.fd.equation import Equation, Grid, OfTimes
-from extcli.engines.fd.obstacle import step_with_exercise
+from extcli.engines.fd.obstacle import factorise, step_with_exercise
 from extcli.engines.fd.operators import solve_bands
 from extcli.engines.fd.state_pass import add_residual, add_spot_part, solve_across_states
 from extcli.engines.schedule import Interval
@@ -83,19 +83,19 @@ def _inflow(values: Array, grid: Grid, drift: float) -> Array:
 class _Steps:
     """`_kept` has the values after the last two steps, which take turns in its first two rows, and the inflow."""
 
-    def __init__(self, values: Array, equation: Equation, inflow: Array, dip: Array, call: bool) -> None:
-        self._equation, self._dip, self._call = equation, dip, call
+    def __init__(self, values: Array, equation: Equation, inflow: Array, dip: Array, call: bool, passes: int) -> None:
+        self._equation, self._dip, self._call, self._passes = equation, dip, call, passes
         self._kept = np.array([values, values, inflow])
         self._rows = self._kept.reshape(3, -1)
         self.values, self._next = self._kept[:2]
-        self._pressure = np.zeros(values.shape)
+        self._pressure, self._systems = np.zeros(values.shape), np.empty((values.shape[1], 4, values.shape[2]))
 
     def _combined(self, shares: Array) -> Array:
         return shares.dot(self._rows).reshape(self.values.shape)
 
     def _along_spots(self, bands: Array, weight: float, known: Array, pays: Array | None, dip: Array) -> None:
         if pays is not None:
-            step_with_exercise(bands, weight, known, pays, dip, self._call, self._next, self._pressure)
+            step_with_exercise(self._systems, weight, known, pays, dip, self._call, self._next, self._pressure)
             return
         system = -weight * bands
         system[1] += 1
@@ -115,8 +115,14 @@ class _Steps:
     def take(self, weight: float, shares: Array, pays: Array | None, operators: tuple[Array, ...]) -> None:
         """`shares` are those of the kept rows in the history, and in the values extrapolated to the step's end."""
         history, monotone = self._combined(shares[0]), operators[1]
+        if pays is not None:
+            factorise(monotone, weight, self._call, self._systems)
         if self._equation.two_factor:
-            for last, dip in ((self.values, self._dip.copy()), (self._next, self._dip)):
+            for done in range(self._passes):
+                last, dip = (
+                    self._next if done else self.values,
+                    self._dip if done == self._passes - 1 else self._dip.copy(),
+                )
                 self._along_spots(monotone, weight, self._through_states(last, history, weight, operators), pays, dip)
         else:
             if self._equation.grid.jumps is not None:
@@ -126,7 +132,13 @@ class _Steps:
 
 
 def march_with_exercise(
-    values: Array, equation: Equation, interval: Interval, steps: int, carry: Carry, exercise: EarlyExercise | None
+    values: Array,
+    equation: Equation,
+    interval: Interval,
+    steps: int,
+    carry: Carry,
+    exercise: EarlyExercise | None,
+    passes: int,
 ) -> Array:
     elapsed, weights, shares = _time_steps(steps)
     elapsed, weights, shares = interval.years * elapsed, interval.years * weights, shares.copy()
@@ -139,7 +151,7 @@ def march_with_exercise(
         floors = repeat(at_end) if exercise.still else chain.from_iterable(map(exercise.pays, equation.blocks(times)))
         # Samples corrected for a kink or a jump dip under the floor, which must give way until they have diffused.
         np.maximum(at_end - values, 0, out=dip)
-    stepper = _Steps(values, equation, inflow, dip, exercise is not None and exercise.call)
+    stepper = _Steps(values, equation, inflow, dip, exercise is not None and exercise.call, passes)
     operators = equation.at_each(times, partial(_operators, equation, carry))
     for step in zip(weights.tolist(), shares, floors, operators, strict=False):
         stepper.take(*step)

@@ -156,7 +156,7 @@ class Induction:
         pays_early = partial(self._early_exercise, strike)
         exercise = EarlyExercise(pays_early, bool(self.contract.sign[0] > 0), bool(still)) if pays else None
         return at_start * march_with_exercise(
-            values / at_end, self._equation(interval), interval, steps, carry, exercise
+            values / at_end, self._equation(interval), interval, steps, carry, exercise, self.mesh.passes
         )
 
     def decision_dates(self) -> Iterator[tuple[int, Choice, Array, Array]]:

@@ -30,6 +30,8 @@ class Mesh:
     level: int = 1
     unseen: float = 0.0
     """The most that features too thin for any refinement can add to the price."""
+    passes: int = 2
+    """Over the factorised equation, in an American step with two factors."""
 
     @classmethod
     def covering(cls, problem: Problem[PdeModel], tolerance: float, date: int = 0, margin: float = 0.0) -> "Mesh":

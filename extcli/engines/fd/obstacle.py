@@ -19,25 +19,27 @@ from extcli.numerics.arrays import Array
 from extcli.numerics.compiled import compiled
 
 _ROUNDING = 1e-13
+_HUGE = 1e100
 _LOWER, _MAIN, _UPPER, _INVERSE_PIVOT = range(4)
 """The rows of a line's `system`."""
 
 
 @compiled
-def _factorise(bands: Array, weight: float, call: bool, systems: Array) -> None:
-    """Fills `systems`, (states, 4, spots), with each line turned to start out of the money."""
+def factorise(bands: Array, weight: float, call: bool, systems: Array) -> None:
+    """Fills `systems`, (states, 4, spots), for M = 1 - weight * `bands`, which is (3, states, spots). Each line is
+    turned to start out of the money. The pivots are ratios of determinants, which need not wait for a division."""
     size, before, after = bands.shape[2], _LOWER if call else _UPPER, _UPPER if call else _LOWER
-    for node in range(size):
-        spot = node if call else size - 1 - node
-        # With the states innermost, their divisions overlap.
-        for state in range(len(systems)):
-            lower, pivot = -weight * bands[before, state, spot], 1 - weight * bands[_MAIN, state, spot]
-            systems[state, _LOWER, node] = lower
-            systems[state, _MAIN, node] = pivot
-            systems[state, _UPPER, node] = -weight * bands[after, state, spot]
-            if node > 0:
-                pivot -= lower * systems[state, _UPPER, node - 1] * systems[state, _INVERSE_PIVOT, node - 1]
-            systems[state, _INVERSE_PIVOT, node] = 1 / pivot
+    for state in range(len(systems)):
+        determinant, earlier, upper = 1.0, 0.0, 0.0
+        for node in range(size):
+            spot = np.uint64(node if call else size - 1 - node)
+            lower, main = -weight * bands[before, state, spot], 1 - weight * bands[_MAIN, state, spot]
+            if not 1 / _HUGE < abs(determinant) < _HUGE:
+                determinant, earlier = 1.0, earlier / determinant
+            determinant, earlier = main * determinant - lower * upper * earlier, determinant
+            upper = -weight * bands[after, state, spot]
+            systems[state, _LOWER, node], systems[state, _MAIN, node] = lower, main
+            systems[state, _UPPER, node], systems[state, _INVERSE_PIVOT, node] = upper, earlier / determinant
 
 
 @compiled
@@ -68,13 +70,11 @@ def _find_exercise(system: Array, known: Array, backwards: bool, free: Array, so
 
 @compiled
 def step_with_exercise(
-    bands: Array, weight: float, known: Array, pays: Array, dip: Array, call: bool, values: Array, pressure: Array
+    systems: Array, weight: float, known: Array, pays: Array, dip: Array, call: bool, values: Array, pressure: Array
 ) -> None:
-    """Fills `values` U >= `pays` - `dip` and `pressure` p / weight, with M U = known + p for M = 1 - weight * `bands`.
-    Then the dip fades. `bands` is (3, states, spots), `pays` is (spots,), and the rest (payoffs, states, spots)."""
-    states, size = bands.shape[1], pays.size
-    systems, work = np.empty((states, 4, size)), np.empty((2, 4, size + 2))
-    _factorise(bands, weight, call, systems)
+    """Fills `values` U >= `pays` - `dip` and `pressure` p / weight, with M U = known + p for the M of `systems`.
+    Then the dip fades. `pays` is (spots,), and the rest (payoffs, states, spots)."""
+    states, size, work = len(systems), pays.size, np.empty((2, 4, pays.size + 2))
     # The first two have a zero beyond each end.
     floor, time_value, excess, source = work[0, 0], work[0, 1], work[0, 2, :size], work[0, 3]
     free, ratios = work[1, 0], work[1, 1]
@@ -86,13 +86,13 @@ def step_with_exercise(
         system = systems[state]
         lower, main, upper = system[_LOWER], system[_MAIN], system[_UPPER]
         for node in range(size):
-            spot = first + direction * node
+            spot = np.uint64(first + direction * node)
             floor[node + 1] = pays[spot] - dip[payoff, state, spot]
             if dip[payoff, state, spot] > 0:
                 dip[payoff, state, spot] /= main[node] if main[node] > 2 else 2.0
         for node in range(size):
             of_floor = lower[node] * floor[node] + main[node] * floor[node + 1] + upper[node] * floor[node + 2]
-            excess[node] = known[payoff, state, first + direction * node] - of_floor
+            excess[node] = known[payoff, state, np.uint64(first + direction * node)] - of_floor
             source[node] = free[node] = 0.0
         attempt, settled = 0, False
         while not settled:
@@ -114,7 +114,7 @@ def step_with_exercise(
                 carried = time_value[node + 1] = time_value[node + 1] - ratios[node] * carried
             settled = True
             for node in range(size):
-                own, spot = time_value[node + 1], first + direction * node
+                own, spot = time_value[node + 1], np.uint64(first + direction * node)
                 push = lower[node] * time_value[node] + main[node] * own + upper[node] * time_value[node + 2]
                 push -= excess[node]
                 pressure[payoff, state, spot] = push * per_year

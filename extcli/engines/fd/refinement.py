@@ -1,5 +1,7 @@
 """Richardson extrapolation over meshes that halve every step: its error, and when to stop halving."""
 
+from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,9 @@ from extcli.numerics.arrays import Array
 _MOST_WORK = 3e8
 """Nodes times steps on the finest mesh that is tried."""
 _MOST_SPOTS = 4000
+_MOST_PASSES, _FEWER_STEPS = 6, 0.75
+"""Beside a boundary, nearly all of the time error with two factors is the splitting's. That falls slowly with the
+step and fast with the passes, so a trade that misses its tolerance widely starts again with more of these."""
 _FAIR_ERROR = 1e-4
 _SLOWEST = 0.8
 """The largest ratio of one refinement's change to the last one's that the estimate allows for."""
@@ -84,24 +89,31 @@ def _levels_left(induction: Induction) -> int:
     return int(min(by_work, np.log2(_MOST_SPOTS / spots)))
 
 
+def _error(trade: Problem[PdeModel], solutions: list[Solution]) -> float:
+    if not trade.contract.american:
+        return float(extrapolation_errors(np.array([one.at(trade) for one in solutions])).max())
+    # With two factors the first mesh's cells are wide, and see a boundary that the last three have put clear of the spot.
+    choices = (solutions, solutions[-3:]) if trade.model.stochastic_vol else (solutions,)
+    around = (np.array([one.around_the_spot(some[0].mesh.level) for one in some]) for some in choices)
+    return float(min(map(american_error, around)))
+
+
 def refine(trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts, tolerance: float) -> Refined:
     """From `mesh`, until the tolerance is met or cannot be."""
     solutions: list[Solution] = []
     spot = trade.market.spot[0]
-    target = tolerance * spot
+    target, is_split = tolerance * spot, trade.contract.american and trade.model.stochastic_vol
     while True:
         induction = Induction(trade, mesh, steps)
         solutions = [*solutions[-3:], Solution.of(induction)]
         if len(solutions) >= 3:
-            if trade.contract.american:
-                error = float(
-                    american_error(np.array([one.around_the_spot(solutions[0].mesh.level) for one in solutions]))
-                )
-            else:
-                error = float(extrapolation_errors(np.array([one.at(trade) for one in solutions])).max())
-            error += mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
+            error = _error(trade, solutions) + mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
             # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
             left = _levels_left(induction)
             if left <= 0 or not error > target or target * 16.0**left < error < _FAIR_ERROR * spot:
                 return Refined(solutions[-3:], steps, error)
+            if is_split and len(solutions) == 3 and mesh.passes < _MOST_PASSES and error > 2 * target:
+                steps = [[ceil(_FEWER_STEPS * count) for count in period] for period in steps]
+                mesh, solutions = replace(solutions[0].mesh, passes=_MOST_PASSES), []
+                continue
         mesh = mesh.refined(2)
