@@ -92,7 +92,7 @@ def _levels_left(induction: Induction) -> int:
 def _error(trade: Problem[PdeModel], solutions: list[Solution]) -> float:
     if not trade.contract.american:
         return float(extrapolation_errors(np.array([one.at(trade) for one in solutions])).max())
-    # With two factors the first mesh's cells are wide, and see a boundary that the last three have put clear of the spot.
+    # With two factors the first mesh has wide cells, and sees a boundary that the others put clear of the spot.
     choices = (solutions, solutions[-3:]) if trade.model.stochastic_vol else (solutions,)
     around = (np.array([one.around_the_spot(some[0].mesh.level) for one in some]) for some in choices)
     return float(min(map(american_error, around)))
@@ -106,13 +106,14 @@ def refine(trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts, tolerance: f
     while True:
         induction = Induction(trade, mesh, steps)
         solutions = [*solutions[-3:], Solution.of(induction)]
-        if len(solutions) >= 3:
+        # Three meshes that have missed once are not trusted to agree the second time.
+        if len(solutions) >= 3 + (mesh.passes == _MOST_PASSES):
             error = _error(trade, solutions) + mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
             # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
             left = _levels_left(induction)
             if left <= 0 or not error > target or target * 16.0**left < error < _FAIR_ERROR * spot:
                 return Refined(solutions[-3:], steps, error)
-            if is_split and len(solutions) == 3 and mesh.passes < _MOST_PASSES and error > 2 * target:
+            if is_split and len(solutions) == 3 and error > 1.5 * target:
                 steps = [[ceil(_FEWER_STEPS * count) for count in period] for period in steps]
                 mesh, solutions = replace(solutions[0].mesh, passes=_MOST_PASSES), []
                 continue
