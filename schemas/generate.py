@@ -24,7 +24,7 @@ EXPLAINED = (*results.EXPLAIN, *results.EXPLAIN_REPORTED, *results.INCOME)
 RESULTS = {
     "All commands": (*results.STATUS, results.AS_OF, results.REASON_CODE, results.UNITS),
     "With `--fixings` or `--events`, for `explain`": (*OF_SETTLEMENTS, *OF_DEALS, FIXED),
-    "`price`": results.PRICE + results.CROSS_CHECK + results.MODEL_RANGE + (results.REPORT_VALUE,),
+    "`price`": (*results.PRICE, *results.OF_COUPONS, *results.CROSS_CHECK, *results.MODEL_RANGE, results.REPORT_VALUE),
     "`price --scenarios`": results.SCENARIO + results.REPORT_SCENARIO,
     "`greeks`": (
         *results.GREEKS,
@@ -33,10 +33,12 @@ RESULTS = {
         *results.ACCURACY,
         results.BLACK_VEGA,
         *results.POSITION_GREEKS,
+        *results.RATE_GREEKS,
+        *results.POSITION_RATE_GREEKS,
     ),
     "`greeks --buckets`": (*results.BUCKETS, results.TENOR_MONTH),
     "`schedule`": results.SCHEDULE_ROWS,
-    "`solve-critical`": results.CRITICAL,
+    "`solve-critical`": (*results.CRITICAL, *results.RATE_DECISIONS, results.FORWARD_RATE),
     "`implied`": [field for unknown in UNKNOWNS for field in results.implied(unknown)[:2]],
 }
 
@@ -121,7 +123,8 @@ def column_reference() -> str:
         "Each row is a trade. Times are years from the valuation date, and rates are continuously compounded\n"
         f"decimals. The numbered columns go on to period {MOST_PERIODS}. A row must leave empty the\n"
         "[cells that it does not use](reference/messages.md#cells-that-a-row-does-not-use). Columns of your own pass\n"
-        "through to the results.\n",
+        "through to the results. `rate_vol`, `rate_reversion` and `rate_corr` also give an option\n"
+        "[random rates](reference/models.md#random-rates-under-an-option).\n",
         _table((*headers, "used by"), trades),
         "## Market\n",
         _table(headers, (_input_row(field) for name, field in MARKET_FIELDS.items() if name not in shared)),

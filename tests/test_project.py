@@ -12,6 +12,8 @@ import pytest
 
 from extcli.commands import api
 from extcli.contracts.products import PRODUCTS
+from extcli.schema import results
+from extcli.schema.fields import Field
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.valuation.routes import MODELS, Route
 from tests.support import END_OF_DAY, ROOT, SAMPLES, run
@@ -68,6 +70,13 @@ def test_samples_fit_their_schemas():
     for name, paths in files.items():
         validate(name, [row for path in paths for row in pl.read_csv(path).to_dicts()])
     assert pl.read_parquet(SAMPLES / "book.parquet").equals(pl.read_csv(SAMPLES / "book.csv"))
+
+
+def test_every_declared_result_is_in_a_schema():
+    groups = [group if isinstance(group, tuple) else (group,) for group in vars(results).values()]
+    declared = {field.name for group in groups for field in group if isinstance(field, Field)}
+    schemas = (json.loads((ROOT / "schemas" / f"{name}.schema.json").read_text()) for name in ("results", "explain"))
+    assert declared <= {name for schema in schemas for name in schema["properties"]}
 
 
 @pytest.mark.parametrize("command", ["price", "greeks", "solve-critical", "schedule"])
