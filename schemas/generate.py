@@ -173,10 +173,8 @@ def column_reference() -> str:
 def generated() -> dict[Path, str]:
     every_result = [field for fields in RESULTS.values() for field in fields]
     every_result += [field for date in range(1, MOST_PERIODS - 1) for field in results.later_decision(date)]
-    every_result += map(
-        results.greek_error,
-        (*results.GREEKS[1:], *results.SECOND_ORDER, *results.PARAMETER_GREEKS.values(), results.BLACK_VEGA),
-    )
+    greeks = (*results.GREEKS[1:], *results.SECOND_ORDER, *results.PARAMETER_GREEKS.values(), results.BLACK_VEGA)
+    every_result += map(results.greek_error, (*greeks, *results.RATE_GREEKS))
     every_result.append(results.MARKET_RECORD)
     times = columns_of("t", MOST_PERIODS)
     recorded = [name for name, one in TRADE_FIELDS.items() if one.in_market or name in times or one.since > 1]
