@@ -141,5 +141,5 @@ def test_what_its_meshes_do_not_suit_goes_to_the_general_grid():
     """The forward outruns the diffusion; and a volatility curve has no variance between two pillars."""
     level = [0.3, 0.15, 0.2, 0.2, 0.2]
     for trade in (on_pillars(-1, [0.0] * 5, [0.1] * 5, [0.01] * 5), on_pillars(-1, *FLAT[:2], level)):
-        assert lognormal.sensitivities(trade, DEFAULT, False) is None
+        assert np.isnan(list(lognormal.sensitivities(trade, DEFAULT, True).greeks.values())).all()
         assert lognormal.price(trade, DEFAULT).price == general.price(trade, DEFAULT).price

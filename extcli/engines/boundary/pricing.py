@@ -155,7 +155,8 @@ def pillar_slopes(problem: Problem[LognormalModel], accuracy: Accuracy) -> Sensi
             from extcli.engines.fd.lognormal import pricing as grid  # Numba is slow to import
 
             on_a_grid = on_a_grid or grid.pillar_slopes(problem, replace(accuracy, tolerance=FD.tolerance))
-            shares = np.nan if on_a_grid is None else np.array([on_a_grid.greeks[name], on_a_grid.errors[name]])
+            assert on_a_grid is not None
+            shares = np.array([on_a_grid.greeks[name], on_a_grid.errors[name]])
             slopes[name] = np.where(is_shared, shares + 0 * found.estimate.price, slopes[name])
     return Sensitivities(found.estimate, *({name: both[part] for name, both in slopes.items()} for part in (0, 1)))
 

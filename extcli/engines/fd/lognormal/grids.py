@@ -31,6 +31,7 @@ STEP = 0.125
 _FOCUS = 0.6
 _FROM_A_DATE, _FROM_A_DIVIDEND = 10, 7
 """Steps from such a kink back to today, on the coarsest mesh."""
+_FINEST, _LONGEST_TAPE = 8, 4000
 _WIDEST, _NARROWEST = 2.0, 1e-5
 """Standard deviations of the log spot."""
 _MOST_DRIFT = 2.5
@@ -58,9 +59,17 @@ class Grids:
     by_writer: bool
 
     def meshes(self) -> Array:
-        """For each trade: the spot, the focus towards the money, the step, the cells on each side, and the level."""
-        cells = np.ceil(np.arcsinh(self.reach / self.focus) / STEP)
-        return np.column_stack([self.spot, self.sign * self.focus, 0 * self.spot + STEP, *cells, self.level])
+        """For each trade: the spot, the focus towards the money, the step, the cells on each side, the level, the
+        time steps, and the intervals up to its first date and up to its last."""
+        cells, is_date = np.ceil(np.arcsinh(self.reach / self.focus) / STEP), self.table[EVENT] == DATE
+        mesh = self.spot, self.sign * self.focus, 0 * self.spot + STEP, *cells, self.level
+        life = self.table[STEPS].sum(axis=0), is_date.argmax(axis=0) + 1, len(is_date) - is_date[::-1].argmax(axis=0)
+        return np.column_stack([*mesh, *life])
+
+    @property
+    def finest(self) -> Array:
+        """The last level that is tried. The tape grows as its square, times the steps."""
+        return np.minimum(_FINEST, np.sqrt(_LONGEST_TAPE / self.table[STEPS].sum(axis=0)))
 
 
 def takes(problem: Problem[Any]) -> bool:
@@ -138,6 +147,7 @@ def grids_of(problem: Problem[Any], tolerance: float) -> Grids:
     suits = (first > _NARROWEST) & (whole < _WIDEST) & (np.abs(growths).max(axis=0) < _MOST_DRIFT * whole)
     suits &= np.all((years <= SAME_DAY) | ((drift < 0) & (table[VARIANCE] > _NARROWEST**2 * years)), axis=0)
     suits &= np.all(np.diff(problem.times, axis=0, prepend=0) > SAME_DAY, axis=0) & (market.spot > 0)
+    suits &= np.all((ends > SAME_DAY) | (kinds == PILLAR), axis=0)
     return Grids(
         table,
         ends,

@@ -23,6 +23,8 @@ _STAGE = 1 - np.sqrt(0.5)
 _ONWARD = (1 - _STAGE) / _STAGE
 """The second solve starts from the first one's change, times this."""
 _HUGE = 1e100
+_YES, _NO = np.True_, np.False_
+"""A plain True and False would each have a function compiled for it."""
 _INVERSE, _LOWER, _UPPER = range(3)
 """The rows of M's factors: each pivot's inverse, and that times the weights on the two neighbours."""
 
@@ -83,7 +85,7 @@ def _factorise(bands: Array, weight: float, own: float, factors: Array) -> None:
 
 
 @compiled
-def _free_stretch(factors: Array, known: Array, count: int, stops: bool, values: Array) -> tuple[int, float]:
+def _free_stretch(factors: Array, known: Array, count: int, stops: np.bool, values: Array) -> tuple[int, float]:
     """Solves M w = `known` on the first `count` nodes, or if it `stops`, up to the first that would be exercised. Gives
     the number of nodes solved, and the share of a cell from the last of them to the boundary."""
     carried, share = 0.0, 1.0
@@ -130,11 +132,11 @@ def _far_stretch(factors: Array, turned: Array, known: Array, first: int, values
     size = values.size
     _turn(known)
     _turn(values)
-    last, share = _free_stretch(turned, known, size - first, True, values)
+    last, share = _free_stretch(turned, known, size - first, _YES, values)
     _turn(known)
     _turn(values)
     if first + last == size:
-        return _free_stretch(factors, known, size, False, values)[0], 0, 1.0
+        return _free_stretch(factors, known, size, _NO, values)[0], 0, 1.0
     return first, last, share
 
 
@@ -168,7 +170,7 @@ def _corrections(inside: float, outside: float) -> tuple[float, float, float]:
 
 
 @compiled
-def _take(level: Array, gain: Array, values: Array, mass: Array, adjoint: bool) -> float:
+def _take(level: Array, gain: Array, values: Array, mass: Array, adjoint: np.bool) -> float:
     """Adds the `gain` to `values` where the `level` is positive. The `adjoint` instead gives them the slopes by the
     gain, from the `mass` on the sum, and returns the slope by a rise of the whole level."""
     by_level = 0.0
@@ -193,7 +195,7 @@ def _take(level: Array, gain: Array, values: Array, mass: Array, adjoint: bool) 
 
 
 @compiled
-def _drop(spots: Array, amount: float, source: Array, target: Array, adjoint: bool) -> None:
+def _drop(spots: Array, amount: float, source: Array, target: Array, adjoint: np.bool) -> None:
     """The value before a dividend is that at the spot less the `amount` after it: a cubic's, or a line's below the
     mesh. The `adjoint` moves mass the other way."""
     size, start, rising = spots.size, 0, spots[1] > spots[0]
@@ -241,7 +243,7 @@ def _roll_back(
         interval = intervals[place]
         if interval[EVENT] != PILLAR:
             if interval[DROP]:
-                _drop(spots, interval[DROP], tape[row], tape[row + 1], False)
+                _drop(spots, interval[DROP], tape[row], tape[row + 1], _NO)
             else:
                 for node in range(size):
                     tape[row + 1, node] = tape[row, node] - interval[FEE]
@@ -251,7 +253,7 @@ def _roll_back(
                 row += 1
                 for node in range(size):
                     tape[row, node] = tape[row - 1, node]
-                _take(work[0], work[1], tape[row], work[2], False)
+                _take(work[0], work[1], tape[row], work[2], _NO)
         steps = int(interval[STEPS]) * refinement
         if steps > 0:
             _fill_bands(weights, interval, bands)
@@ -264,7 +266,7 @@ def _roll_back(
             for node in range(size):
                 history = tape[start, node] + _ONWARD * (tape[row, node] - tape[start, node])
                 known[node] = history - (slope * spots[node] - level)
-            first, first_share = _free_stretch(factors, known, size, True, values)
+            first, first_share = _free_stretch(factors, known, size, _YES, values)
             last, last_share, gains = 0, 1.0, 0
             for node in range(size):
                 gains += (node >= first) & (known[node] > 0)
@@ -350,7 +352,7 @@ def _adjoint(
                 row -= 1
                 _choice(interval, spots, by_writer, part, tape[row], work)
                 later[:] = 0.0
-                by_level = _take(work[0], work[1], later, mass, True)
+                by_level = _take(work[0], work[1], later, mass, _YES)
                 by_escrow = part * sign * (later.sum() + by_level) * np.exp(interval[GROWTH])
                 sums[1] += interval[ESCROW] * by_escrow
                 by_escrows += by_escrow
@@ -358,7 +360,7 @@ def _adjoint(
                     mass[node] -= later[node]
             row -= 1
             if interval[DROP]:
-                _drop(spots, interval[DROP], mass, later, True)
+                _drop(spots, interval[DROP], mass, later, _YES)
                 for node in range(size):
                     mass[node] = later[node]
         sums[1] -= interval[ESCROW] * by_escrows
@@ -367,16 +369,15 @@ def _adjoint(
 
 @compiled
 def solve_trades(tables: Array, meshes: Array, by_writer: bool, values: Array, at_spot: Array, slopes: Array) -> None:
-    """On three meshes, each twice as fine as the last. For (trades, 3) it fills
+    """On three meshes, each twice as fine as the last; see `Grids`. For (trades, 3) it fills
 
     `values`, (2, 3): of the first period alone and of the whole, at the spot and a coarse cell to either side;
     `at_spot`, (4,): delta, gamma, the distance to a boundary in log spot, and what `_roll_back` may lack;
     `slopes`, unless it is empty: as in `_adjoint`.
     """
     for trade in range(len(tables)):
-        spot, focus, step, outside, inside, level = meshes[trade]
-        dates = np.flatnonzero(tables[trade, :, EVENT] == DATE)
-        whole, first = tables[trade, : dates[-1] + 1], tables[trade, : dates[0] + 1]
+        spot, focus, step, outside, inside, level, steps, to_first, to_last = meshes[trade]
+        whole, first = tables[trade, : int(to_last)], tables[trade, : int(to_first)]
         for mesh in range(3):
             cell, refinement = 2**mesh, int(level) * 2**mesh
             centre, size = int(outside) * refinement, int(outside + inside) * refinement + 1
@@ -384,17 +385,17 @@ def solve_trades(tables: Array, meshes: Array, by_writer: bool, values: Array, a
             for node in range(size):
                 stretch = np.exp((node - centre) * step / refinement)
                 spots[node] = spot * np.exp(0.5 * focus * (stretch - 1 / stretch))
-            weights, rows = _derivatives(spots), 2 * refinement * int(whole[:, STEPS].sum()) + 3 * len(whole) + 1
+            weights, rows = _derivatives(spots), 2 * refinement * int(steps) + 3 * len(whole) + 1
             tape, edges, found = np.empty((rows, size)), np.empty((rows, 4)), at_spot[trade, mesh]
             row = 0
-            for part in range(0 if dates.size > 1 else 1, 2):
+            for part in range(0 if to_first < to_last else 1, 2):
                 row, neglected = _roll_back(
                     whole if part else first, spots, weights, refinement, by_writer, tape, edges
                 )
                 found[3] += neglected
                 for side in range(3):
                     values[trade, mesh, part, side] = tape[row, centre + (side - 1) * cell]
-                    if dates.size == 1:
+                    if to_first == to_last:
                         values[trade, mesh, 0, side] = values[trade, mesh, 1, side]
             back, on = tape[row, centre - 1] - tape[row, centre], tape[row, centre + 1] - tape[row, centre]
             found[0] = (weights[0, 0, centre] * back + weights[0, 1, centre] * on) / spot
@@ -409,15 +410,5 @@ def solve_trades(tables: Array, meshes: Array, by_writer: bool, values: Array, a
             if slopes.size:
                 mass = np.zeros(size)
                 mass[centre] = 1.0
-                _adjoint(
-                    whole,
-                    spots,
-                    weights,
-                    refinement,
-                    by_writer,
-                    tape[: row + 1],
-                    edges,
-                    mass,
-                    found[0],
-                    slopes[trade, mesh],
-                )
+                written, sums = tape[: row + 1], slopes[trade, mesh]
+                _adjoint(whole, spots, weights, refinement, by_writer, written, edges, mass, found[0], sums)

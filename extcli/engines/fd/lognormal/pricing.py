@@ -1,5 +1,7 @@
 """Prices and their slopes. The general grid takes the trades that these meshes do not suit or do not settle."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,19 @@ from extcli.engines.fd.lognormal.solutions import Solutions, refined
 from extcli.engines.method import Engine
 from extcli.engines.outcomes import Accuracy, Estimate, Sensitivities
 from extcli.engines.problem import Problem
-from extcli.numerics.arrays import Array, Terms, take
+from extcli.numerics.arrays import Array, Record, Terms, concatenated, take
+
+_CELLS_A_BLOCK = 10**7
+"""Trades times the square of their events, since each time is sought among all of a curve's pillars."""
+
+
+def _in_blocks(problem: Problem[Any], work: Callable[[Problem[Any]], Record]) -> Record:
+    dividends = problem.market.cash_dividend or problem.market.escrowed
+    events = sum(len(curve.tenors) for curve in curves_of(problem).values()) + (
+        len(dividends.times) if dividends else 0
+    )
+    size = max(_CELLS_A_BLOCK // events**2, 1)
+    return concatenated([work(take(problem, slice(start, start + size))) for start in range(0, len(problem), size)])
 
 
 def _solved(problem: Problem[Any], accuracy: Accuracy, with_slopes: bool) -> tuple[Estimate, Array, Grids, Solutions]:
@@ -30,19 +44,16 @@ def _solved(problem: Problem[Any], accuracy: Accuracy, with_slopes: bool) -> tup
 def price(problem: Problem[Any], accuracy: Accuracy) -> Estimate:
     if accuracy.bumped or not takes(problem):
         return general.price(problem, accuracy)
-    estimate = _solved(problem, accuracy, with_slopes=False)[0]
+    estimate = _in_blocks(problem, lambda some: _solved(some, accuracy, with_slopes=False)[0])
     if (rows := np.flatnonzero(np.isnan(estimate.price))).size:
         rest = general.price(take(problem, rows), accuracy)
         estimate.price[rows], estimate.vanilla[rows], estimate.error[rows] = rest.price, rest.vanilla, rest.error
     return estimate
 
 
-def _slopes(problem: Problem[Any], accuracy: Accuracy, second_order: bool, of_pillars: bool) -> Sensitivities | None:
-    if not takes(problem):
-        return None
+def _slopes(problem: Problem[Any], accuracy: Accuracy, second_order: bool, of_pillars: bool) -> Sensitivities:
+    """NaN for the trades left over."""
     estimate, rows, grids, found = _solved(problem, accuracy, with_slopes=True)
-    if not rows.size:
-        return None
     suited = take(problem, rows)
     first, grids = settled(suited, grids, found)
     slopes = first.of | (by_vol_again(suited, grids, first) if second_order else {})
@@ -55,11 +66,13 @@ def _slopes(problem: Problem[Any], accuracy: Accuracy, second_order: bool, of_pi
 
 
 def sensitivities(problem: Problem[Any], accuracy: Accuracy, second_order: bool) -> Sensitivities | None:
-    return _slopes(problem, accuracy, second_order, of_pillars=False)
+    work = partial(_slopes, accuracy=accuracy, second_order=second_order, of_pillars=False)
+    return _in_blocks(problem, work) if takes(problem) else None
 
 
 def pillar_slopes(problem: Problem[Any], accuracy: Accuracy) -> Sensitivities | None:
-    return _slopes(problem, accuracy, second_order=False, of_pillars=True)
+    work = partial(_slopes, accuracy=accuracy, second_order=False, of_pillars=True)
+    return _in_blocks(problem, work) if takes(problem) else None
 
 
 ENGINE = Engine(price, general.decisions, sensitivities, pillar_slopes=pillar_slopes)

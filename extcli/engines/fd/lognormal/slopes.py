@@ -10,7 +10,7 @@ import numpy as np
 
 from extcli.engines.fd.lognormal.grids import STEP, Grids, curves_of
 from extcli.engines.fd.lognormal.kernel import STEPS, VARIANCE
-from extcli.engines.fd.lognormal.solutions import FINEST, Solutions, put
+from extcli.engines.fd.lognormal.solutions import Solutions, put
 from extcli.engines.fd.refinement import richardson
 from extcli.engines.problem import Problem
 from extcli.market.curves import TermStructure
@@ -101,7 +101,7 @@ def settled(problem: Problem[Any], grids: Grids, found: Solutions) -> tuple[Slop
     grids = replace(grids, focus=grids.focus.copy(), level=found.level.copy())
     best = Slopes.on(problem, grids, found)
     for _ in range(_MOST_ATTEMPTS):
-        if not (rows := np.flatnonzero((best.doubt > _AIM) & (grids.level < FINEST))).size:
+        if not (rows := np.flatnonzero((best.doubt > _AIM) & (2 * grids.level <= grids.finest))).size:
             break
         unclear, level = np.isinf(best.doubt[rows]), grids.level[rows]
         clearance = np.maximum(best.clearance[rows], _NEAREST * grids.deviation[rows])

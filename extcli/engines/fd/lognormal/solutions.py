@@ -10,9 +10,6 @@ from extcli.engines.fd.mesh import TRUNCATION
 from extcli.engines.fd.refinement import american_error, richardson
 from extcli.numerics.arrays import Array, Record, arrays_in, take
 
-FINEST = 8
-"""The last level that is tried."""
-
 
 @dataclass(frozen=True)
 class Solutions:
@@ -55,7 +52,7 @@ def refined(grids: Grids, targets: Array, with_slopes: bool) -> Solutions:
     """Until each price's error is within its target, or the finest level does not get it there."""
     found = Solutions.of(grids, with_slopes)
     while True:
-        can_gain = (found.level < FINEST) & (found.neglected[-1] < targets)
+        can_gain = (2 * found.level <= grids.finest) & (found.neglected[-1] < targets)
         if not (rows := np.flatnonzero(can_gain & (found.errors(targets) > targets))).size:
             return found
         put(found, rows, Solutions.of(replace(take(grids, rows), level=2 * found.level[rows]), with_slopes))
