@@ -56,10 +56,10 @@ def _by_fft(vanillas: pl.DataFrame) -> Iterator[Row]:
     one, two, shared, theirs = (
         time / count for time, count in zip(best_seconds(*works), (4000, 4000, 10_000, len(vanillas)), strict=True)
     )
-    source = (
-        f"target: at least 100; {1e3 * two:.2f} ms on two workers, {1e3 * one:.2f} ms on one, {1e3 * theirs:.0f} ms"
+    source = f"{1e3 * two:.2f} ms on two workers, {1e3 * one:.2f} ms on one, {1e3 * theirs:.0f} ms"
+    yield Row(
+        "A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source, "at least 100"
     )
-    yield Row("A Heston extendible by fft, times faster than QuantLib's fd vanilla", theirs / two, source)
     yield Row("Two workers against one", one / two)
     yield Row(
         "1,000 trades on one underlying: cost a trade over that", shared / one, f"{1e3 * shared:.3f} ms on one worker"
