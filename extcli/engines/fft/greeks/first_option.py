@@ -53,9 +53,8 @@ class _Options:
         else:
             log_mgf = model.log_mgf(0.0, self.times, z, model.state)
         for name, move in self.moves.items():
-            slopes[name] = (move.model.log_mgf(0.0, self.times + move.delay, z, move.model.state) - log_mgf) * (
-                1 / move.step
-            )
+            moved = move.model.log_mgf(0.0, self.times + move.delay, z, move.model.state)
+            slopes[name] = (moved - log_mgf) * (1 / move.step)
         return log_mgf, slopes
 
     def factors(self, inputs: list[str], second_order: bool, z: Array) -> tuple[Array, list[Array], Array]:
@@ -130,6 +129,7 @@ def _summed(
     breadth, density, at_forward, by_level, value, by_log_forward, *by_factor = sums
 
     powers = 0.5 + SIDES[:, 0] * (np.take_along_axis(slopes, best, axis=0) + 0.5) * bounded
+    # The factors are looked at where the errors arise. The first point only gives |M| its scale.
     z = np.vstack([np.full(steps.size, 0.5), powers, 0.5 + 1j * ends])
     log_mgf, factors, of_level = options.factors(inputs, second_order, z)
     aliased = 2 * shares * breadth / np.exp(log_mgf[0].real)
@@ -194,12 +194,8 @@ def _second_order(problem: Problem[Any], by_input: Array, with_forward: Array, *
 
 def option_gradient(problem: Problem[Any], tolerance: float, inputs: list[str], second_order: bool = False) -> Gradient:
     """NaN where the transform decays too slowly. With the `second_order` Greeks, vega's input must be the first."""
-    times, forwards, strikes, sign = (
-        problem.times[0],
-        problem.forwards[0],
-        problem.contract.strikes[0],
-        problem.contract.sign,
-    )
+    times, forwards = problem.times[0], problem.forwards[0]
+    strikes, sign = problem.contract.strikes[0], problem.contract.sign
     log_moneyness, scale = np.log(forwards / strikes), np.sqrt(forwards) * np.sqrt(strikes)
     moments, slopes = tails = tail_moments(problem.model, times)
     own_side = np.where(log_moneyness > 0, moments[0], moments[1])
