@@ -11,9 +11,9 @@ from extcli.commands.price import price_batch
 from extcli.conventions.periods import CURVES
 from extcli.desk.market_data.currency_curves import LENT_CURVES
 from extcli.desk.trades.curve_points import SECOND
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch, in_pieces
 from extcli.desk.trades.ladders import Ladder, ladders
-from extcli.desk.trades.routing import DatedBatch
 from extcli.engines.outcomes import LEVEL
 from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome

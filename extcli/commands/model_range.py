@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from extcli.desk.trades.checks.checking import check
+from extcli.desk.trades.dated_batch import Context, DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch
-from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.execution.valuer import Results
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch

@@ -10,8 +10,8 @@ from extcli.commands.model_range import model_range
 from extcli.desk.market_data.exchange_rates import converted
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.pnl.premiums import warn_of_recent_deals
+from extcli.desk.trades.dated_batch import Context
 from extcli.desk.trades.gathering import RoutedBatch
-from extcli.desk.trades.routing import Context
 from extcli.execution.caveats import warn_of_what_is_left_out
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer

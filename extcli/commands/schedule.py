@@ -10,9 +10,9 @@ from extcli.contracts.coupons import ACCRUALS, DECISIONS, ENDS, PERIODS, STARTS,
 from extcli.contracts.deliveries import FIXING_TIMES, FUTURES, LISTED, PAYMENT_TIMES
 from extcli.conventions.periods import column_of
 from extcli.desk.trades.checks.checking import check
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.lifecycle import extensions_said
-from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.listed_futures import TENOR
 from extcli.execution.command import Command, Outcome
 from extcli.execution.valuer import Results, Valuer

@@ -20,9 +20,9 @@ from extcli.desk.pnl.recorded_inputs import RecordedInputs
 from extcli.desk.trades.checks.checking import check
 from extcli.desk.trades.checks.remedies import name_remedies
 from extcli.desk.trades.checks.repeated_ids import RepeatedIds
+from extcli.desk.trades.dated_batch import Context, DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.origins import Origins
-from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.execution.command import Command, Outcome
 from extcli.execution.due import note_due, solve_due
 from extcli.execution.frames import column_names, result_columns, schema_of

@@ -10,8 +10,8 @@ from extcli.desk.book_files import BookFiles
 from extcli.desk.market_data.exchange_rates import ExchangeRates
 from extcli.desk.market_data.market_file import MarketData
 from extcli.desk.scenarios.scenario_file import ScenarioFile, read_scenarios
+from extcli.desk.trades.dated_batch import Context, DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch
-from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.execution.options import Options
 from extcli.execution.valuer import Results, Valuer
 from extcli.files.findings import Findings

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from extcli.conventions.periods import column_of
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch
-from extcli.desk.trades.routing import DatedBatch
 from extcli.execution.frames import spelled_regions
 from extcli.execution.valuer import Valuer
 from extcli.numerics.arrays import Array, take

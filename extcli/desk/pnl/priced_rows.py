@@ -10,10 +10,10 @@ from extcli.conventions.periods import EXPIRIES
 from extcli.desk.pnl.recorded_inputs import SCHEDULE
 from extcli.desk.pnl.result_file import CELL, ResultFile
 from extcli.desk.trades.advancing import advance_lifecycles
+from extcli.desk.trades.dated_batch import Context, DatedBatch
 from extcli.desk.trades.gathering import gather_groups
 from extcli.desk.trades.lifecycle import RUNNING_OFF
 from extcli.desk.trades.origins import time_of
-from extcli.desk.trades.routing import Context, DatedBatch
 from extcli.desk.trades.schedules.cells import read_schedule_cells
 from extcli.files.constant_columns import repeated
 from extcli.files.findings import Findings

@@ -13,10 +13,10 @@ from extcli.conventions.periods import CURVES, booked_periods, column_of, family
 from extcli.desk.history.history_file import spell_dated_amounts
 from extcli.desk.market_data.tenors import dates_meant, is_bare_number
 from extcli.desk.trades.coupons.dates import CouponDates
+from extcli.desk.trades.dated_batch import PERPETUAL, Context, DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch
 from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.origins import time_of
-from extcli.desk.trades.routing import PERPETUAL, Context, DatedBatch
 from extcli.files.constant_columns import repeated
 from extcli.files.headers import Column
 from extcli.files.reading import Reading

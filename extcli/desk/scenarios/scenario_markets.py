@@ -14,7 +14,7 @@ from extcli.desk.market_data.currency_curves import LENT_CURVES
 from extcli.desk.scenarios.scenario_file import ALL, BY_MONTH, DAYS, IMPLIED_VOL, ScenarioFile
 from extcli.desk.trades.checks.checking import verify
 from extcli.desk.trades.curve_points import SECOND, curves_read, key_of, points_read
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.files.findings import Finding, Findings
 from extcli.market.local_vol import LEAST_VOL, LocalVols, LocalVolSurface
 from extcli.market.shifts import Shift

@@ -3,8 +3,8 @@
 import numpy as np
 
 from extcli.desk.trades.coupons.lives import advance_coupons
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.lifecycle import follow_dates, run_off
-from extcli.desk.trades.routing import DatedBatch
 from extcli.schema.reasons import Reason
 
 

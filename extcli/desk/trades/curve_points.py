@@ -7,7 +7,7 @@ import numpy as np
 
 from extcli.conventions.periods import CURVES, column_of
 from extcli.desk.market_data.underlying import Underlying
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.market.curves import TermStructure
 from extcli.market.quoted_curve import QuotedCurve, bracket
 from extcli.numerics.arrays import Array, Terms, take

@@ -6,7 +6,7 @@ import numpy as np
 
 from extcli.conventions.periods import column_of, family_of
 from extcli.desk.market_data.underlying import Underlying
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.engines.method import Need
 from extcli.models.dynamics import is_lognormal
 from extcli.numerics.arrays import Array, Terms

@@ -9,10 +9,11 @@ import numpy as np
 from extcli.contracts.declaration import NOTICE
 from extcli.conventions.periods import CURVES, column_of, family_of
 from extcli.desk.trades.coupons.terms import coupon_terms, flag_choices
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.from_market import implied_by_market
 from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.positions import units_booked
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.routing import routes
 from extcli.desk.trades.schedules.contract_vols import with_contract_vols
 from extcli.desk.trades.schedules.listed_futures import futures_spots
 from extcli.desk.trades.schedules.strips import strips
@@ -175,6 +176,6 @@ def _groups(dated: DatedBatch, route: Route, rows: Array) -> list[Trades]:
 def gather_groups(dated: DatedBatch, ledger: Ledger | None = None) -> RoutedBatch:
     """Every route's trades, unchecked."""
     flag_choices(dated)
-    routed, ended = dated.routes()
+    routed, ended = routes(dated)
     units = units_booked(dated) if ledger is None else ledger.units
     return RoutedBatch([group for one in routed for group in _groups(dated, *one)], ended, units, ledger)

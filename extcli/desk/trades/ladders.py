@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from extcli.desk.trades.curve_points import columns_of_curve, curves_read, points_read, value_slopes
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.listed_futures import MONTH, TENOR
 from extcli.engines.outcomes import LEVEL
 from extcli.files.spelling.contract_months import spell_contract_month

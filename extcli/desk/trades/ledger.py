@@ -12,8 +12,8 @@ import numpy as np
 
 from extcli.desk.history.history import History
 from extcli.desk.history.history_file import as_date
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.positions import Positions
-from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.listed_futures import PRICE, Listed
 from extcli.numerics.arrays import Array
 from extcli.numerics.elementwise import first_filled

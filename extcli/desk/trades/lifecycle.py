@@ -8,7 +8,7 @@ from extcli.contracts.contract import ACTIONS, Rule
 from extcli.contracts.products import PRODUCTS
 from extcli.conventions.calendars import as_dates
 from extcli.conventions.periods import booked_periods, column_of
-from extcli.desk.trades.routing import DELIVERS, DatedBatch, product_codes
+from extcli.desk.trades.dated_batch import DELIVERS, DatedBatch, product_codes
 from extcli.desk.trades.schedules.by_days import DatedDeliveries
 from extcli.desk.trades.schedules.frequencies import frequencies_of, has_delivered
 from extcli.numerics.arrays import Array, Terms, equal_rows

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from extcli.conventions.periods import CURVES, EXPIRIES, column_of, family_of
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS, followed_columns
 from extcli.valuation.routes import Route

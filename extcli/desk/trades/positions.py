@@ -5,7 +5,7 @@ import polars as pl
 
 from extcli.desk.history.events import SELL, TradeEvents
 from extcli.desk.history.history_file import day_keys
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.files.ranges import check_range
 from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS

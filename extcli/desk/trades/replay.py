@@ -15,10 +15,10 @@ from extcli.desk.history.events import KINDS, SELL
 from extcli.desk.history.history import History
 from extcli.desk.trades.checks.event_checks import EventChecks
 from extcli.desk.trades.coupons.lives import replay_coupons
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.ledger import OWN_PRICE, Ledger
 from extcli.desk.trades.lifecycle import EXPIRED, EXTENDED, LIFECYCLE_AFTER, RUNNING_OFF, as_booked, extensions_said
 from extcli.desk.trades.positions import Positions
-from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.by_days import DatedDeliveries
 from extcli.desk.trades.schedules.frequencies import frequencies_of, start_days
 from extcli.engines.method import Need

@@ -1,43 +1,21 @@
 """Sorting a batch's trades by route, from their product, model, dates and lifecycle."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import polars as pl
 
-from extcli.contracts.products import ON_RATES, PRODUCTS
-from extcli.conventions.calendars import as_dates
-from extcli.conventions.day_counts import DAY_COUNTS, day_number
-from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, booked_periods, column_of, columns_of
-from extcli.desk.history.fixed_so_far import FixedSoFar
-from extcli.desk.history.history import History
-from extcli.desk.market_data.currency_curves import with_currency_curves
-from extcli.desk.market_data.market_file import MarketData
-from extcli.desk.market_data.underlying import Underlying
-from extcli.desk.trades.coupons.dates import CouponDates
-from extcli.engines.method import Need
-from extcli.files.parsed_batch import ParsedBatch
+from extcli.contracts.products import PRODUCTS
+from extcli.conventions.periods import MOST_PERIODS, SAME_DAY, columns_of
+from extcli.desk.trades.dated_batch import PERPETUAL, DatedBatch
 from extcli.files.ranges import check_range
-from extcli.numerics.arrays import Array, Terms, equal_rows, identities
-from extcli.numerics.elementwise import first_filled
+from extcli.numerics.arrays import Array, equal_rows
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
 from extcli.valuation.routes import DIVIDEND_MODELS, Route, available_methods, chosen_method, why_unavailable
 
 _KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
 _ENDED = [TRADE_FIELDS["lifecycle"].encode(word) for word in ("exercised", "expired")]
-
-
-def product_codes(test: Callable[[Route], bool]) -> list[int]:
-    routes = (Route(name, "bs", product.periods[0]) for name, product in PRODUCTS.items())
-    return [code for code, route in enumerate(routes) if test(route)]
-
-
-DELIVERS = product_codes(lambda route: Need.PAYMENTS in route.needs)
-PERPETUAL = product_codes(lambda route: route.declared.perpetual)
 
 
 @cache
@@ -56,309 +34,110 @@ def _settled(asked: Route) -> Route:
     return replace(route, method=chosen_method(route, asked.method) or "auto", automatic=asked.method == "auto")
 
 
-@dataclass(frozen=True)
-class Context:
-    """What a run adds to its trade file."""
-
-    market: MarketData | None = None
-    as_of: date | None = None
-    method: str | None = None
-    date_order: str | None = None
-    unknown: str | None = None
-    """The input that is to be solved for, and so need not be given."""
-    history: History | None = None
-    lists_schedules: bool = False
-    """Every dated swap keeps its deliveries' days among its terms."""
+def _dividend_models(dated: DatedBatch) -> Array:
+    """1 + the code of the dividend model where a cash dividend goes ex in the trade's life, and else 0."""
+    assert dated.context.market is not None
+    last = np.where(dated.is_product(PERPETUAL), np.inf, -np.inf)
+    for time in columns_of("t", MOST_PERIODS):
+        last = np.fmax(last, dated.values.get(time, last))
+    # A calendar may move a last delivery on by some days.
+    last = last + 7 / 365 * dated.flags.get("scheduled", False)
+    first = dated.context.market.first_ex_dates(dated.underlyings["underlying"])
+    return np.where((first <= last + SAME_DAY) & (first < np.inf), 1 + dated.with_default("dividend_model"), 0)
 
 
-class DatedBatch:
-    """A batch with its dates turned to years and its underlyings located."""
-
-    def __init__(self, rows: ParsedBatch, context: Context, own_cells: Terms | None = None) -> None:
-        self.rows, self.context, self.values = rows, context, dict(rows.values)
-        self.own_cells = rows.values if own_cells is None else own_cells
-        """The market inputs that the trades gave themselves. A result file's rows also hold those that they read."""
-        self.today = np.nan if context.as_of is None else day_number(context.as_of)
-        self.underlyings: Terms = {}
-        self.overrides = 0
-        """Cells of the trades that won over a value in the market file."""
-        self.lapsed = np.zeros(len(rows), bool)
-        """The trades that count as ended only because their last date is past."""
-        self.texts: Terms = {}
-        """By column: what its cells were read as, for those that hold no number."""
-        self.flags: Terms = {}
-        """By field of `Route`: the trades that have it."""
-        self.notices: Array | None = None
-        """(2, n): the days of notice for the first decision, and for the later ones."""
-        self.on_rates = self.is_product(ON_RATES)
-        self.coupons: CouponDates | None = None
-        """Of the notes and rate swaps whose term sheets could be read."""
-        self.fixed = FixedSoFar(rows, self.today, context.history)
-        if context.market is not None:
-            market, self.underlyings = with_currency_curves(context.market, rows, self.own_cells, self.on_rates)
-            self.context = context = replace(context, market=market)
-        for period in range(MOST_PERIODS):
-            if column_of("expiry", period) in self.values:
-                self._count_days(period)
-        if context.market is not None and context.as_of is not None and "day_count" in self.values:
-            self._follow_day_counts(context.market)
-
-    def _follow_day_counts(self, market: MarketData) -> None:
-        """A trade whose last date is a day reads its underlying's days in its own count."""
-        by_date = self.is_product(PERPETUAL)
-        for period in booked_periods(self.values):
-            is_dated = np.isfinite(self.cells(column_of("expiry", period)))
-            by_date = np.where(np.isnan(self.cells(column_of("t", period))), by_date, is_dated)
-        codes = np.where(by_date & np.isfinite(self.time_counts), self.time_counts, 0).astype(int)
-        if codes.any():
-            offsets = codes * len(market.underlyings)
-            self.underlyings = {key: np.where(one < 0, one, one + offsets) for key, one in self.underlyings.items()}
-            self.context = replace(self.context, market=market.by_every_day_count)
-
-    def _count_days(self, period: int) -> None:
-        expiry, time = column_of("expiry", period), column_of("t", period)
-        days, years = self.values[expiry], self.cells(time).copy()
-        dated = np.flatnonzero(np.isfinite(days))
-        self.rows.findings.error(
-            Reason.INCONSISTENT_TERMS, dated[~np.isnan(years[dated])], expiry, f"{time} is filled too; keep one of them"
-        )
-        if self.context.as_of is None:
-            self.rows.findings.error(Reason.MISSING_VALUE, dated, expiry, "a date needs --as-of, the valuation date")
-            return
-        years[dated] = self.years_to(days[dated].astype(int).astype("datetime64[D]"), dated)
-        self.values[time] = years
-
-    @property
-    def time_counts(self) -> Array:
-        """The day counts that turn dates into years. A coupon's `day_count` is for its interest alone."""
-        return np.where(self.on_rates, 0, self.with_default("day_count"))
-
-    def years_to(self, dates: Array, rows: Array) -> Array:
-        """By the day count of each of the `rows`, which lie along the last axis of `dates`."""
-        start, conventions = np.array(self.context.as_of, "datetime64[D]"), self.time_counts[rows]
-        years = np.full(dates.shape, np.nan)
-        for code, year_fraction in enumerate(DAY_COUNTS.values()):
-            if (among := np.flatnonzero(conventions == code)).size:
-                ends = dates.take(among, axis=-1)
-                fractions = year_fraction(start, ends)
-                # 30/360 counts no time from the 30th to the 31st, but a date that is not today must not look like it.
-                # A delivery must also lie further off than rounding could put it.
-                a_day = np.where(self.is_product(DELIVERS)[rows[among]], 10 * SAME_DAY, 1e-12)
-                years[..., among] = np.where(fractions == 0, a_day * (ends - start).astype(int), fractions)
-        return years
-
-    def days_at(self, years: Array, rows: Array) -> Array:
-        """The first day that is so many years ahead, by the day count of each of the `rows`."""
-        margins = 4 + np.ceil(6 * np.abs(years))
-        too_early, late_enough = (np.floor(365 * years) + side * margins + self.today for side in (-1, 1))
-        while np.any(late_enough - too_early > 1):
-            middle = np.floor((too_early + late_enough) / 2)
-            reached = self.years_to(middle.astype(int).astype("datetime64[D]"), rows) >= years - SAME_DAY
-            too_early, late_enough = np.where(reached, too_early, middle), np.where(reached, middle, late_enough)
-        return late_enough
-
-    def _dividend_models(self) -> Array:
-        """1 + the code of the dividend model where a cash dividend goes ex in the trade's life, and else 0."""
-        assert self.context.market is not None
-        last = np.where(self.is_product(PERPETUAL), np.inf, -np.inf)
-        for time in columns_of("t", MOST_PERIODS):
-            last = np.fmax(last, self.values.get(time, last))
-        # A calendar may move a last delivery on by some days.
-        last = last + 7 / 365 * self.flags.get("scheduled", False)
-        first = self.context.market.first_ex_dates(self.underlyings["underlying"])
-        return np.where((first <= last + SAME_DAY) & (first < np.inf), 1 + self.with_default("dividend_model"), 0)
-
-    def cells(self, column: str) -> Array:
-        return self.values[column] if column in self.values else np.full(len(self.rows), np.nan)
-
-    def parsed(self, column: str) -> Array:
-        return self.texts[column] if column in self.texts else np.full(len(self.rows), None)
-
-    def has(self, column: str) -> Array:
-        """Whether each row has a cell there that is neither empty nor 0."""
-        if column in self.texts:
-            return identities(self.texts[column]) != id(None)
-        return np.abs(self.values[column]) > 0 if column in self.values else np.zeros(len(self.rows), bool)
-
-    def tenors(self, period: int) -> Array:
-        """To a period's end, in years of 365 days, as the market file counts them."""
-        by_date = (self.cells(column_of("expiry", period)) - self.today) / 365
-        return np.where(np.isfinite(by_date), by_date, self.cells(column_of("t", period)))
-
-    @property
-    def last_tenors(self) -> Array:
-        return np.asarray(np.fmax.reduce([self.tenors(period) for period in (0, *booked_periods(self.values))]))
-
-    @property
-    def is_dated(self) -> Array:
-        """Every period up to each trade's last ends on a date."""
-        dated, goes_on = np.full(len(self.rows), np.isfinite(self.today)), np.zeros(len(self.rows), bool)
-        for period in reversed(range(max(booked_periods(self.values), default=0) + 1)):
-            goes_on |= np.isfinite(self.cells(column_of("t", period)))
-            dated &= np.isfinite(self.cells(column_of("expiry", period))) | ~goes_on
-        return dated & goes_on
-
-    def notice(self, period: int) -> Array:
-        """The days from a period's decision to its end."""
-        if self.notices is None:
-            return np.zeros(len(self.rows))
-        return np.asarray(self.notices[min(period, 1)] * np.isfinite(self.cells(column_of("t", period + 1))))
-
-    def decision_times(self, period: int) -> Array:
-        """In years. The last period's is its end."""
-        if self.notices is None:
-            return self.cells(column_of("t", period))
-        days, times = self.notice(period), self.cells(column_of("t", period))
-        times = np.where(days > 0, np.round(times - days / 365, 12), times)
-        if (
-            rows := np.flatnonzero(np.isfinite(self.cells(column_of("expiry", period)) + self.today) & (days > 0))
-        ).size:
-            times[rows] = self.years_to(as_dates(self.cells(column_of("expiry", period))[rows] - days[rows]), rows)
-        return times
-
-    def todays_prices(self) -> Array:
-        """The price of the day: the spot, or the nearest futures contract's."""
-        nearest = self.from_market("future", np.arange(len(self.rows)))
-        return np.asarray(first_filled(nearest, self.with_default("spot")))
-
-    def is_product(self, codes: list[int]) -> Array:
-        return np.isin(self.cells("product"), codes)
-
-    def in_variant(self) -> Array:
-        """Whether each row's cells call for its product's `Variant`."""
-        found = np.zeros(len(self.rows), bool)
-        for code, product in enumerate(PRODUCTS.values()):
-            if product.variant is not None and (among := self.cells("product") == code).any():
-                found |= among & product.variant.applies(self.cells)
-        return found
-
-    def by_underlying(self, rows: Array, key: str = "underlying") -> Iterator[tuple[Underlying, Array]]:
-        """Each known underlying of these rows, with its trades' places among them."""
-        if (market := self.context.market) is not None:
-            yield from market.by_underlying(self.underlyings[key][rows], np.arange(rows.size))
-
-    def from_market(
-        self, column: str, rows: Array, years: Array | None = None, key: str = "underlying"
-    ) -> Array | None:
-        market = self.context.market
-        return (
-            None
-            if market is None or column not in market.columns
-            else market.values(column, self.underlyings[key][rows], years)
-        )
-
-    def lenders(self, curve: str) -> pl.Series:
-        """For each trade, the key of the currency whose rate that curve is; null where it is none's."""
-        market = self.context.market
-        own = curve.removeprefix("asset2_")
-        keys = [one.lenders.get(own) for one in market.underlyings] if market else []
-        indices = self.underlyings.get("underlying" if own == curve else "underlying2", [-1] * len(self.rows))
-        return pl.Series([*keys, None, None], dtype=pl.String).gather(indices)
-
-    def with_default(self, column: str) -> Array:
-        declared, values = TRADE_FIELDS[column], self.cells(column)
-        if (quoted := self.from_market(column, np.arange(len(self.rows)))) is not None:
-            values = np.where(np.isnan(values), quoted, values)
-        return (
-            values
-            if declared.default is None
-            else np.where(np.isnan(values), declared.encode(declared.default), values)
-        )
-
-    def routes(self) -> tuple[list[tuple[Route, Array]], Array]:
-        """Each route with its rows, and the rows of the trades that have ended. The other rows have an error."""
-        count, findings, every = len(self.rows), self.rows.findings, np.arange(len(self.rows))
-        market_columns = self.context.market.columns if self.context.market else []
-        parts = {key: self.with_default(key) for key in _KEYS if key in (*self.values, *market_columns, "product")}
-        if self.context.method is not None:
-            parts.pop("method", None)
-        for key, codes in parts.items():
-            check_range(TRADE_FIELDS[key], codes, every, findings)
-        parts["periods"] = np.zeros(count)
-        for period, column in enumerate(columns_of("t", MOST_PERIODS), 1):
-            if column in self.values:
-                np.putmask(parts["periods"], np.isfinite(self.values[column]), period)
-        if "extensions_used" in self.values:
-            parts["used"] = np.where(np.isnan(self.values["extensions_used"]), -1, self.values["extensions_used"])
-            filled = np.flatnonzero(~np.isnan(self.values["extensions_used"]))
-            check_range(TRADE_FIELDS["extensions_used"], parts["used"][filled], filled, findings)
-        if self.coupons is not None:
-            # Their extensions are among their terms.
-            parts["used"] = np.where(self.on_rates, -1, parts.get("used", -1))
-            goes_on = ~np.isin(lifecycles := parts.get("lifecycle", np.zeros(count)), _ENDED)
-            parts["lifecycle"] = np.where(self.on_rates & goes_on, 0, lifecycles)
-        if (in_variant := self.in_variant()).any():
-            parts["variant"] = 1.0 * in_variant
-        if self.context.market is not None and "cash_dividend" in self.context.market.dated:
-            parts["dividends"] = self._dividend_models()
-        parts |= {name: 1.0 * flag for name, flag in self.flags.items()}
-
-        # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
-        routable = ~findings.errors_in((None, "extensions_used", *_KEYS), count)
-        usable = np.flatnonzero(routable)
-        keys = np.array([codes if usable.size == count else codes[usable] for codes in parts.values()])
-        routed, ended = [], [every[:0]]
-        for members in equal_rows(keys):
-            rows = usable[members]
-            shared = {key: float(codes[rows[0]]) for key, codes in parts.items()}
-            if shared.get("lifecycle") in _ENDED:
-                ended.append(rows)
-            elif (route := self._route(shared, rows)) is not None:
-                routed.append((route, rows))
-        return routed, np.concatenate(ended)
-
-    def _route(self, shared: dict[str, float], rows: Array) -> Route | None:
-        words = {
-            key: TRADE_FIELDS[key].decode(shared[key]) if key in shared else str(TRADE_FIELDS[key].default)
-            for key in _KEYS
-        }
-        product, findings = PRODUCTS[words["product"]], self.rows.findings
-        said_used, runs_off = int(shared.get("used", -1)), words["lifecycle"] == "running_off"
-        extended = words["lifecycle"] == "extended" or (runs_off and said_used > 0)
-        periods = min(max(int(shared["periods"]), product.periods[0]), product.periods[-1])
-        if extended and not Route(words["product"], "bs", product.periods[0]).decision_ahead:
-            text = f"a {words['product']} cannot be extended; expected live, exercised or expired"
-            findings.error(Reason.LIFECYCLE_MISMATCH, rows, "lifecycle", text)
-            return None
-        periods = max(periods, 2) if extended else periods
-        used = 1 if said_used < 0 and extended else max(said_used, 0)
-        if not (0 < used < periods if extended else used == 0):
-            reason = (
-                f"expected 1 to {periods - 1} for this extended trade"
-                if extended
-                else "lifecycle must then be extended"
-            )
-            findings.error(Reason.LIFECYCLE_MISMATCH, rows, "extensions_used", reason)
-            return None
-        asked, dividends = (
-            self.context.method or words["method"],
-            (None, *DIVIDEND_MODELS)[int(shared.get("dividends", 0))],
-        )
-        frozen, variant = words["boundary"] == "fixed", bool(shared.get("variant"))
-        route = _settled(
-            Route(
-                words["product"],
-                words["model"],
-                periods,
-                used,
-                words["exercise"],
-                frozen,
-                variant,
-                asked,
-                dividends=dividends,
-                runs_off=runs_off,
-                **{name: bool(shared[name]) for name in self.flags},
-            )
-        )
-        if route.dynamics.by_contract and not route.futures and available_methods(route):
-            text = "it needs an underlying whose --market has future rows, as `extcli curve --quotes futures` writes"
-            findings.error(Reason.MISSING_VALUE, rows, "model", text)
-            return None
-        if route.method in available_methods(route):
-            return route
-        column, reason = why_unavailable(route)
-        if column == "method" and self.context.method:
-            findings.error(Reason.NO_METHOD, rows, None, f"--method is '{asked}'; {reason}")
-        else:
-            findings.error(Reason.NO_METHOD, rows, column, reason)
+def _route(dated: DatedBatch, shared: dict[str, float], rows: Array) -> Route | None:
+    words = {
+        key: TRADE_FIELDS[key].decode(shared[key]) if key in shared else str(TRADE_FIELDS[key].default) for key in _KEYS
+    }
+    product, findings = PRODUCTS[words["product"]], dated.rows.findings
+    said_used, runs_off = int(shared.get("used", -1)), words["lifecycle"] == "running_off"
+    extended = words["lifecycle"] == "extended" or (runs_off and said_used > 0)
+    periods = min(max(int(shared["periods"]), product.periods[0]), product.periods[-1])
+    if extended and not Route(words["product"], "bs", product.periods[0]).decision_ahead:
+        text = f"a {words['product']} cannot be extended; expected live, exercised or expired"
+        findings.error(Reason.LIFECYCLE_MISMATCH, rows, "lifecycle", text)
         return None
+    periods = max(periods, 2) if extended else periods
+    used = 1 if said_used < 0 and extended else max(said_used, 0)
+    if not (0 < used < periods if extended else used == 0):
+        reason = (
+            f"expected 1 to {periods - 1} for this extended trade" if extended else "lifecycle must then be extended"
+        )
+        findings.error(Reason.LIFECYCLE_MISMATCH, rows, "extensions_used", reason)
+        return None
+    asked, dividends = (
+        dated.context.method or words["method"],
+        (None, *DIVIDEND_MODELS)[int(shared.get("dividends", 0))],
+    )
+    frozen, variant = words["boundary"] == "fixed", bool(shared.get("variant"))
+    route = _settled(
+        Route(
+            words["product"],
+            words["model"],
+            periods,
+            used,
+            words["exercise"],
+            frozen,
+            variant,
+            asked,
+            dividends=dividends,
+            runs_off=runs_off,
+            **{name: bool(shared[name]) for name in dated.flags},
+        )
+    )
+    if route.dynamics.by_contract and not route.futures and available_methods(route):
+        text = "it needs an underlying whose --market has future rows, as `extcli curve --quotes futures` writes"
+        findings.error(Reason.MISSING_VALUE, rows, "model", text)
+        return None
+    if route.method in available_methods(route):
+        return route
+    column, reason = why_unavailable(route)
+    if column == "method" and dated.context.method:
+        findings.error(Reason.NO_METHOD, rows, None, f"--method is '{asked}'; {reason}")
+    else:
+        findings.error(Reason.NO_METHOD, rows, column, reason)
+    return None
+
+
+def routes(dated: DatedBatch) -> tuple[list[tuple[Route, Array]], Array]:
+    """Each route with its rows, and the rows of the trades that have ended. The other rows have an error."""
+    count, findings, every = len(dated.rows), dated.rows.findings, np.arange(len(dated.rows))
+    market_columns = dated.context.market.columns if dated.context.market else []
+    parts = {key: dated.with_default(key) for key in _KEYS if key in (*dated.values, *market_columns, "product")}
+    if dated.context.method is not None:
+        parts.pop("method", None)
+    for key, codes in parts.items():
+        check_range(TRADE_FIELDS[key], codes, every, findings)
+    parts["periods"] = np.zeros(count)
+    for period, column in enumerate(columns_of("t", MOST_PERIODS), 1):
+        if column in dated.values:
+            np.putmask(parts["periods"], np.isfinite(dated.values[column]), period)
+    if "extensions_used" in dated.values:
+        parts["used"] = np.where(np.isnan(dated.values["extensions_used"]), -1, dated.values["extensions_used"])
+        filled = np.flatnonzero(~np.isnan(dated.values["extensions_used"]))
+        check_range(TRADE_FIELDS["extensions_used"], parts["used"][filled], filled, findings)
+    if dated.coupons is not None:
+        # Their extensions are among their terms.
+        parts["used"] = np.where(dated.on_rates, -1, parts.get("used", -1))
+        goes_on = ~np.isin(lifecycles := parts.get("lifecycle", np.zeros(count)), _ENDED)
+        parts["lifecycle"] = np.where(dated.on_rates & goes_on, 0, lifecycles)
+    if (in_variant := dated.in_variant()).any():
+        parts["variant"] = 1.0 * in_variant
+    if dated.context.market is not None and "cash_dividend" in dated.context.market.dated:
+        parts["dividends"] = _dividend_models(dated)
+    parts |= {name: 1.0 * flag for name, flag in dated.flags.items()}
+
+    # A row that cannot be routed, or whose cells may have shifted, is not looked at further.
+    routable = ~findings.errors_in((None, "extensions_used", *_KEYS), count)
+    usable = np.flatnonzero(routable)
+    keys = np.array([codes if usable.size == count else codes[usable] for codes in parts.values()])
+    routed, ended = [], [every[:0]]
+    for members in equal_rows(keys):
+        rows = usable[members]
+        shared = {key: float(codes[rows[0]]) for key, codes in parts.items()}
+        if shared.get("lifecycle") in _ENDED:
+            ended.append(rows)
+        elif (route := _route(dated, shared, rows)) is not None:
+            routed.append((route, rows))
+    return routed, np.concatenate(ended)

@@ -8,7 +8,7 @@ from extcli.contracts.declaration import NOTICE
 from extcli.contracts.deliveries import PAYMENT_TIMES
 from extcli.conventions.periods import SAME_DAY
 from extcli.desk.trades.curve_points import Points, columns_of_curve, curves_read, key_of, left_to_curve, points_read
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.listed_futures import futures_of
 from extcli.market.curves import YieldCurve
 from extcli.market.dividends import CashDividends

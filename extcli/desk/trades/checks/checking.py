@@ -15,12 +15,12 @@ from extcli.desk.trades.checks.futures_checks import verify_futures_and_deliveri
 from extcli.desk.trades.checks.rate_checks import check_rate_cells, verify_rate
 from extcli.desk.trades.checks.units import doubt_amounts, doubt_currencies
 from extcli.desk.trades.checks.unused_cells import check_unused
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.gathering import RoutedBatch, gather_groups
 from extcli.desk.trades.lifecycle import check_lifecycle, set_aside_early
 from extcli.desk.trades.origins import Origins, time_of
 from extcli.desk.trades.positions import check_positions
 from extcli.desk.trades.replay import replay
-from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.cells import read_schedule_cells
 from extcli.engines.method import Need
 from extcli.files.findings import Findings

@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.unread_columns import SAYS_NO, words_of
 from extcli.files.spelling.readings import is_empty
 from extcli.schema.reasons import Reason

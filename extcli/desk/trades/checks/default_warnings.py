@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.origins import Origins, market_columns, time_of
-from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.unread_columns import Suspect, suspects
 from extcli.files.findings import Findings
 from extcli.files.parsed_batch import ParsedBatch

@@ -6,8 +6,8 @@ import numpy as np
 
 from extcli.desk.history.events import Events, TradeEvents
 from extcli.desk.history.history_file import as_date
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.positions import Positions
-from extcli.desk.trades.routing import DatedBatch
 from extcli.files.findings import Finding
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import ERROR, WARNING, Reason

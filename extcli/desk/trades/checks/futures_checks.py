@@ -3,7 +3,7 @@
 import numpy as np
 
 from extcli.conventions.periods import SAME_DAY
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.contract_vols import quotes_by_contract
 from extcli.desk.trades.schedules.listed_futures import MATURITY, Listed
 from extcli.engines.method import Need

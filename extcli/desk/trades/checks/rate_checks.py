@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from extcli.desk.trades.routing import DatedBatch, product_codes
+from extcli.desk.trades.dated_batch import DatedBatch, product_codes
 from extcli.engines.random_rates.effects import WIDEST_DEVIATION, discount_deviation
 from extcli.files.findings import Findings
 from extcli.models.hull_white import RATE_CORR, RATE_REVERSION, RATE_VOL

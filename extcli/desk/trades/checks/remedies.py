@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 
 from extcli.conventions.periods import EXPIRIES
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.unread_columns import AS_A_MARKET, looks_like_a_market
 from extcli.numerics.arrays import Array
 from extcli.schema.inputs import TRADE_FIELDS

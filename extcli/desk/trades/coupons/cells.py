@@ -14,7 +14,7 @@ from extcli.conventions.periods import MOST_DECISIONS
 from extcli.desk.history.history_file import as_date
 from extcli.desk.market_data.tenors import days_to, is_bare_number, parse_tenor
 from extcli.desk.trades.coupons.dates import CouponDates
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.frequencies import (
     MOST_DELIVERIES,
     each_cell,

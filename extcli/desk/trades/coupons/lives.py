@@ -9,9 +9,9 @@ from extcli.desk.history.history_file import as_date
 from extcli.desk.trades.checks.event_checks import EventChecks
 from extcli.desk.trades.coupons.dates import CouponDates
 from extcli.desk.trades.coupons.overnight import OvernightRates
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.ledger import Ledger
 from extcli.desk.trades.lifecycle import EXPIRED, EXTENDED, LIVE, RUNNING_OFF, extensions_said
-from extcli.desk.trades.routing import DatedBatch
 from extcli.desk.trades.schedules.frequencies import parts_of_like_size
 from extcli.numerics.arrays import Array, row_sum, take
 from extcli.schema.reasons import Reason

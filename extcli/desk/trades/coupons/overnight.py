@@ -9,7 +9,7 @@ from extcli.conventions.calendars import Calendar, calendar_named
 from extcli.conventions.currencies import CODES, OVERNIGHT_CALENDARS, money_market_year
 from extcli.desk.history.fixings import Fixings
 from extcli.desk.history.history_file import as_date
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.numerics.arrays import Array, equal_rows, identities
 from extcli.schema.reasons import Reason
 

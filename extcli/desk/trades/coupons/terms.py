@@ -19,7 +19,7 @@ from extcli.contracts.coupons import (
 from extcli.desk.trades.coupons.dates import CouponDates, CouponDays
 from extcli.desk.trades.coupons.lives import Lives
 from extcli.desk.trades.coupons.overnight import OvernightRates
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.frequencies import parts_of_like_size
 from extcli.numerics.arrays import Array, Terms, take
 from extcli.schema.reasons import Reason

@@ -8,7 +8,7 @@ import numpy as np
 from extcli.conventions.calendars import Calendar, as_dates, calendar_named
 from extcli.conventions.day_counts import month_end
 from extcli.conventions.periods import column_of
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.frequencies import (
     MOST_DELIVERIES,
     in_months,

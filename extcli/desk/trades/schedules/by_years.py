@@ -6,7 +6,7 @@ import numpy as np
 
 from extcli.conventions.calendars import as_dates
 from extcli.conventions.periods import SAME_DAY, column_of
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.frequencies import (
     MOST_DELIVERIES,
     MOST_NUMBERS,

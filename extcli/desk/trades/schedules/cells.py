@@ -16,7 +16,7 @@ from extcli.conventions.last_trading_days import rule_of
 from extcli.desk.market_data.tenors import days_to
 from extcli.desk.trades.checks.rate_checks import flag_random_rates
 from extcli.desk.trades.coupons.cells import read_coupon_cells
-from extcli.desk.trades.routing import DELIVERS, PERPETUAL, DatedBatch, product_codes
+from extcli.desk.trades.dated_batch import DELIVERS, PERPETUAL, DatedBatch, product_codes
 from extcli.files.spelling.contract_months import parse_contract_month
 from extcli.files.spelling.readings import is_empty
 from extcli.numerics.arrays import Array

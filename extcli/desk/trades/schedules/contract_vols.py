@@ -8,7 +8,7 @@ from extcli.contracts.contract import Rule
 from extcli.conventions.periods import SAME_DAY
 from extcli.desk.market_data.tenors import NO_TENOR
 from extcli.desk.market_data.underlying import Underlying
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.listed_futures import MATURITY, OWN_CONTRACT, PRICE, TENOR, Listed
 from extcli.engines.method import Need
 from extcli.market.futures import ContractVols

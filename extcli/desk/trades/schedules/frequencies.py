@@ -8,7 +8,7 @@ from extcli.conventions.calendars import as_dates
 from extcli.conventions.day_counts import month_end, months_before
 from extcli.conventions.periods import SAME_DAY
 from extcli.desk.market_data.tenors import days_to, is_bare_number, parse_tenor
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.schema.reasons import Reason
 

@@ -5,7 +5,7 @@ import numpy as np
 from extcli.contracts.deliveries import FUTURES, FUTURES_AT_DATES
 from extcli.conventions.periods import SAME_DAY
 from extcli.desk.market_data.tenors import NO_TENOR
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.engines.method import Need
 from extcli.market.futures import Futures
 from extcli.numerics.arrays import Array, Terms

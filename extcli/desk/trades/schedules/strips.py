@@ -18,7 +18,7 @@ from extcli.contracts.deliveries import (
 )
 from extcli.conventions.calendars import as_dates
 from extcli.conventions.periods import column_of
-from extcli.desk.trades.routing import DatedBatch
+from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.by_days import DatedDeliveries, DeliveryDays
 from extcli.desk.trades.schedules.by_years import DeliveryTimes
 from extcli.desk.trades.schedules.frequencies import frequencies_of
