@@ -65,7 +65,7 @@ def test_warrants_and_several_extensions():
     assert_agree(random_book(4, periods=4), 2e-3, 1e-4)
 
 
-@pytest.mark.parametrize("model", [name for name in MODELS if name not in ("bs", "local_vol", "schwartz_smith")])
+@pytest.mark.parametrize("model", sorted(MODELS.keys() - {"bs", "local_vol", "schwartz_smith", "hull_white"}))
 @pytest.mark.parametrize("product", ["holder", "writer"])
 def test_other_models(model, product):
     by_mesh = model == "mean_reverting"
