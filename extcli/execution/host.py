@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from extcli.errors import ExtcliError
 
@@ -57,6 +56,9 @@ def _is_forked() -> bool:
 
 
 def _use_polars_threads() -> None:
+    # Imported here, so that a worker does not wait for it.
+    import polars as pl
+
     pl.read_csv(b"a,b\n1,2\n").select(pl.all() + 1)
 
 
