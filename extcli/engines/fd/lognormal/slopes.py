@@ -30,7 +30,7 @@ _NEAREST = 1e-3
 """In standard deviations. A nearer boundary gets no finer a mesh."""
 _MOST_ATTEMPTS = 4
 _VOL_STEP = 0.05
-"""Of the lowest volatility. Vega wavers as a boundary crosses the nodes, which a narrow step would magnify."""
+"""Of the lowest volatility. A price wavers as a boundary crosses the nodes, which a narrow step would magnify."""
 _LEAST_DOUBT = 1e-7
 """Of an option's Greek at the money: for what lies beyond the mesh's ends."""
 _ROUNDING = 1e-13
@@ -80,6 +80,8 @@ class Slopes:
     doubt: Array
     """The worst main Greek's error over its size; infinite where a boundary is too near for the mesh to tell."""
     clearance: Array
+    prices: Array
+    """On each mesh."""
 
     @classmethod
     def on(cls, problem: Problem[Any], grids: Grids, found: Solutions) -> "Slopes":
@@ -92,7 +94,7 @@ class Slopes:
         for name, (value, error) in slopes.items():
             error += doubt / 2 * np.abs(value) + _LEAST_DOUBT * usual[_BY_CURVE.get(name, name)]
         is_clear = found.clearance.min(axis=0) > _CLEAR_CELLS * cell
-        return cls(slopes, np.where(is_clear, doubt, np.inf), found.clearance[-1])
+        return cls(slopes, np.where(is_clear, doubt, np.inf), found.clearance[-1], found.values[:, 1, 1].copy())
 
 
 def settled(problem: Problem[Any], grids: Grids, found: Solutions) -> tuple[Slopes, Grids]:
@@ -116,7 +118,7 @@ def settled(problem: Problem[Any], grids: Grids, found: Solutions) -> tuple[Slop
 
 
 def by_vol_again(problem: Problem[Any], grids: Grids, slopes: Slopes) -> Terms:
-    """Vanna and volga, from delta and vega with the volatilities moved once and twice each way on the same grids.
+    """Vanna and volga, from delta and the price with the volatilities moved once and twice each way on the same grids.
     A boundary moves by about the same share of its depth, and must not reach the spot."""
     model, depth = problem.model, np.abs(np.log(grids.spot / problem.contract.strikes[0])) + grids.deviation
     step, moved = np.fmin(_VOL_STEP, slopes.clearance / (8 * depth)) * model.vol.values.min(axis=0), []
@@ -126,10 +128,14 @@ def by_vol_again(problem: Problem[Any], grids: Grids, slopes: Slopes) -> Terms:
         found = Solutions.of(replace(grids, table=table), with_slopes=True)
         first = _on_each_mesh(replace(problem, model=replace(model, vol=vol)), grids, found)
         is_sound = np.all((table[VARIANCE] > 0) | (table[STEPS] == 0), axis=0) & (slopes.doubt <= _FAIR)
-        moved.append(np.where(is_sound, np.stack([first["delta"], first["vega"]], axis=1), np.nan))
-    narrow, wide = (moved[0] - moved[1]) / (2 * step), (moved[2] - moved[3]) / (4 * step)
-    second = _with_error(richardson(wide, narrow))
-    second[1] += np.abs(narrow - wide)[-1] / 2 + np.array([slopes.of[name][1] for name in ("delta", "vega")]) / (
-        25 * step
+        gains = found.values[:, 1, 1] - slopes.prices
+        moved.append(np.where(is_sound, np.stack([first["delta"], first["vega"], gains], axis=1), np.nan))
+    narrow, wide = (
+        np.hstack([(up - down)[:, :2] / (2 * size), (up + down)[:, 2:] / size**2])
+        for up, down, size in ((*moved[:2], step), (*moved[2:], 2 * step))
     )
-    return {"vanna": second[:, 0], "volga": second[:, 1]}
+    second = _with_error(richardson(wide, narrow))
+    second[1] += np.abs(narrow - wide)[-1] / 2
+    # Vega wavers more than the price does, so its slope only checks volga.
+    second[1, 2] += np.abs(second[0, 2] - second[0, 1])
+    return {"vanna": second[:, 0], "volga": second[:, 2]}
