@@ -25,7 +25,7 @@ def price(problem: Problem[PdeModel], accuracy: Accuracy) -> Estimate:
     results = np.empty((3, len(trades)))
     for row, trade in enumerate(trades):
         first = first_mesh(trade, mesh_for(trade, accuracy.tolerance), accuracy.bumped)
-        refined = refine(trade, first, step_counts(trade), accuracy.tolerance)
+        refined = refine(trade, first, step_counts(trade), accuracy.tolerance, accuracy.bumped)
         if accuracy.bumped:
             return price_bumps(trades, refined, accuracy.tolerance)
         _, coarse, fine = refined.solutions

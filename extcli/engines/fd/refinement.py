@@ -89,26 +89,27 @@ def _levels_left(induction: Induction) -> int:
     return int(min(by_work, np.log2(_MOST_SPOTS / spots)))
 
 
-def _error(trade: Problem[PdeModel], solutions: list[Solution]) -> float:
+def _error(trade: Problem[PdeModel], solutions: list[Solution], is_split: bool) -> float:
     if not trade.contract.american:
         return float(extrapolation_errors(np.array([one.at(trade) for one in solutions])).max())
     # With two factors the first mesh has wide cells, and sees a boundary that the others put clear of the spot.
-    choices = (solutions, solutions[-3:]) if trade.model.stochastic_vol else (solutions,)
+    choices = (solutions, solutions[-3:]) if is_split else (solutions,)
     around = (np.array([one.around_the_spot(some[0].mesh.level) for one in some]) for some in choices)
     return float(min(map(american_error, around)))
 
 
-def refine(trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts, tolerance: float) -> Refined:
-    """From `mesh`, until the tolerance is met or cannot be."""
+def refine(trade: Problem[PdeModel], mesh: Mesh, steps: StepCounts, tolerance: float, bumped: bool = True) -> Refined:
+    """From `mesh`, until the tolerance is met or cannot be. Beside a boundary with two factors, a price can stop a
+    mesh sooner than the Greeks of a trade that is `bumped`."""
     solutions: list[Solution] = []
     spot = trade.market.spot[0]
-    target, is_split = tolerance * spot, trade.contract.american and trade.model.stochastic_vol
+    target, is_split = tolerance * spot, trade.contract.american and trade.model.stochastic_vol and not bumped
     while True:
         induction = Induction(trade, mesh, steps)
         solutions = [*solutions[-3:], Solution.of(induction)]
         # Three meshes that have missed once are not trusted to agree the second time.
         if len(solutions) >= 3 + (mesh.passes == _MOST_PASSES):
-            error = _error(trade, solutions) + mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
+            error = _error(trade, solutions, is_split) + mesh.unseen + TRUNCATION * max(target, 1e-12 * spot)
             # A target that even fourth order could not meet on the finest mesh allowed is not chased far.
             left = _levels_left(induction)
             if left <= 0 or not error > target or target * 16.0**left < error < _FAIR_ERROR * spot:

@@ -120,6 +120,17 @@ def _steps_and_bends(table: Array, variances: Array, years: Array) -> tuple[Arra
     return np.where(years > SAME_DAY, steps, 0), (far - near) / np.maximum(far + near, 1e-300)
 
 
+def _reach(problem: Problem[Any], growths: Array, deviation: Array, drops: Array, tolerance: float) -> Array:
+    """Down and up in log spot. Far from a strike, the little convexity that there is comes from around it, so the mesh
+    goes somewhat further on that side."""
+    spot, tails = problem.market.spot, np.sqrt(-2 * np.log(np.clip(tolerance, 1e-12, 1e-4))) + deviation / 2
+    strikes = np.log(np.maximum(problem.contract.strikes / spot, 1e-300))
+    down, up = deviation * tails + np.clip([-strikes.min(axis=0), strikes.max(axis=0)], 0, 2 * deviation)
+    lowest = np.exp(np.minimum(growths.min(axis=0), 0) - down)
+    lowest = np.maximum(lowest - drops / spot, _LOWEST * lowest)
+    return np.array([-np.log(lowest), np.maximum(growths.max(axis=0), 0) + up])
+
+
 def grids_of(problem: Problem[Any], tolerance: float) -> Grids:
     contract, market = problem.contract, problem.market
     ends, kinds, paid, fees = _events(problem)
@@ -137,10 +148,7 @@ def grids_of(problem: Problem[Any], tolerance: float) -> Grids:
     table[STEPS], table[BEND] = _steps_and_bends(table, variances, years)
 
     whole, first = np.sqrt(variances[-1]), np.sqrt(np.where(kinds == DATE, variances, np.inf).min(axis=0))
-    spread = whole * (np.sqrt(-2 * np.log(np.clip(tolerance, 1e-12, 1e-4))) + 2 + whole / 2)
-    lowest = np.exp(np.minimum(growths.min(axis=0), 0) - spread)
-    lowest = np.maximum(lowest - row_sum(table[DROP]) / market.spot, _LOWEST * lowest)
-    reach = np.array([-np.log(lowest), np.maximum(growths.max(axis=0), 0) + spread])
+    reach = _reach(problem, growths, whole, row_sum(table[DROP]), tolerance)
     # Where the drift leads away from exercise, the time value lies in a layer variance / (2 drift) wide.
     layer = variances[-1] / np.maximum(-2 * contract.sign * growths[-1], 1e-300)
     drift = np.abs(table[GROWTH]) * whole * STEP - 2 * table[VARIANCE]

@@ -268,8 +268,8 @@ def _roll_back(
                 known[node] = history - (slope * spots[node] - level)
             first, first_share = _free_stretch(factors, known, size, _YES, values)
             last, last_share, gains = 0, 1.0, 0
-            for node in range(size):
-                gains += (node >= first) & (known[node] > 0)
+            for node in range(size - first):
+                gains += known[np.uint64(first + node)] > 0
             if gains:
                 turned = _from_the_money(bands, weight, own)
                 first, last, last_share = _far_stretch(factors, turned, known, first, values)

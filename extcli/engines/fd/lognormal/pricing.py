@@ -16,15 +16,12 @@ from extcli.engines.problem import Problem
 from extcli.numerics.arrays import Array, Record, Terms, concatenated, take
 
 _CELLS_A_BLOCK = 10**7
-"""Trades times the square of their events, since each time is sought among all of a curve's pillars."""
+"""Trades times the square of their pillars, since each is sought among all of a curve's."""
 
 
 def _in_blocks(problem: Problem[Any], work: Callable[[Problem[Any]], Record]) -> Record:
-    dividends = problem.market.cash_dividend or problem.market.escrowed
-    events = sum(len(curve.tenors) for curve in curves_of(problem).values()) + (
-        len(dividends.times) if dividends else 0
-    )
-    size = max(_CELLS_A_BLOCK // events**2, 1)
+    pillars = sum(len(curve.tenors) for curve in curves_of(problem).values())
+    size = max(_CELLS_A_BLOCK // pillars**2, 1)
     return concatenated([work(take(problem, slice(start, start + size))) for start in range(0, len(problem), size)])
 
 

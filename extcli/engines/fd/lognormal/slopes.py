@@ -51,10 +51,9 @@ def _on_each_mesh(problem: Problem[Any], grids: Grids, found: Solutions) -> Term
     """The main Greeks, and under each curve's name the slopes by its pillars."""
     interest, growth, variance = found.slopes.swapaxes(0, 1)
     slopes = {"delta": found.delta, "gamma": found.gamma, "theta": np.zeros_like(found.delta)}
-    for (name, curve), by_interval in zip(
-        curves_of(problem).items(), (interest + growth, -growth, variance), strict=True
-    ):
-        slopes[name], by_time = _by_pillars(curve, grids.ends, by_interval)
+    by_accrual = {"rate": interest + growth, "dividend": -growth, "vol": variance}
+    for name, curve in curves_of(problem).items():
+        slopes[name], by_time = _by_pillars(curve, grids.ends, by_accrual[name])
         slopes["theta"] += by_time
     return slopes | {greek: row_sum(slopes[curve].swapaxes(0, 1)) for curve, greek in _BY_CURVE.items()}
 
@@ -87,7 +86,8 @@ class Slopes:
     def on(cls, problem: Problem[Any], grids: Grids, found: Solutions) -> "Slopes":
         slopes = {name: _with_error(one) for name, one in _on_each_mesh(problem, grids, found).items()}
         usual, cell = _usual_sizes(problem), grids.focus * STEP / found.level
-        slopes["gamma"][1] += _ROUNDING * (grids.spot + problem.contract.strikes[0]) / (grids.spot * cell) ** 2
+        rounding = _ROUNDING * (grids.spot + problem.contract.strikes[0]) / (grids.spot * cell) ** 2
+        slopes["gamma"][1] += rounding * found.gamma.any(axis=0)
         doubts = [slopes[name][1] / np.maximum(np.abs(slopes[name][0]), _NEGLIGIBLE * usual[name]) for name in usual]
         doubt = np.max(doubts, axis=0)
         # The meshes can agree by chance on one slope, so each takes some of the worst one's doubt too.
