@@ -91,9 +91,9 @@ def test_a_free_extension_at_the_same_strike_is_the_longer_option(method, side):
 @pytest.mark.parametrize("product", ["vanilla", "holder", "writer", "writer_itm", "compound"])
 @pytest.mark.parametrize("cash", [False, True])
 def test_the_closed_forms_slopes_are_those_of_bumps(product, cash, monkeypatch):
-    """On seasonal curves. The first trade's first date is today."""
+    """On seasonal curves. With dividends, the first trade's first date is today."""
     book = on_underlyings(random_book(12, product, seed=2), 12, "escrowed" if cash else None)
-    book = book.with_columns(t1=pl.col("t1") * (pl.int_range(12) > 0))
+    book = book.with_columns(t1=pl.col("t1") * (pl.int_range(12) >= int(cash)))
     options = {"market": whole_market(12, seasonal=True, cash=cash), "workers": 1}
     direct = [extcli.greeks(book[int(buckets) :], buckets=buckets, **options) for buckets in (False, True)]
     for name in ("sensitivities", "pillar_slopes"):

@@ -168,8 +168,6 @@ def sensitivities(problem: Problem[LognormalModel], accuracy: Accuracy, second_o
     )
     early = vol1 * t1
     late = vol2 * t2 - early
-    # What is paid today does not age.
-    r1, q1 = r1 * (t1 > 0), q1 * (t1 > 0)
     by_time = r1 * (s.dp - s.p) - q1 * s.dp - (r2 - r1) * s.cash2 - (q2 - q1) * s.asset2
     decay = -0.5 * (vol1**2 * s.lp + (vol2**2 - vol1**2) * s.g)
     result = {
