@@ -10,8 +10,9 @@ from extcli.files.findings import Findings
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import WARNING, Reason
 from extcli.valuation import pricing
-from extcli.valuation.routes import METHOD_CODES, METHODS, available_methods, chosen_method, fastest, why_unavailable
+from extcli.valuation.routes import METHOD_CODES, METHODS, available_methods, chosen_method, fastest
 from extcli.valuation.trades import Trades
+from extcli.valuation.unavailable import why_unavailable
 
 
 def _allowed(results: Results) -> Array:

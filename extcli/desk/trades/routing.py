@@ -12,7 +12,8 @@ from extcli.files.ranges import check_range
 from extcli.numerics.arrays import Array, equal_rows
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import DIVIDEND_MODELS, Route, available_methods, chosen_method, why_unavailable
+from extcli.valuation.routes import DIVIDEND_MODELS, Route, available_methods, chosen_method
+from extcli.valuation.unavailable import why_unavailable
 
 _KEYS = ("product", "model", "method", "exercise", "boundary", "lifecycle")
 _ENDED = [TRADE_FIELDS["lifecycle"].encode(word) for word in ("exercised", "expired")]

@@ -8,8 +8,8 @@ from extcli.files.findings import Findings
 from extcli.models.hull_white import RATE_CORR, RATE_REVERSION, RATE_VOL
 from extcli.numerics.arrays import Array
 from extcli.schema.reasons import Reason
-from extcli.valuation.routes import KNOWN_RATES
 from extcli.valuation.trades import Trades
+from extcli.valuation.unavailable import KNOWN_RATES
 
 RATE_COLUMNS = VOL, REVERSION, CORRELATION = RATE_VOL.name, RATE_REVERSION.name, RATE_CORR.name
 _WITH_OPTIONS = product_codes(lambda route: not (route.declared.on_rates or route.is_linear))
