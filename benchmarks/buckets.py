@@ -48,7 +48,8 @@ def measure(folder: Path) -> Iterator[Row]:
         rows = works[1]().height / book.height
         price, buckets = (seconds / book.height for seconds in best_seconds(*works, clock=process_time))
         yield Row(
-            f"All buckets of {name}, in prices (at most 10)",
+            f"All buckets of {name}, in prices",
             buckets / price,
             f"{1e6 * buckets:,.0f} µs for {rows:.0f} rows, {1e6 * price:,.1f} µs",
+            "at most 10",
         )

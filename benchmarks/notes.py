@@ -59,9 +59,10 @@ def measure(folder: Path) -> Iterator[Row]:
     best = min(seconds for seconds, missed in peers.values() if missed <= _TOLERANCE)
     each = ", ".join(f"{name} {1e3 * seconds:.0f} ms for {missed:.1e}" for name, (seconds, missed) in peers.items())
     yield Row(
-        "A ten-year note with 18 decisions, times faster than QuantLib (at least 30)",
+        "A ten-year note with 18 decisions, times faster than QuantLib",
         best * _TRADES / price,
         f"{1e3 * price / _TRADES:.2f} ms for {error:.1e}; {each}",
+        "at least 30",
     )
-    yield Row("Its main Greeks, in prices (at most 5)", greeks / price, f"{1e3 * greeks / _TRADES:.2f} ms")
+    yield Row("Its main Greeks, in prices", greeks / price, f"{1e3 * greeks / _TRADES:.2f} ms", "at most 5")
     yield Row("Its buckets, in prices", buckets / price, f"{1e3 * buckets / _TRADES:.2f} ms")

@@ -112,8 +112,8 @@ def _pay(dated: DatedBatch, lives: Lives, ledger: Ledger, after: Array) -> None:
 def replay_coupons(dated: DatedBatch, ledger: Ledger, choices: TradeEvents, checks: EventChecks) -> Array:
     """Follow the events, and count the cash. Gives the day on which each of `dated.coupons` ended, or NaN."""
     assert dated.coupons is not None
-    lives = Lives.of(dated, dates := dated.coupons)
-    rows, said = dates.rows, lives
+    lives = said = Lives.of(dated, dates := dated.coupons)
+    rows = dates.rows
     if (own := np.flatnonzero(np.isin(choices.rows, rows[~lives.stopped]))).size:
         lives = _with_choices(lives, take(choices, own), checks)
     # Nobody need record what became of a position that was closed.
