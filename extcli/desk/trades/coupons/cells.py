@@ -12,7 +12,7 @@ from extcli.conventions.calendars import CALENDARS, as_dates
 from extcli.conventions.day_counts import month_end
 from extcli.conventions.periods import MOST_DECISIONS
 from extcli.desk.history.history_file import as_date
-from extcli.desk.market_data.tenors import days_to, is_bare_number, parse_tenor
+from extcli.desk.market_data.tenors import NO_TENOR, days_to, is_bare_number, parse_tenor
 from extcli.desk.trades.coupons.dates import CouponDates
 from extcli.desk.trades.dated_batch import DatedBatch
 from extcli.desk.trades.schedules.frequencies import (
@@ -23,7 +23,7 @@ from extcli.desk.trades.schedules.frequencies import (
     parse_frequency,
 )
 from extcli.files.spelling.numbers import number_readings
-from extcli.files.spelling.readings import is_empty
+from extcli.files.spelling.readings import is_empty, is_failed_lookup
 from extcli.numerics.arrays import Array, equal_rows, identities, take
 from extcli.schema.inputs import TRADE_FIELDS
 from extcli.schema.reasons import Reason
@@ -35,20 +35,20 @@ _READ = (None, "expiry", "t1", "start", "frequency", "day_count", "notice_days",
 _HULL_WHITE = TRADE_FIELDS["model"].encode("hull_white")
 
 
-def _time(dated: DatedBatch, is_needed: bool, text: str | None) -> tuple[float, float]:
+def _time(dated: DatedBatch, text: str | None) -> tuple[float, float]:
     """Years, or else days from today."""
     expected = "a date, or years such as 10 or 10Y"
     if text is None:
-        if is_needed:
-            raise ValueError(f"expected {expected}")
         return np.nan, np.nan
     try:
-        years = parse_tenor(text.removeprefix("-"), None, None) * (-1 if text.startswith("-") else 1)
+        years = parse_tenor(text.removeprefix("-"), None, None)
     except ValueError:
         return np.nan, days_to(text, dated.context.as_of, dated.context.date_order, expected)
-    if abs(years) > _LONGEST:
+    if years == NO_TENOR:
+        raise ValueError(f"expected {expected}")
+    if years > _LONGEST:
         raise ValueError(f"expected a date (not a spreadsheet's day number), or years up to {_LONGEST}")
-    return years, np.nan
+    return -years if text.startswith("-") else years, np.nan
 
 
 def _interval(is_needed: bool, text: str | None) -> tuple[float, float]:
@@ -110,15 +110,24 @@ class _Reader:
     def _each(self, field: str, read: Callable[[str | None], tuple[float, float]]) -> Array:
         return each_cell(self._dated, field, self._rows, read)
 
+    def _is_filled(self, field: str) -> Array:
+        text = self._dated.rows.text(field)
+        return np.asarray((~is_empty(text) | is_failed_lookup(text)).to_numpy()[self._rows])
+
     def _lives(self) -> tuple[Array, Array, Array, Array]:
         """Whether each trade is booked in years, and its start, expiry and maturity."""
         dated, rows, today = self._dated, self._rows, self._today
         expiry = np.where(
             self._by_date, dated.cells("expiry")[rows], np.round(today + 365 * dated.cells("t1")[rows], 6)
         )
-        years, days = self._each("maturity", partial(_time, dated, False))
-        has_maturity, has_expiry = dated.rows.text("maturity").is_not_null().to_numpy()[rows], ~np.isnan(expiry)
-        has_expiry |= ~np.isnan(dated.cells("expiry")[rows])
+        years, days = self._each("maturity", partial(_time, dated))
+        has_maturity, has_expiry = (
+            self._is_filled("maturity"),
+            ~np.isnan(expiry) | ~np.isnan(dated.cells("expiry")[rows]),
+        )
+        for column in dated.rows.failed_lookups.keys() & ("expiry", "t1"):
+            why = "a failed lookup; give the value, or empty the cell"
+            self._refuse(dated.rows.failed_lookups[column][rows], column, why, Reason.FAILED_LOOKUP)
         self._refuse(~has_maturity & ~has_expiry, "maturity", "expected a date, or years", Reason.MISSING_VALUE)
         mixed = (self._by_date & np.isfinite(years)) | (self._by_years & np.isfinite(days))
         self._refuse(mixed, "maturity", "expected a date beside expiry, or years beside t1")
@@ -127,7 +136,7 @@ class _Reader:
             today + np.where(np.isnan(days), np.round(365 * years, 6), days),
         )
         maturity, expiry = np.where(np.isnan(maturity), expiry, maturity), np.where(np.isnan(expiry), maturity, expiry)
-        years, days = self._each("start", partial(_time, dated, False))
+        years, days = self._each("start", partial(_time, dated))
         start = today + np.where(
             np.isnan(days), np.where(in_years, np.round(365 * years, 6), np.round(365 * years)), days
         )
@@ -187,7 +196,7 @@ class _Reader:
         why = "the trade has no choice; give its first expiry before its maturity, or empty this cell"
         self._refuse(is_read & ~has_choice & np.isfinite(extensions), "extension", why)
         # With neither cell, nothing else would show that a first expiry is missing.
-        one_date = dated.rows.text("maturity").is_null().to_numpy()[rows] | ~(self._by_date | self._by_years)
+        one_date = ~self._is_filled("maturity") | ~(self._by_date | self._by_years)
         is_said = ~dated.rows.preset.get("extended_by", np.zeros(len(dated.rows), bool))[rows] & np.isfinite(chooser)
         text = "with only one of expiry and maturity nobody has a choice, so it was priced as a plain trade"
         dated.rows.findings.warn(
@@ -240,7 +249,7 @@ class _Reader:
             f"at most {MOST_DELIVERIES:,} coupons are priced",
             Reason.OUT_OF_RANGE,
         )
-        is_unread = ~is_empty(dated.rows.text("calendar")).to_numpy()[rows] & ~dated.has("calendar")[rows]
+        is_unread = self._is_filled("calendar") & ~dated.has("calendar")[rows]
         self._refuse(is_unread, "calendar", f"expected {CALENDARS}", Reason.UNREADABLE_CELL)
         self._refuse(in_years & dated.has("calendar")[rows], "calendar", "that needs the trade's dates, and not years")
         # A row that has an error gets made-up terms, so that the others can be worked on with it.
