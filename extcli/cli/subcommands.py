@@ -255,7 +255,7 @@ def implied(
         ),
     ] = None,
 ) -> None:
-    """Find the volatility, fee or strike at which each trade is worth its premium."""
+    """Find the volatility, fee, strike, spread or coupon at which each trade is worth its premium."""
     from extcli.cli.running import run_book
     from extcli.commands.implied import Implied
 
