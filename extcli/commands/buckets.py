@@ -6,7 +6,6 @@ from itertools import zip_longest
 import numpy as np
 import polars as pl
 
-from extcli.commands.greeks import GREEK_TOLERANCE
 from extcli.commands.price import price_batch
 from extcli.conventions.periods import CURVES
 from extcli.desk.market_data.currency_curves import LENT_CURVES
@@ -35,7 +34,7 @@ from extcli.risk.buckets import (
     sensitivity,
 )
 from extcli.risk.differences import ERROR_SUFFIX
-from extcli.risk.greeks import DOUBT_SUFFIX
+from extcli.risk.greeks import DOUBT_SUFFIX, MOST_DOUBT
 from extcli.schema import results as result_fields
 from extcli.schema.fields import Field
 from extcli.schema.reasons import Reason
@@ -172,7 +171,7 @@ class Buckets(Command):
         results |= {"priced_by": base["priced_by"][sources]} | dict(zip(_FOUND, found, strict=True))
         _bump(parts, valuer, results, findings)
         doubt = results[SENSITIVITY + DOUBT_SUFFIX]
-        unsure = np.flatnonzero(doubt > GREEK_TOLERANCE)
+        unsure = np.flatnonzero(doubt > MOST_DOUBT)
         doubts = [f"this sensitivity may be off by {min(share, 1):.1%}" for share in doubt[unsure]]
         findings.warn(Reason.GREEKS_UNCERTAIN, unsure, None, doubts)
 

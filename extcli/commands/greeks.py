@@ -20,7 +20,6 @@ from extcli.schema.reasons import Reason
 from extcli.valuation.pricing import Settings
 from extcli.valuation.trades import Trades
 
-GREEK_TOLERANCE = 0.01
 _POSITION_COLUMNS = {
     "delta": "delta",
     "gamma": "gamma_per_percent",
@@ -45,10 +44,10 @@ def _warn_of_uncertain_greeks(results: Results, findings: Findings) -> None:
         for name in (*greeks.MAIN_GREEKS, BLACK_VEGA, "convexity")
         if name + greeks.DOUBT_SUFFIX in results
     }
-    rows = np.flatnonzero(np.any([doubt > GREEK_TOLERANCE for doubt in doubts.values()], axis=0))
+    rows = np.flatnonzero(np.any([doubt > greeks.MOST_DOUBT for doubt in doubts.values()], axis=0))
     named = (
         ", ".join(
-            f"{name} by {min(doubt[row], 1):.1%}" for name, doubt in doubts.items() if doubt[row] > GREEK_TOLERANCE
+            f"{name} by {min(doubt[row], 1):.1%}" for name, doubt in doubts.items() if doubt[row] > greeks.MOST_DOUBT
         )
         for row in rows
     )

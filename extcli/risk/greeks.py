@@ -23,8 +23,8 @@ MOST_DOUBT = 0.01
 """That passes without a warning."""
 _DAY = 1 / 365
 _LONGEST_DAY = 1 / 360 + 1e-12
-_LEAST_SIZE = 0.02
-"""A Greek near zero is judged against this share of an at-the-money option's, since no relative error suits it."""
+LEAST_SIZE = 0.02
+"""A Greek near zero is judged against this share of its usual size, since no relative error suits it."""
 
 
 def _of_position(trades: Trades, found: Sensitivities, settings: Settings) -> Terms:
@@ -192,7 +192,7 @@ def doubts(trades: Trades, results: Terms) -> Terms:
     if not route.reads_black_vols:
         at_the_money[BLACK_VEGA] = at_the_money["vega"]
     # Two standard errors, for a simulation.
-    size = _LEAST_SIZE * np.abs(problem.contract.position.scale) + 1e-300
+    size = LEAST_SIZE * np.abs(problem.contract.position.scale) + 1e-300
     return {
         name + DOUBT_SUFFIX: np.sqrt(route.solver.error_multiple)
         * results[name + ERROR_SUFFIX]

@@ -10,7 +10,7 @@ from extcli.market.shifts import TIME, Shift
 from extcli.models.hull_white import RATE_REVERSION, HullWhite
 from extcli.numerics.arrays import Array, Terms
 from extcli.risk.differences import BLACK_VEGA, ERROR_SUFFIX, Bump, Family, by_family, difference
-from extcli.risk.greeks import DOUBT_SUFFIX
+from extcli.risk.greeks import DOUBT_SUFFIX, LEAST_SIZE
 from extcli.valuation.bounds import BREACH
 from extcli.valuation.pricing import Settings, value_problem
 from extcli.valuation.trades import Trades
@@ -25,8 +25,6 @@ _DIFFERENCES = {
     "d_rate_reversion": ("rate_reversion", 1),
 }
 _LEAST_VOL = 0.002
-_LEAST_SIZE = 0.02
-"""A Greek near zero is judged against this share of its usual size."""
 
 
 def rate_bumps(trades: Trades) -> dict[str, Bump]:
@@ -105,7 +103,7 @@ def rate_doubts(trades: Trades, results: Terms) -> Terms:
     """The errors over the sizes. The usual ones are those of a year's coupons."""
     usual = {"rho_rate": 1.0, "convexity": 1.0, "vega": 1.0, "theta_per_day": 0.01 / 365}
     return {
-        name + DOUBT_SUFFIX: results[name + ERROR_SUFFIX] / np.maximum(np.abs(results[name]), _LEAST_SIZE * size)
+        name + DOUBT_SUFFIX: results[name + ERROR_SUFFIX] / np.maximum(np.abs(results[name]), LEAST_SIZE * size)
         for name, size in usual.items()
         if name in results
     }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from extcli.conventions.calendars import Calendar, as_dates
+from extcli.conventions.calendars import as_dates
 from extcli.conventions.day_counts import DAY_COUNTS, month_end, months_before
 from extcli.numerics.arrays import Array, equal_rows, identities
 
@@ -46,13 +46,10 @@ class CouponDates:
         dates = np.where(self.at_month_ends, month_end(dates), dates) if self.at_month_ends.any() else dates
         return np.where(self.by_months, dates.view(np.int64), days)
 
-    def by_calendar(self) -> list[tuple[Calendar | None, Array]]:
-        return [(self.calendars[among[0]], among) for among in equal_rows(identities(self.calendars))]
-
     def moved(self, days: Array) -> Array:
         days = days.astype(float)
-        for calendar, among in self.by_calendar():
-            if calendar is not None:
+        for among in equal_rows(identities(self.calendars)):
+            if (calendar := self.calendars[among[0]]) is not None:
                 own = days[..., among]
                 days[..., among] = np.where(np.isfinite(own), calendar.adjusted(np.nan_to_num(own, neginf=0)), own)
         return days
